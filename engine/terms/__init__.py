@@ -1,0 +1,1 @@
+"""Frozen requests and results: the one definition of every field."""

@@ -1,0 +1,26 @@
+"""How a price is computed."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from engine.terms.base import MAX_PATHS, Number, Terms, whole
+
+DEFAULT_PATHS = 1_000_000
+
+
+class Method(Terms):
+    """The choice of method, and the size of a simulation."""
+
+    type: Literal["auto", "monte_carlo"] = "auto"
+    """`auto` takes a formula, transform or lattice where one applies; `monte_carlo` always simulates."""
+    paths: Annotated[int, Field(strict=True, ge=100, le=MAX_PATHS), BeforeValidator(whole)] | None = Field(
+        None, examples=[1_000_000]
+    )
+    """Paths to simulate, 1,000,000 if absent. With a target, the most to simulate."""
+    target_error_bp: Annotated[Number, Field(gt=0, le=1e6)] | None = None
+    """Stop when the standard error of the spread is this small, in basis points."""
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**64), BeforeValidator(whole)] = 0
+    """The same request and seed give the same result."""
+    discounting: Literal["exact", "taylor"] = "exact"
+    """`taylor` is Ruf-Scherer's Theorem 5.1, for continuous first passage under flat rates."""

@@ -1,0 +1,137 @@
+"""What pricing returns. A value that does not exist is None, with a warning; never NaN."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from engine.terms.base import Terms
+
+MethodName = Literal["closed_form", "transform", "lattice", "monte_carlo"]
+
+
+class Computed(Terms):
+    """What every result says of how it came about."""
+
+    engine_version: str
+    """Changes whenever any result does."""
+    elapsed_ms: float
+    """Time spent computing, in milliseconds."""
+    warnings: list[str]
+    """What to know before trusting the numbers."""
+
+
+class BoundaryPoint(Terms):
+    """The default boundary on one payment date."""
+
+    time: float
+    """Years from today."""
+    firm_value: float
+    """The firm defaults on that date if it is worth less than this."""
+
+
+class Claims(Terms):
+    """Values of the firm's liabilities under stationary leverage, in the firm's unit."""
+
+    debt_value: float
+    """All its debt: D(T) at maturity, or the recovery on D at default. Without coupons."""
+    debt_value_error: float
+    """Standard error of `debt_value`."""
+    risk_free_debt_value: float
+    """D(T) at maturity, without default."""
+    risk_free_debt_value_error: float
+    """Standard error of `risk_free_debt_value`."""
+    call_value: float | None
+    """One written call, which the firm may fail to honour. Null without a call."""
+    call_value_error: float | None
+    """Standard error of `call_value`."""
+    risk_free_call_value: float | None
+    """One call without default. Null without a call."""
+
+
+class _Priced(Computed):
+    method: MethodName
+    """How the price was computed."""
+    default_probability: float = Field(examples=[0.1138])
+    """Risk-neutral probability of default by maturity."""
+    expected_recovery: float | None = Field(examples=[0.4])
+    """Mean recovery given default, as a fraction of face."""
+    standard_error: float | None = None
+    """Standard error of a simulated `price`."""
+    spread_error_bp: float | None = None
+    """Standard error of a simulated spread, in basis points."""
+    default_probability_error: float | None = None
+    """Standard error of a simulated `default_probability`."""
+    paths: int | None = None
+    """Paths simulated."""
+    seed: int | None = None
+    """Seed of the simulation."""
+    claims: Claims | None = None
+    """Under `stationary_leverage` only."""
+
+
+class BondResult(_Priced):
+    """The price of a bond, in the units of its face."""
+
+    type: Literal["bond"] = "bond"
+    price: float = Field(examples=[76.73])
+    """Dirty price."""
+    clean_price: float
+    """Price less accrued interest."""
+    accrued: float
+    """Interest accrued since the last coupon."""
+    risk_free_price: float
+    """Dirty price of the same cash flows without default."""
+    yield_to_maturity: float | None
+    """Continuously compounded yearly yield."""
+    street_yield: float | None
+    """Yield compounded at the coupon frequency, under the bond's day count."""
+    credit_spread_bp: float | None = Field(examples=[129.6])
+    """Continuous yield less that of the same cash flows without default, in basis points."""
+    default_boundary: list[BoundaryPoint] | None = None
+    """Under `coupon_dates` only."""
+
+
+class CdsResult(_Priced):
+    """The value of a credit default swap to its buyer, in the units of its notional."""
+
+    type: Literal["cds"] = "cds"
+    price: float
+    """Protection less all the premiums still to pay."""
+    par_spread_bp: float | None = Field(examples=[148.1])
+    """Yearly premium at which the upfront is zero, in basis points."""
+    protection_leg: float
+    """Value of the protection."""
+    risky_annuity: float
+    """Value of a premium of 1 a year from today, for each unit of notional, with accrual at default."""
+    accrued: float
+    """Premium accrued before today, which the seller refunds. Zero unless the swap is dated."""
+    upfront: float
+    """What the buyer pays for the swap, as quoted: price plus accrued."""
+
+
+PriceResult = Annotated[BondResult | CdsResult, Field(discriminator="type")]
+
+
+class BondPoint(BondResult):
+    """A bond's price at one maturity of a curve."""
+
+    maturity: float | date
+    """As in the request."""
+
+
+class CdsPoint(CdsResult):
+    """A swap's value at one maturity of a curve."""
+
+    maturity: float | date
+    """As in the request."""
+
+
+class CurveResult(Computed):
+    """One request priced at several maturities."""
+
+    type: Literal["curve"] = "curve"
+    points: list[Annotated[BondPoint | CdsPoint, Field(discriminator="type")]]
+    """In the order of the request's maturities."""
+    short_spread_limit_bp: float | None
+    """Limit of the spread as maturity falls to zero (Ruf-Scherer's Theorems 3.1 and 3.2)."""
