@@ -1,0 +1,91 @@
+"""The columns that a book may have, read off the schema of a price request."""
+
+import difflib
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+from app.books.errors import BookError
+from engine import PriceRequest
+
+Kind = Literal["text", "word", "flag", "decimal", "amount", "date", "maturity", "decimals", "points", "json"]
+_LARGE = 1e6
+
+
+class Column(NamedTuple):
+    field: str
+    kind: Kind
+    """A decimal may be written as a percentage. An amount may not: 80% of what?"""
+    words: dict[str, str]
+    """The choices of a word, each under its `squash`."""
+
+
+def squash(text: str) -> str:
+    """What is left of a name without letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+@cache
+def known_columns() -> dict[str, Column]:
+    """Each column under the `squash` of its name."""
+    schema = PriceRequest.model_json_schema()
+    columns = {"id": Column("id", "text", {})}
+    for field, leaf in _leaves(schema, schema["$defs"], ""):
+        column = columns.setdefault(squash(field), Column(field, _kind(field, leaf), {}))
+        choices = [leaf["const"]] if "const" in leaf else leaf.get("enum", [])
+        column.words.update({squash(choice): choice for choice in choices})
+    return columns
+
+
+def match_header(header: list[str], row: int) -> dict[int, Column]:
+    """The column at each position. Those with no name, or one that starts with #, are left out."""
+    known = known_columns()
+    columns: dict[int, Column] = {}
+    for position, name in enumerate(header):
+        if not name or name.startswith("#"):
+            continue
+        where = f"Row {row}, column {position + 1}"
+        column = known.get(squash(name))
+        if column is None:
+            close = difflib.get_close_matches(squash(name[:80]), known, n=1, cutoff=0.7)
+            hint = f"Did you mean {known[close[0]].field}? " if close else ""
+            raise BookError(
+                name[:80],
+                f"{where}: {name[:80]!r} is not a field of a price request. {hint}"
+                "To keep a column of your own, start its header with #",
+            )
+        if column in columns.values():
+            raise BookError(column.field, f"{where}: the column {column.field} is repeated")
+        columns[position] = column
+    return columns
+
+
+def _leaves(schema: dict[str, Any], named: dict[str, Any], path: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    if "$ref" in schema:
+        yield from _leaves(named[schema["$ref"].rpartition("/")[2]], named, path)
+    elif members := schema.get("oneOf") or schema.get("anyOf"):
+        for member in members:
+            yield from _leaves(member, named, path)
+    elif "properties" in schema:
+        for name, part in schema["properties"].items():
+            yield from _leaves(part, named, f"{path}.{name}" if path else name)
+    elif schema["type"] != "null":
+        yield path, schema
+
+
+def _kind(field: str, leaf: dict[str, Any]) -> Kind:
+    if field.endswith("maturity"):
+        return "maturity"
+    match leaf["type"]:
+        case "array" if field == "rates.points":
+            return "points"
+        case "array":
+            return "json" if "$ref" in leaf["items"] else "decimals"
+        case "string":
+            return "date" if leaf.get("format") == "date" else "word"
+        case "boolean":
+            return "flag"
+        case "number" if leaf.get("maximum", 0) < _LARGE:
+            return "decimal"
+    return "amount"
