@@ -37,6 +37,12 @@ class PriceRequest(Terms):
             return (maturity - self.valuation_date).days / DAYS_A_YEAR
         return maturity
 
+    def at(self, maturity: float | date) -> "PriceRequest":
+        """The plain price request for the same instrument with another maturity."""
+        parts = {name: getattr(self, name) for name in PriceRequest.model_fields}
+        parts["instrument"] = self.instrument.model_copy(update={"maturity": maturity})
+        return PriceRequest(**parts)
+
     def canonical(self) -> Self:
         """The same request with every implied default spelled out, so that equal requests dump alike."""
         firm, covenant, rates, method = self.firm, self.covenant, self.rates, self.method
@@ -81,12 +87,6 @@ class CurveRequest(PriceRequest):
 
     maturities: list[Maturity] = Field(min_length=1, max_length=200, examples=[[1, 2, 3, 5, 7, 10]])
     """Years, or ISO dates with a `valuation_date`. Points come back in this order."""
-
-    def at(self, maturity: float | date) -> PriceRequest:
-        """The price request of one point."""
-        parts = {name: getattr(self, name) for name in PriceRequest.model_fields}
-        parts["instrument"] = self.instrument.model_copy(update={"maturity": maturity})
-        return PriceRequest(**parts)
 
     @model_validator(mode="after")
     def _check_maturities(self) -> Self:
