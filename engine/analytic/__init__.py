@@ -3,7 +3,10 @@
 import math
 
 from engine.analytic import at_maturity, passage
+from engine.analytic.accuracy import transformed
 from engine.analytic.black_cox import BlackCox
+from engine.analytic.kou import Kou
+from engine.jumps import DoubleExponential
 from engine.legs import Legs, Solution
 from engine.model import Barrier, Model
 from engine.rates.deterministic import FlatCurve, ForwardCurve
@@ -31,9 +34,14 @@ def _first_passage(model: Model, barrier: Barrier) -> Solution:
     firm = passage.approach(model, barrier, rate)
     if model.jumps is None:
         return Solution("closed_form", passage.legs(model, firm, BlackCox(firm), rate))
-    raise NoFormulaError(
-        "firm.jumps.type", "First passage has a formula only without jumps or with double_exponential ones"
-    )
+    if not isinstance(model.jumps, DoubleExponential):
+        raise NoFormulaError(
+            "firm.jumps.type",
+            "First passage has a formula only without jumps or with double_exponential ones",
+        )
+    law = Kou(firm, model.jumps)
+    legs = passage.legs(model, firm, law, rate)
+    return transformed(model, legs, law.error)
 
 
 def _flat_rate(model: Model) -> float:

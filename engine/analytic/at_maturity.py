@@ -7,7 +7,8 @@ default probability and the expected recovery stay risk-neutral.
 
 import math
 
-from engine.analytic import merton
+from engine.analytic import fourier, merton
+from engine.analytic.accuracy import transformed
 from engine.analytic.payoff import Shortfall, payoff
 from engine.jumps import Lognormal
 from engine.legs import Legs, Solution
@@ -44,7 +45,9 @@ def solve(model: Model) -> Solution:
     # A swap's last premium has accrued in full by then, so only a bond loses a payment.
     lost = 0.0 if model.flows.accrues_at_default else model.flows.amounts[-1]
     legs = Legs(*neutral, lost * default_value, default_value, discount * forward.recovery)
-    return Solution("closed_form", legs)
+    if model.jumps is None or isinstance(model.jumps, Lognormal):
+        return Solution("closed_form", legs)
+    return transformed(model, legs, max(error, discount * forward_error))
 
 
 def _shortfall(model: Model, mean: float, variance: float) -> tuple[Shortfall, float]:
@@ -54,4 +57,4 @@ def _shortfall(model: Model, mean: float, variance: float) -> tuple[Shortfall, f
         return merton.shortfall(mean, variance, payoff(model)), 0.0
     if isinstance(jumps, Lognormal):
         return merton.mixed_shortfall(mean, variance, payoff(model), jumps, model.maturity), 0.0
-    raise NoFormulaError("firm.jumps.type", "No formula prices these jumps")
+    return fourier.shortfall(mean, variance, payoff(model), jumps, model.maturity)

@@ -37,8 +37,10 @@ class BlackCox(NamedTuple):
         def within(rate: float) -> float:
             return self._moments(rate, last)[0] - self._moments(rate, first)[0]
 
-        at_barrier = firm.payoff.proportional * math.exp(firm.barrier.start)
-        return firm.payoff.fixed * within(rate) + at_barrier * within(rate - firm.barrier.growth)
+        total = firm.payoff.fixed * within(rate)
+        if proportional := firm.payoff.proportional:
+            total += proportional * math.exp(firm.barrier.start) * within(rate - firm.barrier.growth)
+        return total
 
     def surviving_moment(self, power: float, low: float, high: float) -> float:
         firm, maturity = self.firm, self.firm.times[-1]
@@ -57,14 +59,14 @@ class BlackCox(NamedTuple):
         # A(±ν) = scale · erfcx(a ∓ d), whose factors stay in range however small σ is.
         scale = 0.5 * math.exp(-(((y + drift * time) / width) ** 2) - rate * time)
         a, d = y / width, root * time / width
-        if d < 1e-5 * min(max(a, 1.0), 30.0) and a < 30:
+        if d < 1e-5 * max(a, 1.0) and a < 30:
             # The difference of the two terms would cancel, so it is taken as a derivative.
             value = erfcx(a)
             slope = 2 * a * value - 2 / ROOT_PI
             bend = math.copysign(d * d, square) * (value + a * slope)
             return 2 * scale * (value + bend), -2 * scale * a * time * slope
         if square < 0:
-            from scipy.special import wofz  # slow to import, and only a negative rate can need it
+            from scipy.special import wofz  # slow to import, and seldom needed
 
             term = complex(wofz(complex(d, a)))
             return 2 * scale * term.real, 2 * scale * y * term.imag / root

@@ -1,0 +1,187 @@
+"""First passage with double-exponential jumps, under a flat rate, by Laplace inversion.
+
+Let G(β) = ln E[e^(−β(y₁ − y₀))] for y = ln(V / H(t)), and let η be the rate of downward jumps. For Re s > 0,
+G(β) = s is a quartic with two roots β₁, β₂ on the right, and
+
+    E[e^(−sτ); the firm creeps onto the barrier] = ((η − β₁) e^(−yβ₁) − (η − β₂) e^(−yβ₂)) / (β₂ − β₁),
+    E[e^(−sτ); it jumps past] = (η − β₁)(β₂ − η)(e^(−yβ₁) − e^(−yβ₂)) / (η(β₂ − β₁)).
+
+The undershoot of a jump is exponential with rate η, and independent of τ. For a barrier below the debt, the
+density of the survivors is that of the free firm less that of a firm restarted at τ. In Laplace space the
+free density of a move z is Σ e^(βz) / |G′(β)|, over the roots on the right for z < 0 and the left for z > 0.
+
+Source: Kou and Wang (2003), Theorem 3.1, mirrored for a barrier below.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.analytic import quartic
+from engine.analytic.accuracy import out_of_reach
+from engine.analytic.laplace import Line, invert
+from engine.analytic.passage import Approach
+from engine.arrays import Complexes, Floats
+from engine.jumps import DoubleExponential
+
+
+class _Process(NamedTuple):
+    distance: float
+    drift: float
+    volatility: float
+    jumps: DoubleExponential
+
+
+class _Spectrum(NamedTuple):
+    """The process along one line."""
+
+    nodes: Complexes
+    roots: Complexes
+    """Two rows on the left, then two on the right."""
+    gaps: Complexes
+    """η − β for each root."""
+    arrivals: Complexes
+    """E[e^(−sτ)]: a row for creeping and a row for jumping."""
+
+
+class Kou:
+    """The `Passage` of Kou's process. `error` bounds the error that its answers so far can put in a leg."""
+
+    def __init__(self, firm: Approach, jumps: DoubleExponential) -> None:
+        self._firm = firm
+        self._process = _Process(firm.distance, firm.drift, firm.volatility, jumps)
+        self._tables: dict[float, tuple[Floats, Floats]] = {}
+        self._stake = max(1.0, abs(firm.payoff.fixed) + firm.payoff.proportional)
+        self.error = 0.0
+
+    def hits(self, rate: float) -> list[float]:
+        values, errors = self._table(rate)
+        self._note(float((errors[0] + errors[1]).max()))
+        hits: list[float] = (values[0] + values[1]).tolist()
+        return hits
+
+    def timed_hits(self, rate: float) -> list[float]:
+        values, errors = self._table(rate)
+        self._note(float(errors[2].max()))
+        hits: list[float] = (np.array(self._firm.times) * (values[0] + values[1]) - values[2]).tolist()
+        return hits
+
+    def recovered(self, rate: float) -> float:
+        firm, down = self._firm, self._process.jumps.down_rate
+        fixed, proportional, cut = firm.payoff
+        start, growth = firm.barrier.start, firm.barrier.growth
+        total = self._within(rate, fixed, fixed)
+        at_barrier = proportional * math.exp(start)
+        total += self._within(rate - growth, at_barrier, at_barrier * down / (down + 1))
+        if cut > -math.inf and self._window_is_open():
+            # The floor gives back what a jump past the cut would otherwise cost.
+            if down * (cut - start) > 20:
+                raise out_of_reach()
+            refund = -fixed * math.exp(down * (cut - start)) / (down + 1)
+            if growth * down * firm.times[-1] < -300:
+                raise out_of_reach()
+            total += self._within(rate + down * growth, 0.0, refund)
+        return total
+
+    def surviving_moment(self, power: float, low: float, high: float) -> float:
+        process = self._process
+        values, errors = invert(
+            lambda line: _survivors(process, line, power, low, high), self._firm.times[-1:], 0.0
+        )
+        self._note(self._stake * errors.item())
+        return values.item()
+
+    def _window_is_open(self) -> bool:
+        first, last = self._firm.paying_window()
+        return first < last
+
+    def _within(self, rate: float, creeping: float, jumping: float) -> float:
+        """E[e^(−rate · τ)] over the paying window, with a weight on each way of arriving."""
+        first, last = self._firm.paying_window()
+        if first >= last or not (creeping or jumping):
+            return 0.0
+        total = 0.0
+        for time, sign in ((last, 1), (first, -1)):
+            if time > 0:
+                known = time == self._firm.times[-1] and rate in self._tables
+                values, errors = self._tables[rate] if known else self._invert(rate, [time])
+                total += sign * (creeping * values[0, -1] + jumping * values[1, -1])
+                self._note(abs(creeping) * errors[0, -1] + abs(jumping) * errors[1, -1])
+        return float(total)
+
+    def _table(self, rate: float) -> tuple[Floats, Floats]:
+        if rate not in self._tables:
+            self._tables[rate] = self._invert(rate, self._firm.times)
+        return self._tables[rate]
+
+    def _invert(self, rate: float, times: list[float]) -> tuple[Floats, Floats]:
+        """E[e^(−rate · τ); τ ≤ t] by creeping and by jumping, and E[(t − τ) e^(−rate · τ); τ ≤ t]."""
+
+        def transform(line: Line) -> Complexes:
+            spectrum = _spectrum(self._process, line)
+            kernel = 1 / (spectrum.nodes - rate)
+            rows = spectrum.arrivals * kernel
+            return np.concatenate([rows, [(rows[0] + rows[1]) * kernel]])
+
+        return invert(transform, times, rate)
+
+    def _note(self, error: float) -> None:
+        self.error = max(self.error, float(error))
+
+
+@lru_cache(maxsize=32)
+def _spectrum(process: _Process, line: Line) -> _Spectrum:
+    distance, drift, volatility, (intensity, up_chance, up, down) = process
+    s = line.nodes()
+    half, rises, falls = 0.5 * volatility**2, intensity * up_chance, intensity * (1 - up_chance)
+    # (G(β) − s)(β − η)(β + η_up) / (σ²/2), expanded.
+    skew, product = up - down, up * down
+    roots = quartic.roots(
+        (
+            np.full_like(s, skew - drift / half),
+            -product - (s + (drift * skew + intensity)) / half,
+            (drift * product + rises * down - falls * up - s * skew) / half,
+            s * (product / half),
+        )
+    )
+    if not (roots[1].real.max() < 0 < roots[2].real.min()):
+        raise out_of_reach()
+    # A root beside the pole at η would lose the gap's digits, so there the gap comes from G(β) = s.
+    gaps = down - roots
+    beside = np.abs(gaps) < 1e-3 * down
+    if beside.any():
+        close, nodes = roots[beside], np.broadcast_to(s, roots.shape)[beside]
+        rest = nodes + intensity + close * (drift - half * close) - rises * up / (up + close)
+        gaps[beside] = np.where(np.abs(rest) > 1e-2 * np.abs(nodes), falls * down / rest, gaps[beside])
+    slow, fast = np.exp(-distance * roots[2:]) / (roots[3] - roots[2])
+    arrivals = np.array([gaps[2] * slow - gaps[3] * fast, gaps[2] * gaps[3] * (fast - slow) / down])
+    return _Spectrum(s, roots, gaps, arrivals)
+
+
+def _survivors(process: _Process, line: Line, power: float, low: float, high: float) -> Complexes:
+    """The transform in T of E[e^(power · (y − high)); low < y < high and τ > T]."""
+    distance, _, volatility, jumps = process
+    _, roots, gaps, (creeping, jumping) = _spectrum(process, line)
+    apart = roots[:, np.newaxis] - roots + np.eye(4)[:, :, np.newaxis]
+    # 1 / G′(β), from the factors of the quartic.
+    residues = -gaps * (jumps.up_rate + roots) / (0.5 * volatility**2 * apart.prod(axis=1))
+
+    def integral(rows: slice, origin: float, first: float, last: float) -> Complexes:
+        """∫ e^(power · (z − high)) · e^(β(z − origin)) / G′(β) dz, taken from the end where it is larger."""
+        if first >= last:
+            return np.zeros_like(roots[rows])
+        slope = roots[rows] + power
+        rising = slope.real > 0
+        end, slope = np.where(rising, last, first), np.where(rising, slope, -slope)
+        peak = np.exp(power * (end - high) + roots[rows] * (end - origin))
+        value: Complexes = -residues[rows] * peak * np.expm1(-slope * (last - first)) / slope
+        return value
+
+    left, right = slice(0, 2), slice(2, 4)
+    below = integral(right, distance, low, min(high, distance))
+    above = integral(left, distance, max(low, distance), high)
+    restarted = (creeping + jumping * jumps.down_rate / gaps[left]) * integral(left, 0.0, low, high)
+    total: Complexes = (below - above + restarted).sum(axis=0, keepdims=True)
+    return total
