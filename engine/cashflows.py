@@ -1,6 +1,7 @@
 """An instrument resolved into the payments that it promises."""
 
 import math
+from datetime import date
 from typing import NamedTuple
 
 from engine.terms.instrument import Bond, Cds
@@ -42,6 +43,11 @@ class Cashflows(NamedTuple):
 def cashflows(request: PriceRequest) -> Cashflows:
     """The payments of a request's instrument."""
     instrument = request.instrument
+    if request.valuation_date and isinstance(instrument.maturity, date):
+        # Imported here, so that only those who price dated instruments wait for QuantLib to load.
+        from engine.dates import dated_cashflows
+
+        return dated_cashflows(instrument, request.valuation_date)
     if instrument.type == "bond":
         return _bond(instrument, request.years())
     return _premiums(instrument, request.years())

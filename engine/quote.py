@@ -96,7 +96,9 @@ def _bond(bond: Bond, model: Model, legs: Legs, promised: float) -> Quote:
         rate, duration = _yield(flows.times, flows.amounts, value)
         spread = BP * (rate - _yield(flows.times, flows.amounts, promised)[0])
         slope = BP / (duration * value)
-        if flows.quoted_times[-1] > 0:
+        # A day count can put a payment at time zero, and no yield discounts that one.
+        due = flows.amounts[0] if flows.quoted_times[0] == 0 else 0.0
+        if flows.quoted_times[-1] > 0 and value > due:
             quoted = (
                 rate
                 if flows.quoted_times is flows.times

@@ -1,13 +1,13 @@
 """The columns that a book may have, read off the schema of a price request."""
 
 import difflib
-import re
 from collections.abc import Iterator
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
 from app.books.errors import BookError
 from engine import PriceRequest
+from engine.terms.spelling import squash
 
 Kind = Literal["text", "word", "flag", "decimal", "amount", "date", "maturity", "decimals", "points", "json"]
 _LARGE = 1e6
@@ -19,11 +19,6 @@ class Column(NamedTuple):
     """A decimal may be written as a percentage. An amount may not: 80% of what?"""
     words: dict[str, str]
     """The choices of a word, each under its `squash`."""
-
-
-def squash(text: str) -> str:
-    """What is left of a name without letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", text.casefold())
 
 
 @cache

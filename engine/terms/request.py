@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 from engine.terms.base import DAYS_A_YEAR, MAX_MATURITY, Date, Maturity, Terms, refuse
 from engine.terms.covenant import BarrierCovenant, Covenant, Recovery, StationaryLeverage
 from engine.terms.firm import EmpiricalJumps, Firm
-from engine.terms.instrument import Instrument
+from engine.terms.instrument import DATED_FIELDS, Instrument, check_schedule
 from engine.terms.method import DEFAULT_PATHS, Method
 from engine.terms.rates import Rates, Vasicek, ZeroCurve, short_rate
 
@@ -47,6 +47,8 @@ class PriceRequest(Terms):
         """The same request with every implied default spelled out, so that equal requests dump alike."""
         firm, covenant, rates, method = self.firm, self.covenant, self.rates, self.method
         parts: dict[str, Terms] = {}
+        if isinstance(self.instrument.maturity, date):
+            parts["instrument"] = self.instrument.model_copy(update=self.instrument.conventions()._asdict())
         if isinstance(covenant, BarrierCovenant) and covenant.barrier is None:
             parts["covenant"] = covenant.model_copy(update={"barrier": firm.debt})
         if isinstance(covenant, StationaryLeverage):
@@ -108,8 +110,8 @@ def reference_rate(covenant: StationaryLeverage, rates: Rates) -> float:
 def _check_dates(request: PriceRequest) -> None:
     instrument, today = request.instrument, request.valuation_date
     if not isinstance(instrument.maturity, date):
-        for name in ("issue_date", "day_count", "calendar", "business_day_convention"):
-            if getattr(instrument, name) is not None:
+        for name in DATED_FIELDS:
+            if getattr(instrument, name, None) is not None:
                 refuse(f"instrument.{name}", f"{name} needs a maturity that is a date, not a number of years")
     elif today is None:
         refuse("valuation_date", "A maturity that is a date needs a valuation_date")
@@ -117,6 +119,8 @@ def _check_dates(request: PriceRequest) -> None:
         refuse("instrument.maturity", f"The instrument has matured by the valuation date, {today}")
     elif request.years() > MAX_MATURITY * 365.25 / DAYS_A_YEAR:
         refuse("instrument.maturity", f"The maturity is more than {MAX_MATURITY:g} years away")
+    else:
+        check_schedule(instrument, instrument.maturity, today)
 
 
 def _check_recovery(request: PriceRequest) -> None:

@@ -1,0 +1,255 @@
+"""Dated instruments against QuantLib's own bonds and swaps."""
+
+import random
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date, timedelta
+from typing import get_args
+
+import numpy as np
+import pytest
+import QuantLib as ql  # noqa: N813
+from pydantic import ValidationError
+
+import engine
+from engine.cashflows import cashflows
+from engine.terms.errors import field_errors
+from engine.terms.instrument import Calendar
+from tests.cases import request
+
+RATE = 0.04
+DAY_COUNTS = {
+    "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
+    "30E/360": ql.Thirty360(ql.Thirty360.European),
+    "ACT/360": ql.Actual360(),
+    "ACT/365F": ql.Actual365Fixed(),
+    "ACT/ACT": ql.ActualActual(ql.ActualActual.ISMA),
+}
+CALENDARS = {
+    "TARGET": ql.TARGET(),
+    "UnitedStates": ql.UnitedStates(ql.UnitedStates.Settlement),
+    "UnitedKingdom": ql.UnitedKingdom(),
+}
+ROLLS = {
+    "unadjusted": ql.Unadjusted,
+    "following": ql.Following,
+    "modified_following": ql.ModifiedFollowing,
+    "preceding": ql.Preceding,
+}
+
+
+@pytest.fixture(autouse=True)
+def _restore_evaluation_date():
+    with ql.SavedSettings():
+        yield
+
+
+def day(text):
+    return ql.DateParser.parseISO(str(text))
+
+
+def safe_bond(today, **terms):
+    instrument = {"type": "bond", "coupon_rate": 0.06} | terms
+    return request("merton", valuation_date=today, instrument=instrument, firm__debt=1e-9, rates__rate=RATE)
+
+
+def swap(today, maturity, **terms):
+    instrument = {"type": "cds", "maturity": maturity, "coupon_rate": 0.05} | terms
+    return request("cds-black-cox", valuation_date=today, instrument=instrument, rates__rate=RATE)
+
+
+def discounting(today):
+    ql.Settings.instance().evaluationDate = day(today)
+    return ql.YieldTermStructureHandle(ql.FlatForward(day(today), RATE, ql.Actual365Fixed()))
+
+
+def assert_agrees(today, terms, rule=ql.DateGeneration.Backward):
+    ours = engine.price(safe_bond(today, **terms))
+    maturity, frequency = day(terms["maturity"]), terms.get("frequency", 2)
+    day_count = DAY_COUNTS[terms.get("day_count", "30/360")]
+    first = day(terms["first_coupon_date"]) if "first_coupon_date" in terms else ql.Date()
+    schedule = ql.Schedule(
+        *(day(terms["issue_date"]), maturity, ql.Period(frequency), ql.NullCalendar()),
+        *(ql.Unadjusted, ql.Unadjusted, rule, ql.Date.isEndOfMonth(maturity), first),
+    )
+    bond = ql.FixedRateBond(
+        *(0, 100, schedule, [terms.get("coupon_rate", 0.06)], day_count),
+        ROLLS[terms.get("business_day_convention", "unadjusted")],
+        paymentCalendar=CALENDARS[terms.get("calendar", "TARGET")],
+    )
+    curve = discounting(today).currentLink()
+    accrued = ql.BondFunctions.accruedAmount(bond, day(today))
+    clean = ql.BondFunctions.cleanPrice(bond, curve, day(today))
+    assert (ours.price, ours.clean_price, ours.accrued) == pytest.approx(
+        (clean + accrued, clean, accrued), abs=1e-10
+    ), (today, terms)
+    # The street ignores holidays, so its yield is that of the same bond with no payment moved.
+    unmoved = ql.FixedRateBond(0, 100, schedule, [terms.get("coupon_rate", 0.06)], day_count, ql.Unadjusted)
+    if unmoved.nextCouponRate(day(today)) and ql.BondFunctions.accruedAmount(unmoved, day(today)) == accrued:
+        price = ql.BondPrice(ours.price, ql.BondPrice.Dirty)
+        street = unmoved.bondYield(price, day_count, ql.Compounded, frequency, day(today), 1e-13)
+        assert ours.street_yield == pytest.approx(street, abs=1e-9), (today, terms)
+
+
+def test_safe_bonds_agree_with_quantlib():
+    draw = random.Random(0)
+    for _ in range(400):
+        today = date(2024, 1, 1) + timedelta(draw.randrange(1500))
+        terms = {
+            "maturity": today + timedelta(draw.randrange(10, 4000)),
+            "issue_date": today - timedelta(draw.choice((0, 20, 100, 900))),
+            "frequency": draw.choice((1, 2, 3, 4, 6, 12)),
+            "day_count": draw.choice(list(DAY_COUNTS)),
+            "calendar": draw.choice(list(CALENDARS)),
+            "business_day_convention": draw.choice(list(ROLLS)),
+        }
+        assert_agrees(today, terms)
+
+
+@pytest.mark.parametrize("day_count", DAY_COUNTS)
+@pytest.mark.parametrize(
+    ("today", "terms"),
+    [
+        pytest.param("2026-03-16", {"maturity": "2031-02-28"}, id="month ends"),
+        pytest.param("2026-03-30", {"maturity": "2031-03-31"}, id="a day before the 31st"),
+        pytest.param("2026-06-15", {}, id="coupon today"),
+        pytest.param("2026-03-16", {"issue_date": "2026-02-02"}, id="short first period"),
+        pytest.param(
+            "2026-07-16", {"issue_date": "2026-02-02", "first_coupon_date": "2026-12-15"}, id="long first"
+        ),
+        pytest.param("2025-06-15", {"business_day_convention": "following"}, id="due but unpaid"),
+        pytest.param("2025-06-13", {"business_day_convention": "preceding"}, id="paid early"),
+    ],
+)
+def test_awkward_dates_agree_with_quantlib(today, terms, day_count):
+    usual = {"maturity": "2031-06-15", "issue_date": "2021-06-15", "day_count": day_count}
+    assert_agrees(today, usual | terms)
+
+
+@pytest.mark.parametrize("day_count", DAY_COUNTS)
+def test_a_first_coupon_off_the_cycle_leaves_a_short_last_period(day_count):
+    dates = {"issue_date": "2026-01-10", "first_coupon_date": "2026-05-01", "maturity": "2029-06-15"}
+    assert_agrees("2026-03-16", dates | {"day_count": day_count}, ql.DateGeneration.Forward)
+
+
+def test_a_bond_needs_no_issue_date():
+    result = engine.price(safe_bond("2026-03-15", maturity="2031-06-15"))
+    assert result.accrued == pytest.approx(1.5)
+
+
+def test_a_zero_coupon_bond_has_one_payment_and_a_bond_equivalent_yield():
+    zero = safe_bond("2026-03-15", maturity="2031-06-15", coupon_rate=0)
+    assert cashflows(zero)[:3] == ([1918 / 365], [1.0], 0.0)
+    result = engine.price(zero)
+    assert result.price == pytest.approx(100 / (1 + result.street_yield / 2) ** 10.5)
+
+
+def test_payments_that_move_to_one_day_are_merged():
+    dates = {"issue_date": "2026-01-01", "first_coupon_date": "2026-06-13", "maturity": "2026-06-14"}
+    flows = cashflows(safe_bond("2026-06-01", calendar="TARGET", **dates))
+    assert flows.times == [14 / 365]
+    assert flows.amounts == pytest.approx([1 + 0.06 * 163 / 360])
+
+
+def test_a_bond_worth_less_than_a_coupon_due_now_has_no_street_yield():
+    bond = {"type": "bond", "maturity": "2031-03-31", "coupon_rate": 0.06}
+    breached = {"firm__value": 10, "recovery": {"fixed": 0.01}}
+    result = engine.price(request("black-cox", valuation_date="2026-03-30", instrument=bond, **breached))
+    assert (result.price, result.street_yield) == (pytest.approx(1), None)
+
+
+@pytest.mark.parametrize(
+    "today", ["2026-03-16", "2026-03-19", "2026-03-20", "2026-06-19", "2026-06-22", "2026-11-04"]
+)
+def test_a_swap_agrees_with_quantlib_on_our_survival_curve(today):
+    ours = engine.price(swap(today, "2029-06-20"))
+    days = np.array([0, *range(1, 1220, 5)])
+    alive = [1, *(1 - engine.price(swap(None, int(n) / 365)).default_probability for n in days[1:])]
+    hazards = -np.diff(np.log(alive)) / np.diff(days / 365)
+    survival = ql.HazardRateCurve([day(today) + int(n) for n in days], [0, *hazards], ql.Actual365Fixed())
+    rates = discounting(today)
+    schedule = ql.Schedule(
+        *(day(today), day("2029-06-20"), ql.Period(ql.Quarterly), ql.WeekendsOnly()),
+        *(ql.Following, ql.Unadjusted, ql.DateGeneration.CDS2015, False),
+    )
+    theirs = ql.CreditDefaultSwap(
+        *(ql.Protection.Buyer, 100, 0.0, 0.05, schedule, ql.Following, ql.Actual360(), True, True),
+        *(day(today), day(today), ql.FaceValueClaim(), ql.Actual360(True), True, day(today), 0),
+    )
+    theirs.setPricingEngine(ql.IsdaCdsEngine(ql.DefaultProbabilityTermStructureHandle(survival), 0.4, rates))
+    assert ours.accrued == pytest.approx(theirs.accrualRebate().amount(), abs=1e-12)
+    assert ours.protection_leg == pytest.approx(theirs.defaultLegNPV(), abs=1e-5)
+    # ISDA's model gives a default half a day more of accrual, which is 5 / 720 of each 100 that defaults.
+    half_day = ours.default_probability * 5 / 720
+    assert ours.upfront == pytest.approx(100 * theirs.fairUpfront(), abs=1.1 * half_day)
+    assert ours.par_spread_bp == pytest.approx(1e4 * theirs.fairSpread(), abs=0.01)
+
+
+def test_a_swap_keeps_a_maturity_that_is_not_standard_and_accrues_from_its_issue():
+    flows = cashflows(swap("2026-04-10", "2026-08-01", issue_date="2026-04-01"))
+    assert flows.times == [73 / 365, 113 / 365]
+    assert [*flows.amounts, flows.accrued] == pytest.approx([82 / 360, 41 / 360, 10 / 360])
+
+
+@pytest.mark.parametrize("calendar", get_args(Calendar))
+@pytest.mark.parametrize(("today", "maturity"), [("1903-01-01", "1910-12-25"), ("2190-01-01", "2197-12-31")])
+def test_every_calendar_covers_every_accepted_year(calendar, today, maturity):
+    for dated in (
+        safe_bond(today, maturity=maturity, frequency=1, calendar=calendar),
+        swap(today, maturity, calendar=calendar),
+    ):
+        assert cashflows(dated).times[-1] == pytest.approx(dated.years(), abs=7 / 365)
+
+
+@pytest.mark.parametrize(
+    ("terms", "field", "words"),
+    [
+        ({"maturity": "2026-06-12"}, "maturity", "matured"),
+        ({"maturity": "2026-06-14", "business_day_convention": "preceding"}, "maturity", "matured"),
+        ({"issue_date": "2026-07-01"}, "issue_date", "after the valuation date"),
+        ({"issue_date": "2040-01-01"}, "issue_date", "after the maturity"),
+        ({"issue_date": "1850-01-01"}, "issue_date", "1903"),
+        ({"frequency": 5}, "frequency", "whole months"),
+        ({"type": "cds", "frequency": 2}, "frequency", "quarterly"),
+        ({"calendar": "Atlantis"}, "calendar", "TARGET"),
+        ({"first_coupon_date": "2026-12-15"}, "issue_date", "needs"),
+        ({"first_coupon_date": "2026-01-01", "issue_date": "2026-01-01"}, "first_coupon_date", "after"),
+        ({"first_coupon_date": "2026-12-15", "maturity": 5}, "first_coupon_date", "a date"),
+    ],
+)
+def test_a_fault_names_its_field(terms, field, words):
+    with pytest.raises((ValidationError, engine.RequestError)) as caught:
+        engine.price(safe_bond("2026-06-12", **{"maturity": "2031-06-15"} | terms))
+    [error] = field_errors(caught.value)
+    assert error.field == f"instrument.{field}"
+    assert words in error.message
+
+
+def test_defaults_and_spellings_give_one_canonical_request():
+    def canonical(**terms):
+        return safe_bond("2026-03-16", maturity="2031-06-15", **terms).canonical()
+
+    assert canonical() == canonical(day_count="30/360", business_day_convention="Unadjusted")
+    assert canonical(calendar="us") == canonical(
+        calendar="united_states", business_day_convention="following"
+    )
+    assert canonical(calendar="target") != canonical()
+    assert canonical().canonical() == canonical()
+    spelled_out = swap("2026-03-16", "2031-06-20", day_count="Actual/360", calendar="WeekendsOnly")
+    assert spelled_out.canonical() == swap("2026-03-16", "2031-06-20").canonical()
+
+
+def test_concurrent_dates_do_not_disturb_each_other_or_quantlib():
+    ql.Settings.instance().evaluationDate = day("2150-01-01")
+    start = date(2033, 1, 15)
+    bonds = [safe_bond(start + timedelta(n), maturity="2040-01-15", day_count="ACT/360") for n in range(150)]
+    with ThreadPoolExecutor(8) as pool:
+        accrued = [result.accrued for result in pool.map(engine.price, bonds)]
+    assert accrued == pytest.approx([6 * n / 360 for n in range(150)])
+    assert ql.Settings.instance().evaluationDate == day("2150-01-01")
+
+
+def test_importing_the_engine_loads_no_heavy_library():
+    code = "import sys, engine; print(*{'QuantLib', 'numba', 'scipy.optimize'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
