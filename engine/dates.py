@@ -115,7 +115,8 @@ def _cycle(anchor: ql.Date, months: int, start: ql.Date, end: ql.Date) -> ql.Sch
 def _premiums(cds: Cds, today: ql.Date, maturity: ql.Date) -> Cashflows:
     """ISDA's standard contract: periods run between moved dates, and the buyer steps in tomorrow.
 
-    The maturity does not move, and its own day accrues.
+    The maturity does not move, and its own day accrues. A premium is placed on the last day that it covers,
+    the eve of its payment. That makes survival and accrual exact, and leaves out a day of discounting.
     """
     conventions = cds.conventions()
     day_count, step_in = _DAY_COUNTS[conventions.day_count], today + 1
@@ -124,9 +125,9 @@ def _premiums(cds: Cds, today: ql.Date, maturity: ql.Date) -> Cashflows:
     start = max(day for day in rolled if day <= step_in)
     if cds.issue_date:
         start = max(start, ql.Date.from_date(cds.issue_date))
-    paid = [day for day in rolled if day > step_in]
-    amounts = [day_count.yearFraction(*period) for period in pairwise([start, *paid, maturity + 1])]
-    times = [(day - today) / DAYS_A_YEAR for day in (*paid, maturity)]
+    ends = [*(day for day in rolled if day > step_in), maturity + 1]
+    amounts = [day_count.yearFraction(*period) for period in pairwise([start, *ends])]
+    times = [(end - step_in) / DAYS_A_YEAR for end in ends]
     return Cashflows(times, amounts, day_count.yearFraction(start, step_in), True, times)
 
 

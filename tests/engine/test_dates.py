@@ -159,15 +159,19 @@ def test_a_bond_worth_less_than_a_coupon_due_now_has_no_street_yield():
     assert (result.price, result.street_yield) == (pytest.approx(1), None)
 
 
+@pytest.fixture(scope="module")
+def daily_hazards():
+    alive = [1 - engine.price(swap(None, n / 365)).default_probability for n in range(1, 1200)]
+    return [0, *(-365 * np.diff(np.log([1, *alive])))]
+
+
 @pytest.mark.parametrize(
     "today", ["2026-03-16", "2026-03-19", "2026-03-20", "2026-06-19", "2026-06-22", "2026-11-04"]
 )
-def test_a_swap_agrees_with_quantlib_on_our_survival_curve(today):
+def test_a_swap_agrees_with_quantlib_on_our_survival_curve(today, daily_hazards):
     ours = engine.price(swap(today, "2029-06-20"))
-    days = np.array([0, *range(1, 1220, 5)])
-    alive = [1, *(1 - engine.price(swap(None, int(n) / 365)).default_probability for n in days[1:])]
-    hazards = -np.diff(np.log(alive)) / np.diff(days / 365)
-    survival = ql.HazardRateCurve([day(today) + int(n) for n in days], [0, *hazards], ql.Actual365Fixed())
+    days = [day(today) + n for n in range(len(daily_hazards))]
+    survival = ql.HazardRateCurve(days, daily_hazards, ql.Actual365Fixed())
     rates = discounting(today)
     schedule = ql.Schedule(
         *(day(today), day("2029-06-20"), ql.Period(ql.Quarterly), ql.WeekendsOnly()),
@@ -177,18 +181,22 @@ def test_a_swap_agrees_with_quantlib_on_our_survival_curve(today):
         *(ql.Protection.Buyer, 100, 0.0, 0.05, schedule, ql.Following, ql.Actual360(), True, True),
         *(day(today), day(today), ql.FaceValueClaim(), ql.Actual360(True), True, day(today), 0),
     )
-    theirs.setPricingEngine(ql.IsdaCdsEngine(ql.DefaultProbabilityTermStructureHandle(survival), 0.4, rates))
-    assert ours.accrued == pytest.approx(theirs.accrualRebate().amount(), abs=1e-12)
-    assert ours.protection_leg == pytest.approx(theirs.defaultLegNPV(), abs=1e-5)
-    # ISDA's model gives a default half a day more of accrual, which is 5 / 720 of each 100 that defaults.
-    half_day = ours.default_probability * 5 / 720
-    assert ours.upfront == pytest.approx(100 * theirs.fairUpfront(), abs=1.1 * half_day)
-    assert ours.par_spread_bp == pytest.approx(1e4 * theirs.fairSpread(), abs=0.01)
+    curve, isda = ql.DefaultProbabilityTermStructureHandle(survival), ql.IsdaCdsEngine
+    theirs.setPricingEngine(isda(curve, 0.4, rates, False, isda.Taylor, isda.NoBias))
+    accrued, protection = theirs.accrualRebate().amount(), theirs.defaultLegNPV()
+    premiums = -theirs.couponLegNPV() - accrued
+    assert ours.accrued == pytest.approx(accrued, abs=1e-12)
+    assert ours.protection_leg == pytest.approx(protection, abs=1e-5)
+    # Premiums are discounted for one day less, and the last for up to two.
+    slack = 1.2 * RATE / 365 * -theirs.couponLegNPV()
+    assert ours.upfront == pytest.approx(protection - premiums, abs=slack)
+    assert ours.price == pytest.approx(ours.upfront - accrued)
+    assert ours.par_spread_bp == pytest.approx(500 * protection / premiums, rel=slack / premiums)
 
 
 def test_a_swap_keeps_a_maturity_that_is_not_standard_and_accrues_from_its_issue():
     flows = cashflows(swap("2026-04-10", "2026-08-01", issue_date="2026-04-01"))
-    assert flows.times == [73 / 365, 113 / 365]
+    assert flows.times == [72 / 365, 113 / 365]
     assert [*flows.amounts, flows.accrued] == pytest.approx([82 / 360, 41 / 360, 10 / 360])
 
 
