@@ -21,7 +21,7 @@ def solve(model: Model) -> Solution:
     if model.barrier is None:
         raise NoFormulaError("covenant.type", f"No formula prices {covenant}")
     if model.defaults_today():
-        return Solution("closed_form", _defaulted(model))
+        return Solution("closed_form", defaulted(model))
     return _first_passage(model, model.barrier)
 
 
@@ -53,7 +53,8 @@ def _flat_rate(model: Model) -> float:
     raise NoFormulaError("rates.type", "First passage has a formula only under flat rates")
 
 
-def _defaulted(model: Model) -> Legs:
+def defaulted(model: Model) -> Legs:
+    """The legs of a default today, at the firm's present value."""
     flows, log_discount = model.flows, model.curve.log_discount
     promised = sum(
         amount * math.exp(log_discount(time)) for time, amount in zip(flows.times, flows.amounts, strict=True)
