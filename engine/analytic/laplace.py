@@ -37,14 +37,14 @@ class Line(NamedTuple):
     size: int
 
     def nodes(self) -> Complexes:
-        return self.abscissa + 1j * self.step * (np.arange(self.size) + 0.5)
+        return np.asarray(self.abscissa + 1j * self.step * (np.arange(self.size) + 0.5), np.complex128)
 
 
 Transform = Callable[[Line], Complexes]
 
 
 def invert(transform: Transform, times: Sequence[float], rate: float) -> tuple[Floats, Floats]:
-    """e^(−rate · t) · f(t) and its error, with a row for each row of the transform and a column for each time.
+    """e^(−rate · t) · f(t) and its error, with the rows of the transform and a column for each time.
 
     The times must rise, and |f(t)| may be at most of the order of max(1, e^(rate · t)).
     """

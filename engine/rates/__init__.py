@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from engine.rates.deterministic import FlatCurve, ForwardCurve
+from engine.rates.regime_cir import RegimeCurve
 from engine.rates.vasicek import VasicekCurve
 from engine.terms.rates import Rates
 
@@ -20,4 +21,4 @@ def term_structure(rates: Rates) -> Curve:
         return ForwardCurve.through(rates)
     if rates.type == "vasicek":
         return VasicekCurve(rates)
-    raise NotImplementedError(rates.type)
+    return RegimeCurve(rates)
