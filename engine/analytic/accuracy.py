@@ -1,4 +1,8 @@
-"""What a numerical method may claim, given a bound on its error."""
+"""What a numerical method may claim, given a bound on its error.
+
+Errors are parts of face. Where negative rates make the face worth more than 1, an error in a present value
+is a part of that worth.
+"""
 
 import math
 
@@ -25,28 +29,31 @@ def out_of_reach() -> NoFormulaError:
 
 def transformed(model: Model, legs: Legs, error: float) -> Solution:
     """The solution of a transform, if its error is small enough."""
-    if not error <= _TOLERANCE * max(1.0, math.exp(model.curve.log_discount(model.maturity))):
+    if not error <= _TOLERANCE:
         raise out_of_reach()
     return vetted(model, "transform", legs, error)
 
 
 def vetted(model: Model, method: MethodName, legs: Legs, error: float) -> Solution:
     """A solution that warns of each figure that an error of this size in the legs would spoil."""
-    probability = legs.default_probability
+    probability, discount = legs.default_probability, math.exp(model.curve.log_discount(model.maturity))
+    value_error = error * max(1.0, discount)
     warnings = []
     if probability <= 10 * error:
         if error > 1e-290:
             warnings.append(f"The default probability is below {11 * error:.0e}, and is reported as zero.")
         # Taxes are forgone even by the holder of a safe bond.
-        legs = _SAFE._replace(forgone=legs.forgone) if legs.forgone > 1e3 * error else _SAFE
+        legs = _SAFE._replace(forgone=legs.forgone) if legs.forgone > 1e3 * value_error else _SAFE
     elif probability <= 1e4 * error:
         warnings.append(
             f"The default probability is near the method's error of {error:.0e}, so it and the expected "
             f"recovery may be off by {error / probability:.2%}."
         )
-    if error > 1e-8 * model.maturity * (1 - probability):  # otherwise the spread is surely good
+    if (
+        value_error > 1e-8 * model.maturity * (1 - probability) * discount
+    ):  # otherwise the spread is surely good
         quoted = quote(model, legs)
-        miss = error * sum(map(abs, quoted.spread_weights))
+        miss = value_error * sum(map(abs, quoted.spread_weights))
         if miss > max(_SPREAD_TOLERANCE_BP, 1e-6 * abs(quoted.spread_bp or 0.0)):
             warnings.append(f"The spread magnifies the method's error, and may be off by {miss:.2g} bp.")
     return Solution(method, legs, tuple(warnings))

@@ -47,7 +47,7 @@ def solve(model: Model) -> Solution:
     legs = Legs(*neutral, lost * default_value, default_value, discount * forward.recovery)
     if model.jumps is None or isinstance(model.jumps, Lognormal):
         return Solution("closed_form", legs)
-    return transformed(model, legs, max(error, discount * forward_error))
+    return transformed(model, legs, max(error, forward_error))
 
 
 def _shortfall(model: Model, mean: float, variance: float) -> tuple[Shortfall, float]:

@@ -26,6 +26,8 @@ from engine.analytic.passage import Approach
 from engine.arrays import Complexes, Floats
 from engine.jumps import DoubleExponential
 
+_MAX_EXPONENT = 300.0
+
 
 class _Process(NamedTuple):
     distance: float
@@ -58,13 +60,13 @@ class Kou:
 
     def hits(self, rate: float) -> list[float]:
         values, errors = self._table(rate)
-        self._note(float((errors[0] + errors[1]).max()))
+        self._note((errors[0] + errors[1]).max(), rate)
         hits: list[float] = (values[0] + values[1]).tolist()
         return hits
 
     def timed_hits(self, rate: float) -> list[float]:
         values, errors = self._table(rate)
-        self._note(float(errors[2].max()))
+        self._note(errors[2].max(), rate)
         hits: list[float] = (np.array(self._firm.times) * (values[0] + values[1]) - values[2]).tolist()
         return hits
 
@@ -72,17 +74,24 @@ class Kou:
         firm, down = self._firm, self._process.jumps.down_rate
         fixed, proportional, cut = firm.payoff
         start, growth = firm.barrier.start, firm.barrier.growth
-        total = self._within(rate, fixed, fixed)
+        first, last = firm.paying_window()
+        if first >= last:
+            return 0.0
         at_barrier = proportional * math.exp(start)
-        total += self._within(rate - growth, at_barrier, at_barrier * down / (down + 1))
-        if cut > -math.inf and self._window_is_open():
-            # The floor gives back what a jump past the cut would otherwise cost.
-            if down * (cut - start) > 20:
+        # Each term is a yearly decay, with a weight on creeping and a weight on jumping.
+        terms = [(rate, fixed, fixed), (rate - growth, at_barrier, at_barrier * down / (down + 1))]
+        if cut > -math.inf:  # the floor gives back what a jump past the cut would otherwise cost
+            if down * max(cut - start, -growth * last) > _MAX_EXPONENT:
                 raise out_of_reach()
-            refund = -fixed * math.exp(down * (cut - start)) / (down + 1)
-            if growth * down * firm.times[-1] < -300:
-                raise out_of_reach()
-            total += self._within(rate + down * growth, 0.0, refund)
+            terms.append((rate + down * growth, 0.0, -fixed * math.exp(down * (cut - start)) / (down + 1)))
+        total = 0.0
+        for decay, *weights in terms:
+            for time, sign in ((last, 1), (first, -1)):
+                if time > 0 and any(weights):
+                    known = time == firm.times[-1] and decay in self._tables
+                    values, errors = self._tables[decay] if known else self._invert(decay, [time])
+                    total += sign * float(values[:2, -1] @ weights)
+                    self._note(errors[:2, -1] @ np.abs(weights), rate)
         return total
 
     def surviving_moment(self, power: float, low: float, high: float) -> float:
@@ -90,26 +99,8 @@ class Kou:
         values, errors = invert(
             lambda line: _survivors(process, line, power, low, high), self._firm.times[-1:], 0.0
         )
-        self._note(self._stake * errors.item())
+        self._note(self._stake * errors.item(), 0.0)
         return values.item()
-
-    def _window_is_open(self) -> bool:
-        first, last = self._firm.paying_window()
-        return first < last
-
-    def _within(self, rate: float, creeping: float, jumping: float) -> float:
-        """E[e^(−rate · τ)] over the paying window, with a weight on each way of arriving."""
-        first, last = self._firm.paying_window()
-        if first >= last or not (creeping or jumping):
-            return 0.0
-        total = 0.0
-        for time, sign in ((last, 1), (first, -1)):
-            if time > 0:
-                known = time == self._firm.times[-1] and rate in self._tables
-                values, errors = self._tables[rate] if known else self._invert(rate, [time])
-                total += sign * (creeping * values[0, -1] + jumping * values[1, -1])
-                self._note(abs(creeping) * errors[0, -1] + abs(jumping) * errors[1, -1])
-        return float(total)
 
     def _table(self, rate: float) -> tuple[Floats, Floats]:
         if rate not in self._tables:
@@ -127,8 +118,8 @@ class Kou:
 
         return invert(transform, times, rate)
 
-    def _note(self, error: float) -> None:
-        self.error = max(self.error, float(error))
+    def _note(self, error: float | Floats, rate: float) -> None:
+        self.error = max(self.error, float(error) * math.exp(min(rate, 0.0) * self._firm.times[-1]))
 
 
 @lru_cache(maxsize=32)

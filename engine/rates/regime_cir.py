@@ -15,7 +15,7 @@ Source: the model of Bansal and Zhou (2002), as Huang and Yildirim (2007) use it
 
 import math
 from bisect import bisect_left
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -130,9 +130,8 @@ def _march(
     leave, come_back = terms.switch_rates
     chain = np.array([[-leave, leave], [come_back, -come_back]])
     size = len(projections[0].today)
-    today = one = np.ones(1)
-    for factor in projections:
-        today, one = np.kron(today, factor.today), np.kron(one, factor.one)
+    today = reduce(np.kron, [factor.today for factor in projections])
+    one = reduce(np.kron, [factor.one for factor in projections])
     prices = np.array([one, one])
     table = _Table([0.0], [0.0])
     for step, count in stages:
