@@ -3,7 +3,8 @@
 The names in `__all__` are the public interface. The modules beneath are internal.
 """
 
-from engine.pricing import price, price_closed_form
+from engine.curve import curve
+from engine.pricing import price, price_closed_form, warm_up
 from engine.terms.errors import NoFormulaError, RequestError
 from engine.terms.request import CurveRequest, PriceRequest
 from engine.terms.results import BondResult, CdsResult, CurveResult
@@ -18,6 +19,8 @@ __all__ = [
     "NoFormulaError",
     "PriceRequest",
     "RequestError",
+    "curve",
     "price",
     "price_closed_form",
+    "warm_up",
 ]

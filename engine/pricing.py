@@ -28,7 +28,7 @@ def price_closed_form(request: PriceRequest) -> BondResult | CdsResult:
     """Prices a request by formula or transform, or raises `NoFormulaError`."""
     started = time.perf_counter()
     model = resolve(request)
-    return result(model, _by_formula(model), started)
+    return result(model, solve_by_formula(model), started)
 
 
 def solve(models: Sequence[Model], threads: int | None, progress: Progress | None) -> list[Solution]:
@@ -36,13 +36,37 @@ def solve(models: Sequence[Model], threads: int | None, progress: Progress | Non
 
     If any must be simulated, all are, on common random numbers and with the first one's `method`.
     """
+    report = progress or _ignore
+    solutions = []
     try:
-        return [_by_formula(model) for model in models]
+        for model in models:
+            solutions.append(solve_by_formula(model))
+            report(len(solutions) / len(models))
     except NoFormulaError:
-        raise NotImplementedError from None
+        from engine.simulation.estimator import simulate  # numba is slow to load, and formulas do without
+
+        return simulate(models, threads, report)
+    return solutions
 
 
-def _by_formula(model: Model) -> Solution:
+def warm_up() -> None:
+    """Compiles the simulation, or loads it from disk, so that the first request does not wait for that."""
+    request = {
+        "instrument": {"type": "bond", "maturity": 1},
+        "firm": {"value": 100, "debt": 80, "volatility": 0.2},
+        "covenant": {"type": "first_passage"},
+        "recovery": {"fixed": 0.4},
+        "rates": {"type": "flat", "rate": 0.05},
+        "method": {"type": "monte_carlo", "paths": 100},
+    }
+    price(PriceRequest.model_validate(request), threads=1)
+
+
+def _ignore(_fraction: float) -> None:
+    pass
+
+
+def solve_by_formula(model: Model) -> Solution:
     method = model.request.method
     if method.type == "monte_carlo":
         raise NoFormulaError("method.type", "monte_carlo asks for a simulation")

@@ -10,7 +10,7 @@ CASES = {case["name"]: case for case in json.loads(Path(__file__).with_name("cas
 
 
 def body(name, **changes):
-    """A reference request as a dict. `firm__volatility=0.3` sets one field, and `rates={...}` a whole part."""
+    """A reference request as a dict. `firm__volatility=0.3` sets a field, and `rates={...}` a part."""
     request = copy.deepcopy(CASES[name]["request"])
     for path, value in changes.items():
         *parents, field = path.split("__")

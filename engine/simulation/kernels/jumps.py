@@ -1,0 +1,78 @@
+"""Draws of the firm's jumps."""
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.simulation.kernels.jit import kernel
+from engine.simulation.kernels.records import Draws, padded
+from engine.simulation.kernels.stream import Stream, exponentials, uniforms
+from engine.simulation.kernels.vecmath import choose_below, log, normal_quantile, search
+from engine.simulation.tables import DOUBLE_EXPONENTIAL, LOGNORMAL, JumpTable
+
+
+@kernel
+def jump_sizes(jumps: JumpTable, stream: Stream, draw: int, paths: Ints, draws: Draws, count: int) -> None:
+    """Fills `draws.jump` by inverting the law, which keeps Sobol points evenly spread."""
+    uniforms(stream, draw, paths, draws.jump, count)
+    if jumps.law == LOGNORMAL:
+        mean, volatility = jumps.values[0], jumps.values[1]
+        for i in range(padded(count)):
+            draws.jump[i] = mean + volatility * normal_quantile(draws.jump[i])
+    elif jumps.law == DOUBLE_EXPONENTIAL:
+        up_probability, up_mean, down_mean = jumps.values[0], 1 / jumps.values[1], 1 / jumps.values[2]
+        per_up, per_down = 1 / up_probability, 1 / (1 - up_probability)
+        for i in range(padded(count)):
+            u = draws.jump[i]
+            up = 1 - u < up_probability
+            draws.jump[i] = (-up_mean if up else down_mean) * log((1 - u) * per_up if up else u * per_down)
+    else:
+        search(jumps.cumulative, draws.jump, 0.0, draws.found, count)
+        for i in range(count):
+            draws.jump[i] = jumps.values[np.uint64(draws.found[i])]
+
+
+@kernel
+def first_jumps(
+    jumps: JumpTable, stream: Stream, draw: int, paths: Ints, next_jump: Floats, count: int
+) -> None:
+    if jumps.intensity > 0:
+        exponentials(stream, draw, paths, next_jump, count)
+    mean_wait = 1 / jumps.intensity
+    for i in range(count):
+        next_jump[i] = next_jump[i] * mean_wait if jumps.intensity > 0 else np.inf
+
+
+@kernel
+def draw_chosen_jumps(jumps: JumpTable, stream: Stream, draw: int, draws: Draws, count: int) -> None:
+    """For `draws.chosen_paths`, a jump's size and the wait for the one after it. Takes two draws."""
+    jump_sizes(jumps, stream, draw, draws.chosen_paths, draws, count)
+    exponentials(stream, draw + 1, draws.chosen_paths, draws.wait, count)
+    mean_wait = 1 / jumps.intensity
+    for i in range(padded(count)):
+        draws.wait[i] *= mean_wait
+
+
+@kernel
+def add_jumps(
+    jumps: JumpTable,
+    stream: Stream,
+    draw: int,
+    end: float,
+    next_jump: Floats,
+    x: Floats,
+    draws: Draws,
+    count: int,
+) -> None:
+    """Adds to x every jump that comes before `end`."""
+    due = choose_below(next_jump, end, draws.chosen_paths, count) if jumps.intensity > 0 else 0
+    while due:
+        draw_chosen_jumps(jumps, stream, draw, draws, due)
+        draw += 2
+        again = 0
+        for i in range(due):
+            path = draws.chosen_paths[i]
+            x[path] += draws.jump[i]
+            next_jump[path] += draws.wait[i]
+            draws.chosen_paths[again] = path
+            again += next_jump[path] < end
+        due = again

@@ -1,0 +1,60 @@
+"""A growing set of simulated paths, kept as a fixed number of batch sums."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.simulation.layout import Layout, power_of_two
+from engine.simulation.runner import Chunk, run
+from engine.simulation.tables import COLUMNS, Plan
+
+_BATCHES = 256
+_CHUNK_SECONDS = 0.02
+_CHUNK_BYTES = 1 << 20
+
+
+class Sample:
+    """Replicate r is added to batch r mod 256, in order, so neither memory nor bits depend on how it ran."""
+
+    def __init__(
+        self, layout: Layout, plans: Sequence[Plan], seed: int, replicate: int, threads: int
+    ) -> None:
+        self._layout, self._plans, self._seed, self._threads = layout, plans, seed, threads
+        self.replicate = replicate
+        self.paths = 0
+        self._sums = np.zeros((sum(len(group.positions) for group in layout.groups), _BATCHES, COLUMNS))
+
+    def extend_to(self, paths: int, report: Callable[[float], None]) -> None:
+        """Simulates up to that many paths, and reports how many are done. Only the last replicate is split."""
+        replicate, tile, groups = self.replicate, min(self.replicate, self._layout.tile), self._layout.groups
+        size = min(
+            _CHUNK_SECONDS / max(group.seconds_a_path for group in groups) / (replicate + 32),
+            _CHUNK_BYTES / self._sums[:, 0].nbytes,
+            (paths - self.paths) / replicate / (1 if self._threads == 1 else 4 * self._threads),
+        )
+        stride = replicate * power_of_two(size)
+        starts = range(self.paths, paths, stride)
+        chunks = (
+            Chunk(plan, self._seed, start, min(stride, paths - start), replicate, tile)
+            for start in starts
+            for plan in self._plans
+        )
+        with closing(run(chunks, self._threads)) as results:
+            for start in starts:
+                for number, group in enumerate(groups, 1):
+                    sums = next(results)
+                    batches = (start // replicate + np.arange(len(sums))) % _BATCHES
+                    np.add.at(self._sums, (np.array(group.positions), batches[:, None]), sums)
+                    report(start + min(stride, paths - start) * number / len(groups))
+        self.paths = paths
+
+    def estimate(self, position: int) -> tuple[Floats, Floats]:
+        """A model's mean of each column, and the batches' deviations, whose norm is its standard error."""
+        whole, rest = divmod(self.paths, self.replicate)
+        counts = self.replicate * (whole // _BATCHES + (np.arange(_BATCHES) < whole % _BATCHES))
+        counts[whole % _BATCHES] += rest
+        sums, used = self._sums[position], np.count_nonzero(counts)
+        means = sums.sum(axis=0) / self.paths
+        return means, (sums - counts[:, None] * means) * (np.sqrt(used / (used - 1)) / self.paths)
