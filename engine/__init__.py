@@ -3,11 +3,15 @@
 The names in `__all__` are the public interface. The modules beneath are internal.
 """
 
+from engine.calibration import calibrate_equity, calibrate_spreads
 from engine.curve import curve
 from engine.pricing import price, price_closed_form, warm_up
+from engine.risk import risk
+from engine.terms.calibration import EquityRequest, EquityResult, SpreadsRequest, SpreadsResult
 from engine.terms.errors import NoFormulaError, RequestError
 from engine.terms.request import CurveRequest, PriceRequest
 from engine.terms.results import BondResult, CdsResult, CurveResult
+from engine.terms.risk import RiskResult
 from engine.version import ENGINE_VERSION
 
 __all__ = [
@@ -16,11 +20,19 @@ __all__ = [
     "CdsResult",
     "CurveRequest",
     "CurveResult",
+    "EquityRequest",
+    "EquityResult",
     "NoFormulaError",
     "PriceRequest",
     "RequestError",
+    "RiskResult",
+    "SpreadsRequest",
+    "SpreadsResult",
+    "calibrate_equity",
+    "calibrate_spreads",
     "curve",
     "price",
     "price_closed_form",
+    "risk",
     "warm_up",
 ]

@@ -1,0 +1,62 @@
+"""Firm value and volatility from equity, in Merton's model.
+
+With K the discounted debt, and s and sₑ the volatilities of the firm and its equity over the whole term,
+
+    E = V · N(d₂ + s) − K · N(d₂)    and    sₑ · E = s · V · N(d₂ + s).
+
+Given d₂, these yield s = sₑ · E / (E + K · N(d₂)) and V. What is left is one equation, the definition of
+d₂, whose root can be bracketed. So no starting guess is needed, and no currency unit matters.
+"""
+
+import math
+import time
+
+from engine.terms.calibration import EquityRequest, EquityResult
+from engine.terms.errors import RequestError
+from engine.version import ENGINE_VERSION
+
+_LEAST_EQUITY = 1e-9
+"""As a fraction of K. Below this, rounding swamps the equation."""
+
+
+def calibrate_equity(request: EquityRequest) -> EquityResult:
+    """The firm whose equity has the request's value and volatility."""
+    from scipy.optimize import brentq  # slow to import
+    from scipy.special import log_ndtr, ndtr
+
+    started = time.perf_counter()
+    strike = request.debt * math.exp(-request.rate * request.maturity)
+    equity = request.equity / strike
+    if equity < _LEAST_EQUITY:
+        raise RequestError("equity", "The equity is under a billionth of the debt; are both in one unit?")
+
+    def firm(distance: float) -> tuple[float, float, float]:
+        """At this d₂: the yearly volatility, ln(V / K), and how far they miss the definition of d₂."""
+        assets = equity + float(ndtr(distance))
+        volatility = request.equity_volatility * equity / assets
+        spread = volatility * math.sqrt(request.maturity)
+        log_value = math.log(assets) - float(log_ndtr(distance + spread))
+        return volatility, log_value, log_value - spread * (distance + spread / 2)
+
+    low, high = -1.0, 1.0
+    while firm(low)[2] < 0:
+        low *= 2
+    while firm(high)[2] > 0:
+        high *= 2
+    distance = float(brentq(lambda trial: firm(trial)[2], low, high, xtol=1e-14, maxiter=500))
+    volatility, log_value, _ = firm(distance)
+    warnings = []
+    if volatility < 0.01:
+        warnings.append(
+            "The firm's volatility comes out below 1% a year, which is rarely so. Check that equity and debt "
+            "share a unit; the equity of a firm with so much debt is usually more volatile."
+        )
+    return EquityResult(
+        value=strike * math.exp(log_value),
+        volatility=volatility,
+        distance_to_default=distance,
+        default_probability=float(ndtr(-distance)),
+        warnings=warnings,
+        engine_version=ENGINE_VERSION,
+        elapsed_ms=1e3 * (time.perf_counter() - started),
+    )
