@@ -56,9 +56,9 @@ def solve(model: Model, progress: Callable[[float], None] | None = None) -> Solu
             if complete:
                 raise RequestError(
                     "instrument.coupon_rate",
-                    "Equity is worth about one coupon over a whole range of firm values, so there is no clear "
-                    "default boundary. The usual causes are a coupon near zero, and a firm that outgrows the "
-                    "interest rate",
+                    "Equity is worth about one coupon over a whole range of firm values, so there is no "
+                    "clear default boundary. The usual causes are a coupon near zero, and a firm that "
+                    "outgrows the interest rate",
                 ) from None
             previous = None
             continue

@@ -37,7 +37,7 @@ class HalfRangeBasis:
 
     def at(self, z: Floats) -> Floats:
         """Values, first and second derivatives: each a row for a polynomial and a column for a point."""
-        return self._flat @ self._orthonormal(z)
+        return np.asarray(self._flat @ self._orthonormal(z))
 
     def _orthonormal(self, z: Floats) -> Floats:
         table = np.zeros((3, len(self._centres) + 2, len(z)))

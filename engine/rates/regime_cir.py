@@ -130,8 +130,8 @@ def _march(
     leave, come_back = terms.switch_rates
     chain = np.array([[-leave, leave], [come_back, -come_back]])
     size = len(projections[0].today)
-    today = reduce(np.kron, [factor.today for factor in projections])
-    one = reduce(np.kron, [factor.one for factor in projections])
+    today = reduce(np.multiply.outer, [factor.today for factor in projections]).ravel()
+    one = reduce(np.multiply.outer, [factor.one for factor in projections]).ravel()
     prices = np.array([one, one])
     table = _Table([0.0], [0.0])
     for step, count in stages:
