@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 
-from engine import analytic
+from engine import analytic, lattice
 from engine.legs import Solution
 from engine.model import Model, resolve
 from engine.quote import result
@@ -37,7 +37,11 @@ def solve(models: Sequence[Model], threads: int | None, progress: Progress | Non
     If any must be simulated, all are, on common random numbers and with the first one's `method`.
     """
     report = progress or _ignore
-    solutions = []
+    solutions: list[Solution] = []
+    if models[0].request.covenant.type == "coupon_dates":
+        for model in models:
+            solutions.append(lattice.solve(model, lambda done: report((len(solutions) + done) / len(models))))
+        return solutions
     try:
         for model in models:
             solutions.append(solve_by_formula(model))
