@@ -49,10 +49,10 @@ def _starts(objective: Objective) -> Iterator[Floats]:
     box = objective.parameters
     if objective.rough(box.guess).is_priced():
         yield box.guess
-    from scipy.stats import qmc  # slow to import
-
-    size = len(box.names)
-    trials = map(objective.rough, box.usual(qmc.Halton(size, rng=0).random(_SCREENED * size)))
+    # A Latin hypercube: each parameter takes each of its evenly spaced values once.
+    count, shuffle = _SCREENED * len(box.names), np.random.default_rng(0).permutation
+    fractions = np.column_stack([(shuffle(count) + 0.5) / count for _ in box.names])
+    trials = map(objective.rough, box.usual(fractions))
     priced = sorted(
         filter(Trial.is_priced, trials), key=lambda trial: rms(_log_misses(objective, trial.spreads))
     )

@@ -77,6 +77,8 @@ def _failure(objective: Objective, fit: Trial, slopes: Floats) -> str | None:
         return None
     box, misses = objective.parameters, fit.spreads - objective.quotes
     miss = rms(misses)
+    if np.abs(slopes).max() < 1e-3 * miss:
+        return "No fit was found: the spreads do not move with the free parameters here. Free others."
     if miss > _NO_FIT * rms(objective.quotes):
         return (
             f"No fit was found: the closest model misses the quotes by {miss:.3g} bp. "

@@ -1,0 +1,178 @@
+"""Calibration gives back the firm that made the quotes, and says so when it cannot."""
+
+import math
+from itertools import product
+
+import pytest
+from pydantic import ValidationError
+from scipy.stats import norm
+
+import engine
+from engine.terms.errors import field_errors
+from tests.cases import body
+
+TENORS = (5, 0.5, 10, 1, 3, 2, 7, 4)
+JUMPS = {"type": "double_exponential", "intensity": 0.4, "up_probability": 0.3, "up_rate": 15, "down_rate": 5}
+KOU = {"value": 130, "debt": 80, "volatility": 0.15, "jumps": JUMPS}
+FOUR = ["firm.value", "firm.volatility", "firm.jumps.intensity", "firm.jumps.down_rate"]
+TWO = FOUR[:2]
+
+
+def from_equity(equity, volatility, debt, maturity, rate):
+    terms = {"equity": equity, "equity_volatility": volatility, "debt": debt}
+    return engine.calibrate_equity(engine.EquityRequest(**terms, maturity=maturity, rate=rate))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e12])
+def test_equity_gives_hulls_values_in_any_unit(unit):
+    firm = from_equity(3 * unit, 0.8, 10 * unit, 1, 0.05)
+    assert firm.value / unit == pytest.approx(12.40, abs=0.005)
+    assert firm.volatility == pytest.approx(0.2123, abs=5e-5)
+    assert firm.default_probability == pytest.approx(0.127, abs=5e-4)
+
+
+def test_the_fitted_firm_reprices_its_equity_at_any_leverage():
+    for equity, volatility, years, rate in product(
+        (1e-5, 1e-3, 1, 1e4), (0.05, 0.8, 3), (0.01, 1, 30), (-0.01, 0.1)
+    ):
+        firm = from_equity(equity, volatility, 1, years, rate)
+        spread = firm.volatility * math.sqrt(years)
+        d2 = (math.log(firm.value) + rate * years) / spread - spread / 2
+        held = firm.value * norm.cdf(d2 + spread)
+        assert held - math.exp(-rate * years) * norm.cdf(d2) == pytest.approx(equity, rel=1e-8)
+        assert held * firm.volatility / equity == pytest.approx(volatility, rel=1e-8)
+        assert firm.distance_to_default == pytest.approx(d2, rel=1e-6)
+
+
+def test_equity_in_another_unit_than_the_debt_is_noticed():
+    assert "share a unit" in from_equity(3, 0.8, 10_000, 1, 0.05).warnings[0]
+    with pytest.raises(engine.RequestError, match=r"equity: .* one unit"):
+        from_equity(3, 0.8, 1e10, 1, 0.05)
+
+
+def spread(result):
+    return result.par_spread_bp if result.type == "cds" else result.credit_spread_bp
+
+
+def quotes_of(terms, tenors=TENORS):
+    points = engine.curve(engine.CurveRequest(**terms, maturities=list(tenors))).points
+    return [{"maturity": point.maturity, "spread_bp": spread(point)} for point in points]
+
+
+def fit(terms, quotes, free, **options):
+    return engine.calibrate_spreads(engine.SpreadsRequest(**terms, quotes=quotes, free=free), **options)
+
+
+def assert_refits(result, quotes):
+    assert result.converged
+    assert [each.maturity for each in result.residuals] == [quote["maturity"] for quote in quotes]
+    posted = engine.PriceRequest.model_validate_json(result.request.model_dump_json())
+    again = quotes_of(dict(posted), [quote["maturity"] for quote in quotes])
+    for residual, quote, repriced in zip(result.residuals, quotes, again, strict=True):
+        assert repriced["spread_bp"] == pytest.approx(quote["spread_bp"], abs=0.1)
+        assert repriced["spread_bp"] - quote["spread_bp"] == pytest.approx(residual.residual_bp, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("value", "guess"),
+    [
+        pytest.param(130, {"value": 200, "volatility": 0.3}, id="fair guess"),
+        pytest.param(130, {"value": 10, "jumps": JUMPS | {"intensity": 0}}, id="guess in default"),
+        pytest.param(130, {"value": 1e9, "volatility": 1e-6}, id="guess that the transform declines"),
+        pytest.param(85, {"value": 150, "jumps": JUMPS | {"down_rate": 10}}, id="distressed"),
+    ],
+)
+def test_a_kou_curve_is_refitted(value, guess):
+    quotes = quotes_of(body("cds-kou", firm=KOU | {"value": value}))
+    assert value > 85 or quotes[1]["spread_bp"] > 5000 > quotes[2]["spread_bp"]
+    result = fit(body("cds-kou", firm=KOU | guess), quotes, FOUR)
+    assert_refits(result, quotes)
+    assert result.parameters == pytest.approx(dict(zip(FOUR, (value, 0.15, 0.4, 5), strict=True)), rel=0.01)
+    assert (result.method, result.warnings) == ("transform", [])
+
+
+@pytest.mark.parametrize(
+    ("name", "guess"),
+    [
+        ("black-cox", {"firm__value": 1e6, "firm__volatility": 0.01}),
+        ("zhou-theorem-2", {"firm__jumps__mean": -0.5, "firm__jumps__volatility": 0.2}),
+        ("wong-hodges-5y-70", {"firm__value": 140, "firm__volatility": 0.3}),
+    ],
+)
+def test_bond_spreads_are_refitted(name, guess):
+    quotes = quotes_of(body(name), (1, 2, 3))
+    assert_refits(fit(body(name, **guess), quotes, [key.replace("__", ".") for key in guess]), quotes)
+
+
+def test_dated_quotes_are_refitted():
+    terms = body("cds-black-cox", valuation_date="2026-03-16", instrument__maturity="2031-06-20")
+    quotes = quotes_of(terms, ("2031-06-20", "2027-06-20", "2029-06-20"))
+    assert_refits(fit(terms | {"firm": terms["firm"] | {"value": 300}}, quotes, TWO), quotes)
+
+
+@pytest.mark.parametrize("method", [{"paths": 200_000}, {"target_error_bp": 1}])
+def test_a_simulated_model_is_fitted_within_its_errors(method):
+    quotes = quotes_of(body("cds-kou", firm=KOU), (1, 3, 5))
+    guess = KOU | {"value": 200, "volatility": 0.3}
+    result = fit(body("cds-kou", firm=guess, method=method | {"type": "monte_carlo"}), quotes, TWO)
+    assert (result.converged, result.method) == (True, "monte_carlo")
+    exact = quotes_of(body("cds-kou", firm=result.request.firm), (1, 3, 5))
+    for residual, true in zip(result.residuals, exact, strict=True):
+        assert 0 < residual.spread_error_bp < 1.5
+        assert true["spread_bp"] == pytest.approx(residual.spread_bp, abs=4 * residual.spread_error_bp)
+
+
+def test_too_few_quotes_are_a_warning():
+    result = fit(body("cds-kou", firm=KOU), [{"maturity": 5, "spread_bp": 150}], TWO)
+    assert result.converged
+    assert "cannot determine firm.value, firm.volatility" in result.warnings[0]
+
+
+def test_quotes_that_the_model_cannot_reach_are_no_fit():
+    zigzag = [{"maturity": n, "spread_bp": 900 if n % 2 else 20} for n in range(1, 5)]
+    result = fit(body("cds-black-cox"), zigzag, TWO)
+    assert not result.converged
+    assert "No fit" in result.warnings[0]
+
+
+def test_a_parameter_without_effect_does_not_pass_the_guess_off_as_a_fit():
+    terms = body("cds-kou", firm=KOU | {"jumps": JUMPS | {"intensity": 0}})
+    quotes = [quote | {"spread_bp": 1.1 * quote["spread_bp"]} for quote in quotes_of(terms, (3, 5))]
+    result = fit(terms, quotes, ["firm.jumps.down_rate"])
+    assert not result.converged
+    assert "do not move" in result.warnings[0]
+
+
+def test_a_firm_that_stays_in_default_is_refused():
+    with pytest.raises(engine.RequestError, match="in default"):
+        fit(body("cds-black-cox", firm__value=10), [{"maturity": 5, "spread_bp": 150}], ["firm.volatility"])
+
+
+def test_progress_rises_and_can_stop_the_search():
+    seen = []
+
+    def cancel(fraction):
+        seen.append(fraction)
+        if len(seen) == 5:
+            raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        fit(body("cds-kou"), [{"maturity": 5, "spread_bp": 900}], TWO, progress=cancel)
+    assert 0 <= seen[0] < seen[2] < seen[4] < 1
+
+
+@pytest.mark.parametrize(
+    ("quotes", "free", "field"),
+    [
+        ([(5, 100), (5.0, 110)], TWO, "quotes.1.maturity"),
+        ([("2030-06-20", 100)], TWO, "quotes.0.maturity"),
+        ([(5, 0)], TWO, "quotes.0.spread_bp"),
+        ([(5, 100)], ["firm.value", "firm.value"], "free.1"),
+        ([(5, 100)], ["firm.jumps.mean"], "free.0"),
+        ([(5, 100)], ["firm.debt"], "free.0"),
+    ],
+)
+def test_a_fault_names_its_field(quotes, free, field):
+    with pytest.raises(ValidationError) as caught:
+        fit(body("cds-kou"), [{"maturity": at, "spread_bp": bp} for at, bp in quotes], free)
+    assert [error.field for error in field_errors(caught.value)] == [field]
