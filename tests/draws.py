@@ -6,6 +6,13 @@ import random
 from pydantic import ValidationError
 
 import engine
+from engine import analytic
+from engine.model import resolve
+
+
+def formula_legs(body):
+    """The five legs by formula or transform."""
+    return analytic.solve(resolve(engine.PriceRequest(**body))).legs
 
 
 class Draws(random.Random):
@@ -50,7 +57,9 @@ class Draws(random.Random):
         return self.choice(forms) | {"paid": self.choice(["at_default", "at_maturity"])}
 
     def rates(self, covenant):
-        kind = self.choice(["flat", "zero_curve", "vasicek"][: {"at_maturity": 3, "coupon_dates": 2}.get(covenant, 1)])
+        kind = self.choice(
+            ["flat", "zero_curve", "vasicek"][: {"at_maturity": 3, "coupon_dates": 2}.get(covenant, 1)]
+        )
         if kind == "flat":
             return {"type": kind, "rate": self.rate()}
         if kind == "zero_curve":

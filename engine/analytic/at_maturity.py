@@ -13,7 +13,7 @@ from engine.analytic.payoff import Shortfall, payoff
 from engine.jumps import Lognormal
 from engine.legs import Legs, Solution
 from engine.model import Model
-from engine.rates.vasicek import VasicekCurve, loading_integral
+from engine.rates.vasicek import VasicekCurve
 from engine.terms.errors import NoFormulaError
 
 
@@ -26,9 +26,7 @@ def solve(model: Model) -> Solution:
     variance = model.volatility**2 * maturity
     forward_shift = 0.0
     if isinstance(curve, VasicekCurve):
-        rates = curve.terms
-        cross = rates.correlation * model.volatility * rates.volatility
-        cross *= loading_integral(rates.speed, maturity)
+        cross = curve.terms.correlation * model.volatility * curve.integral_covariance(maturity)
         rate_variance = curve.integral_variance(maturity)
         mean += curve.integral_mean(maturity)
         variance += rate_variance + 2 * cross

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.analytic import merton
+from engine.analytic import merton, written_call
 from engine.analytic.payoff import Payoff, Shortfall, payoff
 from engine.jumps import DoubleExponential, Empirical, JumpLaw
 from engine.model import Model
@@ -31,32 +31,40 @@ class _Trigger(NamedTuple):
 
     level: float
     chance_on_level: float = 0.5
+    liabilities: float = 1.0
+    """What the recovery compares V with, as a multiple of the debt."""
 
 
 def short_spread_limit_bp(model: Model) -> float | None:
-    """None where the limit is not finite, as for a firm now in breach, and for a firm with a written call."""
+    """None where the spread grows without bound, as for a firm that would default if its debt were due now."""
     covenant, flows = model.request.covenant, model.flows
     payment = 1.0 if flows.accrues_at_default else flows.amounts[-1]
     tax = covenant.tax_rate if covenant.type == "coupon_dates" else 0.0
     trigger = _trigger(model)
     # A tax on the last coupon costs the same however soon it is paid.
-    if trigger is None or model.start <= trigger.level + _SAME_LEVEL or (tax and payment > 1):
+    if model.start <= trigger.level + _SAME_LEVEL or (tax and payment > 1):
         return None
-    if model.jumps is None:
-        return 0.0
-    fixed, proportional, cut = payoff(model)
-    from_level = Payoff(fixed, proportional * math.exp(trigger.level), cut - trigger.level)
-    jump = _one_jump(model.jumps, model.start - trigger.level, from_level, trigger.chance_on_level)
-    return BP * model.jumps.intensity * (1 - tax) * (jump.probability - jump.recovery / payment)
+    rate = 0.0
+    if model.jumps:
+        fixed, proportional, cut = payoff(model)
+        cover = trigger.level - math.log(trigger.liabilities)
+        from_level = Payoff(fixed, proportional * math.exp(cover), cut - cover)
+        jump = _one_jump(model.jumps, model.start - trigger.level, from_level, trigger.chance_on_level)
+        rate = model.jumps.intensity * (1 - tax) * (jump.probability - jump.recovery / payment)
+    if covenant.type == "stationary_leverage" and covenant.written_call:
+        rate += written_call.loss_rate(model, covenant.written_call, covenant.debt_protection, payment)
+    return BP * rate
 
 
-def _trigger(model: Model) -> _Trigger | None:
+def _trigger(model: Model) -> _Trigger:
     covenant, barrier = model.request.covenant, model.barrier
     if covenant.type == "coupon_dates":
         return _Trigger(math.log(model.flows.amounts[-1]))
     if covenant.type == "stationary_leverage":
-        call = covenant.written_call
-        return None if call and call.quantity else _Trigger(math.log(covenant.debt_protection))
+        if (call := covenant.written_call) is None:
+            return _Trigger(math.log(covenant.debt_protection))
+        owed = written_call.liability(model, call)
+        return _Trigger(math.log(covenant.debt_protection + call.protection * owed), liabilities=1 + owed)
     if barrier is None:
         return _Trigger(0.0)
     level = barrier.start + barrier.growth * model.maturity

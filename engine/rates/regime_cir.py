@@ -34,8 +34,10 @@ _LOG_TOLERANCE = 1e-5
 _MAX_WORK = 3e10
 """Multiplications, which is a few seconds."""
 _CALL_WORK = 4e4
+"""The multiplications that take as long as one call into NumPy."""
 _STENCIL = 8
 _EXTRAPOLATION = {1: 1 / 24, 2: -16 / 15, 3: 81 / 40}
+"""The weight of a step taken in so many parts."""
 _basis = lru_cache(HalfRangeBasis)
 
 
@@ -77,15 +79,10 @@ class _Projection(NamedTuple):
 @lru_cache(maxsize=64)
 def _converged(terms_json: str, horizon: float) -> _Table:
     terms = RegimeSwitchingCir.model_validate_json(terms_json)
+    plans = [(size, _stages(terms, horizon, level)) for level, size in enumerate(_SIZES)]
+    plans = [plan for plan in plans if _work(len(terms.factors), *plan) <= _MAX_WORK]
     previous = None
-    for level, size in enumerate(_SIZES):
-        stages = _stages(terms, horizon, level)
-        factors = len(terms.factors)
-        if (
-            6 * sum(count for _, count in stages) * factors * (2 * size ** (factors + 1) + _CALL_WORK)
-            > _MAX_WORK
-        ):
-            break
+    for size, stages in plans if len(plans) > 1 else ():  # one solution alone would prove nothing
         with np.errstate(all="ignore"):
             table = _march(terms, [_project(factor, horizon, size) for factor in terms.factors], stages)
         if table and previous and _agree(previous, table):
@@ -96,6 +93,11 @@ def _converged(terms_json: str, horizon: float) -> _Table:
         "The default-free curve of these factors cannot be computed to 1e-7. Use fewer factors, a shorter "
         "maturity, or less extreme speeds, volatilities, risk prices and switch rates",
     )
+
+
+def _work(factors: int, size: int, stages: list[tuple[float, int]]) -> float:
+    products = sum(_EXTRAPOLATION.keys()) * factors * sum(count for _, count in stages)
+    return products * (2 * math.pow(size, factors + 1) + _CALL_WORK)
 
 
 def _agree(coarse: _Table, fine: _Table) -> bool:

@@ -47,5 +47,9 @@ class VasicekCurve(NamedTuple):
         """Var[∫r] over any `time` years, given the rate at their start."""
         return self.terms.volatility**2 * squared_loading_integral(self.terms.speed, time)
 
+    def integral_covariance(self, time: float) -> float:
+        """Cov[∫r, W] over any `time` years."""
+        return self.terms.volatility * loading_integral(self.terms.speed, time)
+
     def log_discount(self, time: float) -> float:
         return 0.5 * self.integral_variance(time) - self.integral_mean(time)
