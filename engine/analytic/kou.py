@@ -48,6 +48,19 @@ class _Spectrum(NamedTuple):
     """E[e^(−sτ)]: a row for creeping and a row for jumping."""
 
 
+class _Arrivals(NamedTuple):
+    """Inverts to E[e^(−rate · τ); τ ≤ t] by creeping and by jumping, and E[(t − τ) e^(−rate · τ); τ ≤ t]."""
+
+    process: _Process
+    rate: float
+
+    def __call__(self, line: Line) -> Complexes:
+        spectrum = _spectrum(self.process, line)
+        kernel = 1 / (spectrum.nodes - self.rate)
+        rows = spectrum.arrivals * kernel
+        return np.concatenate([rows, [(rows[0] + rows[1]) * kernel]])
+
+
 class Kou:
     """The `Passage` of Kou's process. `error` bounds the error that its answers so far can put in a leg."""
 
@@ -108,15 +121,7 @@ class Kou:
         return self._tables[rate]
 
     def _invert(self, rate: float, times: list[float]) -> tuple[Floats, Floats]:
-        """E[e^(−rate · τ); τ ≤ t] by creeping and by jumping, and E[(t − τ) e^(−rate · τ); τ ≤ t]."""
-
-        def transform(line: Line) -> Complexes:
-            spectrum = _spectrum(self._process, line)
-            kernel = 1 / (spectrum.nodes - rate)
-            rows = spectrum.arrivals * kernel
-            return np.concatenate([rows, [(rows[0] + rows[1]) * kernel]])
-
-        return invert(transform, times, rate)
+        return invert(_Arrivals(self._process, rate), times, rate)
 
     def _note(self, error: float | Floats, rate: float) -> None:
         self.error = max(self.error, float(error) * math.exp(min(rate, 0.0) * self._firm.times[-1]))

@@ -41,6 +41,7 @@ class Line(NamedTuple):
 
 
 Transform = Callable[[Line], Complexes]
+"""Gives rows of values at the nodes. Equal transforms are inverted once."""
 
 
 def invert(transform: Transform, times: Sequence[float], rate: float) -> tuple[Floats, Floats]:
@@ -49,19 +50,20 @@ def invert(transform: Transform, times: Sequence[float], rate: float) -> tuple[F
     The times must rise, and |f(t)| may be at most of the order of max(1, e^(rate · t)).
     """
     if len(times) == 1:
-        return _invert_band(transform, np.array(times), times[0], _NODES, rate)
-    # The bands do not depend on the maturity, so the instruments of one curve share their lines.
+        return _invert_band(transform, tuple(times), times[0], _NODES, rate)
+    # The bands do not depend on the maturity, so the instruments of one curve share their work.
     bands = [
-        _invert_band(transform, np.array(list(band)), _SPAN**power, _SPAN * _NODES, rate)
+        _invert_band(transform, tuple(band), _SPAN**power, _SPAN * _NODES, rate)
         for power, band in groupby(times, lambda time: math.ceil(math.log(time, _SPAN) - 1e-9))
     ]
     return np.hstack([values for values, _ in bands]), np.hstack([errors for _, errors in bands])
 
 
+@lru_cache(maxsize=32)
 def _invert_band(
-    transform: Transform, times: Floats, last: float, size: int, rate: float
+    transform: Transform, band: tuple[float, ...], last: float, size: int, rate: float
 ) -> tuple[Floats, Floats]:
-    period = _PERIODS * last
+    times, period = np.array(band), _PERIODS * last
     step = 2 * math.pi / period
     # Slow growth needs no line of its own: it only makes the copies a little larger.
     abscissa = _DAMPING / period + (rate if rate * period > 2 else 0.0)

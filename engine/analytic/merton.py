@@ -8,7 +8,7 @@ Sources: Merton (1974) is the term n = 0. Zhou (1997) has the sum: Theorem 1 wit
 recovery, and Theorem 2 with it.
 """
 
-from math import erfc, exp, inf, lgamma, log, sqrt
+from math import erfc, exp, lgamma, log, sqrt
 
 from engine.analytic.normal import partial_moment
 from engine.analytic.payoff import Payoff, Shortfall
@@ -53,7 +53,9 @@ def _normal(
     probability = 0.5 * erfc(mean / width)
     if cut >= 0:
         return probability, 0.0
-    recovery = fixed * (probability if cut == -inf else probability - 0.5 * erfc((mean - cut) / width))
-    if proportional:
-        recovery += proportional * partial_moment(mean, variance, 1.0, cut, 0.0)
-    return probability, recovery
+    recovery = fixed * (probability - 0.5 * erfc((mean - cut) / width))
+    centre = mean + variance
+    if centre > 25 * width or centre > 600:  # e^mean would overflow, or the tail beside it underflow
+        return probability, recovery + proportional * partial_moment(mean, variance, 1.0, cut, 0.0)
+    tail = erfc(centre / width) - erfc((centre - cut) / width)
+    return probability, recovery + 0.5 * proportional * exp(centre - 0.5 * variance) * tail

@@ -36,7 +36,7 @@ class _Trigger(NamedTuple):
 
 
 def short_spread_limit_bp(model: Model) -> float | None:
-    """None where the spread grows without bound, as for a firm that would default if its debt were due now."""
+    """None where the spread grows without bound, as for a firm that could not repay its debt today."""
     covenant, flows = model.request.covenant, model.flows
     payment = 1.0 if flows.accrues_at_default else flows.amounts[-1]
     tax = covenant.tax_rate if covenant.type == "coupon_dates" else 0.0

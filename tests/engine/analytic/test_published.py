@@ -48,8 +48,8 @@ METHODS = {
         "merton", "zhou-theorem-1", "zhou-theorem-2", "black-cox", "black-cox-low-barrier", "cds-black-cox",
     ],
     "transform": [
-        "kou-at-maturity", "ruf-scherer-low", "ruf-scherer-middle", "ruf-scherer-high", "ruf-scherer-stochastic",
-        "ruf-scherer-middle-coupon", "chang-lee-no-caution", "cds-kou",
+        "kou-at-maturity", "ruf-scherer-low", "ruf-scherer-middle", "ruf-scherer-high",
+        "ruf-scherer-stochastic", "ruf-scherer-middle-coupon", "chang-lee-no-caution", "cds-kou",
     ],
 }  # fmt: skip
 

@@ -1,4 +1,4 @@
-"""Every valid request gets sensible numbers from the deterministic methods, or a refusal that names a field."""
+"""Every valid request gets sensible numbers from the deterministic methods, or a clear refusal."""
 
 import math
 
