@@ -11,9 +11,10 @@ Both raise `BookError`, a `RequestError`, if the file as a whole cannot be read 
 `write_table(items)` gives CSV text with a line for each `(id, result or None, errors)`.
 """
 
-from app.books.errors import BookError, RowError
+from app.books.errors import BookError
 from app.books.reader import MAX_ROWS, Row, read_book
 from app.books.text import decode
 from app.books.writer import write_table
+from worker.batch import RowError
 
 __all__ = ["MAX_ROWS", "BookError", "Row", "RowError", "decode", "read_book", "write_table"]

@@ -8,11 +8,12 @@ from pydantic import ValidationError
 
 from app.books.cells import Cells
 from app.books.columns import Column, match_header
-from app.books.errors import BookError, CellError, RowError
+from app.books.errors import BookError, CellError
 from app.books.sheet import records
 from app.books.text import decode
 from engine import PriceRequest
 from engine.terms.errors import field_errors
+from worker.batch import RowError
 
 MAX_ROWS = 10_000
 _PARTS = [name for name, field in PriceRequest.model_fields.items() if field.is_required()]

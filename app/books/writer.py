@@ -5,9 +5,9 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 
-from app.books.errors import RowError
 from engine import BondResult, CdsResult
 from engine.terms.errors import FieldError
+from worker.batch import RowError
 
 _FIELDS = (
     "type",

@@ -1,0 +1,101 @@
+"""A job as clients see it, and as it is read from Redis."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import Field
+from pydantic_core import to_json
+
+from engine import BondResult, CdsResult, CurveResult, RiskResult, SpreadsResult
+from engine.terms.base import Terms
+from engine.terms.errors import FieldError
+from worker.batch import BatchResult
+from worker.layout import FORMAT
+
+JobResult = Annotated[
+    BondResult | CdsResult | CurveResult | RiskResult | SpreadsResult | BatchResult,
+    Field(discriminator="type"),
+]
+
+
+class JobError(Terms):
+    """Why a job failed. Its request may be posted again."""
+
+    code: str = Field(examples=["timeout"])
+    """`invalid_request`, `timeout`, `worker_died`, `engine_replaced` or `internal`."""
+    message: str
+    """What happened."""
+    errors: list[FieldError] = Field(default_factory=list)
+    """The fields at fault, with `invalid_request`."""
+
+
+class Job(Terms):
+    """A request that was accepted, and what has come of it."""
+
+    id: str = Field(examples=["3f2a6c0d9b1e4f7a8c5d2e6b0a9f1c47"])
+    """The hash of the canonical request and the engine version."""
+    status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
+    progress: float = Field(ge=0, le=1)
+    """Fraction of the work that is done."""
+    cached: bool
+    """Whether this answers a POST whose result was already stored."""
+    created_at: datetime
+    started_at: datetime | None
+    """When a worker first took it. Null if none has, or none was needed."""
+    finished_at: datetime | None
+    expires_at: datetime | None
+    """When it will be forgotten. Null until it ends."""
+    result: JobResult | None
+    """Null unless it succeeded."""
+    error: JobError | None
+    """Null unless it failed."""
+
+
+class FormatError(Exception):
+    """A record was written by a later release, which this one must not guess at."""
+
+
+class Record(NamedTuple):
+    """The fields of a stored job. They stay bytes, as a result is passed on without being parsed."""
+
+    format: bytes
+    kind: bytes
+    status: bytes
+    progress: bytes
+    ttl: bytes
+    created: bytes
+    started: bytes | None
+    finished: bytes | None
+    result: bytes | None
+    error: bytes | None
+
+    @classmethod
+    def read(cls, values: list[bytes]) -> Self | None:
+        if not any(values):
+            return None
+        if values[0] != FORMAT.encode():
+            raise FormatError
+        return cls._make(values)
+
+    @property
+    def is_open(self) -> bool:
+        return self.finished is None
+
+    def to_json(self, job_id: str, *, cached: bool = False) -> bytes:
+        """The JSON of a `Job`."""
+        head = {
+            "id": job_id,
+            "status": self.status,
+            "progress": float(self.progress),
+            "cached": cached,
+            "created_at": _time(self.created),
+            "started_at": _time(self.started),
+            "finished_at": _time(self.finished),
+            "expires_at": _time(self.finished, int(self.ttl)),
+        }
+        error = to_json(JobError.model_validate_json(self.error)) if self.error else b"null"
+        return b'%b,"result":%b,"error":%b}' % (to_json(head)[:-1], self.result or b"null", error)
+
+
+def _time(milliseconds: bytes | None, later_by: int = 0) -> datetime | None:
+    return datetime.fromtimestamp(int(milliseconds) / 1000 + later_by, UTC) if milliseconds else None
