@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: serve test lint lock
+.PHONY: serve test test-install soak openapi lint lock
 
 serve: .venv/runtime  ## Install, then run the API, a worker and an embedded Valkey
 	$(BIN)/bondbridge serve
 
 test: lint  ## Every check
 	$(BIN)/pytest
+
+test-install: .venv/dev  ## Install from a wheel and from git, outside the checkout, and price a job
+	$(BIN)/pytest -m install
+
+soak: .venv/dev  ## 2,000 jobs under random kills of workers and Redis
+	$(BIN)/python -m benchmarks.soak
+
+openapi: .venv/dev  ## Write the specification
+	$(BIN)/python -m app.openapi > openapi/openapi.json
 
 lint: .venv/dev
 	$(BIN)/ruff check .

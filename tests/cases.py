@@ -3,13 +3,14 @@
 import copy
 import json
 from pathlib import Path
+from typing import Any
 
 import engine
 
 CASES = {case["name"]: case for case in json.loads(Path(__file__).with_name("cases.json").read_text())}
 
 
-def body(name, **changes):
+def body(name: str, **changes: object) -> Any:
     """A reference request as a dict. `firm__volatility=0.3` sets a field, and `rates={...}` a part."""
     request = copy.deepcopy(CASES[name]["request"])
     for path, value in changes.items():
@@ -21,5 +22,5 @@ def body(name, **changes):
     return request
 
 
-def request(name, **changes):
+def request(name: str, **changes: object) -> engine.PriceRequest:
     return engine.PriceRequest(**body(name, **changes))

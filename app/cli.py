@@ -1,0 +1,131 @@
+"""The `bondbridge` command. Each subcommand imports only what it needs, so that it starts quickly."""
+
+import socket
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+import typer
+
+from app import logs
+from app.listener import listen
+from app.settings import Settings, StartError
+
+cli = typer.Typer(
+    help="Prices defaultable bonds and CDS under structural credit models with jumps and covenants.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+
+def _flag(name: str, description: str, **options: Any) -> Any:
+    variable = f"BONDBRIDGE_{name.upper().replace('-', '_')}"
+    return typer.Option(f"--{name}", envvar=variable, help=description, **options)
+
+
+def _check_url(url: str | None) -> str | None:
+    """The message leaves the URL out, as it may hold a password."""
+    try:
+        if url is None or (
+            (parts := urlsplit(url)).scheme in ("redis", "rediss", "unix") and parts.port != 0
+        ):
+            return url
+    except ValueError:
+        pass
+    raise StartError(
+        "--redis-url should be redis://, rediss:// or unix://, with its password percent-encoded"
+    )
+
+
+_REDIS = "redis://, rediss:// (TLS) or unix://. It may carry a password."
+Host = Annotated[str, _flag("host", "Address to listen on.")]
+Port = Annotated[int, _flag("port", "Port to listen on.", min=0, max=65535)]
+RedisUrl = Annotated[str, _flag("redis-url", _REDIS, callback=_check_url)]
+ResultTtl = Annotated[int, _flag("result-ttl", "Seconds to keep a job after it ends.", min=1, max=10**9)]
+MaxQueue = Annotated[int, _flag("max-queue", "Most unfinished jobs; more get a 429.", min=1)]
+MaxWork = Annotated[
+    float, _flag("max-work", "Most estimated seconds of one core for a request.", min=0, max=10**9)
+]
+Threads = Annotated[
+    int | None, _flag("threads", "Threads for a simulation.", min=1, show_default="all cores")
+]
+JobTimeout = Annotated[float, _flag("job-timeout", "Seconds after which a running job fails.", min=0.001)]
+
+
+@cli.command()
+def serve(
+    host: Host = Settings.host,
+    port: Port = Settings.port,
+    redis_url: Annotated[
+        str | None, _flag("redis-url", _REDIS, callback=_check_url, show_default="an embedded Valkey")
+    ] = None,
+    data_dir: Annotated[Path, _flag("data-dir", "Where the embedded Valkey keeps jobs.")] = Path(
+        ".bondbridge"
+    ),
+    workers: Annotated[int, _flag("workers", "Worker processes.", min=0)] = 1,
+    threads: Threads = None,
+    result_ttl: ResultTtl = Settings.result_ttl,
+    max_queue: MaxQueue = Settings.max_queue,
+    max_work: MaxWork = Settings.max_work,
+    job_timeout: JobTimeout = Settings.job_timeout,
+) -> None:
+    """Run the API and workers in one."""
+    from app import launcher
+
+    settings = Settings(host, port, redis_url or "", result_ttl, max_queue, max_work, threads, job_timeout)
+    launcher.serve(settings, workers=workers, data_dir=None if redis_url else data_dir)
+
+
+@cli.command()
+def api(
+    host: Host = Settings.host,
+    port: Port = Settings.port,
+    redis_url: RedisUrl = Settings.redis_url,
+    result_ttl: ResultTtl = Settings.result_ttl,
+    max_queue: MaxQueue = Settings.max_queue,
+    max_work: MaxWork = Settings.max_work,
+    fd: Annotated[int | None, typer.Option(hidden=True, help="The socket that serve has bound.")] = None,
+) -> None:
+    """Run the API alone."""
+    from app import server
+
+    settings = Settings(host, port, redis_url, result_ttl, max_queue, max_work)
+    logs.configure(settings)
+    server.run(settings, listen(settings) if fd is None else socket.socket(fileno=fd))
+
+
+@cli.command()
+def worker(
+    redis_url: RedisUrl = Settings.redis_url,
+    threads: Threads = None,
+    job_timeout: JobTimeout = Settings.job_timeout,
+    heartbeat_file: Annotated[
+        Path | None, _flag("heartbeat-file", "A file to touch each second while ready, for health checks.")
+    ] = None,
+) -> None:
+    """Run one worker. Start more, on any machine, to scale."""
+    from worker.process import Worker
+
+    logs.configure(Settings(redis_url=redis_url))
+    Worker(redis_url, threads=threads, timeout=job_timeout, heartbeat=heartbeat_file).work()
+
+
+@cli.command()
+def price(
+    file: Annotated[str, typer.Argument(help="A JSON request or a CSV book; - reads standard input.")],
+    as_json: Annotated[bool, _flag("json", "Print the result as the API does.")] = False,
+    threads: Threads = None,
+) -> None:
+    """Price a request or a book, with no server."""
+    from app.local import price_file
+
+    raise typer.Exit(price_file(file, as_json=as_json, threads=threads))
+
+
+def main() -> None:
+    try:
+        cli(prog_name="bondbridge")
+    except StartError as error:
+        sys.exit(f"bondbridge: {error}")

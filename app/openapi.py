@@ -1,0 +1,138 @@
+"""The OpenAPI specification, made from the routes' declarations. `python -m app.openapi` prints it."""
+
+import inspect
+import json
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+
+from app import problems
+from app.routes import ROUTES
+from app.routes.route import FILE, JSON, MAX_WAIT, Route
+from worker.layout import ID_PATTERN
+
+TITLE = "bondbridge"
+Schema = dict[str, Any]
+
+_DESCRIPTION = """\
+Prices defaultable bonds and CDS under structural credit models with jumps and safety covenants.
+
+Time is in years. Rates and volatilities are yearly decimals, continuously compounded: 5% is 0.05. Fields in
+basis points end in `_bp`. Firm value, debt and barrier share any one currency unit.
+"""
+_EXAMPLE = {
+    "instrument": {"type": "bond", "maturity": 5},
+    "firm": {"value": 100, "debt": 80, "volatility": 0.25},
+    "covenant": {"type": "first_passage"},
+    "recovery": {"proportional": 0.6},
+    "rates": {"type": "flat", "rate": 0.05},
+}
+_PARISIAN = _EXAMPLE | {"covenant": {"type": "parisian", "caution_time": 0.0595}}
+_EXAMPLES = {
+    "price_closed_form": _EXAMPLE,
+    "price": _PARISIAN,
+    "curve": _PARISIAN | {"maturities": [1, 2, 5, 10]},
+    "risk": _EXAMPLE,
+    "batch": {"requests": [{"id": "strict"} | _EXAMPLE, {"id": "lenient"} | _PARISIAN]},
+    "calibrate_equity": {"equity": 3, "equity_volatility": 0.8, "debt": 10, "maturity": 1, "rate": 0.05},
+    "calibrate_spreads": _EXAMPLE
+    | {
+        "quotes": [{"maturity": 2, "spread_bp": 150}, {"maturity": 5, "spread_bp": 210}],
+        "free": ["firm.value", "firm.volatility"],
+    },
+}
+_PROBLEMS = {
+    401: "The server has API keys, and none of them was sent.",
+    404: "There is no such job, or it has expired.",
+    409: "The job has not succeeded.",
+    413: "The body is too large.",
+    415: "The Content-Type is not one that this route takes.",
+    422: "The request is at fault; `errors` names the fields.",
+    429: "The queue is full. Try again after `Retry-After` seconds.",
+    503: "Redis or a worker is unavailable, or Redis is full. Try again after `Retry-After` seconds.",
+}
+_ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "string", "pattern": ID_PATTERN}}
+_PREFER = {
+    "name": "Prefer",
+    "in": "header",
+    "description": f"`wait=N` holds the answer until the job ends, for N seconds and {MAX_WAIT} at most.",
+    "schema": {"type": "string", "examples": ["wait=10"]},
+}
+_RETRY_AFTER = {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}
+_LOCATION = {"Location": {"description": "Where to poll the job.", "schema": {"type": "string"}}}
+
+
+class _UntitledFields(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: object) -> bool:
+        """Generators name types after titles, and those of fields only repeat their names."""
+        return False
+
+
+@cache
+def specification() -> Schema:
+    types = [problems.Problem, *(kind for route in ROUTES for kind in (route.body, route.answer))]
+    # One mode for requests and results, or a type in both would get -Input and -Output twins.
+    found, definitions = TypeAdapter.json_schemas(
+        [(kind, "validation", TypeAdapter(kind)) for kind in types if kind and not isinstance(kind, str)],
+        ref_template="#/components/schemas/{model}",
+        schema_generator=_UntitledFields,
+    )
+    schemas = {kind: schema for (kind, _), schema in found.items()}
+    paths: dict[str, Schema] = {}
+    for route in ROUTES:
+        paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schemas)
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": TITLE, "version": version("bondbridge"), "description": _DESCRIPTION},
+        "paths": paths,
+        "components": {
+            "schemas": definitions["$defs"],
+            "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+def _operation(route: Route, schemas: dict[Any, Schema]) -> Schema:
+    name = route.handler.__name__
+    summary, _, description = inspect.cleandoc(route.handler.__doc__ or "").partition("\n\n")
+    operation: Schema = {
+        "operationId": name,
+        "tags": [route.handler.__module__.rpartition(".")[2]],
+        "summary": summary,
+        "description": description,
+        "parameters": [_ID] * ("{id}" in route.path) + [_PREFER] * route.waits,
+        "responses": _responses(route, schemas),
+    }
+    if route.body:
+        content: Schema = {JSON: {"schema": schemas[route.body], "example": _EXAMPLES[name]}}
+        if route.takes_csv:
+            content[FILE] = {"schema": {"type": "string", "format": "binary"}}
+        operation["requestBody"] = {"required": True, "content": content}
+    if route.guarded:
+        operation["security"] = [{"key": []}, {}]
+    return operation
+
+
+def _responses(route: Route, schemas: dict[Any, Schema]) -> Schema:
+    if isinstance(route.answer, str):
+        content = {route.answer: {"schema": {"type": "string"}}}
+    else:
+        content = {JSON: {"schema": schemas[route.answer]}}
+    responses: Schema = {"200": {"description": "The answer.", "content": content}}
+    if route.waits and route.body:
+        responses["200"]["description"] = "The job has ended."
+        headers = _LOCATION | _RETRY_AFTER
+        responses["202"] = {"description": "The job is accepted.", "headers": headers, "content": content}
+    problem = {problems.MEDIA_TYPE: {"schema": schemas[problems.Problem]}}
+    for status in sorted([*route.problems, *[401] * route.guarded, *[413, 415, 422] * bool(route.body)]):
+        responses[str(status)] = {"description": _PROBLEMS[status], "content": problem}
+        if status in (429, 503):
+            responses[str(status)]["headers"] = _RETRY_AFTER
+    return responses
+
+
+if __name__ == "__main__":
+    print(json.dumps(specification(), indent=2, ensure_ascii=False))

@@ -1,0 +1,19 @@
+"""The API's routes. They are matched in this order, so the busiest come first."""
+
+from app.routes import jobs, operations, pricing
+
+ROUTES = (
+    pricing.price_closed_form,
+    pricing.price,
+    jobs.get_job,
+    jobs.cancel_job,
+    jobs.get_job_table,
+    pricing.curve,
+    pricing.risk,
+    pricing.batch,
+    pricing.calibrate_equity,
+    pricing.calibrate_spreads,
+    operations.health,
+    operations.ready,
+    operations.metrics,
+)

@@ -1,0 +1,71 @@
+"""The routes that show and cancel jobs."""
+
+import asyncio
+import re
+
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+
+from app.problems import RETRY
+from app.routes.route import CSV, Service, json_response, preferred_wait, route
+from app.summary import table
+from worker.batch import BatchResult
+from worker.jobs import Job, Record
+from worker.layout import ID_PATTERN
+
+_UNKNOWN = "There is no such job, or it has expired; post its request again"
+
+
+@route("GET", "/jobs/{id}", Job, waits=True, problems=(404, 503))
+async def get_job(service: Service, http: Request) -> Response:
+    """Read a job
+
+    The answer is 200 whatever the job's status.
+    """
+    name = _job_id(http)
+    record = await find_job(service, name, preferred_wait(http))
+    return json_response(record.to_json(name), headers=RETRY if record.is_open else None)
+
+
+@route("DELETE", "/jobs/{id}", Job, problems=(404, 503))
+async def cancel_job(service: Service, http: Request) -> Response:
+    """Cancel a job
+
+    It is cancelled for every client that posted the same request. One that has ended stays as it is.
+    """
+    name = _job_id(http)
+    await service.board.cancel(name)
+    return json_response((await find_job(service, name, 0)).to_json(name))
+
+
+@route("GET", "/jobs/{id}/result.csv", CSV, waits=True, problems=(404, 409, 503))
+async def get_job_table(service: Service, http: Request) -> Response:
+    """Read a batch's result as a table
+
+    It has a line for each row of the book, in order.
+    """
+    record = await find_job(service, _job_id(http), preferred_wait(http))
+    if record.kind != b"batch":
+        raise HTTPException(404, "Only a job from /batch has a table")
+    if not (result := record.result):
+        detail = f"The batch has no result: its status is {record.status.decode()}"
+        raise HTTPException(409, detail, RETRY if record.is_open else None)
+    text = await asyncio.to_thread(lambda: table(BatchResult.model_validate_json(result)))
+    return Response(
+        text, media_type=CSV, headers={"Content-Disposition": 'attachment; filename="result.csv"'}
+    )
+
+
+async def find_job(service: Service, name: str, wait: float) -> Record:
+    if record := await service.board.wait(name, wait):
+        return record
+    raise HTTPException(404, _UNKNOWN)
+
+
+def _job_id(http: Request) -> str:
+    name: str = http.path_params["id"]
+    if not re.fullmatch(ID_PATTERN, name):
+        raise HTTPException(404, _UNKNOWN)
+    http.scope["log"]["job_id"] = name
+    return name

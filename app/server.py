@@ -1,0 +1,69 @@
+"""`bondbridge api`: the application, and the server that runs it."""
+
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+import uvicorn
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from app import problems
+from app.logs import Lines
+from app.metrics import Metrics
+from app.observer import Observer
+from app.openapi import TITLE, specification
+from app.routes import ROUTES
+from app.routes.route import Service
+from app.settings import Settings
+from worker.board import Board
+
+
+def create_app(settings: Settings) -> FastAPI:
+    board = Board(settings.redis_url, ttl=settings.result_ttl, max_queue=settings.max_queue)
+    service = Service(settings, board, Metrics())
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        async with board.connected():
+            yield
+
+    app = FastAPIOffline(
+        title=TITLE,
+        routes=[route.bind(service) for route in ROUTES],
+        lifespan=lifespan,
+        exception_handlers=problems.HANDLERS,
+        redoc_url=None,
+        redirect_slashes=False,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+        # Swagger UI would otherwise send the specification's address to a public validator.
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.add_middleware(Observer, metrics=service.metrics, lines=Lines(settings))
+    app.openapi = specification  # type: ignore[method-assign]
+    app.state.board = board
+    return app
+
+
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Answers the clients that are waiting for jobs, which would otherwise hold up the exit."""
+        self.config.app.state.board.closing = True  # type: ignore[union-attr]
+        await super().shutdown(sockets)
+
+
+def run(settings: Settings, listener: socket.socket) -> None:
+    config = uvicorn.Config(
+        create_app(settings),
+        log_config=None,
+        log_level="warning",
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        ws="none",
+        # Longer than clients and balancers keep an idle connection, so that it never closes under them.
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=5,
+    )
+    with suppress(KeyboardInterrupt):
+        _Server(config).run([listener])

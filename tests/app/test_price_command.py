@@ -1,0 +1,81 @@
+"""`bondbridge price`."""
+
+import csv
+import json
+import os
+import pty
+import subprocess
+from contextlib import suppress
+
+import pytest
+from typer.testing import CliRunner
+
+from app.cli import cli
+from tests.app.test_batch import BOOK
+from tests.cases import body
+from tests.jobs import direct, figures, simulated
+from tests.processes import BONDBRIDGE, environment
+
+
+def price(data, *flags):
+    return CliRunner().invoke(cli, ["price", "-", *flags], input=data, catch_exceptions=False)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_summary_from_a_file(tmp_path, encoding):
+    file = tmp_path / "merton.json"
+    file.write_text(json.dumps(body("merton")), encoding)
+    assert "Price                71.916341\n" in CliRunner().invoke(cli, ["price", str(file)]).stdout
+
+
+def test_summaries_of_a_simulation_and_a_swap():
+    assert price(json.dumps(simulated())).stdout.count("±") == 3
+    assert "Par spread (bp)      148.073\n" in price(json.dumps(body("cds-kou"))).stdout
+
+
+def test_json_is_the_result_as_the_api_gives_it(server):
+    request = simulated()
+    assert figures(json.loads(price(json.dumps(request), "--json").stdout)) == figures(server.result(request))
+    batch = {"requests": [request, {}]}
+    printed = json.loads(price(json.dumps(batch), "--json").stdout)
+    assert figures(printed) == figures(server.result(batch, "/batch"))
+    assert figures(printed["items"][0]["result"]) == direct(request)
+
+
+def test_a_book_is_priced_but_for_its_bad_rows():
+    run = price(BOOK)
+    safe, typo = csv.DictReader(run.stdout.splitlines())
+    assert float(safe["price"]) == pytest.approx(71.916341, abs=1e-5)
+    assert "Row 3, column firm.volatility" in typo["error"]
+    assert (run.exit_code, run.stderr) == (1, "bondbridge: 1 of 2 rows could not be priced\n")
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [(json.dumps(body("merton", rates__rate=5)), "rates.rate"), ("{", "JSON"), ("", "empty"), (b"\0\1", "")],
+)
+def test_bad_input_gets_one_line(data, words):
+    run = price(data)
+    (line,) = run.stderr.splitlines()
+    assert (run.exit_code, run.stdout) == (1, "")
+    assert words in line
+
+
+def test_progress_is_shown_on_a_terminal(tmp_path):
+    file = tmp_path / "request.json"
+    file.write_text(json.dumps(body("merton")))
+    screen, terminal = pty.openpty()
+    run = subprocess.run(
+        [BONDBRIDGE, "price", file],
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=environment({"TERM": "xterm"}),
+    )
+    os.close(terminal)
+    shown = b""
+    with suppress(OSError):
+        while more := os.read(screen, 4096):
+            shown += more
+    os.close(screen)
+    assert b"Pricing" in shown
+    assert run.stdout.startswith(b"Price ")

@@ -1,0 +1,164 @@
+"""Real servers and workers on loopback, for the tests and the benchmarks."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any, TypeVar
+
+import httpx
+from redis import Redis, RedisError
+
+from worker.embedded import valkey_command
+
+BONDBRIDGE = str(Path(sys.executable).with_name("bondbridge"))
+START_SECONDS = 240
+"""A first start compiles the kernels."""
+Found = TypeVar("Found")
+
+
+def until(check: Callable[[], Found | None], seconds: float = 30) -> Found:
+    """Waits for a true value, through refused connections."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(httpx.TransportError, RedisError):
+            if found := check():
+                return found
+        time.sleep(0.02)
+    raise TimeoutError(f"Still false after {seconds} s")
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def environment(extra: Mapping[str, str] | None = None) -> dict[str, str]:
+    """This process's variables, without any settings of a real deployment."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("BONDBRIDGE_")}
+    return kept | dict(extra or {})
+
+
+def is_alive(pid: int) -> bool:
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        with suppress(ProcessLookupError):
+            os.kill(pid, 0)
+            return True
+        return False
+
+
+class Process:
+    """A command whose output goes to a file."""
+
+    def __init__(self, command: list[str], log: Path, env: Mapping[str, str] | None = None) -> None:
+        self._command, self._log, self._env = command, log, environment(env)
+        self.start()
+
+    def start(self) -> None:
+        with self._log.open("w") as log:
+            self.popen = subprocess.Popen(
+                self._command, stdout=log, stderr=log, env=self._env, cwd=self._log.parent
+            )
+
+    def stop(self, number: int = signal.SIGTERM) -> int:
+        self.popen.send_signal(number)
+        try:
+            return self.popen.wait(20)
+        finally:
+            self.popen.kill()
+
+    def kill(self) -> None:
+        self.stop(signal.SIGKILL)
+
+    def output(self) -> str:
+        return self._log.read_text()
+
+    def events(self, message: str, **fields: object) -> list[dict[str, Any]]:
+        """The lines of the log with this message and these fields."""
+        lines = (json.loads(line) for line in self.output().split("\n")[:-1] if line.startswith("{"))
+        return [line for line in lines if line.items() >= {"message": message, **fields}.items()]
+
+
+class Api(httpx.Client):
+    """A client of one server."""
+
+    def __init__(self, process: Process, port: int) -> None:
+        self.process, self.port, self.url = process, port, f"http://127.0.0.1:{port}"
+        super().__init__(base_url=self.url, timeout=40, trust_env=False)
+
+    def await_ready(self, path: str = "/ready") -> None:
+        def is_ready() -> bool:
+            if self.process.popen.poll() is not None:
+                raise RuntimeError(self.process.output())
+            return self.get(path).is_success
+
+        until(is_ready, START_SECONDS)
+
+    def submit(self, body: object, path: str = "/price") -> str:
+        return str(self.post(path, json=body).raise_for_status().json()["id"])
+
+    def job(self, job_id: str) -> dict[str, Any]:
+        return dict(self.get(f"/jobs/{job_id}").raise_for_status().json())
+
+    def ended(self, job_id: str) -> dict[str, Any]:
+        def look() -> dict[str, Any] | None:
+            job = self.get(f"/jobs/{job_id}", headers={"Prefer": "wait=10"}).raise_for_status().json()
+            return job if job["finished_at"] else None
+
+        return until(look, 90)
+
+    def under_way(self, job_id: str) -> dict[str, Any]:
+        return until(lambda: job if (job := self.job(job_id))["progress"] > 0 else None, 60)
+
+    def result(self, body: object, path: str = "/price") -> dict[str, Any]:
+        job = self.ended(self.submit(body, path))
+        assert job["status"] == "succeeded", job["error"]
+        return dict(job["result"])
+
+
+class Site(ExitStack):
+    """Starts processes in a folder, and stops them all at the end."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self.folder, self._numbers = folder, count(1)
+
+    def run(self, *command: str, env: Mapping[str, str] | None = None) -> Process:
+        process = Process(list(command), self.folder / f"process-{next(self._numbers)}.log", env)
+        self.callback(process.stop)
+        return process
+
+    def serve(self, *flags: str, env: Mapping[str, str] | None = None, ready: str = "/ready") -> Api:
+        """`bondbridge serve`, on its embedded Valkey."""
+        return self.listen([BONDBRIDGE, "serve", f"--data-dir={self.folder / 'data'}", *flags], env, ready)
+
+    def valkey(self) -> Process:
+        """The embedded server on its own, for `api` and `worker` to use."""
+        port = free_port()
+        self.redis_url = f"redis://127.0.0.1:{port}"
+        command = valkey_command(self.folder, Path("valkey.sock"))
+        process = self.run(*command, "--bind", "127.0.0.1", "--port", str(port))
+        self.redis = self.enter_context(Redis.from_url(self.redis_url))
+        until(self.redis.ping)
+        return process
+
+    def api(self, *flags: str, env: Mapping[str, str] | None = None) -> Api:
+        return self.listen([BONDBRIDGE, "api", f"--redis-url={self.redis_url}", *flags], env, "/health")
+
+    def worker(self, *flags: str) -> Process:
+        return self.run(BONDBRIDGE, "worker", f"--redis-url={self.redis_url}", "--threads=1", *flags)
+
+    def listen(self, command: list[str], env: Mapping[str, str] | None, ready: str) -> Api:
+        port = free_port()
+        api = self.enter_context(Api(self.run(*command, f"--port={port}", env=env), port))
+        api.await_ready(ready)
+        return api

@@ -1,0 +1,167 @@
+"""Real workers and a real Valkey, stopped, killed, hung and filled."""
+
+import json
+import signal
+import threading
+
+import pytest
+
+from tests.jobs import direct, endless, figures, formula, lasting, problem, simulated
+from tests.processes import Site, until
+from worker.layout import job_key, queue_name
+from worker.store import Store
+
+
+class Cluster:
+    def __init__(self, site):
+        self.site, self.valkey = site, site.valkey()
+        self.worker, self.api = site.worker(), site.api()
+        self.api.await_ready()
+
+    def kill_worker_during(self, job_id):
+        """Also ends the lease, which tests/app/test_serve.py waits for in earnest."""
+        self.api.under_way(job_id.partition("-")[0])
+        self.worker.kill()
+        self.site.redis.zadd("bondbridge:leases", {job_id: 0}, xx=True)
+        Store(self.site.redis_url, threading.Event()).call("recover")
+        self.worker.start()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with Site(tmp_path_factory.mktemp("cluster")) as site:
+        yield Cluster(site)
+
+
+def assert_unavailable(api, words):
+    for answer in (api.post("/price", json=simulated()), api.post("/price", json=formula())):
+        assert words in problem(answer, 503)["detail"]
+        assert answer.headers["retry-after"] == "1"
+    assert api.post("/price/closed-form", json=formula()).status_code == 200
+    assert api.get("/health").status_code == 200
+
+
+def test_jobs_and_results_survive_a_killed_redis(cluster):
+    api, requests = cluster.api, [lasting(1), simulated(), simulated()]
+    done = api.job(api.submit(formula()))
+    jobs = [api.submit(request) for request in requests]
+    api.under_way(jobs[0])
+    cluster.valkey.kill()
+
+    assert_unavailable(api, "unavailable")
+    problem(api.get(f"/jobs/{jobs[0]}"), 503)
+    problem(api.get("/ready"), 503)
+    assert "bondbridge_redis_up 0" in api.get("/metrics").text
+    expected = [direct(request) for request in requests]
+
+    cluster.valkey.start()
+    api.await_ready()
+    assert api.job(done["id"]) == done
+    assert [figures(api.ended(job)["result"]) for job in jobs] == expected
+    assert len(cluster.worker.events("job started", job_id=jobs[0])) == 1
+
+
+def test_a_hung_redis_gets_a_503_too(cluster):
+    cluster.valkey.popen.send_signal(signal.SIGSTOP)
+    try:
+        problem(cluster.api.post("/price", json=simulated()), 503)
+    finally:
+        cluster.valkey.popen.send_signal(signal.SIGCONT)
+    assert cluster.api.result(simulated())["paths"]
+
+
+def test_a_full_redis_refuses_new_work_and_loses_nothing(cluster):
+    api, known = cluster.api, formula()
+    api.submit(known)
+    running, queued = api.submit(lasting(0.7)), api.submit(simulated())
+    api.under_way(running)
+    cluster.site.redis.config_set("maxmemory", 1)
+    try:
+        assert_unavailable(api, "full")
+        assert api.post("/price", json=known).json()["cached"]
+        assert api.ended(running)["status"] == "succeeded"
+    finally:
+        cluster.site.redis.config_set("maxmemory", 0)
+    assert api.ended(queued)["status"] == "succeeded"
+
+
+def test_a_ticket_lost_between_the_queue_and_the_claim_is_sent_again(cluster):
+    api, redis, queue = cluster.api, cluster.site.redis, f"rq:queue:{queue_name('long')}"
+    blocker = api.submit(endless())
+    api.under_way(blocker)
+    job_id = api.submit(endless())
+    assert redis.lmove(queue, f"{queue}:intermediate").decode() == job_id
+    api.delete(f"/jobs/{blocker}")
+    api.under_way(job_id)
+    api.delete(f"/jobs/{job_id}")
+
+
+def test_a_job_that_raises_fails_without_a_traceback_and_can_be_posted_again(cluster):
+    api, request = cluster.api, simulated()
+    blocker = api.submit(lasting(2))
+    api.under_way(blocker)
+    job_id = api.submit(request)
+    cluster.site.redis.hset(job_key(job_id), "request", "{}")
+    # Nor does the worker call what a ticket names.
+    marker = cluster.site.folder / "called"
+    cluster.site.redis.hset(f"rq:job:{job_id}", "data", json.dumps(["os.mkdir", None, [str(marker)], {}]))
+    api.delete(f"/jobs/{blocker}")
+
+    job = api.ended(job_id)
+    assert (job["status"], job["error"]["code"], job["result"]) == ("failed", "internal", None)
+    assert "Traceback" not in json.dumps(job)
+    assert "Traceback" in cluster.worker.events("job raised", job_id=job_id)[0]["exception"]
+    assert not marker.exists()
+    assert figures(api.result(request)) == direct(request)
+
+
+def test_a_record_of_a_later_format_is_left_alone(cluster):
+    request = formula()
+    job_id = cluster.api.submit(request)
+    assert cluster.site.redis.hget(job_key(job_id), "format") == b"1"
+    cluster.site.redis.hset(job_key(job_id), "format", "2")
+    assert "format" in problem(cluster.api.get(f"/jobs/{job_id}"), 503)["detail"]
+    problem(cluster.api.post("/price", json=request), 503)
+
+
+def test_sigterm_hands_the_job_back_and_a_timeout_fails_it(cluster):
+    api = cluster.api
+    job_id = api.submit(endless())
+    api.under_way(job_id)
+    assert cluster.worker.stop() == 0
+    assert (api.job(job_id)["status"], api.job(job_id)["progress"]) == ("queued", 0)
+    assert not cluster.site.redis.hget(job_key(job_id), "deaths")
+
+    hasty = cluster.site.worker("--job-timeout=0.5")
+    error = api.ended(job_id)["error"]
+    assert error["code"] == "timeout"
+    assert "0.5 s" in error["message"]
+    until(lambda: hasty.events("job stopped", job_id=job_id))
+    cluster.worker.start()
+    hasty.stop()
+
+
+def test_a_batch_spreads_over_workers_and_survives_a_killed_one(cluster):
+    api, requests = cluster.api, [lasting(0.6) for _ in range(4)]
+    job_id = api.submit({"requests": requests}, "/batch")
+    part = until(lambda: [each["job_id"] for each in cluster.worker.events("job started", kind="rows")])[-1]
+    cluster.kill_worker_during(part)
+    items = api.ended(job_id)["result"]["items"]
+    assert [figures(item["result"]) for item in items] == [direct(request) for request in requests]
+    assert not cluster.site.redis.keys(f"*{job_id}-*")
+
+    other = cluster.site.worker()
+    job_id = api.submit({"requests": [endless(), endless()]}, "/batch")
+    until(lambda: other.events("job started", job_id=f"{job_id}-2"))
+    assert cluster.worker.events("job started", job_id=f"{job_id}-1")
+    api.delete(f"/jobs/{job_id}")
+    other.stop()
+
+
+def test_a_job_that_keeps_killing_workers_fails(cluster):
+    job_id = cluster.api.submit(endless())
+    for _ in range(4):
+        assert cluster.api.job(job_id)["status"] in ("queued", "running")
+        cluster.kill_worker_during(job_id)
+    job = cluster.api.job(job_id)
+    assert (job["status"], job["error"]["code"]) == ("failed", "worker_died")
