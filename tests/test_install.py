@@ -1,0 +1,36 @@
+"""The package, installed outside the checkout. Installing is slow, so `make test-install` runs this."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.jobs import direct, figures, simulated
+from tests.processes import BONDBRIDGE
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.install
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_prices_a_job(site, source):
+    package = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        build = [Path(BONDBRIDGE).with_name("hatchling"), "build", "-t", "wheel", "-d", site.folder]
+        subprocess.run(build, cwd=ROOT, check=True)
+        (package,) = site.folder.glob("*.whl")
+    tools = site.folder / "venv" / "bin"
+    subprocess.run([sys.executable, "-m", "venv", tools.parent], check=True)
+    subprocess.run([tools / "pip", "install", "--quiet", "--no-compile", package], check=True)
+    # A project of the user's own in the working folder must not be taken for ours.
+    (site.folder / "app.py").write_text("raise SystemExit('the wrong app')")
+
+    api, request = site.listen([str(tools / "bondbridge"), "serve"], None, "/ready"), simulated()
+    assert figures(api.result(request))["price"] == pytest.approx(direct(request)["price"], rel=1e-9)
+    assert api.get("/docs").is_success
+    assert (
+        api.get("/openapi.json").json()["paths"].keys()
+        == json.loads((ROOT / "openapi" / "openapi.json").read_text())["paths"].keys()
+    )
