@@ -70,6 +70,10 @@ class Objective:
             self._full = _with_paths(self._full, sampling.paths)
         return trial
 
+    def trials(self) -> int:
+        """How many points have been priced."""
+        return len(self._trials)
+
     def slopes(self, point: Floats) -> Floats:
         """The derivative of each spread (a row) in each coordinate (a column)."""
         step = 1e-5 if self.by_formula else 0.03 if self.simulated else 2e-3
@@ -130,4 +134,4 @@ class Objective:
     def _report(self) -> None:
         """The length of a search is not known in advance, so progress only approaches 1."""
         if self._progress:
-            self._progress(-math.expm1(-len(self._trials) / _USUAL_TRIALS))
+            self._progress(-math.expm1(-self.trials() / _USUAL_TRIALS))

@@ -10,6 +10,9 @@ from engine.calibration.objective import Objective, Trial
 
 _SCREENED = 8
 """Starts screened for each free parameter."""
+_MOST_TRIALS = 1200
+"""No new start is tried after this many points."""
+_SAME_VALLEY = 0.05
 _ROUGH_MATCH = 0.02
 """Of a logarithm of a spread: close enough for basis points to take over."""
 
@@ -27,20 +30,16 @@ def matches(objective: Objective, trial: Trial, standard_errors: float) -> bool:
 def search(objective: Objective) -> Trial | None:
     """The closest model found, or None if no start can be priced."""
 
-    def miss(trial: Trial) -> float:
-        return rms(trial.spreads - objective.quotes)
-
-    best = None
+    ends: list[Trial] = []
     for start in _starts(objective):
-        found = _in_basis_points(objective, objective.rough, _in_logarithms(objective, start), 1.0)
-        confirmed = best is not None and abs(miss(found) - miss(best)) < 0.01 * miss(best)
-        best = min(best or found, found, key=miss)
-        if confirmed or matches(objective, best, 2.0):
+        ends.append(_in_basis_points(objective, objective.rough, _in_logarithms(objective, start), 1.0, ends))
+        if matches(objective, ends[-1], 2.0) or objective.trials() > _MOST_TRIALS:
             break
+    best = min(ends, key=lambda trial: rms(trial.spreads - objective.quotes), default=None)
     if best and objective.simulated:
         if not objective.full(best.point).is_priced():
             return None
-        return _in_basis_points(objective, objective.full, best.point, 0.1)
+        return _in_basis_points(objective, objective.full, best.point, 0.1, [])
     return best
 
 
@@ -56,7 +55,7 @@ def _starts(objective: Objective) -> Iterator[Floats]:
     priced = sorted(
         filter(Trial.is_priced, trials), key=lambda trial: rms(_log_misses(objective, trial.spreads))
     )
-    yield from (trial.point for trial in priced[: 4 if objective.by_formula else 2])
+    yield from (trial.point for trial in priced[: 8 if objective.by_formula else 2])
 
 
 def _log_misses(objective: Objective, spreads: Floats) -> Floats:
@@ -81,14 +80,21 @@ def _in_logarithms(objective: Objective, start: Floats) -> Floats:
 
 
 def _in_basis_points(
-    objective: Objective, price: Callable[[Floats], Trial], start: Floats, standard_errors: float
+    objective: Objective, price: Callable[[Floats], Trial], start: Floats, errors: float, ends: list[Trial]
 ) -> Trial:
+    """Stops at a match to so many standard errors, or on nearing one of the ends of earlier descents."""
+
+    def is_solved(point: Floats) -> bool:
+        known = any(np.abs(point - end.point).max() < _SAME_VALLEY for end in ends)
+        return known or matches(objective, price(point), errors)
+
+    box = objective.parameters
     problem = Problem(
         lambda point: price(point).spreads - objective.quotes,
         objective.slopes,
-        lambda point: matches(objective, price(point), standard_errors),
-        objective.parameters.lowest,
-        objective.parameters.highest,
+        is_solved,
+        box.lowest,
+        box.highest,
     )
     steps, least_gain = (50, 1e-4) if objective.by_formula else (12, 3e-3)
     return price(descend(problem, start, steps, least_gain))
