@@ -19,6 +19,9 @@ from engine.terms.spelling import squash
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "falsch", "faux"), False
 )
+_LISTS = ("decimals", "points")
+_SERIAL_DAY = re.compile(r"[2-9][0-9]{4}")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _TENOR = re.compile(r"(.{1,20}?) ?(?:(y|yrs?|years?)|m|months?)", re.I)
 _BETWEEN_ITEMS = re.compile(r",?[|;\s]+")
 
@@ -29,13 +32,15 @@ class Cells:
     def __init__(self, cells: Iterable[tuple[Column, str]]) -> None:
         self._readings: dict[tuple[str, str], Mapping[str, Number | date]] = {}
         self._habits: defaultdict[str, set[str]] = defaultdict(set)
+        self._book_habits: set[str] = set()
         for column, text in cells:
             for scalar in _scalars(column, text):
                 if (column.field, scalar) not in self._readings:
                     readings = self._readings[column.field, scalar] = _readings(column, scalar)
                     if len(readings) == 1:
                         self._habits[column.field].update(readings)
-        self._book_habits = set().union(*self._habits.values())
+                        # To a spreadsheet a list is text, which stays as typed whatever the locale.
+                        self._book_habits.update(() if column.kind in _LISTS else readings)
 
     def value(self, column: Column, text: str) -> object:
         """The JSON value of a cell, or a `CellError`. A word that is no choice is left to validation."""
@@ -59,6 +64,8 @@ class Cells:
 
     def _scalar(self, column: Column, text: str) -> Number | date:
         readings = self._readings[column.field, text]
+        if column.kind in ("date", "maturity") and _SERIAL_DAY.fullmatch(text):
+            raise CellError(text, "looks like a spreadsheet's count of days; format the column as dates")
         if not readings:
             raise CellError(text, f"is not {_expected(column)}")
         first, *others = set(readings.values())
@@ -76,7 +83,7 @@ class Cells:
 
 
 def _is_json(column: Column, text: str) -> bool:
-    return column.kind == "json" or (column.kind in ("decimals", "points") and text.startswith("["))
+    return column.kind == "json" or (column.kind in _LISTS and text.startswith("["))
 
 
 def _items(text: str) -> list[str]:
@@ -88,12 +95,13 @@ def _scalars(column: Column, text: str) -> list[str]:
     """The numbers and dates in a cell."""
     if column.kind in ("text", "word", "flag") or _is_json(column, text):
         return []
-    if column.kind in ("decimals", "points"):
+    if column.kind in _LISTS:
         return _items(text.replace(":", " ") if column.kind == "points" else text)
     return [text]
 
 
 def _readings(column: Column, text: str) -> Mapping[str, Number | date]:
+    text = text.translate(_FULL_WIDTH)
     if column.kind in ("date", "maturity"):
         dates = date_readings(text, 2000 if column.kind == "maturity" else 1970)
         if dates or column.kind == "date":

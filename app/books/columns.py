@@ -1,6 +1,7 @@
 """The columns that a book may have, read off the schema of a price request."""
 
 import difflib
+import re
 from collections.abc import Iterator
 from functools import cache
 from typing import Any, Literal, NamedTuple
@@ -11,6 +12,10 @@ from engine.terms.spelling import squash
 
 Kind = Literal["text", "word", "flag", "decimal", "amount", "date", "maturity", "decimals", "points", "json"]
 _LARGE = 1e6
+_REMARKS = re.compile(
+    "name|issuer|isin|cusip|ticker|sector|rating|currency|desk|portfolio|description|(note|comment|remark)s?"
+)
+"""Columns that cannot bear on a price. Any other unknown one may be a misspelt field, and is refused."""
 
 
 class Column(NamedTuple):
@@ -34,11 +39,11 @@ def known_columns() -> dict[str, Column]:
 
 
 def match_header(header: list[str], row: int) -> dict[int, Column]:
-    """The column at each position. Those with no name, or one that starts with #, are left out."""
+    """The column at each position. Remarks, and those with no name or a leading #, are left out."""
     known = known_columns()
     columns: dict[int, Column] = {}
     for position, name in enumerate(header):
-        if not name or name.startswith("#"):
+        if not name or name.startswith("#") or _REMARKS.fullmatch(squash(name)):
             continue
         where = f"Row {row}, column {position + 1}"
         column = known.get(squash(name))

@@ -1,14 +1,15 @@
 """Names that people spell in several ways."""
 
 import re
+import unicodedata
 from typing import get_args
 
 from pydantic import BeforeValidator
 
 
 def squash(text: str) -> str:
-    """What is left of a name without letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", text.casefold())
+    """What is left of a name without letter case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", text).casefold())
 
 
 def any_spelling(choices: object, aliases: dict[str, str]) -> BeforeValidator:

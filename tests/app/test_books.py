@@ -89,6 +89,8 @@ SAVED = {
     "empty rows": EXAMPLE.replace("\n", "\n\n,,,\n").encode(),
     "trailing delimiter": EXAMPLE.replace("\n", ",\n").encode(),
     "notes": EXAMPLE.replace("\n", ",# note\n").encode(),
+    "remarks": EXAMPLE.replace("\n", ",Remarks\n").encode(),
+    "full width": example(lambda cell: cell.replace("5", "５").replace("b", "ｂ")).encode(),
     "index column": "".join(f"{n or ''},{line}\n" for n, line in enumerate(EXAMPLE.splitlines())).encode(),
     "US dates": example(lambda cell: re.sub(r"(\d{4})-0(\d)-(\d\d)", r"\2/\3/\1", cell)).encode(),
 }
@@ -167,6 +169,7 @@ def test_an_ambiguous_number_is_settled_by_other_cells_or_named(volatility, valu
         ("firm.value", "80%", "not a plain number"),
         ("firm.value", "1e999", "finite"),
         ("instrument.maturity", "31/02/2030", "not a number of years"),
+        ("instrument.maturity", "48014", "format the column as dates"),
         ("covenant.type", "asian", "first_passage"),
         ("covenant.caution_time", "0.1", "Unknown field"),
     ],
@@ -209,6 +212,20 @@ def test_a_row_shifted_by_an_unquoted_separator_is_refused():
 def test_a_file_that_is_no_book(data, words):
     with pytest.raises(BookError, match=words):
         read_book(data.encode())
+
+
+@pytest.mark.parametrize(
+    "name", ["中国银行".encode("gbk"), "Газпром".encode("cp1251"), "éé".encode() + b"\xe9"]
+)
+def test_another_code_page_or_a_stray_byte_is_not_misread(name):
+    with pytest.raises(BookError, match="Line 2 is not text"):
+        read_book(f"{HEADER}\n".encode() + name + LINE.encode())
+
+
+def test_a_list_typed_with_points_does_not_unsettle_decimal_commas():
+    curve = {"rates.type": "zero_curve", "rates.rate": "", "rates.points": "1:0.03"}
+    [row] = book(ROW | curve | {"firm.value": "2.400", "firm.volatility": "0,25"})
+    assert (row.request.firm.value, row.request.rates.points[0].rate) == (2400, 0.03)
 
 
 def test_the_limit_on_rows():
