@@ -124,7 +124,7 @@ def _one_default(model: Model, means: Floats, largest_weight: float) -> Floats:
     """
     probability, squared = float(means[0]), float(means[tables.SQUARED_WEIGHT])
     if squared > 0:
-        return means[:LEGS] / probability * (squared / probability)
+        return np.array(means[:LEGS] / probability * (squared / probability), np.float64)
     discount = math.exp(model.curve.log_discount(model.maturity))
     return largest_weight * np.array([1.0, 0.0, discount * sum(model.flows.amounts), discount, 0.0])
 

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.arrays import Floats
+from engine.cashflows import SAME_TIME
 from engine.jumps import DoubleExponential, Empirical, JumpLaw, Lognormal, compensator, jump_law
 from engine.model import Model
 from engine.rates import vasicek
 from engine.simulation import tables
+from engine.simulation.skeleton import skeleton
 from engine.simulation.stops import Stops, stop_at
 from engine.simulation.tables import Call, Grid, JumpTable, Leverage, Payments, Plan, RateTable, Watch
 from engine.simulation.tilt import NO_TILT, best_tilt
@@ -19,6 +21,9 @@ from engine.terms.request import reference_rate
 
 _SHORTEST_CAUTION = 1e-12
 """A shorter time would be lost when added to the date."""
+_FIRM_KNOTS = 16
+_ASSET_KNOTS = 4
+_FIRST_KNOT_DRAW = 1  # the first jump's time comes before
 _NONE = np.zeros(0)
 
 
@@ -35,11 +40,27 @@ def plan(models: Sequence[Model], stops: Stops) -> tuple[Plan, float]:
         tilt = best_tilt(model, stops, [each.maturity for each in models], centre)
     strength = tilt.strength
     drifts = np.diff(centre) / np.diff(times) - strength * model.volatility**2
-    log_weights = tilt.growth * times - strength * centre
-    grid = Grid(times, stops.is_check, drifts, log_discounts, model.start, strength, log_weights)
-    jumps = _jumps(model.jumps.tilted(-strength) if model.jumps else None)
     leverage = _leverage(model, times, log_discounts)
-    return Plan(watch, jumps, grid, rates, leverage, _payments(models, times)), tilt.largest_weight
+    grid = Grid(
+        times,
+        stops.is_check,
+        drifts,
+        log_discounts,
+        _lines(times, log_discounts),
+        model.start,
+        strength,
+        _lines(times, tilt.growth * times - strength * centre),
+        skeleton(times, _FIRM_KNOTS, _FIRST_KNOT_DRAW + len(leverage.call_skeleton.neighbours)),
+    )
+    jumps = _jumps(model.jumps.tilted(-strength) if model.jumps else None)
+    payments = _payments(models, times, rates.model != tables.DETERMINISTIC)
+    return Plan(watch, jumps, grid, rates, leverage, payments), tilt.largest_weight
+
+
+def _lines(times: Floats, values: Floats) -> Floats:
+    """The level and slope of the straight line through each two neighbouring values."""
+    slopes = np.diff(values) / np.diff(times)
+    return np.column_stack([values[:-1] - slopes * times[:-1], slopes])
 
 
 def _watch(model: Model) -> Watch:
@@ -135,7 +156,7 @@ def _rates(model: Model, times: Floats, log_discounts: Floats) -> RateTable:
 def _leverage(model: Model, times: Floats, log_discounts: Floats) -> Leverage:
     request = model.request
     covenant = request.covenant
-    table = Leverage(0.0, 0.0, 0.0, 1.0, Call(), _jumps(None), _NONE, _NONE, _NONE)
+    table = Leverage(0.0, 0.0, 0.0, 1.0, Call(), _jumps(None), skeleton(times[:1], 0, 0), _NONE, _NONE, _NONE)
     if covenant.type != "stationary_leverage":
         return table
     table = table._replace(
@@ -151,6 +172,7 @@ def _leverage(model: Model, times: Floats, log_discounts: Floats) -> Leverage:
     return table._replace(
         call=_call(model, call, float(times[last])),
         call_jumps=_jumps(jump_law(call.jumps)),
+        call_skeleton=skeleton(times[: last + 1], _ASSET_KNOTS, _FIRST_KNOT_DRAW),
         call_log_strike=math.log(call.strike / request.firm.debt) + log_bond,
         call_loading=loading,
         call_variance=variance,
@@ -207,21 +229,30 @@ def _to_expiry(
     return log_bond, np.zeros(len(times)), variance
 
 
-def _payments(models: Sequence[Model], times: Floats) -> Payments:
+def _payments(models: Sequence[Model], times: Floats, stochastic: bool) -> Payments:
     recovery = models[0].request.recovery
     values = [
         np.array(model.flows.amounts) * np.exp([model.curve.log_discount(time) for time in model.flows.times])
         for model in models
     ]
-    levels, slopes = np.concatenate([model.flows.accrual_lines() for model in models]).T.copy()
+    remaining = np.concatenate([np.cumsum(each[::-1])[::-1] for each in values])
+    due = np.concatenate([model.flows.times for model in models])
+    # A payment's random discount is interpolated between the stops on either side.
+    after = np.maximum(np.searchsorted(times, due - SAME_TIME), 1)
+    kept = np.unique([after - 1, after])
+    history_rows = np.full(len(times), -1)
+    if stochastic:
+        history_rows[kept] = np.arange(len(kept))
     return Payments(
         stop_at(times, [model.maturity for model in models]),
         np.cumsum([0, *map(len, values)]),
-        np.concatenate([model.flows.times for model in models]),
+        due,
         np.concatenate(values),
-        np.concatenate([np.cumsum(each[::-1])[::-1] for each in values]),
-        levels,
-        slopes,
+        np.column_stack([remaining, np.zeros(len(due))]),
+        np.concatenate([model.flows.accrual_lines() for model in models]),
+        history_rows,
+        history_rows[after - 1],
+        (due - times[after - 1]) / (times[after] - times[after - 1]),
         recovery.fixed,
         recovery.proportional,
         0.0 if recovery.floor_at_zero else -math.inf,

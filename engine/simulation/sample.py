@@ -27,7 +27,7 @@ class Sample:
         self._sums = np.zeros((sum(len(group.positions) for group in layout.groups), _BATCHES, COLUMNS))
 
     def extend_to(self, paths: int, report: Callable[[float], None]) -> None:
-        """Simulates up to that many paths, and reports how many are done. Only the last replicate is split."""
+        """Simulates up to that many paths, reporting how many are done. Only the last replicate is split."""
         replicate, tile, groups = self.replicate, min(self.replicate, self._layout.tile), self._layout.groups
         size = min(
             _CHUNK_SECONDS / max(group.seconds_a_path for group in groups) / (replicate + 32),

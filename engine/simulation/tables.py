@@ -42,19 +42,36 @@ class JumpTable(NamedTuple):
     """Cumulative probabilities of those sizes."""
 
 
+class Skeleton(NamedTuple):
+    """The order in which a Brownian motion is drawn. Knot n is the n-th drawn, and knot 0 is today."""
+
+    first_draw: int
+    neighbours: Ints
+    """For each knot after today, the two already drawn that it lies between."""
+    bisection: Floats
+    """Its share of the way from one to the other, and its standard deviation given both."""
+    next_knot: Ints
+    """For each interval, the knot that it heads for."""
+    approach: Floats
+    """The interval's share of the way there, and the standard deviation of its increment given that."""
+
+
 class Grid(NamedTuple):
-    """The stops. Between two of them the drift is constant, and the logarithms below are linear in time."""
+    """The stops. A line is a level and a slope in time, and holds for one interval."""
 
     times: Floats
     is_check: NDArray[np.bool_]
     drifts: Floats
     """Of x under the tilted measure, by interval."""
     log_discounts: Floats
+    discount_lines: Floats
+    """The same, between stops."""
     start: float
     """x today."""
     tilt: float
-    log_weights: Floats
+    weight_lines: Floats
     """A default at x counts for exp(tilt · x + this), which undoes the tilt."""
+    skeleton: Skeleton
 
 
 class RateTable(NamedTuple):
@@ -103,6 +120,7 @@ class Leverage(NamedTuple):
     debt_protection: float
     call: Call
     call_jumps: JumpTable
+    call_skeleton: Skeleton
     call_log_strike: Floats
     """By stop, the strike's value is exp(this − call_loading · the rate's deviation)."""
     call_loading: Floats
@@ -119,11 +137,16 @@ class Payments(NamedTuple):
     times: Floats
     values: Floats
     """Today's default-free value of each payment."""
-    remaining: Floats
-    """That of the payment and all after it."""
-    accrual_levels: Floats
-    """Default at t before the payment pays level + slope · t."""
-    accrual_slopes: Floats
+    remaining_lines: Floats
+    """That of the payment and all after it, as a flat line."""
+    accrual_lines: Floats
+    """What default pays in the period before the payment."""
+    history_rows: Ints
+    """By stop, where the paths' discount factors are kept for the payments near it; negative if nowhere."""
+    rows: Ints
+    """For each payment, the row of the stop before it. The next row is the stop after."""
+    shares: Floats
+    """Its share of the way between the two."""
     fixed: float
     proportional: float
     floor: float

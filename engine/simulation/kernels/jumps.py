@@ -5,8 +5,9 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.simulation.kernels.jit import kernel
 from engine.simulation.kernels.records import Draws, padded
+from engine.simulation.kernels.select import choose_rare, search
 from engine.simulation.kernels.stream import Stream, exponentials, uniforms
-from engine.simulation.kernels.vecmath import choose_below, log, normal_quantile, search
+from engine.simulation.kernels.vecmath import log, normal_quantile
 from engine.simulation.tables import DOUBLE_EXPONENTIAL, LOGNORMAL, JumpTable
 
 
@@ -44,9 +45,9 @@ def first_jumps(
 
 @kernel
 def draw_chosen_jumps(jumps: JumpTable, stream: Stream, draw: int, draws: Draws, count: int) -> None:
-    """For `draws.chosen_paths`, a jump's size and the wait for the one after it. Takes two draws."""
-    jump_sizes(jumps, stream, draw, draws.chosen_paths, draws, count)
-    exponentials(stream, draw + 1, draws.chosen_paths, draws.wait, count)
+    """For the paths in `draws.also_chosen`, a jump's size and the wait for the next. Takes two draws."""
+    jump_sizes(jumps, stream, draw, draws.also_chosen, draws, count)
+    exponentials(stream, draw + 1, draws.also_chosen, draws.wait, count)
     mean_wait = 1 / jumps.intensity
     for i in range(padded(count)):
         draws.wait[i] *= mean_wait
@@ -63,16 +64,16 @@ def add_jumps(
     draws: Draws,
     count: int,
 ) -> None:
-    """Adds to x every jump that comes before `end`."""
-    due = choose_below(next_jump, end, draws.chosen_paths, count) if jumps.intensity > 0 else 0
+    """Adds to x every jump that comes before `end`. Path i must be in lane i."""
+    due = choose_rare(next_jump, end, draws.also_chosen, count) if jumps.intensity > 0 else 0
     while due:
         draw_chosen_jumps(jumps, stream, draw, draws, due)
         draw += 2
         again = 0
         for i in range(due):
-            path = draws.chosen_paths[i]
+            path = draws.also_chosen[i]
             x[path] += draws.jump[i]
             next_jump[path] += draws.wait[i]
-            draws.chosen_paths[again] = path
+            draws.also_chosen[again] = path
             again += next_jump[path] < end
         due = again

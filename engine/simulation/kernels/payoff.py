@@ -4,36 +4,37 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.cashflows import SAME_TIME
-from engine.simulation.kernels.jit import inline, kernel, reduction
+from engine.simulation.kernels.jit import kernel, reduction
 from engine.simulation.kernels.leverage import Liabilities
-from engine.simulation.kernels.records import Paths, padded
-from engine.simulation.kernels.vecmath import choose_below, exp, search
-from engine.simulation.tables import DEBT, LEVERAGE, RISK_FREE_DEBT, SQUARED_WEIGHT, Grid, Payments
+from engine.simulation.kernels.paths import Paths
+from engine.simulation.kernels.records import padded
+from engine.simulation.kernels.select import choose_below, evaluate_lines, search
+from engine.simulation.kernels.vecmath import exp
+from engine.simulation.tables import DEBT, LEVERAGE, RISK_FREE_DEBT, SQUARED_WEIGHT, Grid, Payments, Watch
 
 
 class Defaults:
     """The paths that default by an instrument's maturity, packed at the front."""
 
-    path: Ints
+    lane: Ints
     time: Floats
     ratio: Floats
     weight: Floats
-    found: Ints
     discount: Floats
     """To the default."""
     paid_discount: Floats
     """To the payment of the recovery."""
     recovery: Floats
     forgone: Floats
-    by_path: Floats
-    """Scratch space for all the tile's paths."""
+    found: Ints
+    scratch: Floats
 
 
 @kernel
 def settle(
     payments: Payments,
     instrument: int,
-    covenant: int,
+    watch: Watch,
     grid: Grid,
     history: Floats,
     paths: Paths,
@@ -45,24 +46,22 @@ def settle(
 
     `history` has no rows if rates are deterministic.
     """
-    stop = payments.stops[instrument]
-    total = _collect(grid.times[stop], covenant != LEVERAGE, paths, defaults, count)
-    _discount(grid, stop, history, defaults, total)
-    at_maturity = grid.log_discounts[stop]
+    stop, stochastic = payments.stops[instrument], len(history) > 0
+    total = _collect(grid.times[stop], watch.covenant != LEVERAGE, paths, defaults, count)
+    _discount(grid, stop, stochastic, paths, defaults, total)
     fixed, proportional, floor = payments.fixed, payments.proportional, payments.floor
+    at_maturity, at_default = exp(grid.log_discounts[stop]), not payments.paid_at_maturity
     for i in range(padded(total)):
+        discount = defaults.discount[i]
         defaults.recovery[i] = max(fixed + proportional * exp(defaults.ratio[i]), floor)
-    if not payments.paid_at_maturity:
+        defaults.paid_discount[i] = discount if at_default else at_maturity
+    if at_default and watch.taylor_rate != 0:
         for i in range(total):
-            defaults.paid_discount[i] = defaults.discount[i] * paths.taylor[np.uint64(defaults.path[i])]
-    elif len(history):
+            defaults.paid_discount[i] *= paths.taylor[defaults.lane[i]]
+    if stochastic and not at_default:
         for i in range(total):
-            defaults.paid_discount[i] = exp(at_maturity + history[stop, np.uint64(defaults.path[i])])
-    else:
-        discount = exp(at_maturity)
-        for i in range(total):
-            defaults.paid_discount[i] = discount
-    _forgo(payments, instrument, grid.times[: stop + 1], history, defaults, total)
+            defaults.paid_discount[i] *= exp(paths.surprise[defaults.lane[i]])
+    _forgo(payments, instrument, history, paths, defaults, total)
     _add_legs(defaults, total, sums)
     return total
 
@@ -71,69 +70,63 @@ def settle(
 def _collect(maturity: float, repays_debt: bool, paths: Paths, defaults: Defaults, count: int) -> int:
     """Lists the paths that have defaulted, and those that fail the test at maturity."""
     for i in range(padded(count)):
-        fails = (paths.failing[i] > 0) | (repays_debt & (paths.x[i] < 0))
-        defaults.by_path[i] = min(paths.default_time[i], maturity if fails else np.inf)
-    total = choose_below(defaults.by_path, np.inf, defaults.path, count)
-    final_ratio = paths.x if repays_debt else paths.ratio
+        x, ratio, earlier, earlier_ratio = (
+            paths.x[i],
+            paths.ratio[i],
+            paths.default_time[i],
+            paths.default_ratio[i],
+        )
+        fails = (paths.failing[i] > 0) | (repays_debt & (x < 0))
+        defaults.time[i] = min(earlier, maturity if fails else np.inf)
+        defaults.ratio[i] = earlier_ratio if earlier < np.inf else x if repays_debt else ratio
+    total = choose_below(defaults.time, np.inf, defaults.lane, count)
     for i in range(total):
-        path = np.uint64(defaults.path[i])
-        defaults.time[i], defaults.weight[i] = defaults.by_path[path], paths.weight[path]
-        earlier, final = paths.default_ratio[path], final_ratio[path]
-        defaults.ratio[i] = earlier if paths.default_time[path] < np.inf else final
+        lane = np.uint64(defaults.lane[i])
+        defaults.time[i], defaults.ratio[i] = defaults.time[lane], defaults.ratio[lane]
+        defaults.weight[i] = paths.weight[lane]
     return total
 
 
-@inline
-def _between(before: float, after: float, share: float) -> float:
-    return before + share * (after - before)
-
-
 @kernel
-def _discount(grid: Grid, stop: int, history: Floats, defaults: Defaults, total: int) -> None:
+def _discount(grid: Grid, stop: int, stochastic: bool, paths: Paths, defaults: Defaults, total: int) -> None:
     """Finds each default's discount factor, and multiplies its weight by the tilt's."""
-    times, log_discounts, log_weights = grid.times, grid.log_discounts, grid.log_weights
-    search(times[1 : stop + 1], defaults.time, 0.0, defaults.found, total)
-    for i in range(total):
-        k, after = np.uint64(defaults.found[i]), np.uint64(defaults.found[i] + 1)
-        share = (defaults.time[i] - times[k]) / (times[after] - times[k])
-        defaults.discount[i] = _between(log_discounts[k], log_discounts[after], share)
-        defaults.forgone[i] = _between(log_weights[k], log_weights[after], share)
-        if len(history):
-            path = np.uint64(defaults.path[i])
-            defaults.discount[i] += _between(history[k, path], history[after, path], share)
+    search(grid.times[1 : stop + 1], defaults.time, 0.0, defaults.found, total)
+    evaluate_lines(grid.discount_lines, defaults.found, defaults.time, defaults.discount, total)
+    evaluate_lines(grid.weight_lines, defaults.found, defaults.time, defaults.scratch, total)
+    if stochastic:
+        for i in range(total):
+            defaults.discount[i] += paths.default_surprise[defaults.lane[i]]
     for i in range(padded(total)):
         defaults.discount[i] = exp(defaults.discount[i])
-        defaults.weight[i] *= exp(grid.tilt * defaults.ratio[i] + defaults.forgone[i])
+        defaults.weight[i] *= exp(grid.tilt * defaults.ratio[i] + defaults.scratch[i])
 
 
 @kernel
 def _forgo(
-    payments: Payments, instrument: int, stops: Floats, history: Floats, defaults: Defaults, total: int
+    payments: Payments, instrument: int, history: Floats, paths: Paths, defaults: Defaults, total: int
 ) -> None:
     """Values the payments that each default cancels, less the accrual that it pays."""
     first, last = payments.first[instrument], payments.first[instrument + 1]
     search(payments.times[first:last], defaults.time, SAME_TIME, defaults.found, total)
-    for i in range(total):
-        period = np.uint64(first + defaults.found[i])
-        accrual = payments.accrual_levels[period] + payments.accrual_slopes[period] * defaults.time[i]
-        defaults.forgone[i] = (
-            0.0 if len(history) else payments.remaining[period]
-        ) - accrual * defaults.discount[i]
-    if len(history):
-        k = 0
-        for due in range(first, last):
-            time, value = payments.times[due], payments.values[due]
-            while k + 2 < len(stops) and stops[k + 1] < time:
-                k += 1
-            share = (time - stops[k]) / (stops[k + 1] - stops[k])
-            before, after = history[k], history[k + 1]
-            for i in range(total):
-                path = np.uint64(defaults.path[i])
-                defaults.by_path[i] = _between(before[path], after[path], share)
-            for i in range(padded(total)):
-                defaults.forgone[i] += (
-                    value * exp(defaults.by_path[i]) if first + defaults.found[i] <= due else 0.0
-                )
+    evaluate_lines(payments.accrual_lines[first:last], defaults.found, defaults.time, defaults.forgone, total)
+    for i in range(padded(total)):
+        defaults.forgone[i] *= -defaults.discount[i]
+    if len(history) == 0:
+        evaluate_lines(
+            payments.remaining_lines[first:last], defaults.found, defaults.time, defaults.scratch, total
+        )
+        for i in range(padded(total)):
+            defaults.forgone[i] += defaults.scratch[i]
+        return
+    for due in range(first, last):
+        before, after = history[payments.rows[due]], history[payments.rows[due] + 1]
+        share, value = payments.shares[due], payments.values[due]
+        for i in range(total):
+            path = np.uint64(paths.number[np.uint64(defaults.lane[i])])
+            defaults.scratch[i] = before[path] + share * (after[path] - before[path])
+        for i in range(padded(total)):
+            payment = value * exp(defaults.scratch[i])
+            defaults.forgone[i] += payment if first + defaults.found[i] <= due else 0.0
 
 
 @reduction
@@ -155,7 +148,7 @@ def _add_legs(defaults: Defaults, total: int, sums: Floats) -> None:
 @kernel
 def settle_debt(
     log_discount: float,
-    surprise: Floats,
+    paths: Paths,
     owed: Liabilities,
     defaults: Defaults,
     total: int,
@@ -163,14 +156,14 @@ def settle_debt(
     sums: Floats,
 ) -> None:
     """Adds the value of all the firm's debt under stationary leverage, given what `settle` found."""
-    for path in range(padded(count)):
-        defaults.by_path[path] = exp(owed.log_debt[path] + log_discount + surprise[path])
+    for i in range(padded(count)):
+        defaults.scratch[i] = exp(owed.log_debt[i] + log_discount + paths.surprise[i])
     promised = lost = 0.0
-    for path in range(count):
-        promised += defaults.by_path[path]
+    for i in range(count):
+        promised += defaults.scratch[i]
     for i in range(total):
-        path = defaults.path[i]
-        recovered = defaults.recovery[i] * defaults.paid_discount[i] * exp(owed.log_debt_owed[path])
-        lost += defaults.by_path[path] - recovered
+        lane = defaults.lane[i]
+        recovered = defaults.recovery[i] * defaults.paid_discount[i] * exp(owed.log_debt_owed[lane])
+        lost += defaults.scratch[lane] - recovered
     sums[RISK_FREE_DEBT] += promised
     sums[DEBT] += promised - lost

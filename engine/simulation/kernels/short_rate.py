@@ -2,136 +2,120 @@
 
 The firm crosses an interval at a forecast rate. The rate then takes its own step, given the firm's Brownian
 increment, and the firm is corrected by the forecast's error. Under Vasicek the firm, the rate and its
-integral are thus exact at every stop.
+integral thus have their exact means and covariances at every stop.
 """
 
 import math
 
 from engine.arrays import Floats
 from engine.simulation.kernels.jit import kernel
-from engine.simulation.kernels.records import Draws, Paths, padded
-from engine.simulation.kernels.stream import Stream, paired_normals, uniforms
+from engine.simulation.kernels.paths import Interval, Paths
+from engine.simulation.kernels.records import Draws, padded
+from engine.simulation.kernels.stream import Stream, normals, paired_normals, uniforms
 from engine.simulation.kernels.vecmath import log, normal_quantile
 from engine.simulation.tables import VASICEK, RateTable
 
 _FIRST_DRAW = 1 << 30
 
 
-class ShortRates:
-    deviation: Floats
-    """The short rate less its expectation (Vasicek), or less today's (CIR)."""
-    excess: Floats
-    """The integral over the last interval of the short rate less the forward rate."""
-    shock: Floats
-    """Vasicek's Brownian increment over the last interval."""
-    regime: Floats
-    factor_0: Floats
-    factor_1: Floats
-    factor_2: Floats
-
-
 @kernel
-def start_rates(table: RateTable, times: Floats, paths: Paths, rates: ShortRates, count: int) -> None:
+def start_rates(table: RateTable, times: Floats, paths: Paths, count: int) -> None:
     for i in range(padded(count)):
         paths.excess_rate[i] = table.convexity[0] / times[1]
-        rates.deviation[i] = rates.excess[i] = rates.shock[i] = 0.0
-        rates.regime[i] = table.regime
-        rates.factor_0[i], rates.factor_1[i], rates.factor_2[i] = table.starts
+        paths.rate_deviation[i] = paths.surprise[i] = paths.default_surprise[i] = 0.0
+        paths.regime[i] = table.regime
+        paths.factor_0[i], paths.factor_1[i], paths.factor_2[i] = table.starts
 
 
 @kernel
 def advance_rates(
     table: RateTable,
-    k: int,
     times: Floats,
-    first_draw: int,
+    interval: Interval,
+    bridged: bool,
     stream: Stream,
     paths: Paths,
-    rates: ShortRates,
-    history: Floats,
     draws: Draws,
     count: int,
 ) -> None:
-    """Steps the rate from stop k to the next, and forecasts the interval after that.
-
-    `history[k]` holds the logarithm of each path's discount to stop k, over today's.
-    """
-    length = times[k + 1] - times[k]
-    draw = first_draw + _FIRST_DRAW
+    """Steps the rate over an interval that the firm has crossed, and forecasts the next."""
+    k, length = interval.number, interval.end - interval.start
     if table.model == VASICEK:
-        _vasicek(table, k, length, stream, draw, paths, rates, draws, count)
+        _vasicek(table, interval, bridged, stream, paths, draws, count)
     else:
-        since = 0.5 * (times[k + 1] - times[max(k - 1, 0)])
-        _regime_switching(table, k, length, since, stream, draw, paths, rates, draws, count)
-    before, after = history[k], history[k + 1]
-    loading, convexity = table.loading[k + 1], table.convexity[k + 1]
-    per_year = 1 / (times[k + 2] - times[k + 1]) if k + 2 < len(times) else 0.0
+        _regime_switching(
+            table, interval, 0.5 * (interval.end - times[max(k - 1, 0)]), stream, paths, draws, count
+        )
+    loading, convexity, per_length = table.loading[k + 1], table.convexity[k + 1], 1 / length
+    per_next_length = 1 / (times[k + 2] - interval.end) if k + 2 < len(times) else 0.0
     for i in range(padded(count)):
-        after[i] = before[i] - rates.excess[i]
-        paths.x[i] += rates.excess[i] - paths.excess_rate[i] * length
-        paths.excess_rate[i] = (rates.deviation[i] * loading + convexity) * per_year
+        excess = paths.excess[i]
+        lived = min(max((paths.default_time[i] - interval.start) * per_length, 0.0), 1.0)
+        paths.surprise[i] -= excess
+        paths.default_surprise[i] -= excess * lived
+        paths.x[i] += excess - paths.excess_rate[i] * length
+        paths.excess_rate[i] = (paths.rate_deviation[i] * loading + convexity) * per_next_length
 
 
 @kernel
 def _vasicek(
     table: RateTable,
-    k: int,
-    length: float,
+    interval: Interval,
+    bridged: bool,
     stream: Stream,
-    draw: int,
     paths: Paths,
-    rates: ShortRates,
     draws: Draws,
     count: int,
 ) -> None:
-    """The exact transition. Given the increment and the integral, the rate follows from its own equation."""
-    paired_normals(stream, draw, paths.index, draws.normal, count)
-    paired_normals(stream, draw + 1, paths.index, draws.other_normal, count)
-    correlation, speed, volatility = table.correlation, table.speed, table.volatility
-    loading, convexity, per_shock, residual = (
-        table.loading[k],
-        table.convexity[k],
-        table.per_shock[k],
-        table.residual[k],
-    )
+    """Draws the increment and the integral, from which the rate follows by its own equation.
+
+    Given the increment, the integral keeps a variance of the order of length³. A uniform stands for that
+    part, as it is too small for its shape to matter.
+    """
+    k, draw, correlation = interval.number, interval.first_draw + _FIRST_DRAW, table.correlation
+    uniforms(stream, draw + 1, paths.number, draws.uniform, count)
+    own_variance = (1 - correlation * correlation) * (interval.end - interval.start)
+    own = math.sqrt(own_variance)
+    if bridged:
+        own = 1.0
+        normals(stream, draw, paths.number, draws.normal, count)  # unpaired, as these paths change lanes
+        for i in range(padded(count)):
+            draws.normal[i] *= math.sqrt(
+                own_variance + correlation * correlation * max(paths.unfollowed[i], 0.0)
+            )
+    else:
+        paired_normals(stream, draw, paths.number, draws.normal, count)
+    loading, convexity, per_shock = table.loading[k], table.convexity[k], table.per_shock[k]
+    width = math.sqrt(12.0) * table.residual[k]
     for i in range(padded(count)):
-        unknown = math.sqrt(max(length - correlation * correlation * paths.followed[i], 0.0))
-        rates.shock[i] = shock = correlation * paths.shock[i] + unknown * draws.normal[i]
-        integral = rates.deviation[i] * loading + per_shock * shock + residual * draws.other_normal[i]
-        rates.deviation[i] += volatility * shock - speed * integral
-        rates.excess[i] = integral + convexity
+        paths.rate_shock[i] = shock = correlation * paths.shock[i] + own * draws.normal[i]
+        integral = paths.rate_deviation[i] * loading + per_shock * shock + width * (draws.uniform[i] - 0.5)
+        paths.rate_deviation[i] += table.volatility * shock - table.speed * integral
+        paths.excess[i] = integral + convexity
 
 
 @kernel
 def _regime_switching(
-    table: RateTable,
-    k: int,
-    length: float,
-    since: float,
-    stream: Stream,
-    draw: int,
-    paths: Paths,
-    rates: ShortRates,
-    draws: Draws,
-    count: int,
+    table: RateTable, interval: Interval, since: float, stream: Stream, paths: Paths, draws: Draws, count: int
 ) -> None:
     """Draws the regime at the interval's middle, `since` after the last, and steps each factor in it."""
+    length, draw = interval.end - interval.start, interval.first_draw + _FIRST_DRAW
     leave_0, leave_1 = table.switch_rates
     settled = _loading(leave_0 + leave_1, since)
-    uniforms(stream, draw, paths.index, draws.uniform, count)
+    uniforms(stream, draw, paths.number, draws.uniform, count)
     for i in range(padded(count)):
-        regime = rates.regime[i]
+        regime = paths.regime[i]
         switches = draws.uniform[i] < (leave_1 if regime > 0 else leave_0) * settled
-        rates.regime[i] = 1 - regime if switches else regime
-    factors = (rates.factor_0, rates.factor_1, rates.factor_2)
+        paths.regime[i] = 1 - regime if switches else regime
+    factors = (paths.factor_0, paths.factor_1, paths.factor_2)
     for j in range(len(table.regimes)):
-        uniforms(stream, draw + 1 + j, paths.index, draws.uniform, count)
-        _cir(table.regimes[j], length, rates.regime, draws.uniform, factors[j], count)
-    today, convexity = sum(table.starts), table.convexity[k]
+        uniforms(stream, draw + 1 + j, paths.number, draws.uniform, count)
+        _cir(table.regimes[j], length, paths.regime, draws.uniform, factors[j], count)
+    today, convexity = table.starts[0] + table.starts[1] + table.starts[2], table.convexity[interval.number]
     for i in range(padded(count)):
-        deviation = rates.factor_0[i] + rates.factor_1[i] + rates.factor_2[i] - today
-        rates.excess[i] = 0.5 * (rates.deviation[i] + deviation) * length + convexity
-        rates.deviation[i] = deviation
+        deviation = paths.factor_0[i] + paths.factor_1[i] + paths.factor_2[i] - today
+        paths.excess[i] = 0.5 * (paths.rate_deviation[i] + deviation) * length + convexity
+        paths.rate_deviation[i] = deviation
 
 
 @kernel

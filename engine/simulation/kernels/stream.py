@@ -5,6 +5,7 @@ spreads them evenly and leaves each exactly uniform. Later draws are SplitMix64 
 Replicates are independent of each other, so their scatter is an honest measure of the error.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -16,12 +17,14 @@ from engine.arrays import Floats, Ints
 from engine.simulation.kernels.jit import inline, kernel
 from engine.simulation.kernels.records import padded
 from engine.simulation.kernels.vecmath import as_float, log, normal_quantile
-from engine.simulation.layout import MAX_REPLICATE
+from engine.simulation.layout import LANES, MAX_REPLICATE
 
 SOBOL_DRAWS = 32
 INTERVAL_DRAWS = 1 << 32
 """Draws are numbered from interval × this, so that a change in one interval does not shift the next."""
 
+_POINT_BITS = MAX_REPLICATE.bit_length() - 1
+_LANE_BITS = LANES.bit_length() - 1
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE_BITS = np.uint64(0x3FF0000000000000)
 
@@ -31,15 +34,16 @@ class Stream(NamedTuple):
 
     replicate_key: np.uint64
     tile_key: np.uint64
-    points: NDArray[np.uint32]
+    directions: NDArray[np.uint32]
     first_point: int
 
 
 @cache
-def sobol_points() -> NDArray[np.uint32]:
-    """A row for each draw, and a column for each path of a replicate."""
+def sobol_directions() -> NDArray[np.uint32]:
+    """A row for each draw. Point n is the exclusive or of the columns that are the bits of n."""
     points = qmc.Sobol(SOBOL_DRAWS, scramble=False).random(MAX_REPLICATE)
-    return np.ascontiguousarray(points.T * 2.0**32, np.uint32)
+    # SciPy lists points in Gray-code order, in which the code of 2^(b + 1) − 1 is the single bit b.
+    return np.ascontiguousarray(points[2 ** np.arange(1, _POINT_BITS + 1) - 1].T * 2.0**32, np.uint32)
 
 
 @inline
@@ -58,43 +62,49 @@ def _uniform(bits: np.uint64) -> float:
 
 
 @inline
-def open_stream(seed: np.uint64, replicate: int, first_point: int, points: NDArray[np.uint32]) -> Stream:
+def open_stream(seed: np.uint64, replicate: int, first_point: int, directions: NDArray[np.uint32]) -> Stream:
     key = _hash(_hash(seed, 0), replicate)
-    return Stream(key, _hash(key, SOBOL_DRAWS + first_point), points, first_point)
+    return Stream(key, _hash(key, SOBOL_DRAWS + first_point), directions, first_point)
+
+
+@inline
+def _sobol(directions: NDArray[np.uint32], point: int, bits: int) -> np.uint64:
+    """Computing a point is quicker than fetching it, as scattered loads do not vectorise."""
+    value = np.uint32(0)
+    for bit in range(bits):
+        direction = directions[bit]
+        value = np.uint32(value ^ direction) if np.uint32(point) & np.uint32(1 << bit) else value
+    return np.uint64(value) << np.uint64(32)
+
+
+def _sampler(quantile: Callable[[float], float]) -> Callable[[Stream, int, Ints, Floats, int], None]:
+    """A kernel that draws by inversion. In one loop, the generator's integer work overlaps the quantile's."""
+
+    def sample(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
+        if draw < SOBOL_DRAWS:
+            directions = stream.directions[draw]
+            shift = _hash(stream.replicate_key, draw) ^ _sobol(directions, stream.first_point, _POINT_BITS)
+            for i in range(padded(count)):
+                out[i] = quantile(_uniform(_sobol(directions, paths[i], _LANE_BITS) ^ shift))
+        else:
+            key = _hash(stream.tile_key, draw)
+            for i in range(padded(count)):
+                out[i] = quantile(_uniform(_hash(key, paths[i])))
+
+    return kernel(sample)
+
+
+# Each fills `out` with that draw of the given paths, which are numbered within the tile.
+uniforms = _sampler(inline(lambda u: u))
+normals = _sampler(normal_quantile)
+exponentials = _sampler(inline(lambda u: -log(u)))
 
 
 @kernel
-def uniforms(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
-    if draw < SOBOL_DRAWS:
-        shift = _hash(stream.replicate_key, draw)
-        points = stream.points[draw, stream.first_point :]
-        for i in range(padded(count)):
-            out[i] = _uniform((np.uint64(points[np.uint64(paths[i])]) << np.uint64(32)) ^ shift)
-    else:
-        key = _hash(stream.tile_key, draw)
-        for i in range(padded(count)):
-            out[i] = _uniform(_hash(key, paths[i]))
-
-
-@kernel
-def normals(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
-    uniforms(stream, draw, paths, out, count)
-    for i in range(padded(count)):
-        out[i] = normal_quantile(out[i])
-
-
-@kernel
-def exponentials(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
-    uniforms(stream, draw, paths, out, count)
-    for i in range(padded(count)):
-        out[i] = -log(out[i])
-
-
-@kernel
-def paired_normals(stream: Stream, draw: int, index: Ints, out: Floats, count: int) -> None:
-    """Normals for a whole tile. Past the Sobol draws, its second half mirrors its first."""
-    half = count if draw < SOBOL_DRAWS else (count + 1) // 2
-    normals(stream, draw, index, out, half)
+def paired_normals(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
+    """Normals whose second half mirrors the first, at half the cost."""
+    half = (count + 1) // 2
+    normals(stream, draw, paths, out, half)
     mirror = out[half:]
     for i in range(count - half):
         mirror[i] = -out[i]

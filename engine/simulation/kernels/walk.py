@@ -5,41 +5,53 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.simulation import tables
+from engine.simulation.kernels.brownian import draw_knots
 from engine.simulation.kernels.checks import check_barrier, default_failing, leap
 from engine.simulation.kernels.first_passage import watch_first_passage
-from engine.simulation.kernels.jit import entry, kernel
+from engine.simulation.kernels.jit import entry
 from engine.simulation.kernels.jumps import first_jumps
-from engine.simulation.kernels.lanes import Interval, Lanes, barrier_at
 from engine.simulation.kernels.leverage import (
     Liabilities,
-    advance_liabilities,
-    check_debt,
-    check_debt_and_call,
+    advance_asset,
+    advance_debt,
+    check_call,
     start_liabilities,
 )
-from engine.simulation.kernels.parisian import watch_parisian
+from engine.simulation.kernels.parisian import Excursions, watch_parisian
+from engine.simulation.kernels.paths import (
+    FIRST_PASSAGE_FIELDS,
+    PARISIAN_FIELDS,
+    Interval,
+    Paths,
+    barrier_at,
+    bring_forward,
+    enter,
+    leave,
+    start_paths,
+)
 from engine.simulation.kernels.payoff import Defaults, settle, settle_debt
-from engine.simulation.kernels.records import Draws, Paths, allocate, padded
-from engine.simulation.kernels.short_rate import ShortRates, advance_rates, start_rates
-from engine.simulation.kernels.stream import INTERVAL_DRAWS, open_stream, sobol_points
-from engine.simulation.tables import Plan, Watch
+from engine.simulation.kernels.records import Draws, allocate
+from engine.simulation.kernels.short_rate import advance_rates, start_rates
+from engine.simulation.kernels.stream import INTERVAL_DRAWS, open_stream, sobol_directions
+from engine.simulation.tables import Plan
 
 
-class Memory(NamedTuple):
+class _Memory(NamedTuple):
     """All that one thread writes to. Its size does not depend on the number of paths."""
 
     paths: Paths
+    fields: Ints
+    """The same memory, as rows."""
     draws: Draws
-    lanes: Lanes
-    left: Lanes
-    rates: ShortRates
+    below: Excursions
     owed: Liabilities
     defaults: Defaults
+    firm_knots: Floats
+    asset_knots: Floats
     history: Floats
-    """By stop and path, the logarithm of the discount factor over today's. Empty if that is always zero."""
-    no_surprise: Floats
+    """`Paths.surprise` by path, at the stops that payments need."""
 
 
 def replicate_sums(plan: Plan, seed: int, first_path: int, paths: int, replicate: int, tile: int) -> Floats:
@@ -47,106 +59,114 @@ def replicate_sums(plan: Plan, seed: int, first_path: int, paths: int, replicate
 
     Returns their sums by replicate, instrument and column. The interpreter's lock is free meanwhile.
     """
-    width = -(-tile // 8) * 8
-    rows = 0 if plan.rates.model == tables.DETERMINISTIC else len(plan.grid.times)
-    records = map(allocate, (Paths, Draws, Lanes, Lanes, ShortRates, Liabilities, Defaults))
-    memory = Memory._make((*records, np.zeros((rows, width)), np.zeros(width)))
+    width = max(tile, 8)
+    memory = _Memory._make(
+        (
+            *allocate(Paths),
+            *(allocate(fields)[0] for fields in (Draws, Excursions, Liabilities, Defaults)),
+            np.zeros((len(plan.grid.skeleton.neighbours) + 1, width)),
+            np.zeros((len(plan.leverage.call_skeleton.neighbours) + 1, width)),
+            np.zeros((plan.payments.history_rows.max() + 1, width)),
+        )
+    )
     sums = np.zeros((-(-paths // replicate), len(plan.payments.stops), tables.COLUMNS))
-    _replicates(
-        plan, memory, sobol_points(), np.uint64(seed), first_path // replicate, paths, replicate, tile, sums
+    _walk(
+        plan,
+        memory,
+        sobol_directions(),
+        np.uint64(seed),
+        first_path // replicate,
+        paths,
+        replicate,
+        tile,
+        sums,
     )
     return sums
 
 
 @entry
-def _replicates(
+def _walk(
     plan: Plan,
-    memory: Memory,
-    points: NDArray[np.uint32],
+    memory: _Memory,
+    directions: NDArray[np.uint32],
     seed: np.uint64,
-    first: int,
-    paths: int,
+    first_replicate: int,
+    all_paths: int,
     replicate: int,
     tile: int,
-    sums: Floats,
+    all_sums: Floats,
 ) -> None:
-    for done in range(0, paths, tile):
-        stream = open_stream(seed, first + done // replicate, done % replicate, points)
-        count, own_sums = min(tile, paths - done), sums[done // replicate]
-        watch, jumps, grid, rate_table, leverage, payments = plan
-        state, draws, lanes, left, rates, owed, defaults, history, no_surprise = memory
-        covenant, times, stochastic = watch.covenant, grid.times, len(history) > 0
+    """One function, as numba optimises everything again at each level of calls, and the start would slow."""
+    watch, jumps, grid, rates, leverage, payments = plan
+    paths, fields, draws, below, owed, defaults, firm_knots, asset_knots, history = memory
+    covenant, times, stochastic = watch.covenant, grid.times, rates.model != tables.DETERMINISTIC
+    bridged = covenant == tables.FIRST_PASSAGE or covenant == tables.PARISIAN
+    in_motion = fields[: PARISIAN_FIELDS if covenant == tables.PARISIAN else FIRST_PASSAGE_FIELDS]
+    in_motion = fields if stochastic else in_motion
 
-        _start(watch, grid.start, state, count)
+    for done in range(0, all_paths, tile):
+        stream = open_stream(seed, first_replicate + done // replicate, done % replicate, directions)
+        count, sums = min(tile, all_paths - done), all_sums[done // replicate]
+        start_paths(watch, grid.start, paths, count)
         if covenant != tables.FIRST_PASSAGE:
-            first_jumps(jumps, stream, 0, state.index, state.next_jump, count)
+            first_jumps(jumps, stream, 0, paths.number, paths.next_jump, count)
+        if not bridged:
+            draw_knots(grid.skeleton, stream, paths.number, firm_knots, draws, count)
         if stochastic:
-            start_rates(rate_table, times, state, rates, count)
+            start_rates(rates, times, paths, count)
         if covenant == tables.LEVERAGE:
-            start_liabilities(leverage, stream, state, owed, count)
+            start_liabilities(leverage, stream, paths, owed, asset_knots, draws, count)
 
-        instrument = 0
+        alive, instrument = count, 0
         for stop in range(1, len(times)):
             k, time, is_check = stop - 1, times[stop], grid.is_check[stop]
-            interval = Interval(times[k], time, grid.drifts[k], k * INTERVAL_DRAWS)
-            if covenant == tables.FIRST_PASSAGE:
-                watch_first_passage(watch, jumps, interval, stream, state, lanes, left, draws, count)
-            elif covenant == tables.PARISIAN:
-                safe = np.inf if stochastic or stop + 1 < len(times) else -barrier_at(watch, time)
-                watch_parisian(watch, jumps, interval, safe, stream, state, lanes, draws, count)
-            else:
-                leap(watch, jumps, interval, stream, state, draws, count)
-            if stochastic:
-                advance_rates(
-                    rate_table, k, times, interval.first_draw, stream, state, rates, history, draws, count
-                )
+            interval = Interval(k, times[k], time, grid.drifts[k], k * INTERVAL_DRAWS)
 
-            log_discount, surprise = grid.log_discounts[stop], history[stop] if stochastic else no_surprise
+            # The firm crosses the interval, and then the rate does.
+            if bridged:
+                alive = bring_forward(paths.default_time, np.inf, fields, draws, alive)
+                enter(watch, interval, paths, alive)
+                if covenant == tables.FIRST_PASSAGE:
+                    watch_first_passage(watch, jumps, interval, stream, paths, in_motion, draws, alive)
+                else:
+                    safe = np.inf if stochastic or stop + 1 < len(times) else -barrier_at(watch, time)
+                    watch_parisian(
+                        watch, jumps, interval, safe, stream, paths, in_motion, below, draws, alive
+                    )
+                leave(watch, interval, paths, alive, count)
+            else:
+                leap(watch, jumps, grid, interval, stream, paths, firm_knots, draws, count)
+            if stochastic:
+                advance_rates(rates, times, interval, bridged, stream, paths, draws, count)
+                if payments.history_rows[stop] >= 0:
+                    for i in range(count):
+                        history[payments.history_rows[stop], paths.number[i]] = paths.surprise[i]
+
+            # A covenant with dates is tested.
+            log_discount = grid.log_discounts[stop]
             if covenant == tables.ON_DATES:
-                check_barrier(watch, time, is_check, state, count)
+                check_barrier(watch, time, is_check, paths, count)
             elif covenant == tables.LEVERAGE:
                 carry = grid.log_discounts[k] - log_discount
-                advance_liabilities(leverage, interval, carry, stream, state, rates, owed, draws, count)
+                advance_debt(leverage, time - times[k], carry, paths, owed, count)
                 if time <= leverage.call.expiry:
-                    check_debt_and_call(
-                        leverage,
-                        stop,
-                        time,
-                        is_check,
-                        log_discount,
-                        surprise,
-                        state,
-                        rates,
-                        owed,
-                        draws,
-                        count,
-                    )
-                else:
-                    check_debt(leverage, state, owed, count)
+                    advance_asset(leverage, interval, carry, stream, paths, owed, asset_knots, draws, count)
+                    check_call(leverage, interval, is_check, log_discount, paths, owed, draws, count)
             if is_check:
-                default_failing(time, state, count)
+                default_failing(time, paths, count)
 
+            # The instruments that mature here are settled.
             while instrument < len(payments.stops) and payments.stops[instrument] == stop:
-                legs = own_sums[instrument]
-                total = settle(payments, instrument, covenant, grid, history, state, defaults, count, legs)
+                total = settle(
+                    payments, instrument, watch, grid, history, paths, defaults, count, sums[instrument]
+                )
                 if covenant == tables.LEVERAGE:
-                    settle_debt(log_discount, surprise, owed, defaults, total, count, legs)
+                    settle_debt(log_discount, paths, owed, defaults, total, count, sums[instrument])
                 instrument += 1
-        if covenant == tables.LEVERAGE:
+
+        if leverage.call.expiry > 0:
             call_loss = 0.0
-            for path in range(count):
-                call_loss += owed.call_loss[path]
-            for instrument in range(len(own_sums)):
-                own_sums[instrument, tables.CALL_LOSS] += call_loss
-
-
-@kernel
-def _start(watch: Watch, x: float, paths: Paths, count: int) -> None:
-    clock = np.inf if watch.covenant == tables.PARISIAN else 0.0
-    for i in range(padded(count)):
-        paths.index[i] = i
-        paths.x[i] = x
-        paths.default_time[i] = np.inf
-        paths.weight[i] = paths.taylor[i] = 1.0
-        paths.clock[i] = clock
-        paths.failing[i] = 0.0
+            for i in range(count):
+                call_loss += owed.call_loss[i]
+            for instrument in range(len(sums)):
+                sums[instrument, tables.CALL_LOSS] += call_loss
