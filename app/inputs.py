@@ -1,17 +1,30 @@
 """Bytes from a body or a file, read into requests."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
 from app import books
-from app.problems import InvalidError
 from engine import PriceRequest
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
 from worker.batch import row_errors
 
 Model = TypeVar("Model", bound=BaseModel)
+_MOST_ERRORS = 100
+
+
+class InvalidError(Exception):
+    """A request with faults in its fields."""
+
+    def __init__(self, errors: Sequence[FieldError]) -> None:
+        self.errors = list(errors[:_MOST_ERRORS])
+        super().__init__("; ".join(map(describe, errors[:3])))
+
+
+def describe(error: FieldError) -> str:
+    return f"{error.field}: {error.message}" if error.field else error.message
 
 
 class BatchEntry(PriceRequest):

@@ -12,8 +12,7 @@ from rich.progress import Progress as ProgressBar
 
 import engine
 from app import books
-from app.inputs import parse, read_json_batch
-from app.problems import InvalidError, describe
+from app.inputs import InvalidError, describe, parse, read_json_batch
 from app.settings import StartError
 from app.summary import summary, table
 from engine.pricing import Progress

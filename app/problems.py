@@ -1,6 +1,6 @@
 """Every error as an RFC 9457 problem."""
 
-from collections.abc import Callable, Coroutine, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping
 from http import HTTPStatus
 from typing import Any
 
@@ -11,6 +11,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Match
 
+from app.inputs import InvalidError
 from engine import RequestError
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
@@ -18,7 +19,6 @@ from worker.jobs import FormatError
 
 MEDIA_TYPE = "application/problem+json"
 RETRY = {"Retry-After": "1"}
-_MOST_ERRORS = 100
 
 
 class Problem(Terms):
@@ -32,18 +32,6 @@ class Problem(Terms):
     """What went wrong, and what to do about it."""
     errors: list[FieldError] = Field(default_factory=list)
     """The fields at fault. Only a 422 has them."""
-
-
-class InvalidError(Exception):
-    """A request with faults in its fields."""
-
-    def __init__(self, errors: Sequence[FieldError]) -> None:
-        self.errors = list(errors[:_MOST_ERRORS])
-        super().__init__("; ".join(map(describe, errors[:3])))
-
-
-def describe(error: FieldError) -> str:
-    return f"{error.field}: {error.message}" if error.field else error.message
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None, **more: Any) -> Response:

@@ -52,7 +52,12 @@ def test_a_book_is_priced_but_for_its_bad_rows():
 
 @pytest.mark.parametrize(
     ("data", "words"),
-    [(json.dumps(body("merton", rates__rate=5)), "rates.rate"), ("{", "JSON"), ("", "no header"), (b"\0\1", "")],
+    [
+        (json.dumps(body("merton", rates__rate=5)), "rates.rate"),
+        ("{", "JSON"),
+        ("", "no header"),
+        (b"\0\1", ""),
+    ],
 )
 def test_bad_input_gets_one_line(data, words):
     run = price(data)
