@@ -9,10 +9,10 @@ Source: the Fourier-series method of Abate and Whitt (1992).
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -40,8 +40,10 @@ class Line(NamedTuple):
         return np.asarray(self.abscissa + 1j * self.step * (np.arange(self.size) + 0.5), np.complex128)
 
 
-Transform = Callable[[Line], Complexes]
-"""Gives rows of values at the nodes. Equal transforms are inverted once."""
+class Transform(Hashable, Protocol):
+    """Gives rows of values at the nodes. Equal transforms are inverted once."""
+
+    def __call__(self, line: Line, /) -> Complexes: ...
 
 
 def invert(transform: Transform, times: Sequence[float], rate: float) -> tuple[Floats, Floats]:

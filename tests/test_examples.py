@@ -1,0 +1,24 @@
+"""Each example request prices, by the method that docs/models.md names for it."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import engine
+
+ROOT = Path(__file__).parents[1]
+ROWS = re.findall(r"\(\.\./examples/(.+\.json)\).*`(\w+)` \|$", (ROOT / "docs/models.md").read_text("utf-8"), re.M)
+
+
+def test_every_example_is_listed():
+    assert sorted(name for name, _ in ROWS) == sorted(path.name for path in ROOT.glob("examples/*.json"))
+
+
+@pytest.mark.parametrize(("name", "method"), ROWS)
+def test_example_prices(name, method):
+    request = engine.PriceRequest.model_validate_json((ROOT / "examples" / name).read_text())
+    fewer_paths = request.method.model_copy(update={"paths": 20_000})
+    result = engine.price(request.model_copy(update={"method": fewer_paths}))
+    assert (result.method, result.warnings) == (method, [])
+    assert 0 < result.default_probability < 1
