@@ -8,7 +8,9 @@ import pytest
 import engine
 
 ROOT = Path(__file__).parents[1]
-ROWS = re.findall(r"\(\.\./examples/(.+\.json)\).*`(\w+)` \|$", (ROOT / "docs/models.md").read_text("utf-8"), re.M)
+ROWS = re.findall(
+    r"\(\.\./examples/(.+\.json)\).*`(\w+)` \|$", (ROOT / "docs/models.md").read_text("utf-8"), re.M
+)
 
 
 def test_every_example_is_listed():

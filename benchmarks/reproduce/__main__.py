@@ -15,7 +15,9 @@ TABLES: dict[str, Callable[[], str]] = {
     "Huang-Yildirim, Table 4": lambda: huang_yildirim.comparison(4),
     "Huang-Yildirim, Table 5": lambda: huang_yildirim.comparison(5),
     "Huang-Yildirim, Table 4 as stated": lambda: huang_yildirim.comparison(4, ("CDG",), swapped=False),
-    "Huang-Yildirim, Table 4 uncompensated": lambda: huang_yildirim.comparison(4, ("Jump",), compensated=False),
+    "Huang-Yildirim, Table 4 uncompensated": lambda: huang_yildirim.comparison(
+        4, ("Jump",), compensated=False
+    ),
 }
 
 

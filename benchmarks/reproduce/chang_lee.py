@@ -19,4 +19,8 @@ def draw() -> None:
     by_days = {f"{days} days": covenant(days, paths=200_000) for days in (0, 5, 15, 126)}
     by_ratio = {f"ratio {ratio:g}": covenant(126, ratio, 200_000) for ratio in (1, 0.9, 0.8, 0)}
     maturities = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10]
-    chart("chang-lee", maturities, {"Model 1: caution time": by_days, "Model 2: liquidation, 126 days": by_ratio})
+    chart(
+        "chang-lee",
+        maturities,
+        {"Model 1: caution time": by_days, "Model 2: liquidation, 126 days": by_ratio},
+    )

@@ -54,7 +54,9 @@ def chart(name: str, maturities: Sequence[float], panels: dict[str, dict[str, Re
         for label, request in requests.items():
             spreads = [point.credit_spread_bp or 0.0 for point in bonds(request, maturities)]
             axes.plot(maturities, spreads, label=label)
-        axes.set(title=title, xlabel="Maturity (years)", ylabel="Credit spread (bp)", xlim=(0, maturities[-1]))
+        axes.set(
+            title=title, xlabel="Maturity (years)", ylabel="Credit spread (bp)", xlim=(0, maturities[-1])
+        )
         axes.grid(alpha=0.3)
         axes.legend(frameon=False)
     figure.savefig(ROOT / "docs" / "images" / f"{name}.png", dpi=90, metadata={"Software": None})

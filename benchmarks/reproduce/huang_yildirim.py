@@ -39,6 +39,7 @@ def firm(number: int, model: str, debt: float, swapped: bool, compensated: bool)
         request["firm"]["payout"] -= _JUMP_GROWTH
     if model == "RS":
         request["rates"] = example("regime-switching")["rates"]
+        request["covenant"]["checks_per_year"] = 12
     return request
 
 
@@ -46,7 +47,8 @@ def values(request: Request, maturities: list[float]) -> list[list[tuple[float, 
     """For each maturity, the columns of the tables, each with a bound on its standard error."""
     # Their coupon is beyond our limit of 100% a year, but a price is linear in the coupon.
     low, high = (
-        bonds(request | {"instrument": request["instrument"] | {"coupon_rate": rate}}, maturities) for rate in (0, 1)
+        bonds(request | {"instrument": request["instrument"] | {"coupon_rate": rate}}, maturities)
+        for rate in (0, 1)
     )
     rows = []
     for bare, full in zip(low, high, strict=True):
@@ -68,16 +70,30 @@ def values(request: Request, maturities: list[float]) -> list[list[tuple[float, 
     return rows
 
 
-def comparison(number: int, models: tuple[str, ...] = ("CDG", "Jump", "RS"), *, swapped: bool = True, compensated: bool = True) -> str:
+def comparison(
+    number: int,
+    models: tuple[str, ...] = ("CDG", "Jump", "RS"),
+    *,
+    swapped: bool = True,
+    compensated: bool = True,
+) -> str:
     with Path(__file__).with_suffix(".csv").open(newline="") as file:
-        printed = [row for row in csv.DictReader(file) if row["table"] == str(number) and row["model"] in models]
+        printed = [
+            row for row in csv.DictReader(file) if row["table"] == str(number) and row["model"] in models
+        ]
     rows, errors = [], []
     for (model, debt), group in groupby(printed, lambda row: (row["model"], row["debt"])):
         theirs = list(group)
-        ours = values(firm(number, model, float(debt), swapped, compensated), [float(row["maturity"]) for row in theirs])
+        ours = values(
+            firm(number, model, float(debt), swapped, compensated), [float(row["maturity"]) for row in theirs]
+        )
         for row, computed in zip(theirs, ours, strict=True):
-            cells = [f"{value:.2f} ({row[name]})" for name, (value, _) in zip(_COLUMNS, computed, strict=True)]
+            cells = [
+                f"{value:.2f} ({row[name]})" for name, (value, _) in zip(_COLUMNS, computed, strict=True)
+            ]
             rows.append([f"{model}, {debt}%", row["maturity"], *cells])
             errors.append([error for _, error in computed])
-    rows.append(["Largest standard error", "", *(f"{max(column):.2f}" for column in zip(*errors, strict=True))])
+    rows.append(
+        ["Largest standard error", "", *(f"{max(column):.2f}" for column in zip(*errors, strict=True))]
+    )
     return table(["Model, leverage", "Years", *_COLUMNS.values()], rows)

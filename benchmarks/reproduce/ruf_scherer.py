@@ -51,6 +51,9 @@ def table_2() -> str:
             exact = bond(request).price
             taylor = bond(request | {"method": {"discounting": "taylor", "paths": 4_000_000}})
             assert taylor.standard_error is not None
-            row += [f"{value:.4f}", f"{100 * (1 - taylor.price / exact):.4f} ± {100 * taylor.standard_error / exact:.4f}"]
+            row += [
+                f"{value:.4f}",
+                f"{100 * (1 - taylor.price / exact):.4f} ± {100 * taylor.standard_error / exact:.4f}",
+            ]
         rows.append(row)
     return table(["Rate", *(f"{name}, {whose}" for name in names for whose in ("paper", "ours"))], rows)

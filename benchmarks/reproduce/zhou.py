@@ -32,4 +32,6 @@ def spreads() -> str:
 
 def draw() -> None:
     curves = {f"jump variance {variance:g}": firm(variance) for variance in QUOTED}
-    chart("zhou", [0.25 * quarter for quarter in range(1, 61)], {"First passage, total variance 0.035": curves})
+    chart(
+        "zhou", [0.25 * quarter for quarter in range(1, 61)], {"First passage, total variance 0.035": curves}
+    )
