@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Packages are installed uncompiled, so with this set every start would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: reproduce serve test test-install soak openapi lint lock
 

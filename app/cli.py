@@ -2,6 +2,7 @@
 
 import socket
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlsplit
@@ -27,15 +28,18 @@ def _flag(name: str, description: str, **options: Any) -> Any:
 
 def _check_url(url: str | None) -> str | None:
     """The message leaves the URL out, as it may hold a password."""
-    try:
-        if url is None or (
-            (parts := urlsplit(url)).scheme in ("redis", "rediss", "unix") and parts.port != 0
-        ):
+    if url is None:
+        return None
+    from redis import ConnectionPool, RedisError
+
+    # A bare / ? or # ends a password early, and part of it would then be logged as the port.
+    with suppress(ValueError, TypeError, RedisError):
+        ConnectionPool.from_url(url).make_connection()  # this does not connect
+        if url.startswith("unix:") or url.count("@") == urlsplit(url).netloc.count("@"):
             return url
-    except ValueError:
-        pass
     raise StartError(
-        "--redis-url should be redis://, rediss:// or unix://, with its password percent-encoded"
+        "--redis-url should be redis://, rediss:// or unix://, with options that redis-py knows "
+        "and its password percent-encoded"
     )
 
 

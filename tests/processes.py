@@ -41,8 +41,9 @@ def free_port() -> int:
 
 
 def environment(extra: Mapping[str, str] | None = None) -> dict[str, str]:
-    """This process's variables, without any settings of a real deployment."""
-    kept = {name: value for name, value in os.environ.items() if not name.startswith("BONDBRIDGE_")}
+    """This process's variables, less a real deployment's settings and one that doubles the time to start."""
+    dropped = ("BONDBRIDGE_", "PYTHONDONTWRITEBYTECODE")
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
     return kept | dict(extra or {})
 
 

@@ -13,6 +13,7 @@ from redis import RedisError
 
 import engine
 from worker.batch import Stopped
+from worker.jobs import JobError
 from worker.lane import LaneWorker
 from worker.layout import LANES, RELEASE, queue_name
 from worker.run import Run
@@ -72,7 +73,7 @@ class Worker:
         connection = connect(self._url)
         while not self._stopping.is_set():
             with suppress(RedisError):
-                LaneWorker(queue, connection, self._execute, self._stopping).work(logging_level="CRITICAL")
+                LaneWorker(queue, connection, self._execute, self._stopping).work(logging_level="ERROR")
             self._stopping.wait(RETRY_SECONDS)
 
     def _execute(self, job_id: str, queue: str) -> None:
@@ -124,7 +125,7 @@ class Worker:
                 os._exit(1)
         elif now - run.started > self._timeout:
             message = f"The job ran for longer than the limit of {self._timeout:g} s (job-timeout)"
-            self._store.call(*run.failure("timeout", message))
+            run.end(JobError(code="timeout", message=message), self._store.call)
             run.stop()
         elif not self._store.call("renew", run.job_id, run.owner, run.progress):
             run.stop()

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -43,23 +44,17 @@ class Run:
     def perform(self, threads: int | None) -> None:
         self._log("job started")
         try:
-            result = self._compute(threads)
+            self.end(self._outcome(threads), self.store.insist)
         except batch.Stopped:
             self._log("job stopped")
-        except RequestError as error:
-            self.store.insist(*self.failure("invalid_request", error.message, error))
-        except Exception:
-            log.exception("job raised", extra={"job_id": self.job_id})
-            self.store.insist(*self.failure("internal", "The engine failed; the worker's log has the cause"))
-        else:
-            self.store.insist("finish", self.job_id, self.owner, "succeeded", to_json(result))
-            self._log("job succeeded")
 
-    def failure(self, code: str, message: str, cause: RequestError | None = None) -> tuple[str, ...]:
-        """The call that fails this job."""
-        self._log("job failed", code=code)
-        error = JobError(code=code, message=message, errors=field_errors(cause) if cause else [])
-        return "finish", self.job_id, self.owner, "failed", error.model_dump_json()
+    def end(self, outcome: Terms, call: Callable[..., object]) -> None:
+        """Stores a result or a `JobError`, through one of the store's ways to call."""
+        status, why = (
+            ("failed", {"code": outcome.code}) if isinstance(outcome, JobError) else ("succeeded", {})
+        )
+        call("finish", self.job_id, self.owner, status, to_json(outcome))
+        self._log(f"job {status}", **why)
 
     def stop(self) -> None:
         self.stopped = self.stopped or time.monotonic()
@@ -68,6 +63,15 @@ class Run:
         if self.stopped:
             raise batch.Stopped
         self.progress = min(fraction, 1.0) if fraction > 0 else 0.0
+
+    def _outcome(self, threads: int | None) -> Terms:
+        try:
+            return self._compute(threads)
+        except RequestError as error:
+            return JobError(code="invalid_request", message=str(error), errors=field_errors(error))
+        except Exception:
+            log.exception("job raised", extra={"job_id": self.job_id})
+            return JobError(code="internal", message="The engine failed; the worker's log has the cause")
 
     def _compute(self, threads: int | None) -> Terms:
         if self.kind == "rows":

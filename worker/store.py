@@ -1,13 +1,17 @@
 """A worker's side of the job store."""
 
+import logging
 import threading
 from collections.abc import Callable, Iterable
+from itertools import count
 from typing import Any
 
 from redis import Redis, RedisError
 
 from worker.batch import Stopped
 from worker.layout import FORMAT, RELEASE, SCRIPT, job_key
+
+log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 0.25
 
@@ -45,9 +49,12 @@ class Store:
         return {name: result for name, (version, result) in found if result and version == FORMAT.encode()}
 
     def _until_answered(self, action: Callable[[], Any]) -> Any:
+        attempts = count()
         while True:
             try:
                 return action()
-            except RedisError:
+            except RedisError as error:
+                if next(attempts) == 0:
+                    log.warning("waiting for Redis", extra={"cause": str(error)})
                 if self._stopping.wait(RETRY_SECONDS):
                     raise Stopped from None

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from app import logs
+from app.cli import cli
 from app.listener import listen
 from app.routes import ROUTES
 from app.settings import Settings, StartError
@@ -83,6 +84,15 @@ def test_keys_that_are_only_commas_do_not_open_the_api(monkeypatch):
     monkeypatch.setenv("BONDBRIDGE_API_KEYS", " , ")
     with pytest.raises(StartError):
         Settings()
+
+
+@pytest.mark.parametrize(
+    "url", ["host:6379", "redis://:hunter/2@host", "redis://:2/hunter@host", "redis://?hunter=2"]
+)
+def test_a_bad_redis_url_is_refused_without_being_shown(url):
+    with pytest.raises(StartError, match="--redis-url") as raised:
+        cli(["worker", f"--redis-url={url}"])
+    assert "hunter" not in str(raised.value)
 
 
 def test_a_password_is_blanked_even_in_a_traceback(capsys, monkeypatch):

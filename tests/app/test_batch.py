@@ -1,6 +1,8 @@
 """Books through /batch."""
 
 import csv
+import json
+import math
 
 import pytest
 
@@ -30,6 +32,15 @@ def test_rows_keep_their_order_and_a_bad_one_gets_its_own_error(server):
     faults = [(error["row"], error["field"]) for item in items for error in item["errors"]]
     assert faults == [(2, "firm.value"), (3, ""), (4, "method.paths"), (5, "id")]
     assert result["warnings"] == ["4 of 8 rows could not be priced"]
+
+
+def test_a_number_that_is_not_finite_spoils_only_its_row(server):
+    text = json.dumps(
+        {"requests": [body("merton", firm__value=value) for value in (math.nan, math.inf, 100)]}
+    )
+    job = server.post("/batch", content=text, headers={"Content-Type": "application/json"}).json()
+    items = server.ended(job["id"])["result"]["items"]
+    assert [[error["field"] for error in item["errors"]] for item in items] == [["firm.value"]] * 2 + [[]]
 
 
 def test_a_batch_of_bad_rows_alone_ends(server):

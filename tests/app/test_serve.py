@@ -54,11 +54,9 @@ def test_a_folder_or_a_port_in_use_gets_one_line(server, site):
     for flags, words in [
         ((folder, f"--port={free_port()}"), "Another bondbridge serve is using"),
         ((f"--port={server.port}",), "Address already in use"),
-        (("--redis-url=redis://:pass/word@127.0.0.1",), "percent-encoded"),
     ]:
         process = site.run(BONDBRIDGE, "serve", *flags)
         assert process.popen.wait(20) == 1
         (line,) = process.output().splitlines()
         assert words in line
-        assert "pass/word" not in line
     assert server.get("/ready").is_success

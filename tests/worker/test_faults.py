@@ -160,7 +160,7 @@ def test_a_batch_spreads_over_workers_and_survives_a_killed_one(cluster):
 
 def test_a_job_that_keeps_killing_workers_fails(cluster):
     job_id = cluster.api.submit(endless())
-    for _ in range(4):
+    for _ in range(5):
         assert cluster.api.job(job_id)["status"] in ("queued", "running")
         cluster.kill_worker_during(job_id)
     job = cluster.api.job(job_id)

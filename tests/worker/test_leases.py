@@ -59,7 +59,7 @@ def test_a_part_that_reports_twice_counts_once(site, call):
 def test_a_job_is_not_failed_for_the_crashes_of_its_neighbour(site, call):
     submit(call, "guilty")
     submit(call, "innocent")
-    for _ in range(4):
+    for _ in range(5):
         is_suspect = call("claim", "guilty", "owner", QUEUE, 0)[-1]
         call("claim", "innocent", "owner", QUEUE, is_suspect)
         expire_leases(site, call)
