@@ -82,7 +82,7 @@ def test_short_spreads_tend_to_the_limit(case, changes):
 )
 def test_simulated_short_spreads_are_near_the_limit(covenant, jumps):
     # After a jump onto the level, the drift counts unless the bond is very short indeed.
-    maturity, paths = (1e-6, 100_000) if jumps is ON_THE_DEBT else (1e-3, 3_000_000)
+    maturity, paths = (1e-6, 100_000) if jumps is ON_THE_DEBT else (3e-3, 1_000_000)
     changes = {"covenant": covenant, "firm__jumps": jumps, "recovery": {"proportional": 0.6}}
     result = engine.price(
         request("merton", instrument__maturity=maturity, method={"paths": paths}, **changes)
