@@ -48,6 +48,9 @@ def risk(
     left = bumps(model)
     found: dict[str, Sensitivity | None] = dict.fromkeys(Sensitivities.model_fields)
     warnings = []
+    if not (left["dv01"].room_below or left["dv01"].room_above):
+        del left["dv01"]
+        warnings.append("There is no dv01: the first CIR factor spans its whole range, so it cannot shift.")
     if "caution_time" in left and _ends_default(model, left["caution_time"]):
         del left["caution_time"]
         warnings.append("There is no caution_time sensitivity: any caution time would undo today's default.")
@@ -92,7 +95,9 @@ def risk(
 def estimated_seconds(request: PriceRequest) -> float:
     """A rough cost of `risk` on one core."""
     # A bump can take a request out of reach of its formula, as the first day of caution time does.
-    moved = (bump.move(_WIDE * bump.scale) for bump in bumps(resolve(request)).values())
+    moved = (
+        bump.move(min(_WIDE * bump.scale, bump.room_above / 2)) for bump in bumps(resolve(request)).values()
+    )
     costs = [work.estimated_seconds(each) for each in moved]
     return _MODELS * sum(costs) / len(costs)
 

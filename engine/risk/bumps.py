@@ -41,10 +41,11 @@ def bumps(model: Model) -> dict[str, Bump]:
     def scaled(field: str, value: float) -> Callable[[float], PriceRequest]:
         return lambda shift: replace(request, field, value * (1 + shift))
 
+    rate_scale = min(scale / model.maturity, 0.3)
     found = {
         "delta": Bump(scaled("firm.value", firm.value), 0.01, scale, -math.expm1(-below), math.expm1(above)),
         "volatility": Bump(added("firm.volatility", firm.volatility), 0.01, firm.volatility, firm.volatility),
-        "dv01": Bump(partial(_shift_rates, request), 1e-4, scale / model.maturity, _lowest_rate(request)),
+        "dv01": Bump(partial(_shift_rates, request), 1e-4, rate_scale, *_rate_room(request)),
     }
     if jumps := firm.jumps:
         move = added("firm.jumps.intensity", jumps.intensity)
@@ -110,9 +111,10 @@ def _shift_rates(request: PriceRequest, shift: float) -> PriceRequest:
     return replace(request, "rates.rate", rates.rate + shift)
 
 
-def _lowest_rate(request: PriceRequest) -> float:
-    """Only a CIR factor cannot go below zero."""
+def _rate_room(request: PriceRequest) -> tuple[float, float]:
+    """Only a CIR factor must stay within its range."""
     if request.rates.type != "regime_switching_cir":
-        return math.inf
+        return math.inf, math.inf
     first = request.rates.factors[0]
-    return min(first.start, *(regime.mean for regime in first.regimes))
+    levels = [first.start, *(regime.mean for regime in first.regimes)]
+    return min(levels), 1 - max(levels)

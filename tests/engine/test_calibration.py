@@ -143,6 +143,14 @@ def test_a_parameter_without_effect_does_not_pass_the_guess_off_as_a_fit():
     assert "do not move" in result.warnings[0]
 
 
+def test_a_search_that_is_cut_short_has_not_converged(monkeypatch):
+    monkeypatch.setattr("engine.calibration.search.descend", lambda _problem, start, *_, **__: start)
+    quotes = quotes_of(body("cds-black-cox"), (3, 5))
+    result = fit(body("cds-black-cox", firm__value=103), quotes, ["firm.value"])
+    assert not result.converged
+    assert "could still improve" in result.warnings[0]
+
+
 def test_a_firm_that_stays_in_default_is_refused():
     with pytest.raises(engine.RequestError, match="in default"):
         fit(body("cds-black-cox", firm__value=10), [{"maturity": 5, "spread_bp": 150}], ["firm.volatility"])

@@ -69,6 +69,13 @@ def test_delta_and_gamma_are_right_up_to_the_barrier(value):
     assert found.barrier.price == pytest.approx(-0.01 * slope, rel=1e-4)
 
 
+def test_the_lattice_with_one_payment_has_mertons_sensitivities():
+    result = engine.risk(request("merton", covenant={"type": "coupon_dates"}))
+    assert result.base.method == "lattice"
+    exact = {name: each.price for name, each in sensitivities("merton") if each}
+    assert {name: each.price for name, each in result.sensitivities if each} == pytest.approx(exact, rel=2e-3)
+
+
 def test_a_defaulted_firm_moves_only_with_its_recovery():
     result = engine.risk(request("chang-lee-no-caution", firm__value=80, covenant__barrier_growth=0))
     found = result.sensitivities
@@ -134,10 +141,12 @@ def test_caution_time_is_the_change_over_a_day(caution, checks, before, after):
 
 
 @pytest.mark.parametrize("rates", RATES, ids=lambda rates: rates["type"])
-def test_dv01_of_a_safe_bond_is_its_duration(rates):
-    result = engine.risk(request("merton", rates=rates, firm__debt=1e-6, method__paths=4096))
+@pytest.mark.parametrize("years", [1e-6, 5])
+def test_dv01_of_a_safe_bond_is_its_duration(rates, years):
+    safe = request("merton", instrument__maturity=years, rates=rates, firm__debt=1e-6, method__paths=4096)
+    result = engine.risk(safe)
     slack = 0.03 if rates["type"] == "regime_switching_cir" else 1e-4
-    assert result.sensitivities.dv01.price == pytest.approx(-5e-4 * result.base.price, rel=slack)
+    assert result.sensitivities.dv01.price == pytest.approx(-1e-4 * years * result.base.price, rel=slack)
 
 
 @pytest.mark.parametrize(
