@@ -73,6 +73,12 @@ def test_the_example_book_has_lists_and_dates():
     assert points == [(1, 0.03), (5, 0.035), (10, 0.04)]
 
 
+def test_the_book_in_the_manual_reads():
+    manual = (Path(__file__).parents[2] / "docs" / "books.md").read_bytes()
+    rows = read_book(re.search(rb"```csv\n(.*?)```", manual, re.DOTALL)[1])
+    assert [row.request.covenant.type for row in rows] == ["first_passage", "parisian"]
+
+
 SAVED = {
     "byte-order mark": EXAMPLE.encode("utf-8-sig"),
     "UTF-16": EXAMPLE.encode("utf-16"),
