@@ -35,6 +35,13 @@ def limit(case, **changes):
     return short_spread_limit_bp(resolve(request(case, **changes)))
 
 
+def simulated(covenant, jumps, maturity, paths):
+    """A simulated bond, and its limit."""
+    changes = {"covenant": covenant, "firm__jumps": jumps, "recovery": {"proportional": 0.6}}
+    bond = engine.price(request("merton", instrument__maturity=maturity, method={"paths": paths}, **changes))
+    return bond, limit("merton", **changes)
+
+
 def spread(result):
     return result.par_spread_bp if result.type == "cds" else result.credit_spread_bp
 
@@ -71,28 +78,28 @@ def test_short_spreads_tend_to_the_limit(case, changes):
     [
         ({"type": "first_passage"}, ON_THE_DEBT),  # 3/4 of such jumps default, where Theorem 3.1 has 1/2
         ({"type": "first_passage", "checks_per_year": 12}, ON_THE_DEBT),
-        ({"type": "parisian", "barrier": 95, "caution_time": 0.1}, LOGNORMAL),
+        ({"type": "parisian", "barrier": 90, "caution_time": 0.1}, LOGNORMAL),
         ({"type": "parisian", "barrier": 110, "caution_time": 0.1, "liquidation_ratio": 0.8}, LOGNORMAL),
-        ({"type": "parisian", "barrier": 95, "caution_time": 0.05, "checks_per_year": 12}, LOGNORMAL),
-        ({"type": "parisian", "barrier": 95, "caution_time": 0.1, "checks_per_year": 12}, LOGNORMAL),
-        ({"type": "stationary_leverage", "speed": 0.2, "buffer": 0.6, "debt_protection": 0.7}, LOGNORMAL),
-        (WRITTEN_CALL, LOGNORMAL),
-        (WRITTEN_CALL, None),
+        ({"type": "parisian", "barrier": 90, "caution_time": 0.05, "checks_per_year": 12}, LOGNORMAL),
+        ({"type": "parisian", "barrier": 90, "caution_time": 0.1, "checks_per_year": 12}, LOGNORMAL),
     ],
 )
-def test_simulated_short_spreads_are_near_the_limit(covenant, jumps):
-    # After a jump onto the level, the drift counts unless the bond is very short indeed.
-    maturity, paths = (1e-6, 100_000) if jumps is ON_THE_DEBT else (3e-3, 1_000_000)
-    changes = {"covenant": covenant, "firm__jumps": jumps, "recovery": {"proportional": 0.6}}
-    result = engine.price(
-        request("merton", instrument__maturity=maturity, method={"paths": paths}, **changes)
-    )
-    expected = limit("merton", **changes)
+def test_simulated_short_spreads_tend_to_the_limit(covenant, jumps):
+    (long, expected), (short, _) = (simulated(covenant, jumps, time, 3_000_000) for time in (4e-3, 1e-3))
+    error = 2 * short.spread_error_bp + long.spread_error_bp
+    assert error < 0.06 * expected
+    extrapolated = 2 * short.credit_spread_bp - long.credit_spread_bp
+    assert extrapolated == pytest.approx(expected, abs=3 * error + 2e-3 * expected)
+
+
+@pytest.mark.parametrize(
+    ("covenant", "jumps"),
+    [(WRITTEN_CALL | {"written_call": None}, LOGNORMAL), (WRITTEN_CALL, LOGNORMAL), (WRITTEN_CALL, None)],
+)
+def test_a_one_day_bond_under_stationary_leverage_is_near_the_limit(covenant, jumps):
+    result, expected = simulated(covenant, jumps, 1 / 365, 1_000_000)
     assert result.spread_error_bp < 0.04 * expected
-    allowed = (
-        4 * result.spread_error_bp + 2e-3 * expected
-    )  # the second part is for the maturity not being zero
-    assert result.credit_spread_bp == pytest.approx(expected, abs=allowed)
+    assert result.credit_spread_bp == pytest.approx(expected, abs=4 * result.spread_error_bp)
 
 
 def test_a_diffusion_has_no_short_spread():
