@@ -124,7 +124,8 @@ def _one_default(model: Model, means: Floats, largest_weight: float) -> Floats:
     """
     probability, squared = float(means[0]), float(means[tables.SQUARED_WEIGHT])
     if squared > 0:
-        return np.array(means[:LEGS] / probability * (squared / probability), np.float64)
+        legs: Floats = means[:LEGS] / probability
+        return legs * (squared / probability)
     discount = math.exp(model.curve.log_discount(model.maturity))
     return largest_weight * np.array([1.0, 0.0, discount * sum(model.flows.amounts), discount, 0.0])
 

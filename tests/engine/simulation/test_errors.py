@@ -1,0 +1,77 @@
+"""Reported errors are honest, and rare defaults are estimated or warned of."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import engine
+from tests.cases import request
+from tests.simulated import ERROR_OF, REGIMES, assert_agrees, simulated
+
+SEEDS = 150
+SAFE = {"firm__debt": 22, "firm__volatility": 0.15}
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("merton", {}),
+        ("black-cox", {}),
+        ("black-cox", SAFE),
+        ("zhou-first-passage-0.25", {}),
+        ("zhou-first-passage-0.25", {"instrument__maturity": 1 / 52}),
+        ("ruf-scherer-middle-coupon", {}),
+        ("ruf-scherer-middle", {"method": {"discounting": "taylor"}}),
+        ("ruf-scherer-middle", {"method": {"target_error_bp": 1, "paths": None}}),
+        ("ruf-scherer-middle-monthly", {}),
+        ("cds-kou", {}),
+        ("chang-lee-15-days", {}),
+        ("chang-lee-126-days-liquidation", {}),
+        ("vasicek-first-passage+0.5", {"instrument__maturity": 2}),
+        ("black-cox", {"rates": REGIMES, "instrument__maturity": 0.5}),
+        ("stationary-65-written-call", {"instrument__maturity": 1}),
+    ],
+)
+def test_errors_match_the_scatter_over_seeds(name, changes):
+    results = [simulated(name, 14_000, seed, **changes) for seed in range(SEEDS)]
+    low, high = np.sqrt(stats.chi2.ppf([1e-5, 1 - 1e-5], SEEDS - 1) / (SEEDS - 1))
+    for field in ERROR_OF.keys() & type(results[0]).model_fields:
+        values, errors = (
+            np.array([getattr(each, key) for each in results]) for key in (field, ERROR_OF[field])
+        )
+        assert low < values.std(ddof=1) / np.sqrt(np.mean(errors**2)) < high, field
+        assert np.mean(abs(values - values.mean()) > 3 * errors) < 0.04, field
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("black-cox", SAFE),
+        ("merton", {"firm__debt": 8}),
+        ("ruf-scherer-middle", {"firm__debt": 22}),
+        ("zhou-theorem-2", {"instrument__maturity": 1 / 52}),
+        ("chang-lee-no-caution", {"instrument__maturity": 1 / 52}),
+    ],
+)
+def test_a_safe_name_or_a_short_bond_gets_a_usable_estimate(name, changes):
+    exact, result = engine.price_closed_form(request(name, **changes)), simulated(name, 1_000_000, **changes)
+    assert exact.default_probability < 5e-4
+    assert result.default_probability_error < 0.05 * exact.default_probability
+    assert_agrees(result, exact, ["default_probability", "credit_spread_bp"])
+    assert not result.warnings
+
+
+def test_no_default_seen_is_not_a_confident_zero():
+    result = simulated("stationary-15", 10_000, instrument__maturity=1 / 52)
+    assert result.default_probability == 0
+    assert min(result.standard_error, result.spread_error_bp, result.default_probability_error) > 0
+    assert "under 0.0003" in result.warnings[0]
+
+
+def test_few_defaults_seen_is_a_warning():
+    assert "so it is rough" in simulated("stationary-15", 300).warnings[0]
+
+
+def test_rates_too_wild_to_simulate_are_refused():
+    with pytest.raises(engine.RequestError, match=r"rates\.volatility"):
+        simulated("vasicek-first-passage+0.5", instrument__maturity=100, rates__speed=0)

@@ -1,0 +1,88 @@
+"""How a run behaves: threads, seeds, memory, progress and targets."""
+
+import tracemalloc
+
+import pytest
+
+import engine
+from engine.work import estimated_seconds
+from tests.cases import request
+from tests.simulated import numbers, simulated
+
+
+@pytest.mark.parametrize("method", [{"paths": 150_001}, {"target_error_bp": 1}], ids=["paths", "target"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ruf-scherer-middle",
+        "chang-lee-15-days-liquidation",
+        "vasicek-first-passage+0.5",
+        "stationary-65-written-call",
+    ],
+)
+def test_any_number_of_threads_gives_the_same_bits(name, method):
+    terms = request(name, method={"type": "monte_carlo", **method})
+    one, *others = (numbers(engine.price(terms, threads=threads)) for threads in (1, 2, 5))
+    assert others == [one, one]
+
+
+def test_seeds_differ():
+    assert len({simulated("chang-lee-15-days", 1000, seed).price for seed in (0, 1, 2**64 - 1)}) == 3
+
+
+def test_memory_does_not_grow_with_paths():
+    def peak(paths):
+        tracemalloc.start()
+        engine.price(request("black-cox", method={"type": "monte_carlo", "paths": paths}), threads=1)
+        try:
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    engine.warm_up()
+    assert peak(30_000_000) < 1.2 * peak(1_000_000)
+
+
+@pytest.mark.parametrize("method", [{"paths": 3_000_000}, {"target_error_bp": 0.15}], ids=["paths", "target"])
+def test_progress_rises_to_the_end(method):
+    seen = []
+    engine.price(request("chang-lee-15-days", method=method), progress=seen.append)
+    assert seen == sorted(seen)
+    assert len(set(seen)) > 5
+    assert 0.9 < seen[-1] <= 1
+
+
+def test_progress_can_stop_a_run():
+    def stop(fraction):
+        raise InterruptedError(fraction)
+
+    with pytest.raises(InterruptedError) as stopped:
+        engine.price(request("chang-lee-15-days", method={"paths": 10**9}), threads=2, progress=stop)
+    assert stopped.value.args[0] < 0.01
+
+
+@pytest.mark.parametrize("target", [2, 0.5, 0.15])
+def test_a_target_stops_the_run_soon_after_it_is_met(target):
+    result = engine.price(request("chang-lee-15-days", method={"target_error_bp": target}))
+    assert 0.8 * target < result.spread_error_bp <= target
+    assert not result.warnings
+
+
+def test_a_target_not_met_within_the_cap_is_a_warning():
+    result = engine.price(request("chang-lee-15-days", method={"target_error_bp": 0.001, "paths": 12_345}))
+    assert result.paths == 12_345
+    assert "target of 0.001 bp was not met" in result.warnings[0]
+
+
+def test_work_grows_with_paths_and_jumps_and_is_small_for_formulas():
+    def seconds(**changes):
+        return estimated_seconds(request("zhou-first-passage-0.25", **changes))
+
+    assert seconds(method={"paths": 10**8}) == pytest.approx(100 * seconds(), rel=0.01)
+    assert seconds(firm__jumps__intensity=500) > 100 * seconds()
+    assert seconds(covenant={"type": "at_maturity"}, method={"paths": 10**9}) < 0.01
+
+
+def test_too_many_checks_are_refused():
+    with pytest.raises(engine.RequestError, match=r"covenant\.checks_per_year"):
+        estimated_seconds(request("black-cox", covenant__checks_per_year=10_000, instrument__maturity=30))
