@@ -1,13 +1,14 @@
 """Requests for tests of the service. Each has a seed of its own, so none is in the cache."""
 
 import itertools
+import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import httpx
 
 import engine
-from engine.work import estimated_seconds
 from tests.cases import body
 
 _SEEDS = itertools.count(1000)
@@ -19,8 +20,15 @@ def simulated(paths: int = 20_000, **changes: object) -> Any:
 
 def lasting(seconds: float) -> Any:
     """A simulation of about this long on one core."""
-    each = estimated_seconds(engine.PriceRequest(**simulated(10**8))) / 10**8
-    return simulated(int(seconds / each))
+    return simulated(int(seconds * _paths_a_second()))
+
+
+@cache
+def _paths_a_second() -> float:
+    engine.warm_up()
+    started = time.thread_time()
+    engine.price(engine.PriceRequest(**simulated(10**6)), threads=1)
+    return 10**6 / (time.thread_time() - started)
 
 
 def endless() -> Any:

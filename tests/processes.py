@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
@@ -17,6 +18,7 @@ import httpx
 from redis import Redis, RedisError
 
 from worker.embedded import valkey_command
+from worker.store import Store
 
 BONDBRIDGE = str(Path(sys.executable).with_name("bondbridge"))
 START_SECONDS = 240
@@ -149,8 +151,14 @@ class Site(ExitStack):
         command = valkey_command(self.folder, Path("valkey.sock"))
         process = self.run(*command, "--bind", "127.0.0.1", "--port", str(port))
         self.redis = self.enter_context(Redis.from_url(self.redis_url))
+        self.store = Store(self.redis_url, threading.Event())
         until(self.redis.ping)
         return process
+
+    def expire_leases(self) -> list[bytes]:
+        """Does now what would happen in some seconds if all workers were dead. Returns the orphaned jobs."""
+        self.redis.zunionstore("bondbridge:leases", {"bondbridge:leases": 0})
+        return list(self.store.call("recover"))
 
     def api(self, *flags: str, env: Mapping[str, str] | None = None) -> Api:
         return self.listen([BONDBRIDGE, "api", f"--redis-url={self.redis_url}", *flags], env, "/health")

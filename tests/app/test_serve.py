@@ -13,7 +13,7 @@ def children(api, **fields):
 
 
 def test_dead_children_are_restarted_and_a_killed_run_gives_the_same_bits(site):
-    api, request = site.serve("--threads=1"), lasting(1.5)
+    api, request = site.serve("--threads=1"), lasting(1.2)
     job_id = api.submit(request)
     assert api.under_way(job_id)["status"] == "running"
     for pid in children(api):

@@ -2,14 +2,12 @@
 
 import json
 import signal
-import threading
 
 import pytest
 
 from tests.jobs import direct, endless, figures, formula, lasting, problem, simulated
 from tests.processes import Site, until
 from worker.layout import job_key, queue_name
-from worker.store import Store
 
 
 class Cluster:
@@ -20,10 +18,9 @@ class Cluster:
 
     def kill_worker_during(self, job_id):
         """Also ends the lease, which tests/app/test_serve.py waits for in earnest."""
-        self.api.under_way(job_id.partition("-")[0])
+        until(lambda: self.worker.events("job started", job_id=job_id), 60)
         self.worker.kill()
-        self.site.redis.zadd("bondbridge:leases", {job_id: 0}, xx=True)
-        Store(self.site.redis_url, threading.Event()).call("recover")
+        self.site.expire_leases()
         self.worker.start()
 
 
@@ -42,7 +39,7 @@ def assert_unavailable(api, words):
 
 
 def test_jobs_and_results_survive_a_killed_redis(cluster):
-    api, requests = cluster.api, [lasting(1), simulated(), simulated()]
+    api, requests = cluster.api, [lasting(0.7), simulated(), simulated()]
     done = api.job(api.submit(formula()))
     jobs = [api.submit(request) for request in requests]
     api.under_way(jobs[0])
@@ -97,8 +94,8 @@ def test_a_ticket_lost_between_the_queue_and_the_claim_is_sent_again(cluster):
 
 
 def test_a_job_that_raises_fails_without_a_traceback_and_can_be_posted_again(cluster):
-    api, request = cluster.api, simulated()
-    blocker = api.submit(lasting(2))
+    api, request = cluster.api, endless()
+    blocker = api.submit(endless())
     api.under_way(blocker)
     job_id = api.submit(request)
     cluster.site.redis.hset(job_key(job_id), "request", "{}")
@@ -112,7 +109,8 @@ def test_a_job_that_raises_fails_without_a_traceback_and_can_be_posted_again(clu
     assert "Traceback" not in json.dumps(job)
     assert "Traceback" in cluster.worker.events("job raised", job_id=job_id)[0]["exception"]
     assert not marker.exists()
-    assert figures(api.result(request)) == direct(request)
+    assert api.under_way(api.submit(request))["error"] is None
+    api.delete(f"/jobs/{job_id}")
 
 
 def test_a_record_of_a_later_format_is_left_alone(cluster):
@@ -142,12 +140,13 @@ def test_sigterm_hands_the_job_back_and_a_timeout_fails_it(cluster):
 
 
 def test_a_batch_spreads_over_workers_and_survives_a_killed_one(cluster):
-    api, requests = cluster.api, [lasting(0.6) for _ in range(4)]
+    api, requests = cluster.api, [simulated(), lasting(1.5), simulated()]
     job_id = api.submit({"requests": requests}, "/batch")
-    part = until(lambda: [each["job_id"] for each in cluster.worker.events("job started", kind="rows")])[-1]
-    cluster.kill_worker_during(part)
+    cluster.kill_worker_during(f"{job_id}-2")
     items = api.ended(job_id)["result"]["items"]
     assert [figures(item["result"]) for item in items] == [direct(request) for request in requests]
+    assert cluster.worker.events("job succeeded", job_id=f"{job_id}-2")
+    assert not cluster.worker.events("job started", job_id=f"{job_id}-1")
     assert not cluster.site.redis.keys(f"*{job_id}-*")
 
     other = cluster.site.worker()

@@ -1,12 +1,10 @@
 """Races that real workers meet too seldom to be tested by chance, played out on a real Valkey."""
 
-import threading
 
 import pytest
 
 from worker import layout
 from worker.layout import FORMAT, SCRIPT, job_key, queue_name
-from worker.store import Store
 
 QUEUE = queue_name("short")
 
@@ -14,16 +12,11 @@ QUEUE = queue_name("short")
 @pytest.fixture
 def call(site):
     site.valkey()
-    return Store(site.redis_url, threading.Event()).call
+    return site.store.call
 
 
 def submit(call, job_id, *parts):
     call("submit", job_id, "price", 60, 100, QUEUE, "{}", *parts)
-
-
-def expire_leases(site, call):
-    site.redis.zadd("bondbridge:leases", dict.fromkeys(site.redis.zrange("bondbridge:leases", 0, -1), 0))
-    return call("recover")
 
 
 def field(site, job_id, name):
@@ -62,7 +55,7 @@ def test_a_job_is_not_failed_for_the_crashes_of_its_neighbour(site, call):
     for _ in range(5):
         is_suspect = call("claim", "guilty", "owner", QUEUE, 0)[-1]
         call("claim", "innocent", "owner", QUEUE, is_suspect)
-        expire_leases(site, call)
+        site.expire_leases()
     assert (field(site, "guilty", "status"), field(site, "innocent", "status")) == (b"failed", b"queued")
 
 
