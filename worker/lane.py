@@ -14,6 +14,7 @@ from redis import Redis, RedisError
 from redis.client import Pipeline
 from rq import Queue, SimpleWorker
 from rq.job import Job
+from rq.utils import now
 from rq.worker_registration import clean_worker_registry
 
 from worker.store import RETRY_SECONDS
@@ -56,14 +57,19 @@ class LaneWorker(SimpleWorker):
         self._execute(job.id, queue.name)
 
     def heartbeat(self, timeout: int | None = None, pipeline: Pipeline | None = None) -> None:
-        """RQ beats four times for each job, and each beat is three writes to disk."""
+        """RQ beats several times for each job, and each beat is three writes to disk."""
         if time.monotonic() >= self._next_heartbeat:
             self._next_heartbeat = time.monotonic() + _HEARTBEAT_SECONDS
             super().heartbeat(timeout, pipeline)
 
+    def set_state(self, state: str, pipeline: Pipeline | None = None) -> None:
+        """Spares a write to disk before each job."""
+        if state != self.get_state():
+            super().set_state(state, pipeline)
+
     def run_maintenance_tasks(self) -> None:
         clean_worker_registry(self.queues[0])
-        self.last_cleaned_at = self.last_heartbeat  # type: ignore[assignment]
+        self.last_cleaned_at = now()  # type: ignore[assignment]
 
     def subscribe(self) -> None:
         """RQ's commands signal the whole process. Cancelling goes through the job's record instead."""

@@ -1,6 +1,5 @@
 """Races that real workers meet too seldom to be tested by chance, played out on a real Valkey."""
 
-
 import pytest
 
 from worker import layout
