@@ -49,7 +49,17 @@ def result(model: Model, solution: Solution, started: float) -> BondResult | Cds
         warnings.append("The firm is already in breach of its covenant, and is priced as defaulted today.")
     if quoted.spread_bp is None:
         warnings.append("The spread does not exist: the bond, or the swap's premium leg, is worth nothing.")
-    defaults = legs.default_probability > 1e-290
+    probability, recovery = legs.default_probability, legs.recovery
+    probability_weights = (1.0, 0.0, 0.0, 0.0, 0.0)
+    if _quoted_forward(model):
+        warnings.append(
+            "default_probability and expected_recovery are under the maturity's forward measure, as in the "
+            f"price. Under the spot risk-neutral measure the probability is {probability:.6g}."
+        )
+        growth = math.exp(-model.curve.log_discount(model.maturity))
+        probability, recovery = growth * legs.default_value, growth * legs.recovery_value
+        probability_weights = (0.0, 0.0, 0.0, growth, 0.0)
+    defaults = probability > 1e-290
     if not defaults:
         warnings.append("The default probability is too small to compute, so there is no expected recovery.")
     fields: dict[str, Any] = quoted.fields
@@ -57,7 +67,7 @@ def result(model: Model, solution: Solution, started: float) -> BondResult | Cds
         fields = fields | {
             "standard_error": standard_error(sampling.noise, quoted.price_weights),
             "spread_error_bp": spread_error_bp(sampling.noise, quoted),
-            "default_probability_error": standard_error(sampling.noise, (1, 0, 0, 0, 0)),
+            "default_probability_error": standard_error(sampling.noise, probability_weights),
             "paths": sampling.paths,
             "seed": model.request.method.seed,
         }
@@ -65,14 +75,24 @@ def result(model: Model, solution: Solution, started: float) -> BondResult | Cds
         fields = fields | {"default_boundary": solution.default_boundary}
     return (BondResult if model.request.instrument.type == "bond" else CdsResult)(
         price=quoted.price,
-        default_probability=min(max(legs.default_probability, 0.0), 1.0),
-        expected_recovery=legs.recovery / legs.default_probability if defaults else None,
+        default_probability=min(max(probability, 0.0), 1.0),
+        expected_recovery=recovery / probability if defaults else None,
         method=solution.method,
         claims=solution.claims,
         warnings=warnings,
         engine_version=ENGINE_VERSION,
         elapsed_ms=1e3 * (time.perf_counter() - started),
         **fields,
+    )
+
+
+def _quoted_forward(model: Model) -> bool:
+    """Default at maturity under Vasicek rates is quoted so that price = discount × expected payment."""
+    request = model.request
+    return (
+        request.rates.type == "vasicek"
+        and request.rates.volatility > 0
+        and request.covenant.type == "at_maturity"
     )
 
 

@@ -2,7 +2,7 @@
 
 x is a normal variable plus the jumps. Under Vasicek rates the normal part includes ∫r, and present values
 are expectations under the forward measure, which lowers its mean by Cov(x, ∫r) (Zhou 1997, §6). The
-default probability and the expected recovery stay risk-neutral.
+undiscounted legs stay under the spot measure.
 """
 
 import math

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import engine
-from tests.cases import CASES, request
+from tests.cases import CASES, body, request
 from tests.draws import Draws, formula_legs
 
 FLOORED = {"fixed": -0.4, "proportional": 1}
@@ -88,7 +88,7 @@ def test_a_rare_downward_jump_keeps_its_digits(value, maturity):
     assert result.warnings == []
 
 
-def test_vasicek_prices_under_the_forward_measure_and_reports_the_risk_neutral_probability():
+def test_vasicek_reports_the_forward_probability_and_warns_with_the_spot_one():
     case = "vasicek-at-maturity"
     bond = engine.price(request(case))
     assert bond.price == pytest.approx(CASES[case]["expect"]["price"][0], abs=1e-5)
@@ -96,6 +96,7 @@ def test_vasicek_prices_under_the_forward_measure_and_reports_the_risk_neutral_p
     # Protection with no recovery is the discount factor times the forward probability.
     swap = engine.price(request(case, instrument__type="cds", recovery={"fixed": 0}))
     assert swap.protection_leg / bond.risk_free_price == pytest.approx(0.06328623, abs=1e-8)
+    assert bond.default_probability == pytest.approx(0.06328623, abs=1e-8)
 
     def squared_volatility(left):
         of_rate = 0.015 * (1 - math.exp(-0.1 * left)) / 0.1
@@ -105,7 +106,8 @@ def test_vasicek_prices_under_the_forward_measure_and_reports_the_risk_neutral_p
     mean = math.log(2) + 10 * (0.06 - 0.15**2 / 2 - 0.05 * math.expm1(0.125))
     deviations = np.sqrt(integrate.quad(squared_volatility, 0, 10)[0] + 0.25 * counts)
     neutral = stats.poisson.pmf(counts, 0.5) @ stats.norm.cdf(-mean / deviations)
-    assert bond.default_probability == pytest.approx(neutral, abs=1e-12)
+    assert formula_legs(body(case)).default_probability == pytest.approx(neutral, abs=1e-12)
+    assert f"{neutral:.6g}" in bond.warnings[0]
 
 
 @pytest.mark.parametrize(

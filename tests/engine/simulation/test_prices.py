@@ -174,7 +174,7 @@ def test_the_call_of_huang_and_yildirim(jumps, value):
 
 
 def test_a_call_that_recovers_nothing_from_a_doomed_firm_is_worthless():
-    """The loss is simulated and the default-free value is a formula, so they cancel only if both are right."""
+    """The loss is simulated and the default-free value is a formula. They cancel only if both are right."""
     call = CALL | {"recovery": 0, "rate_correlation": -0.6, "maturity": 3}
     covenant = LEVERAGE | {"speed": 0, "checks_per_year": 1, "written_call": call}
     parts = {"firm__debt": 1e4, "instrument__maturity": 0.5, "rates": VASICEK, "covenant": covenant}
