@@ -14,6 +14,12 @@ test: lint  ## Every check
 test-install: .venv/dev  ## Install from a wheel and from git, outside the checkout, and price a job
 	$(BIN)/pytest -m install
 
+bench: .venv/dev  ## Every speed figure of docs/performance.md; run it on an idle machine
+	$(BIN)/python -m benchmarks.simulation
+	$(BIN)/python -m benchmarks.formulas
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.service
+
 soak: .venv/dev  ## 2,000 jobs under random kills of workers and Redis
 	$(BIN)/python -m benchmarks.soak
 

@@ -57,7 +57,9 @@ def _jumps(terms: dict[str, Any] | None) -> tuple[Jumps, float]:
         mean, volatility = float(terms["mean"]), float(terms["volatility"])
         return Jumps(intensity, True, mean, volatility, 0.0), intensity * math.expm1(mean + volatility**2 / 2)
     p, up, down = (float(terms[name]) for name in ("up_probability", "up_rate", "down_rate"))
-    return Jumps(intensity, False, p, up, down), intensity * (p * up / (up - 1) + (1 - p) * down / (down + 1) - 1)
+    return Jumps(intensity, False, p, up, down), intensity * (
+        p * up / (up - 1) + (1 - p) * down / (down + 1) - 1
+    )
 
 
 def outcomes(request: dict[str, Any], paths: int, seed: int) -> Outcomes:
@@ -66,7 +68,11 @@ def outcomes(request: dict[str, Any], paths: int, seed: int) -> Outcomes:
     if covenant["type"] == "stationary_leverage":
         return _stationary_leverage(generator, paths, _leverage(request))
     jumps, compensator = _jumps(firm.get("jumps"))
-    maturity, rate, recovery = float(request["instrument"]["maturity"]), request["rates"]["rate"], request["recovery"]
+    maturity, rate, recovery = (
+        float(request["instrument"]["maturity"]),
+        request["rates"]["rate"],
+        request["recovery"],
+    )
     growth = float(covenant.get("barrier_growth", 0))
     drift = firm.get("log_drift", rate - firm.get("payout", 0) - firm["volatility"] ** 2 / 2 - compensator)
     bond = Bond(
@@ -100,7 +106,11 @@ def _wait(generator: Generator, jumps: Jumps) -> float:
 @_inlined
 def _touch_time(generator: Generator, a: float, b: float, variance: float, length: float) -> float:
     """When a bridge from a to b first touches zero, given that it does."""
-    ratio = generator.wald(abs(a / b), a * a / variance) if b != 0 else a * a / variance / generator.chisquare(1.0)
+    ratio = (
+        generator.wald(abs(a / b), a * a / variance)
+        if b != 0
+        else a * a / variance / generator.chisquare(1.0)
+    )
     return length * ratio / (1 + ratio)
 
 
@@ -224,8 +234,13 @@ def _stationary_leverage(generator: Generator, paths: int, terms: Leverage) -> O
             log_claims = owed
             if k <= call_weeks:
                 shock = mix[2, 0] * z0 + mix[2, 1] * z1 + mix[2, 2] * generator.standard_normal()
-                asset += (average - dividend - asset_volatility**2 / 2) * week + asset_volatility * root * shock
-                log_forward, log_strike = asset - dividend * left[k], math.log(strike) + log_bond[k] - loading[k] * rate
+                asset += (
+                    average - dividend - asset_volatility**2 / 2
+                ) * week + asset_volatility * root * shock
+                log_forward, log_strike = (
+                    asset - dividend * left[k],
+                    math.log(strike) + log_bond[k] - loading[k] * rate,
+                )
                 call = _black(log_forward, log_strike, deviation[k] if k < call_weeks else 1e-12)
                 log_claims = math.log(math.exp(owed) + call)
             if x <= log_claims:
