@@ -8,7 +8,7 @@ import uvicorn
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app import problems
+from app import problems, workbench
 from app.logs import Lines
 from app.metrics import Metrics
 from app.observer import Observer
@@ -30,7 +30,7 @@ def create_app(settings: Settings) -> FastAPI:
 
     app = FastAPIOffline(
         title=TITLE,
-        routes=[route.bind(service) for route in ROUTES],
+        routes=[*(route.bind(service) for route in ROUTES), *workbench.ROUTES],
         lifespan=lifespan,
         exception_handlers=problems.HANDLERS,
         redoc_url=None,

@@ -1,0 +1,44 @@
+// The table that compares scenarios. A scenario has a `letter`, a `name`, `terms`, a `result` and a `curve`.
+
+import { byId, h, table } from "./dom.js";
+import { DEFAULT, PRICE, SPREAD, columns, withError } from "./figures.js";
+import { differences } from "./terms.js";
+
+/** Each has a colour in the style sheet. */
+export const LETTERS = [..."ABCDEF"];
+const SHOWN_DIFFERENCES = 3;
+
+export const badge = ({ letter }) => h("span", { class: `badge scenario-${letter}` }, letter);
+
+export function showScenarios(scenarios, selected, { onSelect, onRemove }) {
+  const [base] = scenarios;
+
+  function name(scenario) {
+    const id = `scenario-${scenario.letter}`;
+    const radio = h("input", { id, type: "radio", name: "scenario", checked: scenario === selected, change: () => onSelect(scenario) });
+    const all = differences(scenario.terms, base.terms);
+    const rest = all.length > SHOWN_DIFFERENCES ? `, and ${all.length - SHOWN_DIFFERENCES} more` : "";
+    const isWarned = [scenario.result, ...(scenario.curve?.points ?? [])].some((result) => result.warnings.length);
+    return [
+      h("label", {}, radio, badge(scenario), scenario.name),
+      isWarned && h("span", { class: "warning" }, "warnings"),
+      h("p", { class: "note", title: all.join("\n") }, all.slice(0, SHOWN_DIFFERENCES).join(", ") + rest),
+    ];
+  }
+
+  // Runs with one seed are correlated, by an amount that is not known. The sum of their errors is always a bound.
+  const change = (figure) => (scenario) => {
+    if (scenario === base || scenario.result.type !== base.result.type) return "";
+    const [[value, error], [from, fromError]] = [scenario, base].map(({ result }) => figure.of(result));
+    const difference = value == null || from == null ? null : value - from;
+    return withError([difference, (error ?? 0) + (fromError ?? 0) || null], figure.digits, "exceptZero");
+  };
+  const remove = (scenario) =>
+    h("button", { class: "small", "aria-label": `Remove ${scenario.letter}`, click: () => onRemove(scenario) }, "×");
+  const figures = columns([PRICE, SPREAD, { ...DEFAULT, name: "Default" }], (scenario) => scenario.result);
+  const comparisons = scenarios.length > 1 && { "Δ price": change(PRICE), "Δ spread (bp)": change(SPREAD), Remove: remove };
+
+  const hadFocus = byId("scenarios").contains(document.activeElement);
+  byId("scenarios").replaceChildren(table({ Scenario: name, ...figures, ...comparisons }, scenarios));
+  if (hadFocus) byId(`scenario-${selected.letter}`).focus();
+}
