@@ -204,6 +204,9 @@ end
 
 function calls.leave(worker) call('ZREM', workers(), worker) end
 
+-- Counts the leases that have missed their last renewals, and so are likely to run out.
+function calls.overdue() return call('ZCOUNT', LEASES, 0, now + LEASE - 500) end
+
 -- Finds the jobs that nobody is going to finish. Returns the ids of those whose workers died.
 function calls.recover(...)
   for _, queue in ipairs({ ... }) do

@@ -15,7 +15,7 @@ import engine
 from worker.batch import Stopped
 from worker.jobs import JobError
 from worker.lane import LaneWorker
-from worker.layout import LANES, RELEASE, queue_name
+from worker.layout import LANES, RELEASE, Lane, queue_name
 from worker.run import Run
 from worker.store import RETRY_SECONDS, Store, connect
 
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.2
 _SETTLE_SECONDS = 2.0
 """After an outage every lease has run out, so live workers get this long to renew theirs."""
+_ORPHAN_SECONDS = 12.0
 _STUCK_SECONDS = 60.0
 _EXIT_SECONDS = 2.0
 
@@ -50,9 +51,7 @@ class Worker:
         engine.warm_up()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
-        lanes = [
-            threading.Thread(target=self._serve, args=(queue_name(lane),), daemon=True) for lane in LANES
-        ]
+        lanes = [threading.Thread(target=self._serve, args=(lane,), daemon=True) for lane in LANES]
         for lane in lanes:
             lane.start()
         log.info("worker ready", extra={"release": RELEASE})
@@ -69,12 +68,22 @@ class Worker:
         # A handler must take no lock, as the code that it interrupts may hold it.
         self._signalled = True
 
-    def _serve(self, queue: str) -> None:
-        connection = connect(self._url)
+    def _serve(self, lane: Lane) -> None:
+        queue, connection = queue_name(lane), connect(self._url)
+        if lane != "short":
+            self._await_orphans()
         while not self._stopping.is_set():
             with suppress(RedisError):
                 LaneWorker(queue, connection, self._execute, self._stopping).work(logging_level="ERROR")
             self._stopping.wait(RETRY_SECONDS)
+
+    def _await_orphans(self) -> None:
+        """A new worker often replaces a dead one, whose job should not wait while a later one runs."""
+        deadline = time.monotonic() + _ORPHAN_SECONDS
+        with suppress(Stopped):
+            while time.monotonic() < deadline and self._store.insist("overdue"):
+                if self._stopping.wait(RETRY_SECONDS):
+                    return
 
     def _execute(self, job_id: str, queue: str) -> None:
         try:

@@ -39,7 +39,7 @@ def test_schemathesis_finds_no_fault(site):
     run = subprocess.run(
         [
             *(Path(BONDBRIDGE).with_name("schemathesis"), "run", f"{api.url}/openapi.json"),
-            *("--phases=examples,fuzzing", "--max-examples=5", "--seed=1", "--generation-database=none"),
+            *("--phases=examples,fuzzing", "--max-examples=15", "--seed=1", "--generation-database=none"),
             *("--exclude-path=/ready", "--header=Prefer: wait=0"),
             "--suppress-health-check=all",
             # A schema cannot say which combinations make sense, and a batch accepts bad rows on purpose.

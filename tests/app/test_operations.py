@@ -1,13 +1,18 @@
 """Health, metrics, logs and the API's own pages."""
 
+import asyncio
 import json
 import re
 import subprocess
 import sys
 
+import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.jobs import endless, formula, simulated
+import engine
+from app.server import create_app
+from app.settings import Settings
+from tests.jobs import endless, formula, problem, simulated
 from tests.processes import until
 
 
@@ -58,6 +63,18 @@ def test_logs_are_json_with_request_and_job_ids(server):
         r"\w{16}", server.get("/health", headers={"X-Request-ID": '" {'}).headers["x-request-id"]
     )
     assert all(json.loads(line)["time"] for line in server.process.output().split("\n")[:-1])
+
+
+def test_a_fault_of_ours_is_a_500_that_points_to_the_log(monkeypatch, caplog):
+    async def post():
+        app = httpx.ASGITransport(create_app(Settings(api_keys=())))
+        async with httpx.AsyncClient(transport=app) as client:
+            return await client.post("http://127.0.0.1/price/closed-form", json=formula())
+
+    monkeypatch.setattr(engine, "price_closed_form", lambda _: 1 / 0)
+    answer = asyncio.run(post())
+    assert answer.headers["x-request-id"] in problem(answer, 500)["detail"]
+    assert "ZeroDivisionError" in caplog.text
 
 
 def test_docs_need_no_other_server(server):

@@ -16,13 +16,6 @@ class Cluster:
         self.worker, self.api = site.worker(), site.api()
         self.api.await_ready()
 
-    def kill_worker_during(self, job_id):
-        """Also ends the lease, which tests/app/test_serve.py waits for in earnest."""
-        until(lambda: self.worker.events("job started", job_id=job_id), 60)
-        self.worker.kill()
-        self.site.expire_leases()
-        self.worker.start()
-
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
@@ -142,25 +135,19 @@ def test_sigterm_hands_the_job_back_and_a_timeout_fails_it(cluster):
 def test_a_batch_spreads_over_workers_and_survives_a_killed_one(cluster):
     api, requests = cluster.api, [simulated(), lasting(1.5), simulated()]
     job_id = api.submit({"requests": requests}, "/batch")
-    cluster.kill_worker_during(f"{job_id}-2")
+    until(lambda: cluster.worker.events("job started", job_id=f"{job_id}-2"), 60)
+    cluster.worker.kill()
+    cluster.site.expire_leases()  # tests/app/test_serve.py waits for that in earnest
+    cluster.worker.start()
+    other = cluster.site.worker()
     items = api.ended(job_id)["result"]["items"]
     assert [figures(item["result"]) for item in items] == [direct(request) for request in requests]
-    assert cluster.worker.events("job succeeded", job_id=f"{job_id}-2")
-    assert not cluster.worker.events("job started", job_id=f"{job_id}-1")
+    again = [event["job_id"] for worker in (cluster.worker, other) for event in worker.events("job started")]
+    assert sorted(again) == [job_id, f"{job_id}-2", f"{job_id}-3"]
     assert not cluster.site.redis.keys(f"*{job_id}-*")
 
-    other = cluster.site.worker()
     job_id = api.submit({"requests": [endless(), endless()]}, "/batch")
-    until(lambda: other.events("job started", job_id=f"{job_id}-2"))
-    assert cluster.worker.events("job started", job_id=f"{job_id}-1")
+    for worker in (cluster.worker, other):
+        until(lambda worker=worker: job_id in worker.output())
     api.delete(f"/jobs/{job_id}")
     other.stop()
-
-
-def test_a_job_that_keeps_killing_workers_fails(cluster):
-    job_id = cluster.api.submit(endless())
-    for _ in range(5):
-        assert cluster.api.job(job_id)["status"] in ("queued", "running")
-        cluster.kill_worker_during(job_id)
-    job = cluster.api.job(job_id)
-    assert (job["status"], job["error"]["code"]) == ("failed", "worker_died")

@@ -1,0 +1,76 @@
+"""Real workers whose engine is made to crash, hang or refuse."""
+
+import sys
+import time
+
+import pytest
+
+from tests.jobs import endless, simulated
+from tests.processes import Site, until
+
+WORKER = """
+import os, time, engine, app.cli, worker.process, worker.tasks
+
+def price(request, **options):
+    {}
+
+engine.warm_up = lambda: None
+worker.process._STUCK_SECONDS = 0.3
+worker.tasks.TASKS["price"] = worker.tasks.TASKS["price"]._replace(run=price)
+app.cli.main()
+"""
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with Site(tmp_path_factory.mktemp("rogue")) as site:
+        site.valkey()
+        yield site, site.api()
+
+
+def start(site, statement, *flags):
+    script = WORKER.format(statement)
+    return site.run(sys.executable, "-c", script, "worker", f"--redis-url={site.redis_url}", *flags)
+
+
+def test_a_job_that_keeps_killing_workers_fails(service):
+    site, api = service
+    job_id = api.submit(simulated())
+    for _ in range(5):
+        assert api.job(job_id)["status"] == "queued"
+        assert start(site, "os.kill(os.getpid(), 9)").popen.wait(30) == -9
+        assert site.expire_leases() == [job_id.encode()]
+    job = api.job(job_id)
+    assert (job["status"], job["error"]["code"]) == ("failed", "worker_died")
+
+
+def test_a_job_that_never_stops_times_out_and_its_worker_makes_way(service):
+    site, api = service
+    job_id = api.submit(simulated())
+    assert start(site, "time.sleep(600)", "--job-timeout=0.1").popen.wait(30) == 1
+    assert api.job(job_id)["error"]["code"] == "timeout"
+
+
+def test_a_dead_workers_job_runs_before_those_behind_it(service):
+    site, api = service
+    first, second = api.submit(endless()), api.submit(endless())
+    start(site, "os.kill(os.getpid(), 9)").popen.wait(30)
+    time.sleep(0.5)  # for its lease to fall overdue
+    heir = start(site, "time.sleep(600)")
+    until(lambda: heir.events("worker ready"))
+    time.sleep(0.3)  # in which it could take the second
+    site.expire_leases()
+    (started,) = until(lambda: heir.events("job started"))
+    heir.kill()
+    for job_id in (first, second):
+        api.delete(f"/jobs/{job_id}")
+    assert started["job_id"] == first
+
+
+def test_a_fault_that_only_the_run_finds_names_its_field(service):
+    site, api = service
+    worker = start(site, "raise engine.RequestError('firm.value', 'Too small')")
+    error = api.ended(api.submit(simulated()))["error"]
+    worker.kill()
+    assert error["code"] == "invalid_request"
+    assert error["errors"] == [{"field": "firm.value", "message": "Too small"}]
