@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Packages are installed uncompiled, so with this set every start would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reproduce serve test test-install soak openapi lint lock
+.PHONY: clients client-python client-typescript reproduce serve test test-install soak openapi lint lock
 
 serve: .venv/runtime  ## Install, then run the API, a worker and an embedded Valkey
 	$(BIN)/bondbridge serve
@@ -25,6 +25,19 @@ soak: .venv/dev  ## 2,000 jobs under random kills of workers and Redis
 
 openapi: .venv/dev  ## Write the specification
 	$(BIN)/python -m app.openapi > openapi/openapi.json
+
+clients: client-python client-typescript  ## Generate both clients from the specification, into build/clients
+
+client-python: .venv/dev
+	mkdir -p build/clients
+	PATH="$(abspath $(BIN)):$$PATH" openapi-python-client generate --fail-on-warning --overwrite \
+		--path openapi/openapi.json --output-path build/clients/python
+
+client-typescript: examples/typescript/node_modules
+	$</.bin/openapi-typescript openapi/openapi.json --default-non-nullable=false -o build/clients/bondbridge.d.ts
+
+examples/typescript/node_modules: examples/typescript/package-lock.json
+	npm ci --prefix $(@D) --ignore-scripts --no-audit --no-fund
 
 lint: .venv/dev
 	$(BIN)/ruff check .
