@@ -30,6 +30,9 @@ def test_an_installed_copy_prices_a_job(site, source):
     api, request = site.listen([str(tools / "bondbridge"), "serve"], None, "/ready"), simulated()
     assert figures(api.result(request))["price"] == pytest.approx(direct(request)["price"], rel=1e-9)
     assert api.get("/docs").is_success
+    for name in ("plotly.min.js", *(path.name for path in (ROOT / "app/workbench/static").iterdir())):
+        assert api.get(f"/workbench/{name}").is_success, name
+    assert "<title>bondbridge workbench" in api.get("/").text
     assert (
         api.get("/openapi.json").json()["paths"].keys()
         == json.loads((ROOT / "openapi" / "openapi.json").read_text())["paths"].keys()

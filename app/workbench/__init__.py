@@ -11,6 +11,7 @@ from starlette.staticfiles import StaticFiles
 _POLICY = (
     "default-src 'self'",
     # The hash is that of an empty style element, which the chart library makes and then fills by script.
+    # Its style sheet for maps stays blocked, which the browser's console mentions; we draw no maps.
     "style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='",
     "base-uri 'none'",
     "form-action 'none'",

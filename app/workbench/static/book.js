@@ -3,7 +3,7 @@
 import { Activity } from "./activity.js";
 import { call } from "./api.js";
 import { byId, h, table } from "./dom.js";
-import { BY_MATURITY, PRICE, columns, number } from "./figures.js";
+import { BY_MATURITY, PRICE, columns } from "./figures.js";
 
 const PAGE = 200;
 const COLUMNS = {
@@ -35,8 +35,7 @@ export function startBook() {
     const { id, result } = await runJob(`Pricing ${file.name}`, "batch", file);
     book = { id, name: file.name, items: result.items };
     show(PAGE);
-    const priced = result.items.filter((item) => item.result).length;
-    return `${file.name}: ${number(priced, 0)} of ${number(result.items.length, 0)} rows priced. ${result.warnings.join(" ")}`;
+    return `${file.name}: ${result.warnings.join("; ") || "every row is priced"}.`;
   }
 
   // A plain link could not carry the API key.

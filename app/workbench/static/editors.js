@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import { input, row, select } from "./inputs.js";
-import { label } from "./labels.js";
+import { label, singular } from "./labels.js";
 import { describe, starter } from "./schema.js";
 
 export function editor(schema, value, path, required = false) {
@@ -75,7 +75,8 @@ function list(schema, value, path) {
   let items;
   const read = () => items.map((item) => item.read());
   const button = (text, click) => h("button", { type: "button", class: "small", click }, text);
-  const add = button("Add", () => change([...read(), starter(schema.items)], `[data-path="${path}.${items.length}"] input`));
+  const append = () => change([...read(), starter(schema.items)], ":scope > :last-child input");
+  const add = button(`Add a ${singular(path).toLowerCase()}`, append);
 
   function show(values) {
     items = values.map((each, index) => editor(schema.items, each, `${path}.${index}`));

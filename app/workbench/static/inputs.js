@@ -52,7 +52,7 @@ function flag(schema, value) {
 
 function text(schema, value) {
   const placeholder = schema.format === "date" ? "YYYY-MM-DD" : (schema.default ?? (schema.nullable && "optional"));
-  const written = [value ?? []].flat().join("  ");
+  const written = [value ?? []].flat().join(" ");
   const control = h("input", { type: "text", value: written, placeholder, autocomplete: "off", spellcheck: "false" });
   const read = () => {
     const typed = control.value.trim().replaceAll("−", "-");

@@ -2,8 +2,8 @@
 
 const UNITS = {
   years: "maturity maturities caution_time",
-  money: "value debt barrier face notional spot strike",
-  "a year": `coupon_rate frequency volatility payout log_drift intensity barrier_growth checks_per_year speed
+  currency: "value debt barrier face notional spot strike",
+  "a year": `coupon_rate frequency volatility payout log_drift intensity barrier_growth speed
     rate reference_rate mean start switch_rates`,
   "of ln V": "jumps.mean jumps.volatility sizes buffer",
   "log size": "market_mean market_volatility",
@@ -29,8 +29,10 @@ export function words(name) {
   return text[0].toUpperCase() + text.slice(1);
 }
 
+export const singular = (path) => words(path.split(".").at(-1)).replace(/s$/, "");
+
 /** The items of a list are numbered from 0, as in the API's errors. */
 export function label(path) {
   const [parent, name] = ["", ...path.split(".")].slice(-2);
-  return /^\d+$/.test(name) ? `${words(parent).replace(/s$/, "")} ${name}` : words(name);
+  return /^\d+$/.test(name) ? `${singular(parent)} ${name}` : words(name);
 }

@@ -20,8 +20,7 @@ export function showScenarios(scenarios, selected, { onSelect, onRemove }) {
     const rest = all.length > SHOWN_DIFFERENCES ? `, and ${all.length - SHOWN_DIFFERENCES} more` : "";
     const isWarned = [scenario.result, ...(scenario.curve?.points ?? [])].some((result) => result.warnings.length);
     return [
-      h("label", {}, radio, badge(scenario), scenario.name),
-      isWarned && h("span", { class: "warning" }, "warnings"),
+      h("label", {}, radio, badge(scenario), scenario.name, isWarned && h("span", { class: "warning" }, "warnings")),
       h("p", { class: "note", title: all.join("\n") }, all.slice(0, SHOWN_DIFFERENCES).join(", ") + rest),
     ];
   }
