@@ -19,9 +19,10 @@ export function showScenarios(scenarios, selected, { onSelect, onRemove }) {
     const all = differences(scenario.terms, base.terms);
     const rest = all.length > SHOWN_DIFFERENCES ? `, and ${all.length - SHOWN_DIFFERENCES} more` : "";
     const isWarned = [scenario.result, ...(scenario.curve?.points ?? [])].some((result) => result.warnings.length);
+    const warning = isWarned && h("span", { class: "warning" }, "warnings");
     return [
-      h("label", {}, radio, badge(scenario), scenario.name, isWarned && h("span", { class: "warning" }, "warnings")),
-      h("p", { class: "note", title: all.join("\n") }, all.slice(0, SHOWN_DIFFERENCES).join(", ") + rest),
+      h("label", {}, radio, badge(scenario), scenario.name),
+      h("p", { class: "note", title: all.join("\n") }, warning, all.slice(0, SHOWN_DIFFERENCES).join(", ") + rest),
     ];
   }
 
