@@ -124,10 +124,10 @@ def _one_default(model: Model, means: Floats, largest_weight: float) -> Floats:
     """
     probability, squared = float(means[0]), float(means[tables.SQUARED_WEIGHT])
     if squared > 0:
-        legs: Floats = means[:LEGS] / probability
-        return legs * (squared / probability)
+        return means[:LEGS] / probability * (squared / probability)
     discount = math.exp(model.curve.log_discount(model.maturity))
-    return largest_weight * np.array([1.0, 0.0, discount * sum(model.flows.amounts), discount, 0.0])
+    total_loss: Floats = np.array([1.0, 0.0, discount * sum(model.flows.amounts), discount, 0.0])
+    return largest_weight * total_loss
 
 
 def _warnings(model: Model, means: Floats, paths: int, largest_weight: float) -> tuple[str, ...]:
