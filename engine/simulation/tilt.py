@@ -2,14 +2,15 @@
 
 With L the diffusion and jumps so far, a path is sampled e^(−kL − ψ(k)t) times as often, where
 ψ(k) = σ²k²/2 + λ(E[e^(−kY)] − 1), and a default is weighted by the inverse. Since x is at or below a known
-level on default, its weight has a known bound. The k that minimises that bound keeps every weight at or
-under 1, so the variance can only fall, and no rare path with a huge weight can hide from the error.
+level on default, its weight has a known bound. k is chosen to keep that bound low, and never above 1.
+So the variance can only fall, and no rare path with a huge weight can hide from the error.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from engine.arrays import Floats
 from engine.jumps import DoubleExponential
@@ -18,7 +19,8 @@ from engine.simulation.stops import Stops
 
 _STRONGEST = 1e4
 _EXTRA_JUMPS = 30.0
-_GOLDEN = (math.sqrt(5) - 1) / 2
+_SLACK = 0.12
+"""Few defaults come near the bound, so the variance is least a little beyond the tilt that minimises it."""
 
 
 class Tilt(NamedTuple):
@@ -35,23 +37,22 @@ NO_TILT = Tilt(0.0, 0.0, 1.0)
 def best_tilt(model: Model, stops: Stops, maturities: list[float], centre: Floats) -> Tilt:
     """`centre` is x at each stop, had the firm only drifted."""
     times, margins = _nearest_defaults(model, stops, maturities, centre)
-    horizon, jumps = float(stops.times[-1]), model.jumps
+    jumps, limit = model.jumps, _limit(model, float(stops.times[-1]))
 
-    def tilt(strength: float) -> Tilt:
-        growth = 0.5 * (model.volatility * strength) ** 2
-        if jumps:
-            growth += jumps.intensity * (jumps.moment(-strength) - 1)
-        return Tilt(strength, growth, float(np.max(growth * times - strength * margins)))
+    def growth(strength: float) -> float:
+        from_jumps = jumps.intensity * (jumps.moment(-strength) - 1) if jumps else 0.0
+        return 0.5 * (model.volatility * strength) ** 2 + from_jumps
 
-    # The logarithm of the bound is convex in k, so a golden-section search finds its minimum.
-    low, high = 0.0, _limit(model, horizon)
-    for _ in range(30):
-        inner, outer = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-        low, high = (
-            (low, outer) if tilt(inner).largest_weight <= tilt(outer).largest_weight else (inner, high)
-        )
-    best = tilt(low)
-    return best._replace(largest_weight=math.exp(best.largest_weight)) if best.largest_weight < 0 else NO_TILT
+    def log_bound(strength: float) -> float:
+        return float((growth(strength) * times - strength * margins).max())
+
+    least = optimize.minimize_scalar(log_bound, bounds=(0, limit), method="bounded")  # it is convex
+    if least.fun >= 0:
+        return NO_TILT
+    strength, allowed = limit, min(least.fun + _SLACK, 0.0)
+    if log_bound(limit) > allowed:
+        strength = optimize.brentq(lambda k: log_bound(k) - allowed, least.x, limit, xtol=1e-6, disp=False)
+    return Tilt(strength, growth(strength), math.exp(log_bound(strength)))
 
 
 def _nearest_defaults(

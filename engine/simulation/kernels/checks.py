@@ -8,6 +8,7 @@ from engine.simulation.kernels.jit import kernel
 from engine.simulation.kernels.jumps import add_jumps
 from engine.simulation.kernels.paths import Interval, Paths, barrier_at
 from engine.simulation.kernels.records import Draws, padded
+from engine.simulation.kernels.select import choose
 from engine.simulation.kernels.stream import Stream
 from engine.simulation.tables import Grid, JumpTable, Watch
 
@@ -45,14 +46,14 @@ def check_barrier(watch: Watch, time: float, is_check: bool, paths: Paths, count
     for i in range(padded(count)):
         x, run = paths.x[i], paths.clock[i]
         breaches = run + 1 if x <= level else 0.0
-        paths.failing[i] = 1.0 if (breaches > watch.breaches_allowed) | (x <= liquidation) else 0.0
+        fails = (breaches > watch.breaches_allowed) | (x <= liquidation)
+        paths.failing[i] = 1.0 if fails & (paths.default_time[i] == np.inf) else 0.0
         paths.clock[i] = breaches if is_check else run
         paths.ratio[i] = x
 
 
 @kernel
-def default_failing(time: float, paths: Paths, count: int) -> None:
-    for i in range(padded(count)):
-        earlier, ratio, earlier_ratio = paths.default_time[i], paths.ratio[i], paths.default_ratio[i]
-        paths.default_time[i] = min(earlier, time if paths.failing[i] > 0 else np.inf)
-        paths.default_ratio[i] = ratio if earlier == np.inf else earlier_ratio
+def default_failing(time: float, paths: Paths, draws: Draws, count: int) -> None:
+    for j in range(choose(paths.failing, 1.0, False, draws.chosen, 0, count)):
+        i = np.uint64(draws.chosen[j])
+        paths.default_time[i], paths.default_ratio[i] = time, paths.ratio[i]

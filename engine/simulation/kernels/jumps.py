@@ -5,7 +5,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.simulation.kernels.jit import kernel
 from engine.simulation.kernels.records import Draws, padded
-from engine.simulation.kernels.select import choose_rare, search
+from engine.simulation.kernels.select import choose_below, search
 from engine.simulation.kernels.stream import Stream, exponentials, uniforms
 from engine.simulation.kernels.vecmath import log, normal_quantile
 from engine.simulation.tables import DOUBLE_EXPONENTIAL, LOGNORMAL, JumpTable
@@ -65,7 +65,7 @@ def add_jumps(
     count: int,
 ) -> None:
     """Adds to x every jump that comes before `end`. Path i must be in lane i."""
-    due = choose_rare(next_jump, end, draws.also_chosen, count) if jumps.intensity > 0 else 0
+    due = choose_below(next_jump, end, draws.also_chosen, count) if jumps.intensity > 0 else 0
     while due:
         draw_chosen_jumps(jumps, stream, draw, draws, due)
         draw += 2

@@ -14,7 +14,7 @@ from engine.simulation.kernels.jit import kernel
 from engine.simulation.kernels.jumps import add_jumps, first_jumps
 from engine.simulation.kernels.paths import Interval, Paths
 from engine.simulation.kernels.records import Draws, padded
-from engine.simulation.kernels.select import choose_rare
+from engine.simulation.kernels.select import choose_below
 from engine.simulation.kernels.stream import Stream
 from engine.simulation.kernels.vecmath import exp
 from engine.simulation.tables import Leverage
@@ -52,7 +52,7 @@ def start_liabilities(
     count: int,
 ) -> None:
     for i in range(padded(count)):
-        owed.log_debt[i] = owed.call_loss[i] = 0.0
+        owed.log_debt[i] = owed.log_debt_owed[i] = owed.call_loss[i] = 0.0
         owed.last_x[i] = paths.x[i]
         owed.log_asset[i] = leverage.call.log_spot
     draw_knots(leverage.call_skeleton, stream, paths.number, knots, draws, count)
@@ -70,13 +70,13 @@ def advance_debt(
     pull, per_integral = -math.expm1(-leverage.speed * length), leverage.rate_sensitivity / length
     level = math.log(leverage.debt_protection)
     for i in range(padded(count)):
-        x, before, frozen = paths.x[i], owed.log_debt[i], owed.log_debt_owed[i]
+        x, before, alive = paths.x[i], owed.log_debt[i], paths.default_time[i] == np.inf
         target = 0.5 * (owed.last_x[i] + x) - leverage.offset - per_integral * (carry + paths.excess[i])
         owed.log_debt[i] = log_debt = before + pull * (target - before)
-        owed.log_debt_owed[i] = log_debt if paths.default_time[i] == np.inf else frozen
+        owed.log_debt_owed[i] += log_debt - before if alive else 0.0
         owed.last_x[i] = x
         paths.ratio[i] = x - log_debt
-        paths.failing[i] = 1.0 if x - log_debt <= level else 0.0
+        paths.failing[i] = 1.0 if alive & (x - log_debt <= level) else 0.0
 
 
 @kernel
@@ -131,7 +131,7 @@ def check_call(
         owed.uncommitted[i] = free = exp(paths.x[i]) - leverage.debt_protection * exp(owed.log_debt[i])
         most = max(forward - strike, 0.0) + time_value * min(forward, strike)
         owed.headroom[i] = free - cover * most if paths.default_time[i] == np.inf else np.inf
-    for j in range(choose_rare(owed.headroom, 1e-300, draws.chosen, count)):
+    for j in range(choose_below(owed.headroom, 1e-300, draws.chosen, count)):
         i = draws.chosen[j]
         value = call_value(call, owed.forward[i], owed.strike[i], variance, years)
         if owed.uncommitted[i] <= cover * value:

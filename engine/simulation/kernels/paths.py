@@ -7,7 +7,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.simulation.kernels.jit import inline, kernel
 from engine.simulation.kernels.records import Draws, padded
-from engine.simulation.kernels.select import choose_below
+from engine.simulation.kernels.select import choose, choose_below
 from engine.simulation.tables import PARISIAN, Watch
 
 # What became of a lane's last step.
@@ -42,7 +42,7 @@ class Paths:
     ratio: Floats
     """What `default_ratio` would be on a default at this stop."""
     failing: Floats
-    """1 if the firm would fail a check at this stop, else 0."""
+    """1 if the firm is alive and would fail a check at this stop, else 0."""
     undiffused: Floats
     """Where x would be in this interval with its jumps alone."""
     shock: Floats
@@ -113,10 +113,7 @@ def bring_forward(values: Floats, least: float, fields: Ints, draws: Draws, coun
     if kept == 0 or kept == count:
         return kept
     swaps = choose_below(values, least, draws.chosen, kept)
-    behind, found = values[kept:], 0
-    for i in range(count - kept):
-        draws.also_chosen[np.uint64(found)] = kept + i
-        found += behind[i] >= least
+    choose(values, least, False, draws.also_chosen, kept, count)
     for row in range(len(fields)):
         field = fields[row]
         for j in range(swaps):
@@ -135,14 +132,21 @@ def enter(watch: Watch, interval: Interval, paths: Paths, alive: int) -> None:
 
 
 @kernel
-def leave(watch: Watch, interval: Interval, paths: Paths, alive: int, count: int) -> None:
+def leave(watch: Watch, paths: Paths, alive: int) -> None:
     """Records how the interval ended for the paths that entered it."""
     for i in range(alive):
-        y, time = paths.x[i], paths.time[i]
-        drifted = (interval.drift - watch.growth + paths.excess_rate[i]) * (time - interval.start)
-        paths.shock[i] = (y - paths.undiffused[i] - drifted) * watch.per_volatility
-        paths.unfollowed[i] = interval.end - time
-        paths.x[i] = paths.default_ratio[i] = y + barrier_at(watch, time)
+        time = paths.time[i]
+        paths.x[i] = paths.default_ratio[i] = paths.x[i] + barrier_at(watch, time)
         paths.default_time[i] = np.inf if paths.fate[i] == ARRIVED else time
+
+
+@kernel
+def record_shocks(watch: Watch, interval: Interval, paths: Paths, alive: int, count: int) -> None:
+    """Recovers each path's Brownian increment, before it leaves, for a rate that is correlated with it."""
+    for i in range(alive):
+        time = paths.time[i]
+        drifted = (interval.drift - watch.growth + paths.excess_rate[i]) * (time - interval.start)
+        paths.shock[i] = (paths.x[i] - paths.undiffused[i] - drifted) * watch.per_volatility
+        paths.unfollowed[i] = interval.end - time
     for i in range(alive, count):
         paths.shock[i], paths.unfollowed[i] = 0.0, interval.end - interval.start

@@ -1,36 +1,35 @@
-"""Finding lanes, and looking up tables for them, without a branch that could be mispredicted."""
+"""Finding lanes, and looking up tables for them, with few branches that could be mispredicted."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from engine.arrays import Floats, Ints
-from engine.simulation.kernels.jit import kernel
+from engine.simulation.kernels.jit import inline, kernel
 
-_BLOCK = 32
+_BLOCK = 64
 
 
 @kernel
+def choose(values: Floats, limit: float, below: bool, chosen: Ints, start: int, stop: int) -> int:
+    """Lists the lanes whose value is under the limit, or else those whose is not. Returns how many.
+
+    A vector loop tests a block of lanes into the bits of a word, and only the bits that are set are visited.
+    """
+    total = 0
+    for first in range(start, stop, _BLOCK):
+        block, hits = values[first:], 0
+        for i in range(min(_BLOCK, stop - first)):
+            hits |= ((block[i] < limit) == below) << i
+        while hits:
+            chosen[np.uint64(total)] = first + trailing_zeros(hits)
+            hits &= hits - 1
+            total += 1
+    return total
+
+
+@inline
 def choose_below(values: Floats, limit: float, chosen: Ints, count: int) -> int:
-    """Lists the lanes whose value is under the limit, and returns how many there are."""
-    total = 0
-    for i in range(count):
-        chosen[np.uint64(total)] = i
-        total += values[i] < limit
-    return total
-
-
-@kernel
-def choose_rare(values: Floats, limit: float, chosen: Ints, count: int) -> int:
-    """The same for a whole array of a record, when few are: one vector test skips a block of lanes."""
-    total = 0
-    for start in range(0, count, _BLOCK):
-        block, found = values[start:], False
-        for i in range(_BLOCK):
-            found |= block[i] < limit
-        if found:
-            for i in range(min(_BLOCK, count - start)):
-                chosen[np.uint64(total)] = start + i
-                total += block[i] < limit
-    return total
+    return choose(values, limit, True, chosen, 0, count)
 
 
 @kernel

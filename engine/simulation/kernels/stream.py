@@ -5,7 +5,6 @@ spreads them evenly and leaves each exactly uniform. Later draws are SplitMix64 
 Replicates are independent of each other, so their scatter is an honest measure of the error.
 """
 
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -77,27 +76,32 @@ def _sobol(directions: NDArray[np.uint32], point: int, bits: int) -> np.uint64:
     return np.uint64(value) << np.uint64(32)
 
 
-def _sampler(quantile: Callable[[float], float]) -> Callable[[Stream, int, Ints, Floats, int], None]:
-    """A kernel that draws by inversion. In one loop, the generator's integer work overlaps the quantile's."""
-
-    def sample(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
-        if draw < SOBOL_DRAWS:
-            directions = stream.directions[draw]
-            shift = _hash(stream.replicate_key, draw) ^ _sobol(directions, stream.first_point, _POINT_BITS)
-            for i in range(padded(count)):
-                out[i] = quantile(_uniform(_sobol(directions, paths[i], _LANE_BITS) ^ shift))
-        else:
-            key = _hash(stream.tile_key, draw)
-            for i in range(padded(count)):
-                out[i] = quantile(_uniform(_hash(key, paths[i])))
-
-    return kernel(sample)
+@kernel
+def uniforms(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
+    """Fills `out` with that draw of the given paths, which are numbered within the tile."""
+    if draw < SOBOL_DRAWS:
+        directions = stream.directions[draw]
+        shift = _hash(stream.replicate_key, draw) ^ _sobol(directions, stream.first_point, _POINT_BITS)
+        for i in range(padded(count)):
+            out[i] = _uniform(_sobol(directions, paths[i], _LANE_BITS) ^ shift)
+    else:
+        key = _hash(stream.tile_key, draw)
+        for i in range(padded(count)):
+            out[i] = _uniform(_hash(key, paths[i]))
 
 
-# Each fills `out` with that draw of the given paths, which are numbered within the tile.
-uniforms = _sampler(inline(lambda u: u))
-normals = _sampler(normal_quantile)
-exponentials = _sampler(inline(lambda u: -log(u)))
+@kernel
+def normals(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
+    uniforms(stream, draw, paths, out, count)
+    for i in range(padded(count)):
+        out[i] = normal_quantile(out[i])
+
+
+@kernel
+def exponentials(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
+    uniforms(stream, draw, paths, out, count)
+    for i in range(padded(count)):
+        out[i] = -log(out[i])
 
 
 @kernel

@@ -29,6 +29,7 @@ from engine.simulation.kernels.paths import (
     bring_forward,
     enter,
     leave,
+    record_shocks,
     start_paths,
 )
 from engine.simulation.kernels.payoff import Defaults, settle, settle_debt
@@ -133,7 +134,9 @@ def _walk(
                     watch_parisian(
                         watch, jumps, interval, safe, stream, paths, in_motion, below, draws, alive
                     )
-                leave(watch, interval, paths, alive, count)
+                if rates.model == tables.VASICEK:
+                    record_shocks(watch, interval, paths, alive, count)
+                leave(watch, paths, alive)
             else:
                 leap(watch, jumps, grid, interval, stream, paths, firm_knots, draws, count)
             if stochastic:
@@ -153,7 +156,7 @@ def _walk(
                     advance_asset(leverage, interval, carry, stream, paths, owed, asset_knots, draws, count)
                     check_call(leverage, interval, is_check, log_discount, paths, owed, draws, count)
             if is_check:
-                default_failing(time, paths, count)
+                default_failing(time, paths, draws, count)
 
             # The instruments that mature here are settled.
             while instrument < len(payments.stops) and payments.stops[instrument] == stop:
