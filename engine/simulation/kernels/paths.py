@@ -105,7 +105,7 @@ def start_paths(watch: Watch, x: float, paths: Paths, count: int) -> None:
 def bring_forward(values: Floats, least: float, fields: Ints, draws: Draws, count: int) -> int:
     """Swaps the lanes whose value is at least that to the front, and returns how many there are.
 
-    `fields` are the rows of `Paths` to move. Only the lanes on the wrong side move.
+    `fields` are the rows of a record to move. Only the lanes on the wrong side move.
     """
     kept = 0
     for i in range(count):

@@ -6,9 +6,9 @@ from engine.arrays import Floats, Ints
 from engine.cashflows import SAME_TIME
 from engine.simulation.kernels.jit import kernel, reduction
 from engine.simulation.kernels.leverage import Liabilities
-from engine.simulation.kernels.paths import Paths
-from engine.simulation.kernels.records import padded
-from engine.simulation.kernels.select import choose_below, evaluate_lines, search
+from engine.simulation.kernels.paths import Paths, bring_forward
+from engine.simulation.kernels.records import Draws, padded
+from engine.simulation.kernels.select import evaluate_lines, search
 from engine.simulation.kernels.vecmath import exp
 from engine.simulation.tables import DEBT, LEVERAGE, RISK_FREE_DEBT, SQUARED_WEIGHT, Grid, Payments, Watch
 
@@ -30,6 +30,9 @@ class Defaults:
     scratch: Floats
 
 
+_MARKED_FIELDS = list(Defaults.__annotations__).index("weight") + 1
+
+
 @kernel
 def settle(
     payments: Payments,
@@ -39,15 +42,18 @@ def settle(
     history: Floats,
     paths: Paths,
     defaults: Defaults,
+    fields: Ints,
+    draws: Draws,
     count: int,
     sums: Floats,
 ) -> int:
     """Adds the tile's legs to `sums`, at the instrument's maturity, and returns the number of defaults.
 
-    `history` has no rows if rates are deterministic.
+    `history` has no rows if rates are deterministic. `fields` are the rows of `defaults`.
     """
     stop, stochastic = payments.stops[instrument], len(history) > 0
-    total = _collect(grid.times[stop], watch.covenant != LEVERAGE, paths, defaults, count)
+    _mark(grid.times[stop], watch.covenant != LEVERAGE, paths, defaults, count)
+    total = bring_forward(defaults.weight, 1e-300, fields[:_MARKED_FIELDS], draws, count)
     _discount(grid, stop, stochastic, paths, defaults, total)
     fixed, proportional, floor = payments.fixed, payments.proportional, payments.floor
     at_maturity, at_default = exp(grid.log_discounts[stop]), not payments.paid_at_maturity
@@ -67,24 +73,17 @@ def settle(
 
 
 @kernel
-def _collect(maturity: float, repays_debt: bool, paths: Paths, defaults: Defaults, count: int) -> int:
-    """Lists the paths that have defaulted, and those that fail the test at maturity."""
+def _mark(maturity: float, repays_debt: bool, paths: Paths, defaults: Defaults, count: int) -> None:
+    """Gives a weight only to the paths that have defaulted, and to those that fail the test at maturity."""
     for i in range(padded(count)):
-        x, ratio, earlier, earlier_ratio = (
-            paths.x[i],
-            paths.ratio[i],
-            paths.default_time[i],
-            paths.default_ratio[i],
+        x, earlier = paths.x[i], paths.default_time[i]
+        defaulted = (earlier < np.inf) | (paths.failing[i] > 0) | (repays_debt & (x < 0))
+        defaults.lane[i] = i
+        defaults.time[i] = min(earlier, maturity)
+        defaults.ratio[i] = (
+            paths.default_ratio[i] if earlier < np.inf else x if repays_debt else paths.ratio[i]
         )
-        fails = (paths.failing[i] > 0) | (repays_debt & (x < 0))
-        defaults.time[i] = min(earlier, maturity if fails else np.inf)
-        defaults.ratio[i] = earlier_ratio if earlier < np.inf else x if repays_debt else ratio
-    total = choose_below(defaults.time, np.inf, defaults.lane, count)
-    for i in range(total):
-        lane = np.uint64(defaults.lane[i])
-        defaults.time[i], defaults.ratio[i] = defaults.time[lane], defaults.ratio[lane]
-        defaults.weight[i] = paths.weight[lane]
-    return total
+        defaults.weight[i] = paths.weight[i] if defaulted else 0.0
 
 
 @kernel

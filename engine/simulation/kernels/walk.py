@@ -45,10 +45,11 @@ class _Memory(NamedTuple):
     paths: Paths
     fields: Ints
     """The same memory, as rows."""
+    defaults: Defaults
+    default_fields: Ints
     draws: Draws
     below: Excursions
     owed: Liabilities
-    defaults: Defaults
     firm_knots: Floats
     asset_knots: Floats
     history: Floats
@@ -64,7 +65,8 @@ def replicate_sums(plan: Plan, seed: int, first_path: int, paths: int, replicate
     memory = _Memory._make(
         (
             *allocate(Paths),
-            *(allocate(fields)[0] for fields in (Draws, Excursions, Liabilities, Defaults)),
+            *allocate(Defaults),
+            *(allocate(fields)[0] for fields in (Draws, Excursions, Liabilities)),
             np.zeros((len(plan.grid.skeleton.neighbours) + 1, width)),
             np.zeros((len(plan.leverage.call_skeleton.neighbours) + 1, width)),
             np.zeros((plan.payments.history_rows.max() + 1, width)),
@@ -99,7 +101,7 @@ def _walk(
 ) -> None:
     """One function, as numba optimises everything again at each level of calls, and the start would slow."""
     watch, jumps, grid, rates, leverage, payments = plan
-    paths, fields, draws, below, owed, defaults, firm_knots, asset_knots, history = memory
+    paths, fields, defaults, default_fields, draws, below, owed, firm_knots, asset_knots, history = memory
     covenant, times, stochastic = watch.covenant, grid.times, rates.model != tables.DETERMINISTIC
     bridged = covenant == tables.FIRST_PASSAGE or covenant == tables.PARISIAN
     in_motion = fields[: PARISIAN_FIELDS if covenant == tables.PARISIAN else FIRST_PASSAGE_FIELDS]
@@ -161,7 +163,17 @@ def _walk(
             # The instruments that mature here are settled.
             while instrument < len(payments.stops) and payments.stops[instrument] == stop:
                 total = settle(
-                    payments, instrument, watch, grid, history, paths, defaults, count, sums[instrument]
+                    payments,
+                    instrument,
+                    watch,
+                    grid,
+                    history,
+                    paths,
+                    defaults,
+                    default_fields,
+                    draws,
+                    count,
+                    sums[instrument],
                 )
                 if covenant == tables.LEVERAGE:
                     settle_debt(log_discount, paths, owed, defaults, total, count, sums[instrument])
