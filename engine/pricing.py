@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from engine import analytic, lattice
 from engine.legs import Solution
@@ -42,15 +43,14 @@ def solve(models: Sequence[Model], threads: int | None, progress: Progress | Non
         for model in models:
             solutions.append(lattice.solve(model, lambda done: report((len(solutions) + done) / len(models))))
         return solutions
-    try:
+    with suppress(NoFormulaError):
         for model in models:
             solutions.append(solve_by_formula(model))
             report(len(solutions) / len(models))
-    except NoFormulaError:
-        from engine.simulation.estimator import simulate  # numba is slow to load, and formulas do without
+        return solutions
+    from engine.simulation.estimator import simulate  # numba is slow to load, and formulas do without
 
-        return simulate(models, threads, report)
-    return solutions
+    return simulate(models, threads, report)
 
 
 def warm_up() -> None:

@@ -15,7 +15,8 @@ from engine.terms.errors import RequestError
 from engine.terms.method import DEFAULT_PATHS
 
 LANES = 1024
-MAX_REPLICATE = 16 * LANES
+_MAX_REPLICATE = 1 << 14
+"""The largest size for which the lattice was chosen."""
 _REPLICATES = 100
 """The fewest that a run of a given size is cut into, so that its error is itself known to about 7%."""
 _REPLICATE_SECONDS = 0.1
@@ -71,7 +72,7 @@ def layout(models: Sequence[Model]) -> Layout:
     paths = method.paths or DEFAULT_PATHS
     if method.target_error_bp and not method.paths:
         paths = min(MAX_PATHS, max(1000, int(_TARGET_SECONDS / sum(costs))))
-    replicate = power_of_two(min(MAX_REPLICATE, paths / _REPLICATES, _REPLICATE_SECONDS / max(costs)))
+    replicate = power_of_two(min(_MAX_REPLICATE, paths / _REPLICATES, _REPLICATE_SECONDS / max(costs)))
     most_stops = max(len(group.stops.times) for group in groups)
     tile = power_of_two(min(LANES, max(8, _HISTORY_BYTES / 8 / most_stops)))
     return Layout(groups, paths, replicate, tile)

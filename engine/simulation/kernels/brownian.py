@@ -1,6 +1,6 @@
 """A Brownian motion across many stops, drawn coarse to fine.
 
-Its values at a few knots come first, by bisection, and take the Sobol draws: they decide most of a path.
+Its values at a few knots come first, by bisection, and take the lattice's draws: they decide most of a path.
 The stops between two knots then follow the bridge to the next knot.
 """
 

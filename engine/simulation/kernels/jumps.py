@@ -13,7 +13,7 @@ from engine.simulation.tables import DOUBLE_EXPONENTIAL, LOGNORMAL, JumpTable
 
 @kernel
 def jump_sizes(jumps: JumpTable, stream: Stream, draw: int, paths: Ints, draws: Draws, count: int) -> None:
-    """Fills `draws.jump` by inverting the law, which keeps Sobol points evenly spread."""
+    """Fills `draws.jump` by inverting the law, which keeps lattice points evenly spread."""
     uniforms(stream, draw, paths, draws.jump, count)
     if jumps.law == LOGNORMAL:
         mean, volatility = jumps.values[0], jumps.values[1]

@@ -1,29 +1,30 @@
 """Random numbers that depend only on the seed, the path and the draw's number, never on threads or order.
 
-The paths of one replicate take their first draws from Sobol points under a random digital shift, which
-spreads them evenly and leaves each exactly uniform. Later draws are SplitMix64 hashes of a counter.
-Replicates are independent of each other, so their scatter is an honest measure of the error.
+The paths of one replicate take their first draws from a randomly shifted lattice, which spreads them evenly
+and leaves each exactly uniform. Later draws are SplitMix64 hashes of a counter. Replicates are independent of
+each other, so their scatter is an honest measure of the error.
 """
 
-from functools import cache
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.stats import qmc
 
 from engine.arrays import Floats, Ints
 from engine.simulation.kernels.jit import inline, kernel
 from engine.simulation.kernels.records import padded
-from engine.simulation.kernels.vecmath import as_float, log, normal_quantile
-from engine.simulation.layout import LANES, MAX_REPLICATE
+from engine.simulation.kernels.vecmath import as_float, log, normal_quantile, reverse_bits, sin_pi
 
-SOBOL_DRAWS = 32
+# Draw d of point n is frac(φ(n) · LATTICE[d]), where φ mirrors n's bits about the binary point. Each number
+# was chosen in turn among the odd ones, to be near the least P₂ error for every size from 2⁵ to 2¹⁴, with
+# product weights 0.25 · 0.9^d.
+LATTICE = np.array([
+    1, 6447, 5061, 5335, 3897, 5401, 6611, 2807, 4231, 4205, 3811, 2779, 4947, 3279, 7045, 2227,
+    5365, 753, 7323, 5103, 5205, 3709, 1191, 821, 6727, 515, 4615, 3547, 7967, 3749, 3079, 2919,
+], np.uint64)  # fmt: skip
 INTERVAL_DRAWS = 1 << 32
 """Draws are numbered from interval × this, so that a change in one interval does not shift the next."""
 
-_POINT_BITS = MAX_REPLICATE.bit_length() - 1
-_LANE_BITS = LANES.bit_length() - 1
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE_BITS = np.uint64(0x3FF0000000000000)
 
@@ -33,16 +34,7 @@ class Stream(NamedTuple):
 
     replicate_key: np.uint64
     tile_key: np.uint64
-    directions: NDArray[np.uint32]
     first_point: int
-
-
-@cache
-def sobol_directions() -> NDArray[np.uint32]:
-    """A row for each draw. Point n is the exclusive or of the columns that are the bits of n."""
-    points = qmc.Sobol(SOBOL_DRAWS, scramble=False).random(MAX_REPLICATE)
-    # SciPy lists points in Gray-code order, in which the code of 2^(b + 1) − 1 is the single bit b.
-    return np.ascontiguousarray(points[2 ** np.arange(1, _POINT_BITS + 1) - 1].T * 2.0**32, np.uint32)
 
 
 @inline
@@ -61,29 +53,20 @@ def _uniform(bits: np.uint64) -> float:
 
 
 @inline
-def open_stream(seed: np.uint64, replicate: int, first_point: int, directions: NDArray[np.uint32]) -> Stream:
+def open_stream(seed: np.uint64, replicate: int, first_point: int) -> Stream:
     key = _hash(_hash(seed, 0), replicate)
-    return Stream(key, _hash(key, SOBOL_DRAWS + first_point), directions, first_point)
-
-
-@inline
-def _sobol(directions: NDArray[np.uint32], point: int, bits: int) -> np.uint64:
-    """Computing a point is quicker than fetching it, as scattered loads do not vectorise."""
-    value = np.uint32(0)
-    for bit in range(bits):
-        direction = directions[bit]
-        value = np.uint32(value ^ direction) if np.uint32(point) & np.uint32(1 << bit) else value
-    return np.uint64(value) << np.uint64(32)
+    return Stream(key, _hash(key, len(LATTICE) + first_point), first_point)
 
 
 @kernel
 def uniforms(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
     """Fills `out` with that draw of the given paths, which are numbered within the tile."""
-    if draw < SOBOL_DRAWS:
-        directions = stream.directions[draw]
-        shift = _hash(stream.replicate_key, draw) ^ _sobol(directions, stream.first_point, _POINT_BITS)
+    if draw < len(LATTICE):
+        step, shift = LATTICE[draw], _hash(stream.replicate_key, draw)
         for i in range(padded(count)):
-            out[i] = _uniform(_sobol(directions, paths[i], _LANE_BITS) ^ shift)
+            point = reverse_bits(stream.first_point + paths[i]) * step + shift
+            # Folding the unit interval in two joins a payoff's ends, which a lattice integrates better.
+            out[i] = _uniform((point << np.uint64(1)) ^ np.uint64(np.int64(point) >> 63))
     else:
         key = _hash(stream.tile_key, draw)
         for i in range(padded(count)):
@@ -106,9 +89,17 @@ def exponentials(stream: Stream, draw: int, paths: Ints, out: Floats, count: int
 
 @kernel
 def paired_normals(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
-    """Normals whose second half mirrors the first, at half the cost."""
-    half = (count + 1) // 2
-    normals(stream, draw, paths, out, half)
-    mirror = out[half:]
-    for i in range(count - half):
-        mirror[i] = -out[i]
+    """Normals at a quarter of the cost, for paths that keep their lanes and a draw beyond the lattice.
+
+    Box and Muller's method gives two from a radius and an angle, and their negatives are two more.
+    """
+    quarter = padded(count) // 4
+    uniforms(stream, draw, paths, out, 2 * quarter)
+    second, third, fourth = out[quarter:], out[2 * quarter :], out[3 * quarter :]
+    for i in range(quarter):
+        out[i] = math.sqrt(-2.0 * log(out[i]))
+    for i in range(quarter):
+        radius, turn = out[i], 2.0 * second[i] - 1.0
+        cosine, sine = sin_pi(0.5 - abs(turn)), sin_pi(0.5 - abs(0.5 - abs(turn)))
+        x, y = radius * cosine, math.copysign(radius, turn) * sine
+        out[i], second[i], third[i], fourth[i] = x, y, -x, -y

@@ -1,6 +1,7 @@
-"""exp, log and the normal quantile as plain arithmetic. A call to the C library would stop vectorising."""
+"""Elementary functions as plain arithmetic, since a call to the C library would stop a loop vectorising."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ _INTEGERS = 1.5 * 2.0**52  # adding this rounds to an integer, and leaves that i
 _INTEGERS_BITS = int(np.float64(_INTEGERS).view(np.int64))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, 0, -1))
+_SINE_SERIES = tuple((-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(15, 0, -2))
 _ATANH_SERIES = tuple(2 / n for n in range(13, 0, -2))
 
 # The normal quantile of u is (2u − 1) · P(w) / Q(w) with w = −ln(4u(1 − u)). P and Q were fitted by least
@@ -31,18 +33,21 @@ _QUANTILE_Q = (
 )  # fmt: skip
 
 
-def _bit_cast(result: Any) -> Any:
+def _instruction(result: Any, emit: Callable[[Any, Any, Any], Any]) -> Any:
+    """One machine instruction as a function for kernels. `emit` gets LLVM's builder, a value and a type."""
+
     def typer(_context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(result))
+            return emit(builder, arguments[0], context.get_value_type(result))
 
         return result(value), generate
 
     return intrinsic(typer)
 
 
-as_bits = _bit_cast(types.int64)
-as_float = _bit_cast(types.float64)
+as_bits = _instruction(types.int64, lambda builder, value, kind: builder.bitcast(value, kind))
+as_float = _instruction(types.float64, lambda builder, value, kind: builder.bitcast(value, kind))
+reverse_bits = _instruction(types.uint64, lambda builder, value, _: builder.bitreverse(value))
 
 
 @inline
@@ -79,6 +84,12 @@ def log(x: float) -> float:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     exponent: float = as_float(power + _INTEGERS_BITS) - _INTEGERS  # AVX2 cannot convert 64-bit integers
     return exponent * _LN2 + s * _polynomial(s * s, _ATANH_SERIES)
+
+
+@inline
+def sin_pi(x: float) -> float:
+    """sin(πx) to 1e-11, for x within ±1/2."""
+    return x * _polynomial(x * x, _SINE_SERIES)
 
 
 @inline

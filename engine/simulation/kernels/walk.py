@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from engine.arrays import Floats, Ints
 from engine.simulation import tables
@@ -35,7 +34,7 @@ from engine.simulation.kernels.paths import (
 from engine.simulation.kernels.payoff import Defaults, settle, settle_debt
 from engine.simulation.kernels.records import Draws, allocate
 from engine.simulation.kernels.short_rate import advance_rates, start_rates
-from engine.simulation.kernels.stream import INTERVAL_DRAWS, open_stream, sobol_directions
+from engine.simulation.kernels.stream import INTERVAL_DRAWS, open_stream
 from engine.simulation.tables import Plan
 
 
@@ -76,7 +75,6 @@ def replicate_sums(plan: Plan, seed: int, first_path: int, paths: int, replicate
     _walk(
         plan,
         memory,
-        sobol_directions(),
         np.uint64(seed),
         first_path // replicate,
         paths,
@@ -91,7 +89,6 @@ def replicate_sums(plan: Plan, seed: int, first_path: int, paths: int, replicate
 def _walk(
     plan: Plan,
     memory: _Memory,
-    directions: NDArray[np.uint32],
     seed: np.uint64,
     first_replicate: int,
     all_paths: int,
@@ -108,7 +105,7 @@ def _walk(
     in_motion = fields if stochastic else in_motion
 
     for done in range(0, all_paths, tile):
-        stream = open_stream(seed, first_replicate + done // replicate, done % replicate, directions)
+        stream = open_stream(seed, first_replicate + done // replicate, done % replicate)
         count, sums = min(tile, all_paths - done), all_sums[done // replicate]
         start_paths(watch, grid.start, paths, count)
         if covenant != tables.FIRST_PASSAGE:
