@@ -20,7 +20,7 @@ from benchmarks import plain
 from tests.cases import body
 
 Body = dict[str, Any]
-ROUNDS = 5
+ROUNDS = 9
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2,+popcnt"}
 TARGETS = {
     "ruf-scherer-middle": 25,

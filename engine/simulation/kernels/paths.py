@@ -8,7 +8,7 @@ from engine.arrays import Floats, Ints
 from engine.simulation.kernels.jit import inline, kernel
 from engine.simulation.kernels.records import Draws, padded
 from engine.simulation.kernels.select import choose, choose_below
-from engine.simulation.tables import PARISIAN, Watch
+from engine.simulation.tables import FIRST_PASSAGE, PARISIAN, Watch
 
 # What became of a lane's last step.
 TOUCHED, DEFAULTED, ARRIVED, MOVING, JUMPING = 0.0, 1.0, 2.0, 3.0, 4.0
@@ -90,15 +90,18 @@ def barrier_at(watch: Watch, time: float) -> float:
 
 
 @kernel
-def start_paths(watch: Watch, x: float, paths: Paths, count: int) -> None:
-    clock = np.inf if watch.covenant == PARISIAN else 0.0
+def start_paths(watch: Watch, x: float, is_new: bool, paths: Paths, count: int) -> None:
+    """First passage changes few fields, and is quick enough that setting the rest again would show."""
     for i in range(padded(count)):
         paths.number[i] = i
         paths.x[i] = x
         paths.default_time[i] = np.inf
-        paths.weight[i] = paths.taylor[i] = 1.0
-        paths.clock[i] = clock
-        paths.failing[i] = 0.0
+    if is_new or watch.covenant != FIRST_PASSAGE or watch.taylor_rate != 0:
+        clock = np.inf if watch.covenant == PARISIAN else 0.0
+        for i in range(padded(count)):
+            paths.weight[i] = paths.taylor[i] = 1.0
+            paths.clock[i] = clock
+            paths.failing[i] = 0.0
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""What the defaults in a tile cost an instrument. Paths that survive cost nothing, and are not visited."""
+"""What the defaults in a tile cost an instrument. Paths that survive cost nothing."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from engine.simulation.tables import DEBT, LEVERAGE, RISK_FREE_DEBT, SQUARED_WEI
 
 
 class Defaults:
-    """The paths that default by an instrument's maturity, packed at the front."""
+    """The paths that default by an instrument's maturity, at the front. Any other there has no weight."""
 
     lane: Ints
     time: Floats
@@ -47,13 +47,15 @@ def settle(
     count: int,
     sums: Floats,
 ) -> int:
-    """Adds the tile's legs to `sums`, at the instrument's maturity, and returns the number of defaults.
+    """Adds the tile's legs to `sums` at the instrument's maturity, and returns how many lanes of `defaults` it used.
 
     `history` has no rows if rates are deterministic. `fields` are the rows of `defaults`.
     """
     stop, stochastic = payments.stops[instrument], len(history) > 0
-    _mark(grid.times[stop], watch.covenant != LEVERAGE, paths, defaults, count)
-    total = bring_forward(defaults.weight, 1e-300, fields[:_MARKED_FIELDS], draws, count)
+    total = count
+    # Under a tilt most paths default, and the rest are cheaper to carry along than to move aside.
+    if 4 * _mark(grid.times[stop], watch.covenant != LEVERAGE, paths, defaults, count) < 3 * count:
+        total = bring_forward(defaults.weight, 1e-300, fields[:_MARKED_FIELDS], draws, count)
     _discount(grid, stop, stochastic, paths, defaults, total)
     fixed, proportional, floor = payments.fixed, payments.proportional, payments.floor
     at_maturity, at_default = exp(grid.log_discounts[stop]), not payments.paid_at_maturity
@@ -73,17 +75,19 @@ def settle(
 
 
 @kernel
-def _mark(maturity: float, repays_debt: bool, paths: Paths, defaults: Defaults, count: int) -> None:
-    """Gives a weight only to the paths that have defaulted, and to those that fail the test at maturity."""
-    for i in range(padded(count)):
+def _mark(maturity: float, repays_debt: bool, paths: Paths, defaults: Defaults, count: int) -> int:
+    """Weighs and counts only the paths that have defaulted, and those that fail the test at maturity."""
+    total = 0
+    for i in range(count):
         x, earlier = paths.x[i], paths.default_time[i]
         defaulted = (earlier < np.inf) | (paths.failing[i] > 0) | (repays_debt & (x < 0))
+        ratio = paths.default_ratio[i] if earlier < np.inf else x if repays_debt else paths.ratio[i]
         defaults.lane[i] = i
         defaults.time[i] = min(earlier, maturity)
-        defaults.ratio[i] = (
-            paths.default_ratio[i] if earlier < np.inf else x if repays_debt else paths.ratio[i]
-        )
+        defaults.ratio[i] = ratio if defaulted else 0.0
         defaults.weight[i] = paths.weight[i] if defaulted else 0.0
+        total += defaulted
+    return total
 
 
 @kernel
@@ -163,6 +167,6 @@ def settle_debt(
     for i in range(total):
         lane = defaults.lane[i]
         recovered = defaults.recovery[i] * defaults.paid_discount[i] * exp(owed.log_debt_owed[lane])
-        lost += defaults.scratch[lane] - recovered
+        lost += defaults.weight[i] * (defaults.scratch[lane] - recovered)
     sums[RISK_FREE_DEBT] += promised
     sums[DEBT] += promised - lost

@@ -107,7 +107,7 @@ def _walk(
     for done in range(0, all_paths, tile):
         stream = open_stream(seed, first_replicate + done // replicate, done % replicate)
         count, sums = min(tile, all_paths - done), all_sums[done // replicate]
-        start_paths(watch, grid.start, paths, count)
+        start_paths(watch, grid.start, done == 0, paths, count)
         if covenant != tables.FIRST_PASSAGE:
             first_jumps(jumps, stream, 0, paths.number, paths.next_jump, count)
         if not bridged:
