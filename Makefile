@@ -9,7 +9,7 @@ serve: .venv/runtime  ## Install, then run the API, a worker and an embedded Val
 	$(BIN)/bondbridge serve
 
 test: lint  ## Every check
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=2
 
 test-install: .venv/dev  ## Install from a wheel and from git, outside the checkout, and price a job
 	$(BIN)/pytest -m install

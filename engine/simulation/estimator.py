@@ -123,11 +123,16 @@ def _one_default(model: Model, means: Floats, largest_weight: float) -> Floats:
     Evenly spread paths can all agree, and a safe firm can show no default at all. Neither is certainty.
     """
     probability, squared = float(means[0]), float(means[tables.SQUARED_WEIGHT])
-    if squared > 0:
-        return means[:LEGS] / probability * (squared / probability)
     discount = math.exp(model.curve.log_discount(model.maturity))
-    total_loss: Floats = np.array([1.0, 0.0, discount * sum(model.flows.amounts), discount, 0.0])
-    return largest_weight * total_loss
+    if squared == 0:
+        return largest_weight * np.array(
+            [1.0, 0.0, discount * sum(model.flows.amounts), discount, 0.0], np.float64
+        )
+    legs: Floats = means[:LEGS] / probability
+    if model.request.covenant.type == "at_maturity" and model.jumps is None:
+        # The only default in doubt is then one with V at the debt, which may cost nothing.
+        legs[1], legs[4] = model.recovery(0.0), model.recovery(0.0) * legs[3]
+    return legs * (squared / probability)
 
 
 def _warnings(model: Model, means: Floats, paths: int, largest_weight: float) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from engine.terms.base import MAX_PATHS
 from engine.terms.errors import RequestError
 from engine.terms.method import DEFAULT_PATHS
 
-LANES = 1024
+LANES = 2048
 _MAX_REPLICATE = 1 << 14
 """The largest size for which the lattice was chosen."""
 _REPLICATES = 100

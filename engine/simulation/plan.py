@@ -14,7 +14,7 @@ from engine.simulation import tables
 from engine.simulation.skeleton import skeleton
 from engine.simulation.stops import Stops, stop_at
 from engine.simulation.tables import Call, Grid, JumpTable, Leverage, Payments, Plan, RateTable, Watch
-from engine.simulation.tilt import NO_TILT, best_tilt
+from engine.simulation.tilt import NO_TILT, best_tilt, haste
 from engine.terms.covenant import WrittenCall
 from engine.terms.rates import short_rate
 from engine.terms.request import reference_rate
@@ -53,8 +53,12 @@ def plan(models: Sequence[Model], stops: Stops) -> tuple[Plan, float]:
         skeleton(times, _FIRM_KNOTS, _FIRST_KNOT_DRAW + len(leverage.call_skeleton.neighbours)),
     )
     jumps = _jumps(model.jumps.tilted(-strength) if model.jumps else None)
+    largest_weight, expected_jumps = tilt.largest_weight, jumps.intensity * float(times[-1])
+    if expected_jumps:
+        jumps = jumps._replace(haste=haste(model, expected_jumps, times[-1]), hasty_jumps=expected_jumps)
+        largest_weight *= math.exp((jumps.haste - 1) * expected_jumps)
     payments = _payments(models, times, rates.model != tables.DETERMINISTIC)
-    return Plan(watch, jumps, grid, rates, leverage, payments), tilt.largest_weight
+    return Plan(watch, jumps, grid, rates, leverage, payments), largest_weight
 
 
 def _lines(times: Floats, values: Floats) -> Floats:

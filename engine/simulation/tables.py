@@ -40,6 +40,9 @@ class JumpTable(NamedTuple):
     """The law's parameters in the order of `engine.jumps`, or its rising sizes."""
     cumulative: Floats
     """Cumulative probabilities of those sizes."""
+    haste: float = 1.0
+    """How many times sooner the first jump is made to come, until `hasty_jumps` were truly to be expected."""
+    hasty_jumps: float = 0.0
 
 
 class Skeleton(NamedTuple):

@@ -19,6 +19,7 @@ from engine.simulation.stops import Stops
 
 _STRONGEST = 1e4
 _EXTRA_JUMPS = 30.0
+_HASTY_JUMPS = 0.15
 _SLACK = 0.12
 """Few defaults come near the bound, so the variance is least a little beyond the tilt that minimises it."""
 
@@ -53,6 +54,20 @@ def best_tilt(model: Model, stops: Stops, maturities: list[float], centre: Float
     if log_bound(limit) > allowed:
         strength = optimize.brentq(lambda k: log_bound(k) - allowed, least.x, limit, xtol=1e-6, disp=False)
     return Tilt(strength, growth(strength), math.exp(log_bound(strength)))
+
+
+def haste(model: Model, expected_jumps: float, horizon: float) -> float:
+    """How many times as likely to make a first jump, where jumps are rare and little else brings default.
+
+    A tilt cannot do this for a heavy tail, which it only lengthens. It raises no weight by more than 16%.
+    """
+    level = (
+        max(model.barrier.start, model.barrier.start + model.barrier.growth * horizon, 0)
+        if model.barrier
+        else 0
+    )
+    is_remote = model.start - level > 2 * model.volatility * math.sqrt(horizon)
+    return max(_HASTY_JUMPS / max(expected_jumps, 1e-100), 1.0) if is_remote else 1.0
 
 
 def _nearest_defaults(

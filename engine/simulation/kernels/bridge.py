@@ -17,14 +17,14 @@ def touch_probability(a: float, b: float, v: float) -> float:
 
 
 @inline
-def touch_fraction(a: float, b: float, v: float, square: float, uniform: float) -> float:
+def touch_fraction(a: float, b: float, v: float, normal: float, uniform: float) -> float:
     """The part of its length after which a bridge first touches zero, given that it does.
 
     It is Y / (1 + Y), with Y inverse Gaussian of mean |a / b| and shape a² / v. This is the
-    Michael-Schucany-Haas draw of Y, rearranged so that either end may be zero. `square` is a squared normal.
+    Michael-Schucany-Haas draw of Y, rearranged so that either end may be zero.
     """
     product = abs(a * b)
-    half_square = 0.5 * v * square
+    half_square = 0.5 * v * normal * normal
     root = product + half_square + math.sqrt(half_square * (half_square + 2.0 * product)) + _TINY
     early = uniform * (root + product) <= root
     return (a * a if early else root) / (root + (a * a if early else b * b))

@@ -11,7 +11,7 @@ import numpy as np
 from engine.arrays import Ints
 from engine.simulation.kernels.bridge import taylor_discount, touch_fraction
 from engine.simulation.kernels.jit import kernel
-from engine.simulation.kernels.jumps import jump_sizes
+from engine.simulation.kernels.jumps import hasten, jump_sizes
 from engine.simulation.kernels.paths import (
     ARRIVED,
     DEFAULTED,
@@ -22,10 +22,10 @@ from engine.simulation.kernels.paths import (
     bring_forward,
 )
 from engine.simulation.kernels.records import Draws
-from engine.simulation.kernels.stream import Stream, exponentials, normals, squared_normals, uniforms
+from engine.simulation.kernels.stream import Stream, exponentials, normals, uniforms
 from engine.simulation.tables import JumpTable, Watch
 
-_TOUCH_DRAWS = 3
+_TOUCH_DRAWS = 2
 _STEP_DRAWS = 4
 
 
@@ -45,14 +45,16 @@ def watch_first_passage(
     while moving:
         if jumps.intensity > 0:
             exponentials(stream, draw, paths.number, draws.wait, moving)
+            if draw == _TOUCH_DRAWS:  # the very first step
+                hasten(jumps, draws.wait, paths.weight, moving)
             jump_sizes(jumps, stream, draw + 1, paths.number, draws, moving)
         normals(stream, draw + 2, paths.number, draws.normal, moving)
         exponentials(stream, draw + 3, paths.number, draws.uniform, moving)
         draw += _STEP_DRAWS
         _step(watch, jumps.intensity, interval, paths, draws, moving)
         moving = bring_forward(paths.fate, MOVING, fields, draws, moving)
-    squared_normals(stream, interval.first_draw, paths.number, draws.square, draws.uniform, alive)
-    uniforms(stream, interval.first_draw + 2, paths.number, draws.uniform, alive)
+    normals(stream, interval.first_draw, paths.number, draws.normal, alive)
+    uniforms(stream, interval.first_draw + 1, paths.number, draws.uniform, alive)
     _move_to_touch(watch, paths, draws, alive)
 
 
@@ -86,7 +88,7 @@ def _move_to_touch(watch: Watch, paths: Paths, draws: Draws, count: int) -> None
     for i in range(count):
         length = paths.length[i]
         fraction = touch_fraction(
-            paths.x[i], paths.end[i], variance * length, draws.square[i], draws.uniform[i]
+            paths.x[i], paths.end[i], variance * length, draws.normal[i], draws.uniform[i]
         )
         draws.wait[i] = fraction * length if paths.fate[i] == TOUCHED else 0.0
     if rate != 0:

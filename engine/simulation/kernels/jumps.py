@@ -4,10 +4,11 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.simulation.kernels.jit import kernel
+from engine.simulation.kernels.paths import Paths
 from engine.simulation.kernels.records import Draws, padded
 from engine.simulation.kernels.select import choose_below, search
 from engine.simulation.kernels.stream import Stream, exponentials, uniforms
-from engine.simulation.kernels.vecmath import log, normal_quantile
+from engine.simulation.kernels.vecmath import exp, log, normal_quantile
 from engine.simulation.tables import DOUBLE_EXPONENTIAL, LOGNORMAL, JumpTable
 
 
@@ -33,11 +34,24 @@ def jump_sizes(jumps: JumpTable, stream: Stream, draw: int, paths: Ints, draws: 
 
 
 @kernel
+def hasten(jumps: JumpTable, waits: Floats, weights: Floats, count: int) -> None:
+    """Brings forward first waits, which are still of mean 1, and sets the weights that make up for it."""
+    if jumps.haste > 1:
+        window, per_haste = jumps.haste * jumps.hasty_jumps, 1 / jumps.haste
+        for i in range(count):
+            drawn = waits[i]
+            early = drawn < window
+            waits[i] = drawn * per_haste if early else drawn - window + jumps.hasty_jumps
+            weights[i] = exp(drawn - waits[i]) * (per_haste if early else 1.0)
+
+
+@kernel
 def first_jumps(
-    jumps: JumpTable, stream: Stream, draw: int, paths: Ints, next_jump: Floats, count: int
+    jumps: JumpTable, stream: Stream, draw: int, paths: Paths, next_jump: Floats, count: int
 ) -> None:
     if jumps.intensity > 0:
-        exponentials(stream, draw, paths, next_jump, count)
+        exponentials(stream, draw, paths.number, next_jump, count)
+        hasten(jumps, next_jump, paths.weight, count)
     mean_wait = 1 / jumps.intensity
     for i in range(count):
         next_jump[i] = next_jump[i] * mean_wait if jumps.intensity > 0 else np.inf

@@ -56,7 +56,7 @@ def start_liabilities(
         owed.last_x[i] = paths.x[i]
         owed.log_asset[i] = leverage.call.log_spot
     draw_knots(leverage.call_skeleton, stream, paths.number, knots, draws, count)
-    first_jumps(leverage.call_jumps, stream, _FIRST_DRAW, paths.number, owed.next_jump, count)
+    first_jumps(leverage.call_jumps, stream, _FIRST_DRAW, paths, owed.next_jump, count)
 
 
 @kernel
@@ -139,4 +139,6 @@ def check_call(
             paths.ratio[i] -= math.log1p(call.quantity * value * exp(-owed.log_debt[i]))
             if is_check:
                 lost = max(1 - call.recovery * math.exp(paths.ratio[i]), 0.0)
-                owed.call_loss[i] = lost * value * math.exp(log_discount + paths.surprise[i])
+                owed.call_loss[i] = (
+                    paths.weight[i] * lost * value * math.exp(log_discount + paths.surprise[i])
+                )

@@ -24,11 +24,11 @@ from engine.simulation.kernels.paths import (
 )
 from engine.simulation.kernels.records import Draws, padded
 from engine.simulation.kernels.select import choose_below
-from engine.simulation.kernels.stream import Stream, normals, squared_normals, uniforms
+from engine.simulation.kernels.stream import Stream, normals, uniforms
 from engine.simulation.tables import JumpTable, Watch
 
 _FIRST_DRAW = 1  # the first jump's time comes before
-_STEP_DRAWS = 7
+_STEP_DRAWS = 6
 _LIQUIDATION_DRAWS = 1 << 31
 _LEAST_WEIGHT = 0.5
 """A touch less likely than this is forced only some of the time, so little work goes to negligible paths."""
@@ -72,13 +72,13 @@ def watch_parisian(
     while moving:
         normals(stream, draw, paths.number, draws.normal, moving)
         uniforms(stream, draw + 1, paths.number, draws.uniform, moving)
-        squared_normals(stream, draw + 2, paths.number, draws.square, draws.other_uniform, moving)
-        uniforms(stream, draw + 4, paths.number, draws.other_uniform, moving)
+        normals(stream, draw + 2, paths.number, draws.other_normal, moving)
+        uniforms(stream, draw + 3, paths.number, draws.other_uniform, moving)
         _step(watch, interval, safe, paths, below, draws, moving)
         if watch.liquidation_depth < np.inf:
             _liquidate(watch, stream, draw + _LIQUIDATION_DRAWS, paths, below, draws, moving)
         if jumps.intensity > 0:
-            _jump(watch, jumps, stream, draw + 5, paths, draws, moving)
+            _jump(watch, jumps, stream, draw + 4, paths, draws, moving)
         draw += _STEP_DRAWS
         moving = bring_forward(paths.fate, MOVING, fields, draws, moving)
 
@@ -110,7 +110,7 @@ def _step(
         weight = max(probability, _LEAST_WEIGHT) if above & (until == end) & (b > safe) else 1.0
         touched = draws.uniform[i] * weight < probability
         near, far = (a, b) if above else (b, a)
-        part = length * touch_fraction(near, far, v, draws.square[i], draws.other_uniform[i])
+        part = length * touch_fraction(near, far, v, draws.other_normal[i], draws.other_uniform[i])
         touch = min(time + part, until) if above else until - part
         stops_short = above & touched
 
@@ -151,12 +151,12 @@ def _liquidate(
         draws.uniform[i] = escape - draws.uniform[i] if a <= 0 else 1.0
     liquidated = _choose(draws.uniform, paths, draws, count)
 
-    squared_normals(stream, draw + 1, draws.also_chosen, draws.square, draws.other_uniform, liquidated)
-    uniforms(stream, draw + 3, draws.also_chosen, draws.other_uniform, liquidated)
+    normals(stream, draw + 1, draws.also_chosen, draws.other_normal, liquidated)
+    uniforms(stream, draw + 2, draws.also_chosen, draws.other_uniform, liquidated)
     for j in range(liquidated):
         i = draws.chosen[j]
         a, b, length = below.start[i] + depth, paths.end[i] + depth, paths.length[i]
-        fraction = touch_fraction(a, b, variance * length, draws.square[j], draws.other_uniform[j])
+        fraction = touch_fraction(a, b, variance * length, draws.other_normal[j], draws.other_uniform[j])
         paths.time[i] -= (1 - fraction) * length
         paths.x[i], paths.fate[i] = -depth, DEFAULTED
 

@@ -26,12 +26,12 @@ class Paths:
     end: Floats
     """With `length`, the bridge of the last step."""
     length: Floats
+    weight: Floats
+    """What makes up for a first jump that was hastened, and for touches that were forced."""
 
     clock: Floats
     """A Parisian breach: when its caution time ends (else infinite), or its count of failed checks."""
     next_jump: Floats
-    weight: Floats
-    """The probability of the touches that the path was forced to make."""
 
     default_time: Floats
     """Infinite while the firm is alive."""
@@ -69,8 +69,8 @@ class Paths:
 
 
 _FIELDS = list(Paths.__annotations__)
-FIRST_PASSAGE_FIELDS = _FIELDS.index("length") + 1
-PARISIAN_FIELDS = _FIELDS.index("weight") + 1
+FIRST_PASSAGE_FIELDS = _FIELDS.index("weight") + 1
+PARISIAN_FIELDS = _FIELDS.index("next_jump") + 1
 
 
 class Interval(NamedTuple):

@@ -47,7 +47,7 @@ def settle(
     count: int,
     sums: Floats,
 ) -> int:
-    """Adds the tile's legs to `sums` at the instrument's maturity, and returns how many lanes of `defaults` it used.
+    """Adds the tile's legs to `sums` at the instrument's maturity. Returns the lanes of `defaults` in use.
 
     `history` has no rows if rates are deterministic. `fields` are the rows of `defaults`.
     """
@@ -163,7 +163,7 @@ def settle_debt(
         defaults.scratch[i] = exp(owed.log_debt[i] + log_discount + paths.surprise[i])
     promised = lost = 0.0
     for i in range(count):
-        promised += defaults.scratch[i]
+        promised += paths.weight[i] * defaults.scratch[i]
     for i in range(total):
         lane = defaults.lane[i]
         recovered = defaults.recovery[i] * defaults.paid_discount[i] * exp(owed.log_debt_owed[lane])

@@ -35,7 +35,7 @@ class Draws:
     """Scratch space for one step, by lane."""
 
     normal: Floats
-    square: Floats
+    other_normal: Floats
     uniform: Floats
     other_uniform: Floats
     wait: Floats

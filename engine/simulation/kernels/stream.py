@@ -88,16 +88,6 @@ def exponentials(stream: Stream, draw: int, paths: Ints, out: Floats, count: int
 
 
 @kernel
-def squared_normals(stream: Stream, draw: int, paths: Ints, out: Floats, scratch: Floats, count: int) -> None:
-    """By Box and Muller's method, which needs no root here and is quicker than inversion. Takes two draws."""
-    exponentials(stream, draw, paths, out, count)
-    uniforms(stream, draw + 1, paths, scratch, count)
-    for i in range(padded(count)):
-        sine = sin_pi(0.5 * scratch[i])
-        out[i] *= 2.0 * sine * sine
-
-
-@kernel
 def paired_normals(stream: Stream, draw: int, paths: Ints, out: Floats, count: int) -> None:
     """Normals at a quarter of the cost, for paths that keep their lanes and a draw beyond the lattice.
 

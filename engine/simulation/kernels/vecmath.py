@@ -17,7 +17,7 @@ _LOG2_E = 1 / _LN2
 _INTEGERS = 1.5 * 2.0**52  # adding this rounds to an integer, and leaves that in the lowest bits
 _INTEGERS_BITS = int(np.float64(_INTEGERS).view(np.int64))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, 0, -1))
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(10, 0, -1))
 _SINE_SERIES = tuple((-1) ** (n // 2) * math.pi**n / math.factorial(n) for n in range(15, 0, -2))
 _ATANH_SERIES = tuple(2 / n for n in range(13, 0, -2))
 
@@ -60,7 +60,7 @@ def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
 
 @inline
 def exp(x: float) -> float:
-    """e^x. It is zero below −708, and stops growing at 709."""
+    """e^x to 4e-13 of itself. It is zero below −708, and stops growing at 709."""
     clamped = min(max(x, -708.0), 709.0)
     shifted = clamped * _LOG2_E + _INTEGERS
     power = shifted - _INTEGERS

@@ -109,7 +109,7 @@ def _walk(
         count, sums = min(tile, all_paths - done), all_sums[done // replicate]
         start_paths(watch, grid.start, done == 0, paths, count)
         if covenant != tables.FIRST_PASSAGE:
-            first_jumps(jumps, stream, 0, paths.number, paths.next_jump, count)
+            first_jumps(jumps, stream, 0, paths, paths.next_jump, count)
         if not bridged:
             draw_knots(grid.skeleton, stream, paths.number, firm_knots, draws, count)
         if stochastic:

@@ -96,10 +96,12 @@ def test_simulated_short_spreads_tend_to_the_limit(covenant, jumps):
     ("covenant", "jumps"),
     [(WRITTEN_CALL | {"written_call": None}, LOGNORMAL), (WRITTEN_CALL, LOGNORMAL), (WRITTEN_CALL, None)],
 )
-def test_a_one_day_bond_under_stationary_leverage_is_near_the_limit(covenant, jumps):
-    result, expected = simulated(covenant, jumps, 1 / 365, 1_000_000)
-    assert result.spread_error_bp < 0.04 * expected
-    assert result.credit_spread_bp == pytest.approx(expected, abs=4 * result.spread_error_bp)
+def test_short_spreads_under_stationary_leverage_tend_to_the_limit(covenant, jumps):
+    """With no barrier watched in between, the gap is linear in the maturity."""
+    (long, expected), (short, _) = (simulated(covenant, jumps, days / 365, 1_000_000) for days in (2, 1))
+    error = 2 * short.spread_error_bp + long.spread_error_bp
+    assert error < 0.06 * expected
+    assert 2 * short.credit_spread_bp - long.credit_spread_bp == pytest.approx(expected, abs=3 * error)
 
 
 def test_a_diffusion_has_no_short_spread():

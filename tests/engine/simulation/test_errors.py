@@ -16,10 +16,12 @@ SAFE = {"firm__debt": 22, "firm__volatility": 0.15}
     ("name", "changes"),
     [
         ("merton", {}),
+        ("merton", {"recovery": {"fixed": 0.4}}),
         ("black-cox", {}),
         ("black-cox", SAFE),
         ("zhou-first-passage-0.25", {}),
         ("zhou-first-passage-0.25", {"instrument__maturity": 1 / 52}),
+        ("chang-lee-15-days", {"instrument__maturity": 1 / 52}),
         ("ruf-scherer-middle-coupon", {}),
         ("ruf-scherer-middle", {"method": {"discounting": "taylor"}}),
         ("ruf-scherer-middle", {"method": {"target_error_bp": 1, "paths": None}}),
@@ -49,6 +51,7 @@ def test_errors_match_the_scatter_over_seeds(name, changes):
         ("black-cox", SAFE),
         ("merton", {"firm__debt": 8}),
         ("ruf-scherer-middle", {"firm__debt": 22}),
+        ("vasicek-at-maturity", {"instrument__maturity": 1 / 52}),
         ("zhou-theorem-2", {"instrument__maturity": 1 / 52}),
         ("chang-lee-no-caution", {"instrument__maturity": 1 / 52}),
     ],
@@ -58,7 +61,16 @@ def test_a_safe_name_or_a_short_bond_gets_a_usable_estimate(name, changes):
     assert exact.default_probability < 5e-4
     assert result.default_probability_error < 0.05 * exact.default_probability
     assert_agrees(result, exact, ["default_probability", "credit_spread_bp"])
-    assert not result.warnings
+    assert len(result.warnings) == len(exact.warnings)
+
+
+def test_hastened_jumps_leave_the_claims_unbiased():
+    """Debt that never moves is worth its discounted face, if the weights of the paths average 1."""
+    changes = {"instrument__maturity": 0.25, "covenant__speed": 0}
+    claims = simulated("stationary-65-jumps", rates={"type": "flat", "rate": 0.04}, **changes).claims
+    assert claims.risk_free_debt_value == pytest.approx(
+        65 * np.exp(-0.01), abs=4 * claims.risk_free_debt_value_error
+    )
 
 
 def test_no_default_seen_is_not_a_confident_zero():
