@@ -23,3 +23,13 @@ def estimated_seconds(request: PriceRequest) -> float:
     except NoFormulaError:
         return layout(models).seconds()
     return _FORMULA_SECONDS * len(models)
+
+
+def usually_has_formula(request: PriceRequest) -> bool:
+    """A guess that costs nothing, where `estimated_seconds` would compute the formula to be sure."""
+    covenant, jumps, method = request.covenant, request.firm.jumps, request.method
+    if request.rates.type != "flat" or method.type != "auto" or method.discounting != "exact":
+        return False
+    if covenant.type == "first_passage" and covenant.checks_per_year is None:
+        return jumps is None or jumps.type == "double_exponential"
+    return covenant.type == "at_maturity"

@@ -12,8 +12,8 @@ import engine
 from engine.pricing import Progress
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
-from engine.terms.method import Method
 from engine.terms.results import Computed, PriceResult
+from engine.work import usually_has_formula
 from worker.layout import canonical_json, job_id
 from worker.tasks import TASKS
 
@@ -111,13 +111,7 @@ def split(
 
 def _seconds(request: engine.PriceRequest, max_work: float) -> float:
     """The engine sizes a formula by computing it, which would price a book twice. A guess spares that."""
-    covenant, jumps, method = request.covenant, request.firm.jumps, request.method
-    has_formula = covenant.type == "at_maturity" or (
-        covenant.type == "first_passage"
-        and covenant.checks_per_year is None
-        and (jumps is None or jumps.type == "double_exponential")
-    )
-    if has_formula and request.rates.type == "flat" and method == Method(seed=method.seed):
+    if usually_has_formula(request):
         return _ROW_SECONDS
     return max(TASKS["price"].checked_seconds(request, max_work), _ROW_SECONDS)
 

@@ -32,7 +32,11 @@ class Group(NamedTuple):
     """Of its models among all that are simulated, by rising maturity."""
     stops: Stops
     seconds_a_path: float
-    """A rough cost on one core."""
+    """A rough cost on one core, in a long replicate."""
+
+    def seconds(self, replicate: int) -> float:
+        """The cost of one replicate. A short one leaves vector lanes empty."""
+        return self.seconds_a_path * (replicate + 100)
 
 
 class Layout(NamedTuple):
@@ -44,8 +48,8 @@ class Layout(NamedTuple):
     tile: int
 
     def seconds(self) -> float:
-        """A rough cost on one core. Short replicates leave vector lanes empty."""
-        return self.paths * sum(group.seconds_a_path for group in self.groups) * (1 + 32 / self.replicate)
+        """A rough cost on one core."""
+        return self.paths / self.replicate * sum(group.seconds(self.replicate) for group in self.groups)
 
 
 def layout(models: Sequence[Model]) -> Layout:
@@ -93,7 +97,7 @@ def _seconds_a_path(models: Sequence[Model], halts: Stops) -> float:
     model = models[0]
     rates, covenant, barrier = model.request.rates, model.request.covenant, model.barrier
     rate_step = {"vasicek": 3.0, "regime_switching_cir": 10.0}.get(rates.type, 0.0)
-    firm_step = 2.0 if barrier is None or barrier.checks_per_year else 40.0 if barrier.caution_time else 15.0
+    firm_step = 2.0 if barrier is None or barrier.checks_per_year else 55.0 if barrier.caution_time else 15.0
     jump = 15.0 if barrier and barrier.caution_time else 7.0
     nanoseconds = (firm_step + rate_step) * (len(halts.times) - 1)
     if model.jumps:

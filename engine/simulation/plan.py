@@ -21,6 +21,8 @@ from engine.terms.request import reference_rate
 
 _SHORTEST_CAUTION = 1e-12
 """A shorter time would be lost when added to the date."""
+_NEGLIGIBLE = 1e-6
+"""A share of the firm's variance that is not worth a draw."""
 _FIRM_KNOTS = 16
 _ASSET_KNOTS = 4
 _FIRST_KNOT_DRAW = 1  # the first jump's time comes before
@@ -46,10 +48,9 @@ def plan(models: Sequence[Model], stops: Stops) -> tuple[Plan, float]:
         stops.is_check,
         drifts,
         log_discounts,
-        _lines(times, log_discounts),
         model.start,
         strength,
-        _lines(times, tilt.growth * times - strength * centre),
+        np.hstack([_lines(times, log_discounts), _lines(times, tilt.growth * times - strength * centre)]),
         skeleton(times, _FIRM_KNOTS, _FIRST_KNOT_DRAW + len(leverage.call_skeleton.neighbours)),
     )
     jumps = _jumps(model.jumps.tilted(-strength) if model.jumps else None)
@@ -129,12 +130,14 @@ def _rates(model: Model, times: Floats, log_discounts: Floats) -> RateTable:
         )
         per_shock = covariance / np.maximum(lengths, 1e-300)
         means = [vasicek.VasicekCurve(terms).integral_mean(time) for time in times.tolist()]
+        residual = volatility**2 * (variance - per_shock * covariance)
+        residual[residual < _NEGLIGIBLE * model.volatility**2 * lengths] = 0.0
         return table._replace(
             model=tables.VASICEK,
             loading=loading,
             convexity=np.diff(means, append=means[-1]) + log_growth,
             per_shock=volatility * per_shock,
-            residual=volatility * np.sqrt(np.maximum(variance - per_shock * covariance, 0.0)),
+            residual=np.sqrt(residual),
             speed=speed,
             volatility=volatility,
             correlation=terms.correlation,
@@ -252,8 +255,7 @@ def _payments(models: Sequence[Model], times: Floats, stochastic: bool) -> Payme
         np.cumsum([0, *map(len, values)]),
         due,
         np.concatenate(values),
-        np.column_stack([remaining, np.zeros(len(due))]),
-        np.concatenate([model.flows.accrual_lines() for model in models]),
+        np.column_stack([remaining, np.concatenate([model.flows.accrual_lines() for model in models])]),
         history_rows,
         history_rows[after - 1],
         (due - times[after - 1]) / (times[after] - times[after - 1]),

@@ -1,17 +1,20 @@
 """A growing set of simulated paths, kept as a fixed number of batch sums."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 
 import numpy as np
 
 from engine.arrays import Floats
-from engine.simulation.layout import Layout, power_of_two
+from engine.simulation.layout import Layout
 from engine.simulation.runner import Chunk, run
 from engine.simulation.tables import COLUMNS, Plan
 
 _BATCHES = 256
 _CHUNK_SECONDS = 0.02
+_THREADED_SECONDS = 0.01
+"""Less work than this is done before threads have started."""
 _CHUNK_BYTES = 1 << 20
 
 
@@ -29,19 +32,22 @@ class Sample:
     def extend_to(self, paths: int, report: Callable[[float], None]) -> None:
         """Simulates up to that many paths, reporting how many are done. Only the last replicate is split."""
         replicate, tile, groups = self.replicate, min(self.replicate, self._layout.tile), self._layout.groups
+        seconds = [group.seconds(replicate) for group in groups]
+        replicates = math.ceil((paths - self.paths) / replicate)
+        threads = self._threads if replicates * sum(seconds) > _THREADED_SECONDS else 1
         size = min(
-            _CHUNK_SECONDS / max(group.seconds_a_path for group in groups) / (replicate + 32),
+            _CHUNK_SECONDS / max(seconds),
             _CHUNK_BYTES / self._sums[:, 0].nbytes,
-            (paths - self.paths) / replicate / (1 if self._threads == 1 else 4 * self._threads),
+            replicates if threads == 1 else replicates / (2 * threads),
         )
-        stride = replicate * power_of_two(size)
+        stride = replicate * math.ceil(size)
         starts = range(self.paths, paths, stride)
         chunks = (
             Chunk(plan, self._seed, start, min(stride, paths - start), replicate, tile)
             for start in starts
             for plan in self._plans
         )
-        with closing(run(chunks, self._threads)) as results:
+        with closing(run(chunks, threads)) as results:
             for start in starts:
                 for number, group in enumerate(groups, 1):
                     sums = next(results)

@@ -60,20 +60,19 @@ class Skeleton(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """The stops. A line is a level and a slope in time, and holds for one interval."""
+    """The stops, and the intervals between them."""
 
     times: Floats
     is_check: NDArray[np.bool_]
     drifts: Floats
     """Of x under the tilted measure, by interval."""
     log_discounts: Floats
-    discount_lines: Floats
-    """The same, between stops."""
     start: float
     """x today."""
     tilt: float
-    weight_lines: Floats
-    """A default at x counts for exp(tilt · x + this), which undoes the tilt."""
+    lines: Floats
+    """By interval, the level and slope in time of the discount's logarithm, and then those of w. A default at
+    x counts for exp(tilt · x + w), which undoes the tilt."""
     skeleton: Skeleton
 
 
@@ -140,10 +139,9 @@ class Payments(NamedTuple):
     times: Floats
     values: Floats
     """Today's default-free value of each payment."""
-    remaining_lines: Floats
-    """That of the payment and all after it, as a flat line."""
-    accrual_lines: Floats
-    """What default pays in the period before the payment."""
+    periods: Floats
+    """For the period before each payment: the value of all that is still to come, and the level and slope in
+    time of the accrual that default pays."""
     history_rows: Ints
     """By stop, where the paths' discount factors are kept for the payments near it; negative if nowhere."""
     rows: Ints

@@ -33,7 +33,7 @@ def leap(
         grid.skeleton, interval.number, stream, draw + _SHOCK_DRAW, paths.number, knots, paths.shock, count
     )
     for i in range(padded(count)):
-        paths.x[i] += (interval.drift + paths.excess_rate[i]) * length + watch.volatility * paths.shock[i]
+        paths.x[i] += interval.drift * length + watch.volatility * paths.shock[i]
     draw += grid.skeleton.first_draw + len(grid.skeleton.neighbours)
     add_jumps(jumps, stream, draw, interval.end, paths.next_jump, paths.x, draws, count)
 
@@ -53,7 +53,11 @@ def check_barrier(watch: Watch, time: float, is_check: bool, paths: Paths, count
 
 
 @kernel
-def default_failing(time: float, paths: Paths, draws: Draws, count: int) -> None:
-    for j in range(choose(paths.failing, 1.0, False, draws.chosen, 0, count)):
+def default_failing(time: float, paths: Paths, draws: Draws, count: int) -> int:
+    """Returns how many firms default, and leaves their lanes in `draws.chosen`."""
+    failed = choose(paths.failing, 1.0, False, draws.chosen, 0, count)
+    for j in range(failed):
         i = np.uint64(draws.chosen[j])
         paths.default_time[i], paths.default_ratio[i] = time, paths.ratio[i]
+        paths.default_surprise[i] = paths.surprise[i]
+    return failed

@@ -24,8 +24,8 @@ _FIRST_DRAW = 1 << 31
 
 class Liabilities:
     log_debt: Floats
-    log_debt_owed: Floats
-    """The same, until the firm defaults and it stops."""
+    default_log_debt: Floats
+    """The same, when the firm defaulted."""
     last_x: Floats
     log_asset: Floats
     """Of the asset under one call."""
@@ -52,7 +52,7 @@ def start_liabilities(
     count: int,
 ) -> None:
     for i in range(padded(count)):
-        owed.log_debt[i] = owed.log_debt_owed[i] = owed.call_loss[i] = 0.0
+        owed.log_debt[i] = owed.call_loss[i] = 0.0
         owed.last_x[i] = paths.x[i]
         owed.log_asset[i] = leverage.call.log_spot
     draw_knots(leverage.call_skeleton, stream, paths.number, knots, draws, count)
@@ -73,7 +73,6 @@ def advance_debt(
         x, before, alive = paths.x[i], owed.log_debt[i], paths.default_time[i] == np.inf
         target = 0.5 * (owed.last_x[i] + x) - leverage.offset - per_integral * (carry + paths.excess[i])
         owed.log_debt[i] = log_debt = before + pull * (target - before)
-        owed.log_debt_owed[i] += log_debt - before if alive else 0.0
         owed.last_x[i] = x
         paths.ratio[i] = x - log_debt
         paths.failing[i] = 1.0 if alive & (x - log_debt <= level) else 0.0

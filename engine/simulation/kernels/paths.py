@@ -57,7 +57,7 @@ class Paths:
     surprise: Floats
     """The logarithm of the discount factor over today's."""
     default_surprise: Floats
-    """The same, until the firm defaults and it stops."""
+    """The same, when the firm defaulted."""
     rate_deviation: Floats
     """The short rate less its expectation (Vasicek), or less today's (CIR)."""
     rate_shock: Floats

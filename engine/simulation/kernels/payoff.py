@@ -8,7 +8,7 @@ from engine.simulation.kernels.jit import kernel, reduction
 from engine.simulation.kernels.leverage import Liabilities
 from engine.simulation.kernels.paths import Paths, bring_forward
 from engine.simulation.kernels.records import Draws, padded
-from engine.simulation.kernels.select import evaluate_lines, search
+from engine.simulation.kernels.select import row, search
 from engine.simulation.kernels.vecmath import exp
 from engine.simulation.tables import DEBT, LEVERAGE, RISK_FREE_DEBT, SQUARED_WEIGHT, Grid, Payments, Watch
 
@@ -93,15 +93,20 @@ def _mark(maturity: float, repays_debt: bool, paths: Paths, defaults: Defaults, 
 @kernel
 def _discount(grid: Grid, stop: int, stochastic: bool, paths: Paths, defaults: Defaults, total: int) -> None:
     """Finds each default's discount factor, and multiplies its weight by the tilt's."""
+    lines, tilt = grid.lines[:stop], grid.tilt
     search(grid.times[1 : stop + 1], defaults.time, 0.0, defaults.found, total)
-    evaluate_lines(grid.discount_lines, defaults.found, defaults.time, defaults.discount, total)
-    evaluate_lines(grid.weight_lines, defaults.found, defaults.time, defaults.scratch, total)
+    for i in range(total):
+        k, time = row(lines, defaults.found, i), defaults.time[i]
+        defaults.discount[i] = lines[k, 0] + lines[k, 1] * time
+        defaults.scratch[i] = lines[k, 2] + lines[k, 3] * time + tilt * defaults.ratio[i]
     if stochastic:
         for i in range(total):
-            defaults.discount[i] += paths.default_surprise[defaults.lane[i]]
+            lane = defaults.lane[i]
+            is_alive = paths.default_time[lane] == np.inf
+            defaults.discount[i] += paths.surprise[lane] if is_alive else paths.default_surprise[lane]
     for i in range(padded(total)):
         defaults.discount[i] = exp(defaults.discount[i])
-        defaults.weight[i] *= exp(grid.tilt * defaults.ratio[i] + defaults.scratch[i])
+        defaults.weight[i] *= exp(defaults.scratch[i])
 
 
 @kernel
@@ -111,15 +116,12 @@ def _forgo(
     """Values the payments that each default cancels, less the accrual that it pays."""
     first, last = payments.first[instrument], payments.first[instrument + 1]
     search(payments.times[first:last], defaults.time, SAME_TIME, defaults.found, total)
-    evaluate_lines(payments.accrual_lines[first:last], defaults.found, defaults.time, defaults.forgone, total)
-    for i in range(padded(total)):
-        defaults.forgone[i] *= -defaults.discount[i]
-    if len(history) == 0:
-        evaluate_lines(
-            payments.remaining_lines[first:last], defaults.found, defaults.time, defaults.scratch, total
-        )
-        for i in range(padded(total)):
-            defaults.forgone[i] += defaults.scratch[i]
+    periods, certain = payments.periods[first:last], len(history) == 0
+    for i in range(total):
+        k = row(periods, defaults.found, i)
+        accrual = (periods[k, 1] + periods[k, 2] * defaults.time[i]) * defaults.discount[i]
+        defaults.forgone[i] = (periods[k, 0] if certain else 0.0) - accrual
+    if certain:
         return
     for due in range(first, last):
         before, after = history[payments.rows[due]], history[payments.rows[due] + 1]
@@ -166,7 +168,8 @@ def settle_debt(
         promised += paths.weight[i] * defaults.scratch[i]
     for i in range(total):
         lane = defaults.lane[i]
-        recovered = defaults.recovery[i] * defaults.paid_discount[i] * exp(owed.log_debt_owed[lane])
+        log_debt = owed.default_log_debt[lane] if paths.default_time[lane] < np.inf else owed.log_debt[lane]
+        recovered = defaults.recovery[i] * defaults.paid_discount[i] * exp(log_debt)
         lost += defaults.weight[i] * (defaults.scratch[lane] - recovered)
     sums[RISK_FREE_DEBT] += promised
     sums[DEBT] += promised - lost

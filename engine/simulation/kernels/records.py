@@ -4,6 +4,7 @@ A record reaches a kernel as one pointer, and its arrays lie at known distances,
 vectorise a loop over them without testing whether they overlap.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,17 @@ _ELEMENTS = {Floats: np.float64, Ints: np.int64}
 
 def allocate(fields: type) -> tuple[Any, Ints]:
     """A zeroed record with an array for each annotation of the class, and the same memory as their rows."""
-    layout = [(name, _ELEMENTS[kind], _LENGTH) for name, kind in fields.__annotations__.items()]
-    memory = np.zeros(len(layout) * _LENGTH + _VECTOR, np.int64)
-    aligned = memory[-memory.ctypes.data % 64 // 8 :][: len(layout) * _LENGTH]
-    return aligned.view(np.dtype(layout, align=True))[0], aligned.reshape(len(layout), _LENGTH)
+    size = len(fields.__annotations__) * _LENGTH
+    memory = np.zeros(size + _VECTOR, np.int64)
+    aligned = memory[-memory.ctypes.data % 64 // 8 :][:size]
+    return aligned.view(_dtype(fields))[0], aligned.reshape(-1, _LENGTH)
+
+
+@cache
+def _dtype(fields: type) -> np.dtype[np.void]:
+    return np.dtype(
+        [(name, _ELEMENTS[kind], _LENGTH) for name, kind in fields.__annotations__.items()], align=True
+    )
 
 
 @inline

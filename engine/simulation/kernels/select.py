@@ -45,14 +45,7 @@ def search(table: Floats, keys: Floats, slack: float, found: Ints, count: int) -
         size -= half
 
 
-@kernel
-def evaluate_lines(lines: Floats, found: Ints, times: Floats, out: Floats, count: int) -> None:
-    """level + slope · time on the row of `lines` that was found. With one row, this vectorises."""
-    if len(lines) == 1:
-        level, slope = lines[0, 0], lines[0, 1]
-        for i in range(count):
-            out[i] = level + slope * times[i]
-    else:
-        for i in range(count):
-            row = np.uint64(found[i])
-            out[i] = lines[row, 0] + lines[row, 1] * times[i]
+@inline
+def row(table: Floats, found: Ints, i: int) -> np.uint64:
+    """The row found for a lane. The compiler splits off a loop for a table of one row, and that vectorises."""
+    return np.uint64(found[i] if len(table) > 1 else 0)

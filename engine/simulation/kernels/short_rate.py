@@ -38,7 +38,7 @@ def advance_rates(
     draws: Draws,
     count: int,
 ) -> None:
-    """Steps the rate over an interval that the firm has crossed, and forecasts the next."""
+    """Steps the rate over an interval that the firm has crossed. A bridged firm needs a forecast too."""
     k, length = interval.number, interval.end - interval.start
     if table.model == VASICEK:
         _vasicek(table, interval, bridged, stream, paths, draws, count)
@@ -46,15 +46,17 @@ def advance_rates(
         _regime_switching(
             table, interval, 0.5 * (interval.end - times[max(k - 1, 0)]), stream, paths, draws, count
         )
-    loading, convexity, per_length = table.loading[k + 1], table.convexity[k + 1], 1 / length
-    per_next_length = 1 / (times[k + 2] - interval.end) if k + 2 < len(times) else 0.0
     for i in range(padded(count)):
-        excess = paths.excess[i]
-        lived = min(max((paths.default_time[i] - interval.start) * per_length, 0.0), 1.0)
-        paths.surprise[i] -= excess
-        paths.default_surprise[i] -= excess * lived
-        paths.x[i] += excess - paths.excess_rate[i] * length
-        paths.excess_rate[i] = (paths.rate_deviation[i] * loading + convexity) * per_next_length
+        paths.surprise[i] -= paths.excess[i]
+        paths.x[i] += paths.excess[i]
+    if bridged:
+        loading, convexity, per_length = table.loading[k + 1], table.convexity[k + 1], 1 / length
+        per_next_length = 1 / (times[k + 2] - interval.end) if k + 2 < len(times) else 0.0
+        for i in range(padded(count)):
+            lived = min(max((paths.default_time[i] - interval.start) * per_length, 0.0), 1.0)
+            paths.default_surprise[i] -= paths.excess[i] * lived
+            paths.x[i] -= paths.excess_rate[i] * length
+            paths.excess_rate[i] = (paths.rate_deviation[i] * loading + convexity) * per_next_length
 
 
 @kernel
@@ -70,10 +72,11 @@ def _vasicek(
     """Draws the increment and the integral, from which the rate follows by its own equation.
 
     Given the increment, the integral keeps a variance of the order of length³. A uniform stands for that
-    part, as it is too small for its shape to matter.
+    part, as it is too small for its shape to matter, and the plan drops it where it is negligible.
     """
     k, draw, correlation = interval.number, interval.first_draw + _FIRST_DRAW, table.correlation
-    uniforms(stream, draw + 1, paths.number, draws.uniform, count)
+    if table.residual[k] > 0:
+        uniforms(stream, draw + 1, paths.number, draws.uniform, count)
     own_variance = (1 - correlation * correlation) * (interval.end - interval.start)
     own = math.sqrt(own_variance)
     if bridged:

@@ -155,7 +155,8 @@ def _walk(
                     advance_asset(leverage, interval, carry, stream, paths, owed, asset_knots, draws, count)
                     check_call(leverage, interval, is_check, log_discount, paths, owed, draws, count)
             if is_check:
-                default_failing(time, paths, draws, count)
+                for i in draws.chosen[: default_failing(time, paths, draws, count)]:
+                    owed.default_log_debt[i] = owed.log_debt[i]
 
             # The instruments that mature here are settled.
             while instrument < len(payments.stops) and payments.stops[instrument] == stop:
