@@ -47,5 +47,5 @@ def search(table: Floats, keys: Floats, slack: float, found: Ints, count: int) -
 
 @inline
 def row(table: Floats, found: Ints, i: int) -> np.uint64:
-    """The row found for a lane. The compiler splits off a loop for a table of one row, and that vectorises."""
+    """The row found for a lane. The compiler splits off a loop for a table of one row, which vectorises."""
     return np.uint64(found[i] if len(table) > 1 else 0)
