@@ -21,6 +21,7 @@ from worker.embedded import valkey_command
 from worker.store import Store
 
 BONDBRIDGE = str(Path(sys.executable).with_name("bondbridge"))
+LEASES = "bondbridge:leases"
 START_SECONDS = 240
 """A first start compiles the kernels."""
 Found = TypeVar("Found")
@@ -157,7 +158,7 @@ class Site(ExitStack):
 
     def expire_leases(self) -> list[bytes]:
         """Does now what would happen in some seconds if all workers were dead. Returns the orphaned jobs."""
-        self.redis.zunionstore("bondbridge:leases", {"bondbridge:leases": 0})
+        self.redis.zunionstore(LEASES, {LEASES: 0})
         return list(self.store.call("recover"))
 
     def api(self, *flags: str, env: Mapping[str, str] | None = None) -> Api:

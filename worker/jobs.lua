@@ -160,8 +160,9 @@ end
 
 -- A job whose workers keep dying is a suspect. A worker runs one suspect at a time, so that the guilty job
 -- does not take an innocent one down with it each time.
-function calls.claim(id, owner, queue, has_suspect)
-  call('LREM', 'rq:queue:' .. queue .. ':intermediate', 1, id)
+function calls.claim(id, owner, has_suspect)
+  local queue = get(id, 'queue')
+  if queue then call('LREM', 'rq:queue:' .. queue .. ':intermediate', 1, id) end
   local suspect = tonumber(get(id, 'deaths') or 0) >= SUSPECT_DEATHS
   if get(id, 'owner') ~= owner then
     if call('DEL', ticket(id)) == 0 or not is_open(id) then return false end
@@ -203,9 +204,6 @@ function calls.arrive(worker)
 end
 
 function calls.leave(worker) call('ZREM', workers(), worker) end
-
--- Counts the leases that have missed their last renewals, and so are likely to run out.
-function calls.overdue() return call('ZCOUNT', LEASES, 0, now + LEASE - 500) end
 
 -- Finds the jobs that nobody is going to finish. Returns the ids of those whose workers died.
 function calls.recover(...)

@@ -31,7 +31,7 @@ class LaneWorker(SimpleWorker):
     max_connection_wait_time = 1.0
 
     def __init__(
-        self, queue: str, connection: Redis, execute: Callable[[str, str], None], stopping: threading.Event
+        self, queue: str, connection: Redis, execute: Callable[[str], None], stopping: threading.Event
     ) -> None:
         self._execute, self._stopping = execute, stopping
         self._next_heartbeat = 0.0
@@ -54,7 +54,7 @@ class LaneWorker(SimpleWorker):
         return None
 
     def execute_job(self, job: Job, queue: Queue) -> None:
-        self._execute(job.id, queue.name)
+        self._execute(job.id)
 
     def heartbeat(self, timeout: int | None = None, pipeline: Pipeline | None = None) -> None:
         """RQ beats several times for each job, and each beat is three writes to disk."""

@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.2
 _SETTLE_SECONDS = 2.0
 """After an outage every lease has run out, so live workers get this long to renew theirs."""
-_ORPHAN_SECONDS = 12.0
+_RESCUE_SECONDS = 1.0
+"""An idle lane, on any worker, gets this long to take a job that has lost its worker."""
 _STUCK_SECONDS = 60.0
 _EXIT_SECONDS = 2.0
 
@@ -42,6 +43,7 @@ class Worker:
         self._store = Store(url, self._stopping)
         self._runs: dict[str, Run] = {}
         self._claiming = threading.Lock()
+        self._rescues = threading.Semaphore(len(LANES))
         self._signalled = False
         self._connected_since: float | None = None
         self._next_round = self._next_complaint = 0.0
@@ -70,43 +72,39 @@ class Worker:
 
     def _serve(self, lane: Lane) -> None:
         queue, connection = queue_name(lane), connect(self._url)
-        if lane != "short":
-            self._await_orphans()
         while not self._stopping.is_set():
             with suppress(RedisError):
                 LaneWorker(queue, connection, self._execute, self._stopping).work(logging_level="ERROR")
             self._stopping.wait(RETRY_SECONDS)
 
-    def _await_orphans(self) -> None:
-        """A new worker often replaces a dead one, whose job should not wait while a later one runs."""
-        deadline = time.monotonic() + _ORPHAN_SECONDS
-        with suppress(Stopped):
-            while time.monotonic() < deadline and self._store.insist("overdue"):
-                if self._stopping.wait(RETRY_SECONDS):
-                    return
+    def _rescue(self, job_id: str) -> None:
+        """Runs a dead worker's job beside the lanes, as its own lane may be busy for minutes everywhere."""
+        if not self._stopping.wait(_RESCUE_SECONDS):
+            with self._rescues:
+                self._execute(job_id)
 
-    def _execute(self, job_id: str, queue: str) -> None:
+    def _execute(self, job_id: str) -> None:
+        owner = uuid.uuid4().hex
         try:
-            if run := self._claim(job_id, queue):
+            if run := self._claim(job_id, owner):
                 run.perform(self._threads)
         except Stopped:
             pass
         except Exception:
             log.exception("lane failed", extra={"job_id": job_id})
         finally:
-            self._runs.pop(queue, None)
+            self._runs.pop(owner, None)
 
-    def _claim(self, job_id: str, queue: str) -> Run | None:
-        owner = uuid.uuid4().hex
+    def _claim(self, job_id: str, owner: str) -> Run | None:
         with self._claiming:
             if self._stopping.is_set():
                 return None  # the next recovery sends the ticket again
             has_suspect = any(run.is_suspect for run in self._runs.copy().values())
-            claim = self._store.insist("claim", job_id, owner, queue, int(has_suspect))
+            claim = self._store.insist("claim", job_id, owner, int(has_suspect))
             if claim:
                 kind, request, ttl, parts, suspect = claim
                 run = Run(self._store, job_id, owner, kind.decode(), request, int(ttl), int(parts), suspect)
-                self._runs[queue] = run
+                self._runs[owner] = run
                 return run
         if claim is not None:  # it went to the back of the queue, which may hold nothing else
             self._stopping.wait(RETRY_SECONDS)
@@ -148,6 +146,7 @@ class Worker:
         if now - self._connected_since >= _SETTLE_SECONDS:
             for job_id in self._store.call("recover", *map(queue_name, LANES)):
                 log.warning("job lost its worker", extra={"job_id": job_id.decode()})
+                threading.Thread(target=self._rescue, args=(job_id.decode(),), daemon=True).start()
 
     def _leave(self) -> None:
         self._stopping.set()

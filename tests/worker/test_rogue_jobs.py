@@ -1,12 +1,12 @@
 """Real workers whose engine is made to crash, hang or refuse."""
 
+import math
 import sys
-import time
 
 import pytest
 
 from tests.jobs import endless, simulated
-from tests.processes import Site, until
+from tests.processes import LEASES, Site, until
 
 WORKER = """
 import os, time, engine, app.cli, worker.process, worker.tasks
@@ -51,20 +51,19 @@ def test_a_job_that_never_stops_times_out_and_its_worker_makes_way(service):
     assert api.job(job_id)["error"]["code"] == "timeout"
 
 
-def test_a_dead_workers_job_runs_before_those_behind_it(service):
+def test_a_dead_workers_job_runs_again_though_its_lane_is_busy(service):
     site, api = service
     first, second = api.submit(endless()), api.submit(endless())
     start(site, "os.kill(os.getpid(), 9)").popen.wait(30)
-    time.sleep(0.5)  # for its lease to fall overdue
-    heir = start(site, "time.sleep(600)")
-    until(lambda: heir.events("worker ready"))
-    time.sleep(0.3)  # in which it could take the second
-    site.expire_leases()
-    (started,) = until(lambda: heir.events("job started"))
-    heir.kill()
+    site.redis.zadd(LEASES, {first: math.inf})
+    busy = start(site, "time.sleep(600)")
+    until(lambda: busy.events("job started", job_id=second))
+    site.redis.zadd(LEASES, {first: 0})
+    until(lambda: busy.events("job started", job_id=first))
+    assert [api.job(job_id)["status"] for job_id in (first, second)] == ["running", "running"]
+    busy.kill()
     for job_id in (first, second):
         api.delete(f"/jobs/{job_id}")
-    assert started["job_id"] == first
 
 
 def test_a_fault_that_only_the_run_finds_names_its_field(service):
