@@ -1,5 +1,7 @@
 """The `bondbridge` command. Each subcommand imports only what it needs, so that it starts quickly."""
 
+import math
+import os
 import socket
 import sys
 from contextlib import suppress
@@ -43,6 +45,29 @@ def _check_url(url: str | None) -> str | None:
     )
 
 
+def _check_heartbeat(file: Path | None) -> Path | None:
+    if file and not os.access(file if file.exists() else file.parent, os.W_OK):
+        raise StartError(f"Cannot write {file}; give another --heartbeat-file")
+    return file
+
+
+def _check_number(value: float) -> float:
+    """NaN passes every range, and would turn a limit off."""
+    if math.isnan(value):
+        raise typer.BadParameter("nan is not a number")
+    return value
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        from engine import ENGINE_VERSION
+
+        print(f"bondbridge {version('bondbridge')}, engine {ENGINE_VERSION}")
+        raise typer.Exit
+
+
 _REDIS = "redis://, rediss:// (TLS) or unix://. It may carry a password."
 Host = Annotated[str, _flag("host", "Address to listen on.")]
 Port = Annotated[int, _flag("port", "Port to listen on.", min=0, max=65535)]
@@ -50,12 +75,30 @@ RedisUrl = Annotated[str, _flag("redis-url", _REDIS, callback=_check_url)]
 ResultTtl = Annotated[int, _flag("result-ttl", "Seconds to keep a job after it ends.", min=1, max=10**9)]
 MaxQueue = Annotated[int, _flag("max-queue", "Most unfinished jobs; more get a 429.", min=1)]
 MaxWork = Annotated[
-    float, _flag("max-work", "Most estimated seconds of one core for a request.", min=0, max=10**9)
+    float,
+    _flag(
+        "max-work",
+        "Most estimated seconds of one core for a request.",
+        min=0,
+        max=10**9,
+        callback=_check_number,
+    ),
 ]
 Threads = Annotated[
     int | None, _flag("threads", "Threads for a simulation.", min=1, show_default="all cores")
 ]
-JobTimeout = Annotated[float, _flag("job-timeout", "Seconds after which a running job fails.", min=0.001)]
+JobTimeout = Annotated[
+    float, _flag("job-timeout", "Seconds after which a running job fails.", min=0.001, callback=_check_number)
+]
+
+
+@cli.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_print_version)
+    ] = False,
+) -> None:
+    pass
 
 
 @cli.command()
@@ -106,7 +149,12 @@ def worker(
     threads: Threads = None,
     job_timeout: JobTimeout = Settings.job_timeout,
     heartbeat_file: Annotated[
-        Path | None, _flag("heartbeat-file", "A file to touch each second while ready, for health checks.")
+        Path | None,
+        _flag(
+            "heartbeat-file",
+            "A file to touch each second while ready, for health checks.",
+            callback=_check_heartbeat,
+        ),
     ] = None,
 ) -> None:
     """Run one worker. Start more, on any machine, to scale."""
@@ -123,7 +171,7 @@ def price(
     threads: Threads = None,
 ) -> None:
     """Price a request or a book, with no server."""
-    from app.local import price_file
+    from app.price_command import price_file
 
     raise typer.Exit(price_file(file, as_json=as_json, threads=threads))
 

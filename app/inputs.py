@@ -1,15 +1,17 @@
 """Bytes from a body or a file, read into requests."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
 from app import books
+from app.repeats import Location, repeated_keys
 from engine import PriceRequest
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
-from worker.batch import row_errors
+from worker.rows import MAX_ROWS, Row, row_errors
 
 Model = TypeVar("Model", bound=BaseModel)
 _MOST_ERRORS = 100
@@ -37,21 +39,38 @@ class BatchEntry(PriceRequest):
 class BatchRequest(Terms):
     """Many price requests. One that is at fault gets its own errors, and the rest are priced."""
 
-    requests: list[BatchEntry] = Field(min_length=1, max_length=books.MAX_ROWS)
+    requests: list[BatchEntry] = Field(min_length=1, max_length=MAX_ROWS)
 
 
 class _UncheckedBatch(Terms):
-    requests: list[Any] = Field(min_length=1, max_length=books.MAX_ROWS)
+    requests: list[Any] = Field(min_length=1, max_length=MAX_ROWS)
 
 
-def parse(model: type[Model], data: bytes | str) -> Model:
-    """Raises `InvalidError`. Bytes may have a byte-order mark, or be in UTF-16 or Windows-1252."""
+def parse(model: type[Model], data: bytes) -> Model:
+    """Raises `InvalidError`. The data may have a byte-order mark, or be in UTF-16 or Windows-1252."""
+    request, repeats = _validate(model, data)
+    if repeats:
+        raise InvalidError([_repeated(location) for location in repeats[:_MOST_ERRORS]])
+    return request
+
+
+def read_json_batch(data: bytes) -> list[Row]:
+    batch, repeats = _validate(_UncheckedBatch, data)
+    faults = defaultdict(list)
+    for location in repeats:
+        if len(location) == 1:
+            raise InvalidError([_repeated(location)])
+        faults[location[1]].append(_repeated(location[2:]))
+    return [_row(index + 1, entry, faults[index]) for index, entry in enumerate(batch.requests)]
+
+
+def _validate(model: type[Model], data: bytes) -> tuple[Model, list[Location]]:
     try:
-        return model.model_validate_json(data)
+        return model.model_validate_json(data), repeated_keys(data)
     except ValidationError as error:
         first = error.errors(include_input=False)[0]
-        if first["type"] == "json_invalid" and isinstance(data, bytes):
-            return parse(model, books.decode(data))
+        if first["type"] == "json_invalid" and (recoded := books.decode(data).encode()) != data:
+            return _validate(model, recoded)
         if "recursion limit" in first["msg"]:
             raise InvalidError(
                 [FieldError(field="", message="The nesting is over the limit of 200")]
@@ -59,17 +78,18 @@ def parse(model: type[Model], data: bytes | str) -> Model:
         raise InvalidError(field_errors(error)) from None
 
 
-def read_json_batch(data: bytes) -> list[books.Row]:
-    return [_row(number, entry) for number, entry in enumerate(parse(_UncheckedBatch, data).requests, 1)]
+def _repeated(location: Location) -> FieldError:
+    return FieldError(field=".".join(map(str, location)), message="This field is given more than once")
 
 
-def _row(number: int, entry: object) -> books.Row:
+def _row(number: int, entry: object, faults: list[FieldError]) -> Row:
     name = entry.pop("id", None) if isinstance(entry, dict) else None
     if type(name) not in (str, int, type(None)):
-        fault = FieldError(field="id", message="Input should be a string")
-        return books.Row(str(number), number, None, row_errors(number, [fault]))
+        name, faults = None, [*faults, FieldError(field="id", message="Input should be a string")]
     name = str(number if name is None else name)
     try:
-        return books.Row(name, number, PriceRequest.model_validate(entry), [])
+        if not faults:
+            return Row(name, number, PriceRequest.model_validate(entry), [])
     except ValidationError as error:
-        return books.Row(name, number, None, row_errors(number, InvalidError(field_errors(error)).errors))
+        faults = field_errors(error)
+    return Row(name, number, None, row_errors(number, faults[:_MOST_ERRORS]))

@@ -1,12 +1,32 @@
 """Results for people to read."""
 
-from app import books
+from rich.table import Column, Table
+from rich.text import Text
+
 from engine import BondResult, CdsResult
-from worker.batch import BatchResult
+from worker.rows import BatchResult
 
 
-def table(batch: BatchResult) -> str:
-    return books.write_table((item.id, item.result, item.errors) for item in batch.items)
+def book_summary(batch: BatchResult) -> Table:
+    """A line for each row that was priced."""
+    figures = (Column(name, justify="right", no_wrap=True) for name in ("Price", "Spread (bp)", "Default"))
+    table = Table(Column("Id", overflow="fold"), *figures, "Method", box=None, pad_edge=False)
+    for item in batch.items:
+        if result := item.result:
+            spread = result.credit_spread_bp if isinstance(result, BondResult) else result.par_spread_bp
+            table.add_row(
+                Text(printable(item.id)),
+                _figure(result.price, ".4f", result.standard_error),
+                _figure(spread, ".2f", result.spread_error_bp),
+                _figure(result.default_probability, ".4g"),
+                result.method,
+            )
+    return table
+
+
+def printable(text: str) -> str:
+    """A file's text must not drive the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def summary(result: BondResult | CdsResult) -> str:

@@ -4,17 +4,15 @@ import logging
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Literal, NamedTuple
-
-from pydantic import Field
 
 import engine
 from engine.pricing import Progress
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
-from engine.terms.results import Computed, PriceResult
+from engine.terms.results import PriceResult
 from engine.work import usually_has_formula
 from worker.layout import canonical_json, job_id
+from worker.rows import BatchItem, BatchResult, Row, row_errors
 from worker.tasks import TASKS
 
 log = logging.getLogger(__name__)
@@ -22,34 +20,6 @@ log = logging.getLogger(__name__)
 _PART_SECONDS = 0.5
 _ROW_SECONDS = 0.002
 """The least that a row counts for, so that a part holds a few hundred at most."""
-
-
-class RowError(FieldError):
-    """One fault in one row of a batch."""
-
-    row: int = Field(examples=[7])
-    """Number of the row as a spreadsheet shows it, or of the request in a JSON list. Both start at 1."""
-    column: str = Field(examples=["Firm Volatility"])
-    """The column's header as the file spells it, or the field's name if the file has no such column."""
-
-
-class BatchItem(Terms):
-    """One row of a batch. It has a result, or else errors."""
-
-    id: str
-    """The row's own id, or its number if it has none."""
-    row: int
-    """Number of the row as a spreadsheet shows it, or of the request in a JSON list. Both start at 1."""
-    result: PriceResult | None
-    errors: list[RowError]
-
-
-class BatchResult(Computed):
-    """The prices of a book. `elapsed_ms` is the sum over all workers."""
-
-    type: Literal["batch"] = "batch"
-    items: list[BatchItem]
-    """In the order of the rows."""
 
 
 class Plan(Terms):
@@ -77,21 +47,8 @@ class PartResult(Terms):
     seconds: float
 
 
-class Split(NamedTuple):
-    """A batch that is ready to run."""
-
-    plan: Plan
-    parts: list[Part]
-
-
-def row_errors(row: int, errors: Iterable[FieldError]) -> list[RowError]:
-    return [RowError(field=each.field, message=each.message, row=row, column=each.field) for each in errors]
-
-
-def split(
-    rows: Iterable[tuple[str, int, engine.PriceRequest | None, list[RowError]]], max_work: float
-) -> Split:
-    """Takes each row's id, number, request and errors. Equal requests are priced once."""
+def split(rows: Iterable[Row], max_work: float) -> tuple[Plan, list[Part]]:
+    """Equal requests are priced once."""
     items, jobs = [], []
     distinct: dict[str, tuple[str, float]] = {}
     for name, number, request, errors in rows:
@@ -106,7 +63,7 @@ def split(
                 job, errors = None, row_errors(number, field_errors(error))
         items.append(BatchItem(id=name, row=number, result=None, errors=errors))
         jobs.append(job)
-    return Split(Plan(items=items, jobs=jobs), _pack(distinct, max_work))
+    return Plan(items=items, jobs=jobs), _pack(distinct, max_work)
 
 
 def _seconds(request: engine.PriceRequest, max_work: float) -> float:
@@ -126,10 +83,6 @@ def _pack(requests: dict[str, tuple[str, float]], max_work: float) -> list[Part]
         groups[-1][job] = request, seconds
         room -= seconds
     return [Part(requests=group, max_work=max_work) for group in groups]
-
-
-class Stopped(BaseException):
-    """Raised by a progress callback to end a run. It passes the handlers that contain one row's fault."""
 
 
 def price_part(

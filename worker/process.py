@@ -12,11 +12,11 @@ from pathlib import Path
 from redis import RedisError
 
 import engine
-from worker.batch import Stopped
 from worker.jobs import JobError
 from worker.lane import LaneWorker
 from worker.layout import LANES, RELEASE, Lane, queue_name
 from worker.run import Run
+from worker.stopped import Stopped
 from worker.store import RETRY_SECONDS, Store, connect
 
 log = logging.getLogger(__name__)

@@ -16,6 +16,7 @@ from engine.terms.errors import field_errors
 from engine.terms.results import PriceResult
 from worker import batch
 from worker.jobs import JobError
+from worker.stopped import Stopped
 from worker.store import Store
 from worker.tasks import TASKS
 
@@ -45,7 +46,7 @@ class Run:
         self._log("job started")
         try:
             self.end(self._outcome(threads), self.store.insist)
-        except batch.Stopped:
+        except Stopped:
             self._log("job stopped")
 
     def end(self, outcome: Terms, call: Callable[..., object]) -> None:
@@ -61,7 +62,7 @@ class Run:
 
     def _report(self, fraction: float) -> None:
         if self.stopped:
-            raise batch.Stopped
+            raise Stopped
         self.progress = min(fraction, 1.0) if fraction > 0 else 0.0
 
     def _outcome(self, threads: int | None) -> Terms:
@@ -79,7 +80,7 @@ class Run:
         if self.kind == "batch":
             parts = self.store.results(f"{self.job_id}-{index + 1}" for index in range(self.parts))
             if len(parts) < self.parts:
-                raise batch.Stopped  # the batch was cancelled, which deletes its parts
+                raise Stopped  # the batch was cancelled, which deletes its parts
             plan = batch.Plan.model_validate_json(self.request)
             return batch.gather(plan, [batch.PartResult.model_validate_json(each) for each in parts.values()])
         task = TASKS[self.kind]

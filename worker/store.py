@@ -8,8 +8,8 @@ from typing import Any
 
 from redis import Redis, RedisError
 
-from worker.batch import Stopped
 from worker.layout import FORMAT, RELEASE, SCRIPT, job_key
+from worker.stopped import Stopped
 
 log = logging.getLogger(__name__)
 

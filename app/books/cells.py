@@ -14,6 +14,7 @@ from app.books.columns import Column
 from app.books.dates import date_readings
 from app.books.errors import CellError
 from app.books.numbers import Number, number_readings
+from app.repeats import repeated_keys
 from engine.terms.spelling import squash
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True) | dict.fromkeys(
@@ -49,10 +50,7 @@ class Cells:
         if column.kind == "flag":
             return _FLAGS.get(text.casefold(), text)
         if _is_json(column, text):
-            try:
-                return json.loads(text)
-            except (ValueError, RecursionError):
-                raise CellError(text, "is not a list in JSON") from None
+            return _from_json(text)
         if column.kind == "points" and any(item.count(":") != 1 for item in _items(text)):
             raise CellError(text, "is not a list of maturity:rate pairs, such as 1:0.03 | 5:0.04")
         values = [self._scalar(column, scalar) for scalar in _scalars(column, text)]
@@ -84,6 +82,16 @@ class Cells:
 
 def _is_json(column: Column, text: str) -> bool:
     return column.kind == "json" or (column.kind in _LISTS and text.startswith("["))
+
+
+def _from_json(text: str) -> object:
+    try:
+        repeats = repeated_keys(text.encode())
+    except ValueError:
+        raise CellError(text, "is not a list in JSON") from None
+    if repeats:
+        raise CellError(text, f"gives {repeats[0][-1]!r} more than once")
+    return json.loads(text)
 
 
 def _items(text: str) -> list[str]:

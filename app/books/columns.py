@@ -12,6 +12,7 @@ from engine.terms.spelling import squash
 
 Kind = Literal["text", "word", "flag", "decimal", "amount", "date", "maturity", "decimals", "points", "json"]
 _LARGE = 1e6
+_MOST_UNKNOWN = 50
 _REMARKS = re.compile(
     "name|issuer|isin|cusip|ticker|sector|rating|currency|desk|portfolio|description|(note|comment|remark)s?"
 )
@@ -42,23 +43,40 @@ def match_header(header: list[str], row: int) -> dict[int, Column]:
     """The column at each position. Remarks, and those with no name or a leading #, are left out."""
     known = known_columns()
     columns: dict[int, Column] = {}
+    unknown = []
     for position, name in enumerate(header):
         if not name or name.startswith("#") or _REMARKS.fullmatch(squash(name)):
             continue
-        where = f"Row {row}, column {position + 1}"
         column = known.get(squash(name))
         if column is None:
-            close = difflib.get_close_matches(squash(name[:80]), known, n=1, cutoff=0.7)
-            hint = f"Did you mean {known[close[0]].field}? " if close else ""
-            raise BookError(
-                name[:80],
-                f"{where}: {name[:80]!r} is not a field of a price request. {hint}"
-                "To keep a column of your own, start its header with #",
-            )
-        if column in columns.values():
-            raise BookError(column.field, f"{where}: the column {column.field} is repeated")
-        columns[position] = column
+            unknown.append((position + 1, name[:80]))
+        elif column in columns.values():
+            message = f"Row {row}, column {position + 1}: the column {column.field} is repeated"
+            raise BookError(column.field, message)
+        else:
+            columns[position] = column
+    if unknown:
+        named = [f"column {at}, {name!r}{_suggestion(name)}" for at, name in unknown[:_MOST_UNKNOWN]]
+        more = f"; and {len(unknown) - len(named):,} more" if len(unknown) > len(named) else ""
+        raise BookError(
+            "",
+            f"Row {row} has headers that are not fields of a price request: {'; '.join(named)}{more}. "
+            "Rename each, or start it with # to keep it as a column of your own",
+        )
     return columns
+
+
+def _suggestion(name: str) -> str:
+    """The fields that a header names in part, as Coupon does, or else the one that it may misspell."""
+    known, word = known_columns(), squash(name)
+    fields = [column.field for column in known.values()]
+    close = (
+        [field for field in fields if squash(field.rpartition(".")[2]) == word]
+        or [field for field in fields if len(word) > 2 and word in squash(field)]
+        or [known[key].field for key in difflib.get_close_matches(word, known, n=1, cutoff=0.7)]
+    )
+    close.sort(key=lambda field: field.count("."))
+    return f" (did you mean {' or '.join(close[:2])}?)" if close else ""
 
 
 def _leaves(schema: dict[str, Any], named: dict[str, Any], path: str) -> Iterator[tuple[str, dict[str, Any]]]:

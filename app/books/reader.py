@@ -2,7 +2,7 @@
 
 from itertools import islice
 from statistics import mode
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -13,20 +13,10 @@ from app.books.sheet import records
 from app.books.text import decode
 from engine import PriceRequest
 from engine.terms.errors import field_errors
-from worker.batch import RowError
+from worker.rows import MAX_ROWS, Row, RowError
 
-MAX_ROWS = 10_000
 _PARTS = [name for name, field in PriceRequest.model_fields.items() if field.is_required()]
-
-
-class Row(NamedTuple):
-    """One instrument of a book. It has a request, or else errors."""
-
-    id: str
-    """The cell in the id column, or the row's number if there is none."""
-    number: int
-    request: PriceRequest | None
-    errors: list[RowError]
+_OTHER_TYPE = "The type that this row has chosen has no such field; leave the cell empty"
 
 
 def read_book(data: bytes) -> list[Row]:
@@ -69,7 +59,9 @@ class _Book:
             request = PriceRequest.model_validate(body)
         except ValidationError as error:
             for fault in field_errors(error):
-                faults.setdefault(fault.field, fault.message)
+                # Every column is a field of some type, so one that is unknown here belongs to another.
+                message = _OTHER_TYPE if fault.message.startswith("Unknown field") else fault.message
+                faults.setdefault(fault.field, message)
         if not faults:
             return Row(name, number, request, [])
         errors = [

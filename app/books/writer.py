@@ -3,11 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from engine import BondResult, CdsResult
-from engine.terms.errors import FieldError
-from worker.batch import RowError
+from worker.rows import BatchItem
 
 _FIELDS = (
     "type",
@@ -34,22 +32,17 @@ _FIELDS = (
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[^\S\t\r\n]*+\"*+[=+\-@＝＋－＠])|^(?=[\t\r\n])")
 
 
-def write_table(items: Iterable[tuple[str, BondResult | CdsResult | None, Sequence[FieldError]]]) -> str:
+def write_table(items: Iterable[BatchItem]) -> str:
     """A line for each item's id, result and errors. Numbers keep all their digits."""
     table = io.StringIO()
     writer = csv.writer(table)
     writer.writerow(("id", *_FIELDS, "warnings", "error"))
-    for name, result, errors in items:
-        values = (getattr(result, field, None) for field in _FIELDS)
-        warnings = " ".join(result.warnings) if result else ""
-        faults = " | ".join(map(_describe, errors))
-        writer.writerow((_as_text(name), *values, _as_text(warnings), _as_text(faults)))
+    for item in items:
+        values = (getattr(item.result, field, None) for field in _FIELDS)
+        warnings = " ".join(item.result.warnings) if item.result else ""
+        faults = " | ".join(error.describe() for error in item.errors)
+        writer.writerow((_as_text(item.id), *values, _as_text(warnings), _as_text(faults)))
     return table.getvalue()
-
-
-def _describe(error: FieldError) -> str:
-    where = f"Row {error.row}, column {error.column}" if isinstance(error, RowError) else error.field
-    return f"{where}: {error.message}" if where else error.message
 
 
 def _as_text(text: str) -> str:

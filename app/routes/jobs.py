@@ -7,12 +7,12 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
+from app.books import write_table
 from app.problems import RETRY
 from app.routes.route import CSV, Service, json_response, preferred_wait, route
-from app.summary import table
-from worker.batch import BatchResult
 from worker.jobs import Job, Record
 from worker.layout import ID_PATTERN
+from worker.rows import BatchResult
 
 _UNKNOWN = "There is no such job, or it has expired; post its request again"
 
@@ -51,7 +51,7 @@ async def get_job_table(service: Service, http: Request) -> Response:
     if not (result := record.result):
         detail = f"The batch has no result: its status is {record.status.decode()}"
         raise HTTPException(409, detail, RETRY if record.is_open else None)
-    text = await asyncio.to_thread(lambda: table(BatchResult.model_validate_json(result)))
+    text = await asyncio.to_thread(lambda: write_table(BatchResult.model_validate_json(result).items))
     return Response(
         text, media_type=CSV, headers={"Content-Disposition": 'attachment; filename="result.csv"'}
     )

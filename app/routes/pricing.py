@@ -31,6 +31,7 @@ from worker.batch import split
 from worker.board import QueueFullError
 from worker.jobs import Job
 from worker.layout import canonical_json, job_id
+from worker.rows import Row
 from worker.tasks import TASKS
 
 _BATCH_WORK = 100
@@ -111,7 +112,7 @@ async def batch(service: Service, http: Request) -> Response:
 
 
 def _prepare_batch(
-    read: Callable[[bytes], list[books.Row]], data: bytes, max_work: float
+    read: Callable[[bytes], list[Row]], data: bytes, max_work: float
 ) -> tuple[bytes, list[tuple[float, str]], float]:
     plan, parts = split(read(data), max_work)
     seconds, most = sum(part.seconds() for part in parts), _BATCH_WORK * max_work

@@ -62,7 +62,8 @@ class Route:
                 _authorise(request, digests)
             return await self.handler(service, request)
 
-        route = APIRoute(self.path, endpoint, methods=[self.method], name=self.handler.__name__)
+        methods = ["GET", "HEAD"] if self.method == "GET" else [self.method]
+        route = APIRoute(self.path, endpoint, methods=methods, name=self.handler.__name__)
         # FastAPI's own handler parses JSON twice, and costs more than a formula does.
         route.app = request_response(endpoint)
         return route

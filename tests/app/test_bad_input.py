@@ -55,6 +55,15 @@ def test_a_body_that_is_no_request(server, data, words):
     assert words in problem(server.post("/price", content=data, headers=JSON), 422)["detail"]
 
 
+@pytest.mark.parametrize("path", ["/price", "/price/closed-form", "/risk"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("key", ["debt", "d\\u0065bt"])
+def test_a_field_given_twice(server, path, encoding, key):
+    data = MERTON.replace('"debt"', f'"{key}": 70, "debt"').encode(encoding)
+    (error,) = problem(server.post(path, content=data, headers=JSON), 422)["errors"]
+    assert error == {"field": "firm.debt", "message": "This field is given more than once"}
+
+
 def test_an_answer_stays_small_however_much_is_wrong(server):
     request = body("empirical-jumps", firm__jumps__sizes=["wrong"] * 10_000)
     assert len(problem(server.post("/price", json=request), 422)["errors"]) == 100
@@ -84,4 +93,5 @@ def test_unknown_paths_and_methods(server):
     problem(server.get("/prices"), 404)
     wrong = server.put("/jobs/" + "0" * 32)
     problem(wrong, 405)
-    assert wrong.headers["allow"] == "DELETE, GET"
+    assert wrong.headers["allow"] == "DELETE, GET, HEAD"
+    assert server.head("/ready").status_code == 200

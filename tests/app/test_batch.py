@@ -6,6 +6,7 @@ import math
 
 import pytest
 
+from app.inputs import InvalidError, read_json_batch
 from tests.cases import body
 from tests.jobs import direct, endless, figures, formula, problem, simulated
 from tests.processes import until
@@ -41,6 +42,18 @@ def test_a_number_that_is_not_finite_spoils_only_its_row(server):
     job = server.post("/batch", content=text, headers={"Content-Type": "application/json"}).json()
     items = server.ended(job["id"])["result"]["items"]
     assert [[error["field"] for error in item["errors"]] for item in items] == [["firm.value"]] * 2 + [[]]
+
+
+def test_a_field_given_twice_spoils_only_its_row():
+    good = json.dumps(body("merton") | {"id": ":"}).replace('":"', '"\\u003a"')
+    bad = json.dumps(body("merton")).replace('"debt"', '"debt": 70, "debt"')
+    rows = read_json_batch(f'{{"requests": [{good}, {bad}]}}'.encode())
+    assert [(row.id, [error.field for error in row.errors]) for row in rows] == [
+        (":", []),
+        ("2", ["firm.debt"]),
+    ]
+    with pytest.raises(InvalidError, match="requests: This field is given more than once"):
+        read_json_batch(f'{{"requests": [{good}], "requests": [{bad}]}}'.encode())
 
 
 def test_a_batch_of_bad_rows_alone_ends(server):

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import engine
-from app.books import MAX_ROWS, BookError, decode, read_book, write_table
-from engine.terms.errors import FieldError
+from app.books import BookError, decode, read_book, write_table
 from tests.cases import CASES, request
+from worker.rows import MAX_ROWS, BatchItem, RowError
 
 EXAMPLE = (Path(__file__).parents[2] / "examples" / "book.csv").read_text("utf-8")
 ROW = {
@@ -176,8 +176,9 @@ def test_an_ambiguous_number_is_settled_by_other_cells_or_named(volatility, valu
         ("firm.value", "1e999", "finite"),
         ("instrument.maturity", "31/02/2030", "not a number of years"),
         ("instrument.maturity", "48014", "format the column as dates"),
+        ("rates.points", '[{"rate": 0.03, "rate": 0.04}]', "gives 'rate' more than once"),
         ("covenant.type", "asian", "first_passage"),
-        ("covenant.caution_time", "0.1", "Unknown field"),
+        ("covenant.caution_time", "0.1", "leave the cell empty"),
     ],
 )
 def test_a_bad_cell_spoils_only_its_row(column, text, words):
@@ -206,7 +207,7 @@ def test_a_row_shifted_by_an_unquoted_separator_is_refused():
         ("", "no header"),
         (LINE, "no header"),
         (HEADER, "no rows"),
-        (f"{HEADER},firm.payuot\n{LINE},0.01", "Did you mean firm.payout"),
+        (f"{HEADER},firm.payuot\n{LINE},0.01", "did you mean firm.payout"),
         (f"{HEADER},Firm Value\n{LINE},90", "firm.value is repeated"),
         (f'{HEADER}\n"{LINE}\n{LINE}\n', "Row 2 opens a quotation mark"),
         (f"{HEADER}\n{'x' * 200_000}", "too long"),
@@ -226,6 +227,13 @@ def test_a_file_that_is_no_book(data, words):
 def test_another_code_page_or_a_stray_byte_is_not_misread(name):
     with pytest.raises(BookError, match="Line 2 is not text"):
         read_book(f"{HEADER}\n".encode() + name + LINE.encode())
+
+
+def test_every_unknown_column_is_named_at_once():
+    with pytest.raises(BookError) as refusal:
+        book(ROW | {"Coupon": "5%", "Trader": "x", "Payout": "0"})
+    assert "column 11, 'Coupon' (did you mean instrument.coupon_rate" in str(refusal.value)
+    assert "column 12, 'Trader'; column 13, 'Payout' (did you mean firm.payout" in str(refusal.value)
 
 
 def test_a_list_typed_with_points_does_not_unsettle_decimal_commas():
@@ -259,12 +267,15 @@ def test_json_in_any_encoding(encoding):
 def test_a_table_keeps_numbers_and_never_writes_a_formula():
     swap = engine.price(request("cds-kou", instrument__coupon_rate=0.05))
     names = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t=1", "a;=1", 'plain, "quoted"-text']
-    fault = FieldError(field="=x", message="Unknown field")
+    fault = RowError(field="", message="a;=x", row=9, column="")
     bad = book(ROW | {"firm.debt": "abc"})[0].errors
-    text = write_table([*((name, swap, []) for name in names), ("y", None, [fault]), ("z", None, bad)])
+    rows = [*((name, swap, []) for name in names), ("y", None, [fault]), ("z", None, bad)]
+    text = write_table(
+        BatchItem(id=name, row=1, result=result, errors=errors) for name, result, errors in rows
+    )
     *priced, unknown, unread = csv.DictReader(io.StringIO(text))
     guarded = ["'=1+1", "'+1", "'-1", "'@SUM(A1)", "' =1", "'\t'=1", "a;'=1", names[-1]]
     assert [row["id"] for row in priced] == guarded
     assert float(priced[0]["price"]) == swap.price < 0
-    assert (unknown["price"], unknown["error"]) == ("", "'=x: Unknown field")
+    assert (unknown["price"], unknown["error"]) == ("", "Row 9: a;'=x")
     assert unread["error"].startswith("Row 2, column firm.debt: 'abc'")

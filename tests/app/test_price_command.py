@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import pty
+import re
 import subprocess
 from contextlib import suppress
 
@@ -66,15 +67,15 @@ def test_bad_input_gets_one_line(data, words):
     assert words in line
 
 
-def test_progress_is_shown_on_a_terminal(tmp_path):
-    file = tmp_path / "request.json"
-    file.write_text(json.dumps(body("merton")))
+def test_a_terminal_gets_progress_and_a_readable_book(tmp_path):
+    file = tmp_path / "book.csv"
+    file.write_text(BOOK.replace("=safe", "[bold]\x1bsafe"))
     screen, terminal = pty.openpty()
     run = subprocess.run(
         [BONDBRIDGE, "price", file],
-        stdout=subprocess.PIPE,
+        stdout=terminal,
         stderr=terminal,
-        env=environment({"TERM": "xterm"}),
+        env=environment({"TERM": "xterm", "COLUMNS": "80"}),
     )
     os.close(terminal)
     shown = b""
@@ -83,4 +84,6 @@ def test_progress_is_shown_on_a_terminal(tmp_path):
             shown += more
     os.close(screen)
     assert b"Pricing" in shown
-    assert run.stdout.startswith(b"Price ")
+    assert re.search(rb"\[bold\] safe +71\.9163 +159\.33 +0\.2854 +closed_form", shown)
+    assert b"Row 3, column firm.volatility" in shown
+    assert run.returncode == 1

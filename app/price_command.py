@@ -14,10 +14,11 @@ import engine
 from app import books
 from app.inputs import InvalidError, describe, parse, read_json_batch
 from app.settings import StartError
-from app.summary import summary, table
+from app.summary import book_summary, printable, summary
 from engine.pricing import Progress
 from engine.terms.errors import field_errors
 from worker import batch
+from worker.rows import BatchResult, Row
 
 
 def price_file(name: str, *, as_json: bool, threads: int | None) -> int:
@@ -31,29 +32,52 @@ def price_file(name: str, *, as_json: bool, threads: int | None) -> int:
             result = _price(name, data, threads, progress)
     except (InvalidError, engine.RequestError) as error:
         for fault in error.errors if isinstance(error, InvalidError) else field_errors(error):
-            print(f"bondbridge: {describe(fault)}", file=sys.stderr)
+            _complain(describe(fault))
         return 1
-    if not isinstance(result, batch.BatchResult):
-        print(result.model_dump_json() if as_json else summary(result))
-        return 0
-    sys.stdout.buffer.write((result.model_dump_json() + "\n" if as_json else table(result)).encode())
+    if isinstance(result, BatchResult):
+        _print_book(result, as_json=as_json)
+        return int(any(item.errors for item in result.items))
+    print(result.model_dump_json() if as_json else summary(result))
+    return 0
+
+
+def _print_book(result: BatchResult, *, as_json: bool) -> None:
+    if as_json or not sys.stdout.isatty():
+        text = result.model_dump_json() + "\n" if as_json else books.write_table(result.items)
+        sys.stdout.buffer.write(text.encode())
+    else:
+        Console().print(book_summary(result))
+        for item in result.items:
+            for error in item.errors:
+                _complain(error.describe())
+            for warning in item.result.warnings if item.result else ():
+                _complain(f"Row {item.row}: {warning}")
     for warning in result.warnings:
-        print(f"bondbridge: {warning}", file=sys.stderr)
-    return int(any(item.errors for item in result.items))
+        _complain(warning)
+
+
+def _complain(message: str) -> None:
+    print(f"bondbridge: {printable(message)}", file=sys.stderr)
 
 
 def _price(
     name: str, data: bytes, threads: int | None, progress: Progress
-) -> engine.BondResult | engine.CdsResult | batch.BatchResult:
+) -> engine.BondResult | engine.CdsResult | BatchResult:
     text, suffix = books.decode(data).lstrip(), Path(name).suffix.lower()
     if suffix == ".csv" or (suffix != ".json" and not text.startswith(("{", "["))):
         return _price_book(books.read_book(data), threads, progress)
     if re.match(r'\{\s*"requests"', text):
         return _price_book(read_json_batch(data), threads, progress)
-    return engine.price(parse(engine.PriceRequest, text), threads=threads, progress=progress)
+    request = parse(engine.PriceRequest, data)
+    try:
+        return engine.price_closed_form(request)
+    except engine.NoFormulaError:
+        if request.covenant.type != "coupon_dates":
+            engine.warm_up()  # or the result's time would be that of loading the kernels
+        return engine.price(request, threads=threads, progress=progress)
 
 
-def _price_book(rows: list[books.Row], threads: int | None, progress: Progress) -> batch.BatchResult:
+def _price_book(rows: list[Row], threads: int | None, progress: Progress) -> BatchResult:
     plan, parts = batch.split(rows, max_work=sys.float_info.max)
     total, done, priced = sum(part.seconds() for part in parts), 0.0, []
     for part in parts:
@@ -66,5 +90,5 @@ def _price_book(rows: list[books.Row], threads: int | None, progress: Progress) 
 @contextmanager
 def _progress_bar() -> Iterator[Progress]:
     with ProgressBar(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task("Pricing", total=1)
-        yield lambda fraction: bar.update(task, completed=fraction)
+        task = bar.add_task("Starting; the first simulation compiles for a minute", total=None)
+        yield lambda fraction: bar.update(task, description="Pricing", total=1, completed=fraction)
