@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Packages are installed uncompiled, so with this set every start would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: clients client-python client-typescript reproduce serve test test-install soak openapi lint lock
+.PHONY: bench clients client-python client-typescript reproduce serve test test-install soak openapi lint lock
 
 serve: .venv/runtime  ## Install, then run the API, a worker and an embedded Valkey
 	$(BIN)/bondbridge serve

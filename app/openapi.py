@@ -11,7 +11,8 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from app import problems
 from app.routes import ROUTES
-from app.routes.route import FILE, JSON, MAX_WAIT, Route
+from app.routes.messages import FILE, JSON, MAX_WAIT
+from app.routes.route import Route
 from worker.layout import ID_PATTERN
 
 TITLE = "bondbridge"

@@ -9,7 +9,8 @@ from starlette.responses import Response
 
 from app.books import write_table
 from app.problems import RETRY
-from app.routes.route import CSV, Service, json_response, preferred_wait, route
+from app.routes.messages import CSV, json_response, preferred_wait
+from app.routes.route import Service, route
 from worker.jobs import Job, Record
 from worker.layout import ID_PATTERN
 from worker.rows import BatchResult

@@ -10,7 +10,8 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from app.problems import RETRY
-from app.routes.route import Service, json_response, route
+from app.routes.messages import json_response
+from app.routes.route import Service, route
 from engine import ENGINE_VERSION
 from engine.terms.base import Terms
 

@@ -14,18 +14,17 @@ from app import books
 from app.inputs import BatchRequest, parse, read_json_batch
 from app.problems import RETRY
 from app.routes.jobs import find_job
-from app.routes.route import (
+from app.routes.messages import (
     CSV,
     FILE,
     JSON,
     MAX_BATCH_BODY,
-    Service,
     json_response,
     media_type,
     preferred_wait,
     read_body,
-    route,
 )
+from app.routes.route import Service, route
 from engine.terms.results import PriceResult
 from worker.batch import split
 from worker.board import QueueFullError

@@ -1,15 +1,13 @@
-"""What a route is: one declaration gives its guard, its limits and its page in the specification."""
+"""What a route is: one declaration gives its guard and its page in the specification."""
 
 import hashlib
 import hmac
-import re
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
-from pydantic_core import to_json
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
@@ -18,13 +16,6 @@ from starlette.routing import request_response
 from app.metrics import Metrics
 from app.settings import Settings
 from worker.board import Board
-
-JSON, CSV = "application/json", "text/csv"
-FILE = "application/octet-stream"
-"""Taken as CSV, because client generators do not know text/csv."""
-MAX_BODY, MAX_BATCH_BODY = 2**20, 32 * 2**20
-MAX_WAIT = 30
-_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 
 
 class Service(NamedTuple):
@@ -84,34 +75,3 @@ def _authorise(request: Request, digests: list[bytes]) -> None:
     matches = [hmac.compare_digest(offered, digest) for digest in digests]
     if scheme.lower() != "bearer" or not any(matches):
         raise HTTPException(401, "Send an API key: Authorization: Bearer KEY", {"WWW-Authenticate": "Bearer"})
-
-
-def media_type(request: Request) -> str:
-    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
-
-
-async def read_body(request: Request, accepted: tuple[str, ...] = (JSON,), limit: int = MAX_BODY) -> bytes:
-    if media_type(request) not in accepted:
-        raise HTTPException(415, f"Send the header Content-Type: {' or '.join(accepted)}")
-    size, chunks = int(request.headers.get("content-length", 0)), []
-    if size <= limit:
-        size = 0
-        async for chunk in request.stream():
-            chunks.append(chunk)
-            if (size := size + len(chunk)) > limit:
-                break
-    if size > limit:
-        raise HTTPException(413, f"The body size is over the limit of {limit // 2**20} MiB")
-    return b"".join(chunks)
-
-
-def preferred_wait(request: Request) -> float:
-    """The seconds asked for by `Prefer: wait`. A preference that makes no sense is ignored (RFC 7240)."""
-    match = _WAIT.search(",".join(request.headers.getlist("prefer")))
-    return min(float(match[1]), MAX_WAIT) if match else 0.0
-
-
-def json_response(
-    body: bytes | BaseModel, status: int = 200, headers: Mapping[str, str] | None = None
-) -> Response:
-    return Response(body if isinstance(body, bytes) else to_json(body), status, headers, JSON)
