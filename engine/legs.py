@@ -26,7 +26,8 @@ class Sampling(NamedTuple):
     paths: int
     noise: Floats
     """A column for each leg and a row for each independent source of error, scaled so that the standard
-    error of `legs @ weights` is the norm of `noise @ weights`. Models simulated together share their rows."""
+    error of `legs @ weights` is the norm of `noise @ weights`. Models simulated together share their rows.
+    The last row is the worth of one more default."""
 
 
 class Solution(NamedTuple):

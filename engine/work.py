@@ -1,5 +1,6 @@
 """What a request will cost, known before it runs."""
 
+from engine.analytic.tails import transform_cost
 from engine.model import resolve
 from engine.pricing import solve_by_formula
 from engine.simulation.layout import layout
@@ -7,22 +8,26 @@ from engine.terms.errors import NoFormulaError
 from engine.terms.request import CurveRequest, PriceRequest
 
 _FORMULA_SECONDS = 0.002
-_LATTICE_SECONDS_A_DATE = 0.002
+_SECONDS_A_JUMP_SIZE = 1e-5
+_LATTICE_SECONDS_A_DATE = 0.001
 
 
-def estimated_seconds(request: PriceRequest) -> float:
-    """A rough time on one core. Raises `RequestError` if the request cannot be run at all."""
+def estimated_seconds(request: PriceRequest, copies: int = 1) -> float:
+    """A rough time on one core for so many such requests, solved together.
+
+    Raises `RequestError` if the request cannot be run at all.
+    """
     requests = list(map(request.at, request.maturities)) if isinstance(request, CurveRequest) else [request]
     models = sorted(map(resolve, requests), key=lambda model: model.maturity)
     if request.covenant.type == "coupon_dates":
-        return _LATTICE_SECONDS_A_DATE * sum(len(model.flows.times) for model in models)
+        return copies * _LATTICE_SECONDS_A_DATE * sum(len(model.flows.times) for model in models)
     try:
         # Whether a transform is accurate enough is known only by trying it. The ends stand for the rest.
         for model in models[:1] + models[1:][-1:]:
             solve_by_formula(model)
     except NoFormulaError:
-        return layout(models).seconds()
-    return _FORMULA_SECONDS * len(models)
+        return copies * layout(models, copies).seconds()
+    return copies * len(models) * (_FORMULA_SECONDS + _SECONDS_A_JUMP_SIZE * transform_cost(models[0].jumps))
 
 
 def usually_has_formula(request: PriceRequest) -> bool:

@@ -66,7 +66,7 @@ def estimated_seconds(request: SpreadsRequest) -> float:
     maturities = [quote.maturity for quote in request.quotes]
     curve = CurveRequest(**dict(request.at(maturities[0])), maturities=maturities)
     rough = replace(curve, "method", rough_method(request.method))
-    return 50 * len(request.free) * work.estimated_seconds(rough) + 8 * work.estimated_seconds(curve)
+    return 100 * len(request.free) * work.estimated_seconds(rough) + 8 * work.estimated_seconds(curve)
 
 
 def _failure(objective: Objective, fit: Trial, slopes: Floats) -> str | None:

@@ -98,8 +98,8 @@ def estimated_seconds(request: PriceRequest) -> float:
     moved = (
         bump.move(min(_WIDE * bump.scale, bump.room_above / 2)) for bump in bumps(resolve(request)).values()
     )
-    costs = [work.estimated_seconds(each) for each in moved]
-    return _MODELS * sum(costs) / len(costs)
+    costs = [work.estimated_seconds(each, _MODELS) for each in moved]
+    return sum(costs) / len(costs)
 
 
 def _ends_default(model: Model, bump: Bump) -> bool:
@@ -114,13 +114,17 @@ def _ladder(model: Model, name: str, bump: Bump, width: float) -> _Ladder:
 
 def _sensitivities(name: str, ladder: _Ladder, solutions: Sequence[Solution]) -> dict[str, Sensitivity]:
     orders = {"delta": 1, "gamma": 2} if name == "delta" else {name: 1}
+    # A bump that changed the fate of no path may still change that of the next one.
+    is_unseen = name != "recovery" and len({each.legs.default_probability for each in solutions}) == 1
     return {
-        key: _difference(ladder.stencil.weights(order, ladder.unit), ladder.models, solutions)
+        key: _difference(ladder.stencil.weights(order, ladder.unit), ladder.models, solutions, is_unseen)
         for key, order in orders.items()
     }
 
 
-def _difference(weights: Floats, models: Sequence[Model], solutions: Sequence[Solution]) -> Sensitivity:
+def _difference(
+    weights: Floats, models: Sequence[Model], solutions: Sequence[Solution], is_unseen: bool
+) -> Sensitivity:
     quotes = [quote(model, solution.legs) for model, solution in zip(models, solutions, strict=True)]
 
     def change(values: list[float]) -> float:
@@ -133,7 +137,10 @@ def _difference(weights: Floats, models: Sequence[Model], solutions: Sequence[So
             for weight, solution, loading in zip(weights, solutions, loadings, strict=True)
             if solution.sampling
         ]
-        return math.hypot(*np.sum(noises, axis=0)) if noises else None
+        if not noises:
+            return None
+        one_default = max(abs(noise[-1]) for noise in noises) if is_unseen else 0.0
+        return math.hypot(*np.sum(noises, axis=0), one_default)
 
     spreads = [each.spread_bp for each in quotes if each.spread_bp is not None]
     has_spread = len(spreads) == len(quotes)

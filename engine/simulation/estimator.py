@@ -8,7 +8,7 @@ import numpy as np
 from engine.arrays import Floats
 from engine.legs import Legs, Sampling, Solution
 from engine.model import Model
-from engine.quote import quote, spread_error_bp
+from engine.quote import quote, spread_error_bp, standard_error
 from engine.simulation import tables
 from engine.simulation.kernels.call import call_value
 from engine.simulation.layout import discount_variance, layout, power_of_two
@@ -16,9 +16,12 @@ from engine.simulation.plan import plan
 from engine.simulation.runner import usable_cores
 from engine.simulation.sample import Sample
 from engine.simulation.tables import LEGS, Plan
+from engine.terms.method import DEFAULT_PATHS
 from engine.terms.results import Claims
 
 _FEW_DEFAULTS = 50
+_CLEAR_OF_ZERO = 5
+"""Standard errors."""
 _WIDE_DISCOUNT_VARIANCE = 3.0
 _FIRST_LOOK = 64
 """Replicates before the error is first compared with a target; fewer would often stop on a lucky error."""
@@ -29,7 +32,7 @@ def simulate(
     models: Sequence[Model], threads: int | None, progress: Callable[[float], None]
 ) -> list[Solution]:
     """Simulates models on common random numbers, with the first one's method."""
-    simulation = _Simulation(models, threads or usable_cores())
+    simulation = _Simulation(models, threads or usable_cores(), progress)
     method = models[0].request.method
     if method.target_error_bp:
         return simulation.to_target(method.seed, method.target_error_bp, progress)
@@ -39,13 +42,13 @@ def simulate(
 
 
 class _Simulation:
-    def __init__(self, models: Sequence[Model], threads: int) -> None:
+    def __init__(self, models: Sequence[Model], threads: int, progress: Callable[[float], None]) -> None:
         self.models, self.threads = models, threads
         self.layout = layout(models)
-        self.plans = [
-            plan([models[position] for position in group.positions], group.stops)
-            for group in self.layout.groups
-        ]
+        self.plans = []
+        for group in self.layout.groups:
+            progress(0.0)
+            self.plans.append(plan([models[position] for position in group.positions], group.stops))
 
     def sample(self, seed: int, replicate: int) -> Sample:
         replicate = min(replicate, self.layout.replicate)
@@ -90,31 +93,47 @@ class _Simulation:
                 claims = None
                 if tables_.watch.covenant == tables.LEVERAGE:
                     claims = _claims(model, tables_, means, noise)
-                found[position] = Solution(
-                    "monte_carlo",
-                    Legs(*means[:LEGS].tolist()),
-                    _warnings(model, means, sample.paths, largest_weight),
-                    Sampling(sample.paths, np.vstack([noise[:, :LEGS], unseen])),
-                    claims=claims,
-                )
+                legs = Legs(*means[:LEGS].tolist())
+                sampling = Sampling(sample.paths, np.vstack([noise[:, :LEGS], unseen]))
+                warnings = _warnings(model, means, sample.paths, largest_weight)
+                warnings += _near_worthless(model, legs, sampling)
+                found[position] = Solution("monte_carlo", legs, warnings, sampling, claims=claims)
         return [found[position] for position in range(len(self.models))]
 
     def _excess_variance(self, solutions: list[Solution], target: float) -> float:
         """The worst spread's variance over the target's."""
-        worst = max(_spread_error(*pair) for pair in zip(self.models, solutions, strict=True))
-        return min(worst / target, 1e9) ** 2
+        worst = 0.0
+        for model, solution in zip(self.models, solutions, strict=True):
+            assert solution.sampling is not None
+            if (error := _spread_error(model, solution)) is not None:
+                worst = max(worst, min(error / target, 1e9) ** 2)
+            elif not model.defaults_today():
+                # There is no spread yet, but a rare survivor would give one, so a usual run looks for it.
+                worst = max(worst, DEFAULT_PATHS / solution.sampling.paths)
+        return worst
 
     def _note_miss(self, model: Model, solution: Solution, target: float) -> Solution:
         error = _spread_error(model, solution)
-        if error <= target:
+        if error is None or error <= target:
             return solution
         warning = f"The target of {target:g} bp was not met: {self.layout.paths:,} paths gave {error:.3g} bp."
         return solution._replace(warnings=(*solution.warnings, warning))
 
 
-def _spread_error(model: Model, solution: Solution) -> float:
+def _spread_error(model: Model, solution: Solution) -> float | None:
     assert solution.sampling is not None
-    return spread_error_bp(solution.sampling.noise, quote(model, solution.legs)) or 0.0
+    return spread_error_bp(solution.sampling.noise, quote(model, solution.legs))
+
+
+def _near_worthless(model: Model, legs: Legs, sampling: Sampling) -> tuple[str, ...]:
+    """A spread divides by the bond's price, or the swap's annuity, so it needs that to be clear of zero."""
+    quoted = quote(model, legs)
+    name, worth, weights = "price", quoted.price, quoted.price_weights
+    if model.request.instrument.type == "cds":
+        name, worth, weights = "risky annuity", quoted.fields["risky_annuity"] or 0.0, (0, 0, 1, 0, 0)
+    if abs(worth) >= _CLEAR_OF_ZERO * standard_error(sampling.noise, weights):
+        return ()
+    return (f"These paths cannot tell the {name} from zero, so any spread is rough, and its error too.",)
 
 
 def _one_default(model: Model, means: Floats, largest_weight: float) -> Floats:

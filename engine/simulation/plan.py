@@ -56,7 +56,7 @@ def plan(models: Sequence[Model], stops: Stops) -> tuple[Plan, float]:
     jumps = _jumps(model.jumps.tilted(-strength) if model.jumps else None)
     largest_weight, expected_jumps = tilt.largest_weight, jumps.intensity * float(times[-1])
     if expected_jumps:
-        jumps = jumps._replace(haste=haste(model, expected_jumps, times[-1]), hasty_jumps=expected_jumps)
+        jumps = jumps._replace(haste=haste(model, expected_jumps, times[-1]), horizon=float(times[-1]))
         largest_weight *= math.exp((jumps.haste - 1) * expected_jumps)
     payments = _payments(models, times, rates.model != tables.DETERMINISTIC)
     return Plan(watch, jumps, grid, rates, leverage, payments), largest_weight

@@ -31,7 +31,7 @@ def longest_step(model: Model) -> float:
     rates, covenant = model.request.rates, model.request.covenant
     step = math.inf
     if rates.type == "vasicek":
-        step = min(_LONGEST_STEP, model.maturity / 4, 0.1 / max(rates.speed, 1e-9))
+        step = min(_LONGEST_STEP, 0.1 / max(rates.speed, 1e-9))
         if model.barrier and not model.barrier.checks_per_year:
             # The bridge between two stops leaves out the rate's share of the variance.
             step = min(step, 0.01 * model.volatility / max(rates.volatility, 1e-9))
@@ -71,6 +71,10 @@ def stops(models: Sequence[Model], step: float) -> Stops:
         [np.arange(1, (horizon + SAME_TIME) * per_year) / per_year if per_year else [], expiries]
     )
     steps = np.arange(step, horizon, step) if step < math.inf else np.zeros(0)
+    if request.rates.type == "vasicek":
+        # Finer steps only up to a short maturity, or one such point would slow a whole curve.
+        short = [maturity for maturity in maturities if maturity < 4 * step]
+        steps = np.append(steps, np.outer(short, (0.25, 0.5, 0.75)))
     knots = [point.maturity for point in request.rates.points] if request.rates.type == "zero_curve" else []
 
     times = np.unique(np.concatenate([[0.0], maturities, checks, steps, np.minimum(knots, horizon)]))

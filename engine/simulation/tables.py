@@ -41,8 +41,8 @@ class JumpTable(NamedTuple):
     cumulative: Floats
     """Cumulative probabilities of those sizes."""
     haste: float = 1.0
-    """How many times sooner the first jump is made to come, until `hasty_jumps` were truly to be expected."""
-    hasty_jumps: float = 0.0
+    """How many times sooner the first jump is made to come, up to the `horizon`."""
+    horizon: float = 0.0
 
 
 class Skeleton(NamedTuple):

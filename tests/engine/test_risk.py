@@ -173,3 +173,11 @@ def test_progress_can_stop_a_run(name):
 
     with pytest.raises(TimeoutError):
         engine.risk(request(name), progress=cancel)
+
+
+def test_a_bump_that_changes_no_default_is_not_a_confident_zero():
+    terms = request("stationary-15", instrument__maturity=1 / 52, method={"paths": 1000})
+    found = engine.risk(terms).sensitivities
+    for each in (found.delta, found.gamma, found.volatility, found.barrier):
+        assert each.price == 0
+        assert each.standard_error > 0.01

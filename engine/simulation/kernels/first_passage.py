@@ -45,8 +45,8 @@ def watch_first_passage(
     while moving:
         if jumps.intensity > 0:
             exponentials(stream, draw, paths.number, draws.wait, moving)
-            if draw == _TOUCH_DRAWS:  # the very first step
-                hasten(jumps, draws.wait, paths.weight, moving)
+            if draw == interval.first_draw + _TOUCH_DRAWS:  # each interval draws its first wait afresh
+                hasten(jumps, interval.start, interval.end, draws.wait, paths.weight, moving)
             jump_sizes(jumps, stream, draw + 1, paths.number, draws, moving)
         normals(stream, draw + 2, paths.number, draws.normal, moving)
         exponentials(stream, draw + 3, paths.number, draws.uniform, moving)

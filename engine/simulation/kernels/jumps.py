@@ -34,15 +34,20 @@ def jump_sizes(jumps: JumpTable, stream: Stream, draw: int, paths: Ints, draws: 
 
 
 @kernel
-def hasten(jumps: JumpTable, waits: Floats, weights: Floats, count: int) -> None:
-    """Brings forward first waits, which are still of mean 1, and sets the weights that make up for it."""
+def hasten(jumps: JumpTable, start: float, end: float, waits: Floats, weights: Floats, count: int) -> None:
+    """Brings forward the waits from `start` that end before `end`, and weights the paths to make up for it.
+
+    The waits are still of mean 1. Weights begin anew at time zero.
+    """
     if jumps.haste > 1:
-        window, per_haste = jumps.haste * jumps.hasty_jumps, 1 / jumps.haste
+        expected = jumps.intensity * (end - start)
+        window, per_haste = jumps.haste * expected, 1 / jumps.haste
         for i in range(count):
             drawn = waits[i]
             early = drawn < window
-            waits[i] = drawn * per_haste if early else drawn - window + jumps.hasty_jumps
-            weights[i] = exp(drawn - waits[i]) * (per_haste if early else 1.0)
+            waits[i] = drawn * per_haste if early else drawn - window + expected
+            so_far = weights[i] if start > 0 else 1.0
+            weights[i] = so_far * exp(drawn - waits[i]) * (per_haste if early else 1.0)
 
 
 @kernel
@@ -51,7 +56,7 @@ def first_jumps(
 ) -> None:
     if jumps.intensity > 0:
         exponentials(stream, draw, paths.number, next_jump, count)
-        hasten(jumps, next_jump, paths.weight, count)
+        hasten(jumps, 0.0, jumps.horizon, next_jump, paths.weight, count)
     mean_wait = 1 / jumps.intensity
     for i in range(count):
         next_jump[i] = next_jump[i] * mean_wait if jumps.intensity > 0 else np.inf

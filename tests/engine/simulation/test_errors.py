@@ -6,7 +6,7 @@ from scipy import stats
 
 import engine
 from tests.cases import request
-from tests.simulated import ERROR_OF, REGIMES, assert_agrees, simulated
+from tests.simulated import ERROR_OF, REGIMES, VASICEK, assert_agrees, simulated
 
 SEEDS = 150
 SAFE = {"firm__debt": 22, "firm__volatility": 0.15}
@@ -87,3 +87,22 @@ def test_few_defaults_seen_is_a_warning():
 def test_rates_too_wild_to_simulate_are_refused():
     with pytest.raises(engine.RequestError, match=r"rates\.volatility"):
         simulated("vasicek-first-passage+0.5", instrument__maturity=100, rates__speed=0)
+
+
+def test_rare_jumps_are_hastened_in_every_time_step():
+    """Vasicek rates without volatility take steps, and have the transform of a flat rate."""
+    changes = SAFE | {"firm__jumps__intensity": 0.002, "instrument__maturity": 1}
+    flat = {"type": "flat", "rate": 0.08}
+    exact = engine.price_closed_form(request("chang-lee-no-caution", rates=flat, **changes))
+    rates = VASICEK | {"rate": 0.08, "volatility": 0}
+    result = simulated("chang-lee-no-caution", rates=rates, **changes)
+    assert result.default_probability_error < 0.03 * exact.default_probability < 3e-6
+    assert_agrees(result, exact)
+
+
+@pytest.mark.parametrize("instrument", ["bond", "cds"])
+def test_a_spread_made_of_noise_is_a_warning(instrument):
+    """The firm has defaulted and nothing is recovered, but the simulated rates leave a remainder."""
+    changes = {"firm__value": 1, "instrument__type": instrument, "recovery": {"fixed": 0}}
+    result = simulated("black-cox", 2000, rates=VASICEK, **changes)
+    assert any("from zero, so any spread is rough" in warning for warning in result.warnings)

@@ -5,9 +5,10 @@ import tracemalloc
 import pytest
 
 import engine
+from engine.risk import estimated_seconds as risk_seconds
 from engine.work import estimated_seconds
-from tests.cases import request
-from tests.simulated import numbers, simulated
+from tests.cases import body, request
+from tests.simulated import VASICEK, assert_agrees, numbers, simulated
 
 
 @pytest.mark.parametrize("method", [{"paths": 150_001}, {"target_error_bp": 1}], ids=["paths", "target"])
@@ -86,3 +87,35 @@ def test_work_grows_with_paths_and_jumps_and_is_small_for_formulas():
 def test_too_many_checks_are_refused():
     with pytest.raises(engine.RequestError, match=r"covenant\.checks_per_year"):
         estimated_seconds(request("black-cox", covenant__checks_per_year=10_000, instrument__maturity=30))
+
+
+def test_a_target_is_not_met_by_seeing_no_survivor():
+    """About one path in 30,000 survives, and the bond is worth only what they pay."""
+    changes = {"firm__value": 30, "firm__jumps": None, "instrument__maturity": 1, "recovery": {"fixed": 0}}
+    changes |= {"firm__debt": 100, "firm__volatility": 0.3, "covenant": {"type": "at_maturity"}}
+    exact = engine.price_closed_form(request("merton", **changes))
+    result = simulated("merton", 1_000_000, method={"target_error_bp": 1}, **changes)
+    assert result.price > 0
+    assert_agrees(result, exact)
+    assert "was not met" in result.warnings[-1]
+
+
+def test_the_work_of_a_target_follows_it_up_to_a_minute_for_all_of_a_risk_run():
+    loose, tight = (request("chang-lee-15-days", method={"target_error_bp": bp}) for bp in (1, 1e-6))
+    assert estimated_seconds(loose) < 0.1
+    assert risk_seconds(tight) == pytest.approx(60, rel=0.1)
+
+
+def test_a_short_maturity_does_not_slow_a_curve_under_vasicek_rates():
+    def seconds(maturities):
+        return estimated_seconds(
+            engine.CurveRequest(**body("black-cox", rates=VASICEK), maturities=maturities)
+        )
+
+    assert seconds([1 / 365, 30]) < 1.1 * seconds([30])
+
+
+def test_a_curve_whose_tables_would_fill_the_memory_is_refused():
+    terms = body("black-cox", covenant__checks_per_year=3000, covenant__barrier_growth=0.05)
+    with pytest.raises(engine.RequestError, match=r"covenant\.barrier_growth"):
+        estimated_seconds(engine.CurveRequest(**terms, maturities=[30 - n / 100 for n in range(200)]))
