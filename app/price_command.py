@@ -15,7 +15,7 @@ from app import books
 from app.inputs import InvalidError, describe, parse, read_json_batch
 from app.settings import StartError
 from app.summary import book_summary, printable, summary
-from engine.pricing import Progress
+from engine.progress import Progress
 from engine.terms.errors import field_errors
 from worker import batch
 from worker.rows import BatchResult, Row

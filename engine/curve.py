@@ -4,13 +4,15 @@ import time
 
 from engine.analytic.short_spread import short_spread_limit_bp
 from engine.model import resolve
-from engine.pricing import Progress, solve
+from engine.pricing import solve
+from engine.progress import Progress, pulsing
 from engine.quote import result
 from engine.terms.request import CurveRequest
 from engine.terms.results import BondPoint, CdsPoint, CurveResult
 from engine.version import ENGINE_VERSION
 
 
+@pulsing
 def curve(
     request: CurveRequest, *, threads: int | None = None, progress: Progress | None = None
 ) -> CurveResult:

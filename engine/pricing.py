@@ -1,21 +1,20 @@
 """The choice of method, and the calls that price one request."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from engine import analytic, lattice
 from engine.legs import Solution
 from engine.model import Model, resolve
+from engine.progress import Progress, pulsing
 from engine.quote import result
 from engine.terms.errors import NoFormulaError
 from engine.terms.request import PriceRequest
 from engine.terms.results import BondResult, CdsResult
 
-Progress = Callable[[float], None]
-"""Called on the caller's thread with the fraction done, many times a second. It may raise to stop a run."""
 
-
+@pulsing
 def price(
     request: PriceRequest, *, threads: int | None = None, progress: Progress | None = None
 ) -> BondResult | CdsResult:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 import engine
-from engine.pricing import Progress
+from engine.progress import Progress
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.results import PriceResult

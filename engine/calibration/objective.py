@@ -10,7 +10,8 @@ from engine.arrays import Floats
 from engine.calibration.parameters import Parameters
 from engine.legs import Solution
 from engine.model import Model, resolve
-from engine.pricing import Progress, solve, solve_by_formula
+from engine.pricing import solve, solve_by_formula
+from engine.progress import Progress
 from engine.quote import quote, spread_error_bp
 from engine.terms.calibration import SpreadsRequest
 from engine.terms.errors import NoFormulaError, RequestError

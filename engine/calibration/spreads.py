@@ -9,7 +9,7 @@ from engine import work
 from engine.arrays import Floats
 from engine.calibration.objective import Objective, Trial, rough_method
 from engine.calibration.search import matches, rms, search
-from engine.pricing import Progress
+from engine.progress import Progress, pulsing
 from engine.terms.calibration import Residual, SpreadsRequest, SpreadsResult
 from engine.terms.dotted import replace
 from engine.terms.request import CurveRequest
@@ -22,6 +22,7 @@ _UNDETERMINED = 0.5
 """A parameter that an error in the quotes can move this far, in its coordinate, is not determined by them."""
 
 
+@pulsing
 def calibrate_spreads(
     request: SpreadsRequest, *, threads: int | None = None, progress: Progress | None = None
 ) -> SpreadsResult:

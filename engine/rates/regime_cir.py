@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats
+from engine.progress import pulse
 from engine.rates.half_range import HalfRangeBasis
 from engine.terms.errors import RequestError
 from engine.terms.rates import CirFactor, CirRegime, RegimeSwitchingCir
@@ -147,6 +148,7 @@ def _march(
             for parts, weight in _EXTRAPOLATION.items()
         ]
         for _ in range(count):
+            pulse()
             total = np.zeros_like(prices)
             for parts, weight, switch, moves in splittings:
                 moved = prices

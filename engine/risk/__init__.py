@@ -15,7 +15,8 @@ from engine import analytic, work
 from engine.arrays import Floats
 from engine.legs import Solution
 from engine.model import Model, resolve
-from engine.pricing import Progress, price_closed_form, solve
+from engine.pricing import price_closed_form, solve
+from engine.progress import Progress, pulsing
 from engine.quote import quote, result
 from engine.risk.bumps import Bump, bumps
 from engine.risk.stencils import Stencil, stencil
@@ -39,6 +40,7 @@ class _Ladder(NamedTuple):
     models: list[Model]
 
 
+@pulsing
 def risk(
     request: PriceRequest, *, threads: int | None = None, progress: Progress | None = None
 ) -> RiskResult:

@@ -32,7 +32,7 @@ def simulate(
     models: Sequence[Model], threads: int | None, progress: Callable[[float], None]
 ) -> list[Solution]:
     """Simulates models on common random numbers, with the first one's method."""
-    simulation = _Simulation(models, threads or usable_cores(), progress)
+    simulation = _Simulation(models, threads or usable_cores())
     method = models[0].request.method
     if method.target_error_bp:
         return simulation.to_target(method.seed, method.target_error_bp, progress)
@@ -42,13 +42,13 @@ def simulate(
 
 
 class _Simulation:
-    def __init__(self, models: Sequence[Model], threads: int, progress: Callable[[float], None]) -> None:
+    def __init__(self, models: Sequence[Model], threads: int) -> None:
         self.models, self.threads = models, threads
         self.layout = layout(models)
-        self.plans = []
-        for group in self.layout.groups:
-            progress(0.0)
-            self.plans.append(plan([models[position] for position in group.positions], group.stops))
+        self.plans = [
+            plan([models[position] for position in group.positions], group.stops)
+            for group in self.layout.groups
+        ]
 
     def sample(self, seed: int, replicate: int) -> Sample:
         replicate = min(replicate, self.layout.replicate)

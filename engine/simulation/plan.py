@@ -1,7 +1,8 @@
 """Turns models that share their paths into the kernels' tables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from engine.arrays import Floats
 from engine.cashflows import SAME_TIME
 from engine.jumps import DoubleExponential, Empirical, JumpLaw, Lognormal, compensator, jump_law
 from engine.model import Model
+from engine.progress import pulse
 from engine.rates import vasicek
 from engine.simulation import tables
 from engine.simulation.skeleton import skeleton
@@ -26,13 +28,14 @@ _NEGLIGIBLE = 1e-6
 _FIRM_KNOTS = 16
 _ASSET_KNOTS = 4
 _FIRST_KNOT_DRAW = 1  # the first jump's time comes before
+_BETWEEN_PULSES = 4096
 _NONE = np.zeros(0)
 
 
 def plan(models: Sequence[Model], stops: Stops) -> tuple[Plan, float]:
     """The tables for models in order of maturity, and the most that one default can weigh."""
     model, times = models[0], stops.times
-    log_discounts = np.array([model.curve.log_discount(time) for time in times.tolist()])
+    log_discounts = _at_each(model.curve.log_discount, times)
     centre = model.start + model.drift * times - (log_discounts if model.earns_rate else 0.0)
     watch, rates = _watch(model), _rates(model, times, log_discounts)
 
@@ -60,6 +63,14 @@ def plan(models: Sequence[Model], stops: Stops) -> tuple[Plan, float]:
         largest_weight *= math.exp((jumps.haste - 1) * expected_jumps)
     payments = _payments(models, times, rates.model != tables.DETERMINISTIC)
     return Plan(watch, jumps, grid, rates, leverage, payments), largest_weight
+
+
+def _at_each(function: Callable[[float], float], times: Floats) -> Floats:
+    values: list[float] = []
+    for first in range(0, len(times), _BETWEEN_PULSES):
+        pulse()
+        values += map(function, times[first : first + _BETWEEN_PULSES].tolist())
+    return np.array(values)
 
 
 def _lines(times: Floats, values: Floats) -> Floats:
@@ -125,11 +136,11 @@ def _rates(model: Model, times: Floats, log_discounts: Floats) -> RateTable:
         speed, volatility = terms.speed, terms.volatility
         distinct, where = np.unique(lengths, return_inverse=True)
         loading, covariance, variance = (
-            np.array([moment(speed, length) for length in distinct.tolist()])[where]
+            _at_each(partial(moment, speed), distinct)[where]
             for moment in (vasicek.loading, vasicek.loading_integral, vasicek.squared_loading_integral)
         )
         per_shock = covariance / np.maximum(lengths, 1e-300)
-        means = [vasicek.VasicekCurve(terms).integral_mean(time) for time in times.tolist()]
+        means = _at_each(vasicek.VasicekCurve(terms).integral_mean, times)
         residual = volatility**2 * (variance - per_shock * covariance)
         residual[residual < _NEGLIGIBLE * model.volatility**2 * lengths] = 0.0
         return table._replace(
@@ -218,18 +229,18 @@ def _to_expiry(
     log_bond, variance = log_discounts[-1] - log_discounts, call.volatility**2 * years
     if terms.type == "vasicek":
         curve, speed = vasicek.VasicekCurve(terms), terms.speed
-        means = np.array([curve.integral_mean(time) for time in times.tolist()])
-        rate_variance = np.array([curve.integral_variance(left) for left in years.tolist()])
-        covariance = np.array([vasicek.loading_integral(speed, left) for left in years.tolist()])
+        means = _at_each(curve.integral_mean, times)
+        rate_variance = _at_each(curve.integral_variance, years)
+        covariance = _at_each(partial(vasicek.loading_integral, speed), years)
         variance += (
             rate_variance + 2 * call.rate_correlation * call.volatility * terms.volatility * covariance
         )
-        loading = np.array([vasicek.loading(speed, left) for left in years.tolist()])
+        loading = _at_each(partial(vasicek.loading, speed), years)
         return means - means[-1] + 0.5 * rate_variance, loading, np.maximum(variance, 0.0)
     if terms.type == "regime_switching_cir":
         # An approximation: the rate's distance from today's forward fades at the factors' mean speed.
         speed = float(np.mean([regime.speed for factor in terms.factors for regime in factor.regimes]))
-        loading = np.array([vasicek.loading(speed, left) for left in years.tolist()])
+        loading = _at_each(partial(vasicek.loading, speed), years)
         forwards = -np.gradient(log_discounts, times)
         forwards[0] = short_rate(terms)
         return log_bond + loading * (forwards - forwards[0]), loading, variance

@@ -8,7 +8,7 @@ import engine
 from engine.risk import estimated_seconds as risk_seconds
 from engine.work import estimated_seconds
 from tests.cases import body, request
-from tests.simulated import VASICEK, assert_agrees, numbers, simulated
+from tests.simulated import REGIMES, VASICEK, assert_agrees, numbers, simulated
 
 
 @pytest.mark.parametrize("method", [{"paths": 150_001}, {"target_error_bp": 1}], ids=["paths", "target"])
@@ -60,6 +60,17 @@ def test_progress_can_stop_a_run():
     with pytest.raises(InterruptedError) as stopped:
         engine.price(request("chang-lee-15-days", method={"paths": 10**9}), threads=2, progress=stop)
     assert stopped.value.args[0] < 0.01
+
+
+@pytest.mark.parametrize("run", [engine.price, engine.risk])
+def test_progress_can_stop_the_solving_of_a_regime_curve(run):
+    def stop(_fraction):
+        raise InterruptedError
+
+    rates = REGIMES | {"switch_rates": [0.31, 0.47]}  # a curve that no other test leaves in the cache
+    with pytest.raises(InterruptedError) as stopped:
+        run(request("black-cox", rates=rates), progress=stop)
+    assert any(entry.path.name == "regime_cir.py" for entry in stopped.traceback)
 
 
 @pytest.mark.parametrize("target", [2, 0.5, 0.15])
