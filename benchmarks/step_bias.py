@@ -1,32 +1,37 @@
-"""The bias of the time steps that Vasicek rates need: simulated spreads less the pricing equation's."""
+"""The bias of the time steps that Vasicek rates need: simulated spreads less the pricing equation's.
+
+At the engine's own step the bias is below the noise, so longer steps are forced to show how it falls.
+"""
 
 import math
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import engine
 from benchmarks import vasicek_pde
 from tests.cases import body
 
 PATHS = 100_000_000
-CASES = {
-    "Zhou's, correlation −0.5": {"rates__correlation": -0.5},
-    "Zhou's, correlation +0.5": {},
-    "the same, with r from 2% and its volatility 3%": {"rates__rate": 0.02, "rates__volatility": 0.03},
-}
+STEPS = (2.5, 1.0, 0.5, None)
 
 
 def main() -> None:
-    print(f"{'bp':48}{'spread':>8}{'bias':>8}{'its error':>11}{'grid error':>12}")
-    for name, changes in CASES.items():
-        request = body(
-            "vasicek-first-passage+0.5", recovery={"fixed": 0.4}, method={"paths": PATHS}, **changes
-        )
-        result = engine.price(engine.PriceRequest.model_validate(request))
-        assert result.type == "bond"
-        coarse, fine = (vasicek_pde.price(request, size) for size in (90, 120))
-        bias, grid = (1e4 * math.log(fine / price) / 5 for price in (result.price, coarse))
+    for correlation in (-0.5, 0.5):
+        changes = {"rates__correlation": correlation, "recovery": {"fixed": 0.4}, "method": {"paths": PATHS}}
+        request = body("vasicek-first-passage+0.5", **changes)
+        coarse, exact = (vasicek_pde.price(request, size) for size in (90, 120))
         print(
-            f"{name:48}{result.credit_spread_bp:8.2f}{bias:8.3f}{result.spread_error_bp:11.3f}{abs(grid):12.4f}"
+            f"Correlation {correlation}: the equation's two grids differ by {_gap_bp(exact, coarse):.5f} bp"
         )
+        for step in STEPS:
+            with patch("engine.simulation.layout.longest_step", return_value=step) if step else nullcontext():
+                result = engine.price(engine.PriceRequest.model_validate(request))
+            bias = f"{_gap_bp(exact, result.price):+.3f} ± {result.spread_error_bp:.3f} bp"
+            print(f"  {f'steps of {step} years' if step else 'its own steps':20}{bias}", flush=True)
+
+
+def _gap_bp(exact: float, price: float) -> float:
+    return 1e4 * math.log(exact / price) / 5
 
 
 if __name__ == "__main__":
