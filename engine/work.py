@@ -38,3 +38,14 @@ def usually_has_formula(request: PriceRequest) -> bool:
     if covenant.type == "first_passage" and covenant.checks_per_year is None:
         return jumps is None or jumps.type == "double_exponential"
     return covenant.type == "at_maturity"
+
+
+def formula_is_instant(request: PriceRequest) -> bool:
+    """Whether `price_closed_form` has at most a short sum to add, and no transform or equation to solve."""
+    jumps, instrument, years = request.firm.jumps, request.instrument, request.years()
+    terms = years * instrument.frequency if instrument.coupon_rate or instrument.type == "cds" else 1
+    if jumps:
+        if jumps.type != "lognormal" or jumps.systematic or request.covenant.type != "at_maturity":
+            return False
+        terms += years * jumps.intensity
+    return terms <= 100 and request.rates.type != "regime_switching_cir"

@@ -26,6 +26,7 @@ from app.routes.messages import (
 )
 from app.routes.route import Service, route
 from engine.terms.results import PriceResult
+from engine.work import formula_is_instant
 from worker.batch import split
 from worker.board import QueueFullError
 from worker.jobs import Job
@@ -164,11 +165,6 @@ async def _post(service: Service, http: Request, name: str, start: Callable[[], 
 
 async def _by_formula(request: engine.PriceRequest) -> PriceResult:
     """A thread costs more than a formula does, but a transform or a long sum would stall other requests."""
-    jumps, instrument, years = request.firm.jumps, request.instrument, request.years()
-    terms = years * instrument.frequency if instrument.coupon_rate or instrument.type == "cds" else 1
-    if jumps:
-        is_sum = jumps.type == "lognormal" and not jumps.systematic and request.covenant.type == "at_maturity"
-        terms += years * jumps.intensity if is_sum else 1000
-    if terms <= 100 and request.rates.type != "regime_switching_cir":
+    if formula_is_instant(request):
         return engine.price_closed_form(request)
     return await asyncio.to_thread(engine.price_closed_form, request)
