@@ -4,12 +4,14 @@ The contenders of a row take turns, and each keeps its best time. Ours includes 
 building the result. Name sections to run only those: `python -m benchmarks.simulation efficiency`.
 """
 
+import hashlib
 import math
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from statistics import fmean
 from typing import Any
 
@@ -119,12 +121,23 @@ def quantlib() -> None:
     show("first passage without jumps, against QuantLib", figures, "at least 20×")
 
 
+def hashing(threads: int) -> Callable[[int], float]:
+    """Work that shares nothing, to see how much of a second core the machine gives."""
+    data = bytes(1 << 26)
+
+    def run(_seed: int) -> float:
+        with ThreadPoolExecutor(threads) as pool:
+            return len(list(pool.map(hashlib.sha512, [data] * 4)))
+
+    return run
+
+
 def scaling() -> None:
     request, paths = body("chang-lee-15-days"), 10**7
-    (one, _), (two, _), (tenth, _) = race(
-        ours(request, paths), ours(request, paths, 2), ours(request, paths // 10)
-    )
+    runs = ours(request, paths), ours(request, paths, 2), ours(request, paths // 10), hashing(1), hashing(2)
+    one, two, tenth, hashed_alone, hashed_by_two = (seconds for seconds, _ in race(*runs))
     show("two threads against one, 10⁷ paths", f"{one / two:8.2f}×", "at least 1.8×")
+    show("  the same for hashing, as a control", f"{hashed_alone / hashed_by_two:8.2f}×")
     show("time for ten times the paths", f"{one / tenth:8.1f}×", "about 10×")
     # Jumps ten times as frequent and √10 times smaller leave the firm's risk as it was.
     jumps = {"intensity": 80, "up_rate": 40 * 10**0.5, "down_rate": 40 * 10**0.5}
