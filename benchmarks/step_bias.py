@@ -12,7 +12,7 @@ from benchmarks import vasicek_pde
 from tests.cases import body
 
 PATHS = 100_000_000
-STEPS = (2.5, 1.0, 0.5, None)
+STEPS = (1.0, 0.5, None)
 
 
 def main() -> None:
