@@ -12,7 +12,7 @@ from engine.simulation.runner import Chunk, run
 from engine.simulation.tables import COLUMNS, Plan
 
 _BATCHES = 256
-_CHUNK_SECONDS = 0.02
+_CHUNK_SECONDS = 0.05
 _THREADED_SECONDS = 0.01
 """Less work than this is done before threads have started."""
 _CHUNK_BYTES = 1 << 20
