@@ -13,6 +13,8 @@ from engine.simulation.tables import COLUMNS, Plan
 
 _BATCHES = 256
 _CHUNK_SECONDS = 0.05
+_CHUNK_JUMPS = 7e6
+"""The layout's costs leave out the jumps that a tilt adds, and a run can stop only between chunks."""
 _THREADED_SECONDS = 0.01
 """Less work than this is done before threads have started."""
 _CHUNK_BYTES = 1 << 20
@@ -37,6 +39,8 @@ class Sample:
         threads = self._threads if replicates * sum(seconds) > _THREADED_SECONDS else 1
         size = min(
             _CHUNK_SECONDS / max(seconds),
+            _CHUNK_JUMPS
+            / (replicate * max(1.0, *(plan.jumps.intensity * plan.jumps.horizon for plan in self._plans))),
             _CHUNK_BYTES / self._sums[:, 0].nbytes,
             replicates if threads == 1 else replicates / (2 * threads),
         )

@@ -44,7 +44,7 @@ def test_memory_does_not_grow_with_paths():
     assert peak(30_000_000) < 1.2 * peak(1_000_000)
 
 
-@pytest.mark.parametrize("method", [{"paths": 3_000_000}, {"target_error_bp": 0.15}], ids=["paths", "target"])
+@pytest.mark.parametrize("method", [{"paths": 10**7}, {"target_error_bp": 0.15}], ids=["paths", "target"])
 def test_progress_rises_to_the_end(method):
     seen = []
     engine.price(request("chang-lee-15-days", method=method), progress=seen.append)
