@@ -24,6 +24,12 @@ class Barrier(NamedTuple):
     liquidation_depth: float
     """How far ln V may fall below ln H while the clock runs: zero for first passage, and maybe infinite."""
 
+    def breaches_to_default(self) -> int | None:
+        """The failed checks in a row that make a default, or None if the barrier is watched continuously."""
+        if self.checks_per_year is None:
+            return None
+        return max(1, math.ceil(self.caution_time * self.checks_per_year - 0.01))
+
 
 class Model(NamedTuple):
     """The firm is followed as x = ln(V / debt)."""
@@ -47,6 +53,13 @@ class Model(NamedTuple):
         if barrier is None or barrier.checks_per_year is not None:
             return False
         return self.start <= barrier.start - barrier.liquidation_depth
+
+    def promised(self) -> float:
+        """Today's value of the payments without default."""
+        log_discount, total = self.curve.log_discount, 0.0
+        for time, amount in zip(self.flows.times, self.flows.amounts, strict=True):
+            total += amount * math.exp(log_discount(time))
+        return total
 
     def recovery(self, x: float) -> float:
         """The fraction of face recovered from a default at x."""

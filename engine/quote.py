@@ -30,11 +30,7 @@ class Quote(NamedTuple):
 
 
 def quote(model: Model, legs: Legs) -> Quote:
-    log_discount, flows = model.curve.log_discount, model.flows
-    promised = 0.0
-    for when, amount in zip(flows.times, flows.amounts, strict=True):
-        promised += amount * math.exp(log_discount(when))
-    instrument = model.request.instrument
+    instrument, promised = model.request.instrument, model.promised()
     if instrument.type == "bond":
         return _bond(instrument, model, legs, promised)
     return _cds(instrument, model, legs, promised)

@@ -56,10 +56,7 @@ def _flat_rate(model: Model) -> float:
 def defaulted(model: Model) -> Legs:
     """The legs of a default today, at the firm's present value."""
     flows, log_discount = model.flows, model.curve.log_discount
-    promised = sum(
-        amount * math.exp(log_discount(time)) for time, amount in zip(flows.times, flows.amounts, strict=True)
-    )
     accrual = flows.accrued if flows.accrues_at_default else 0.0
     discount = math.exp(log_discount(model.maturity)) if model.request.recovery.paid == "at_maturity" else 1.0
     recovery = model.recovery(model.start)
-    return Legs(1.0, recovery, promised - accrual, discount, discount * recovery)
+    return Legs(1.0, recovery, model.promised() - accrual, discount, discount * recovery)

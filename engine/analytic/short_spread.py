@@ -70,7 +70,7 @@ def _trigger(model: Model) -> _Trigger:
     level = barrier.start + barrier.growth * model.maturity
     # No caution time can run out, unless the one test at maturity is enough for it.
     checks = barrier.checks_per_year
-    if checks is None or barrier.caution_time * checks - 0.01 > 1:
+    if barrier.breaches_to_default() != 1:
         level -= barrier.liquidation_depth
     if level < -_SAME_LEVEL:
         return _Trigger(0.0)

@@ -1,13 +1,14 @@
 """Simulated legs with honest errors, for a given number of paths or to a target."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from engine.arrays import Floats
 from engine.legs import Legs, Sampling, Solution
 from engine.model import Model
+from engine.progress import Progress
 from engine.quote import quote, spread_error_bp, standard_error
 from engine.simulation import tables
 from engine.simulation.kernels.call import call_value
@@ -28,9 +29,7 @@ _FIRST_LOOK = 64
 _PILOT_REPLICATE = 64
 
 
-def simulate(
-    models: Sequence[Model], threads: int | None, progress: Callable[[float], None]
-) -> list[Solution]:
+def simulate(models: Sequence[Model], threads: int | None, progress: Progress) -> list[Solution]:
     """Simulates models on common random numbers, with the first one's method."""
     simulation = _Simulation(models, threads or usable_cores())
     method = models[0].request.method
@@ -54,7 +53,7 @@ class _Simulation:
         replicate = min(replicate, self.layout.replicate)
         return Sample(self.layout, [tables for tables, _ in self.plans], seed, replicate, self.threads)
 
-    def to_target(self, seed: int, target: float, progress: Callable[[float], None]) -> list[Solution]:
+    def to_target(self, seed: int, target: float, progress: Progress) -> list[Solution]:
         """Adds paths in rounds, sized by the paths so far alone, until every spread meets the target."""
         most = self.layout.paths
         # Longer replicates are more even but stop more coarsely. A pilot on other numbers sizes them.

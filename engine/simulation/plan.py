@@ -86,9 +86,8 @@ def _watch(model: Model) -> Watch:
         return Watch(covenant, volatility, 1 / volatility, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     covenant = tables.PARISIAN if barrier.caution_time else tables.FIRST_PASSAGE
     allowed = 0
-    if barrier.checks_per_year:
-        covenant = tables.ON_DATES
-        allowed = max(1, math.ceil(barrier.caution_time * barrier.checks_per_year - 0.01)) - 1
+    if breaches := barrier.breaches_to_default():
+        covenant, allowed = tables.ON_DATES, breaches - 1
     return Watch(
         covenant,
         volatility,
