@@ -6,6 +6,7 @@ RUN pip install --no-cache-dir --no-deps -r requirements/runtime.txt
 
 COPY pyproject.toml README.md ./
 COPY engine engine
+COPY bondbridge bondbridge
 COPY worker worker
 COPY app app
 RUN pip install --no-cache-dir --no-deps . \

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
-from app import books
-from app.repeats import Location, repeated_keys
+from bondbridge import books
+from bondbridge.books.repeats import Location, repeated_keys
 from engine import PriceRequest
 from engine.terms.base import Terms
+from engine.terms.batch import MAX_ROWS, Row, row_errors
 from engine.terms.errors import FieldError, field_errors
-from worker.rows import MAX_ROWS, Row, row_errors
 
 Model = TypeVar("Model", bound=BaseModel)
 _MOST_ERRORS = 100

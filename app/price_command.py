@@ -11,14 +11,14 @@ from rich.console import Console
 from rich.progress import Progress as ProgressBar
 
 import engine
-from app import books
 from app.inputs import InvalidError, describe, parse, read_json_batch
 from app.settings import StartError
 from app.summary import book_summary, printable, summary
+from bondbridge import books
 from engine.progress import Progress
+from engine.terms.batch import BatchResult, Row
 from engine.terms.errors import field_errors
 from worker import batch
-from worker.rows import BatchResult, Row
 
 
 def price_file(name: str, *, as_json: bool, threads: int | None) -> int:

@@ -4,7 +4,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from engine import BondResult, CdsResult
-from worker.rows import BatchResult
+from engine.terms.batch import BatchResult
 
 
 def book_summary(batch: BatchResult) -> Table:

@@ -8,11 +8,11 @@ from functools import partial
 import engine
 from engine.progress import Progress
 from engine.terms.base import Terms
+from engine.terms.batch import BatchItem, BatchResult, Row, row_errors
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.results import PriceResult
 from engine.work import usually_has_formula
 from worker.layout import canonical_json, job_id
-from worker.rows import BatchItem, BatchResult, Row, row_errors
 from worker.tasks import TASKS
 
 log = logging.getLogger(__name__)

@@ -8,9 +8,9 @@ from pydantic_core import to_json
 
 from engine import BondResult, CdsResult, CurveResult, RiskResult, SpreadsResult
 from engine.terms.base import Terms
+from engine.terms.batch import BatchResult
 from engine.terms.errors import FieldError
 from worker.layout import FORMAT
-from worker.rows import BatchResult
 
 JobResult = Annotated[
     BondResult | CdsResult | CurveResult | RiskResult | SpreadsResult | BatchResult,

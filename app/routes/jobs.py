@@ -7,13 +7,13 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from app.books import write_table
 from app.problems import RETRY
 from app.routes.messages import CSV, json_response, preferred_wait
 from app.routes.route import Service, route
+from bondbridge.books import write_table
+from engine.terms.batch import BatchResult
 from worker.jobs import Job, Record
 from worker.layout import ID_PATTERN
-from worker.rows import BatchResult
 
 _UNKNOWN = "There is no such job, or it has expired; post its request again"
 

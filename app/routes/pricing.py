@@ -10,7 +10,6 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 import engine
-from app import books
 from app.inputs import BatchRequest, parse, read_json_batch
 from app.problems import RETRY
 from app.routes.jobs import find_job
@@ -25,13 +24,14 @@ from app.routes.messages import (
     read_body,
 )
 from app.routes.route import Service, route
+from bondbridge import books
+from engine.terms.batch import Row
 from engine.terms.results import PriceResult
 from engine.work import formula_is_instant
 from worker.batch import split
 from worker.board import QueueFullError
 from worker.jobs import Job
 from worker.layout import canonical_json, job_id
-from worker.rows import Row
 from worker.tasks import TASKS
 
 _BATCH_WORK = 100

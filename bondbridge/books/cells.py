@@ -10,11 +10,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date
 
-from app.books.columns import Column
-from app.books.dates import date_readings
-from app.books.errors import CellError
-from app.books.numbers import Number, number_readings
-from app.repeats import repeated_keys
+from bondbridge.books.columns import Column
+from bondbridge.books.dates import date_readings
+from bondbridge.books.errors import CellError
+from bondbridge.books.numbers import Number, number_readings
+from bondbridge.books.repeats import repeated_keys
 from engine.terms.spelling import squash
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True) | dict.fromkeys(

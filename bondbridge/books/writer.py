@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable
 
-from worker.rows import BatchItem
+from engine.terms.batch import BatchItem
 
 _FIELDS = (
     "type",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
-from app.books.errors import BookError
+from bondbridge.books.errors import BookError
 from engine import PriceRequest
 from engine.terms.spelling import squash
 

@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterator
 from itertools import islice
 
-from app.books.columns import known_columns
-from app.books.errors import BookError
+from bondbridge.books.columns import known_columns
+from bondbridge.books.errors import BookError
 from engine.terms.spelling import squash
 
 _DELIMITERS = ",;\t|"

@@ -6,14 +6,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from app.books.cells import Cells
-from app.books.columns import Column, match_header
-from app.books.errors import BookError, CellError
-from app.books.sheet import records
-from app.books.text import decode
+from bondbridge.books.cells import Cells
+from bondbridge.books.columns import Column, match_header
+from bondbridge.books.errors import BookError, CellError
+from bondbridge.books.sheet import records
+from bondbridge.books.text import decode
 from engine import PriceRequest
+from engine.terms.batch import MAX_ROWS, Row, RowError
 from engine.terms.errors import field_errors
-from worker.rows import MAX_ROWS, Row, RowError
 
 _PARTS = [name for name, field in PriceRequest.model_fields.items() if field.is_required()]
 _OTHER_TYPE = "The type that this row has chosen has no such field; leave the cell empty"

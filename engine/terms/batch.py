@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from engine import PriceRequest
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError
+from engine.terms.request import PriceRequest
 from engine.terms.results import Computed, PriceResult
 
 MAX_ROWS = 10_000

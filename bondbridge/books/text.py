@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from app.books.errors import BookError
+from bondbridge.books.errors import BookError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (

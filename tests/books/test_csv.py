@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import engine
-from app.books import BookError, decode, read_book, write_table
+from bondbridge.books import BookError, decode, read_book, write_table
+from engine.terms.batch import MAX_ROWS, BatchItem, RowError
 from tests.cases import CASES, request
-from worker.rows import MAX_ROWS, BatchItem, RowError
 
 EXAMPLE = (Path(__file__).parents[2] / "examples" / "book.csv").read_text("utf-8")
 ROW = {

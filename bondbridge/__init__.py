@@ -1,0 +1,1 @@
+"""Prices defaultable bonds and credit default swaps under structural credit models."""
