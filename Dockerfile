@@ -4,7 +4,7 @@ WORKDIR /src
 COPY requirements/runtime.txt requirements/
 RUN pip install --no-cache-dir --no-deps -r requirements/runtime.txt
 
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md _bondbridge_command.py ./
 COPY engine engine
 COPY bondbridge bondbridge
 COPY worker worker

@@ -1,32 +1,19 @@
 """Bytes from a body or a file, read into requests."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
 from bondbridge import books
 from bondbridge.books.repeats import Location, repeated_keys
+from bondbridge.errors import MOST_ERRORS, InvalidError
 from engine import PriceRequest
 from engine.terms.base import Terms
-from engine.terms.batch import MAX_ROWS, Row, row_errors
+from engine.terms.batch import MAX_ROWS, Book, Row, row_errors
 from engine.terms.errors import FieldError, field_errors
 
 Model = TypeVar("Model", bound=BaseModel)
-_MOST_ERRORS = 100
-
-
-class InvalidError(Exception):
-    """A request with faults in its fields."""
-
-    def __init__(self, errors: Sequence[FieldError]) -> None:
-        self.errors = list(errors[:_MOST_ERRORS])
-        super().__init__("; ".join(map(describe, errors[:3])))
-
-
-def describe(error: FieldError) -> str:
-    return f"{error.field}: {error.message}" if error.field else error.message
 
 
 class BatchEntry(PriceRequest):
@@ -50,18 +37,18 @@ def parse(model: type[Model], data: bytes) -> Model:
     """Raises `InvalidError`. The data may have a byte-order mark, or be in UTF-16 or Windows-1252."""
     request, repeats = _validate(model, data)
     if repeats:
-        raise InvalidError([_repeated(location) for location in repeats[:_MOST_ERRORS]])
+        raise InvalidError([_repeated(location) for location in repeats[:MOST_ERRORS]])
     return request
 
 
-def read_json_batch(data: bytes) -> list[Row]:
+def read_json_batch(data: bytes) -> Book:
     batch, repeats = _validate(_UncheckedBatch, data)
     faults = defaultdict(list)
     for location in repeats:
         if len(location) == 1:
             raise InvalidError([_repeated(location)])
         faults[location[1]].append(_repeated(location[2:]))
-    return [_row(index + 1, entry, faults[index]) for index, entry in enumerate(batch.requests)]
+    return Book([_row(index + 1, entry, faults[index]) for index, entry in enumerate(batch.requests)])
 
 
 def _validate(model: type[Model], data: bytes) -> tuple[Model, list[Location]]:
@@ -92,4 +79,4 @@ def _row(number: int, entry: object, faults: list[FieldError]) -> Row:
             return Row(name, number, PriceRequest.model_validate(entry), [])
     except ValidationError as error:
         faults = field_errors(error)
-    return Row(name, number, None, row_errors(number, faults[:_MOST_ERRORS]))
+    return Row(name, number, None, row_errors(number, faults[:MOST_ERRORS]))

@@ -27,7 +27,7 @@ _LONGEST_SOCKET_PATH = 100
 # Its input is a pipe from this process, which closes however this process ends. It then ends its process
 # group, which every child joins, so that not even SIGKILL leaves an orphan.
 _JANITOR = ["/bin/sh", "-c", f"trap '' TERM; read _; kill 0; sleep {_STOP_SECONDS}; kill -9 0"]
-_PYTHON = [sys.executable, "-P", "-m", "app"]
+_PYTHON = [sys.executable, "-P", "-m", "_bondbridge_command"]
 
 
 @dataclass

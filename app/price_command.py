@@ -11,12 +11,14 @@ from rich.console import Console
 from rich.progress import Progress as ProgressBar
 
 import engine
-from app.inputs import InvalidError, describe, parse, read_json_batch
+from app.inputs import parse, read_json_batch
 from app.settings import StartError
-from app.summary import book_summary, printable, summary
+from app.summary import book_summary
 from bondbridge import books
+from bondbridge.errors import InvalidError, describe
 from engine.progress import Progress
-from engine.terms.batch import BatchResult, Row
+from engine.terms.batch import BatchResult, Book
+from engine.terms.display import printable
 from engine.terms.errors import field_errors
 from worker import batch
 
@@ -37,7 +39,7 @@ def price_file(name: str, *, as_json: bool, threads: int | None) -> int:
     if isinstance(result, BatchResult):
         _print_book(result, as_json=as_json)
         return int(any(item.errors for item in result.items))
-    print(result.model_dump_json() if as_json else summary(result))
+    print(result.model_dump_json() if as_json else result)
     return 0
 
 
@@ -77,8 +79,8 @@ def _price(
         return engine.price(request, threads=threads, progress=progress)
 
 
-def _price_book(rows: list[Row], threads: int | None, progress: Progress) -> BatchResult:
-    plan, parts = batch.split(rows, max_work=sys.float_info.max)
+def _price_book(book: Book, threads: int | None, progress: Progress) -> BatchResult:
+    plan, parts = batch.split(book, max_work=sys.float_info.max)
     total, done, priced = sum(part.seconds() for part in parts), 0.0, []
     for part in parts:
         share = part.seconds() / total

@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Match
 
-from app.inputs import InvalidError
+from bondbridge.errors import InvalidError
 from engine import RequestError
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors

@@ -3,8 +3,9 @@
 from rich.table import Column, Table
 from rich.text import Text
 
-from engine import BondResult, CdsResult
+from engine import BondResult
 from engine.terms.batch import BatchResult
+from engine.terms.display import printable
 
 
 def book_summary(batch: BatchResult) -> Table:
@@ -22,39 +23,6 @@ def book_summary(batch: BatchResult) -> Table:
                 result.method,
             )
     return table
-
-
-def printable(text: str) -> str:
-    """A file's text must not drive the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
-def summary(result: BondResult | CdsResult) -> str:
-    """A line for each figure. A simulated one is followed by its standard error."""
-    lines = {"Price": _figure(result.price, ".6f", result.standard_error)}
-    if isinstance(result, BondResult):
-        if result.accrued:
-            lines |= {"Clean price": f"{result.clean_price:,.6f}", "Accrued": f"{result.accrued:,.6f}"}
-        lines |= {
-            "Risk-free price": _figure(result.risk_free_price, ".6f"),
-            "Yield (continuous)": _figure(result.yield_to_maturity, ".4%"),
-            "Credit spread (bp)": _figure(result.credit_spread_bp, ".3f", result.spread_error_bp),
-        }
-    else:
-        lines |= {
-            "Upfront": _figure(result.upfront, ".6f"),
-            "Protection leg": _figure(result.protection_leg, ".6f"),
-            "Risky annuity": _figure(result.risky_annuity, ".6f"),
-            "Par spread (bp)": _figure(result.par_spread_bp, ".3f", result.spread_error_bp),
-        }
-    effort = f", {result.paths:,} paths, seed {result.seed}" if result.paths else ""
-    lines |= {
-        "Default probability": _figure(result.default_probability, ".6g", result.default_probability_error),
-        "Expected recovery": _figure(result.expected_recovery, ".2%"),
-        "Method": f"{result.method}{effort}, {result.elapsed_ms:,.1f} ms",
-    }
-    warnings = [f"Warning: {warning}" for warning in result.warnings]
-    return "\n".join([*(f"{name:<21}{value}" for name, value in lines.items()), *warnings])
 
 
 def _figure(value: float | None, style: str, error: float | None = None) -> str:

@@ -2,14 +2,15 @@
 
 import logging
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import engine
 from engine.progress import Progress
 from engine.terms.base import Terms
-from engine.terms.batch import BatchItem, BatchResult, Row, row_errors
+from engine.terms.batch import BatchItem, BatchResult, Book, batch_result, row_errors
 from engine.terms.errors import FieldError, field_errors
+from engine.terms.reading import Reading
 from engine.terms.results import PriceResult
 from engine.work import usually_has_formula
 from worker.layout import canonical_json, job_id
@@ -27,6 +28,7 @@ class Plan(Terms):
 
     items: list[BatchItem]
     jobs: list[str | None]
+    reading: Reading = Reading()
 
 
 class Part(Terms):
@@ -47,23 +49,23 @@ class PartResult(Terms):
     seconds: float
 
 
-def split(rows: Iterable[Row], max_work: float) -> tuple[Plan, list[Part]]:
+def split(book: Book, max_work: float) -> tuple[Plan, list[Part]]:
     """Equal requests are priced once."""
     items, jobs = [], []
     distinct: dict[str, tuple[str, float]] = {}
-    for name, number, request, errors in rows:
-        job = None
-        if request is not None:
+    for row in book.rows:
+        job, faults = None, []
+        if (request := row.request) is not None:
             canonical = canonical_json(request)
             job = job_id("price", canonical)
             try:
                 if job not in distinct:
                     distinct[job] = canonical.decode(), _seconds(request, max_work)
             except engine.RequestError as error:
-                job, errors = None, row_errors(number, field_errors(error))
-        items.append(BatchItem(id=name, row=number, result=None, errors=errors))
+                job, faults = None, field_errors(error)
+        items.append(row.item(faults=faults))
         jobs.append(job)
-    return Plan(items=items, jobs=jobs), _pack(distinct, max_work)
+    return Plan(items=items, jobs=jobs, reading=book.reading), _pack(distinct, max_work)
 
 
 def _seconds(request: engine.PriceRequest, max_work: float) -> float:
@@ -131,10 +133,4 @@ def gather(plan: Plan, parts: Sequence[PartResult]) -> BatchResult:
         else item
         for item, job in zip(plan.items, plan.jobs, strict=True)
     ]
-    unpriced = sum(item.result is None for item in items)
-    return BatchResult(
-        items=items,
-        engine_version=engine.ENGINE_VERSION,
-        elapsed_ms=1000 * sum(part.seconds for part in parts),
-        warnings=[f"{unpriced:,} of {len(items):,} rows could not be priced"] if unpriced else [],
-    )
+    return batch_result(items, plan.reading, sum(part.seconds for part in parts))

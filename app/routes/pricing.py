@@ -25,7 +25,7 @@ from app.routes.messages import (
 )
 from app.routes.route import Service, route
 from bondbridge import books
-from engine.terms.batch import Row
+from engine.terms.batch import Book
 from engine.terms.results import PriceResult
 from engine.work import formula_is_instant
 from worker.batch import split
@@ -112,7 +112,7 @@ async def batch(service: Service, http: Request) -> Response:
 
 
 def _prepare_batch(
-    read: Callable[[bytes], list[Row]], data: bytes, max_work: float
+    read: Callable[[bytes], Book], data: bytes, max_work: float
 ) -> tuple[bytes, list[tuple[float, str]], float]:
     plan, parts = split(read(data), max_work)
     seconds, most = sum(part.seconds() for part in parts), _BATCH_WORK * max_work

@@ -12,14 +12,14 @@ from bondbridge.books.errors import BookError, CellError
 from bondbridge.books.sheet import records
 from bondbridge.books.text import decode
 from engine import PriceRequest
-from engine.terms.batch import MAX_ROWS, Row, RowError
+from engine.terms.batch import MAX_ROWS, Book, Row, RowError
 from engine.terms.errors import field_errors
 
 _PARTS = [name for name, field in PriceRequest.model_fields.items() if field.is_required()]
 _OTHER_TYPE = "The type that this row has chosen has no such field; leave the cell empty"
 
 
-def read_book(data: bytes) -> list[Row]:
+def read_book(data: bytes) -> Book:
     """The rows of a book, in order. Raises `BookError` only if none of them can be read."""
     (header_number, header), *rows = islice(records(decode(data)), MAX_ROWS + 2)
     columns = match_header(header, header_number)
@@ -28,7 +28,7 @@ def read_book(data: bytes) -> list[Row]:
     if len(rows) > MAX_ROWS:
         raise BookError("", f"The book has more than {MAX_ROWS:,} rows, which is the limit; split it")
     book = _Book(header, columns, [cells for _, cells in rows])
-    return [book.row(number, cells) for number, cells in rows]
+    return Book([book.row(number, cells) for number, cells in rows])
 
 
 class _Book:

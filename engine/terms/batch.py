@@ -1,14 +1,17 @@
 """The rows of a batch, as they are read and as they come back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 from pydantic import Field
 
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError
+from engine.terms.reading import ColumnReading, Reading
 from engine.terms.request import PriceRequest
 from engine.terms.results import Computed, PriceResult
+from engine.version import ENGINE_VERSION
 
 MAX_ROWS = 10_000
 
@@ -26,16 +29,6 @@ class RowError(FieldError):
         return f"{where}: {self.message}"
 
 
-class Row(NamedTuple):
-    """One instrument to price. It has a request, or else errors."""
-
-    id: str
-    """The row's own id, or its number if it has none."""
-    number: int
-    request: PriceRequest | None
-    errors: list[RowError]
-
-
 class BatchItem(Terms):
     """One row of a batch. It has a result, or else errors."""
 
@@ -45,6 +38,8 @@ class BatchItem(Terms):
     """Number of the row as a spreadsheet shows it, or of the request in a JSON list. Both start at 1."""
     result: PriceResult | None
     errors: list[RowError]
+    remarks: dict[str, str] = Field(default_factory=dict, examples=[{"ISIN": "XS0000000017"}])
+    """The row's cells in columns that bear on no price, such as an ISIN or a desk, under their headers."""
 
 
 class BatchResult(Computed):
@@ -53,7 +48,46 @@ class BatchResult(Computed):
     type: Literal["batch"] = "batch"
     items: list[BatchItem]
     """In the order of the rows."""
+    columns: list[ColumnReading] = Field(default_factory=list)
+    """What each column of the file was taken to mean. It is empty for a batch in JSON."""
+
+
+class Row(NamedTuple):
+    """One instrument to price. It has a request, or else errors."""
+
+    id: str
+    """The row's own id, or its number if it has none."""
+    number: int
+    request: PriceRequest | None
+    errors: list[RowError]
+    remarks: Mapping[str, str] = MappingProxyType({})
+
+    def item(self, result: PriceResult | None = None, faults: Iterable[FieldError] = ()) -> BatchItem:
+        """The row as it comes back, with any faults that were found after it was read."""
+        errors = [*self.errors, *row_errors(self.number, faults)]
+        return BatchItem(
+            id=self.id, row=self.number, result=result, errors=errors, remarks=dict(self.remarks)
+        )
+
+
+class Book(NamedTuple):
+    """The rows of a batch, and how they were read."""
+
+    rows: list[Row]
+    reading: Reading = Reading()
 
 
 def row_errors(row: int, errors: Iterable[FieldError]) -> list[RowError]:
     return [RowError(field=each.field, message=each.message, row=row, column=each.field) for each in errors]
+
+
+def batch_result(items: list[BatchItem], reading: Reading, seconds: float) -> BatchResult:
+    unpriced = sum(item.result is None for item in items)
+    failures = [f"{unpriced:,} of {len(items):,} rows could not be priced"] if unpriced else []
+    return BatchResult(
+        items=items,
+        columns=reading.columns,
+        engine_version=ENGINE_VERSION,
+        elapsed_ms=1000 * seconds,
+        warnings=[*failures, *reading.notes],
+    )

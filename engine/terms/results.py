@@ -1,11 +1,12 @@
 """What pricing returns. A value that does not exist is None, with a warning; never NaN."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from engine.terms.base import Terms
+from engine.terms.display import display
 
 MethodName = Literal["closed_form", "transform", "lattice", "monte_carlo"]
 
@@ -19,6 +20,13 @@ class Computed(Terms):
     """Time spent computing, in milliseconds."""
     warnings: list[str]
     """What to know before trusting the numbers."""
+
+    def __str__(self) -> str:
+        return display(self)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """IPython and Jupyter show a result through this."""
+        printer.text(str(self))
 
 
 class BoundaryPoint(Terms):

@@ -47,7 +47,7 @@ def test_a_number_that_is_not_finite_spoils_only_its_row(server):
 def test_a_field_given_twice_spoils_only_its_row():
     good = json.dumps(body("merton") | {"id": ":"}).replace('":"', '"\\u003a"')
     bad = json.dumps(body("merton")).replace('"debt"', '"debt": 70, "debt"')
-    rows = read_json_batch(f'{{"requests": [{good}, {bad}]}}'.encode())
+    rows = read_json_batch(f'{{"requests": [{good}, {bad}]}}'.encode()).rows
     assert [(row.id, [error.field for error in row.errors]) for row in rows] == [
         (":", []),
         ("2", ["firm.debt"]),

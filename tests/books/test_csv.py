@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import engine
-from bondbridge.books import BookError, decode, read_book, write_table
+from bondbridge import books
+from bondbridge.books import BookError, decode, write_table
 from engine.terms.batch import MAX_ROWS, BatchItem, RowError
 from tests.cases import CASES, request
 
@@ -30,6 +31,10 @@ ROW = {
     "rates.rate": "5%",
 }
 HEADER, LINE = ",".join(ROW), ",".join(ROW.values())
+
+
+def read_book(data, columns=None):
+    return books.read_book(data).rows
 
 
 def as_csv(rows, **dialect):

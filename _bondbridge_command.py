@@ -1,0 +1,31 @@
+"""Starts the `bondbridge` command, and each process that `bondbridge serve` runs.
+
+Our packages `app`, `worker` and `engine` have names that many projects use too. This module has a name of
+its own, so it is found whatever is on PYTHONPATH, and it sees to it that they are found as well.
+"""
+
+import os
+import sys
+
+
+def _demote_pythonpath() -> None:
+    """Moves PYTHONPATH's folders to the end of the search, where they supply only what nothing else does.
+
+    The folder that holds this module keeps its place. `pathlib` is not used, as it could be shadowed too.
+    """
+    if not (variable := os.environ.get("PYTHONPATH")):
+        return
+    ours = os.path.realpath(os.path.dirname(__file__))  # noqa: PTH120
+    theirs = {os.path.realpath(folder) for folder in variable.split(os.pathsep)} - {ours}
+    sys.path.sort(key=lambda folder: os.path.realpath(folder) in theirs)
+
+
+def main() -> None:
+    _demote_pythonpath()
+    from app import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,172 @@
+"""Results as plain text, for `print` and the command line.
+
+It walks a result's fields, so a new field is shown without being listed here. The tables below only improve
+on the label and the digits that it would get.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+
+Fields = Mapping[str, Any]
+
+
+class _Style(NamedTuple):
+    label: str
+    digits: str = ".6g"
+    error: str = ""
+    """The field that holds the figure's standard error."""
+
+
+_STYLES = {
+    "price": _Style("Price", ".6f", "standard_error"),
+    "clean_price": _Style("Clean price", ".6f"),
+    "accrued": _Style("Accrued", ".6f"),
+    "risk_free_price": _Style("Risk-free price", ".6f"),
+    "option_value": _Style("Option value", ".6f"),
+    "upfront": _Style("Upfront", ".6f"),
+    "protection_leg": _Style("Protection leg", ".6f"),
+    "risky_annuity": _Style("Risky annuity", ".6f"),
+    "yield_to_maturity": _Style("Yield (continuous)", ".4%"),
+    "street_yield": _Style("Street yield", ".4%"),
+    "yield_to_worst": _Style("Yield to worst", ".4%"),
+    "worst_date": _Style("Worst date"),
+    "credit_spread_bp": _Style("Credit spread (bp)", ".3f", "spread_error_bp"),
+    "par_spread_bp": _Style("Par spread (bp)", ".3f", "spread_error_bp"),
+    "z_spread_bp": _Style("Z-spread (bp)", ".3f"),
+    "basis_bp": _Style("Basis (bp)", ".3f"),
+    "default_probability": _Style("Default probability", ".6g", "default_probability_error"),
+    "expected_recovery": _Style("Expected recovery", ".2%"),
+}
+"""The figures of a price, in the order in which they are shown."""
+_ELSEWHERE = {
+    "spread_bp": _Style("Spread (bp)", ".6g", "spread_error_bp"),
+    "model_spread_bp": _Style("Model spread (bp)", ".3f", "spread_error_bp"),
+    "residual_bp": _Style("Residual (bp)", ".3f"),
+    "rms_error_bp": _Style("RMS error (bp)", ".3f"),
+    "dv01": _Style("DV01"),
+    "cs01": _Style("CS01"),
+}
+_HEADLINE = ("price", "credit_spread_bp", "par_spread_bp", "default_probability")
+_COLUMNS = {
+    "points": ("maturity", *_HEADLINE, "method"),
+    "items": ("id", *_HEADLINE, "method"),
+}
+"""The columns of the tables that would be too wide with them all."""
+_UNSHOWN = frozenset(
+    ("type", "engine_version", "elapsed_ms", "warnings", "errors", "paths", "seed", "request", "columns")
+)
+_LABEL_WIDTH = 21
+_MOST_ROWS = 60
+
+
+def display(result: BaseModel, most_rows: int | None = _MOST_ROWS) -> str:
+    """A line for each figure, then a table for each list, then the errors and warnings."""
+    fields = result.model_dump()
+    own = {name: value for name, value in fields.items() if name != "base"}
+    fields = fields.get("base", {}) | own  # a risk result opens with its price
+    blocks = [_figures(fields)]
+    for name, part in fields.items():
+        if name not in _UNSHOWN and isinstance(part, dict | list) and part:
+            blocks.append(_part(name, part, most_rows))
+    blocks.append([printable(line) for line in _abridged(list(dict.fromkeys(_remarks(fields))), most_rows)])
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def printable(text: str) -> str:
+    """A file's text must not drive the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def label(field: str) -> str:
+    """The words for a field: `credit_spread_bp` is "Credit spread (bp)"."""
+    return _style(field).label
+
+
+def _style(field: str) -> _Style:
+    if style := _STYLES.get(field) or _ELSEWHERE.get(field):
+        return style
+    if "." in field:
+        return _Style(field)
+    words = field.removesuffix("_bp").replace("_", " ").capitalize()
+    return _Style(words + " (bp)" * field.endswith("_bp"), error=f"{field}_error")
+
+
+def _scalars(fields: Fields) -> list[str]:
+    """The fields that have one value each, less the errors that are shown beside their figures."""
+    errors = {_style(name).error for name in fields}
+    hidden = _UNSHOWN | errors
+    return [name for name in fields if name not in hidden and not isinstance(fields[name], dict | list)]
+
+
+def _text(fields: Fields, name: str) -> str:
+    value, style = fields.get(name), _style(name)
+    if not isinstance(value, float):
+        return "" if value is None else printable(str(value))
+    # Amounts of money are more often wanted in whole units than with an exponent.
+    digits = ".0f" if style.digits == ".6g" and 1e5 <= abs(value) < 1e15 else style.digits
+    error = None if name == "spread_bp" and "model_spread_bp" in fields else fields.get(style.error)
+    return f"{value:z,{digits}}" + ("" if error is None else f" ± {error:.2g}")
+
+
+def _figures(fields: Fields) -> list[str]:
+    names = [name for name in _scalars(fields) if fields[name] is not None and name != "method"]
+    if fields.get("accrued") == 0:
+        names = [name for name in names if name not in ("accrued", "clean_price")]
+    if "price" in names:
+        names.sort(key=lambda name: [*_STYLES, name].index(name))
+    lines = {label(name): _text(fields, name) for name in names}
+    if method := fields.get("method"):
+        effort = f", {fields['paths']:,} paths, seed {fields['seed']}" if fields.get("paths") else ""
+        lines["Method"] = f"{method}{effort}, {fields['elapsed_ms']:,.1f} ms"
+    width = max([_LABEL_WIDTH, *(len(name) + 2 for name in lines)])
+    return [f"{name:<{width}}{text}" for name, text in lines.items()]
+
+
+def _part(name: str, part: Fields | list[Any], most_rows: int | None) -> list[str]:
+    if isinstance(part, list):
+        rows = [_flat(row) if isinstance(row, dict) else {name: row} for row in part]
+    elif all(isinstance(row, dict | None) for row in part.values()):
+        rows = [{name: label(key)} | row for key, row in part.items() if row]
+        return _abridged(_table(rows, _scalars(rows[0])), most_rows) if rows else []
+    else:
+        return [label(name), *(f"  {line}" for line in _figures(_flat(part)))]
+    columns = _COLUMNS.get(name) or [*dict.fromkeys(column for row in rows for column in _scalars(row))]
+    return [label(name), *(f"  {line}" for line in _abridged(_table(rows, columns), most_rows))]
+
+
+def _flat(fields: Fields) -> dict[str, Any]:
+    """The fields of a row, with those of its result and its risk."""
+    return {**(fields.get("result") or {}), **(fields.get("risk") or {}), **fields}
+
+
+def _table(rows: Sequence[Fields], names: Sequence[str]) -> list[str]:
+    columns = []
+    for name in names:
+        if any(row.get(name) is not None for row in rows):
+            cells = [label(name), *(_text(row, name) for row in rows)]
+            justify = str.rjust if any(isinstance(row.get(name), float) for row in rows) else str.ljust
+            width = max(map(len, cells))
+            columns.append([justify(cell, width) for cell in cells])
+    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+
+
+def _abridged(lines: list[str], most: int | None) -> list[str]:
+    if most is None or len(lines) <= most:
+        return lines
+    half = most // 2
+    return [*lines[:half], f"... {len(lines) - 2 * half:,} more ...", *lines[-half:]]
+
+
+def _remarks(fields: Fields, subject: str = "") -> Iterator[str]:
+    """The errors and warnings of a result and of its rows."""
+    for error in fields.get("errors") or ():
+        place = error.get("column") or error["field"]
+        yield f"Error: {subject}{place}{': ' if place else ''}{error['message']}"
+    for part in fields.values():
+        for row in part if isinstance(part, list) else ():
+            if isinstance(row, dict) and (name := row.get("id") or row.get("name")):
+                yield from _remarks(_flat(row), f"{name}: ")
+    for warning in fields.get("warnings") or ():
+        yield f"Warning: {subject}{warning}"
