@@ -1,17 +1,13 @@
 """The `bondbridge` command. Each subcommand imports only what it needs, so that it starts quickly."""
 
-import math
-import os
 import socket
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
-from urllib.parse import urlsplit
 
 import typer
 
-from app import logs
+from app import checks, logs
 from app.listener import listen
 from app.settings import Settings, StartError
 
@@ -28,36 +24,6 @@ def _flag(name: str, description: str, **options: Any) -> Any:
     return typer.Option(f"--{name}", envvar=variable, help=description, **options)
 
 
-def _check_url(url: str | None) -> str | None:
-    """The message leaves the URL out, as it may hold a password."""
-    if url is None:
-        return None
-    from redis import ConnectionPool, RedisError
-
-    # A bare / ? or # ends a password early, and part of it would then be logged as the port.
-    with suppress(ValueError, TypeError, RedisError):
-        ConnectionPool.from_url(url).make_connection()  # this does not connect
-        if url.startswith("unix:") or url.count("@") == urlsplit(url).netloc.count("@"):
-            return url
-    raise StartError(
-        "--redis-url should be redis://, rediss:// or unix://, with options that redis-py knows "
-        "and its password percent-encoded"
-    )
-
-
-def _check_heartbeat(file: Path | None) -> Path | None:
-    if file and not os.access(file if file.exists() else file.parent, os.W_OK):
-        raise StartError(f"Cannot write {file}; give another --heartbeat-file")
-    return file
-
-
-def _check_number(value: float) -> float:
-    """NaN passes every range, and would turn a limit off."""
-    if math.isnan(value):
-        raise typer.BadParameter("nan is not a number")
-    return value
-
-
 def _print_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
@@ -68,10 +34,13 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-_REDIS = "redis://, rediss:// (TLS) or unix://. It may carry a password."
+_REDIS = "redis://, rediss:// (TLS), unix:// or redis+sentinel://. It may carry a password."
 Host = Annotated[str, _flag("host", "Address to listen on.")]
 Port = Annotated[int, _flag("port", "Port to listen on.", min=0, max=65535)]
-RedisUrl = Annotated[str, _flag("redis-url", _REDIS, callback=_check_url)]
+RootPath = Annotated[
+    str, _flag("root-path", "The prefix under which a proxy serves the API.", callback=checks.root_path)
+]
+RedisUrl = Annotated[str, _flag("redis-url", _REDIS, callback=checks.redis_url)]
 ResultTtl = Annotated[int, _flag("result-ttl", "Seconds to keep a job after it ends.", min=1, max=10**9)]
 MaxQueue = Annotated[int, _flag("max-queue", "Most unfinished jobs; more get a 429.", min=1)]
 MaxWork = Annotated[
@@ -81,14 +50,14 @@ MaxWork = Annotated[
         "Most estimated seconds of one core for a request.",
         min=0,
         max=10**9,
-        callback=_check_number,
+        callback=checks.number,
     ),
 ]
 Threads = Annotated[
     int | None, _flag("threads", "Threads for a simulation.", min=1, show_default="all cores")
 ]
 JobTimeout = Annotated[
-    float, _flag("job-timeout", "Seconds after which a running job fails.", min=0.001, callback=_check_number)
+    float, _flag("job-timeout", "Seconds after which a running job fails.", min=0.001, callback=checks.number)
 ]
 
 
@@ -105,8 +74,9 @@ def _options(
 def serve(
     host: Host = Settings.host,
     port: Port = Settings.port,
+    root_path: RootPath = Settings.root_path,
     redis_url: Annotated[
-        str | None, _flag("redis-url", _REDIS, callback=_check_url, show_default="an embedded Valkey")
+        str | None, _flag("redis-url", _REDIS, callback=checks.redis_url, show_default="an embedded Valkey")
     ] = None,
     data_dir: Annotated[Path, _flag("data-dir", "Where the embedded Valkey keeps jobs.")] = Path(
         ".bondbridge"
@@ -121,7 +91,11 @@ def serve(
     """Run the API and workers in one."""
     from app import launcher
 
-    settings = Settings(host, port, redis_url or "", result_ttl, max_queue, max_work, threads, job_timeout)
+    settings = Settings(
+        host, port, redis_url or "", result_ttl, max_queue, max_work, threads, job_timeout, root_path
+    )
+    if redis_url:
+        checks.redis_is_usable(redis_url)
     launcher.serve(settings, workers=workers, data_dir=None if redis_url else data_dir)
 
 
@@ -129,6 +103,7 @@ def serve(
 def api(
     host: Host = Settings.host,
     port: Port = Settings.port,
+    root_path: RootPath = Settings.root_path,
     redis_url: RedisUrl = Settings.redis_url,
     result_ttl: ResultTtl = Settings.result_ttl,
     max_queue: MaxQueue = Settings.max_queue,
@@ -138,8 +113,10 @@ def api(
     """Run the API alone."""
     from app import server
 
-    settings = Settings(host, port, redis_url, result_ttl, max_queue, max_work)
+    settings = Settings(host, port, redis_url, result_ttl, max_queue, max_work, root_path=root_path)
     logs.configure(settings)
+    if fd is None:  # Otherwise `serve` has checked, and would only start this process again.
+        checks.redis_is_usable(redis_url)
     server.run(settings, listen(settings) if fd is None else socket.socket(fileno=fd))
 
 
@@ -153,7 +130,7 @@ def worker(
         _flag(
             "heartbeat-file",
             "A file to touch each second while ready, for health checks.",
-            callback=_check_heartbeat,
+            callback=checks.heartbeat_file,
         ),
     ] = None,
 ) -> None:
@@ -161,6 +138,7 @@ def worker(
     from worker.process import Worker
 
     logs.configure(Settings(redis_url=redis_url))
+    checks.redis_is_usable(redis_url)
     Worker(redis_url, threads=threads, timeout=job_timeout, heartbeat=heartbeat_file).work()
 
 
@@ -177,6 +155,7 @@ def price(
 
 
 def main() -> None:
+    checks.drop_service_link()
     try:
         cli(prog_name="bondbridge")
     except StartError as error:

@@ -20,7 +20,8 @@ class Lines(logging.Formatter):
         super().__init__()
         url = urlsplit(settings.redis_url)
         query = parse_qs(url.query)
-        passwords = (url.password or "", *query.get("password", ()), *query.get("ssl_password", ()))
+        options = (value for name, values in query.items() if name.endswith("password") for value in values)
+        passwords = (url.password or "", *options)
         secrets = {*settings.api_keys, *passwords, *map(unquote, passwords)} - {""}
         self._secrets, self._plain = sorted(secrets, key=len, reverse=True), sys.stderr.isatty()
 

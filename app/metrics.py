@@ -9,7 +9,7 @@ from http import HTTPMethod
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
 from prometheus_client.core import GaugeMetricFamily, HistogramMetricFamily
 
-from worker.board import Census
+from worker.client import Census
 
 _LATENCIES = (0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30)
 _JOB_POWERS = range(-3, 7)
@@ -48,12 +48,14 @@ class _CensusCollector:
         yield GaugeMetricFamily("bondbridge_redis_up", "Whether Redis answers.", census is not None)
         if census is None:
             return
-        yield GaugeMetricFamily("bondbridge_workers", "Live workers of this engine version.", census.workers)
+        yield GaugeMetricFamily(
+            "bondbridge_workers", "Live workers that run this API's jobs.", census.workers
+        )
         depths = GaugeMetricFamily("bondbridge_queue_depth", "Jobs that wait.", labels=["lane"])
         ages = GaugeMetricFamily("bondbridge_queue_age_seconds", "The longest wait.", labels=["lane"])
-        for lane, (depth, age) in census.queues.items():
-            depths.add_metric([lane], depth)
-            ages.add_metric([lane], age)
+        for name, (depth, age) in census.queues.items():
+            depths.add_metric([name], depth)
+            ages.add_metric([name], age)
         yield from (depths, ages, _job_times(census.durations))
 
 

@@ -13,7 +13,7 @@ from app import problems
 from app.routes import ROUTES
 from app.routes.messages import FILE, JSON, MAX_WAIT
 from app.routes.route import Route
-from worker.layout import ID_PATTERN
+from worker.ids import ID_PATTERN
 
 TITLE = "bondbridge"
 Schema = dict[str, Any]
@@ -50,10 +50,10 @@ _PROBLEMS = {
     404: "There is no such job, or it has expired.",
     409: "The job has not succeeded.",
     413: "The body is too large.",
-    415: "The Content-Type is not one that this route takes.",
+    415: "The Content-Type is not one that this route takes, or the body is compressed.",
     422: "The request is at fault; `errors` names the fields.",
     429: "The queue is full. Try again after `Retry-After` seconds.",
-    503: "Redis or a worker is unavailable, or Redis is full. Try again after `Retry-After` seconds.",
+    503: "The service cannot do this now, and `detail` says why. Try again if there is a `Retry-After`.",
 }
 _ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "string", "pattern": ID_PATTERN}}
 _PREFER = {

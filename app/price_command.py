@@ -20,7 +20,7 @@ from engine.progress import Progress
 from engine.terms.batch import BatchResult, Book
 from engine.terms.display import printable
 from engine.terms.errors import field_errors
-from worker import batch
+from worker import batch, parts
 
 
 def price_file(name: str, *, as_json: bool, threads: int | None) -> int:
@@ -80,13 +80,13 @@ def _price(
 
 
 def _price_book(book: Book, threads: int | None, progress: Progress) -> BatchResult:
-    plan, parts = batch.split(book, max_work=sys.float_info.max)
-    total, done, priced = sum(part.seconds() for part in parts), 0.0, []
-    for part in parts:
-        share = part.seconds() / total
-        priced.append(batch.price_part(part, {}, threads, partial(batch.scale, progress, done, share)))
+    job = batch.prepare(book, max_work=sys.float_info.max)
+    done, priced = 0.0, []
+    for part in job.parts:
+        share = part.seconds() / job.seconds
+        priced.append(parts.run_part(part, {}, threads, partial(parts.scale, progress, done, share)))
         done += share
-    return batch.gather(plan, priced)
+    return BatchResult.model_validate(batch.gather(job.request, parts.merge(priced)))
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from bondbridge.errors import InvalidError
 from engine import RequestError
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
+from worker.faults import lasting_fault
 from worker.jobs import FormatError
 
 MEDIA_TYPE = "application/problem+json"
@@ -55,6 +56,8 @@ async def _refused(request: Request, error: HTTPException) -> Response:
 
 async def _unavailable(request: Request, error: RedisError) -> Response:
     request.scope["log"]["cause"] = str(error)
+    if fault := lasting_fault(error):
+        return problem(503, f"{fault}. Trying again will not help until that is put right")
     state = "full" if isinstance(error, OutOfMemoryError) else "unavailable"
     return problem(503, f"Redis is {state}. Try again: a repeated request is safe", RETRY)
 

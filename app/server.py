@@ -9,23 +9,25 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import problems, workbench
+from app.compression import Compression
 from app.logs import Lines
 from app.metrics import Metrics
 from app.observer import Observer
 from app.openapi import TITLE, specification
+from app.proxies import CacheControl, RootPath
 from app.routes import ROUTES
 from app.routes.route import Service
 from app.settings import Settings
-from worker.board import Board
+from worker.client import JobClient
 
 
 def create_app(settings: Settings) -> FastAPI:
-    board = Board(settings.redis_url, ttl=settings.result_ttl, max_queue=settings.max_queue)
-    service = Service(settings, board, Metrics())
+    jobs = JobClient(settings.redis_url, ttl=settings.result_ttl, max_queue=settings.max_queue)
+    service = Service(settings, jobs, Metrics())
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        async with board.connected():
+        async with jobs.connected():
             yield
 
     app = FastAPIOffline(
@@ -39,16 +41,21 @@ def create_app(settings: Settings) -> FastAPI:
         # Swagger UI would otherwise send the specification's address to a public validator.
         swagger_ui_parameters={"validatorUrl": None},
     )
+    app.add_middleware(Compression)
     app.add_middleware(Observer, metrics=service.metrics, lines=Lines(settings))
+    app.add_middleware(CacheControl)
+    if settings.root_path:
+        paths = [getattr(route, "path", "/") for route in app.routes]
+        app.add_middleware(RootPath, prefix=settings.root_path, paths=paths)
     app.openapi = specification  # type: ignore[method-assign]
-    app.state.board = board
+    app.state.jobs = jobs
     return app
 
 
 class _Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Answers the clients that are waiting for jobs, which would otherwise hold up the exit."""
-        self.config.app.state.board.closing = True  # type: ignore[union-attr]
+        self.config.app.state.jobs.closing = True  # type: ignore[union-attr]
         await super().shutdown(sockets)
 
 

@@ -28,7 +28,11 @@ class Settings:
     max_work: float = 900.0
     threads: int | None = None
     job_timeout: float = 3600.0
+    root_path: str = ""
     api_keys: tuple[str, ...] = field(default_factory=_keys_from_environment, repr=False)
+
+    def describe_full_queue(self) -> str:
+        return f"The queue depth is at its limit of {self.max_queue:,} jobs (max-queue)"
 
     def environment(self) -> dict[str, str]:
         """The variables that give a child process these settings."""

@@ -18,10 +18,10 @@ import httpx
 from redis import Redis, RedisError
 
 from worker.embedded import valkey_command
+from worker.keys import QUEUE_CLASSES, queue_name
 from worker.store import Store
 
 BONDBRIDGE = str(Path(sys.executable).with_name("bondbridge"))
-LEASES = "bondbridge:leases"
 START_SECONDS = 240
 """A first start compiles the kernels."""
 Found = TypeVar("Found")
@@ -148,18 +148,33 @@ class Site(ExitStack):
     def valkey(self) -> Process:
         """The embedded server on its own, for `api` and `worker` to use."""
         port = free_port()
-        self.redis_url = f"redis://127.0.0.1:{port}"
         command = valkey_command(self.folder, Path("valkey.sock"))
         process = self.run(*command, "--bind", "127.0.0.1", "--port", str(port))
+        self.use(port)
+        return process
+
+    def redis_server(self, *options: str) -> tuple[Process, int]:
+        """The system's Redis, in a folder of its own. Returns it with its port, once it listens."""
+        port = free_port()
+        (folder := self.folder / f"redis-{port}").mkdir()
+        place = ("--bind", "127.0.0.1", "--port", str(port), "--dir", str(folder))
+        process = self.run("redis-server", *place, "--save", "", "--repl-diskless-sync-delay", "0", *options)
+        until(lambda: "Ready to accept" in process.output())
+        return process, port
+
+    def use(self, port: int) -> None:
+        """Makes the server on this port the one that `api` and `worker` are given."""
+        self.redis_url = f"redis://127.0.0.1:{port}"
         self.redis = self.enter_context(Redis.from_url(self.redis_url))
         self.store = Store(self.redis_url, threading.Event())
+        self.callback(self.store.redis.close)
         until(self.redis.ping)
-        return process
 
     def expire_leases(self) -> list[bytes]:
         """Does now what would happen in some seconds if all workers were dead. Returns the orphaned jobs."""
-        self.redis.zunionstore(LEASES, {LEASES: 0})
-        return list(self.store.call("recover"))
+        for execution in self.redis.keys("rq:execution:*"):
+            self.redis.delete(execution)
+        return [job for name in QUEUE_CLASSES for job in self.store.call("recover", queue_name(name))[0]]
 
     def api(self, *flags: str, env: Mapping[str, str] | None = None) -> Api:
         return self.listen([BONDBRIDGE, "api", f"--redis-url={self.redis_url}", *flags], env, "/health")

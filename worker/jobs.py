@@ -4,13 +4,13 @@ from datetime import UTC, datetime
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from engine import BondResult, CdsResult, CurveResult, RiskResult, SpreadsResult
 from engine.terms.base import Terms
 from engine.terms.batch import BatchResult
 from engine.terms.errors import FieldError
-from worker.layout import FORMAT
+from worker.keys import FORMAT
 
 JobResult = Annotated[
     BondResult | CdsResult | CurveResult | RiskResult | SpreadsResult | BatchResult,
@@ -68,6 +68,7 @@ class Record(NamedTuple):
     finished: bytes | None
     result: bytes | None
     error: bytes | None
+    flawed: bytes | None
 
     @classmethod
     def read(cls, values: list[bytes]) -> Self | None:
@@ -81,6 +82,11 @@ class Record(NamedTuple):
     def is_open(self) -> bool:
         return self.finished is None
 
+    @property
+    def is_cached(self) -> bool:
+        """Whether it answers its request again. A result with a hole that is our fault does not."""
+        return self.result is not None and self.flawed is None
+
     def to_json(self, job_id: str, *, cached: bool = False) -> bytes:
         """The JSON of a `Job`."""
         head = {
@@ -93,7 +99,7 @@ class Record(NamedTuple):
             "finished_at": _time(self.finished),
             "expires_at": _time(self.finished, int(self.ttl)),
         }
-        error = to_json(JobError.model_validate_json(self.error)) if self.error else b"null"
+        error = to_json({"errors": []} | from_json(self.error)) if self.error else b"null"
         return b'%b,"result":%b,"error":%b}' % (to_json(head)[:-1], self.result or b"null", error)
 
 

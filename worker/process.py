@@ -1,4 +1,4 @@
-"""A worker process: a thread for each lane, and a main thread that keeps their leases and watches them."""
+"""A worker process: a thread for each queue, and a main thread that keeps their leases and watches them."""
 
 import logging
 import os
@@ -9,25 +9,31 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from redis import RedisError
+from redis import OutOfMemoryError, RedisError
 
 import engine
+from worker.faults import lasting_fault
 from worker.jobs import JobError
-from worker.lane import LaneWorker
-from worker.layout import LANES, RELEASE, Lane, queue_name
-from worker.run import Run
+from worker.keys import QUEUE_CLASSES, RELEASE, queue_name
+from worker.queue_worker import QueueWorker
+from worker.run import Claim, Ending, Outcome, Run
 from worker.stopped import Stopped
-from worker.store import RETRY_SECONDS, Store, connect
+from worker.store import RETRY_SECONDS, Store
 
 log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.2
+"""How often leases are renewed, which is also how soon a cancelled job is noticed."""
 _SETTLE_SECONDS = 2.0
 """After an outage every lease has run out, so live workers get this long to renew theirs."""
 _RESCUE_SECONDS = 1.0
-"""An idle lane, on any worker, gets this long to take a job that has lost its worker."""
+"""An idle worker, anywhere, gets this long to take a job that has lost its worker."""
 _STUCK_SECONDS = 60.0
+"""A job that has not stopped this long after being told to is not going to."""
 _EXIT_SECONDS = 2.0
+"""Time for each thread to come out of its one-second wait for a job."""
+_COMPLAINT_SECONDS = 10.0
+"""Between the lines that an outage puts in the log."""
 
 
 class Worker:
@@ -37,13 +43,20 @@ class Worker:
     """
 
     def __init__(self, url: str, *, threads: int | None, timeout: float, heartbeat: Path | None) -> None:
-        self._url, self._threads, self._timeout, self._heartbeat = url, threads, timeout, heartbeat
-        self._name = uuid.uuid4().hex
+        self._threads, self._timeout, self._heartbeat = threads, timeout, heartbeat
+        # The script tells our workers from stock ones by the start of the name.
+        self._name = f"bondbridge-{uuid.uuid4().hex[:12]}"
         self._stopping = threading.Event()
         self._store = Store(url, self._stopping)
+        self._queue_workers = [
+            QueueWorker(
+                queue_name(name), f"{self._name}-{name}", self._store.redis, self._execute, self._stopping
+            )
+            for name in QUEUE_CLASSES
+        ]
         self._runs: dict[str, Run] = {}
         self._claiming = threading.Lock()
-        self._rescues = threading.Semaphore(len(LANES))
+        self._rescues = threading.Semaphore(len(QUEUE_CLASSES))
         self._signalled = False
         self._connected_since: float | None = None
         self._next_round = self._next_complaint = 0.0
@@ -53,60 +66,61 @@ class Worker:
         engine.warm_up()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
-        lanes = [threading.Thread(target=self._serve, args=(lane,), daemon=True) for lane in LANES]
-        for lane in lanes:
-            lane.start()
+        threads = [
+            threading.Thread(target=self._serve, args=(each,), daemon=True) for each in self._queue_workers
+        ]
+        for thread in threads:
+            thread.start()
         log.info("worker ready", extra={"release": RELEASE})
         while not self._signalled:
             self._tick()
             time.sleep(_TICK_SECONDS)
         self._leave()
         deadline = time.monotonic() + _EXIT_SECONDS
-        for lane in lanes:
-            lane.join(max(deadline - time.monotonic(), 0))
+        for thread in threads:
+            thread.join(max(deadline - time.monotonic(), 0))
         log.info("worker stopped")
 
     def _on_signal(self, *_: object) -> None:
         # A handler must take no lock, as the code that it interrupts may hold it.
         self._signalled = True
 
-    def _serve(self, lane: Lane) -> None:
-        queue, connection = queue_name(lane), connect(self._url)
+    def _serve(self, worker: QueueWorker) -> None:
         while not self._stopping.is_set():
-            with suppress(RedisError):
-                LaneWorker(queue, connection, self._execute, self._stopping).work(logging_level="ERROR")
+            worker.work(logging_level="ERROR")
             self._stopping.wait(RETRY_SECONDS)
 
-    def _rescue(self, job_id: str) -> None:
-        """Runs a dead worker's job beside the lanes, as its own lane may be busy for minutes everywhere."""
+    def _rescue(self, worker: QueueWorker, job_id: str) -> None:
+        """Runs a dead worker's job on an extra thread, as its queue may be busy for minutes everywhere."""
         if not self._stopping.wait(_RESCUE_SECONDS):
             with self._rescues:
-                self._execute(job_id)
+                self._execute(worker, job_id)
 
-    def _execute(self, job_id: str) -> None:
+    def _execute(self, worker: QueueWorker, job_id: str) -> Ending | None:
         owner = uuid.uuid4().hex
         try:
-            if run := self._claim(job_id, owner):
-                run.perform(self._threads)
+            if run := self._claim(worker, job_id, owner):
+                return run.perform(self._threads)
         except Stopped:
             pass
         except Exception:
-            log.exception("lane failed", extra={"job_id": job_id})
+            log.exception("worker failed", extra={"job_id": job_id})
         finally:
             self._runs.pop(owner, None)
+        return None
 
-    def _claim(self, job_id: str, owner: str) -> Run | None:
+    def _claim(self, worker: QueueWorker, job_id: str, owner: str) -> Run | None:
         with self._claiming:
             if self._stopping.is_set():
-                return None  # the next recovery sends the ticket again
-            has_suspect = any(run.is_suspect for run in self._runs.copy().values())
-            claim = self._store.insist("claim", job_id, owner, int(has_suspect))
-            if claim:
-                kind, request, ttl, parts, suspect = claim
-                run = Run(self._store, job_id, owner, kind.decode(), request, int(ttl), int(parts), suspect)
-                self._runs[owner] = run
+                return None  # The next recovery sends the job again.
+            has_suspect = any(run.claim.is_suspect for run in self._runs.copy().values())
+            reply = self._store.insist(
+                "claim", worker.queue.name, job_id, owner, worker.name, int(has_suspect)
+            )
+            if reply:
+                run = self._runs[owner] = Run(self._store, job_id, owner, Claim.read(reply))
                 return run
-        if claim is not None:  # it went to the back of the queue, which may hold nothing else
+        if reply is not None:  # It went to the back of the queue, which may hold nothing else.
             self._stopping.wait(RETRY_SECONDS)
         return None
 
@@ -120,8 +134,11 @@ class Worker:
         except RedisError as error:
             self._connected_since, self._next_round = None, 0.0
             if now >= self._next_complaint:
-                self._next_complaint = now + 10
-                log.warning("Redis is unavailable", extra={"cause": str(error)})
+                self._next_complaint = now + _COMPLAINT_SECONDS
+                if fault := lasting_fault(error):
+                    log.error("Redis cannot be used", extra={"cause": fault})
+                else:
+                    log.warning("Redis is unavailable", extra={"cause": str(error)})
 
     def _watch(self, run: Run, now: float) -> None:
         if run.stopped:
@@ -132,21 +149,39 @@ class Worker:
                 os._exit(1)
         elif now - run.started > self._timeout:
             message = f"The job ran for longer than the limit of {self._timeout:g} s (job-timeout)"
-            run.end(JobError(code="timeout", message=message), self._store.call)
+            run.end(Outcome(JobError(code="timeout", message=message)), self._store.call)
             run.stop()
         elif not self._store.call("renew", run.job_id, run.owner, run.progress):
             run.stop()
 
     def _make_round(self, now: float) -> None:
+        self._store.follow_primary()
         self._store.call("arrive", self._name)
+        # A full Redis still extends the life of the workers' keys, though it refuses the other commands.
+        with suppress(OutOfMemoryError), self._store.redis.pipeline(transaction=False) as pipeline:
+            for worker in self._queue_workers:
+                worker.send_heartbeat(pipeline)
+            pipeline.execute()
         self._connected_since = self._connected_since or now
         self._next_round = now + 1
         if self._heartbeat:
             self._heartbeat.touch()
         if now - self._connected_since >= _SETTLE_SECONDS:
-            for job_id in self._store.call("recover", *map(queue_name, LANES)):
-                log.warning("job lost its worker", extra={"job_id": job_id.decode()})
-                threading.Thread(target=self._rescue, args=(job_id.decode(),), daemon=True).start()
+            if adopted := self._store.call("adopt"):
+                log.info("adopted jobs of an earlier release", extra={"jobs": adopted})
+            for worker in self._queue_workers:
+                self._recover(worker)
+
+    def _recover(self, worker: QueueWorker) -> None:
+        queue = worker.queue.name
+        orphans, lost = self._store.call("recover", queue)
+        for job_id in map(bytes.decode, orphans):
+            log.warning("job lost its worker", extra={"job_id": job_id})
+            threading.Thread(target=self._rescue, args=(worker, job_id), daemon=True).start()
+        if lost:
+            log.warning("jobs were missing from RQ's queue", extra={"queue": queue, "jobs": lost})
+        deferred = self._store.call("deferred", queue, *worker.deferred_to_try())
+        worker.offer_deferred([job_id.decode() for job_id in deferred])
 
     def _leave(self) -> None:
         self._stopping.set()
@@ -158,3 +193,5 @@ class Worker:
             for run in runs:
                 self._store.call("hand_back", run.job_id, run.owner)
             self._store.call("leave", self._name)
+            for worker in self._queue_workers:
+                worker.register_death()  # type: ignore[no-untyped-call]

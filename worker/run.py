@@ -5,57 +5,87 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import TypeAdapter
-from pydantic_core import to_json
+from pydantic import ValidationError
+from pydantic_core import from_json, to_json, to_jsonable_python
 from redis import RedisError
 
 from engine import RequestError
-from engine.terms.base import Terms
 from engine.terms.errors import field_errors
-from engine.terms.results import PriceResult
-from worker import batch
+from worker import batch, first_release, parts, split
 from worker.jobs import JobError
+from worker.reading import UnreadableError, read_request, reading
 from worker.stopped import Stopped
 from worker.store import Store
-from worker.tasks import TASKS
+from worker.tasks import SPLIT_TASKS, TASKS
 
 log = logging.getLogger(__name__)
 
-_PRICE: TypeAdapter[PriceResult] = TypeAdapter(PriceResult)
+Ending = Literal["succeeded", "failed", "deferred", "stopped"]
+_INTERNAL = JobError(code="internal", message="The engine failed; the worker's log has the cause")
 
 
-@dataclass
-class Run:
-    """A lane's thread performs it, while the worker's main thread watches it."""
+class Claim(NamedTuple):
+    """What Redis tells a worker of the job that it has taken."""
 
-    store: Store
-    job_id: str
-    owner: str
+    is_suspect: bool
     kind: str
     request: bytes
     ttl: int
     parts: int
-    is_suspect: bool
+    accepted_by: str | None
+    """The earlier release that accepted the job, if it was adopted from one."""
+
+    @classmethod
+    def read(cls, reply: list[Any]) -> Self:
+        is_suspect, kind, request, ttl, parts, accepted_by = reply
+        earlier = accepted_by.decode() if accepted_by else None
+        return cls(bool(is_suspect), kind.decode(), request, int(ttl), int(parts or 0), earlier)
+
+
+class Outcome(NamedTuple):
+    """A result or a `JobError`, as a model or as plain JSON."""
+
+    value: object
+    is_flawed: bool = False
+    """Whether a piece of the result is missing through our fault, so that it must not be cached."""
+
+
+@dataclass
+class Run:
+    """A queue's thread performs it, while the worker's main thread watches it."""
+
+    store: Store
+    job_id: str
+    owner: str
+    claim: Claim
     progress: float = 0.0
     started: float = field(default_factory=time.monotonic)
     stopped: float | None = None
     """When the run was told to stop."""
 
-    def perform(self, threads: int | None) -> None:
+    def perform(self, threads: int | None) -> Ending:
         self._log("job started")
         try:
-            self.end(self._outcome(threads), self.store.insist)
+            try:
+                return self.end(self._outcome(threads), self.store.insist)
+            except UnreadableError as error:
+                self.store.insist("defer", self.job_id, self.owner)
+                self._log("job left for a later release", cause=str(error))
+                return "deferred"
         except Stopped:
             self._log("job stopped")
+            return "stopped"
 
-    def end(self, outcome: Terms, call: Callable[..., object]) -> None:
-        """Stores a result or a `JobError`, through one of the store's ways to call."""
-        status, why = (
-            ("failed", {"code": outcome.code}) if isinstance(outcome, JobError) else ("succeeded", {})
-        )
-        call("finish", self.job_id, self.owner, status, to_json(outcome))
+    def end(self, outcome: Outcome, call: Callable[..., object]) -> Ending:
+        """Stores the outcome, through one of the store's ways to call."""
+        value = outcome.value
+        why = {"code": value.code} if isinstance(value, JobError) else {}
+        status: Ending = "failed" if why else "succeeded"
+        call("finish", self.job_id, self.owner, status, to_json(value), int(outcome.is_flawed))
         self._log(f"job {status}", **why)
+        return status
 
     def stop(self) -> None:
         self.stopped = self.stopped or time.monotonic()
@@ -65,39 +95,57 @@ class Run:
             raise Stopped
         self.progress = min(fraction, 1.0) if fraction > 0 else 0.0
 
-    def _outcome(self, threads: int | None) -> Terms:
+    def _outcome(self, threads: int | None) -> Outcome:
         try:
-            return self._compute(threads)
+            outcome = self._compute(threads)
+        except UnreadableError as error:
+            if not (self.claim.accepted_by and isinstance(error.__cause__, ValidationError)):
+                raise
+            errors = field_errors(error.__cause__)  # This release refuses what an earlier one accepted.
+            return Outcome(JobError(code="invalid_request", message=str(error), errors=errors))
         except RequestError as error:
-            return JobError(code="invalid_request", message=str(error), errors=field_errors(error))
+            return Outcome(JobError(code="invalid_request", message=str(error), errors=field_errors(error)))
         except Exception:
             log.exception("job raised", extra={"job_id": self.job_id})
-            return JobError(code="internal", message="The engine failed; the worker's log has the cause")
+            return Outcome(_INTERNAL)
+        if self.claim.accepted_by == first_release.NAME and not isinstance(outcome.value, JobError):
+            return outcome._replace(value=first_release.in_its_shape(to_jsonable_python(outcome.value)))
+        return outcome
 
-    def _compute(self, threads: int | None) -> Terms:
-        if self.kind == "rows":
-            return self._price_rows(threads)
-        if self.kind == "batch":
-            parts = self.store.results(f"{self.job_id}-{index + 1}" for index in range(self.parts))
-            if len(parts) < self.parts:
-                raise Stopped  # the batch was cancelled, which deletes its parts
-            plan = batch.Plan.model_validate_json(self.request)
-            return batch.gather(plan, [batch.PartResult.model_validate_json(each) for each in parts.values()])
-        task = TASKS[self.kind]
-        return task.run(
-            task.request.model_validate_json(self.request), threads=threads, progress=self._report
-        )
+    def _compute(self, threads: int | None) -> Outcome:
+        kind = self.claim.kind
+        if kind == parts.PART_KIND:
+            return Outcome(self._run_part(threads))
+        if kind == batch.KIND or kind in SPLIT_TASKS:
+            return self._gather()
+        request = read_request(kind, self.claim.request)
+        return Outcome(TASKS[kind].run(request, threads=threads, progress=self._report))
 
-    def _price_rows(self, threads: int | None) -> batch.PartResult:
-        part = batch.Part.model_validate_json(self.request)
-        known = {job: _PRICE.validate_json(text) for job, text in self.store.results(part.requests).items()}
-        priced = batch.price_part(part, known, threads, self._report)
-        fresh = ((job, to_json(result)) for job, result in priced.results.items() if job not in known)
-        # Sharing rows with /price is a courtesy, which must not hold up the batch when Redis is full.
-        with suppress(RedisError):
-            self.store.call("keep", self.ttl, *(value for pair in fresh for value in pair))
-        return priced
+    def _run_part(self, threads: int | None) -> parts.PartResult:
+        with reading():
+            part = parts.Part.model_validate_json(self.claim.request)
+        known = {name: from_json(text) for name, text in self.store.results(part.requests).items()}
+        adopted = self.claim.accepted_by is not None
+        found = parts.run_part(part, known, threads, self._report, adopted=adopted)
+        # The ids of adopted pieces stand for another engine's results, so ours are not cached under them.
+        if not adopted:
+            fresh = ((name, to_json(result)) for name, result in found.results.items() if name not in known)
+            with suppress(RedisError):  # A full Redis refuses the cache, which must not hold up the job.
+                self.store.call("keep", part.kind, self.claim.ttl, *(each for pair in fresh for each in pair))
+        return found
+
+    def _gather(self) -> Outcome:
+        stored = self.store.results(f"{self.job_id}-{index + 1}" for index in range(self.claim.parts))
+        if len(stored) < self.claim.parts:
+            raise Stopped  # The job was cancelled, which deletes its parts.
+        with reading():
+            found = parts.merge([parts.PartResult.model_validate_json(text) for text in stored.values()])
+        if found.crashed and not found.results:
+            return Outcome(_INTERNAL)
+        if self.claim.kind == batch.KIND:
+            return Outcome(batch.gather(self.claim.request, found), bool(found.crashed))
+        return Outcome(split.gather(self.claim.kind, self.claim.request, found), bool(found.crashed))
 
     def _log(self, event: str, **more: str) -> None:
         seconds = round(time.monotonic() - self.started, 3)
-        log.info(event, extra={"job_id": self.job_id, "kind": self.kind, "seconds": seconds, **more})
+        log.info(event, extra={"job_id": self.job_id, "kind": self.claim.kind, "seconds": seconds, **more})

@@ -3,12 +3,16 @@
 import logging
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import count
 from typing import Any
 
-from redis import Redis, RedisError
+from redis import RedisError
+from redis.sentinel import SentinelConnectionPool
 
-from worker.layout import FORMAT, RELEASE, SCRIPT, job_key
+from worker.connection import connect
+from worker.keys import FORMAT, job_key
+from worker.script import ACCEPTED_WORK, NEW_WORK, Argument, arguments_for, takes_on_work
 from worker.stopped import Stopped
 
 log = logging.getLogger(__name__)
@@ -16,23 +20,21 @@ log = logging.getLogger(__name__)
 RETRY_SECONDS = 0.25
 
 
-def connect(url: str) -> Redis:
-    return Redis.from_url(url, socket_timeout=3, socket_connect_timeout=2)
-
-
 class Store:
     """`call` tries once. The other methods wait out an outage, and raise `Stopped` if the worker stops."""
 
     def __init__(self, url: str, stopping: threading.Event) -> None:
-        self._redis = connect(url)
-        self._script = self._redis.register_script(SCRIPT)
+        self.redis = connect(url)
+        self._new_work = self.redis.register_script(NEW_WORK)
+        self._accepted_work = self.redis.register_script(ACCEPTED_WORK)
         self._stopping = stopping
 
-    def call(self, name: str, *arguments: str | bytes | float) -> Any:
-        """Makes one of the calls of `jobs.lua`."""
-        return self._script(args=(FORMAT, RELEASE, name, *arguments))
+    def call(self, name: str, *arguments: Argument) -> Any:
+        """Makes one of the calls of the script in `lua/`."""
+        script = self._new_work if takes_on_work(name) else self._accepted_work
+        return script(args=arguments_for(name, *arguments))
 
-    def insist(self, name: str, *arguments: str | bytes | float) -> Any:
+    def insist(self, name: str, *arguments: Argument) -> Any:
         return self._until_answered(lambda: self.call(name, *arguments))
 
     def results(self, job_ids: Iterable[str]) -> dict[str, bytes]:
@@ -40,13 +42,19 @@ class Store:
         names = list(job_ids)
 
         def read() -> list[Any]:
-            with self._redis.pipeline(transaction=False) as pipeline:
+            with self.redis.pipeline(transaction=False) as pipeline:
                 for name in names:
                     pipeline.hmget(job_key(name), ["format", "result"])
                 return pipeline.execute()
 
         found = zip(names, self._until_answered(read), strict=True)
         return {name: result for name, (version, result) in found if result and version == FORMAT.encode()}
+
+    def follow_primary(self) -> None:
+        """Moves to the server that Sentinel now names. The one that it replaced takes writes for a while."""
+        if isinstance(pool := self.redis.connection_pool, SentinelConnectionPool):
+            with suppress(RedisError):  # Without Sentinels, the primary that we have is the best guess.
+                pool.get_master_address()
 
     def _until_answered(self, action: Callable[[], Any]) -> Any:
         attempts = count()

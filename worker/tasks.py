@@ -1,6 +1,6 @@
-"""The kinds of request that run as one job."""
+"""The kinds of job. A kind's name is stored with each job and hashed into its id, so it must never change."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import engine
@@ -10,27 +10,49 @@ from engine.terms.base import Terms
 
 
 class Task(NamedTuple):
-    """How to read, size and run one kind of request."""
+    """A kind of request that one worker runs whole."""
 
-    request: type[engine.PriceRequest]
+    request: type[Terms]
     estimate: Callable[[Any], float]
+    """The seconds that a request will take on one core. It may raise `RequestError`."""
     run: Callable[..., Terms]
+    """Called as `run(request, threads=..., progress=...)`."""
+    size_field: str = "method.paths"
+    """The field that is blamed for a request that is too large."""
+    advice: str = "Ask for fewer paths, maturities, jumps or checks"
 
-    def checked_seconds(self, request: engine.PriceRequest, most: float) -> float:
+    def checked_seconds(self, request: Terms, most: float) -> float:
         """The estimated time on one core. Raises `RequestError` if it is over the limit."""
         seconds = self.estimate(request)
         if seconds > most:
             raise engine.RequestError(
-                "method.paths",
+                self.size_field,
                 f"The estimated work is {seconds:,.0f} s on one core, above the limit of {most:g} s "
-                "(max-work). Ask for fewer paths, maturities, jumps or checks",
+                f"(max-work). {self.advice}",
             )
         return seconds
 
 
-TASKS = {
+class SplitTask(NamedTuple):
+    """A kind of request that splits into pieces, which spread over all workers and are cached one by one."""
+
+    request: type[Terms]
+    split: Callable[[Any], Sequence[Terms]]
+    """The request's pieces. Each must hold all that its result depends on, and no more, as it is the key."""
+    piece_kind: str
+    """The entry of `TASKS` that sizes and runs one piece."""
+    piece_result: type[Terms]
+    gather: Callable[[Any, list[Any]], Terms]
+    """Given the request and, for each piece in order, its result or else a list of `FieldError`."""
+    size_field: str
+    """The field that is blamed for a request that is too large."""
+
+
+TASKS: dict[str, Task] = {
     "price": Task(engine.PriceRequest, work.estimated_seconds, engine.price),
     "curve": Task(engine.CurveRequest, work.estimated_seconds, engine.curve),
     "risk": Task(engine.PriceRequest, risk_seconds, engine.risk),
     "calibration": Task(engine.SpreadsRequest, calibration.estimated_seconds, engine.calibrate_spreads),
 }
+
+SPLIT_TASKS: dict[str, SplitTask] = {}

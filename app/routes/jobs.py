@@ -12,8 +12,8 @@ from app.routes.messages import CSV, json_response, preferred_wait
 from app.routes.route import Service, route
 from bondbridge.books import write_table
 from engine.terms.batch import BatchResult
+from worker.ids import ID_PATTERN
 from worker.jobs import Job, Record
-from worker.layout import ID_PATTERN
 
 _UNKNOWN = "There is no such job, or it has expired; post its request again"
 
@@ -36,7 +36,7 @@ async def cancel_job(service: Service, http: Request) -> Response:
     It is cancelled for every client that posted the same request. One that has ended stays as it is.
     """
     name = _job_id(http)
-    await service.board.cancel(name)
+    await service.jobs.cancel(name)
     return json_response((await find_job(service, name, 0)).to_json(name))
 
 
@@ -52,14 +52,16 @@ async def get_job_table(service: Service, http: Request) -> Response:
     if not (result := record.result):
         detail = f"The batch has no result: its status is {record.status.decode()}"
         raise HTTPException(409, detail, RETRY if record.is_open else None)
-    text = await asyncio.to_thread(lambda: write_table(BatchResult.model_validate_json(result).items))
+    # A later release may have stored fields that this one does not know.
+    batch = await asyncio.to_thread(BatchResult.model_validate_json, result, extra="ignore")
+    text = await asyncio.to_thread(write_table, batch.items)
     return Response(
         text, media_type=CSV, headers={"Content-Disposition": 'attachment; filename="result.csv"'}
     )
 
 
 async def find_job(service: Service, name: str, wait: float) -> Record:
-    if record := await service.board.wait(name, wait):
+    if record := await service.jobs.wait(name, wait):
         return record
     raise HTTPException(404, _UNKNOWN)
 

@@ -14,6 +14,10 @@ FILE = "application/octet-stream"
 """Taken as CSV, because client generators do not know text/csv."""
 MAX_BODY, MAX_BATCH_BODY = 2**20, 32 * 2**20
 MAX_WAIT = 30
+_COMPRESSION = re.compile(r"gzip|deflate|\bbr\b|zstd|compress", re.IGNORECASE)
+"""Other values of Content-Encoding pass, as some clients put their character set there."""
+_COMPRESSED_STARTS = (b"\x1f\x8b", b"\x28\xb5\x2f\xfd")
+"""The first bytes of gzip and of Zstandard, for a body that is sent without the header."""
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 
 
@@ -24,6 +28,8 @@ def media_type(request: Request) -> str:
 async def read_body(request: Request, accepted: tuple[str, ...] = (JSON,), limit: int = MAX_BODY) -> bytes:
     if media_type(request) not in accepted:
         raise HTTPException(415, f"Send the header Content-Type: {' or '.join(accepted)}")
+    if _COMPRESSION.search(request.headers.get("content-encoding", "")):
+        raise _compressed()
     size, chunks = int(request.headers.get("content-length", 0)), []
     if size <= limit:
         size = 0
@@ -33,7 +39,14 @@ async def read_body(request: Request, accepted: tuple[str, ...] = (JSON,), limit
                 break
     if size > limit:
         raise HTTPException(413, f"The body size is over the limit of {limit // 2**20} MiB")
-    return b"".join(chunks)
+    if (body := b"".join(chunks)).startswith(_COMPRESSED_STARTS):
+        raise _compressed()
+    return body
+
+
+def _compressed() -> HTTPException:
+    detail = "The body is compressed; send it uncompressed, with no Content-Encoding"
+    return HTTPException(415, detail, {"Accept-Encoding": "identity"})
 
 
 def preferred_wait(request: Request) -> float:

@@ -28,7 +28,7 @@ class Readiness(Health):
     """The service can run jobs."""
 
     workers: int
-    """Live workers of this engine version."""
+    """The live workers that will run the jobs which this API accepts."""
 
 
 @route("GET", "/health", Health, guarded=False)
@@ -44,10 +44,13 @@ async def health(_: Service, __: Request) -> Response:
 async def ready(service: Service, _: Request) -> Response:
     """Check that jobs can run
 
-    The answer is 200 if Redis answers and a worker is alive.
+    The answer is 200 if Redis would accept a job now, the queue has room for it, and a worker is alive.
     """
-    if not (workers := (await service.board.census()).workers):
+    has_room, workers = await service.jobs.capacity()
+    if not workers:
         raise HTTPException(503, "No worker is ready; one that has just started compiles its kernels", RETRY)
+    if not has_room:
+        raise HTTPException(503, service.settings.describe_full_queue(), RETRY)
     return json_response(Readiness(status="ok", engine_version=ENGINE_VERSION, workers=workers))
 
 
@@ -59,5 +62,5 @@ async def metrics(service: Service, _: Request) -> Response:
     """
     census = None
     with suppress(RedisError):
-        census = await service.board.census()
+        census = await service.jobs.census()
     return Response(service.metrics.exposition(census), media_type=CONTENT_TYPE_LATEST)

@@ -15,14 +15,14 @@ from starlette.routing import request_response
 
 from app.metrics import Metrics
 from app.settings import Settings
-from worker.board import Board
+from worker.client import JobClient
 
 
 class Service(NamedTuple):
     """What the routes of one process share."""
 
     settings: Settings
-    board: Board
+    jobs: JobClient
     metrics: Metrics
 
 

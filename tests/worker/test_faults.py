@@ -7,7 +7,7 @@ import pytest
 
 from tests.jobs import direct, endless, figures, formula, lasting, problem, simulated
 from tests.processes import Site, until
-from worker.layout import job_key, queue_name
+from worker.keys import job_key, queue_name
 
 
 class Cluster:
@@ -69,13 +69,14 @@ def test_a_full_redis_refuses_new_work_and_loses_nothing(cluster):
     try:
         assert_unavailable(api, "full")
         assert api.post("/price", json=known).json()["cached"]
-        assert api.ended(running)["status"] == "succeeded"
+        assert "full" in problem(api.get("/ready"), 503)["detail"]
+        assert [api.ended(job)["status"] for job in (running, queued)] == ["succeeded", "succeeded"]
     finally:
         cluster.site.redis.config_set("maxmemory", 0)
-    assert api.ended(queued)["status"] == "succeeded"
+    api.await_ready()
 
 
-def test_a_ticket_lost_between_the_queue_and_the_claim_is_sent_again(cluster):
+def test_a_job_lost_between_the_queue_and_the_claim_is_sent_again(cluster):
     api, redis, queue = cluster.api, cluster.site.redis, f"rq:queue:{queue_name('long')}"
     blocker = api.submit(endless())
     api.under_way(blocker)
@@ -86,24 +87,15 @@ def test_a_ticket_lost_between_the_queue_and_the_claim_is_sent_again(cluster):
     api.delete(f"/jobs/{job_id}")
 
 
-def test_a_job_that_raises_fails_without_a_traceback_and_can_be_posted_again(cluster):
-    api, request = cluster.api, endless()
-    blocker = api.submit(endless())
+def test_the_worker_does_not_call_the_function_that_an_rq_job_names(cluster):
+    api, blocker = cluster.api, cluster.api.submit(endless())
     api.under_way(blocker)
-    job_id = api.submit(request)
-    cluster.site.redis.hset(job_key(job_id), "request", "{}")
-    # Nor does the worker call what a ticket names.
-    marker = cluster.site.folder / "called"
+    job_id, marker = api.submit(endless()), cluster.site.folder / "called"
     cluster.site.redis.hset(f"rq:job:{job_id}", "data", json.dumps(["os.mkdir", None, [str(marker)], {}]))
     api.delete(f"/jobs/{blocker}")
-
-    job = api.ended(job_id)
-    assert (job["status"], job["error"]["code"], job["result"]) == ("failed", "internal", None)
-    assert "Traceback" not in json.dumps(job)
-    assert "Traceback" in cluster.worker.events("job raised", job_id=job_id)[0]["exception"]
-    assert not marker.exists()
-    assert api.under_way(api.submit(request))["error"] is None
+    api.under_way(job_id)
     api.delete(f"/jobs/{job_id}")
+    assert not marker.exists()
 
 
 def test_a_record_of_a_later_format_is_left_alone(cluster):
@@ -144,7 +136,7 @@ def test_a_batch_spreads_over_workers_and_survives_a_killed_one(cluster):
     assert [figures(item["result"]) for item in items] == [direct(request) for request in requests]
     again = [event["job_id"] for worker in (cluster.worker, other) for event in worker.events("job started")]
     assert sorted(again) == [job_id, f"{job_id}-2", f"{job_id}-3"]
-    assert not cluster.site.redis.keys(f"*{job_id}-*")
+    assert not cluster.site.redis.keys(f"bondbridge:*{job_id}-*")
 
     job_id = api.submit({"requests": [endless(), endless()]}, "/batch")
     for worker in (cluster.worker, other):

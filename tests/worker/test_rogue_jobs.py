@@ -1,12 +1,12 @@
 """Real workers whose engine is made to crash, hang or refuse."""
 
-import math
+import json
 import sys
 
 import pytest
 
-from tests.jobs import endless, simulated
-from tests.processes import LEASES, Site, until
+from tests.jobs import endless, formula, simulated
+from tests.processes import Site, until
 
 WORKER = """
 import os, time, engine, app.cli, worker.process, worker.tasks
@@ -51,14 +51,15 @@ def test_a_job_that_never_stops_times_out_and_its_worker_makes_way(service):
     assert api.job(job_id)["error"]["code"] == "timeout"
 
 
-def test_a_dead_workers_job_runs_again_though_its_lane_is_busy(service):
+def test_a_dead_workers_job_runs_again_though_its_queue_is_busy(service):
     site, api = service
     first, second = api.submit(endless()), api.submit(endless())
     start(site, "os.kill(os.getpid(), 9)").popen.wait(30)
-    site.redis.zadd(LEASES, {first: math.inf})
+    (lease,) = site.redis.keys(f"rq:execution:{first}:*")
+    site.redis.persist(lease)
     busy = start(site, "time.sleep(600)")
     until(lambda: busy.events("job started", job_id=second))
-    site.redis.zadd(LEASES, {first: 0})
+    site.redis.delete(lease)
     until(lambda: busy.events("job started", job_id=first))
     assert [api.job(job_id)["status"] for job_id in (first, second)] == ["running", "running"]
     busy.kill()
@@ -73,3 +74,25 @@ def test_a_fault_that_only_the_run_finds_names_its_field(service):
     worker.kill()
     assert error["code"] == "invalid_request"
     assert error["errors"] == [{"field": "firm.value", "message": "Too small"}]
+
+
+def test_a_failure_of_ours_shows_no_traceback_and_is_never_cached(service):
+    site, api = service
+    request, book, hopeless = simulated(), {"requests": [formula(), simulated()]}, {"requests": [simulated()]}
+    worker = start(site, "1 / 0")
+    job = api.ended(api.submit(request))
+    assert (job["status"], job["error"]["code"], job["result"]) == ("failed", "internal", None)
+    assert "Traceback" not in json.dumps(job)
+    assert "Traceback" in worker.events("job raised", job_id=job["id"])[0]["exception"]
+    good, bad = api.result(book, "/batch")["items"]
+    assert "The engine failed" in bad["errors"][0]["message"]
+    assert api.ended(api.submit(hopeless, "/batch"))["error"]["code"] == "internal"
+    worker.stop()
+
+    worker = site.worker()
+    assert api.result(request)["price"] > 0
+    again, mended = api.result(book, "/batch")["items"]
+    assert again == good  # Down to elapsed_ms, so it was not priced again.
+    assert mended["result"]["price"] > 0
+    assert api.post("/batch", json=book).json()["cached"]
+    worker.stop()

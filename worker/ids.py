@@ -1,0 +1,52 @@
+"""A job's id: the hash of the engine's version, the kind of job and its request in canonical form."""
+
+import hashlib
+from functools import cache
+from typing import Any, get_args
+
+from pydantic import BaseModel
+from pydantic_core import to_json
+
+from engine import ENGINE_VERSION
+
+ID_PATTERN = "^[0-9a-f]{32}$"
+
+
+def job_id(kind: str, canonical: bytes) -> str:
+    return hashlib.sha256(f"{ENGINE_VERSION} {kind} ".encode() + canonical).hexdigest()[:32]
+
+
+def canonical_json(request: BaseModel) -> bytes:
+    """The same bytes for every spelling of one request. They are also what a worker is given to read.
+
+    Fields that hold their defaults are left out. So a new optional field changes no id, and a worker that
+    does not know of it can still read every request that does not use it. A request may have a `canonical`
+    method, which chooses one among spellings that differ by more than that.
+    """
+    if canonical := getattr(request, "canonical", None):
+        request = canonical()
+    dumped = request.__pydantic_serializer__.to_python(request, mode="json", exclude_defaults=True)
+    return to_json(_normalise(dumped, request))
+
+
+def _normalise(dumped: Any, value: Any) -> Any:
+    """Sorts keys, turns -0.0 into 0.0, and puts back the tags of unions, which count as defaults."""
+    if type(dumped) is float:
+        return dumped + 0.0
+    if type(dumped) is list:
+        return [_normalise(*pair) for pair in zip(dumped, value, strict=True)]
+    if type(dumped) is not dict:
+        return dumped
+    if isinstance(value, dict):
+        members = dict(zip(dumped, value.values(), strict=True))
+    else:
+        members = vars(value)
+        if _is_tagged(value.__class__):
+            dumped["type"] = value.type
+    return {name: _normalise(dumped[name], members[name]) for name in sorted(dumped)}
+
+
+@cache
+def _is_tagged(model: type[BaseModel]) -> bool:
+    tag = model.model_fields.get("type")
+    return tag is not None and get_args(tag.annotation) == (tag.default,)
