@@ -43,6 +43,7 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 reproduce: .venv/dev  ## Our values beside the papers', written into docs/papers.md
 	$(BIN)/python -m benchmarks.reproduce

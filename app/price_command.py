@@ -16,7 +16,7 @@ from app.settings import StartError
 from app.summary import book_summary
 from bondbridge import books
 from bondbridge.errors import InvalidError, describe
-from engine.progress import Progress
+from engine.numerics.progress import Progress
 from engine.terms.batch import BatchResult, Book
 from engine.terms.display import printable
 from engine.terms.errors import field_errors

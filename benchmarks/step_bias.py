@@ -9,6 +9,7 @@ from unittest.mock import patch
 
 import engine
 from benchmarks import vasicek_pde
+from engine.solvers.simulation.time_grid import Step
 from tests.cases import body
 
 PATHS = 100_000_000
@@ -24,7 +25,11 @@ def main() -> None:
             f"Correlation {correlation}: the equation's two grids differ by {_gap_bp(exact, coarse):.5f} bp"
         )
         for step in STEPS:
-            with patch("engine.simulation.layout.longest_step", return_value=step) if step else nullcontext():
+            with (
+                patch("engine.solvers.simulation.sizing.longest_step", return_value=Step(step))
+                if step
+                else nullcontext()
+            ):
                 result = engine.price(engine.PriceRequest.model_validate(request))
             bias = f"{_gap_bp(exact, result.price):+.3f} ± {result.spread_error_bp:.3f} bp"
             print(f"  {f'steps of {step} years' if step else 'its own steps':20}{bias}", flush=True)

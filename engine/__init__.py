@@ -3,10 +3,10 @@
 The names in `__all__` are the public interface. The modules beneath are internal.
 """
 
-from engine.calibration import calibrate_equity, calibrate_spreads
-from engine.curve import curve
-from engine.pricing import price, price_closed_form, warm_up
-from engine.risk import risk
+from engine.analytics.calibration import calibrate_equity, calibrate_spreads
+from engine.analytics.curve import curve
+from engine.analytics.price import price, price_closed_form, warm_up
+from engine.analytics.risk import risk
 from engine.terms.calibration import EquityRequest, EquityResult, SpreadsRequest, SpreadsResult
 from engine.terms.errors import NoFormulaError, RequestError
 from engine.terms.request import CurveRequest, PriceRequest

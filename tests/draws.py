@@ -6,13 +6,13 @@ import random
 from pydantic import ValidationError
 
 import engine
-from engine import analytic
-from engine.model import resolve
+from engine.analytics.resolve import resolve
+from engine.solvers.formulas import FORMULAS
 
 
-def formula_legs(body):
-    """The five legs by formula or transform."""
-    return analytic.solve(resolve(engine.PriceRequest(**body))).legs
+def by_formula(body):
+    """The five expectations by formula or transform."""
+    return FORMULAS.solve_one(resolve(engine.PriceRequest(**body))).expectations
 
 
 class Draws(random.Random):

@@ -3,11 +3,11 @@
 from typing import Any
 
 import engine
+from engine.analytics.work import usually_has_formula
 from engine.terms.base import Terms
 from engine.terms.batch import BatchItem, Book, batch_result, row_errors
 from engine.terms.errors import field_errors
 from engine.terms.reading import Reading
-from engine.work import usually_has_formula
 from worker.parts import LEAST_SECONDS, Packer, PartResult, Submission
 from worker.reading import reading
 from worker.tasks import TASKS

@@ -15,7 +15,7 @@ from pydantic import Field, ValidationError
 from pydantic_core import to_jsonable_python
 
 import engine
-from engine.progress import Progress
+from engine.numerics.progress import Progress
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
 from worker.ids import canonical_json, job_id

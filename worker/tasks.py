@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import engine
-from engine import calibration, work
-from engine.risk import estimated_seconds as risk_seconds
+from engine.analytics import calibration, work
+from engine.analytics.risk import estimated_seconds as risk_seconds
 from engine.terms.base import Terms
 
 

@@ -12,8 +12,8 @@ from app.routes.messages import CSV, FILE, JSON, MAX_BATCH_BODY, json_response, 
 from app.routes.posting import job_route, post, post_job, post_task, queue_task
 from app.routes.route import Service, route
 from bondbridge import books
+from engine.analytics.work import formula_is_instant
 from engine.terms.results import PriceResult
-from engine.work import formula_is_instant
 from worker.batch import prepare
 from worker.ids import canonical_json, job_id
 

@@ -61,8 +61,7 @@ class _Priced(Computed):
     method: MethodName
     """How the price was computed."""
     default_probability: float = Field(examples=[0.1138])
-    """Risk-neutral probability of default by maturity. For `at_maturity` under Vasicek rates it is under the
-    maturity's forward measure, and a warning gives the other."""
+    """Risk-neutral probability of default by maturity."""
     expected_recovery: float | None = Field(examples=[0.4])
     """Mean recovery given default, as a fraction of face."""
     standard_error: float | None = None

@@ -87,8 +87,8 @@ def test_docs_need_no_other_server(server):
 
 def test_the_api_does_not_load_the_compiler():
     script = (
-        "import sys, app.server, engine.work, tests.cases as cases\n"
-        "for name in cases.CASES: engine.work.estimated_seconds(cases.request(name))\n"
+        "import sys, app.server, engine.analytics.work, tests.cases as cases\n"
+        "for name in cases.CASES: engine.analytics.work.estimated_seconds(cases.request(name))\n"
         "engine.price_closed_form(cases.request('ruf-scherer-middle'))\n"
         "sys.exit('numba' in sys.modules)"
     )

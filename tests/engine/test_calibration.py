@@ -144,7 +144,9 @@ def test_a_parameter_without_effect_does_not_pass_the_guess_off_as_a_fit():
 
 
 def test_a_search_that_is_cut_short_has_not_converged(monkeypatch):
-    monkeypatch.setattr("engine.calibration.search.descend", lambda _problem, start, *_, **__: start)
+    monkeypatch.setattr(
+        "engine.analytics.calibration.search.descend", lambda _problem, start, *_, **__: start
+    )
     quotes = quotes_of(body("cds-black-cox"), (3, 5))
     result = fit(body("cds-black-cox", firm__value=103), quotes, ["firm.value"])
     assert not result.converged

@@ -13,7 +13,7 @@ import QuantLib as ql  # noqa: N813
 from pydantic import ValidationError
 
 import engine
-from engine.cashflows import cashflows
+from engine.analytics.resolve import resolve
 from engine.terms.errors import field_errors
 from engine.terms.instrument import Calendar
 from tests.cases import request
@@ -140,14 +140,15 @@ def test_a_bond_needs_no_issue_date():
 
 def test_a_zero_coupon_bond_has_one_payment_and_a_bond_equivalent_yield():
     zero = safe_bond("2026-03-15", maturity="2031-06-15", coupon_rate=0)
-    assert cashflows(zero)[:3] == ([1918 / 365], [1.0], 0.0)
+    flows = resolve(zero).flows
+    assert (flows.times, flows.amounts, flows.accrued) == ([1918 / 365], [1.0], 0.0)
     result = engine.price(zero)
     assert result.price == pytest.approx(100 / (1 + result.street_yield / 2) ** 10.5)
 
 
 def test_payments_that_move_to_one_day_are_merged():
     dates = {"issue_date": "2026-01-01", "first_coupon_date": "2026-06-13", "maturity": "2026-06-14"}
-    flows = cashflows(safe_bond("2026-06-01", calendar="TARGET", **dates))
+    flows = resolve(safe_bond("2026-06-01", calendar="TARGET", **dates)).flows
     assert flows.times == [14 / 365]
     assert flows.amounts == pytest.approx([1 + 0.06 * 163 / 360])
 
@@ -195,7 +196,7 @@ def test_a_swap_agrees_with_quantlib_on_our_survival_curve(today, daily_hazards)
 
 
 def test_a_swap_keeps_a_maturity_that_is_not_standard_and_accrues_from_its_issue():
-    flows = cashflows(swap("2026-04-10", "2026-08-01", issue_date="2026-04-01"))
+    flows = resolve(swap("2026-04-10", "2026-08-01", issue_date="2026-04-01")).flows
     assert flows.times == [72 / 365, 113 / 365]
     assert [*flows.amounts, flows.accrued] == pytest.approx([82 / 360, 41 / 360, 10 / 360])
 
@@ -207,7 +208,7 @@ def test_every_calendar_covers_every_accepted_year(calendar, today, maturity):
         safe_bond(today, maturity=maturity, frequency=1, calendar=calendar),
         swap(today, maturity, calendar=calendar),
     ):
-        assert cashflows(dated).times[-1] == pytest.approx(dated.years(), abs=7 / 365)
+        assert resolve(dated).maturity == pytest.approx(dated.years(), abs=7 / 365)
 
 
 @pytest.mark.parametrize(

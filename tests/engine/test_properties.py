@@ -2,12 +2,13 @@
 
 import copy
 import json
+from collections import Counter
 
 import pytest
 from pydantic import ValidationError
 
 import engine
-from engine.work import estimated_seconds
+from engine.analytics.work import estimated_seconds
 from tests.draws import Draws
 from tests.simulated import assert_agrees
 
@@ -143,14 +144,15 @@ def test_scaling_all_money_changes_nothing(seed, covenant, unit):
 
 
 def check_sane(body, paths=400):
-    """A finite answer in range or a refusal that names a field, and near the formula where there is one."""
+    """Says what became of a request: a finite answer in range, near the formula where there is one."""
     request = engine.PriceRequest(**body, method={"type": "monte_carlo", "paths": paths})
     try:
         if estimated_seconds(request) > 0.1:
-            return None
+            return "too slow for a test"
         result = engine.price(request)
     except engine.RequestError as refusal:
-        return refusal.field.split(".")[0] in body or pytest.fail(refusal.field)
+        part, _, field = refusal.field.partition(".")
+        return "refused" if not field or field in body[part] else pytest.fail(f"It has no {refusal.field}")
     json.dumps(result.model_dump(), allow_nan=False)
     assert 0 <= result.default_probability <= 1
     assert result.default_probability > 0 or result.warnings
@@ -158,13 +160,13 @@ def check_sane(body, paths=400):
     try:
         exact = engine.price_closed_form(engine.PriceRequest(**body))
     except engine.NoFormulaError:
-        return True
+        return "priced"
     if not result.warnings:
         assert result.price == pytest.approx(exact.price, rel=1e-9, abs=1e-5 + 6 * result.standard_error)
-    return True
+    return "priced"
 
 
 @pytest.mark.parametrize("covenant", COVENANTS)
 def test_the_whole_domain_is_priced_or_clearly_refused(covenant):
     answered = [check_sane(AnyModel(seed, wild=True).any_body(covenant)) for seed in range(100)]
-    assert answered.count(True) > 70  # the rest would take too long here
+    assert answered.count("priced") > 65, Counter(answered)

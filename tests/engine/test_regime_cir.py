@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, linalg
 
 from engine import RequestError
-from engine.rates import term_structure
+from engine.model.rates import discount_curve
 from engine.terms.rates import RegimeSwitchingCir
 
 
@@ -22,7 +22,7 @@ def rates(factors, switch_rates=(0.644, 1.029), regime=0):
 
 
 def discount(terms, time):
-    return math.exp(term_structure(terms).log_discount(time))
+    return math.exp(discount_curve(terms).log_discount(time))
 
 
 def cir_bond(start, speed, mean, volatility, time):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from engine.simulation.kernels import bridge
+from engine.solvers.simulation.kernels import bridge
 
 
 def touch_density(time, a, b, length, volatility):

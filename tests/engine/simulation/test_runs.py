@@ -5,8 +5,8 @@ import tracemalloc
 import pytest
 
 import engine
-from engine.risk import estimated_seconds as risk_seconds
-from engine.work import estimated_seconds
+from engine.analytics.risk import estimated_seconds as risk_seconds
+from engine.analytics.work import estimated_seconds
 from tests.cases import body, request
 from tests.simulated import REGIMES, VASICEK, assert_agrees, numbers, simulated
 

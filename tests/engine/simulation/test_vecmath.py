@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from engine.simulation.kernels import stream, vecmath
-from engine.simulation.layout import LANES
+from engine.solvers.simulation.kernels import stream, vecmath
+from engine.solvers.simulation.kernels.tables import LANES
 
 REPLICATE = 2**14
-HASHED = len(stream.LATTICE)
+HASHED = len(stream.GENERATING_VECTOR)
 SMALLEST_UNIFORM = 2.0**-53
 
 

@@ -1,0 +1,80 @@
+"""Levenberg-Marquardt in a box, with steps that follow a bending valley.
+
+Spreads pin some combinations of the parameters thousands of times more tightly than others, so the best fits
+lie along a thin, curved valley. A straight step soon leaves its floor, which keeps the steps of a standard
+solver short. Here each step is brought back to the floor with the slopes already in hand, at the price of
+one evaluation: a form of geodesic acceleration.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.numerics.arrays import Floats
+
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.7, 2.0
+_CORRECTIONS = 3
+_RETREATS = 6
+
+
+class Problem(NamedTuple):
+    misses: Callable[[Floats], Floats]
+    """NaN at a point that cannot be priced. Asked twice about a point, it should remember."""
+    slopes: Callable[[Floats], Floats]
+    is_solved: Callable[[Floats], bool]
+    lowest: Floats
+    highest: Floats
+
+    def cost(self, point: Floats) -> float:
+        return float(np.nan_to_num(np.sum(self.misses(point) ** 2), nan=np.inf))
+
+
+def descend(problem: Problem, point: Floats, steps: int, least_gain: float) -> Floats:
+    """Lowers the cost until it is solved, or a step gains less than this fraction of it."""
+    radius = _FIRST_RADIUS
+    for _ in range(steps):
+        if problem.is_solved(point):
+            break
+        misses, cost, slopes = problem.misses(point), problem.cost(point), problem.slopes(point)
+        pressed = np.where(misses @ slopes > 0, point <= problem.lowest, point >= problem.highest)
+        slopes = np.where(pressed, 0.0, slopes)
+        for _ in range(_RETREATS):
+            inverse = _damped_inverse(slopes, misses, radius)
+            step = np.clip(point - inverse @ misses, problem.lowest, problem.highest) - point
+            expected = misses + slopes @ step
+            promise = cost - float(expected @ expected)
+            trial = _corrected(problem, point + step, inverse, expected, cost - 0.75 * promise)
+            gain, length = cost - problem.cost(trial), float(np.linalg.norm(step))
+            radius = (
+                min(max(radius, 2 * length), _LARGEST_RADIUS) if gain > 0.3 * abs(promise) else length / 3
+            )
+            if gain > 0 or radius == 0:
+                break
+        if gain > 0:
+            point = trial
+        if gain <= least_gain * cost:
+            break
+    return point
+
+
+def _damped_inverse(slopes: Floats, misses: Floats, radius: float) -> Floats:
+    """The pseudo-inverse of the slopes, damped just enough for its step to stay within the radius."""
+    left, strengths, right = np.linalg.svd(slopes, full_matrices=False)
+    pulls = strengths * (misses @ left)
+    damping = 1e-16 * strengths[0] ** 2 + 1e-100
+    while np.linalg.norm(pulls / (strengths**2 + damping)) > radius > 0:
+        damping *= 1.5
+    return np.asarray(right.T * (strengths / (strengths**2 + damping)) @ left.T)
+
+
+def _corrected(problem: Problem, point: Floats, inverse: Floats, expected: Floats, enough: float) -> Floats:
+    """Moves the end of a step towards the misses that the slopes promised there."""
+    for _ in range(_CORRECTIONS):
+        if not enough < problem.cost(point) < np.inf:
+            break
+        moved = np.clip(point - inverse @ (problem.misses(point) - expected), problem.lowest, problem.highest)
+        if problem.cost(moved) >= problem.cost(point):
+            break
+        point = moved
+    return point

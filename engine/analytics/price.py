@@ -1,0 +1,41 @@
+"""The calls that price one request."""
+
+import time
+
+from engine.analytics.resolve import resolve
+from engine.analytics.result import result
+from engine.numerics.progress import Progress, pulsing
+from engine.solvers.choice import solve
+from engine.solvers.formulas import FORMULAS
+from engine.terms.request import PriceRequest
+from engine.terms.results import BondResult, CdsResult
+
+
+@pulsing
+def price(
+    request: PriceRequest, *, threads: int | None = None, progress: Progress | None = None
+) -> BondResult | CdsResult:
+    """Prices a request. A simulation uses all cores unless `threads` is given, with the same result."""
+    started = time.perf_counter()
+    problem = resolve(request)
+    return result(problem, solve([problem], threads, progress)[0], started)
+
+
+def price_closed_form(request: PriceRequest) -> BondResult | CdsResult:
+    """Prices a request by formula or transform, or raises `NoFormulaError`."""
+    started = time.perf_counter()
+    problem = resolve(request)
+    return result(problem, FORMULAS.solve_one(problem), started)
+
+
+def warm_up() -> None:
+    """Compiles the simulation, or loads it from disk, so that the first request does not wait for that."""
+    request = {
+        "instrument": {"type": "bond", "maturity": 1},
+        "firm": {"value": 100, "debt": 80, "volatility": 0.2},
+        "covenant": {"type": "first_passage"},
+        "recovery": {"fixed": 0.4},
+        "rates": {"type": "flat", "rate": 0.05},
+        "method": {"type": "monte_carlo", "paths": 100},
+    }
+    price(PriceRequest.model_validate(request), threads=1)

@@ -1,0 +1,122 @@
+"""A request resolved, once, into a process, a default rule, a recovery and a contract."""
+
+import math
+from datetime import date
+from typing import assert_never
+
+from engine.contracts.bond import BondContract
+from engine.contracts.swap import SwapContract
+from engine.contracts.undated import undated_cashflows
+from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
+from engine.model.default_rules.written_call import WrittenCall
+from engine.model.jumps import Lognormal, compensator, jump_law
+from engine.model.process import Dynamics, Process
+from engine.model.rates import Curve, discount_curve
+from engine.model.recovery import Recovery
+from engine.solvers.problem import Contract, Problem
+from engine.terms import covenant as terms
+from engine.terms.errors import RequestError
+from engine.terms.request import PriceRequest, reference_rate
+
+_MAX_LOG_DISCOUNT = 250.0
+"""Two such factors can be multiplied or divided without overflow."""
+
+
+def resolve(request: PriceRequest) -> Problem:
+    contract, rates = _contract(request), discount_curve(request.rates)
+    maturity = contract.flows.times[-1]
+    _check_discount(rates, maturity)
+    process, rule = _process(request, rates), _rule(request, rates, maturity)
+    return Problem(process, rule, _recovery(request.recovery), contract, request.method)
+
+
+def _check_discount(rates: Curve, time: float) -> None:
+    if abs(rates.log_discount(time)) > _MAX_LOG_DISCOUNT:
+        message = f"Over {time:g} years these rates give a discount factor too extreme to compute with"
+        raise RequestError("rates", message)
+
+
+def _contract(request: PriceRequest) -> Contract:
+    instrument = request.instrument
+    if request.valuation_date and isinstance(instrument.maturity, date):
+        # Imported here, so that only those who price dated instruments wait for QuantLib to load.
+        from engine.contracts.dated import dated_cashflows
+
+        flows = dated_cashflows(instrument, request.valuation_date)
+    else:
+        flows = undated_cashflows(instrument, request.years())
+    match instrument.type:
+        case "bond":
+            return BondContract(flows, instrument.face, instrument.frequency)
+        case "cds":
+            return SwapContract(flows, instrument.notional, instrument.coupon_rate)
+        case _:
+            assert_never(instrument)
+
+
+def _process(request: PriceRequest, rates: Curve) -> Process:
+    firm = request.firm
+    jumps, drift = jump_law(firm.jumps), firm.log_drift
+    if drift is None:
+        drift = -firm.payout - 0.5 * firm.volatility**2 - compensator(jumps)
+    periods = (Dynamics(math.inf, firm.volatility, jumps, drift),)
+    return Process(math.log(firm.value / firm.debt), firm.debt, periods, rates, firm.log_drift is None)
+
+
+def _recovery(recovery: terms.Recovery) -> Recovery:
+    return Recovery.linear(
+        recovery.fixed,
+        recovery.proportional,
+        floored=recovery.floor_at_zero,
+        capped=False,
+        paid_at_maturity=recovery.paid == "at_maturity",
+    )
+
+
+def _rule(request: PriceRequest, rates: Curve, maturity: float) -> DefaultRule:
+    covenant, debt = request.covenant, request.firm.debt
+    match covenant.type:
+        case "at_maturity":
+            return AtMaturity()
+        case "first_passage" | "parisian":
+            return _barrier(covenant, debt, maturity)
+        case "coupon_dates":
+            return CouponDates(covenant.tax_rate)
+        case "stationary_leverage":
+            return StationaryLeverage(
+                speed=covenant.speed,
+                offset=covenant.buffer - covenant.rate_sensitivity * reference_rate(covenant, request.rates),
+                rate_sensitivity=covenant.rate_sensitivity,
+                debt_protection=covenant.debt_protection,
+                checks_per_year=covenant.checks_per_year,
+                call=_written_call(covenant.written_call, debt, rates) if covenant.written_call else None,
+                rates=rates,
+            )
+        case _:
+            assert_never(covenant)
+
+
+def _barrier(covenant: terms.FirstPassage | terms.Parisian, debt: float, maturity: float) -> Barrier:
+    start = math.log((covenant.barrier or debt) / debt) - covenant.barrier_growth * maturity
+    caution_time = depth = 0.0
+    if covenant.type == "parisian" and covenant.caution_time > 0 and covenant.liquidation_ratio < 1:
+        caution_time = covenant.caution_time
+        depth = -math.log(covenant.liquidation_ratio) if covenant.liquidation_ratio else math.inf
+    return Barrier(start, covenant.barrier_growth, covenant.checks_per_year, caution_time, depth)
+
+
+def _written_call(call: terms.WrittenCall, debt: float, rates: Curve) -> WrittenCall:
+    _check_discount(rates, call.maturity)
+    return WrittenCall(
+        spot=call.spot / debt,
+        strike=call.strike / debt,
+        expiry=call.maturity,
+        volatility=call.volatility,
+        payout=call.payout,
+        quantity=call.quantity,
+        firm_correlation=call.firm_correlation,
+        rate_correlation=call.rate_correlation,
+        protection=call.protection,
+        recovery=call.recovery,
+        jumps=Lognormal.of(call.jumps) if call.jumps and call.jumps.intensity else None,
+    )

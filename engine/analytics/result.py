@@ -1,0 +1,50 @@
+"""Turns a solution into the result that a bond or a swap is quoted in."""
+
+import time
+from typing import Any
+
+from engine.contracts.bond import BondContract
+from engine.contracts.expectations import Weights
+from engine.solvers.interface import Solution
+from engine.solvers.problem import Problem
+from engine.terms.results import BondResult, CdsResult
+from engine.version import ENGINE_VERSION
+
+_LEAST_PROBABILITY = 1e-290
+"""Below this a float starts to lose digits, so a ratio of two such numbers means nothing."""
+
+
+def result(problem: Problem, solution: Solution, started: float) -> BondResult | CdsResult:
+    """The full result. `started` is the `time.perf_counter` at which pricing began."""
+    expected = solution.expectations
+    valuation, probability = problem.value(expected), expected.default_probability
+    warnings = list(solution.warnings)
+    if problem.defaults_today():
+        warnings.append("The firm is already in breach of its covenant, and is priced as defaulted today.")
+    if valuation.spread_bp is None:
+        warnings.append("The spread does not exist: the bond, or the swap's premium leg, is worth nothing.")
+    defaults = probability > _LEAST_PROBABILITY
+    if not defaults:
+        warnings.append("The default probability is too small to compute, so there is no expected recovery.")
+    fields: dict[str, Any] = valuation.fields
+    if uncertainty := solution.uncertainty:
+        fields = fields | {
+            "standard_error": uncertainty.error(valuation.price_weights),
+            "spread_error_bp": uncertainty.spread_error_bp(valuation),
+            "default_probability_error": uncertainty.error(Weights(default_probability=1.0)),
+            "paths": uncertainty.paths,
+            "seed": uncertainty.seed,
+        }
+    if solution.default_boundary is not None:
+        fields = fields | {"default_boundary": solution.default_boundary}
+    return (BondResult if isinstance(problem.contract, BondContract) else CdsResult)(
+        price=valuation.price,
+        default_probability=min(max(probability, 0.0), 1.0),
+        expected_recovery=expected.recovery / probability if defaults else None,
+        method=solution.method,
+        claims=solution.claims,
+        warnings=warnings,
+        engine_version=ENGINE_VERSION,
+        elapsed_ms=1e3 * (time.perf_counter() - started),
+        **fields,
+    )

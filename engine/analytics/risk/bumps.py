@@ -1,0 +1,122 @@
+"""The inputs that risk moves: how each is moved, on what scale the price bends, and how far it may go."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from engine.model.default_rules import Barrier
+from engine.solvers.problem import Problem
+from engine.terms.base import DAYS_A_YEAR
+from engine.terms.covenant import BarrierCovenant
+from engine.terms.dotted import replace
+from engine.terms.request import PriceRequest
+
+_DAY = 1 / DAYS_A_YEAR
+
+
+class Bump(NamedTuple):
+    """One input. All sizes are in the input's own terms, or fractions of it where it moves in proportion."""
+
+    move: Callable[[float], PriceRequest]
+    unit: float
+    """The rise for which the sensitivity is reported."""
+    scale: float
+    """Roughly the move over which the price stops being a straight line."""
+    room_below: float = math.inf
+    """How far down it may go before it leaves its range, or meets a kink or an immediate default."""
+    room_above: float = math.inf
+    whole_step: bool = False
+    """Whether the price has no useful derivative here, so that its change over `scale` stands for one."""
+
+
+def bumps(request: PriceRequest, problem: Problem) -> dict[str, Bump]:
+    """The bumps that apply to a request, by the name of their sensitivity."""
+    firm, covenant, recovery = request.firm, request.covenant, request.recovery
+    scale, below, above = _surroundings(problem)
+
+    def added(field: str, value: float) -> Callable[[float], PriceRequest]:
+        return lambda shift: replace(request, field, value + shift)
+
+    def scaled(field: str, value: float) -> Callable[[float], PriceRequest]:
+        return lambda shift: replace(request, field, value * (1 + shift))
+
+    rate_scale = min(scale / problem.maturity, 0.3)
+    found = {
+        "delta": Bump(scaled("firm.value", firm.value), 0.01, scale, -math.expm1(-below), math.expm1(above)),
+        "volatility": Bump(added("firm.volatility", firm.volatility), 0.01, firm.volatility, firm.volatility),
+        "dv01": Bump(partial(_shift_rates, request), 1e-4, rate_scale, *_rate_room(request)),
+    }
+    if jumps := firm.jumps:
+        move = added("firm.jumps.intensity", jumps.intensity)
+        found["jump_intensity"] = Bump(
+            move, 0.01, max(jumps.intensity, 1 / problem.maturity), jumps.intensity
+        )
+    if isinstance(covenant, BarrierCovenant):
+        level = covenant.barrier or firm.debt
+        # The price has a kink where the barrier passes the debt, as default at maturity takes over there.
+        excess = math.log(level / firm.debt)
+        down, up = (min(above, excess), below) if excess >= 0 else (above, min(below, -excess))
+        move = scaled("covenant.barrier", level)
+        found["barrier"] = Bump(move, 0.01, scale, -math.expm1(-down), math.expm1(up))
+    if covenant.type == "stationary_leverage":
+        found["barrier"] = Bump(scaled("covenant.debt_protection", covenant.debt_protection), 0.01, scale)
+    if covenant.type == "parisian":
+        caution, checks = covenant.caution_time, covenant.checks_per_year
+        move = added("covenant.caution_time", caution)
+        if checks or caution < _DAY:
+            # The price moves in steps with checks, and as the square root of a caution time near zero.
+            found["caution_time"] = Bump(move, _DAY, 1 / checks if checks else _DAY, whole_step=True)
+        else:
+            found["caution_time"] = Bump(move, _DAY, 2 * caution, caution)
+    fixed = recovery.fixed
+    floor = (fixed, math.inf) if fixed >= 0 else (math.inf, math.inf if recovery.proportional else -fixed)
+    room = floor if recovery.floor_at_zero else (math.inf, math.inf)
+    found["recovery"] = Bump(added("recovery.fixed", fixed), 0.01, 0.1, *room)
+    return found
+
+
+def _surroundings(problem: Problem) -> tuple[float, float, float]:
+    """The scale of ln V, and how far below and above it the nearest continuously watched level lies."""
+    horizon, barrier = problem.maturity, problem.rule
+    volatility, gaps = problem.process.average(0.0, horizon).volatility, []
+    if isinstance(barrier, Barrier):
+        gap = problem.process.start - barrier.start
+        if barrier.checks_per_year is None:
+            gaps = [gap, gap + barrier.liquidation_depth]
+        # Near the barrier, the next check or the end of the caution time matters more than maturity.
+        if barrier.checks_per_year or (barrier.caution_time and gap <= 0):
+            soon = max(barrier.caution_time, 1 / (barrier.checks_per_year or math.inf))
+            horizon = min(horizon, max(soon, (gap / volatility) ** 2))
+    scale = min(max(volatility * math.sqrt(horizon), 0.005), 1.0)
+    far = 100.0
+    return (
+        scale,
+        min([far, *(gap for gap in gaps if gap > 0)]),
+        min([far, *(-gap for gap in gaps if gap <= 0)]),
+    )
+
+
+def _shift_rates(request: PriceRequest, shift: float) -> PriceRequest:
+    """A parallel shift. Under CIR rates it is nearly one: the first factor's volatility moves with it."""
+    rates = request.rates
+    if rates.type == "zero_curve":
+        points = [replace(point, "rate", point.rate + shift) for point in rates.points]
+        return replace(request, "rates.points", points)
+    if rates.type == "regime_switching_cir":
+        first, *others = rates.factors
+        regimes = [replace(regime, "mean", regime.mean + shift) for regime in first.regimes]
+        moved = first.model_copy(update={"start": first.start + shift, "regimes": regimes})
+        return replace(request, "rates.factors", [moved, *others])
+    if rates.type == "vasicek":
+        request = replace(request, "rates.mean", rates.mean + shift)
+    return replace(request, "rates.rate", rates.rate + shift)
+
+
+def _rate_room(request: PriceRequest) -> tuple[float, float]:
+    """Only a CIR factor must stay within its range."""
+    if request.rates.type != "regime_switching_cir":
+        return math.inf, math.inf
+    first = request.rates.factors[0]
+    levels = [first.start, *(regime.mean for regime in first.regimes)]
+    return min(levels), 1 - max(levels)

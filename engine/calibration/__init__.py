@@ -1,6 +1,0 @@
-"""Fits what cannot be observed, the firm's value and dynamics, to what can: its equity and its spreads."""
-
-from engine.calibration.equity import calibrate_equity
-from engine.calibration.spreads import calibrate_spreads, estimated_seconds
-
-__all__ = ["calibrate_equity", "calibrate_spreads", "estimated_seconds"]

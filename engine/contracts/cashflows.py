@@ -1,0 +1,92 @@
+"""The payments that an instrument promises."""
+
+import math
+from typing import NamedTuple, Self
+
+from engine.contracts.expectations import ROUNDING
+from engine.model.rates import Curve
+
+SAME_TIME = 1e-9
+"""Times in years that are closer than this are one date."""
+
+
+class Cashflows(NamedTuple):
+    """Payments for each unit of original face, or of a swap's notional × coupon rate.
+
+    Each list has an entry for each period, and a period ends with its payment.
+    """
+
+    times: list[float]
+    """Rising, in years from today. A payment is made only if the firm has not defaulted by its time, that
+    time included. The last is the model's maturity."""
+    coupons: list[float]
+    principals: list[float]
+    payment_times: list[float]
+    """When each payment is made, and so from when it is discounted."""
+    exposures: list[float]
+    """The face on which a default in each period is settled: what is outstanding, or what is protected."""
+    quoted_times: list[float]
+    """The times as the instrument's day count measures them, for its street yield."""
+    accrued: float = 0.0
+    """The part of the first coupon that was earned before today."""
+    accrues_at_default: bool = False
+    """Whether default pays the running period's coupon so far, which grows linearly from the payment
+    before it. The first period grows from `accrued` today."""
+
+    @classmethod
+    def bullet(
+        cls, times: list[float], coupons: list[float], accrued: float, quoted_times: list[float]
+    ) -> Self:
+        """A bond that repays all of its face with the last coupon."""
+        principals = [0.0] * (len(times) - 1) + [1.0]
+        return cls(times, coupons, principals, times, [1.0] * len(times), quoted_times, accrued)
+
+    @classmethod
+    def premiums(cls, times: list[float], coupons: list[float], accrued: float) -> Self:
+        """A swap's premiums, which accrue up to a default."""
+        count = len(times)
+        return cls(
+            times, coupons, [0.0] * count, times, [1.0] * count, times, accrued, accrues_at_default=True
+        )
+
+    @property
+    def amounts(self) -> list[float]:
+        """Each coupon with its principal."""
+        return [coupon + principal for coupon, principal in zip(self.coupons, self.principals, strict=True)]
+
+    def present_values(self, curve: Curve) -> list[float]:
+        """Today's value of each payment, without default."""
+        payments = zip(self.coupons, self.principals, self.payment_times, strict=True)
+        return [
+            (coupon + principal) * math.exp(curve.log_discount(time)) for coupon, principal, time in payments
+        ]
+
+    def accrual_lines(self) -> list[tuple[float, float]]:
+        """For each period, (a, b) such that default at time t in it pays a + b · t."""
+        lines = []
+        start, earned = 0.0, self.accrued
+        for end, coupon in zip(self.times, self.coupons, strict=True):
+            slope = (coupon - earned) / (end - start)
+            lines.append((earned - slope * start, slope) if self.accrues_at_default else (0.0, 0.0))
+            start, earned = end, 0.0
+        return lines
+
+    def lost_at_maturity(self, curve: Curve) -> float:
+        """The last payment less the accrual that a default at maturity pays, valued at maturity."""
+        maturity, paid = self.times[-1], self.payment_times[-1]
+        lost = self.coupons[-1] + self.principals[-1]
+        if paid != maturity:
+            lost *= math.exp(curve.log_discount(paid) - curve.log_discount(maturity))
+        if self.accrues_at_default:
+            level, slope = self.accrual_lines()[-1]
+            lost -= level + slope * maturity
+        return lost if abs(lost) > ROUNDING else 0.0
+
+    def exposure_steps(self) -> list[tuple[int, float]]:
+        """The periods at whose end the exposure changes, each with its fall.
+
+        A sum over defaults that is weighted by exposure is the sum, over these, of the fall times the
+        unweighted sum up to that period's end.
+        """
+        steps = zip(self.exposures, [*self.exposures[1:], 0.0], strict=True)
+        return [(index, before - after) for index, (before, after) in enumerate(steps) if before != after]

@@ -1,0 +1,65 @@
+"""Normal jumps in ln V.
+
+Source: Merton (1976). The change of measure for jumps that the market shares is Wong and Hodges (2001), §2.2.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from engine.model.jumps.law import CHERNOFF_POWERS, LARGEST_MOMENT, Sampler
+from engine.numerics import normal
+from engine.numerics.arrays import Complexes, Floats
+from engine.terms.firm import LognormalJumps
+
+_CERTAIN = 1e-14
+"""A volatility this small is lost in the rounding of ln V, so the jump has one size."""
+
+
+class Lognormal(NamedTuple):
+    """The `JumpLaw` under which Y is normal."""
+
+    intensity: float
+    mean: float
+    volatility: float
+
+    @classmethod
+    def of(cls, terms: LognormalJumps) -> Self:
+        if risk := terms.systematic:
+            intensity = terms.intensity * math.exp(risk.log_intensity_ratio())
+            return cls(intensity, terms.mean - risk.risk_aversion * risk.covariance, terms.volatility)
+        return cls(terms.intensity, terms.mean, terms.volatility)
+
+    def with_intensity(self, intensity: float) -> Self:
+        return self._replace(intensity=intensity)
+
+    def moment(self, power: float) -> float:
+        return math.exp(power * (self.mean + 0.5 * power * self.volatility**2))
+
+    def partial_moment(self, power: float, low: float, high: float) -> float:
+        if self.volatility <= _CERTAIN:
+            return math.exp(power * self.mean) if low < self.mean <= high else 0.0
+        return normal.partial_moment(self.mean, self.volatility**2, power, low, high)
+
+    def exponential_moments(self, direction: int) -> tuple[Floats, Floats]:
+        powers = CHERNOFF_POWERS
+        with np.errstate(over="ignore"):
+            moments = np.exp(powers * (direction * self.mean + 0.5 * powers * self.volatility**2))
+        return powers[moments < LARGEST_MOMENT], moments[moments < LARGEST_MOMENT]
+
+    def transform(self, z: Complexes) -> Complexes:
+        return np.exp(z * (self.mean + 0.5 * z * self.volatility**2))
+
+    def transform_cost(self) -> int:
+        return 1
+
+    def lowest_power(self) -> float:
+        return -math.inf
+
+    def tilted(self, power: float) -> Self:
+        mean = self.mean + power * self.volatility**2
+        return self._replace(intensity=self.intensity * self.moment(power), mean=mean)
+
+    def sampler(self) -> Sampler:
+        return Sampler("lognormal", np.array([self.mean, self.volatility]))

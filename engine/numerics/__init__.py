@@ -1,0 +1,1 @@
+"""Quadrature, inversion and the like. Nothing here knows of finance."""

@@ -1,0 +1,8 @@
+"""How many threads are worth starting."""
+
+import os
+
+
+def usable_cores() -> int:
+    """The cores on which this process may run."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

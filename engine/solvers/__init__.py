@@ -1,0 +1,1 @@
+"""The methods that find the expected defaults. `choice` picks among them, and none imports another."""

@@ -1,0 +1,47 @@
+"""Monte Carlo pricing.
+
+    time_grid             the times at which every path halts, called its nodes
+    importance            the changes of measure that make defaults common
+    bridge_construction   the order in which a path across many nodes is drawn
+    plan                  problems as tables for the kernels, with `rate_tables` and `leverage_tables`
+    sizing                how paths are grouped, and what they cost
+    kernels               the compiled paths and payoffs
+    runner                threads
+    sample                the sums so far, and their scatter
+    estimator             expectations, errors, warnings, and when to stop
+
+numba is loaded only when paths are drawn, so the API can size a run without it.
+"""
+
+from collections.abc import Sequence
+
+from engine.model.default_rules import CouponDates
+from engine.numerics.progress import Progress
+from engine.solvers.interface import Solution, options_refusal
+from engine.solvers.problem import Problem
+from engine.solvers.simulation.sizing import sizing
+from engine.terms.errors import RequestError
+
+
+class Simulation:
+    """The `Solver` of last resort. Related problems share their random numbers."""
+
+    bump_width = 0.03
+
+    def refusal(self, problems: Sequence[Problem]) -> RequestError | None:
+        if refusal := options_refusal(problems):
+            return refusal
+        if any(isinstance(problem.rule, CouponDates) for problem in problems):
+            return RequestError("covenant.type", "coupon_dates is not simulated")
+        return None
+
+    def seconds(self, problems: Sequence[Problem], copies: int) -> float:
+        return copies * sizing(problems, copies).seconds()
+
+    def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
+        from engine.solvers.simulation.estimator import simulate
+
+        return simulate(problems, threads, progress)
+
+
+SIMULATION = Simulation()
