@@ -1,0 +1,137 @@
+"""The value, risk and scenarios of a book, for each position, each group and the whole."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import Field
+
+from engine.terms.base import Terms
+from engine.terms.calibration import SpreadsResult
+from engine.terms.errors import FieldError
+from engine.terms.reading import ColumnReading
+from engine.terms.results import Computed, PriceResult
+
+
+class TenorChange(Terms):
+    """The CS01 of one maturity."""
+
+    maturity: float | date | str = Field(examples=["5Y"])
+    """As in the quote."""
+    change: float = Field(examples=[-885.2])
+    """Change in value for a rise of 1 bp in the quotes of this maturity, with the others held."""
+    standard_error: float | None = None
+    """Standard error of a simulated `change`."""
+
+
+class RiskMeasures(Terms):
+    """Each is an amount of money, and a gain is positive. A null has a warning that says why."""
+
+    delta: float | None
+    """For a rise of 1% in the firm's value, with no refit."""
+    vega: float | None
+    """For a rise of 0.01 in the firm's volatility in every period, with no refit."""
+    dv01: float | None
+    """For a rise of 1 bp in all interest rates. Where there are quotes, they keep their spreads."""
+    jump_to_default: float | None
+    """The whole change in value if the issuer defaults today."""
+    cs01: float | None
+    """For a rise of 1 bp in the spreads of all the issuer's quotes. Null where there are no quotes."""
+
+
+class PortfolioRisk(RiskMeasures):
+    """Changes in value, in the units of face and notional. A gain is positive."""
+
+    cs01_by_tenor: list[TenorChange]
+    """From the shortest maturity to the longest. They add up to `cs01`."""
+    standard_errors: RiskMeasures | None = None
+    """The standard error of each measure. Null if nothing was simulated."""
+
+
+class ScenarioChange(Terms):
+    """What one scenario does."""
+
+    name: str = Field(examples=["sell-off"])
+    change: float | None = Field(examples=[-86120.5])
+    """Value in the scenario less value today. It is null if no position could be priced in the scenario."""
+    standard_error: float | None = None
+    """Standard error of a simulated `change`."""
+    error: str | None = None
+    """Why a position's `change` is null, or how many positions a sum leaves out."""
+
+
+class IssuerItem(Terms):
+    """One issuer. If it has errors, none of its positions is priced."""
+
+    name: str
+    fit: SpreadsResult | None
+    """The fit to its quotes, even one that failed to meet them. Null if there are no quotes."""
+    errors: list[FieldError]
+    """Fields are named from the issuer, as in `quotes.2.spread_bp`."""
+    warnings: list[str]
+    """What to know about the risk and scenarios of its positions."""
+
+
+class PositionItem(Terms):
+    """One position. It has a result, a value and risk, or else errors."""
+
+    id: str
+    """The position's own id, or its number if it has none."""
+    issuer: str
+    tags: dict[str, str]
+    quantity: float | None
+    """Null if the position could not be read."""
+    result: PriceResult | None
+    """The price of one unit of the instrument."""
+    errors: list[FieldError]
+    """Fields are named from the position, as in `instrument.maturity`."""
+    value: float | None
+    """Quantity × dirty price."""
+    standard_error: float | None = None
+    """Standard error of a simulated `value`."""
+    risk: PortfolioRisk | None
+    scenarios: list[ScenarioChange]
+    """In the order of the request's scenarios. Empty if the position has errors."""
+
+
+class Total(Terms):
+    """A sum over positions. It leaves out those that have errors."""
+
+    positions: int
+    """How many positions it adds up."""
+    left_out: int
+    """How many more belong to it, and could not be priced."""
+    value: float
+    """The sum of quantity × dirty price."""
+    standard_error: float | None = None
+    """Standard error of `value`, if any position was simulated. It allows for shared random numbers."""
+    risk: PortfolioRisk
+    scenarios: list[ScenarioChange]
+    """In the order of the request's scenarios."""
+    warnings: list[str]
+    """What the sums leave out."""
+
+
+class _Key(Terms):
+    by: str = Field(examples=["desk"])
+    """`issuer`, or the name of a tag."""
+    name: str | None = Field(examples=["HY"])
+    """The issuer's name, or the tag's value. It is null for the positions that lack the tag."""
+
+
+class Group(Total, _Key):
+    """The sum over one issuer's positions, or over those with one value of a tag."""
+
+
+class PortfolioResult(Computed):
+    """A priced book. `elapsed_ms` is the sum over all issuers, whichever workers priced them."""
+
+    type: Literal["portfolio"] = "portfolio"
+    total: Total
+    groups: list[Group]
+    """By issuer, and then by each tag in `group_by`. Each kind is in the order of its first positions."""
+    issuers: list[IssuerItem]
+    """In the order of the request."""
+    positions: list[PositionItem]
+    """In the order of the request."""
+    columns: list[ColumnReading] = Field(default_factory=list)
+    """What each column of a workbook was taken to mean. It is empty for a portfolio in JSON."""
