@@ -23,8 +23,14 @@ def result(problem: Problem, solution: Solution, started: float) -> BondResult |
         warnings.append("The firm is already in breach of its covenant, and is priced as defaulted today.")
     if valuation.spread_bp is None:
         warnings.append("The spread does not exist: the bond, or the swap's premium leg, is worth nothing.")
-    defaults = probability > _LEAST_PROBABILITY
-    if not defaults:
+    recovery = None
+    if probability > _LEAST_PROBABILITY:
+        recovery = expected.recovery / probability
+    elif solution.method == "lattice" and solution.uncertainty:
+        # The grid serves requests that were once simulated, and clients read a number from those.
+        recovery = problem.recovery.at(problem.rule.default_point())
+        warnings.append("No default was found, so expected_recovery is that of a default at today's barrier.")
+    else:
         warnings.append("The default probability is too small to compute, so there is no expected recovery.")
     fields: dict[str, Any] = valuation.fields
     if uncertainty := solution.uncertainty:
@@ -40,7 +46,7 @@ def result(problem: Problem, solution: Solution, started: float) -> BondResult |
     return (BondResult if isinstance(problem.contract, BondContract) else CdsResult)(
         price=valuation.price,
         default_probability=min(max(probability, 0.0), 1.0),
-        expected_recovery=expected.recovery / probability if defaults else None,
+        expected_recovery=recovery,
         method=solution.method,
         claims=solution.claims,
         warnings=warnings,

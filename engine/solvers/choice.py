@@ -6,20 +6,22 @@ from typing import TypeVar
 from engine.numerics.progress import Progress, ignore
 from engine.solvers.convolution import CONVOLUTION
 from engine.solvers.formulas import FORMULAS
+from engine.solvers.grid import GRID
 from engine.solvers.interface import Solution, Solver
 from engine.solvers.problem import Problem
 from engine.solvers.simulation import SIMULATION
 from engine.terms.errors import RequestError
 
 _Answer = TypeVar("_Answer")
-_IN_ORDER: tuple[Solver, ...] = (FORMULAS, CONVOLUTION, SIMULATION)
+_IN_ORDER: tuple[Solver, ...] = (FORMULAS, CONVOLUTION, GRID, SIMULATION)
+_LATTICES: tuple[Solver, ...] = (CONVOLUTION, GRID)
 
 
 def solvers_for(problems: Sequence[Problem]) -> Iterator[Solver]:
     """The solvers that can take all these problems, best first. If there is none, raises the last refusal."""
     refusal: RequestError | None = None
     is_taken = False
-    for solver in _IN_ORDER:
+    for solver in _LATTICES if problems[0].method.type == "lattice" else _IN_ORDER:
         if reason := solver.refusal(problems):
             refusal = reason
         else:

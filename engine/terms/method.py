@@ -12,8 +12,10 @@ DEFAULT_PATHS = 1_000_000
 class Method(Terms):
     """The choice of method, and the size of a simulation."""
 
-    type: Literal["auto", "monte_carlo"] = "auto"
-    """`auto` takes a formula, transform or lattice where one applies; `monte_carlo` always simulates."""
+    type: Literal["auto", "lattice", "monte_carlo"] = "auto"
+    """`auto` takes a formula or transform where one applies, then a grid, and else simulates. Setting
+    `paths`, `target_error_bp` or a `seed` other than 0 makes it simulate in place of the grid. `lattice` asks
+    for the grid, and is refused with the reason where that cannot serve. `monte_carlo` always simulates."""
     paths: Annotated[int, Field(strict=True, ge=100, le=MAX_PATHS), BeforeValidator(whole)] | None = Field(
         None, examples=[1_000_000]
     )
@@ -24,3 +26,7 @@ class Method(Terms):
     """The same request and seed give the same result."""
     discounting: Literal["exact", "taylor"] = "exact"
     """`taylor` is Ruf-Scherer's Theorem 5.1, for continuous first passage under flat rates."""
+
+    def sizes_simulation(self) -> bool:
+        """Whether `auto` is given a simulation's size or seed, and so simulates in place of the grid."""
+        return self.type == "auto" and bool(self.paths or self.target_error_bp or self.seed)

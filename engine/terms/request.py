@@ -60,7 +60,8 @@ class PriceRequest(Terms):
         if isinstance(rates, ZeroCurve):
             points = sorted(rates.points, key=lambda point: point.maturity)
             parts["rates"] = rates.model_copy(update={"points": points})
-        if method.paths is None and method.target_error_bp is None:
+        is_simulated = method.type == "monte_carlo" or method.sizes_simulation()
+        if is_simulated and method.paths is None and method.target_error_bp is None:
             parts["method"] = method.model_copy(update={"paths": DEFAULT_PATHS})
         return self.model_copy(update=parts)
 

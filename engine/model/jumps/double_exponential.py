@@ -12,6 +12,7 @@ import numpy as np
 
 from engine.model.jumps.law import CHERNOFF_POWERS, Sampler
 from engine.numerics.arrays import Complexes, Floats
+from engine.numerics.distributions import Exponentials, Shape
 from engine.terms.firm import DoubleExponentialJumps
 
 _TOWARDS_POLE = 1 - np.geomspace(0.45, 1e-9, 40)
@@ -73,3 +74,6 @@ class DoubleExponential(NamedTuple):
 
     def sampler(self) -> Sampler:
         return Sampler("double_exponential", np.array([self.up_probability, self.up_rate, self.down_rate]))
+
+    def shape(self) -> Shape:
+        return Exponentials(self.up_probability, self.up_rate, self.down_rate)

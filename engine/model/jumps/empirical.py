@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.model.jumps.law import CHERNOFF_POWERS, LARGEST_MOMENT, Sampler
 from engine.numerics.arrays import Complexes, Floats
+from engine.numerics.distributions import Atoms, Shape
 from engine.terms.firm import EmpiricalJumps
 
 
@@ -70,3 +71,6 @@ class Empirical:
     def sampler(self) -> Sampler:
         order = np.argsort(self.sizes, kind="stable")
         return Sampler("empirical", self.sizes[order], np.cumsum(self.probabilities[order]))
+
+    def shape(self) -> Shape:
+        return Atoms(self.sizes, self.probabilities)

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, Protocol, Self
 import numpy as np
 
 from engine.numerics.arrays import Complexes, Floats
+from engine.numerics.distributions import Shape
 
 SamplerName = Literal["lognormal", "double_exponential", "empirical"]
 
@@ -56,3 +57,6 @@ class JumpLaw(Protocol):
 
     def sampler(self) -> Sampler:
         """How the simulation draws Y."""
+
+    def shape(self) -> Shape:
+        """The distribution of Y, in a form that the grid can integrate."""

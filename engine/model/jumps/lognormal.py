@@ -11,10 +11,13 @@ import numpy as np
 from engine.model.jumps.law import CHERNOFF_POWERS, LARGEST_MOMENT, Sampler
 from engine.numerics import normal
 from engine.numerics.arrays import Complexes, Floats
+from engine.numerics.distributions import Atoms, Normal, Shape
 from engine.terms.firm import LognormalJumps
 
 _CERTAIN = 1e-14
 """A volatility this small is lost in the rounding of ln V, so the jump has one size."""
+_NARROW = 1e-7
+"""The grid takes a volatility this small as zero, which changes the jumps' variance by 1e-14."""
 
 
 class Lognormal(NamedTuple):
@@ -63,3 +66,8 @@ class Lognormal(NamedTuple):
 
     def sampler(self) -> Sampler:
         return Sampler("lognormal", np.array([self.mean, self.volatility]))
+
+    def shape(self) -> Shape:
+        if self.volatility <= _NARROW:
+            return Atoms(np.array([self.mean]), np.ones(1))
+        return Normal(self.mean, self.volatility)

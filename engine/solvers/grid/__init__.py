@@ -1,0 +1,89 @@
+"""Barrier covenants on a grid of spectral elements. docs/grid.md describes the method.
+
+In space:
+
+    motion       the process, as stretches of constant dynamics of the firm's height above its barrier
+    extent       how far a mesh must reach
+    mesher       where its edges go
+    overlaps     jumps, integrated against polynomials
+    space        the basis and the generator
+
+In time:
+
+    timeline     how long the steps are
+    stepper      Galerkin steps, with `history` for the polynomials that they give
+    exponential  exact steps
+    operators    the matrices that marches share
+    continuous   a barrier that is watched continuously, and the Parisian clock
+    dated        a barrier that is checked on dates
+    march        one pass, from one `state` to the next
+
+From defaults to prices:
+
+    landing      where the firm is when it defaults
+    ledger       each instrument's expectations
+    issuer       the problems that share a pass
+    grid         related problems on one mesh, refined through `resolution` until `accuracy` is met
+    cost         the limits of time and memory, with `refusals` for what lies beyond them
+
+SciPy is loaded only when a march runs, so the API can size one without it.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+from engine.model.default_rules import Barrier
+from engine.numerics.progress import Progress
+from engine.solvers.grid import accuracy, refusals
+from engine.solvers.grid.grid import Grid
+from engine.solvers.interface import Solution, options_refusal
+from engine.solvers.problem import Problem
+from engine.terms.errors import RequestError
+
+__all__ = ["GRID", "Grid"]
+
+
+class GridSolver:
+    """The `Solver` of first passage and Parisian covenants, under rates that are known in advance."""
+
+    bump_width = 0.005
+
+    def refusal(self, problems: Sequence[Problem]) -> RequestError | None:
+        for problem in problems:
+            if refusal := refusals.unsuited(problem):
+                return refusal
+        return options_refusal(problems)
+
+    def seconds(self, problems: Sequence[Problem], copies: int) -> float:
+        return copies * sum(
+            Grid([problems[place] for place in places]).seconds() for places in _kinds(problems)
+        )
+
+    def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
+        solutions = {
+            place: accuracy.defaulted(each) for place, each in enumerate(problems) if each.defaults_today()
+        }
+        for places in _kinds(problems):
+            grid = Grid([problems[place] for place in places])
+            found = grid.solve(
+                progress=partial(_report, progress, len(solutions), len(places), len(problems))
+            )
+            solutions.update(zip(places, found, strict=True))
+        return [solutions[place] for place in range(len(problems))]
+
+
+GRID = GridSolver()
+
+
+def _report(progress: Progress, done: int, running: int, total: int, fraction: float) -> None:
+    progress((done + fraction * running) / total)
+
+
+def _kinds(problems: Sequence[Problem]) -> list[list[int]]:
+    """The places of the problems that can share a mesh. A first day of caution time needs one of its own."""
+    kinds: dict[object, list[int]] = {}
+    for place, problem in enumerate(problems):
+        assert isinstance(problem.rule, Barrier)
+        if not problem.defaults_today():
+            kinds.setdefault((problem.rule.checks_per_year, problem.rule.liquidation_depth), []).append(place)
+    return list(kinds.values())

@@ -1,0 +1,59 @@
+"""Why the grid cannot serve. `auto` then simulates, and a request for `lattice` is told the reason."""
+
+from engine.model.default_rules import Barrier
+from engine.model.rates.deterministic import FlatCurve, ForwardCurve
+from engine.solvers.grid.cost import MOST_NODES, Cost
+from engine.solvers.grid.issuer import Issuer
+from engine.solvers.problem import Problem
+from engine.terms.errors import RequestError
+
+_INSTEAD = "Use a method.type of auto or monte_carlo"
+_MANY_CAUTION_TIMES = 2000
+"""With more of them than this before maturity, it is their number that makes a march long."""
+
+
+def unsuited(problem: Problem) -> RequestError | None:
+    """Why a problem is not of the grid's kind, or asks for another method."""
+    method = problem.method
+    if not isinstance(problem.rule, Barrier):
+        return RequestError(
+            "covenant.type", f"The grid prices only first_passage and parisian covenants. {_INSTEAD}"
+        )
+    if not isinstance(problem.process.rates, FlatCurve | ForwardCurve):
+        return RequestError("rates.type", f"The grid takes only flat and zero_curve rates. {_INSTEAD}")
+    if method.discounting == "taylor":
+        return RequestError("method.discounting", f"taylor discounting is part of a simulation. {_INSTEAD}")
+    # Only the grid prices calls and puts, so a size or a seed does not turn those into a simulation.
+    if method.type == "monte_carlo" or (method.sizes_simulation() and not problem.contract.has_options):
+        return RequestError("method.type", "This method asks for a simulation")
+    return None
+
+
+def inaccurate() -> RequestError:
+    return RequestError(
+        "firm.volatility",
+        "The grid cannot reach 1e-6 of face here. The usual cause is a volatility that is very small "
+        f"beside the drift or the jumps. {_INSTEAD}",
+    )
+
+
+def too_costly(issuer: Issuer, cost: Cost) -> RequestError:
+    """Names the input that is the likeliest cause."""
+    rule = issuer.rule
+    if rule.checks_per_year:
+        if cost.nodes <= MOST_NODES:
+            return _too_many("covenant.checks_per_year", "This makes too many checks")
+    elif rule.caution_time and issuer.horizon > _MANY_CAUTION_TIMES * rule.caution_time:
+        return _too_many("covenant.caution_time", "A caution time this short needs too many time steps")
+    elif cost.nodes <= MOST_NODES / 2 and len(issuer.firm.stretches) > 1:
+        field = (
+            "rates.points"
+            if len(issuer.firm.stretches) > 2 * len(issuer.process.periods)
+            else "firm.term_structure"
+        )
+        return _too_many(field, "The dynamics change too often")
+    return inaccurate()
+
+
+def _too_many(field: str, reason: str) -> RequestError:
+    return RequestError(field, f"{reason} for the grid's limits of time and memory. {_INSTEAD}")
