@@ -39,6 +39,15 @@ _EXAMPLES = {
     "risk": _EXAMPLE,
     "batch": {"requests": [{"id": "strict"} | _EXAMPLE, {"id": "lenient"} | _PARISIAN]},
     "calibrate_equity": {"equity": 3, "equity_volatility": 0.8, "debt": 10, "maturity": 1, "rate": 0.05},
+    "calibrate_equity_history": {
+        "history": [
+            {"date": f"2026-03-{day}", "equity": equity}
+            for day, equity in ((16, 3.1), (17, 2.95), (18, 3.2), (19, 3.05), (20, 2.9), (23, 3))
+        ],
+        "debt": 10,
+        "rate": 0.05,
+        "maturity": 1,
+    },
     "calibrate_spreads": _EXAMPLE
     | {
         "quotes": [{"maturity": 2, "spread_bp": 150}, {"maturity": 5, "spread_bp": 210}],
@@ -104,7 +113,7 @@ def _operation(route: Route, schemas: dict[Any, Schema]) -> Schema:
         "tags": [route.handler.__module__.rpartition(".")[2]],
         "summary": summary,
         "description": description,
-        "parameters": [_ID] * ("{id}" in route.path) + [_PREFER] * route.waits,
+        "parameters": [_ID] * ("{id}" in route.path) + _query(route) + [_PREFER] * route.waits,
         "responses": _responses(route, schemas),
     }
     if route.body:
@@ -115,6 +124,15 @@ def _operation(route: Route, schemas: dict[Any, Schema]) -> Schema:
     if route.guarded:
         operation["security"] = [{"key": []}, {}]
     return operation
+
+
+def _query(route: Route) -> list[Schema]:
+    fields = route.query.model_json_schema()["properties"] if route.query else {}
+    # A query has no null, so each parameter takes the first type of its optional field.
+    return [
+        {"name": name, "in": "query", "description": field["description"], "schema": field["anyOf"][0]}
+        for name, field in fields.items()
+    ]
 
 
 def _responses(route: Route, schemas: dict[Any, Schema]) -> Schema:

@@ -3,12 +3,13 @@
 The names in `__all__` are the public interface. The modules beneath are internal.
 """
 
-from engine.analytics.calibration import calibrate_equity, calibrate_spreads
+from engine.analytics.calibration import calibrate_equity, calibrate_equity_history, calibrate_spreads
 from engine.analytics.curve import curve
 from engine.analytics.price import price, price_closed_form, warm_up
 from engine.analytics.risk import risk
 from engine.terms.calibration import EquityRequest, EquityResult, SpreadsRequest, SpreadsResult
 from engine.terms.errors import NoFormulaError, RequestError
+from engine.terms.history import EquityHistoryRequest, EquityHistoryResult
 from engine.terms.request import CurveRequest, PriceRequest
 from engine.terms.results import BondResult, CdsResult, CurveResult
 from engine.terms.risk import RiskResult
@@ -20,6 +21,8 @@ __all__ = [
     "CdsResult",
     "CurveRequest",
     "CurveResult",
+    "EquityHistoryRequest",
+    "EquityHistoryResult",
     "EquityRequest",
     "EquityResult",
     "NoFormulaError",
@@ -29,6 +32,7 @@ __all__ = [
     "SpreadsRequest",
     "SpreadsResult",
     "calibrate_equity",
+    "calibrate_equity_history",
     "calibrate_spreads",
     "curve",
     "price",

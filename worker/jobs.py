@@ -10,10 +10,11 @@ from engine import BondResult, CdsResult, CurveResult, RiskResult, SpreadsResult
 from engine.terms.base import Terms
 from engine.terms.batch import BatchResult
 from engine.terms.errors import FieldError
+from engine.terms.history import EquityHistoryResult
 from worker.keys import FORMAT
 
 JobResult = Annotated[
-    BondResult | CdsResult | CurveResult | RiskResult | SpreadsResult | BatchResult,
+    BondResult | CdsResult | CurveResult | RiskResult | SpreadsResult | EquityHistoryResult | BatchResult,
     Field(discriminator="type"),
 ]
 

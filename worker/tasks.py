@@ -53,6 +53,13 @@ TASKS: dict[str, Task] = {
     "curve": Task(engine.CurveRequest, work.estimated_seconds, engine.curve),
     "risk": Task(engine.PriceRequest, risk_seconds, engine.risk),
     "calibration": Task(engine.SpreadsRequest, calibration.estimated_seconds, engine.calibrate_spreads),
+    "equity_history": Task(
+        engine.EquityHistoryRequest,
+        calibration.history_seconds,
+        lambda request, threads, progress: engine.calibrate_equity_history(request, progress=progress),
+        size_field="history",
+        advice="Send fewer rows",
+    ),
 }
 
 SPLIT_TASKS: dict[str, SplitTask] = {}

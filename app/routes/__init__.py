@@ -1,6 +1,6 @@
 """The API's routes. They are matched in this order, so the busiest come first."""
 
-from app.routes import jobs, operations, pricing
+from app.routes import history, jobs, operations, pricing
 
 ROUTES = (
     pricing.price_closed_form,
@@ -12,6 +12,7 @@ ROUTES = (
     pricing.risk,
     pricing.batch,
     pricing.calibrate_equity,
+    history.calibrate_equity_history,
     pricing.calibrate_spreads,
     operations.health,
     operations.ready,

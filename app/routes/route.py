@@ -40,6 +40,8 @@ class Route:
     """The type of a JSON answer, or else the media type of one in text."""
     body: type[BaseModel] | None = None
     takes_csv: bool = False
+    query: type[BaseModel] | None = None
+    """The query parameters, as the fields of a model. Each is optional."""
     waits: bool = False
     guarded: bool = True
     problems: tuple[int, ...] = ()

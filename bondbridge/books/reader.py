@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from bondbridge.books.cells import Cells
-from bondbridge.books.columns import Column, match_header
+from bondbridge.books.columns import Column, known_columns, match_header
 from bondbridge.books.errors import BookError, CellError
 from bondbridge.books.sheet import records
 from bondbridge.books.text import decode
@@ -16,12 +16,15 @@ from engine.terms.batch import MAX_ROWS, Book, Row, RowError
 from engine.terms.errors import field_errors
 
 _PARTS = [name for name, field in PriceRequest.model_fields.items() if field.is_required()]
+_EXAMPLE = "id,instrument.type,instrument.maturity,firm.value"
 _OTHER_TYPE = "The type that this row has chosen has no such field; leave the cell empty"
 
 
 def read_book(data: bytes) -> Book:
     """The rows of a book, in order. Raises `BookError` only if none of them can be read."""
-    (header_number, header), *rows = islice(records(decode(data)), MAX_ROWS + 2)
+    (header_number, header), *rows = islice(
+        records(decode(data), known_columns().keys(), _EXAMPLE), MAX_ROWS + 2
+    )
     columns = match_header(header, header_number)
     if not rows:
         raise BookError("", "The book has no rows under its header")

@@ -2,22 +2,26 @@
 
 import csv
 import io
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Set
 from itertools import islice
 
-from bondbridge.books.columns import known_columns
 from bondbridge.books.errors import BookError
 from engine.terms.spelling import squash
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 100
+_UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 
 
-def records(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The header, then each row that is not empty, with its number as a spreadsheet shows it."""
+def records(text: str, known: Set[str], example: str) -> Iterator[tuple[int, list[str]]]:
+    """The header, then each row that is not empty, with its number as a spreadsheet shows it.
+
+    The header is the line with the most `known` names, which are squashed. `example` is shown if it has none.
+    """
     lines = io.StringIO(text.translate(_INVISIBLE), newline=None)
-    skipped, delimiter = _find_header(list(islice(lines, _HEADER_WITHIN)))
+    skipped, delimiter = _find_header(list(islice(lines, _HEADER_WITHIN)), known, example)
     lines.seek(0)
     reader = csv.reader(islice(lines, skipped, None), delimiter=delimiter, skipinitialspace=True)
     number, line = skipped, 0
@@ -39,20 +43,18 @@ def records(text: str) -> Iterator[tuple[int, list[str]]]:
         raise BookError("", message) from None
 
 
-def _find_header(lines: list[str]) -> tuple[int, str]:
+def _find_header(lines: list[str], known: Set[str], example: str) -> tuple[int, str]:
     """The index of the first line that names the most columns, and the delimiter under which it does."""
-    known = known_columns()
     most, best = 1, None
     for index, line in enumerate(lines):
         for delimiter in _DELIMITERS:
-            count = len(known.keys() & map(squash, line[:20_000].split(delimiter)))
+            count = len(known & {squash(_UNIT.sub("", name)) for name in line[:20_000].split(delimiter)})
             if count > most:
                 most, best = count, (index, delimiter)
     if best is None:
         raise BookError(
             "",
-            "The book has no header. One of its first rows should name the columns, such as "
-            "id,instrument.type,instrument.maturity,firm.value",
+            f"The book has no header. One of its first rows should name the columns, such as {example}",
         )
     return best
 

@@ -33,12 +33,13 @@ class EquityRequest(Terms):
     """Years until the debt is due."""
     rate: Rate = Field(examples=[0.05])
     """Default-free rate to that maturity, continuously compounded."""
+    expected_return: Rate | None = Field(None, examples=[0.08])
+    """The assets' real-world yearly return. If it is given, the result has real-world figures as well."""
 
 
-class EquityResult(Computed):
-    """The firm whose equity has the given value and volatility."""
+class ImpliedFirm(Computed):
+    """What the market for a firm's shares says of its assets."""
 
-    type: Literal["equity_calibration"] = "equity_calibration"
     value: float = Field(examples=[12.4])
     """Value of its assets, for `firm.value`."""
     volatility: float = Field(examples=[0.2123])
@@ -47,6 +48,16 @@ class EquityResult(Computed):
     """Standard deviations by which ln V is expected to end above ln debt, risk-neutral (Merton's d₂)."""
     default_probability: float = Field(examples=[0.127])
     """Risk-neutral probability that the assets end below the debt."""
+
+
+class EquityResult(ImpliedFirm):
+    """The firm whose equity has the given value and volatility."""
+
+    type: Literal["equity_calibration"] = "equity_calibration"
+    real_world_distance_to_default: float | None = Field(None, examples=[1.28])
+    """The distance to default when the assets earn `expected_return`. It is null without one."""
+    real_world_default_probability: float | None = Field(None, examples=[0.1])
+    """The probability of default when the assets earn `expected_return`. It is null without one."""
 
 
 class SpreadQuote(Terms):

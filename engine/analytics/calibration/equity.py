@@ -15,7 +15,7 @@ from engine.terms.calibration import EquityRequest, EquityResult
 from engine.terms.errors import RequestError
 from engine.version import ENGINE_VERSION
 
-_LEAST_EQUITY = 1e-9
+LEAST_EQUITY = 1e-9
 """As a fraction of K. Below this, rounding swamps the equation."""
 
 
@@ -27,7 +27,7 @@ def calibrate_equity(request: EquityRequest) -> EquityResult:
     started = time.perf_counter()
     strike = request.debt * math.exp(-request.rate * request.maturity)
     equity = request.equity / strike
-    if equity < _LEAST_EQUITY:
+    if equity < LEAST_EQUITY:
         raise RequestError("equity", "The equity is under a billionth of the debt; are both in one unit?")
 
     def firm(distance: float) -> tuple[float, float, float]:
@@ -45,18 +45,32 @@ def calibrate_equity(request: EquityRequest) -> EquityResult:
         high *= 2
     distance = float(brentq(lambda trial: firm(trial)[2], low, high, xtol=1e-14, maxiter=500))
     volatility, log_value, _ = firm(distance)
-    warnings = []
-    if volatility < 0.01:
-        warnings.append(
-            "The firm's volatility comes out below 1% a year, which is rarely so. Check that equity and debt "
-            "share a unit; the equity of a firm with so much debt is usually more volatile."
-        )
+    real_distance = None
+    if request.expected_return is not None:
+        premium = request.expected_return - request.rate
+        real_distance = distance + premium * math.sqrt(request.maturity) / volatility
     return EquityResult(
         value=strike * math.exp(log_value),
         volatility=volatility,
         distance_to_default=distance,
         default_probability=float(ndtr(-distance)),
-        warnings=warnings,
+        real_world_distance_to_default=real_distance,
+        real_world_default_probability=None if real_distance is None else float(ndtr(-real_distance)),
+        warnings=volatility_warnings(volatility),
         engine_version=ENGINE_VERSION,
         elapsed_ms=1e3 * (time.perf_counter() - started),
     )
+
+
+def volatility_warnings(volatility: float) -> list[str]:
+    """Doubts about an implied volatility of the assets."""
+    if volatility < 0.01:
+        return [
+            "The firm's volatility comes out below 1% a year, which is rarely so. Check that equity and debt "
+            "share a unit; the equity of a firm with so much debt is usually more volatile."
+        ]
+    if volatility > 3:
+        return [
+            "The firm's volatility comes out above 300% a year, which is more than a price request takes."
+        ]
+    return []

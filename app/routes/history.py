@@ -1,0 +1,61 @@
+"""The route that takes an equity history, as JSON or as a file."""
+
+import asyncio
+
+from pydantic import Field, ValidationError
+from starlette.requests import Request
+from starlette.responses import Response
+
+from app.inputs import parse
+from app.routes.messages import CSV, FILE, JSON, MAX_BATCH_BODY, media_type, read_body
+from app.routes.posting import job_route, post_task
+from app.routes.route import Service
+from bondbridge.books.history import read_history
+from bondbridge.errors import InvalidError
+from engine import EquityHistoryRequest, RequestError
+from engine.terms.base import Terms
+from engine.terms.errors import field_errors
+from engine.terms.history import Estimator
+
+
+class HistoryQuery(Terms):
+    """What a file of equity leaves out. A JSON body carries its own."""
+
+    maturity: float | None = None
+    """With a file: years until the debt is due."""
+    debt: float | None = None
+    """With a file: the debt of the rows that have none."""
+    rate: float | None = None
+    """With a file: the rate of the rows that have none."""
+    estimator: Estimator | None = None
+    """With a file: the estimator, which is `maximum_likelihood` if absent."""
+    shares: float | None = Field(None, gt=0)
+    """With a file of share prices: the number of shares."""
+
+
+@job_route("/calibrate/equity-history", body=EquityHistoryRequest, takes_csv=True, query=HistoryQuery)
+async def calibrate_equity_history(service: Service, http: Request) -> Response:
+    """Estimate a firm from a history of its equity
+
+    Takes JSON, or a CSV file with the columns `date`, `equity` and perhaps `debt` and `rate`. With a file,
+    the request's other fields are query parameters. The job's result has the firm on the last date, standard
+    errors, and the path of its assets.
+    """
+    data = await read_body(http, (JSON, CSV, FILE), MAX_BATCH_BODY)
+    query = dict(http.query_params)
+    if media_type(http) != JSON:
+        request = await asyncio.to_thread(_read_file, data, query)
+    elif query:
+        raise RequestError(
+            min(query), "Query parameters are for a file; with JSON, put the field in the body"
+        )
+    else:
+        request = await asyncio.to_thread(parse, EquityHistoryRequest, data)
+    return await post_task(service, http, "equity_history", request)
+
+
+def _read_file(data: bytes, query: dict[str, str]) -> EquityHistoryRequest:
+    try:
+        return read_history(data, **HistoryQuery.model_validate(query).model_dump(exclude_none=True))
+    except ValidationError as error:
+        raise InvalidError(field_errors(error)) from None
