@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from pydantic_core import to_json
 
 from engine import ENGINE_VERSION
+from engine.terms.covenant import Recovery
 
 ID_PATTERN = "^[0-9a-f]{32}$"
 
@@ -30,7 +31,7 @@ def canonical_json(request: BaseModel) -> bytes:
 
 
 def _normalise(dumped: Any, value: Any) -> Any:
-    """Sorts keys, turns -0.0 into 0.0, and puts back the tags of unions, which count as defaults."""
+    """Sorts keys, turns -0.0 into 0.0, and puts back the defaults that cannot be left out."""
     if type(dumped) is float:
         return dumped + 0.0
     if type(dumped) is list:
@@ -41,12 +42,14 @@ def _normalise(dumped: Any, value: Any) -> Any:
         members = dict(zip(dumped, value.values(), strict=True))
     else:
         members = vars(value)
-        if _is_tagged(value.__class__):
-            dumped["type"] = value.type
+        dumped |= {name: members[name] for name in _never_left_out(value.__class__)}
     return {name: _normalise(dumped[name], members[name]) for name in sorted(dumped)}
 
 
 @cache
-def _is_tagged(model: type[BaseModel]) -> bool:
+def _never_left_out(model: type[BaseModel]) -> tuple[str, ...]:
+    """The fields that have a default in Python, but which JSON must give."""
+    if issubclass(model, Recovery):
+        return ("fixed",)  # A recovery of nothing must still say so.
     tag = model.model_fields.get("type")
-    return tag is not None and get_args(tag.annotation) == (tag.default,)
+    return ("type",) if tag and get_args(tag.annotation) == (tag.default,) else ()
