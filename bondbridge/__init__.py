@@ -38,6 +38,7 @@ from engine.terms.covenant import (
 from engine.terms.firm import DoubleExponentialJumps, EmpiricalJumps, Firm, LognormalJumps, SystematicRisk
 from engine.terms.instrument import Bond, Cds
 from engine.terms.method import Method
+from engine.terms.provisions import Call, Floating, Put, Redemption
 from engine.terms.rates import (
     CirFactor,
     CirRegime,
@@ -54,6 +55,7 @@ __all__ = [
     "BatchResult",
     "Bond",
     "BondResult",
+    "Call",
     "Cds",
     "CdsResult",
     "CirFactor",
@@ -68,12 +70,15 @@ __all__ = [
     "Firm",
     "FirstPassage",
     "FlatRate",
+    "Floating",
     "LognormalJumps",
     "Method",
     "NoFormulaError",
     "Parisian",
     "PriceRequest",
+    "Put",
     "Recovery",
+    "Redemption",
     "RegimeSwitchingCir",
     "RequestError",
     "RiskResult",

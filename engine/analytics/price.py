@@ -2,8 +2,9 @@
 
 import time
 
+from engine.analytics.basis import one_by_one
+from engine.analytics.quote import quote
 from engine.analytics.resolve import resolve
-from engine.analytics.result import result
 from engine.numerics.progress import Progress, pulsing
 from engine.solvers.choice import solve
 from engine.solvers.formulas import FORMULAS
@@ -18,14 +19,16 @@ def price(
     """Prices a request. A simulation uses all cores unless `threads` is given, with the same result."""
     started = time.perf_counter()
     problem = resolve(request)
-    return result(problem, solve([problem], threads, progress)[0], started)
+    solve_next = one_by_one(threads, progress)
+    solution = solve_next(problem) if request.market_price else solve([problem], threads, progress)[0]
+    return quote(request, problem, solution, started, solve_next)
 
 
 def price_closed_form(request: PriceRequest) -> BondResult | CdsResult:
     """Prices a request by formula or transform, or raises `NoFormulaError`."""
     started = time.perf_counter()
     problem = resolve(request)
-    return result(problem, FORMULAS.solve_one(problem), started)
+    return quote(request, problem, FORMULAS.solve_one(problem), started, FORMULAS.solve_one)
 
 
 def warm_up() -> None:

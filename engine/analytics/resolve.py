@@ -4,26 +4,26 @@ import math
 from datetime import date
 from typing import assert_never
 
-from engine.contracts.bond import BondContract
-from engine.contracts.swap import SwapContract
-from engine.contracts.undated import undated_cashflows
+from engine.contracts.resolve import contract_for
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
 from engine.model.default_rules.written_call import WrittenCall
 from engine.model.jumps import Lognormal, compensator, jump_law
 from engine.model.process import Dynamics, Process
 from engine.model.rates import Curve, discount_curve
 from engine.model.recovery import Recovery
-from engine.solvers.problem import Contract, Problem
+from engine.solvers.problem import Problem
 from engine.terms import covenant as terms
 from engine.terms.errors import RequestError
 from engine.terms.request import PriceRequest, reference_rate
+from engine.terms.times import to_years
 
 _MAX_LOG_DISCOUNT = 250.0
 """Two such factors can be multiplied or divided without overflow."""
 
 
 def resolve(request: PriceRequest) -> Problem:
-    contract, rates = _contract(request), discount_curve(request.rates)
+    rates = discount_curve(request.rates, request.valuation_date)
+    contract = contract_for(request.instrument, request.valuation_date, rates)
     maturity = contract.flows.times[-1]
     _check_discount(rates, maturity)
     process, rule = _process(request, rates), _rule(request, rates, maturity)
@@ -34,24 +34,6 @@ def _check_discount(rates: Curve, time: float) -> None:
     if abs(rates.log_discount(time)) > _MAX_LOG_DISCOUNT:
         message = f"Over {time:g} years these rates give a discount factor too extreme to compute with"
         raise RequestError("rates", message)
-
-
-def _contract(request: PriceRequest) -> Contract:
-    instrument = request.instrument
-    if request.valuation_date and isinstance(instrument.maturity, date):
-        # Imported here, so that only those who price dated instruments wait for QuantLib to load.
-        from engine.contracts.dated import dated_cashflows
-
-        flows = dated_cashflows(instrument, request.valuation_date)
-    else:
-        flows = undated_cashflows(instrument, request.years())
-    match instrument.type:
-        case "bond":
-            return BondContract(flows, instrument.face, instrument.frequency)
-        case "cds":
-            return SwapContract(flows, instrument.notional, instrument.coupon_rate)
-        case _:
-            assert_never(instrument)
 
 
 def _process(request: PriceRequest, rates: Curve) -> Process:
@@ -74,7 +56,7 @@ def _recovery(recovery: terms.Recovery) -> Recovery:
 
 
 def _rule(request: PriceRequest, rates: Curve, maturity: float) -> DefaultRule:
-    covenant, debt = request.covenant, request.firm.debt
+    covenant, debt, today = request.covenant, request.firm.debt, request.valuation_date
     match covenant.type:
         case "at_maturity":
             return AtMaturity()
@@ -85,11 +67,14 @@ def _rule(request: PriceRequest, rates: Curve, maturity: float) -> DefaultRule:
         case "stationary_leverage":
             return StationaryLeverage(
                 speed=covenant.speed,
-                offset=covenant.buffer - covenant.rate_sensitivity * reference_rate(covenant, request.rates),
+                offset=covenant.buffer
+                - covenant.rate_sensitivity * reference_rate(covenant, request.rates, today),
                 rate_sensitivity=covenant.rate_sensitivity,
                 debt_protection=covenant.debt_protection,
                 checks_per_year=covenant.checks_per_year,
-                call=_written_call(covenant.written_call, debt, rates) if covenant.written_call else None,
+                call=_written_call(covenant.written_call, debt, rates, today)
+                if covenant.written_call
+                else None,
                 rates=rates,
             )
         case _:
@@ -105,12 +90,13 @@ def _barrier(covenant: terms.FirstPassage | terms.Parisian, debt: float, maturit
     return Barrier(start, covenant.barrier_growth, covenant.checks_per_year, caution_time, depth)
 
 
-def _written_call(call: terms.WrittenCall, debt: float, rates: Curve) -> WrittenCall:
-    _check_discount(rates, call.maturity)
+def _written_call(call: terms.WrittenCall, debt: float, rates: Curve, today: date | None) -> WrittenCall:
+    expiry = to_years(call.maturity, today)
+    _check_discount(rates, expiry)
     return WrittenCall(
         spot=call.spot / debt,
         strike=call.strike / debt,
-        expiry=call.maturity,
+        expiry=expiry,
         volatility=call.volatility,
         payout=call.payout,
         quantity=call.quantity,

@@ -18,7 +18,7 @@ def result(problem: Problem, solution: Solution, started: float) -> BondResult |
     """The full result. `started` is the `time.perf_counter` at which pricing began."""
     expected = solution.expectations
     valuation, probability = problem.value(expected), expected.default_probability
-    warnings = list(solution.warnings)
+    warnings = [*problem.contract.warnings, *solution.warnings]
     if problem.defaults_today():
         warnings.append("The firm is already in breach of its covenant, and is priced as defaulted today.")
     if valuation.spread_bp is None:
@@ -32,9 +32,9 @@ def result(problem: Problem, solution: Solution, started: float) -> BondResult |
         warnings.append("No default was found, so expected_recovery is that of a default at today's barrier.")
     else:
         warnings.append("The default probability is too small to compute, so there is no expected recovery.")
-    fields: dict[str, Any] = valuation.fields
+    fields: dict[str, Any] = valuation.fields | problem.contract.quotes(valuation, problem.process.rates)
     if uncertainty := solution.uncertainty:
-        fields = fields | {
+        fields |= {
             "standard_error": uncertainty.error(valuation.price_weights),
             "spread_error_bp": uncertainty.spread_error_bp(valuation),
             "default_probability_error": uncertainty.error(Weights(default_probability=1.0)),
@@ -42,7 +42,7 @@ def result(problem: Problem, solution: Solution, started: float) -> BondResult |
             "seed": uncertainty.seed,
         }
     if solution.default_boundary is not None:
-        fields = fields | {"default_boundary": solution.default_boundary}
+        fields |= {"default_boundary": solution.default_boundary}
     return (BondResult if isinstance(problem.contract, BondContract) else CdsResult)(
         price=valuation.price,
         default_probability=min(max(probability, 0.0), 1.0),

@@ -1,5 +1,6 @@
 """What a request will cost, known before it runs."""
 
+from engine.analytics.basis import USUAL_SOLVES
 from engine.analytics.resolve import resolve
 from engine.solvers import choice
 from engine.solvers.formulas import FORMULAS
@@ -12,7 +13,13 @@ def estimated_seconds(request: PriceRequest, copies: int = 1) -> float:
     Raises `RequestError` if the request cannot be run at all.
     """
     requests = list(map(request.at, request.maturities)) if isinstance(request, CurveRequest) else [request]
-    return choice.seconds([resolve(each) for each in requests], copies)
+    seconds = choice.seconds([resolve(each) for each in requests], copies)
+    return seconds + sum(map(basis_seconds, requests))
+
+
+def basis_seconds(request: PriceRequest) -> float:
+    """A rough time for the further solves that a market price asks for."""
+    return USUAL_SOLVES * choice.seconds([resolve(request)]) if request.market_price else 0.0
 
 
 def usually_has_formula(request: PriceRequest) -> bool:
@@ -22,5 +29,7 @@ def usually_has_formula(request: PriceRequest) -> bool:
 
 def formula_is_instant(request: PriceRequest) -> bool:
     """Whether `price_closed_form` has at most a short sum to add, and no transform or equation to solve."""
+    if request.market_price:
+        return False
     # Resolving these rates solves their curve, which is itself slow.
     return request.rates.type != "regime_switching_cir" and FORMULAS.is_instant(resolve(request))

@@ -1,25 +1,38 @@
 """A bond's price, yields and spread."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from engine.contracts.cashflows import Cashflows
 from engine.contracts.expectations import BP, ROUNDING, DefaultExpectations, Valuation, Weights
-from engine.contracts.yields import continuous_yield
+from engine.contracts.options import Options
+from engine.contracts.yields import Workout, compounded, continuous_yield
+from engine.model.rates import Curve
+from engine.model.rates.deterministic import FlatCurve
 
-_MAX_EXPONENT = 700.0
-"""e to this power is near the largest float."""
+
+class ZSpread(NamedTuple):
+    spread: float
+    """As a decimal."""
+    per_price: float
+    """Its fall for each unit by which the price rises."""
 
 
 class BondContract(NamedTuple):
     flows: Cashflows
+    """What is promised if no call or put is exercised."""
     face: float
     frequency: int
+    to_maturity: Workout
+    to_calls: tuple[Workout, ...] = ()
+    """One for each coming call date."""
+    options: Options | None = None
+    warnings: tuple[str, ...] = ()
+    """What had to be assumed to find the flows."""
 
     @property
     def has_options(self) -> bool:
         """Whether the issuer or the holder may end it early."""
-        return False
+        return self.options is not None
 
     def value(self, expected: DefaultExpectations, promised: float) -> Valuation:
         """`promised` is today's value of the cash flows without default."""
@@ -27,14 +40,13 @@ class BondContract(NamedTuple):
         value = promised - expected.forgone + expected.recovery_value
         if abs(value) <= ROUNDING * promised:
             value = 0.0
-        rate = street = spread = None
+        rate = spread = None
         slope = 0.0
         if value > 0:
             amounts = flows.amounts
             rate, duration = continuous_yield(flows.payment_times, amounts, value)
             spread = BP * (rate - continuous_yield(flows.payment_times, amounts, promised)[0])
             slope = BP / (duration * value)
-            street = self._street_yield(amounts, value, rate)
         return Valuation(
             price=face * value,
             spread_bp=spread,
@@ -45,18 +57,42 @@ class BondContract(NamedTuple):
                 "accrued": face * flows.accrued,
                 "risk_free_price": face * promised,
                 "yield_to_maturity": rate,
-                "street_yield": street,
                 "credit_spread_bp": spread,
             },
         )
 
-    def _street_yield(self, amounts: list[float], value: float, rate: float) -> float | None:
-        times = self.flows.quoted_times
-        # A day count can put a payment at time zero, and no yield discounts that one.
-        if times[-1] <= 0 or value <= (amounts[0] if times[0] == 0 else 0.0):
+    def quotes(self, valuation: Valuation, curve: Curve) -> dict[str, Any]:
+        """The result fields that a desk reads, and that no risk or calibration needs."""
+        rate = valuation.fields["yield_to_maturity"]
+        if rate is None:
+            return {"street_yield": None}
+        value, held = valuation.price / self.face, self.to_maturity
+        if held.times is self.flows.payment_times and not held.is_last_period:
+            street = compounded(rate, self.frequency)
+        else:
+            street = held.street_yield(value, self.frequency)
+        fields: dict[str, Any] = {"street_yield": street}
+        yields = [
+            (street, held),
+            *((each.street_yield(value, self.frequency), each) for each in self.to_calls),
+        ]
+        if found := [(each, workout.end) for each, workout in yields if each is not None]:
+            fields["yield_to_worst"], fields["worst_date"] = min(found, key=lambda pair: pair[0])
+        if isinstance(curve, FlatCurve):
+            fields["z_spread_bp"] = valuation.spread_bp
+        elif z_spread := self.z_spread(valuation.price, curve):
+            fields["z_spread_bp"] = BP * z_spread.spread
+        return fields
+
+    def dirty(self, clean_price: float) -> float:
+        return clean_price + self.face * self.flows.accrued
+
+    def z_spread(self, price: float, curve: Curve) -> ZSpread | None:
+        """The shift of the curve at which the promised payments are worth a dirty price above 0."""
+        if price <= 0:
             return None
-        if times is not self.flows.payment_times:
-            rate = continuous_yield(times, amounts, value)[0]
-        if rate >= _MAX_EXPONENT * self.frequency:
-            return None
-        return self.frequency * math.expm1(rate / self.frequency)
+        flows = self.flows
+        spread, duration = continuous_yield(
+            flows.payment_times, flows.present_values(curve), price / self.face
+        )
+        return ZSpread(spread, 1 / (duration * price))

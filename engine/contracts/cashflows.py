@@ -5,9 +5,7 @@ from typing import NamedTuple, Self
 
 from engine.contracts.expectations import ROUNDING
 from engine.model.rates import Curve
-
-SAME_TIME = 1e-9
-"""Times in years that are closer than this are one date."""
+from engine.terms.base import SAME_TIME as SAME_TIME
 
 
 class Cashflows(NamedTuple):

@@ -1,139 +1,171 @@
-"""Dated instruments resolved into cash flows, with QuantLib's schedules, calendars and day counts.
-
-QuantLib's evaluation date is global, so nothing here sets it or calls anything that reads it.
-"""
+"""The schedules of dated bonds and swaps. A payment on the valuation date belongs to the seller."""
 
 from datetime import date
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import QuantLib as ql  # noqa: N813
 
+from engine.contracts.calendars import DAY_COUNTS, business_days_after, cycle, icma_day_count, rolled
 from engine.contracts.cashflows import Cashflows
+from engine.contracts.schedule import CouponPeriod, Schedule
+from engine.contracts.swap import CashSettlement
 from engine.terms.base import DAYS_A_YEAR
+from engine.terms.conventions import Conventions
 from engine.terms.errors import RequestError
-from engine.terms.instrument import Bond, Calendar, Cds, Conventions
+from engine.terms.instrument import Bond, Cds
 
-_DAY_COUNTS = {
-    "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
-    "30E/360": ql.Thirty360(ql.Thirty360.European),
-    "ACT/360": ql.Actual360(),
-    "ACT/365F": ql.Actual365Fixed(),
-    "ACT/ACT": ql.ActualActual(ql.ActualActual.ISDA),
-}
-_ROLLS = {
-    "unadjusted": ql.Unadjusted,
-    "following": ql.Following,
-    "modified_following": ql.ModifiedFollowing,
-    "preceding": ql.Preceding,
-    "modified_preceding": ql.ModifiedPreceding,
-}
-_US_MARKETS = {
-    "UnitedStates": ql.UnitedStates.Settlement,
-    "UnitedStatesGovernmentBond": ql.UnitedStates.GovernmentBond,
-}
-_EVERY_DAY = ql.NullCalendar()
+_LONGEST_DELAY = 14
+"""In days. A payment that fell due no longer ago than this may still be waiting for a business day."""
 _CDS_DAY = 20
+_CASH_SETTLEMENT_DAYS = 3
+_CACHED = 1024
+"""Risk and calibration resolve each of a few instruments many times, and a book repeats its swaps."""
 
 
-@lru_cache(maxsize=256)  # Risk and calibration resolve one instrument many times.
-def dated_cashflows(instrument: Bond | Cds, valuation_date: date) -> Cashflows:
-    """The payments after the valuation date. One that falls on it belongs to the seller."""
-    today, maturity = ql.Date.from_date(valuation_date), ql.Date.from_date(instrument.maturity)
-    if instrument.type == "bond":
-        return _bond(instrument, today, maturity)
-    return _premiums(instrument, today, maturity)
+class _Dates(NamedTuple):
+    """What decides an instrument's periods."""
+
+    today: date
+    maturity: date
+    frequency: int
+    conventions: Conventions
+    issued: date | None
+    first: date | None
+    last: date | None = None
+    month_ends: bool = False
 
 
-def _bond(bond: Bond, today: ql.Date, maturity: ql.Date) -> Cashflows:
-    """Interest accrues between scheduled dates, which the street yield uses too. Only payments move."""
-    conventions = bond.conventions()
-    scheduled, cycle = _coupon_dates(bond, today, maturity)
-    day_count = _DAY_COUNTS[conventions.day_count]
-    if conventions.day_count == "ACT/ACT":
-        day_count = ql.ActualActual(ql.ActualActual.ISMA, cycle)
-    amounts: dict[float, float] = {}
-    quoted_times: dict[float, float] = {}
-    accrued = quoted = 0.0
-    for (start, end), paid in zip(pairwise(scheduled), _rolled(scheduled[1:], conventions), strict=True):
-        if paid <= today:
-            continue
-        if not amounts:
-            elapsed = day_count.yearFraction(start, min(today, end))
-            accrued, quoted = bond.coupon_rate * max(elapsed, 0.0), -elapsed
-        length = day_count.yearFraction(start, end)
-        quoted += length
-        # A last period of a day or two may be paid together with the one before.
-        time = (paid - today) / DAYS_A_YEAR
-        amounts[time] = amounts.get(time, 0.0) + bond.coupon_rate * length
-        quoted_times[time] = max(quoted, 0.0)
-    if not amounts:
-        message = f"The bond has matured: its last payment moves from {maturity.ISO()} back to {paid.ISO()}"
-        raise RequestError("instrument.maturity", message)
-    times = list(amounts) if bond.coupon_rate else [time]
-    return Cashflows.bullet(times, [amounts[t] for t in times], accrued, [quoted_times[t] for t in times])
+def dated_schedule(bond: Bond, today: date, maturity: date) -> Schedule:
+    """A bond's unpaid periods."""
+    dates = _dates(bond, today, maturity)._replace(
+        last=bond.last_coupon_date, month_ends=bond.end_of_month is not False
+    )
+    return _schedule(dates, bond.ex_dividend_days or 0)
 
 
-def _coupon_dates(bond: Bond, today: ql.Date, maturity: ql.Date) -> tuple[list[ql.Date], ql.Schedule]:
-    """The bounds of the periods that may still be unpaid, and a regular cycle that covers them."""
-    months = 12 // bond.frequency
-    issued = ql.Date.from_date(bond.issue_date) if bond.issue_date else None
-    first = ql.Date.from_date(bond.first_coupon_date) if bond.first_coupon_date else None
-    # A coupon that fell due in the last two weeks may be waiting for a business day.
-    recently = today - 14
-    cycle = _cycle(maturity, months, issued if first else recently, maturity)
-    if first and first not in cycle.dates():
-        cycle = _cycle(first, months, issued, maturity)
-    start, *rest = cycle.dates()
-    start = max(start, issued or start)
-    return [start, *(day for day in rest if (first or start + 1) <= day < maturity), maturity], cycle
+def dated_premiums(cds: Cds, today: date, maturity: date) -> tuple[Cashflows, CashSettlement]:
+    """A swap's premiums, and the day on which its price is paid."""
+    return _premiums(_dates(cds, today, maturity))
 
 
-def _cycle(anchor: ql.Date, months: int, start: ql.Date, end: ql.Date) -> ql.Schedule:
-    """Dates whole periods from the anchor, from `start` or before to `end` or after.
-
-    If the anchor is the end of a month, so are they all.
-    """
-
-    def step(periods: int) -> ql.Date:
-        return _EVERY_DAY.advance(anchor, periods * months, ql.Months, ql.Unadjusted, True)
-
-    days = [anchor]
-    while days[-1] > start:
-        days.append(step(-len(days)))
-    days.reverse()
-    before = len(days) - 1
-    while days[-1] < end:
-        days.append(step(len(days) - before))
-    tenor, regular = ql.Period(months, ql.Months), [True] * (len(days) - 1)
-    return ql.Schedule(
-        days, _EVERY_DAY, ql.Unadjusted, ql.Unadjusted, tenor, ql.DateGeneration.Backward, False, regular
+def _dates(instrument: Bond | Cds, today: date, maturity: date) -> _Dates:
+    return _Dates(
+        today=today,
+        maturity=maturity,
+        frequency=instrument.frequency,
+        conventions=instrument.conventions(),
+        issued=instrument.issue_date,
+        first=instrument.first_coupon_date,
     )
 
 
-def _premiums(cds: Cds, today: ql.Date, maturity: ql.Date) -> Cashflows:
+@lru_cache(maxsize=_CACHED)
+def _schedule(dates: _Dates, ex_dividend_days: int) -> Schedule:
+    today, conventions = ql.Date.from_date(dates.today), dates.conventions
+    scheduled, regular = _scheduled_dates(dates)
+    day_count = DAY_COUNTS[conventions.day_count]
+    if conventions.day_count == "ACT/ACT":
+        day_count = icma_day_count(regular, 12 // dates.frequency)
+    # A 30/360 count varies around February, but the coupon of a regular period does not.
+    level = set(pairwise(regular)) if conventions.day_count.startswith("30") else set()
+
+    def time(day: ql.Date) -> float:
+        return float((day - today) / DAYS_A_YEAR)
+
+    def day_at(time: float) -> ql.Date:
+        return today + round(time * DAYS_A_YEAR)
+
+    payment_days = rolled(scheduled[1:], conventions)
+    periods = [
+        CouponPeriod(
+            start=time(start),
+            end=time(end),
+            paid=time(paid),
+            fraction=1 / dates.frequency if (start, end) in level else day_count.yearFraction(start, end),
+        )
+        for (start, end), paid in zip(pairwise(scheduled), payment_days, strict=True)
+        if paid > today
+    ]
+    if not periods:
+        raise RequestError(
+            "instrument.maturity",
+            f"The bond has matured: its last payment moves from {dates.maturity} back to "
+            f"{payment_days[-1].ISO()}",
+        )
+    return Schedule(
+        periods,
+        year_fraction=lambda start, end: day_count.yearFraction(day_at(start), day_at(end)),
+        payment_time=lambda due: time(rolled([day_at(due)], conventions)[0]),
+        ex_dividend=ex_dividend_days > 0
+        and today >= business_days_after(day_at(periods[0].paid), -ex_dividend_days, conventions),
+    )
+
+
+def _scheduled_dates(dates: _Dates) -> tuple[list[ql.Date], list[ql.Date]]:
+    """The bounds of the periods that may still be unpaid, and a regular cycle that covers them and today."""
+    today, maturity = ql.Date.from_date(dates.today), ql.Date.from_date(dates.maturity)
+    issued: ql.Date = dates.issued and ql.Date.from_date(dates.issued)
+    first: ql.Date = dates.first and ql.Date.from_date(dates.first)
+    last, months = ql.Date.from_date(dates.last or dates.maturity), 12 // dates.frequency
+    since = min(issued, today) if first else today - _LONGEST_DELAY
+    regular = cycle(last, months, since, maturity, month_ends=dates.month_ends)
+    if first and first not in regular:
+        regular = cycle(first, months, since, maturity, month_ends=dates.month_ends)
+        if last != maturity and last not in regular:
+            raise RequestError(
+                "instrument.last_coupon_date",
+                f"It should be a whole number of {months}-month periods after first_coupon_date",
+            )
+    start = max(regular[0], issued or regular[0])
+    inner = (day for day in regular if (first or start + 1) <= day <= last and day < maturity)
+    return [start, *inner, maturity], regular
+
+
+@lru_cache(maxsize=_CACHED)
+def _premiums(dates: _Dates) -> tuple[Cashflows, CashSettlement]:
     """ISDA's standard contract: periods run between moved dates, and the buyer steps in tomorrow.
 
-    The maturity does not move, and its own day accrues. A premium is placed on the last day that it covers,
-    the eve of its payment. That makes survival and accrual exact, and leaves out a day of discounting.
+    The maturity does not move, and its own day accrues. A premium needs survival through the last day that
+    it covers, and is paid on the next. A swap that starts later has a first period with no premium and no
+    protection, so an earlier default cancels it.
     """
-    conventions = cds.conventions()
-    day_count, step_in = _DAY_COUNTS[conventions.day_count], today + 1
-    standard = _cycle(ql.Date(_CDS_DAY, ql.December, today.year()), 3, today - 14, maturity).dates()
-    rolled = [day for day in _rolled(list(standard), conventions) if day < maturity]
-    start = max(day for day in rolled if day <= step_in)
-    if cds.issue_date:
-        start = max(start, ql.Date.from_date(cds.issue_date))
-    ends = [*(day for day in rolled if day > step_in), maturity + 1]
-    amounts = [day_count.yearFraction(*period) for period in pairwise([start, *ends])]
-    times = [(end - step_in) / DAYS_A_YEAR for end in ends]
-    return Cashflows.premiums(times, amounts, accrued=day_count.yearFraction(start, step_in))
+    today, maturity = ql.Date.from_date(dates.today), ql.Date.from_date(dates.maturity)
+    conventions, step_in = dates.conventions, today + 1
+    day_count = DAY_COUNTS[conventions.day_count]
+    bounds = [day for day in _premium_dates(dates) if day < maturity]
+    start = max((day for day in bounds if day <= step_in), default=bounds[0])
+    ends = [day for day in bounds if day > start]
+
+    def time(day: ql.Date) -> float:
+        return float((day - today) / DAYS_A_YEAR)
+
+    premiums = [day_count.yearFraction(*period) for period in pairwise([start, *ends, maturity + 1])]
+    times = [time(day - 1) for day in (*ends, maturity + 1)]
+    payment_times = [time(day) for day in (*ends, max(maturity, *rolled([maturity], conventions)))]
+    exposures = [1.0] * len(times)
+    if start > step_in:
+        waiting = time(start - 1)
+        times, payment_times = [waiting, *times], [waiting, *payment_times]
+        premiums, exposures = [0.0, *premiums], [0.0, *exposures]
+    flows = Cashflows.premiums(times, premiums, max(day_count.yearFraction(start, step_in), 0.0))
+    settled = business_days_after(today, _CASH_SETTLEMENT_DAYS, conventions)
+    return (
+        flows._replace(payment_times=payment_times, exposures=exposures),
+        CashSettlement(settled.to_date(), time(settled)),
+    )
 
 
-def _rolled(days: list[ql.Date], conventions: Conventions) -> list[ql.Date]:
-    calendar, roll = _calendar(conventions.calendar), _ROLLS[conventions.business_day_convention]
-    return [calendar.adjust(day, roll) for day in days]
-
-
-def _calendar(name: Calendar) -> ql.Calendar:
-    return ql.UnitedStates(_US_MARKETS[name]) if name in _US_MARKETS else getattr(ql, name)()
+def _premium_dates(dates: _Dates) -> list[ql.Date]:
+    """The days on which periods may begin: the issue date as it is, then the payment dates."""
+    today, maturity = ql.Date.from_date(dates.today), ql.Date.from_date(dates.maturity)
+    if dates.frequency == 4 and dates.first is None:
+        december = ql.Date(_CDS_DAY, ql.December, today.year())
+        scheduled = cycle(december, 3, today - _LONGEST_DELAY, maturity, month_ends=False)
+    else:
+        scheduled = _scheduled_dates(dates)[0][:-1]
+    if dates.issued is None:
+        return rolled(scheduled, dates.conventions)
+    issued = ql.Date.from_date(dates.issued)
+    return [issued, *(day for day in rolled(scheduled, dates.conventions) if day > issued)]

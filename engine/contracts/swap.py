@@ -1,15 +1,27 @@
 """The value of a credit default swap to its buyer, and its par spread."""
 
-from typing import NamedTuple
+import math
+from datetime import date
+from typing import Any, NamedTuple
 
 from engine.contracts.cashflows import Cashflows
 from engine.contracts.expectations import BP, ROUNDING, DefaultExpectations, Valuation, Weights
+from engine.model.rates import Curve
+
+
+class CashSettlement(NamedTuple):
+    """When the price of a dated swap changes hands."""
+
+    day: date
+    time: float
 
 
 class SwapContract(NamedTuple):
     flows: Cashflows
     notional: float
     coupon_rate: float
+    settlement: CashSettlement | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def has_options(self) -> bool:
@@ -44,3 +56,12 @@ class SwapContract(NamedTuple):
                 "upfront": upfront,
             },
         )
+
+    def quotes(self, valuation: Valuation, curve: Curve) -> dict[str, Any]:
+        """The result fields that a desk reads, and that no risk or calibration needs."""
+        if self.settlement is None:
+            return {}
+        return {
+            "cash_amount": valuation.price / math.exp(curve.log_discount(self.settlement.time)),
+            "cash_settlement_date": self.settlement.day,
+        }

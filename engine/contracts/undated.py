@@ -1,28 +1,36 @@
-"""The cash flows of instruments whose maturity is a number of years. Payments count back from maturity."""
+"""Instruments whose maturity is a number of years. Their payments count back from maturity."""
 
 import math
 
-from engine.contracts.cashflows import SAME_TIME, Cashflows
-from engine.terms.instrument import Bond, Cds
+from engine.contracts.cashflows import Cashflows
+from engine.contracts.schedule import CouponPeriod, Schedule
+from engine.terms.base import SAME_TIME
 
 
-def undated_cashflows(instrument: Bond | Cds, maturity: float) -> Cashflows:
-    if instrument.type == "bond":
-        return _bond(instrument, maturity)
-    times = _payment_times(maturity, instrument.frequency)
-    return Cashflows.premiums(times, [times[0]] + [1 / instrument.frequency] * (len(times) - 1), accrued=0.0)
+def undated_premiums(maturity: float, frequency: int) -> Cashflows:
+    """A swap's premiums. The first period starts today, so it may be short."""
+    times = _payment_times(maturity, frequency)
+    return Cashflows.premiums(times, [times[0]] + [1 / frequency] * (len(times) - 1), accrued=0.0)
 
 
-def _bond(bond: Bond, maturity: float) -> Cashflows:
-    if not bond.coupon_rate:
+def undated_schedule(maturity: float, frequency: int) -> Schedule:
+    """A bond's periods. They are all regular, so the first may have begun before today."""
+    ends = _payment_times(maturity, frequency)
+    begun = ends[0] - 1 / frequency
+    starts = [begun if begun < -SAME_TIME else 0.0, *ends[:-1]]
+    periods = [CouponPeriod(start, end, end, 1 / frequency) for start, end in zip(starts, ends, strict=True)]
+    return Schedule(periods, year_fraction=lambda start, end: end - start, payment_time=lambda due: due)
+
+
+def level_cashflows(maturity: float, frequency: int, coupon_rate: float) -> Cashflows:
+    """The payments of a plain fixed-coupon bond, which is common enough to be spared a schedule."""
+    if not coupon_rate:
         times = [maturity]
         return Cashflows.bullet(times, [0.0], 0.0, times)
-    times = _payment_times(maturity, bond.frequency)
-    coupon = bond.coupon_rate / bond.frequency
-    elapsed = 1 - times[0] * bond.frequency
-    return Cashflows.bullet(
-        times, [coupon] * len(times), coupon * elapsed if elapsed > SAME_TIME else 0.0, times
-    )
+    times = _payment_times(maturity, frequency)
+    coupon, elapsed = coupon_rate / frequency, 1 - times[0] * frequency
+    accrued = coupon * elapsed if elapsed > SAME_TIME else 0.0
+    return Cashflows.bullet(times, [coupon] * len(times), accrued, times)
 
 
 def _payment_times(maturity: float, frequency: int) -> list[float]:

@@ -1,9 +1,14 @@
 """The yield at which promised payments are worth a price."""
 
 import math
+from bisect import bisect_right
+from datetime import date
+from typing import NamedTuple
 
 _SOLVED = 1e-11
 """Of the logarithm of the payments' worth. The step that follows squares it."""
+_MAX_EXPONENT = 700.0
+"""e to this power is near the largest float."""
 
 
 def continuous_yield(times: list[float], amounts: list[float], value: float) -> tuple[float, float]:
@@ -28,3 +33,35 @@ def continuous_yield(times: list[float], amounts: list[float], value: float) -> 
         if abs(residual) < _SOLVED:
             break
     return rate, duration
+
+
+class Workout(NamedTuple):
+    """One way for a bond to end, at maturity or on a call, and all that it has paid by then."""
+
+    end: float | date
+    """A date if the bond is dated, or else years."""
+    times: list[float]
+    """Rising, as the bond's day count measures them."""
+    amounts: list[float]
+    is_last_period: bool
+    """Whether it ends within the running coupon period."""
+
+    def street_yield(self, value: float, frequency: int) -> float | None:
+        """The market's yield: compounded at the coupon frequency, or simple interest in the last period.
+
+        None if no yield gives that value.
+        """
+        # A day count can put a payment at time zero, and no yield discounts that one.
+        due = bisect_right(self.times, 0.0)
+        times, amounts, value = self.times[due:], self.amounts[due:], value - sum(self.amounts[:due])
+        if value <= 0 or not times or sum(amounts) <= 0:
+            return None
+        if self.is_last_period and times[0] == times[-1]:
+            simple = (sum(amounts) / value - 1) / times[0]
+            return simple if math.isfinite(simple) else None
+        return compounded(continuous_yield(times, amounts, value)[0], frequency)
+
+
+def compounded(rate: float, frequency: int) -> float | None:
+    """A continuous rate as one that compounds so many times a year, or None if that overflows."""
+    return frequency * math.expm1(rate / frequency) if rate < _MAX_EXPONENT * frequency else None

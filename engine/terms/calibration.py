@@ -4,9 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from engine.terms.base import Maturity, Money, Number, PositiveVolatility, Rate, Terms, Years, refuse
+from engine.terms.base import Money, Number, PositiveVolatility, Rate, Terms, Years, refuse
 from engine.terms.request import PriceRequest
 from engine.terms.results import Computed, MethodName
+from engine.terms.times import Maturity
 
 Parameter = Literal[
     "firm.value",

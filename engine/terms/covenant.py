@@ -5,21 +5,23 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from engine.terms.base import (
-    MAX_MATURITY,
     Correlation,
+    Duration,
+    FixedRecovery,
     Flag,
     Fraction,
     Money,
     Number,
     PositiveVolatility,
+    ProportionalRecovery,
     Rate,
     Speed,
     Terms,
-    Years,
     refuse,
     whole,
 )
 from engine.terms.firm import LognormalJumps
+from engine.terms.times import Maturity
 
 Checks = Annotated[int, Field(strict=True, ge=1, le=10_000), BeforeValidator(whole)]
 
@@ -51,7 +53,7 @@ class Parisian(BarrierCovenant):
     """Default when V has stayed ≤ H(t) for the caution time, or at maturity if V < debt (Chang-Lee)."""
 
     type: Literal["parisian"] = "parisian"
-    caution_time: Number = Field(ge=0, le=MAX_MATURITY, examples=[0.0595])
+    caution_time: Duration = Field(examples=[0.0595])
     """Years that the firm may stay in breach without a break."""
     liquidation_ratio: Fraction = Field(0.0, examples=[0.9])
     """The firm defaults at once when V ≤ liquidation_ratio · H(t)."""
@@ -72,8 +74,8 @@ class WrittenCall(Terms):
     """Price of the asset today, in the firm's unit."""
     strike: Money = Field(examples=[80])
     """Strike, in the firm's unit."""
-    maturity: Years = Field(examples=[0.5])
-    """Years to expiry."""
+    maturity: Maturity = Field(examples=[0.5])
+    """Years to expiry, a tenor, or an ISO date if the request has a `valuation_date`."""
     volatility: PositiveVolatility = Field(examples=[0.2])
     """Yearly volatility of the asset without its jumps."""
     payout: Rate = 0.0
@@ -123,9 +125,9 @@ Covenant = Annotated[
 class Recovery(Terms):
     """On default the holder gets fixed + proportional · V / debt of face, with V taken at default."""
 
-    fixed: Number = Field(0.0, ge=-10, le=10, examples=[0.4])
+    fixed: FixedRecovery = Field(0.0, examples=[0.4])
     """Fraction of face that does not depend on V."""
-    proportional: Number = Field(0.0, ge=0, le=10, examples=[0])
+    proportional: ProportionalRecovery = Field(0.0, examples=[0])
     """Fraction of V / debt."""
     paid: Literal["at_default", "at_maturity"] = "at_default"
     """When the recovery, or a CDS's protection, is paid."""

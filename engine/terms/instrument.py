@@ -1,93 +1,122 @@
 """What is priced: a bond or a credit default swap."""
 
 from datetime import date
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field
 
-from engine.terms.base import Date, Fraction, Maturity, Money, Terms, refuse, whole
-from engine.terms.spelling import any_spelling
+from engine.terms.base import Date, Flag, Fraction, Money, Terms, whole
+from engine.terms.conventions import (
+    BondDayCount,
+    Conventions,
+    SpelledCalendar,
+    SpelledConvention,
+    SwapDayCount,
+)
+from engine.terms.provisions import Call, Floating, Put, Redemption
+from engine.terms.times import Maturity, Time, standard_cds_maturity, to_date, to_years
 
 Frequency = Annotated[int, Field(strict=True, ge=1, le=12), BeforeValidator(whole)]
-DayCount = Literal["30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT"]
-Convention = Literal["unadjusted", "following", "modified_following", "preceding", "modified_preceding"]
-Calendar = Literal[
-    "WeekendsOnly",
-    "TARGET",
-    "UnitedStates",
-    "UnitedStatesGovernmentBond",
-    "UnitedKingdom",
-    "Japan",
-    "Switzerland",
-    "Canada",
-    "Australia",
-    "Sweden",
-    "Norway",
-    "Denmark",
-]
+BusinessDays = Annotated[int, Field(strict=True, ge=0, le=30), BeforeValidator(whole)]
 
-DATED_FIELDS = ("issue_date", "first_coupon_date", "day_count", "calendar", "business_day_convention")
-
-_DAY_COUNT_ALIASES = {
-    "Actual/360": "ACT/360",
-    "Actual/365 Fixed": "ACT/365F",
-    "Actual/365F": "ACT/365F",
-    "ACT/365 Fixed": "ACT/365F",
-    "Actual/Actual": "ACT/ACT",
-}
-_CALENDAR_ALIASES = {
-    "Weekends": "WeekendsOnly",
-    **dict.fromkeys(("TARGET2", "EUR"), "TARGET"),
-    **dict.fromkeys(("US", "USA", "USD", "New York"), "UnitedStates"),
-    **dict.fromkeys(("UK", "GB", "GBP", "London"), "UnitedKingdom"),
-    **dict.fromkeys(("JPY", "Tokyo"), "Japan"),
-    **dict.fromkeys(("CHF", "Zurich"), "Switzerland"),
-}
-# QuantLib knows the years 1901 to 2199, and a schedule may reach a year beyond its own dates.
-_YEARS = range(1903, 2198)
-
-
-class Conventions(NamedTuple):
-    """A dated instrument's conventions, with the defaults filled in."""
-
-    day_count: DayCount
-    calendar: Calendar
-    business_day_convention: Convention
+EVENT_LISTS = ("calls", "puts", "redemptions")
+"""The fields of a bond that list dated events."""
+_MOST_EVENTS = 1200
+"""One a month for the longest bond."""
 
 
 class _Scheduled(Terms):
     maturity: Maturity = Field(examples=[5])
-    """Years from today, or an ISO date if the request has a `valuation_date`."""
+    """Years from today, a tenor such as `5Y`, or an ISO date. A date needs the request's `valuation_date`.
+    With one, a date or a tenor makes the instrument dated, and a swap's tenor is the standard contract."""
     issue_date: Date | None = None
-    """Dated instruments only: when interest starts to accrue, on or before the valuation date. If absent,
-    the current period is a regular one."""
-    day_count: Annotated[DayCount, any_spelling(DayCount, _DAY_COUNT_ALIASES)] | None = None
-    """Dated instruments only. If absent, 30/360 (bond basis) for a bond and ACT/360 for a CDS. ACT/ACT is
-    ICMA's for a bond and ISDA's for a CDS."""
-    calendar: Annotated[Calendar, any_spelling(Calendar, _CALENDAR_ALIASES)] | None = None
+    """Dated instruments only: when interest starts to accrue. It may be after the valuation date, for a new
+    issue or a forward-starting swap. If absent, the current period is a regular one."""
+    first_coupon_date: Date | None = None
+    """Dated instruments with an `issue_date` only: the end of an odd first period. If counting back from
+    maturity misses it, payments count forward from it, and the last period is short."""
+    calendar: SpelledCalendar | None = None
     """Dated instruments only: whose holidays move payments. If absent, only weekends can."""
-    business_day_convention: Annotated[Convention, any_spelling(Convention, {})] | None = None
+    business_day_convention: SpelledConvention | None = None
     """Dated instruments only: where a payment that falls on a holiday moves. If absent, `following`; but a
     bond with no `calendar` is `unadjusted`."""
 
+    def end(self, today: date | None) -> float | date:
+        """The maturity as a date if the instrument is dated, or else in years."""
+        if not isinstance(self.maturity, str):
+            return self.maturity
+        return self._tenor_date(self.maturity, today) if today else to_years(self.maturity, None)
+
+    def _tenor_date(self, tenor: str, today: date) -> date:
+        return to_date(tenor, today)
+
+    def maturing(self, maturity: Time, today: date | None) -> Self:
+        """The same instrument with another maturity. It is not validated again."""
+        return self.model_copy(update={"maturity": maturity})
+
 
 class Bond(_Scheduled):
-    """A fixed-coupon bond. A payment is made only if the firm has not defaulted by its date."""
+    """A bond. A payment is made only if the firm has not defaulted by its date."""
 
     type: Literal["bond"] = "bond"
     face: Money = Field(100.0, examples=[100])
-    """Amount repaid at maturity. Prices are in its units."""
+    """The original face, which is repaid at maturity but for any `redemptions`. Prices are in its units."""
     coupon_rate: Fraction = Field(0.0, examples=[0.05])
-    """Yearly coupons as a fraction of face. They count back from maturity."""
+    """Yearly fixed coupons as a fraction of the face outstanding. They count back from maturity."""
     frequency: Frequency = Field(2, examples=[2])
     """Coupons a year. For a dated bond, 1, 2, 3, 4, 6 or 12."""
-    first_coupon_date: Date | None = None
-    """Dated bonds with an `issue_date` only: ends a long first period. If counting back from maturity
-    misses it, coupons count forward from it, and the last period is short."""
+    day_count: BondDayCount | None = None
+    """Dated bonds only. If absent, 30/360 (bond basis). ACT/ACT is ICMA's. The usual spellings are taken,
+    such as `Actual/Actual (ICMA)`."""
+    last_coupon_date: Date | None = None
+    """Dated bonds only: the start of an odd last period, long or short. Coupons count back from it."""
+    end_of_month: Flag | None = None
+    """Dated bonds only. Coupons that count from the last day of a month all fall on the last day of theirs,
+    unless this is false."""
+    ex_dividend_days: BusinessDays | None = None
+    """Dated bonds only. From this many business days before a coupon is paid, it goes to the seller, and
+    accrued interest is negative."""
+    floating: Floating | None = None
+    """Makes the coupons float, from the start or after a fixed period. It needs flat or zero_curve rates."""
+    redemptions: list[Redemption] | None = Field(None, max_length=_MOST_EVENTS)
+    """Repayments before maturity, in any order. Coupons and recovery are on what is outstanding."""
+    calls: list[Call] | None = Field(None, max_length=_MOST_EVENTS)
+    """The issuer's call schedule, in any order."""
+    call_style: Literal["american", "bermudan"] = "american"
+    """Under `american` the issuer may call at any time from a date on, at that entry's price until the next
+    entry. Under `bermudan` it may call on the dates only."""
+    puts: list[Put] | None = Field(None, max_length=_MOST_EVENTS)
+    """The days on which the holder may sell the bond back, in any order."""
 
     def conventions(self) -> Conventions:
         convention = self.business_day_convention or ("following" if self.calendar else "unadjusted")
         return Conventions(self.day_count or "30/360", self.calendar or "WeekendsOnly", convention)
+
+    def years_to(self, event: Time, today: date | None) -> float:
+        """The model time of a call, a put, a redemption, the start of floating coupons, or the maturity.
+
+        A dated bond's events fall on whole days. An undated bond has no calendar, so its 2Y is exactly 2,
+        and meets the coupon there.
+        """
+        if today and isinstance(self.maturity, date | str):
+            return to_years(to_date(event, today), today)
+        return to_years(event, today if isinstance(event, date) else None)
+
+    def maturing(self, maturity: Time, today: date | None) -> Self:
+        """A bond with another maturity keeps the events that come before both its ends."""
+        bond = super().maturing(maturity, today)
+        if not (self.last_coupon_date or self.calls or self.puts or self.redemptions):
+            return bond
+        # Validation will refuse a date with no valuation date.
+        if (isinstance(maturity, date) and today is None) or bond.end(today) == self.end(today):
+            return bond
+        end = min(self.years_to(self.maturity, today), bond.years_to(maturity, today))
+        kept = {
+            name: [each for each in getattr(self, name) or () if bond.years_to(each.date, today) < end]
+            or None
+            for name in EVENT_LISTS
+        }
+        return bond.model_copy(update={**kept, "last_coupon_date": None})
 
 
 class Cds(_Scheduled):
@@ -99,34 +128,17 @@ class Cds(_Scheduled):
     coupon_rate: Fraction = Field(0.01, examples=[0.01])
     """Yearly premium as a fraction of notional, paid in arrears, with accrual at default."""
     frequency: Frequency = Field(4, examples=[4])
-    """Premiums a year. A dated swap has 4: on 20 March, June, September and December."""
+    """Premiums a year. A dated swap with 4 pays on 20 March, June, September and December, unless it has a
+    `first_coupon_date`. With 1, 2, 3, 6 or 12, its premiums count back from maturity."""
+    day_count: SwapDayCount | None = None
+    """Dated swaps only. If absent, ACT/360. ACT/ACT is ISDA's."""
 
     def conventions(self) -> Conventions:
         convention = self.business_day_convention or "following"
         return Conventions(self.day_count or "ACT/360", self.calendar or "WeekendsOnly", convention)
 
+    def _tenor_date(self, tenor: str, today: date) -> date:
+        return standard_cds_maturity(tenor, today)
+
 
 Instrument = Annotated[Bond | Cds, Field(discriminator="type")]
-
-
-def check_schedule(instrument: Bond | Cds, maturity: date, today: date) -> None:
-    """Refuses the dates of a request, if no schedule can be built from them."""
-    issued = instrument.issue_date
-    days = {"valuation_date": today, "instrument.maturity": maturity, "instrument.issue_date": issued}
-    for field, day in days.items():
-        if day and day.year not in _YEARS:
-            refuse(field, f"The year should be from {_YEARS[0]} to {_YEARS[-1]}")
-    if issued and issued > today:
-        limit = "the maturity" if issued > maturity else "the valuation date"
-        refuse("instrument.issue_date", f"The issue date is after {limit}; it should be {today} or earlier")
-    if instrument.type == "cds":
-        if instrument.frequency != 4:
-            refuse("instrument.frequency", "A dated CDS pays on the standard quarterly dates, so it has 4")
-        return
-    if 12 % instrument.frequency:
-        refuse("instrument.frequency", "Dated coupons are whole months apart: give 1, 2, 3, 4, 6 or 12")
-    if first := instrument.first_coupon_date:
-        if issued is None:
-            refuse("instrument.issue_date", "A first_coupon_date needs an issue_date")
-        if not issued < first <= maturity:
-            refuse("instrument.first_coupon_date", "It should be after the issue date, and by the maturity")

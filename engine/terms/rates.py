@@ -1,6 +1,7 @@
 """Default-free interest rates, all continuously compounded."""
 
-from typing import Annotated, Literal, Self
+from datetime import date
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,10 +13,10 @@ from engine.terms.base import (
     Speed,
     Terms,
     Volatility,
-    Years,
     refuse,
     whole,
 )
+from engine.terms.times import Maturity, check_maturity, spelled, to_years
 
 
 class FlatRate(Terms):
@@ -29,10 +30,17 @@ class FlatRate(Terms):
 class ZeroRate(Terms):
     """One point of a zero curve."""
 
-    maturity: Years = Field(examples=[5])
-    """Years from today."""
+    maturity: Maturity = Field(examples=[5])
+    """Years from today, a tenor such as `3M`, or an ISO date if the request has a `valuation_date`."""
     rate: Rate = Field(examples=[0.04])
     """Yearly zero rate to that maturity, as a decimal."""
+
+
+class Pillar(NamedTuple):
+    """A point of a zero curve in model time."""
+
+    time: float
+    rate: float
 
 
 class ZeroCurve(Terms):
@@ -42,17 +50,33 @@ class ZeroCurve(Terms):
     points: list[ZeroRate] = Field(min_length=1, max_length=500)
     """In any order."""
 
-    @model_validator(mode="after")
-    def _check_points(self) -> Self:
+    def pillars(self, today: date | None) -> list[Pillar]:
+        """The points in years from the valuation date, the earliest first."""
+        return sorted(Pillar(to_years(point.maturity, today), point.rate) for point in self.points)
+
+    def is_in_years(self) -> bool:
+        """Whether the curve is the same on any valuation date."""
+        return all(isinstance(point.maturity, float) for point in self.points)
+
+    def check(self, field: str, today: date | None) -> None:
+        """Refuses points through which no curve can pass. `field` is the dotted name of the points."""
+        for index, point in enumerate(self.points):
+            check_maturity(f"{field}.{index}.maturity", point.maturity, today)
         start = area = 0.0
-        for index, point in sorted(enumerate(self.points), key=lambda pair: pair[1].maturity):
-            end = point.maturity
+        for end, index in sorted((to_years(each.maturity, today), i) for i, each in enumerate(self.points)):
+            point = self.points[index]
             if end == start:
-                refuse(f"points.{index}.maturity", f"The maturity {end:g} is repeated")
+                refuse(f"{field}.{index}.maturity", f"The maturity {spelled(point.maturity)} is repeated")
             forward = (point.rate * end - area) / (end - start)
             if abs(forward) > 2:
-                refuse(f"points.{index}.rate", f"The forward rate up to this point is {forward:.0%} a year")
+                refuse(f"{field}.{index}.rate", f"The forward rate up to this point is {forward:.0%} a year")
             start, area = end, point.rate * end
+
+    @model_validator(mode="after")
+    def _check_points(self) -> Self:
+        # Tenors and dates need the valuation date, so the request checks a curve that has any.
+        if self.is_in_years():
+            self.check("points", None)
         return self
 
 
@@ -109,10 +133,10 @@ class RegimeSwitchingCir(Terms):
 Rates = Annotated[FlatRate | ZeroCurve | Vasicek | RegimeSwitchingCir, Field(discriminator="type")]
 
 
-def short_rate(rates: Rates) -> float:
+def short_rate(rates: Rates, today: date | None) -> float:
     """Today's instantaneous rate."""
     if isinstance(rates, ZeroCurve):
-        return min(rates.points, key=lambda point: point.maturity).rate
+        return rates.pillars(today)[0].rate
     if isinstance(rates, RegimeSwitchingCir):
         return sum(factor.start for factor in rates.factors)
     return rates.rate

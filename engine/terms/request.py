@@ -6,12 +6,14 @@ from typing import Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from engine.terms.base import DAYS_A_YEAR, MAX_MATURITY, Date, Maturity, Terms, refuse
+from engine.terms.base import MAX_MATURITY, Date, Money, Terms, refuse
 from engine.terms.covenant import BarrierCovenant, Covenant, Recovery, StationaryLeverage
 from engine.terms.firm import EmpiricalJumps, Firm
-from engine.terms.instrument import DATED_FIELDS, Instrument, check_schedule
+from engine.terms.instrument import Instrument
+from engine.terms.instrument_checks import check_instrument
 from engine.terms.method import DEFAULT_PATHS, Method
 from engine.terms.rates import Rates, Vasicek, ZeroCurve, short_rate
+from engine.terms.times import Maturity, Time, check_maturity, tenor_of, to_years
 
 _STOCHASTIC = ("vasicek", "regime_switching_cir")
 _AUTO = Method()
@@ -27,38 +29,60 @@ class PriceRequest(Terms):
     rates: Rates
     method: Method = Field(default_factory=lambda: _AUTO)
     valuation_date: Date | None = None
-    """Today, for an instrument whose maturity is a date. Model time is Actual/365 Fixed from it."""
+    """Today, which a request needs if any of its times is a date. Model time is Actual/365 Fixed from it."""
+    market_price: Money | None = None
+    """A bond's clean price in the market, in the units of its face. The result then has `basis_bp`, and its
+    `z_spread_bp` is that of this price."""
+
+    def maturity_date(self) -> date | None:
+        """The instrument's maturity if it is dated, with a tenor turned into its date."""
+        end = self.instrument.end(self.valuation_date)
+        return end if isinstance(end, date) else None
 
     def years(self) -> float:
         """Time to the instrument's maturity."""
-        maturity = self.instrument.maturity
-        if isinstance(maturity, date):
-            assert self.valuation_date is not None
-            return (maturity - self.valuation_date).days / DAYS_A_YEAR
-        return maturity
+        return to_years(self.instrument.end(self.valuation_date), self.valuation_date)
 
-    def at(self, maturity: float | date) -> "PriceRequest":
-        """The plain price request for the same instrument with another maturity."""
+    def at(self, maturity: Time) -> "PriceRequest":
+        """The plain price request for the same instrument with another maturity.
+
+        If the instrument is dated, a number is the tenor of that many years. The market price belongs to the
+        instrument's own maturity, and is left out at any other.
+        """
+        today = self.valuation_date
+        if not isinstance(maturity, date | str) and self.maturity_date():
+            maturity = tenor_of(maturity) or refuse(
+                "instrument.maturity",
+                f"The instrument is dated, so a number is a tenor, and {maturity:g} years is not a whole "
+                "number of months. Give a tenor such as 18M, or a date",
+            )
         parts = {name: getattr(self, name) for name in PriceRequest.model_fields}
-        parts["instrument"] = self.instrument.model_copy(update={"maturity": maturity})
+        parts["instrument"] = moved = self.instrument.maturing(maturity, today)
+        if self.market_price and moved.end(today) != self.instrument.end(today):
+            parts["market_price"] = None
         return PriceRequest(**parts)
 
     def canonical(self) -> Self:
         """The same request with every implied default spelled out, so that equal requests dump alike."""
         firm, covenant, rates, method = self.firm, self.covenant, self.rates, self.method
         parts: dict[str, Terms] = {}
-        if isinstance(self.instrument.maturity, date):
-            parts["instrument"] = self.instrument.model_copy(update=self.instrument.conventions()._asdict())
+        today = self.valuation_date
+        if not isinstance(self.instrument.maturity, float):
+            end = self.instrument.end(today)
+            conventions = self.instrument.conventions()._asdict() if isinstance(end, date) else {}
+            # A tenor of a hundred years may end beyond the limit for a date, so it stays as it is.
+            maturity = {"maturity": end} if self.years() <= MAX_MATURITY else {}
+            parts["instrument"] = self.instrument.model_copy(update=conventions | maturity)
         if isinstance(covenant, BarrierCovenant) and covenant.barrier is None:
             parts["covenant"] = covenant.model_copy(update={"barrier": firm.debt})
         if isinstance(covenant, StationaryLeverage):
-            parts["covenant"] = covenant.model_copy(
-                update={"reference_rate": reference_rate(covenant, rates)}
-            )
+            rate = reference_rate(covenant, rates, today)
+            # Several CIR factors may add up to a rate that the field itself would refuse.
+            parts["covenant"] = covenant.model_copy(update={"reference_rate": rate if rate <= 1 else None})
         if isinstance(jumps := firm.jumps, EmpiricalJumps) and len(set(jumps.weights or ())) == 1:
             parts["firm"] = firm.model_copy(update={"jumps": jumps.model_copy(update={"weights": None})})
         if isinstance(rates, ZeroCurve):
-            points = sorted(rates.points, key=lambda point: point.maturity)
+            points = sorted(rates.points, key=lambda point: to_years(point.maturity, today))
             parts["rates"] = rates.model_copy(update={"points": points})
         is_simulated = method.type == "monte_carlo" or method.sizes_simulation()
         if is_simulated and method.paths is None and method.target_error_bp is None:
@@ -67,7 +91,8 @@ class PriceRequest(Terms):
 
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
-        _check_dates(self)
+        _check_times(self)
+        _check_bond_terms(self)
         _check_recovery(self)
         covenant = self.covenant
         if self.firm.log_drift is not None and self.rates.type in _STOCHASTIC:
@@ -89,7 +114,8 @@ class CurveRequest(PriceRequest):
     """A price request, to be priced at each of several maturities in place of the instrument's own."""
 
     maturities: list[Maturity] = Field(min_length=1, max_length=200, examples=[[1, 2, 3, 5, 7, 10]])
-    """Years, or ISO dates with a `valuation_date`. Points come back in this order."""
+    """Years, tenors, or ISO dates with a `valuation_date`. If the instrument is dated, a number is the tenor
+    of that many years. Points come back in this order."""
 
     @model_validator(mode="after")
     def _check_maturities(self) -> Self:
@@ -101,27 +127,33 @@ class CurveRequest(PriceRequest):
         return self
 
 
-def reference_rate(covenant: StationaryLeverage, rates: Rates) -> float:
+def reference_rate(covenant: StationaryLeverage, rates: Rates, today: date | None) -> float:
     """The short rate at which the leverage target is `buffer`."""
     if covenant.reference_rate is not None:
         return covenant.reference_rate
-    return rates.mean if isinstance(rates, Vasicek) else short_rate(rates)
+    return rates.mean if isinstance(rates, Vasicek) else short_rate(rates, today)
 
 
-def _check_dates(request: PriceRequest) -> None:
-    instrument, today = request.instrument, request.valuation_date
-    if not isinstance(instrument.maturity, date):
-        for name in DATED_FIELDS:
-            if getattr(instrument, name, None) is not None:
-                refuse(f"instrument.{name}", f"{name} needs a maturity that is a date, not a number of years")
-    elif today is None:
-        refuse("valuation_date", "A maturity that is a date needs a valuation_date")
-    elif instrument.maturity <= today:
-        refuse("instrument.maturity", f"The instrument has matured by the valuation date, {today}")
-    elif request.years() > MAX_MATURITY * 365.25 / DAYS_A_YEAR:
-        refuse("instrument.maturity", f"The maturity is more than {MAX_MATURITY:g} years away")
-    else:
-        check_schedule(instrument, instrument.maturity, today)
+def _check_times(request: PriceRequest) -> None:
+    """Refuses the times that cannot be placed from the valuation date."""
+    today, rates, covenant = request.valuation_date, request.rates, request.covenant
+    check_instrument(request.instrument, today)
+    if rates.type == "zero_curve" and not rates.is_in_years():
+        rates.check("rates.points", today)
+    if covenant.type == "stationary_leverage" and covenant.written_call:
+        check_maturity("covenant.written_call.maturity", covenant.written_call.maturity, today)
+
+
+def _check_bond_terms(request: PriceRequest) -> None:
+    instrument = request.instrument
+    if instrument.type == "cds":
+        if request.market_price is not None:
+            refuse(
+                "market_price",
+                "market_price is a bond's clean price. To meet a swap's quote, calibrate to it",
+            )
+    elif instrument.floating and request.rates.type in _STOCHASTIC:
+        refuse("rates.type", "Floating coupons are projected on known rates: use flat or zero_curve")
 
 
 def _check_recovery(request: PriceRequest) -> None:

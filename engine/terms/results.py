@@ -7,6 +7,7 @@ from pydantic import Field
 
 from engine.terms.base import Terms
 from engine.terms.display import display
+from engine.terms.times import Tenor
 
 MethodName = Literal["closed_form", "transform", "lattice", "monte_carlo"]
 
@@ -87,15 +88,28 @@ class BondResult(_Priced):
     clean_price: float
     """Price less accrued interest."""
     accrued: float
-    """Interest accrued since the last coupon."""
+    """Interest accrued since the last coupon. It is negative while the bond is ex-dividend."""
     risk_free_price: float
     """Dirty price of the same cash flows without default."""
     yield_to_maturity: float | None
     """Continuously compounded yearly yield."""
     street_yield: float | None
-    """Yield compounded at the coupon frequency, under the bond's day count."""
+    """Yield compounded at the coupon frequency, under the bond's day count. In the last coupon period it is
+    simple interest, as the market quotes it."""
+    yield_to_worst: float | None = None
+    """The lowest street yield of `price` over the coming call dates and the maturity."""
+    worst_date: float | date | None = None
+    """The call date or maturity that gives `yield_to_worst`: a date if the bond is dated, or else years."""
     credit_spread_bp: float | None = Field(examples=[129.6])
     """Continuous yield less that of the same cash flows without default, in basis points."""
+    z_spread_bp: float | None = None
+    """The continuously compounded shift of the zero curve at which the promised payments are worth the
+    price, in basis points. The price is the request's `market_price` if it has one, or else the model's."""
+    basis_bp: float | None = None
+    """The shift in discounting alone, with the firm's drift held, at which the model meets the request's
+    `market_price`, in basis points. It is positive if the bond is cheap, and null without a market price."""
+    basis_error_bp: float | None = None
+    """Standard error of a simulated `basis_bp`, or the grid's estimate of its error."""
     default_boundary: list[BoundaryPoint] | None = None
     """Under `coupon_dates` only."""
 
@@ -116,6 +130,10 @@ class CdsResult(_Priced):
     """Premium accrued before today, which the seller refunds. Zero unless the swap is dated."""
     upfront: float
     """What the buyer pays for the swap, as quoted: price plus accrued."""
+    cash_amount: float | None = None
+    """What the buyer of a dated swap pays on `cash_settlement_date`: the price with interest to that day."""
+    cash_settlement_date: date | None = None
+    """Three business days after the valuation date. Null unless the swap is dated."""
 
 
 PriceResult = Annotated[BondResult | CdsResult, Field(discriminator="type")]
@@ -124,14 +142,14 @@ PriceResult = Annotated[BondResult | CdsResult, Field(discriminator="type")]
 class BondPoint(BondResult):
     """A bond's price at one maturity of a curve."""
 
-    maturity: float | date
+    maturity: float | date | Tenor
     """As in the request."""
 
 
 class CdsPoint(CdsResult):
     """A swap's value at one maturity of a curve."""
 
-    maturity: float | date
+    maturity: float | date | Tenor
     """As in the request."""
 
 

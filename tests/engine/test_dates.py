@@ -14,23 +14,26 @@ from pydantic import ValidationError
 
 import engine
 from engine.analytics.resolve import resolve
+from engine.terms.conventions import Calendar
 from engine.terms.errors import field_errors
-from engine.terms.instrument import Calendar
 from tests.cases import request
 
 RATE = 0.04
 DAY_COUNTS = {
     "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
+    "30/360 US": ql.Thirty360(ql.Thirty360.USA),
     "30E/360": ql.Thirty360(ql.Thirty360.European),
     "ACT/360": ql.Actual360(),
     "ACT/365F": ql.Actual365Fixed(),
     "ACT/ACT": ql.ActualActual(ql.ActualActual.ISMA),
+    "ACT/ACT ISDA": ql.ActualActual(ql.ActualActual.ISDA),
 }
 CALENDARS = {
     "TARGET": ql.TARGET(),
     "UnitedStates": ql.UnitedStates(ql.UnitedStates.Settlement),
     "UnitedKingdom": ql.UnitedKingdom(),
 }
+EX_DIVIDEND = {"calendar": "UnitedKingdom", "business_day_convention": "following", "ex_dividend_days": 7}
 ROLLS = {
     "unadjusted": ql.Unadjusted,
     "following": ql.Following,
@@ -67,28 +70,44 @@ def discounting(today):
 def assert_agrees(today, terms, rule=ql.DateGeneration.Backward):
     ours = engine.price(safe_bond(today, **terms))
     maturity, frequency = day(terms["maturity"]), terms.get("frequency", 2)
-    day_count = DAY_COUNTS[terms.get("day_count", "30/360")]
-    first = day(terms["first_coupon_date"]) if "first_coupon_date" in terms else ql.Date()
+    name = terms.get("day_count", "30/360")
+    first, last = (
+        day(terms[key]) if key in terms else ql.Date() for key in ("first_coupon_date", "last_coupon_date")
+    )
+    month_ends = terms.get("end_of_month", ql.Date.isEndOfMonth(last or maturity))
     schedule = ql.Schedule(
         *(day(terms["issue_date"]), maturity, ql.Period(frequency), ql.NullCalendar()),
-        *(ql.Unadjusted, ql.Unadjusted, rule, ql.Date.isEndOfMonth(maturity), first),
+        *(ql.Unadjusted, ql.Unadjusted, rule, month_ends, first, last),
     )
-    bond = ql.FixedRateBond(
-        *(0, 100, schedule, [terms.get("coupon_rate", 0.06)], day_count),
-        ROLLS[terms.get("business_day_convention", "unadjusted")],
-        paymentCalendar=CALENDARS[terms.get("calendar", "TARGET")],
+    calendar = CALENDARS[terms.get("calendar", "TARGET")]
+    days = terms.get("ex_dividend_days")
+    ex_coupon = {"exCouponPeriod": ql.Period(days, ql.Days), "exCouponCalendar": calendar} if days else {}
+    bond, unmoved = (
+        ql.FixedRateBond(
+            0, 100, schedule, [0.06], DAY_COUNTS[name], roll, paymentCalendar=calendar, **ex_coupon
+        )
+        for roll in (ROLLS[terms.get("business_day_convention", "unadjusted")], ql.Unadjusted)
     )
     curve = discounting(today).currentLink()
     accrued = ql.BondFunctions.accruedAmount(bond, day(today))
-    clean = ql.BondFunctions.cleanPrice(bond, curve, day(today))
+    # QuantLib lets a regular 30/360 coupon vary around February, where the market pays a level one.
+    levelling = sum(
+        (6 / frequency - coupon.amount()) * curve.discount(coupon.date())
+        for index, coupon in enumerate(bond.cashflows()[:-1])
+        if name.startswith("30") and schedule.isRegular(index + 1) and coupon.date() > day(today)
+    )
+    clean = ql.BondFunctions.cleanPrice(bond, curve, day(today)) + levelling
     assert (ours.price, ours.clean_price, ours.accrued) == pytest.approx(
         (clean + accrued, clean, accrued), abs=1e-10
     ), (today, terms)
     # The street ignores holidays, so its yield is that of the same bond with no payment moved.
-    unmoved = ql.FixedRateBond(0, 100, schedule, [terms.get("coupon_rate", 0.06)], day_count, ql.Unadjusted)
-    if unmoved.nextCouponRate(day(today)) and ql.BondFunctions.accruedAmount(unmoved, day(today)) == accrued:
+    same_accrued = ql.BondFunctions.accruedAmount(unmoved, day(today)) == accrued
+    if unmoved.nextCouponRate(day(today)) and same_accrued and abs(levelling) < 1e-12:
         price = ql.BondPrice(ours.price, ql.BondPrice.Dirty)
-        street = unmoved.bondYield(price, day_count, ql.Compounded, frequency, day(today), 1e-13)
+        compounding = (
+            ql.Simple if sum(end > day(today) for end in schedule.dates()[1:]) == 1 else ql.Compounded
+        )
+        street = unmoved.bondYield(price, DAY_COUNTS[name], compounding, frequency, day(today), 1e-13)
         assert ours.street_yield == pytest.approx(street, abs=1e-9), (today, terms)
 
 
@@ -98,7 +117,7 @@ def test_safe_bonds_agree_with_quantlib():
         today = date(2024, 1, 1) + timedelta(draw.randrange(1500))
         terms = {
             "maturity": today + timedelta(draw.randrange(10, 4000)),
-            "issue_date": today - timedelta(draw.choice((0, 20, 100, 900))),
+            "issue_date": today - timedelta(draw.choice((-5, 0, 20, 100, 900))),
             "frequency": draw.choice((1, 2, 3, 4, 6, 12)),
             "day_count": draw.choice(list(DAY_COUNTS)),
             "calendar": draw.choice(list(CALENDARS)),
@@ -120,6 +139,17 @@ def test_safe_bonds_agree_with_quantlib():
         ),
         pytest.param("2025-06-15", {"business_day_convention": "following"}, id="due but unpaid"),
         pytest.param("2025-06-13", {"business_day_convention": "preceding"}, id="paid early"),
+        pytest.param("2026-03-16", {"issue_date": "2026-07-01"}, id="new issue"),
+        pytest.param(
+            "2026-03-16", {"issue_date": "2026-03-20", "first_coupon_date": "2026-12-15"}, id="new and long"
+        ),
+        pytest.param("2026-03-30", {"maturity": "2031-09-30", "end_of_month": False}, id="not month ends"),
+        pytest.param("2026-03-16", {"last_coupon_date": "2031-04-10"}, id="short last"),
+        pytest.param("2026-03-16", {"last_coupon_date": "2030-10-10"}, id="long last"),
+        pytest.param("2031-05-02", {"last_coupon_date": "2030-10-10"}, id="within a long last"),
+        pytest.param("2026-06-03", EX_DIVIDEND, id="last day with the coupon"),
+        pytest.param("2026-06-04", EX_DIVIDEND, id="first day ex-dividend"),
+        pytest.param("2031-06-10", EX_DIVIDEND, id="last coupon ex-dividend"),
     ],
 )
 def test_awkward_dates_agree_with_quantlib(today, terms, day_count):
@@ -216,11 +246,21 @@ def test_every_calendar_covers_every_accepted_year(calendar, today, maturity):
     [
         ({"maturity": "2026-06-12"}, "maturity", "matured"),
         ({"maturity": "2026-06-14", "business_day_convention": "preceding"}, "maturity", "matured"),
-        ({"issue_date": "2026-07-01"}, "issue_date", "after the valuation date"),
         ({"issue_date": "2040-01-01"}, "issue_date", "after the maturity"),
         ({"issue_date": "1850-01-01"}, "issue_date", "1903"),
         ({"frequency": 5}, "frequency", "whole months"),
-        ({"type": "cds", "frequency": 2}, "frequency", "quarterly"),
+        ({"type": "cds", "frequency": 5}, "frequency", "whole months"),
+        ({"type": "cds", "day_count": "ACT/ACT ICMA"}, "day_count", "ACT/ACT ISDA"),
+        ({"day_count": "30/360 ISDA"}, "day_count", "30/360 US"),
+        ({"last_coupon_date": "2031-07-01"}, "last_coupon_date", "by the maturity"),
+        ({"last_coupon_date": "2025-01-01", "issue_date": "2026-01-01"}, "last_coupon_date", "issue date"),
+        (
+            {"issue_date": "2026-01-01", "first_coupon_date": "2026-08-01", "last_coupon_date": "2030-12-01"},
+            "last_coupon_date",
+            "6-month periods",
+        ),
+        ({"ex_dividend_days": 7, "maturity": 5}, "ex_dividend_days", "a date"),
+        ({"end_of_month": False, "maturity": 5}, "end_of_month", "a date"),
         ({"calendar": "Atlantis"}, "calendar", "TARGET"),
         ({"first_coupon_date": "2026-12-15"}, "issue_date", "needs"),
         ({"first_coupon_date": "2026-01-01", "issue_date": "2026-01-01"}, "first_coupon_date", "after"),

@@ -83,4 +83,4 @@ def test_results_print_as_figures_and_tables():
     }
     for pattern, result in shown.items():
         assert re.search(pattern, str(result)), str(result)
-        assert max(map(len, str(result).splitlines())) <= 100
+        assert max(len(line) for line in str(result).splitlines() if not line.startswith("Warning")) <= 100

@@ -12,10 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.analytics.basis import one_by_one
+from engine.analytics.quote import quote
 from engine.analytics.resolve import resolve
-from engine.analytics.result import result
 from engine.analytics.risk.bumps import Bump, bumps
 from engine.analytics.risk.stencils import Stencil, stencil
+from engine.analytics.slips import windfall
+from engine.analytics.work import basis_seconds
 from engine.contracts.expectations import Weights
 from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress, ignore, pulsing
@@ -69,14 +72,16 @@ def risk(
         for name, ladder in ladders.items():
             found |= _sensitivities(name, ladder, [own, *(next(solutions) for _ in ladder.problems[1:])])
             del left[name]
-        base = base or result(problem, own, started)
+        base = base or quote(request, problem, own, started, one_by_one(threads, progress, done=1.0))
         warnings += own.warnings
     if left or base is None:
         raise failure or RequestError(
             "method.type", f"This method cannot compute {', '.join(left)}; use auto"
         )
 
-    found["jump_to_default"] = _jump_to_default(problem, base)
+    found["jump_to_default"] = jump = _jump_to_default(problem, base)
+    if request.instrument.type == "bond":
+        warnings += windfall(jump.price, request.instrument.face)
     return RiskResult(
         base=base,
         sensitivities=Sensitivities.model_validate(found),
@@ -93,7 +98,7 @@ def estimated_seconds(request: PriceRequest) -> float:
         for bump in bumps(request, resolve(request)).values()
     )
     costs = [choice.seconds([resolve(each)], _USUAL_PROBLEMS) for each in moved]
-    return sum(costs) / len(costs)
+    return sum(costs) / len(costs) + basis_seconds(request)
 
 
 def _usable_bumps(request: PriceRequest, problem: Problem) -> tuple[dict[str, Bump], list[str]]:

@@ -8,6 +8,7 @@ Every curve has the same four methods:
     shifted(spread)           the same rates, with a constant added to the short rate
 """
 
+from datetime import date
 from typing import assert_never
 
 from engine.model.rates.deterministic import FlatCurve, ForwardCurve
@@ -18,13 +19,13 @@ from engine.terms.rates import Rates
 Curve = FlatCurve | ForwardCurve | VasicekCurve | RegimeCurve
 
 
-def discount_curve(rates: Rates) -> Curve:
-    """The curve that a request's rates imply."""
+def discount_curve(rates: Rates, today: date | None = None) -> Curve:
+    """The curve that a request's rates imply. A zero curve's tenors and dates count from today."""
     match rates.type:
         case "flat":
             return FlatCurve(rates.rate)
         case "zero_curve":
-            return ForwardCurve.through(rates)
+            return ForwardCurve.through(rates.pillars(today))
         case "vasicek":
             return VasicekCurve(rates.rate, rates.speed, rates.mean, rates.volatility, rates.correlation)
         case "regime_switching_cir":

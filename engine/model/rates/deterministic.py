@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from typing import NamedTuple, Self
 
-from engine.terms.rates import ZeroCurve
+from engine.terms.rates import Pillar
 
 
 class FlatCurve(NamedTuple):
@@ -30,10 +30,10 @@ class ForwardCurve(NamedTuple):
     log_discounts: tuple[float, ...]
 
     @classmethod
-    def through(cls, curve: ZeroCurve) -> Self:
-        points = sorted(curve.points, key=lambda point: point.maturity)
-        times = (0.0, *(point.maturity for point in points))
-        logs = (0.0, *(-point.rate * point.maturity for point in points))
+    def through(cls, points: list[Pillar]) -> Self:
+        """The curve through zero rates that are in order of time."""
+        times = (0.0, *(point.time for point in points))
+        logs = (0.0, *(-point.rate * point.time for point in points))
         forwards = tuple((logs[i] - logs[i + 1]) / (times[i + 1] - times[i]) for i in range(len(points)))
         return cls(times[:-1], forwards, logs[:-1])
 

@@ -1,0 +1,132 @@
+"""Warnings for numbers that are legal, but were more likely meant in another unit."""
+
+from collections.abc import Iterator, Sequence
+
+from engine.terms.base import DAYS_A_YEAR
+from engine.terms.covenant import BarrierCovenant
+from engine.terms.instrument import Bond, Cds
+from engine.terms.provisions import Call, Put
+from engine.terms.request import PriceRequest
+
+_HIGH_RATE = 0.25
+"""Few coupons, margins or interest rates reach 25% a year, and many are quoted as 0.25 to 1 per cent."""
+_HIGH_RATE_VOLATILITY = 0.2
+"""A short rate moves by about 0.01 a year, which is quoted as 1 per cent."""
+_LONG_CAUTION = 4.0
+"""In years. Cure periods are days or months, and even a reorganisation seldom lasts four years."""
+_RATIOS = (0.1, 1.5)
+"""A barrier, or a price per 100, that lies in this range looks like a fraction."""
+_FAR_BELOW = 0.1
+"""A barrier under a tenth of the debt is hardly ever reached, and a price under a tenth of face is rare."""
+_PRICES_PER_100 = (1.5, 200.0)
+_ROUNDING = 1e-9
+"""Of face. A bond that is already in default gains no more than this by defaulting."""
+
+
+def unit_slips(request: PriceRequest) -> list[str]:
+    """Each warning names the field and its likely meaning."""
+    instrument = request.instrument
+    slips = [*_rates(request), *_covenant(request)]
+    if instrument.type == "cds":
+        return [*_premium(instrument), *slips]
+    return [*_bond(instrument), *_market_price(request.market_price, instrument.face), *slips]
+
+
+def windfall(change: float, face: float) -> list[str]:
+    """The warning, if one is due, for a bond whose price moves by `change` if the firm defaults today."""
+    if change <= _ROUNDING * face:
+        return []
+    return [
+        f"jump_to_default is a gain of {change:.6g}: the recovery is worth more than the bond's price. That "
+        f"can happen to a long bond with a low coupon, as recovery is a part of face. If it is "
+        "not meant, check recovery.fixed, recovery.proportional and recovery.paid."
+    ]
+
+
+def _percent(field: str, value: float | None, high: float = _HIGH_RATE) -> Iterator[str]:
+    if value is not None and abs(value) >= high:
+        yield (
+            f"{field} is {value:g}, which is {100 * value:g}% a year. "
+            f"If {value:g}% was meant, give {value / 100:g}."
+        )
+
+
+def _premium(cds: Cds) -> Iterator[str]:
+    if (rate := cds.coupon_rate) >= _HIGH_RATE:
+        yield (
+            f"instrument.coupon_rate is {rate:g}, which is {1e4 * rate:,g} bp a year. "
+            f"If {rate:g}%, or {100 * rate:g} bp, was meant, give {rate / 100:g}."
+        )
+
+
+def _bond(bond: Bond) -> Iterator[str]:
+    yield from _percent("instrument.coupon_rate", bond.coupon_rate)
+    if floating := bond.floating:
+        yield from _percent("instrument.floating.margin", floating.margin)
+        yield from _percent("instrument.floating.current_rate", floating.current_rate)
+        if bond.coupon_rate and floating.start is None:
+            yield (
+                "instrument.coupon_rate is not used, as every coupon floats. "
+                "If it is paid for a time first, give instrument.floating.start."
+            )
+    yield from _exercise_prices("instrument.calls", bond.calls or ())
+    yield from _exercise_prices("instrument.puts", bond.puts or ())
+
+
+def _exercise_prices(field: str, rights: Sequence[Call | Put]) -> Iterator[str]:
+    for index, right in enumerate(rights):
+        if right.price <= _RATIOS[1]:
+            yield (
+                f"{field}.{index}.price is {right.price:g} per 100 of face. "
+                f"If {100 * right.price:g}% of face was meant, give {100 * right.price:g}."
+            )
+            return
+
+
+def _market_price(price: float | None, face: float) -> Iterator[str]:
+    if price is None or _FAR_BELOW < price / face < 1 / _FAR_BELOW:
+        return
+    per_100 = _PRICES_PER_100[0] < price <= _PRICES_PER_100[1]
+    if per_100 and face != 100:
+        share = price / 100
+    elif _RATIOS[0] <= price <= _RATIOS[1]:
+        share = price
+    else:
+        return
+    yield (
+        f"market_price is {price:g} on a face of {face:,.10g}, in the same units. "
+        f"If {100 * share:g}% of face was meant, give {share * face:.10g}."
+    )
+
+
+def _rates(request: PriceRequest) -> Iterator[str]:
+    rates = request.rates
+    if rates.type == "flat" or rates.type == "vasicek":
+        yield from _percent("rates.rate", rates.rate)
+    if rates.type == "vasicek":
+        yield from _percent("rates.mean", rates.mean)
+        yield from _percent("rates.volatility", rates.volatility, _HIGH_RATE_VOLATILITY)
+    if rates.type == "zero_curve":
+        index, point = max(enumerate(rates.points), key=lambda pair: abs(pair[1].rate))
+        yield from _percent(f"rates.points.{index}.rate", point.rate)
+    yield from _percent("firm.payout", request.firm.payout)
+
+
+def _covenant(request: PriceRequest) -> Iterator[str]:
+    covenant, debt = request.covenant, request.firm.debt
+    if not isinstance(covenant, BarrierCovenant):
+        return
+    if (barrier := covenant.barrier) and barrier < _FAR_BELOW * debt:
+        is_ratio = _RATIOS[0] <= barrier <= _RATIOS[1]
+        # A percentage of the debt is told from a low barrier only where the debt is large.
+        if is_ratio or (_RATIOS[0] <= barrier / 100 <= _RATIOS[1] and barrier < _FAR_BELOW * debt / 2):
+            share = barrier if is_ratio else barrier / 100
+            yield (
+                f"covenant.barrier is {barrier:g} in the firm's unit, beside a debt of {debt:,.10g}. "
+                f"If {100 * share:g}% of the debt was meant, give {share * debt:.10g}."
+            )
+    if covenant.type == "parisian" and (caution := covenant.caution_time) > _LONG_CAUTION:
+        yield (
+            f"covenant.caution_time is {caution:g} years. "
+            f"If {caution:g} days were meant, give {caution / DAYS_A_YEAR:.4g}."
+        )

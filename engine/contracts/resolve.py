@@ -1,0 +1,120 @@
+"""An instrument's terms resolved into a contract in model time.
+
+The dated schedules are imported where they are needed, so that nobody else waits for QuantLib to load.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from datetime import date
+from typing import assert_never
+
+from engine.contracts.bond import BondContract
+from engine.contracts.cashflows import Cashflows
+from engine.contracts.floating import CouponRates, projected_rates
+from engine.contracts.options import Exercise, Options
+from engine.contracts.payments import Payments, Repayment
+from engine.contracts.schedule import Schedule
+from engine.contracts.swap import SwapContract
+from engine.contracts.undated import level_cashflows, undated_premiums, undated_schedule
+from engine.contracts.yields import Workout
+from engine.model.rates import Curve
+from engine.terms.base import SAME_TIME
+from engine.terms.instrument import Bond, Cds
+from engine.terms.provisions import Call, Put
+from engine.terms.times import to_date
+
+
+def contract_for(instrument: Bond | Cds, today: date | None, curve: Curve) -> BondContract | SwapContract:
+    """The curve projects floating coupons, which then stay as they are under any other discounting."""
+    match instrument.type:
+        case "bond":
+            return _bond(instrument, today, curve)
+        case "cds":
+            return _swap(instrument, today)
+        case _:
+            assert_never(instrument)
+
+
+def _swap(cds: Cds, today: date | None) -> SwapContract:
+    end = cds.end(today)
+    if not isinstance(end, date):
+        return SwapContract(undated_premiums(end, cds.frequency), cds.notional, cds.coupon_rate)
+    from engine.contracts.dated import dated_premiums
+
+    assert today is not None
+    flows, settlement = dated_premiums(cds, today, end)
+    return SwapContract(flows, cds.notional, cds.coupon_rate, settlement)
+
+
+def _bond(bond: Bond, today: date | None, curve: Curve) -> BondContract:
+    end = bond.end(today)
+    if isinstance(end, date):
+        from engine.contracts.dated import dated_schedule
+
+        assert today is not None
+        schedule = dated_schedule(bond, today, end)
+    elif bond.floating or bond.redemptions or bond.calls or bond.puts:
+        schedule = undated_schedule(end, bond.frequency)
+    else:
+        flows = level_cashflows(end, bond.frequency, bond.coupon_rate)
+        is_last = end <= 1 / bond.frequency + SAME_TIME
+        return BondContract(
+            flows, bond.face, bond.frequency, Workout(end, flows.quoted_times, flows.amounts, is_last)
+        )
+
+    maturity = schedule.periods[-1].end
+    rates, warnings = _coupon_rates(bond, today, schedule, curve)
+    repayments = [
+        Repayment(bond.years_to(each.date, today), each.fraction) for each in bond.redemptions or ()
+    ]
+    payments = Payments(schedule, rates, [each for each in repayments if each.due < maturity - SAME_TIME])
+    flows = payments.cashflows()
+
+    def exercises(rights: Sequence[Call | Put] | None) -> list[Exercise]:
+        timed = (Exercise(bond.years_to(each.date, today), each.price / 100) for each in rights or ())
+        return sorted(each for each in timed if each.time < maturity - SAME_TIME)
+
+    options = None
+    if bond.calls or bond.puts:
+        options = Options.of(
+            exercises(bond.calls), bond.call_style == "american", exercises(bond.puts), payments
+        )
+    return BondContract(
+        flows,
+        bond.face,
+        bond.frequency,
+        to_maturity=Workout(end, flows.quoted_times, flows.amounts, payments.is_in_running_period(maturity)),
+        to_calls=_to_calls(options, payments, flows, today if isinstance(end, date) else None)
+        if options
+        else (),
+        options=options,
+        warnings=warnings,
+    )
+
+
+def _coupon_rates(bond: Bond, today: date | None, schedule: Schedule, curve: Curve) -> CouponRates:
+    floating = bond.floating
+    if floating is None:
+        return CouponRates([bond.coupon_rate] * len(schedule.periods))
+    start = -math.inf if floating.start is None else bond.years_to(floating.start, today)
+    return projected_rates(schedule.periods, bond.coupon_rate, floating, start, curve)
+
+
+def _to_calls(
+    options: Options, payments: Payments, flows: Cashflows, today: date | None
+) -> tuple[Workout, ...]:
+    """What the holder is paid if the bond is called on each coming date. `today` is None if it is undated."""
+    workouts, amounts = [], flows.amounts
+    for time, price in options.calls:
+        if time > 0:
+            count = bisect_right(flows.times, time)
+            workouts.append(
+                Workout(
+                    end=to_date(time, today) if today else time,
+                    times=[*flows.quoted_times[:count], payments.quoted_time(time)],
+                    amounts=[*amounts[:count], options.amount(price, time)],
+                    is_last_period=payments.is_in_running_period(time),
+                )
+            )
+    return tuple(workouts)

@@ -1,0 +1,107 @@
+"""The checks of an instrument that need the request's valuation date."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from engine.terms.base import SAME_TIME, refuse
+from engine.terms.instrument import EVENT_LISTS, Bond, Cds
+from engine.terms.provisions import Call, Put, Redemption
+from engine.terms.times import check_maturity, check_time, check_year, spelled
+
+_DATED_FIELDS = (
+    "issue_date",
+    "first_coupon_date",
+    "last_coupon_date",
+    "day_count",
+    "calendar",
+    "business_day_convention",
+    "end_of_month",
+    "ex_dividend_days",
+)
+_FRACTION_ROUNDING = 1e-6
+"""Of the face: three redemptions of 0.3333334 repay all of it, and no more."""
+
+
+def check_instrument(instrument: Bond | Cds, today: date | None) -> None:
+    """Refuses an instrument from which no cash flows can be built."""
+    check_time("instrument.maturity", instrument.maturity, today)
+    end = instrument.end(today)
+    if today and isinstance(end, date):
+        _check_schedule(instrument, end, today)
+    else:
+        given = vars(instrument)
+        for name in _DATED_FIELDS:
+            if given.get(name) is not None:
+                refuse(
+                    f"instrument.{name}",
+                    f"{name} needs a valuation_date, and a maturity that is a date or a tenor",
+                )
+    if instrument.type == "bond":
+        _check_provisions(instrument, today)
+
+
+def _check_schedule(instrument: Bond | Cds, maturity: date, today: date) -> None:
+    if maturity <= today:
+        refuse("instrument.maturity", f"The instrument has matured by the valuation date, {today}")
+    if isinstance(instrument.maturity, date):
+        check_maturity("instrument.maturity", maturity, today)
+    check_year("valuation_date", today)
+    check_year("instrument.maturity", maturity)
+    issued, first = instrument.issue_date, instrument.first_coupon_date
+    if issued:
+        check_year("instrument.issue_date", issued)
+        if issued >= maturity:
+            refuse("instrument.issue_date", f"The issue date is on or after the maturity, {maturity}")
+    if 12 % instrument.frequency:
+        refuse("instrument.frequency", "Dated payments are whole months apart: give 1, 2, 3, 4, 6 or 12")
+    if first:
+        if issued is None:
+            refuse("instrument.issue_date", "A first_coupon_date needs an issue_date")
+        if not issued < first <= maturity:
+            refuse("instrument.first_coupon_date", "It should be after the issue date, and by the maturity")
+    if instrument.type == "bond" and (last := instrument.last_coupon_date):
+        check_year("instrument.last_coupon_date", last)
+        if last > maturity:
+            refuse("instrument.last_coupon_date", f"It should be by the maturity, {maturity}")
+        if (first and last < first) or (issued and last <= issued):
+            refuse(
+                "instrument.last_coupon_date", "It should be after the issue date, and not before the first"
+            )
+
+
+def _check_provisions(bond: Bond, today: date | None) -> None:
+    if bond.floating and bond.floating.start is not None:
+        check_time("instrument.floating.start", bond.floating.start, today)
+    for name in EVENT_LISTS:
+        if events := getattr(bond, name):
+            _check_events(f"instrument.{name}", events, bond, today)
+    if bond.redemptions:
+        _check_redemptions(bond.redemptions, bond, today)
+
+
+def _check_events(
+    field: str, events: Sequence[Call | Put | Redemption], bond: Bond, today: date | None
+) -> None:
+    maturity, seen = bond.years_to(bond.maturity, today), set()
+    for index, event in enumerate(events):
+        name = f"{field}.{index}.date"
+        check_time(name, event.date, today)
+        time = bond.years_to(event.date, today)
+        if time > maturity + SAME_TIME:
+            refuse(name, f"It is after the maturity, {spelled(bond.end(today))}")
+        if time in seen:
+            refuse(name, f"The date {spelled(event.date)} is repeated")
+        seen.add(time)
+
+
+def _check_redemptions(redemptions: list[Redemption], bond: Bond, today: date | None) -> None:
+    total = sum(each.fraction for each in redemptions)
+    if total > 1 + _FRACTION_ROUNDING:
+        refuse("instrument.redemptions", f"The fractions add up to {total:.7g}; they may add up to 1 at most")
+    end = bond.years_to(bond.maturity, today) - SAME_TIME
+    early = sum(each.fraction for each in redemptions if bond.years_to(each.date, today) < end)
+    if early > 1 - _FRACTION_ROUNDING:
+        refuse(
+            "instrument.redemptions",
+            "They repay the whole face before the maturity. Give the last one's date as the maturity",
+        )

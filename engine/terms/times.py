@@ -1,0 +1,155 @@
+"""A time is a number of years, an ISO date or a tenor. Model time is Actual/365 Fixed from today."""
+
+import calendar
+import re
+from datetime import date, timedelta
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic_core import PydanticCustomError
+
+from engine.terms.base import DAYS_A_YEAR, MAX_MATURITY, MIN_MATURITY, Date, Number, refuse
+
+Time = float | date | str
+"""A string is a tenor, spelled as a count and one of D, W, M and Y."""
+
+# QuantLib knows the years 1901 to 2199, and a schedule may reach a year beyond its own dates.
+_YEARS = range(1903, 2198)
+_LONGEST = MAX_MATURITY * 365.25 / DAYS_A_YEAR
+"""A hundred calendar years in model time, leap days included."""
+_MONTH_ROUNDING = 0.01
+"""Of one month: 0.0833 years is a month, and 0.08 is not."""
+
+_MONTHS_IN = {"Y": 12, "M": 1}
+_DAYS_IN = {"W": 7, "D": 1}
+_ONE_UNIT = re.compile(r"([0-9]{1,5}) ?(Y|YRS?|YEARS?|M|MOS?|MONTHS?|W|WKS?|WEEKS?|D|DAYS?)")
+_YEARS_AND_MONTHS = re.compile(r"([0-9]{1,3}) ?Y ?([0-9]{1,2}) ?M")
+_DECIMAL_YEARS = re.compile(r"([0-9]{1,3}\.[0-9]{1,9}) ?(?:Y|YRS?|YEARS?)")
+
+
+def to_years(time: Time, today: date | None) -> float:
+    """Any time as model years. With no valuation date, a month is 1/12 of a year and a day is 1/365."""
+    if isinstance(time, str) and today is None:
+        months, days = _months_and_days(time)
+        return months / 12 + days / DAYS_A_YEAR
+    if isinstance(time, str | date):
+        assert today is not None, "Validation refuses a date in a request that has no valuation date."
+        return (to_date(time, today) - today).days / DAYS_A_YEAR
+    return time
+
+
+def to_date(time: Time, today: date) -> date:
+    """Any time as a date. A tenor follows the calendar, and years go to the nearest day."""
+    if isinstance(time, date):
+        return time
+    if isinstance(time, str):
+        months, days = _months_and_days(time)
+        return _months_after(today, months) + timedelta(days)
+    return today + timedelta(round(time * DAYS_A_YEAR))
+
+
+def standard_cds_maturity(tenor: str, today: date) -> date:
+    """The end of the standard contract, which has rolled on 20 March and 20 September since 2015.
+
+    Standard contracts are whole quarters long. Any other tenor is counted from today.
+    """
+    months, days = _months_and_days(tenor)
+    if days or months % 3:
+        return to_date(tenor, today)
+    rolls = (date(today.year - 1, 9, 20), date(today.year, 3, 20), date(today.year, 9, 20))
+    return _months_after(max(roll for roll in rolls if roll <= today), months + 3)
+
+
+def tenor_of(years: float) -> str | None:
+    """The tenor of so many years, or None if they are not whole months."""
+    months = round(12 * years)
+    if months < 1 or abs(12 * years - months) > _MONTH_ROUNDING:
+        return None
+    return f"{months}M" if months % 12 else f"{months // 12}Y"
+
+
+def spelled(time: Time) -> str:
+    """A time as a message shows it."""
+    return f"{time:g}" if isinstance(time, float) else str(time)
+
+
+def check_time(field: str, time: Time, today: date | None) -> None:
+    """Refuses a time that cannot be placed."""
+    if isinstance(time, date) and today is None:
+        refuse("valuation_date", f"{field} is a date, so the request needs a valuation_date")
+    if isinstance(time, str) and today is not None:
+        check_year("valuation_date", today)
+
+
+def check_maturity(field: str, time: Time, today: date | None) -> None:
+    """Refuses a time that cannot be placed, has passed, or is too far away."""
+    check_time(field, time, today)
+    if isinstance(time, date):
+        years = to_years(time, today)
+        if years <= 0:
+            refuse(field, f"The date should be after the valuation date, {today}")
+        if years > _LONGEST:
+            refuse(field, f"The maturity is more than {MAX_MATURITY:g} years away")
+
+
+def check_year(field: str, day: date) -> None:
+    """Refuses a date that no calendar covers."""
+    if day.year not in _YEARS:
+        refuse(field, f"The year should be from {_YEARS[0]} to {_YEARS[-1]}")
+
+
+def _months_and_days(tenor: str) -> tuple[int, int]:
+    count, unit = int(tenor[:-1]), tenor[-1]
+    return count * _MONTHS_IN.get(unit, 0), count * _DAYS_IN.get(unit, 0)
+
+
+def _months_after(day: date, months: int) -> date:
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
+
+
+def _plain_tenor(value: object) -> object:
+    """Turns `5 yr` into 5Y, and `1Y6M` or `1.5Y` into 18M."""
+    if not isinstance(value, str):
+        return value
+    text = value.strip().upper()
+    if found := _ONE_UNIT.fullmatch(text):
+        return f"{int(found[1])}{found[2][0]}"
+    if found := _YEARS_AND_MONTHS.fullmatch(text):
+        return f"{12 * int(found[1]) + int(found[2])}M"
+    if found := _DECIMAL_YEARS.fullmatch(text):
+        return tenor_of(float(found[1]))
+    return value
+
+
+def _from(earliest: float, years: str) -> WrapValidator:
+    """Checks the range, and gives one message in place of one for each side of the union."""
+    message = f"Input should be {years}, a tenor such as 6M or 5Y, or an ISO date such as 2030-06-15"
+
+    def check(value: object, handler: ValidatorFunctionWrapHandler) -> Time:
+        try:
+            time: Time = handler(value)
+        except ValidationError:
+            raise PydanticCustomError("maturity", message) from None
+        if isinstance(time, date) or earliest <= (length := to_years(time, None)) <= MAX_MATURITY:
+            return time
+        too_short = 0 < length < earliest
+        raise PydanticCustomError(
+            "maturity", f"Input should be at least {earliest:g} years" if too_short else message
+        )
+
+    return WrapValidator(check)
+
+
+Tenor = Annotated[str, Field(strict=True, pattern=r"^[0-9]{1,5}[DWMY]$"), BeforeValidator(_plain_tenor)]
+_AheadYears = Annotated[Number, Field(json_schema_extra={"minimum": MIN_MATURITY, "maximum": MAX_MATURITY})]
+_AnyYears = Annotated[Number, Field(json_schema_extra={"minimum": -MAX_MATURITY, "maximum": MAX_MATURITY})]
+
+Maturity = Annotated[
+    _AheadYears | Date | Tenor, _from(MIN_MATURITY, f"a number of years above 0 and up to {MAX_MATURITY:g}")
+]
+"""A time after today."""
+EventTime = Annotated[
+    _AnyYears | Date | Tenor, _from(-MAX_MATURITY, f"a number of years within {MAX_MATURITY:g} of today")
+]
+"""A time in a bond's life, which may have passed."""
