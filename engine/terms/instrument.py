@@ -32,9 +32,6 @@ class _Scheduled(Terms):
     issue_date: Date | None = None
     """Dated instruments only: when interest starts to accrue. It may be after the valuation date, for a new
     issue or a forward-starting swap. If absent, the current period is a regular one."""
-    first_coupon_date: Date | None = None
-    """Dated instruments with an `issue_date` only: the end of an odd first period. If counting back from
-    maturity misses it, payments count forward from it, and the last period is short."""
     calendar: SpelledCalendar | None = None
     """Dated instruments only: whose holidays move payments. If absent, only weekends can."""
     business_day_convention: SpelledConvention | None = None
@@ -68,6 +65,9 @@ class Bond(_Scheduled):
     day_count: BondDayCount | None = None
     """Dated bonds only. If absent, 30/360 (bond basis). ACT/ACT is ICMA's. The usual spellings are taken,
     such as `Actual/Actual (ICMA)`."""
+    first_coupon_date: Date | None = None
+    """Dated bonds with an `issue_date` only: the end of an odd first period. If counting back from maturity
+    misses it, coupons count forward from it, and the last period is short."""
     last_coupon_date: Date | None = None
     """Dated bonds only: the start of an odd last period, long or short. Coupons count back from it."""
     end_of_month: Flag | None = None
@@ -132,6 +132,9 @@ class Cds(_Scheduled):
     `first_coupon_date`. With 1, 2, 3, 6 or 12, its premiums count back from maturity."""
     day_count: SwapDayCount | None = None
     """Dated swaps only. If absent, ACT/360. ACT/ACT is ISDA's."""
+    first_coupon_date: Date | None = None
+    """Dated swaps with an `issue_date` only: the first premium date of a swap that is off the standard cycle.
+    The others follow it at the swap's frequency."""
 
     def conventions(self) -> Conventions:
         convention = self.business_day_convention or "following"
