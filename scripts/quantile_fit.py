@@ -61,9 +61,8 @@ def main() -> None:
     mp.mp.dps = 50
     p, q = fit()
     print(f"P = {p}\nQ = {q}")
-    print(
-        f"Worst relative error: {worst_error(p, q):.2g}; the kernels': {worst_error(_QUANTILE_P, _QUANTILE_Q):.2g}"
-    )
+    print(f"Worst relative error: {worst_error(p, q):.2g}")
+    print(f"That of the kernels: {worst_error(_QUANTILE_P, _QUANTILE_Q):.2g}")
 
 
 if __name__ == "__main__":

@@ -1,19 +1,28 @@
 """One request priced at many maturities."""
 
+import math
 import time
+from collections.abc import Sequence
 
 from engine.analytics.basis import one_by_one
 from engine.analytics.quote import quote
+from engine.analytics.real_world import afterwards, with_real_world
 from engine.analytics.resolve import resolve
 from engine.analytics.short_spread import short_spread_limit_bp
 from engine.analytics.slips import unit_slips
+from engine.model.default_rules import Barrier
 from engine.numerics.progress import Progress, pulsing
 from engine.solvers.choice import solve
+from engine.solvers.problem import Problem
 from engine.terms.base import MIN_MATURITY
 from engine.terms.instrument import Bond, Cds
 from engine.terms.request import CurveRequest, PriceRequest
 from engine.terms.results import BondPoint, CdsPoint, CurveResult
+from engine.terms.times import spelled
 from engine.version import ENGINE_VERSION
+
+_CLEAR_FALL = 1e-7
+"""A smaller fall in a probability could be the error of a transform."""
 
 
 @pulsing
@@ -37,7 +46,8 @@ def curve(
             request.maturities, requests, problems, solutions, strict=True
         )
     ]
-    warnings = unit_slips(request)
+    points = with_real_world(points, request.firm, problems, afterwards(threads, progress))
+    warnings = unit_slips(request) + _falling_probability(problems, points)
     if request.market_price and not any(each.market_price for each in requests):
         warnings.append("market_price is not used: it belongs to instrument.maturity, which is not a point.")
     if flagged := sum(bool(each.warnings) for each in points):
@@ -52,6 +62,27 @@ def curve(
         engine_version=ENGINE_VERSION,
         elapsed_ms=1e3 * (time.perf_counter() - started),
     )
+
+
+def _falling_probability(problems: Sequence[Problem], points: Sequence[BondPoint | CdsPoint]) -> list[str]:
+    """A warning if default by a later date is less likely than by an earlier one, beyond the errors."""
+    if not (isinstance(rule := problems[0].rule, Barrier) and rule.tests_maturity):
+        return []
+    ordered = [
+        point for _, point in sorted(zip(problems, points, strict=True), key=lambda pair: pair[0].maturity)
+    ]
+    peak = ordered[0]
+    for point in ordered:
+        error = math.hypot(*(each.default_probability_error or 0.0 for each in (peak, point)))
+        if peak.default_probability - point.default_probability > _CLEAR_FALL + 3 * error:
+            return [
+                f"The default probability falls from {peak.default_probability:.2%} at maturity "
+                f"{spelled(peak.maturity)} to {point.default_probability:.2%} at {spelled(point.maturity)}, "
+                "because each instrument tests the firm at its own maturity. Set covenant.rolling_debt to "
+                "give the issuer one default time."
+            ]
+        peak = max(peak, point, key=lambda each: each.default_probability)
+    return []
 
 
 def _maturing_now(request: PriceRequest) -> PriceRequest:

@@ -1,13 +1,17 @@
 """The calls that price one request."""
 
 import time
+from collections.abc import Sequence
 
 from engine.analytics.basis import one_by_one
 from engine.analytics.quote import quote
+from engine.analytics.real_world import afterwards, with_real_world
 from engine.analytics.resolve import resolve
 from engine.numerics.progress import Progress, pulsing
 from engine.solvers.choice import solve
 from engine.solvers.formulas import FORMULAS
+from engine.solvers.interface import Solution
+from engine.solvers.problem import Problem
 from engine.terms.request import PriceRequest
 from engine.terms.results import BondResult, CdsResult
 
@@ -21,14 +25,20 @@ def price(
     problem = resolve(request)
     solve_next = one_by_one(threads, progress)
     solution = solve_next(problem) if request.market_price else solve([problem], threads, progress)[0]
-    return quote(request, problem, solution, started, solve_next)
+    quoted = quote(request, problem, solution, started, solve_next)
+    return with_real_world([quoted], request.firm, [problem], afterwards(threads, progress))[0]
 
 
 def price_closed_form(request: PriceRequest) -> BondResult | CdsResult:
     """Prices a request by formula or transform, or raises `NoFormulaError`."""
     started = time.perf_counter()
     problem = resolve(request)
-    return quote(request, problem, FORMULAS.solve_one(problem), started, FORMULAS.solve_one)
+    quoted = quote(request, problem, FORMULAS.solve_one(problem), started, FORMULAS.solve_one)
+    return with_real_world([quoted], request.firm, [problem], _by_formula)[0]
+
+
+def _by_formula(problems: Sequence[Problem]) -> list[Solution]:
+    return [FORMULAS.solve_one(problem) for problem in problems]
 
 
 def warm_up() -> None:

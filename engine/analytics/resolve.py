@@ -7,13 +7,14 @@ from typing import assert_never
 from engine.contracts.resolve import contract_for
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
 from engine.model.default_rules.written_call import WrittenCall
-from engine.model.jumps import Lognormal, compensator, jump_law
+from engine.model.jumps import JumpLaw, Lognormal, compensator, jump_law
 from engine.model.process import Dynamics, Process
 from engine.model.rates import Curve, discount_curve
 from engine.model.recovery import Recovery
 from engine.solvers.problem import Problem
 from engine.terms import covenant as terms
 from engine.terms.errors import RequestError
+from engine.terms.firm import Firm
 from engine.terms.request import PriceRequest, reference_rate
 from engine.terms.times import to_years
 
@@ -37,20 +38,48 @@ def _check_discount(rates: Curve, time: float) -> None:
 
 
 def _process(request: PriceRequest, rates: Curve) -> Process:
-    firm = request.firm
-    jumps, drift = jump_law(firm.jumps), firm.log_drift
-    if drift is None:
-        drift = -firm.payout - 0.5 * firm.volatility**2 - compensator(jumps)
-    periods = (Dynamics(math.inf, firm.volatility, jumps, drift),)
+    firm, covenant = request.firm, request.covenant
+    debt_growth = 0.0
+    if isinstance(covenant, terms.BarrierCovenant) and covenant.rolling_debt:
+        debt_growth = covenant.barrier_growth
+
+    def dynamics(end: float, volatility: float, jumps: JumpLaw | None) -> Dynamics:
+        drift = firm.log_drift
+        if drift is None:
+            drift = -firm.payout - 0.5 * volatility**2 - compensator(jumps)
+        return Dynamics(end, volatility, jumps, drift - debt_growth)
+
+    periods = tuple(dynamics(*period) for period in _periods(firm, request.valuation_date))
     return Process(math.log(firm.value / firm.debt), firm.debt, periods, rates, firm.log_drift is None)
 
 
+def _periods(firm: Firm, today: date | None) -> list[tuple[float, float, JumpLaw | None]]:
+    """The end, volatility and jumps of each period. Neighbours that are alike become one."""
+    if not firm.term_structure:
+        return [(math.inf, firm.volatility, jump_law(firm.jumps))]
+    entries = sorted(firm.term_structure, key=lambda entry: to_years(entry.maturity, today))
+    ends = [*(to_years(entry.maturity, today) for entry in entries[:-1]), math.inf]
+    periods: list[tuple[float, float, JumpLaw | None]] = []
+    for end, entry in zip(ends, entries, strict=True):
+        jumps = firm.jumps
+        if jumps and entry.intensity is not None:
+            jumps = jumps.model_copy(update={"intensity": entry.intensity})
+        volatility, law = entry.volatility or firm.volatility, jump_law(jumps)
+        if periods and periods[-1][1:] == (volatility, law):
+            periods.pop()
+        periods.append((end, volatility, law))
+    return periods
+
+
 def _recovery(recovery: terms.Recovery) -> Recovery:
+    fixed, proportional, rank = recovery.fixed, recovery.proportional, recovery.seniority
+    if rank:
+        fixed, proportional = (fixed - rank.ahead) / rank.share, proportional / rank.share
     return Recovery.linear(
-        recovery.fixed,
-        recovery.proportional,
-        floored=recovery.floor_at_zero,
-        capped=False,
+        fixed,
+        proportional,
+        floored=recovery.floor_at_zero or rank is not None,
+        capped=rank is not None,
         paid_at_maturity=recovery.paid == "at_maturity",
     )
 
@@ -82,12 +111,20 @@ def _rule(request: PriceRequest, rates: Curve, maturity: float) -> DefaultRule:
 
 
 def _barrier(covenant: terms.FirstPassage | terms.Parisian, debt: float, maturity: float) -> Barrier:
-    start = math.log((covenant.barrier or debt) / debt) - covenant.barrier_growth * maturity
+    # Rolling debt grows with the barrier, so against that debt the barrier stands still.
+    growth = 0.0 if covenant.rolling_debt else covenant.barrier_growth
     caution_time = depth = 0.0
     if covenant.type == "parisian" and covenant.caution_time > 0 and covenant.liquidation_ratio < 1:
         caution_time = covenant.caution_time
         depth = -math.log(covenant.liquidation_ratio) if covenant.liquidation_ratio else math.inf
-    return Barrier(start, covenant.barrier_growth, covenant.checks_per_year, caution_time, depth)
+    return Barrier(
+        start=math.log((covenant.barrier or debt) / debt) - growth * maturity,
+        growth=growth,
+        checks_per_year=covenant.checks_per_year,
+        caution_time=caution_time,
+        liquidation_depth=depth,
+        tests_maturity=not covenant.rolling_debt,
+    )
 
 
 def _written_call(call: terms.WrittenCall, debt: float, rates: Curve, today: date | None) -> WrittenCall:

@@ -1,9 +1,13 @@
 """What a request will cost, known before it runs."""
 
+from collections.abc import Sequence
+
 from engine.analytics.basis import USUAL_SOLVES
+from engine.analytics.real_world import real_world_problems
 from engine.analytics.resolve import resolve
 from engine.solvers import choice
 from engine.solvers.formulas import FORMULAS
+from engine.solvers.problem import Problem
 from engine.terms.request import CurveRequest, PriceRequest
 
 
@@ -13,8 +17,18 @@ def estimated_seconds(request: PriceRequest, copies: int = 1) -> float:
     Raises `RequestError` if the request cannot be run at all.
     """
     requests = list(map(request.at, request.maturities)) if isinstance(request, CurveRequest) else [request]
-    seconds = choice.seconds([resolve(each) for each in requests], copies)
-    return seconds + sum(map(basis_seconds, requests))
+    problems = [resolve(each) for each in requests]
+    return (
+        choice.seconds(problems, copies)
+        + real_world_seconds(request, problems)
+        + sum(map(basis_seconds, requests))
+    )
+
+
+def real_world_seconds(request: PriceRequest, problems: Sequence[Problem]) -> float:
+    """A rough time for the further solve that an expected return asks for."""
+    real = real_world_problems(request.firm, problems)
+    return choice.seconds(real) if real else 0.0
 
 
 def basis_seconds(request: PriceRequest) -> float:

@@ -23,6 +23,9 @@ from engine.terms.base import (
 from engine.terms.firm import LognormalJumps
 from engine.terms.times import Maturity
 
+_THINNEST_RANK = 1e-4
+"""A solver's error in the recovery is divided by the share."""
+
 Checks = Annotated[int, Field(strict=True, ge=1, le=10_000), BeforeValidator(whole)]
 
 
@@ -41,6 +44,9 @@ class BarrierCovenant(Terms):
     """Yearly rate at which the barrier grows towards that level."""
     checks_per_year: Checks | None = None
     """With n, the barrier is tested at k/n years and at maturity. If absent it is watched continuously."""
+    rolling_debt: Flag = False
+    """Whether the firm refinances its debt, so that nothing is tested at maturity. `barrier` and the debt are
+    then today's, and both grow at `barrier_growth`. All of an issuer's instruments share one default time."""
 
 
 class FirstPassage(BarrierCovenant):
@@ -122,6 +128,26 @@ Covenant = Annotated[
 ]
 
 
+class Seniority(Terms):
+    """With R the recovery on all the debt, the holder gets (R − ahead) / share, kept within 0 and 1."""
+
+    ahead: Fraction = Field(0.0, examples=[0.5])
+    """The fraction of the firm's debt that ranks before this instrument."""
+    share: Fraction = Field(examples=[0.5])
+    """The fraction of the firm's debt that ranks equally with this instrument, itself included."""
+
+    @model_validator(mode="after")
+    def _check_fractions(self) -> Self:
+        if self.share < _THINNEST_RANK:
+            refuse("share", f"The share should be at least {_THINNEST_RANK:g} of the debt")
+        if self.ahead + self.share > 1 + 1e-9:
+            refuse(
+                "share",
+                f"ahead and share add up to {self.ahead + self.share:g}, which is more than all the debt",
+            )
+        return self
+
+
 class Recovery(Terms):
     """On default the holder gets fixed + proportional · V / debt of face, with V taken at default."""
 
@@ -133,6 +159,8 @@ class Recovery(Terms):
     """When the recovery, or a CDS's protection, is paid."""
     floor_at_zero: Flag = True
     """Whether a negative recovery counts as zero."""
+    seniority: Seniority | None = None
+    """Where this instrument ranks among the firm's debts. If absent, all rank equally."""
 
     @model_validator(mode="after")
     def _check_given(self) -> Self:

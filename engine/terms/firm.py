@@ -17,6 +17,7 @@ from engine.terms.base import (
     Volatility,
     refuse,
 )
+from engine.terms.times import Maturity
 
 LogJump = Annotated[Number, Field(ge=-20, le=5)]
 
@@ -38,6 +39,11 @@ class SystematicRisk(Terms):
         aversion = self.risk_aversion
         return aversion * (0.5 * aversion * self.market_volatility**2 - self.market_mean)
 
+    def check_intensity(self, field: str, intensity: float) -> None:
+        """Refuses a real-world intensity whose risk-neutral counterpart is too high."""
+        if self.log_intensity_ratio() > math.log(MAX_INTENSITY / max(intensity, 1e-100)):
+            refuse(field, f"The risk-neutral intensity is above the limit of {MAX_INTENSITY:g} a year")
+
 
 class LognormalJumps(Terms):
     """Y is normal (Merton, Zhou)."""
@@ -58,8 +64,7 @@ class LognormalJumps(Terms):
             return self
         if abs(risk.covariance) > self.volatility * risk.market_volatility * (1 + 1e-12):
             refuse("systematic.covariance", "A covariance cannot exceed volatility × market_volatility")
-        if risk.log_intensity_ratio() > math.log(MAX_INTENSITY / max(self.intensity, 1e-100)):
-            refuse("systematic", f"The risk-neutral intensity is above the limit of {MAX_INTENSITY:g} a year")
+        risk.check_intensity("systematic", self.intensity)
         return self
 
 
@@ -101,6 +106,17 @@ class EmpiricalJumps(Terms):
 Jumps = Annotated[LognormalJumps | DoubleExponentialJumps | EmpiricalJumps, Field(discriminator="type")]
 
 
+class FirmPeriod(Terms):
+    """The firm's volatility and jump intensity, from the maturity before this one to its own."""
+
+    maturity: Maturity = Field(examples=[3])
+    """When the period ends: years, a tenor, or an ISO date. The last period goes on for ever."""
+    volatility: PositiveVolatility | None = Field(None, examples=[0.2])
+    """Replaces `firm.volatility` in this period."""
+    intensity: Intensity | None = None
+    """Replaces `firm.jumps.intensity` in this period."""
+
+
 class Firm(Terms):
     """The issuer. The drift of ln V is r − payout − volatility²/2 − intensity · (E[e^Y] − 1)."""
 
@@ -116,9 +132,26 @@ class Firm(Terms):
     """Risk-neutral law of the jumps; none if absent."""
     log_drift: Rate | None = None
     """Sets the yearly drift of ln V between jumps outright. Excludes `payout` and stochastic rates."""
+    term_structure: list[FirmPeriod] | None = Field(None, max_length=200)
+    """A volatility or a jump intensity that changes over time. The periods may be in any order."""
+    expected_return: Rate | None = None
+    """The real-world yearly return on the assets, payouts included. It changes no price, and adds
+    `real_world_default_probability` to the result."""
 
     @model_validator(mode="after")
     def _check_drift(self) -> Self:
         if self.log_drift is not None and self.payout:
             refuse("log_drift", "log_drift sets the whole drift, so it cannot be given with a payout")
+        if self.log_drift is not None and self.expected_return is not None:
+            refuse("expected_return", "It replaces the short rate, which log_drift leaves out; use payout")
+        return self
+
+    @model_validator(mode="after")
+    def _check_intensities(self) -> Self:
+        for index, period in enumerate(self.term_structure or ()):
+            field = f"term_structure.{index}.intensity"
+            if period.intensity and self.jumps is None:
+                refuse(field, "An intensity needs firm.jumps, which gives the sizes of the jumps")
+            if period.intensity and isinstance(self.jumps, LognormalJumps) and self.jumps.systematic:
+                self.jumps.systematic.check_intensity(field, period.intensity)
         return self

@@ -13,7 +13,7 @@ from engine.terms.instrument import Instrument
 from engine.terms.instrument_checks import check_instrument
 from engine.terms.method import DEFAULT_PATHS, Method
 from engine.terms.rates import Rates, Vasicek, ZeroCurve, short_rate
-from engine.terms.times import Maturity, Time, check_maturity, tenor_of, to_years
+from engine.terms.times import Maturity, Time, check_maturity, spelled, tenor_of, to_years
 
 _STOCHASTIC = ("vasicek", "regime_switching_cir")
 _AUTO = Method()
@@ -140,6 +140,12 @@ def _check_times(request: PriceRequest) -> None:
     check_instrument(request.instrument, today)
     if rates.type == "zero_curve" and not rates.is_in_years():
         rates.check("rates.points", today)
+    ends: set[float] = set()
+    for index, period in enumerate(request.firm.term_structure or ()):
+        check_maturity(field := f"firm.term_structure.{index}.maturity", period.maturity, today)
+        if (end := to_years(period.maturity, today)) in ends:
+            refuse(field, f"The maturity {spelled(period.maturity)} is repeated")
+        ends.add(end)
     if covenant.type == "stationary_leverage" and covenant.written_call:
         check_maturity("covenant.written_call.maturity", covenant.written_call.maturity, today)
 
@@ -160,7 +166,9 @@ def _check_recovery(request: PriceRequest) -> None:
     """Refuses terms under which default could pay more than face."""
     covenant, recovery, debt = request.covenant, request.recovery, request.firm.debt
     highest = 1.0
-    if isinstance(covenant, BarrierCovenant):
+    if isinstance(covenant, BarrierCovenant) and covenant.rolling_debt:
+        highest = (covenant.barrier or debt) / debt
+    elif isinstance(covenant, BarrierCovenant):
         peak = math.exp(max(-covenant.barrier_growth, 0.0) * request.years())
         highest = max(highest, peak * (covenant.barrier or debt) / debt)
     elif isinstance(covenant, StationaryLeverage):

@@ -75,6 +75,10 @@ class _Priced(Computed):
     """Paths simulated."""
     seed: int | None = None
     """Seed of the simulation."""
+    real_world_default_probability: float | None = None
+    """Probability of default by maturity if the assets earn `firm.expected_return`. Null without one."""
+    real_world_default_probability_error: float | None = None
+    """Its standard error if it was simulated, or the grid's estimate of its error."""
     claims: Claims | None = None
     """Under `stationary_leverage` only."""
 

@@ -29,11 +29,11 @@ class Sensitivities(Terms):
     gamma: Sensitivity | None
     """Curvature over the same 1%: (0.01 · V)² · ∂²/∂V²."""
     volatility: Sensitivity | None
-    """For a rise of 0.01 in the firm's volatility."""
+    """For a rise of 0.01 in the firm's volatility, in every period of its term structure. This is vega."""
     dv01: Sensitivity | None
     """For a rise of 1 bp in all interest rates, so a safe bond's is negative."""
     jump_intensity: Sensitivity | None
-    """For 0.01 more jumps a year."""
+    """For 0.01 more jumps a year, in every period."""
     barrier: Sensitivity | None
     """For a rise of 1% in the barrier, or in `debt_protection` under stationary leverage."""
     caution_time: Sensitivity | None

@@ -14,11 +14,12 @@ import numpy as np
 
 from engine.analytics.basis import one_by_one
 from engine.analytics.quote import quote
+from engine.analytics.real_world import afterwards, with_real_world
 from engine.analytics.resolve import resolve
 from engine.analytics.risk.bumps import Bump, bumps
 from engine.analytics.risk.stencils import Stencil, stencil
 from engine.analytics.slips import windfall
-from engine.analytics.work import basis_seconds
+from engine.analytics.work import basis_seconds, real_world_seconds
 from engine.contracts.expectations import Weights
 from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress, ignore, pulsing
@@ -83,7 +84,7 @@ def risk(
     if request.instrument.type == "bond":
         warnings += windfall(jump.price, request.instrument.face)
     return RiskResult(
-        base=base,
+        base=with_real_world([base], request.firm, [problem], afterwards(threads, progress))[0],
         sensitivities=Sensitivities.model_validate(found),
         warnings=list(dict.fromkeys([*base.warnings, *warnings])),
         engine_version=ENGINE_VERSION,
@@ -98,7 +99,7 @@ def estimated_seconds(request: PriceRequest) -> float:
         for bump in bumps(request, resolve(request)).values()
     )
     costs = [choice.seconds([resolve(each)], _USUAL_PROBLEMS) for each in moved]
-    return sum(costs) / len(costs) + basis_seconds(request)
+    return sum(costs) / len(costs) + basis_seconds(request) + real_world_seconds(request, [resolve(request)])
 
 
 def _usable_bumps(request: PriceRequest, problem: Problem) -> tuple[dict[str, Bump], list[str]]:

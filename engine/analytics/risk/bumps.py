@@ -8,7 +8,7 @@ from typing import NamedTuple
 from engine.model.default_rules import Barrier
 from engine.solvers.problem import Problem
 from engine.terms.base import DAYS_A_YEAR
-from engine.terms.covenant import BarrierCovenant
+from engine.terms.covenant import BarrierCovenant, Recovery
 from engine.terms.dotted import replace
 from engine.terms.request import PriceRequest
 
@@ -41,21 +41,25 @@ def bumps(request: PriceRequest, problem: Problem) -> dict[str, Bump]:
     def scaled(field: str, value: float) -> Callable[[float], PriceRequest]:
         return lambda shift: replace(request, field, value * (1 + shift))
 
+    periods = firm.term_structure or []
+    calmest = min([period.volatility or firm.volatility for period in periods] or [firm.volatility])
     rate_scale = min(scale / problem.maturity, 0.3)
     found = {
         "delta": Bump(scaled("firm.value", firm.value), 0.01, scale, -math.expm1(-below), math.expm1(above)),
-        "volatility": Bump(added("firm.volatility", firm.volatility), 0.01, firm.volatility, firm.volatility),
+        "volatility": Bump(partial(shift_volatility, request), 0.01, calmest, calmest),
         "dv01": Bump(partial(_shift_rates, request), 1e-4, rate_scale, *_rate_room(request)),
     }
     if jumps := firm.jumps:
-        move = added("firm.jumps.intensity", jumps.intensity)
-        found["jump_intensity"] = Bump(
-            move, 0.01, max(jumps.intensity, 1 / problem.maturity), jumps.intensity
-        )
+        intensities = [
+            jumps.intensity if period.intensity is None else period.intensity for period in periods
+        ]
+        rarest = min(intensities or [jumps.intensity])
+        jump_scale = max(rarest, 1 / problem.maturity)
+        found["jump_intensity"] = Bump(partial(_shift_intensity, request), 0.01, jump_scale, rarest)
     if isinstance(covenant, BarrierCovenant):
         level = covenant.barrier or firm.debt
         # The price has a kink where the barrier passes the debt, as default at maturity takes over there.
-        excess = math.log(level / firm.debt)
+        excess = math.inf if covenant.rolling_debt else math.log(level / firm.debt)
         down, up = (min(above, excess), below) if excess >= 0 else (above, min(below, -excess))
         move = scaled("covenant.barrier", level)
         found["barrier"] = Bump(move, 0.01, scale, -math.expm1(-down), math.expm1(up))
@@ -69,11 +73,41 @@ def bumps(request: PriceRequest, problem: Problem) -> dict[str, Bump]:
             found["caution_time"] = Bump(move, _DAY, 1 / checks if checks else _DAY, whole_step=True)
         else:
             found["caution_time"] = Bump(move, _DAY, 2 * caution, caution)
-    fixed = recovery.fixed
-    floor = (fixed, math.inf) if fixed >= 0 else (math.inf, math.inf if recovery.proportional else -fixed)
-    room = floor if recovery.floor_at_zero else (math.inf, math.inf)
-    found["recovery"] = Bump(added("recovery.fixed", fixed), 0.01, 0.1, *room)
+    found["recovery"] = Bump(added("recovery.fixed", recovery.fixed), 0.01, 0.1, *_recovery_room(recovery))
     return found
+
+
+def shift_volatility(request: PriceRequest, shift: float) -> PriceRequest:
+    """A parallel shift of the firm's volatility, in every period of its term structure."""
+    return _shift_periods(
+        replace(request, "firm.volatility", request.firm.volatility + shift), "volatility", shift
+    )
+
+
+def _shift_intensity(request: PriceRequest, shift: float) -> PriceRequest:
+    assert request.firm.jumps is not None
+    moved = replace(request, "firm.jumps.intensity", request.firm.jumps.intensity + shift)
+    return _shift_periods(moved, "intensity", shift)
+
+
+def _shift_periods(request: PriceRequest, field: str, shift: float) -> PriceRequest:
+    if not request.firm.term_structure:
+        return request
+    periods = [
+        period if (value := getattr(period, field)) is None else replace(period, field, value + shift)
+        for period in request.firm.term_structure
+    ]
+    return replace(request, "firm.term_structure", periods)
+
+
+def _recovery_room(recovery: Recovery) -> tuple[float, float]:
+    """How far the fixed recovery may fall and rise before it meets a kink: its floor, or a rank's edge."""
+    fixed, rank = recovery.fixed, recovery.seniority
+    kinks = [rank.ahead, rank.ahead + rank.share] if rank else [0.0] if recovery.floor_at_zero else []
+    return (
+        min((fixed - kink for kink in kinks if kink <= fixed), default=math.inf),
+        min((kink - fixed for kink in kinks if kink > fixed and not recovery.proportional), default=math.inf),
+    )
 
 
 def _surroundings(problem: Problem) -> tuple[float, float, float]:
