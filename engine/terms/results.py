@@ -66,13 +66,13 @@ class _Priced(Computed):
     expected_recovery: float | None = Field(examples=[0.4])
     """Mean recovery given default, as a fraction of face."""
     standard_error: float | None = None
-    """Standard error of a simulated `price`."""
+    """Standard error of a simulated `price`, or the grid's estimate of its error."""
     spread_error_bp: float | None = None
-    """Standard error of a simulated spread, in basis points."""
+    """Standard error of a simulated spread, or the grid's estimate of its error, in basis points."""
     default_probability_error: float | None = None
-    """Standard error of a simulated `default_probability`."""
+    """Standard error of a simulated `default_probability`, or the grid's estimate of its error."""
     paths: int | None = None
-    """Paths simulated."""
+    """Paths simulated. The grid reports 0."""
     seed: int | None = None
     """Seed of the simulation."""
     real_world_default_probability: float | None = None

@@ -16,9 +16,9 @@ class Sensitivity(Terms):
     spread_bp: float | None = Field(examples=[-11.3])
     """Change in the credit spread or par spread, in basis points. Null where there is no spread."""
     standard_error: float | None = None
-    """Standard error of a simulated `price`."""
+    """Standard error of a simulated `price`, or the grid's estimate of its error."""
     spread_error_bp: float | None = None
-    """Standard error of a simulated `spread_bp`."""
+    """Standard error of a simulated `spread_bp`, or the grid's estimate of its error."""
 
 
 class Sensitivities(Terms):

@@ -4,7 +4,8 @@ In space:
 
     motion       the process, as stretches of constant dynamics of the firm's height above its barrier
     extent       how far a mesh must reach
-    mesher       where its edges go
+    scales       the lengths over which prices bend
+    mesher       where its edges go, which is its `layout`
     overlaps     jumps, integrated against polynomials
     space        the basis and the generator
 
@@ -26,7 +27,7 @@ From defaults to prices:
     grid         related problems on one mesh, refined through `resolution` until `accuracy` is met
     cost         the limits of time and memory, with `refusals` for what lies beyond them
 
-SciPy is loaded only when a march runs, so the API can size one without it.
+SciPy is loaded only when a march runs, so the API can nearly always size one without it.
 """
 
 from collections.abc import Sequence
@@ -42,6 +43,11 @@ from engine.terms.errors import RequestError
 
 __all__ = ["GRID", "Grid"]
 
+_SAFE_ELEMENTS = 12
+"""A mesh of this size can be refined all the way, so the grid next to never gives up on it."""
+_TRIAL_SECONDS = 0.5
+"""Whether a larger mesh is accurate is known only by trying it, which is worth this long."""
+
 
 class GridSolver:
     """The `Solver` of first passage and Parisian covenants, under rates that are known in advance."""
@@ -55,9 +61,14 @@ class GridSolver:
         return options_refusal(problems)
 
     def seconds(self, problems: Sequence[Problem], copies: int) -> float:
-        return copies * sum(
-            Grid([problems[place] for place in places]).seconds() for places in _kinds(problems)
-        )
+        grids = [Grid([problems[place] for place in places]) for places in _kinds(problems)]
+        seconds = sum(grid.seconds() for grid in grids)
+        # A request for the grid has nothing to fall back on, so it should be refused before it is queued.
+        if problems[0].method.type == "lattice" and copies == 1 and seconds <= _TRIAL_SECONDS:
+            for grid in grids:
+                if grid.layout.size(1.0) > _SAFE_ELEMENTS:
+                    grid.solve()
+        return copies * seconds
 
     def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
         solutions = {

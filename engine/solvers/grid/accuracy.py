@@ -21,10 +21,18 @@ _SPILL = 0.4
 any, the default probability halfway to maturity included."""
 _FLOOR = 3 * NEGLIGIBLE
 """For what both resolutions share: the two ends of the mesh, and rounding."""
+_ROUNDING_A_JUMP = 5e-12
+"""The jumps' integrals miss about this much of the probability, each time that the firm jumps."""
 _INDISTINCT = 2
 """A probability within this many errors of zero is reported as zero."""
 _ROUGH = 100
 """One within this many has fewer than two sure digits, which earns a warning."""
+
+
+def _floor(problem: Problem) -> float:
+    return _FLOOR + _ROUNDING_A_JUMP * problem.maturity * max(
+        each.intensity for each in problem.process.periods
+    )
 
 
 def defaulted(problem: Problem) -> Solution:
@@ -47,7 +55,8 @@ class Estimate:
         scales[:, 2:] = np.maximum(self._discounts, 1.0)[:, None]
         differences = fine - coarse
         self._largest: list[float] = np.abs(differences / scales).max(axis=1).tolist()
-        spill = _FLOOR + _SPILL * np.maximum(self._largest, halfway)
+        self._floors = [_floor(problem) for problem in problems]
+        spill = self._floors + _SPILL * np.maximum(self._largest, halfway)
         spills = spill[:, None, None] * scales[:, None] * np.eye(fine.shape[1])
         self._errors = [Uncertainty(rows) for rows in np.concatenate([differences[:, None], spills], axis=1)]
 
@@ -62,7 +71,7 @@ class Estimate:
         solutions = []
         for place, (expected, error) in enumerate(zip(self._expectations, self._errors, strict=True)):
             warnings = []
-            probability, doubt = expected.default_probability, self._largest[place] + _FLOOR
+            probability, doubt = expected.default_probability, self._largest[place] + self._floors[place]
             if probability <= _INDISTINCT * doubt:
                 bound = (_INDISTINCT + 1) * doubt
                 warnings.append(f"The default probability is below {bound:.0e}, and is reported as zero.")
@@ -86,7 +95,7 @@ class Estimate:
         problem, expected, discount = self._problems[place], self._expectations[place], self._discounts[place]
         # A spread is a loss over an annuity, or over a duration times a price, and neither is far below this.
         annuity = problem.maturity * (1 - expected.default_probability) * min(discount, 1.0)
-        if self._largest[place] + _FLOOR <= 0.1 * TOLERANCE * annuity:
+        if self._largest[place] + self._floors[place] <= 0.1 * TOLERANCE * annuity:
             return 0.0
         valuation = problem.value(expected)
         error = self._errors[place].spread_error_bp(valuation) or 0.0

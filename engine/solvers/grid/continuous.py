@@ -33,7 +33,7 @@ class Continuous:
         self._space = space = operators.space
         self._floor = float(space.mesh.edges[0])
         self._absorbs = self._floor == -rule.liquidation_depth
-        self._live = slice(int(self._absorbs), space.size - 1)
+        self._live = slice(int(self._absorbs), space.size)
         self._caution, self._tests_maturity = timeline.caution_time, rule.tests_maturity
         self._below = slice(self._live.start, space.node_at(0.0)) if self._caution else None
         if self._below:

@@ -35,9 +35,9 @@ class Dated:
         self._tested = maturities if rule.tests_maturity else []
         self._liquidation = -rule.liquidation_depth
         space = operators.space
-        self._live = slice(0, space.size - 1)
+        self._nodes = slice(0, space.size)
         breached, liquidated = (
-            space.below(np.minimum(levels, top))[self._live].reshape(-1, 2 * len(levels))
+            space.below(np.minimum(levels, top)).reshape(-1, 2 * len(levels))
             for top in (0.0, self._liquidation)
         )
         self._columns = np.vstack([liquidated, breached])
@@ -45,14 +45,14 @@ class Dated:
         self._warned = breached[:, -2] - liquidated[:, -2]
 
     def start(self, height: float) -> State:
-        alive = np.zeros((self._counts, self._live.stop))
-        alive[0] = self._operators.space.basis_at(height)[self._live]
+        alive = np.zeros((self._counts, self._nodes.stop))
+        alive[0] = self._operators.space.basis_at(height)
         return State(0.0, alive)
 
     def advance(self, state: State, stretch: Stretch) -> State:
         start, end, motion = stretch
         interval = 1 / self._per_year
-        exponential = self._operators.exponential(motion, self._live, interval)
+        exponential = self._operators.exponential(motion, self._nodes, interval)
         first, last = (math.floor((time + SAME_TIME) * self._per_year) for time in (start, end))
         checks = np.arange(first + 1, last + 1) / self._per_year
         tested = [each for each in self._tested if start + SAME_TIME < each <= end + SAME_TIME]
@@ -63,7 +63,7 @@ class Dated:
             return exponential.advance(rows, np.full(len(rows), time)) if time > SAME_TIME else rows
 
         alive, now, survivors = state.alive, start, list(state.survivors)
-        defaults, groups = np.empty((len(checks), self._columns.shape[1])), np.zeros((2, self._live.stop))
+        defaults, groups = np.empty((len(checks), self._columns.shape[1])), np.zeros((2, self._nodes.stop))
         for index, check in enumerate([*checks.tolist(), math.inf]):
             while tested and tested[0] <= check + SAME_TIME:
                 maturity = tested.pop(0)
@@ -89,6 +89,6 @@ class Dated:
     def _survivors(self, alive: Floats, maturity: float, is_check: bool) -> list[Survivors]:
         """A maturity is a check too. If it is a regular one, that has counted its own defaults."""
         return [
-            Survivors(maturity, np.append(row, 0.0), level if is_check else -math.inf, level)
+            Survivors(maturity, row, level if is_check else -math.inf, level)
             for row, level in ((alive[:-1].sum(axis=0), self._liquidation), (alive[-1], 0.0))
         ]

@@ -33,6 +33,7 @@ class Exponential:
             self._squares.append(last @ last + 2 * last)
         self.whole: Floats = identity + self._squares[-1]
         """exp(G · span)."""
+        self.nbytes = (squarings + 3) * identity.nbytes
 
     def advance(self, rows: Floats, times: Floats) -> Floats:
         """Each row times exp(G · its time)."""

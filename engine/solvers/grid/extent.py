@@ -6,7 +6,7 @@ to go, or unlikely to come back from.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,33 +14,64 @@ import numpy as np
 from engine.model.jumps import JumpLaw
 from engine.model.jumps.law import CHERNOFF_POWERS, LARGEST_MOMENT
 from engine.numerics.arrays import Floats
-from engine.solvers.grid.motion import Stretch
+from engine.solvers.grid.motion import Firm
 
 NEGLIGIBLE = 1e-10
 """A bound on the probability that an end of the mesh changes the firm's fate."""
 
+_RARITY = -math.log(NEGLIGIBLE)
+_SELDOM = 6.0
+"""A rarity, as minus the logarithm of a bound, beyond which prices need fewer digits."""
+_HEADROOM = 1.15
+"""The upper end reflects, which gives a firm there more than one try at falling. This margin covers them."""
 _POWERS = CHERNOFF_POWERS[(CHERNOFF_POWERS > 3e-3) & (CHERNOFF_POWERS < 1e6)]
 """The values of θ that are tried."""
 _BOTH_WAYS = np.stack([_POWERS, -_POWERS])
-_SUMS = _POWERS[:, None] + _POWERS
-_RARITY = -math.log(NEGLIGIBLE)
+_PAIRS = 1 / (_POWERS[:, None] + _POWERS)
 
 
-class Cumulants(NamedTuple):
-    """Bounds on K, upwards in the first row and downwards in the second."""
+class Span(NamedTuple):
+    low: float
+    high: float
+    likely: float
+    """The height above which a firm seldom goes and then defaults."""
+    stay: float
+    """The longest that a firm can be below the barrier without defaulting."""
 
-    total: Floats
-    yearly: Floats
-    """The fastest that it grows."""
+
+def span(firms: Sequence[Firm], levels: Sequence[float], inner: Sequence[float], margin: float) -> Span:
+    """The ends of a mesh. A firm's fate is decided at `levels`, and `inner` points lie `margin` below the
+    top."""
+    rule, heights = firms[0].rule, [firm.height for firm in firms]
+    total, yearly = _cumulants(firms)
+    highest, least = max(heights), max([0.0, *heights, *inner])
+    rise, fall = total[0] + _POWERS * highest, total[1] + _POWERS * max(levels)
+    round_trips = (rise[:, None] + fall) * _PAIRS
+    high, likely = (
+        float(min(((rise + rarity) / _POWERS).min(), (round_trips + rarity * _PAIRS).min()))
+        for rarity in (_RARITY, _SELDOM)
+    )
+    high, likely = max(highest + _HEADROOM * (high - highest), least + margin), max(likely, least)
+
+    stay = max(firm.rule.caution_time for firm in firms) + 2 / (rule.checks_per_year or math.inf)
+    low = -math.inf if rule.checks_per_year else 0.0 - rule.liquidation_depth
+    if low < 0:
+        horizon, lowest = max(firm.maturities[-1] for firm in firms), min(0.0, *heights)
+        rise, fall = np.minimum(total, stay * yearly)
+        unreached = lowest - float(((fall + _RARITY + math.log1p(horizon / stay)) / _POWERS).min())
+        doomed = -float(((rise + _RARITY) / _POWERS).min())
+        worthless = -_RARITY - max(0.0, rule.level_at(0.0), rule.level_at(horizon))
+        low = max(low, unreached, min(doomed, worthless, lowest - margin))
+    return Span(low, high, likely, stay)
 
 
-def cumulants(firms: Iterable[Sequence[Stretch]]) -> Cumulants:
-    """Bounds that hold for each of these firms."""
-    total = yearly = np.zeros_like(_BOTH_WAYS)
+def _cumulants(firms: Sequence[Firm]) -> tuple[Floats, Floats]:
+    """Bounds on K for each of the firms, and on its yearly growth. Each has a row for up and one for down."""
+    total = yearly = np.zeros(_BOTH_WAYS.shape)
     moments: dict[JumpLaw, Floats] = {}
-    for stretches in firms:
-        running = np.zeros_like(_BOTH_WAYS)
-        for start, end, motion in stretches:
+    for firm in firms:
+        running = np.zeros(_BOTH_WAYS.shape)
+        for start, end, motion in firm.stretches:
             rate = _BOTH_WAYS * (motion.drift + motion.volatility**2 / 2 * _BOTH_WAYS)
             if motion.jumps is not None:
                 if motion.jumps not in moments:
@@ -49,7 +80,7 @@ def cumulants(firms: Iterable[Sequence[Stretch]]) -> Cumulants:
             running += (end - start) * np.maximum(rate, 0.0)
             yearly = np.maximum(yearly, rate)
         total = np.maximum(total, running)
-    return Cumulants(total, yearly)
+    return total, yearly
 
 
 def _moments(jumps: JumpLaw) -> Floats:
@@ -57,19 +88,3 @@ def _moments(jumps: JumpLaw) -> Floats:
     return np.array(
         [np.interp(_POWERS, *jumps.exponential_moments(way), right=LARGEST_MOMENT) for way in (1, -1)]
     )
-
-
-def top(bounds: Cumulants, start: float, level: float) -> float:
-    """A height that a firm is unlikely to reach from `start` and then fall from to `level`."""
-    rise, fall = bounds.total[0] + _POWERS * start + _RARITY, bounds.total[1] + _POWERS * level
-    return float(min((rise / _POWERS).min(), ((rise[:, None] + fall) / _SUMS).min()))
-
-
-def bottom(bounds: Cumulants, start: float, horizon: float, stay: float, worthless: float) -> float:
-    """A depth below `start` that a firm is unlikely to reach, or where it is both doomed and `worthless`.
-
-    A firm that has not defaulted has been below the barrier for no longer than `stay`.
-    """
-    rise, fall = np.minimum(bounds.total, stay * bounds.yearly)
-    unreached = start - ((fall + _RARITY + math.log1p(horizon / stay)) / _POWERS).min()
-    return float(max(unreached, min(worthless, -((rise + _RARITY) / _POWERS).min())))

@@ -7,8 +7,7 @@ from functools import cached_property
 from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import Barrier
 from engine.solvers.grid.ledger import Ledger
-from engine.solvers.grid.mesher import Firm
-from engine.solvers.grid.motion import height, stretches
+from engine.solvers.grid.motion import Firm, height, stretches
 from engine.solvers.grid.timeline import Timeline
 from engine.solvers.problem import Problem
 

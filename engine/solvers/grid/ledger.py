@@ -16,8 +16,7 @@ from engine.model.default_rules import Barrier
 from engine.numerics.arrays import Floats
 from engine.solvers.grid.history import History, Masses
 from engine.solvers.grid.landing import Kink, Landing, kinks
-from engine.solvers.grid.mesher import debt_level
-from engine.solvers.grid.motion import discounts, forward_curve
+from engine.solvers.grid.motion import debt_level, discounts, forward_curve
 from engine.solvers.grid.space import Space
 from engine.solvers.grid.state import State
 from engine.solvers.problem import Problem

@@ -4,6 +4,7 @@ The grid follows y = ln(V / H), the firm's height above its barrier, so that the
 """
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,20 @@ class Stretch(NamedTuple):
     start: float
     end: float
     motion: Motion
+
+
+class Firm(NamedTuple):
+    """One of the processes that a mesh must serve."""
+
+    height: float
+    stretches: Sequence[Stretch]
+    rule: Barrier
+    maturities: Sequence[float]
+
+
+def debt_level(rule: Barrier, maturity: float) -> float:
+    """The y at which V equals the debt. It is rounded, so that a barrier that ends at the debt gives 0."""
+    return round(-rule.level_at(maturity), 12) + 0.0
 
 
 def height(process: Process, rule: Barrier) -> float:

@@ -12,12 +12,10 @@ from engine.solvers.grid.resolution import Resolution
 from engine.solvers.grid.space import Space
 from engine.solvers.grid.stepper import Stepper
 
-_KEPT_BYTES = 32 << 20
-_MATRICES_AN_ENTRY = 8
-"""A stepper holds six matrices of the generator's size. An exponential holds more, but mostly smaller
-ones."""
+_KEPT_BYTES = 24 << 20
+"""Enough for the usual mesh under some thirty sets of dynamics."""
 
-_Made = TypeVar("_Made")
+_Made = TypeVar("_Made", Floats, Stepper, Exponential)
 
 
 class Operators:
@@ -25,8 +23,8 @@ class Operators:
 
     def __init__(self, space: Space, resolution: Resolution) -> None:
         self.space, self.resolution = space, resolution
-        self._kept: OrderedDict[object, object] = OrderedDict()
-        self._room = max(4, _KEPT_BYTES // (8 * _MATRICES_AN_ENTRY * space.size**2))
+        self._kept: OrderedDict[object, Floats | Stepper | Exponential] = OrderedDict()
+        self._bytes = 0
 
     def generator(self, motion: Motion) -> Floats:
         return self._keep(motion, lambda: self.space.generator(motion))
@@ -46,9 +44,11 @@ class Operators:
     def _keep(self, key: object, make: Callable[[], _Made]) -> _Made:
         if key in self._kept:
             self._kept.move_to_end(key)
-        else:
-            pulse()
-            self._kept[key] = make()
-            if len(self._kept) > self._room:
-                self._kept.popitem(last=False)
-        return cast(_Made, self._kept[key])
+            return cast(_Made, self._kept[key])
+        pulse()
+        made = make()
+        self._bytes += made.nbytes
+        while self._kept and self._bytes > _KEPT_BYTES:
+            self._bytes -= self._kept.popitem(last=False)[1].nbytes
+        self._kept[key] = made
+        return made

@@ -25,6 +25,8 @@ from engine.solvers.grid.overlaps import overlaps, tails
 
 _SMOOTH_NODES = 16
 """Enough to integrate e^y against a polynomial on the widest element where e^y matters."""
+_FEW_ELEMENTS = 20
+"""Assemblies up to this size are kept. They take 15 MB in all."""
 
 
 class Mesh:
@@ -64,7 +66,6 @@ class _Assembly(NamedTuple):
     weights: Floats
 
 
-@cache
 def _assembly(elements: int, degree: int, mesh_degree: int) -> _Assembly:
     nodes, weights = lobatto(degree + 1)
     local = np.asarray(np.linalg.inv(legendre(nodes, degree + 1)), np.float64)
@@ -82,20 +83,24 @@ def _assembly(elements: int, degree: int, mesh_degree: int) -> _Assembly:
     return _Assembly(local, expansion.reshape(-1, size), slopes, advection, masses)
 
 
+_small_assembly = cache(_assembly)
+
+
 class Space:
     """The continuous polynomials of one degree on a mesh.
 
-    The first and last nodes absorb: the firm stays at an end that it reaches, or jumps past.
+    A jump past an end lands on it. The lower end holds the firm for good, and the upper one reflects it.
     """
 
     def __init__(self, mesh: Mesh, degree: int) -> None:
         self.mesh, self.degree = mesh, degree
-        self._parts = parts = _assembly(len(mesh.widths), degree, mesh.degree)
+        assemble = _small_assembly if len(mesh.widths) <= _FEW_ELEMENTS else _assembly
+        self._parts = parts = assemble(len(mesh.widths), degree, mesh.degree)
         self.mass: Floats = mesh.widths @ parts.weights
         self.size = len(self.mass)
         self._edges: list[float] = mesh.edges.tolist()
         self._scale = 1 / self.mass[:, None]
-        self._scale[0] = self._scale[-1] = 0.0
+        self._scale[0] = 0.0
         slopes = (parts.slopes / np.sqrt(mesh.widths)[:, None, None]).reshape(-1, self.size)
         self._diffusion = (-0.5 * self._scale) * (slopes.T @ slopes)
         self._advection = self._scale * parts.advection
@@ -125,6 +130,9 @@ class Space:
     def generator(self, motion: Motion) -> Floats:
         """G, whose rows add up to zero. Once a jump law is known, it is a sum of three matrices."""
         matrix = motion.volatility**2 * self._diffusion + motion.drift * self._advection
+        if motion.drift > 0:
+            # Drift cannot carry the firm through the upper end. Without this, errors would grow there.
+            matrix[-1] -= motion.drift * self._advection[-1]
         if motion.jumps is not None:
             matrix += motion.intensity * self._unit_jumps(motion.jumps)
         return matrix

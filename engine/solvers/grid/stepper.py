@@ -65,6 +65,7 @@ class Stepper:
         self._scheme, self._step, self._order = _scheme(order), step, order
         size = len(generator)
         self._inverses = np.empty((order // 2, 2, size, size))
+        self.nbytes = self._inverses.nbytes
         scaled = (_TINY - step * generator).astype(np.complex128)
         for pole, parts in zip(self._scheme.poles, self._inverses, strict=True):
             matrix = scaled.copy()
