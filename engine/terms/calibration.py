@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from engine.terms.base import Money, Number, PositiveVolatility, Rate, Terms, Years, refuse
+from engine.terms.base import Money, Number, PositiveVolatility, Rate, Terms, refuse
 from engine.terms.request import PriceRequest
 from engine.terms.results import Computed, MethodName
-from engine.terms.times import Maturity
+from engine.terms.times import Horizon, Maturity
 
 Parameter = Literal[
     "firm.value",
@@ -30,8 +30,8 @@ class EquityRequest(Terms):
     """Yearly volatility of the shares, as a decimal."""
     debt: Money = Field(examples=[10])
     """Total face of its debt, in the same unit."""
-    maturity: Years = Field(examples=[1])
-    """Years until the debt is due."""
+    maturity: Horizon = Field(examples=[1])
+    """Years until the debt is due, or a tenor such as `1Y`."""
     rate: Rate = Field(examples=[0.05])
     """Default-free rate to that maturity, continuously compounded."""
     expected_return: Rate | None = Field(None, examples=[0.08])

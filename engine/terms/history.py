@@ -6,8 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 from pydantic_core import PydanticCustomError
 
-from engine.terms.base import Date, Money, Rate, Terms, Years, refuse
+from engine.terms.base import Date, Money, Rate, Terms, refuse
 from engine.terms.calibration import ImpliedFirm
+from engine.terms.times import Horizon
 
 MAX_HISTORY = 50_000
 _LEAST_DATES = 3
@@ -59,8 +60,8 @@ class EquityHistoryRequest(Terms):
     """The debt of the rows that have none."""
     rate: Rate | None = Field(None, examples=[0.05])
     """The rate of the rows that have none."""
-    maturity: Years = Field(examples=[1])
-    """Years until the debt is due. This horizon is the same on every date."""
+    maturity: Horizon = Field(examples=[1])
+    """Years until the debt is due, or a tenor such as `1Y`. This horizon is the same on every date."""
     estimator: Estimator = "maximum_likelihood"
     """`maximum_likelihood` is Duan's method. `iterative` is KMV's: it finds the volatility at which the
     implied asset values have that same volatility."""

@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 from pydantic_core import PydanticCustomError
 
-from engine.terms.base import DAYS_A_YEAR, MAX_MATURITY, MIN_MATURITY, Date, Number, refuse
+from engine.terms.base import DAYS_A_YEAR, MAX_MATURITY, MIN_MATURITY, Date, Number, Years, refuse
 
 Time = float | date | str
 """A string is a tenor, spelled as a count and one of D, W, M and Y."""
@@ -122,6 +122,15 @@ def _plain_tenor(value: object) -> object:
     return value
 
 
+def _tenor_in_years(value: object) -> object:
+    if not isinstance(value, str | date):
+        return value
+    tenor = _plain_tenor(value)
+    if isinstance(tenor, str) and _ONE_UNIT.fullmatch(tenor):
+        return to_years(tenor, None)
+    raise PydanticCustomError("horizon", "Input should be a number of years, or a tenor such as 6M or 1Y")
+
+
 def _from(earliest: float, years: str) -> WrapValidator:
     """Checks the range, and gives one message in place of one for each side of the union."""
     message = f"Input should be {years}, a tenor such as 6M or 5Y, or an ISO date such as 2030-06-15"
@@ -153,3 +162,5 @@ EventTime = Annotated[
     _AnyYears | Date | Tenor, _from(-MAX_MATURITY, f"a number of years within {MAX_MATURITY:g} of today")
 ]
 """A time in a bond's life, which may have passed."""
+Horizon = Annotated[Years, BeforeValidator(_tenor_in_years, json_schema_input_type=_AheadYears | Tenor)]
+"""A length of time that no valuation date places. A tenor is read at once as its years."""

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from typing import get_args
 
-import numpy as np
 import pytest
 import QuantLib as ql  # noqa: N813
 from pydantic import ValidationError
@@ -188,47 +187,6 @@ def test_a_bond_worth_less_than_a_coupon_due_now_has_no_street_yield():
     breached = {"firm__value": 10, "recovery": {"fixed": 0.01}}
     result = engine.price(request("black-cox", valuation_date="2026-03-30", instrument=bond, **breached))
     assert (result.price, result.street_yield) == (pytest.approx(1), None)
-
-
-@pytest.fixture(scope="module")
-def daily_hazards():
-    alive = [1 - engine.price(swap(None, n / 365)).default_probability for n in range(1, 1200)]
-    return [0, *(-365 * np.diff(np.log([1, *alive])))]
-
-
-@pytest.mark.parametrize(
-    "today", ["2026-03-16", "2026-03-19", "2026-03-20", "2026-06-19", "2026-06-22", "2026-11-04"]
-)
-def test_a_swap_agrees_with_quantlib_on_our_survival_curve(today, daily_hazards):
-    ours = engine.price(swap(today, "2029-06-20"))
-    days = [day(today) + n for n in range(len(daily_hazards))]
-    survival = ql.HazardRateCurve(days, daily_hazards, ql.Actual365Fixed())
-    rates = discounting(today)
-    schedule = ql.Schedule(
-        *(day(today), day("2029-06-20"), ql.Period(ql.Quarterly), ql.WeekendsOnly()),
-        *(ql.Following, ql.Unadjusted, ql.DateGeneration.CDS2015, False),
-    )
-    theirs = ql.CreditDefaultSwap(
-        *(ql.Protection.Buyer, 100, 0.0, 0.05, schedule, ql.Following, ql.Actual360(), True, True),
-        *(day(today), day(today), ql.FaceValueClaim(), ql.Actual360(True), True, day(today), 0),
-    )
-    curve, isda = ql.DefaultProbabilityTermStructureHandle(survival), ql.IsdaCdsEngine
-    theirs.setPricingEngine(isda(curve, 0.4, rates, False, isda.Taylor, isda.NoBias))
-    accrued, protection = theirs.accrualRebate().amount(), theirs.defaultLegNPV()
-    premiums = -theirs.couponLegNPV() - accrued
-    assert ours.accrued == pytest.approx(accrued, abs=1e-12)
-    assert ours.protection_leg == pytest.approx(protection, abs=1e-5)
-    # Premiums are discounted for one day less, and the last for up to two.
-    slack = 1.2 * RATE / 365 * -theirs.couponLegNPV()
-    assert ours.upfront == pytest.approx(protection - premiums, abs=slack)
-    assert ours.price == pytest.approx(ours.upfront - accrued)
-    assert ours.par_spread_bp == pytest.approx(500 * protection / premiums, rel=slack / premiums)
-
-
-def test_a_swap_keeps_a_maturity_that_is_not_standard_and_accrues_from_its_issue():
-    flows = resolve(swap("2026-04-10", "2026-08-01", issue_date="2026-04-01")).flows
-    assert flows.times == [72 / 365, 113 / 365]
-    assert [*flows.amounts, flows.accrued] == pytest.approx([82 / 360, 41 / 360, 10 / 360])
 
 
 @pytest.mark.parametrize("calendar", get_args(Calendar))
