@@ -160,12 +160,11 @@ def _premiums(dates: _Dates) -> tuple[Cashflows, CashSettlement]:
 def _premium_dates(dates: _Dates) -> list[ql.Date]:
     """The days on which periods may begin: the issue date as it is, then the payment dates."""
     today, maturity = ql.Date.from_date(dates.today), ql.Date.from_date(dates.maturity)
+    issued: ql.Date = dates.issued and ql.Date.from_date(dates.issued)
     if dates.frequency == 4 and dates.first is None:
         december = ql.Date(_CDS_DAY, ql.December, today.year())
         scheduled = cycle(december, 3, today - _LONGEST_DELAY, maturity, month_ends=False)
     else:
-        scheduled = _scheduled_dates(dates)[0][:-1]
-    if dates.issued is None:
-        return rolled(scheduled, dates.conventions)
-    issued = ql.Date.from_date(dates.issued)
-    return [issued, *(day for day in rolled(scheduled, dates.conventions) if day > issued)]
+        scheduled = [day for day in _scheduled_dates(dates)[0][:-1] if not issued or day != issued]
+    moved = rolled(scheduled, dates.conventions)
+    return [issued, *(day for day in moved if day > issued)] if issued else moved

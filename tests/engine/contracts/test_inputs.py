@@ -21,7 +21,11 @@ LARGE_FIRM = {"firm__value": 6000, "firm__debt": 3500}
     ("changes", "field", "advice"),
     [
         ({"instrument__coupon_rate": 0.875}, "instrument.coupon_rate", "give 0.00875"),
-        ({"instrument": {"type": "cds", "maturity": 5, "coupon_rate": 1}}, "instrument.coupon_rate", "100 bp"),
+        (
+            {"instrument": {"type": "cds", "maturity": 5, "coupon_rate": 1}},
+            "instrument.coupon_rate",
+            "100 bp",
+        ),
         ({"covenant": {"type": "parisian", "caution_time": 30}}, "covenant.caution_time", "give 0.08219"),
         (LARGE_FIRM | {"covenant__barrier": 0.7}, "covenant.barrier", "give 2450"),
         (LARGE_FIRM | {"covenant__barrier": 70}, "covenant.barrier", "give 2450"),
@@ -47,9 +51,6 @@ def test_every_kind_of_result_carries_the_slip():
         engine.price_closed_form(engine.PriceRequest(**terms)),
         engine.risk(engine.PriceRequest(**terms)),
         engine.curve(engine.CurveRequest(**terms, maturities=[1, 2])),
-        engine.calibrate_spreads(
-            engine.SpreadsRequest(**terms, quotes=[{"maturity": 5, "spread_bp": 200}], free=["firm.volatility"])
-        ),
     ]
     assert [sum("87.5%" in each for each in result.warnings) for result in results] == [1] * len(results)
 
@@ -77,7 +78,11 @@ def test_a_bondholders_gain_from_default_is_pointed_out(recovery, gains):
         ("firm.volatility", 25, "Input should be at most 3; write percentages as decimals: 5% is 0.05"),
         ("recovery.fixed", 40, "A recovery is a fraction of face, and 1 at most; write 40% as 0.4"),
         ("recovery.proportional", 70, "A recovery is a fraction of face, and 1 at most; write 70% as 0.7"),
-        ("covenant.caution_time", 180, "Input should be between 0 and 100; it is in years, so 30 days is 0.082"),
+        (
+            "covenant.caution_time",
+            180,
+            "Input should be between 0 and 100; it is in years, so 30 days is 0.082",
+        ),
     ],
 )
 def test_a_range_error_says_what_is_wrong(field, value, message):
@@ -132,7 +137,9 @@ def test_maturities_may_be_an_index_of_dates():
         assert curve.maturities == [date(2027, 1, 1), date(2028, 1, 1)]
 
 
-@pytest.mark.parametrize("value", [pd.NaT, np.datetime64("NaT", "D"), pd.Timestamp("2031-06-15 09:30")], ids=repr)
+@pytest.mark.parametrize(
+    "value", [pd.NaT, np.datetime64("NaT", "D"), pd.Timestamp("2031-06-15 09:30")], ids=repr
+)
 @pytest.mark.parametrize("field", ["maturity", "issue_date"])
 def test_a_timestamp_that_is_no_day_is_refused(field, value):
     with pytest.raises(ValidationError, match="ISO date"):

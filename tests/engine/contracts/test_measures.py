@@ -28,7 +28,9 @@ def quotes_at(clean_price, today, **terms):
 
 def quantlib_bond(maturity, redemption=100):
     schedule = ql.MakeSchedule(day("2025-06-15"), day(maturity), ql.Period(ql.Semiannual), forwards=True)
-    return ql.FixedRateBond(0, 100, schedule, [0.08], ql.Thirty360(ql.Thirty360.BondBasis), ql.Unadjusted, redemption)
+    return ql.FixedRateBond(
+        0, 100, schedule, [0.08], ql.Thirty360(ql.Thirty360.BondBasis), ql.Unadjusted, redemption
+    )
 
 
 def test_the_last_period_is_simple_interest():
@@ -65,7 +67,12 @@ def test_without_calls_the_worst_is_the_maturity():
 @pytest.mark.parametrize("market_price", [None, 93.5])
 def test_the_z_spread_agrees_with_quantlib(market_price):
     instrument = {"type": "bond", "maturity": "2030-06-15", "coupon_rate": 0.08}
-    changes = {"instrument": instrument, "rates": CURVE, "valuation_date": TODAY, "market_price": market_price}
+    changes = {
+        "instrument": instrument,
+        "rates": CURVE,
+        "valuation_date": TODAY,
+        "market_price": market_price,
+    }
     ours = engine.price(request("merton", **changes))
     days, discounts = [day(TODAY) + n for n in (0, 365, 1825)], [1, math.exp(-0.05), math.exp(-0.2)]
     theirs = ql.BondFunctions.zSpread(
@@ -121,7 +128,9 @@ def test_the_basis_leaves_default_as_it_was(name, changes):
     changes = changes | {"instrument__coupon_rate": 0, "recovery__paid": "at_maturity"}
     plain = request(name, **changes)
     market_price = engine.price(plain).price * math.exp(-0.02 * plain.years())
-    assert engine.price(request(name, market_price=market_price, **changes)).basis_bp == pytest.approx(200, abs=1e-6)
+    assert engine.price(request(name, market_price=market_price, **changes)).basis_bp == pytest.approx(
+        200, abs=1e-6
+    )
 
 
 def test_the_basis_does_not_move_a_floaters_coupons():
@@ -147,6 +156,8 @@ def test_risk_and_a_curve_give_the_basis_of_the_bond_itself():
 
 def test_progress_rises_through_the_solves_of_a_basis():
     seen = []
-    engine.price(request(KOU, market_price=90, method={"type": "monte_carlo", "paths": 1000}), progress=seen.append)
+    engine.price(
+        request(KOU, market_price=90, method={"type": "monte_carlo", "paths": 1000}), progress=seen.append
+    )
     assert seen == sorted(seen)
     assert 0.5 < seen[-1] <= 1

@@ -15,7 +15,11 @@ from tests.cases import body, request
 TODAY = "2026-03-16"
 CURVE = {
     "type": "zero_curve",
-    "points": [{"maturity": 0.5, "rate": 0.052}, {"maturity": 2, "rate": 0.044}, {"maturity": 7, "rate": 0.04}],
+    "points": [
+        {"maturity": 0.5, "rate": 0.052},
+        {"maturity": 2, "rate": 0.044},
+        {"maturity": 7, "rate": 0.04},
+    ],
 }
 ISSUER = {
     "firm": {"value": 100, "debt": 55, "volatility": 0.22, "payout": 0.02},
@@ -36,7 +40,12 @@ def entries(name, pairs):
 
 
 @pytest.mark.parametrize(
-    "terms", [{}, {"today": TODAY, "maturity": "5Y", "day_count": "ACT/360"}, {"redemptions": entries("fraction", {2: 0.4})}]
+    "terms",
+    [
+        {},
+        {"today": TODAY, "maturity": "5Y", "day_count": "ACT/360"},
+        {"redemptions": entries("fraction", {2: 0.4})},
+    ],
 )
 def test_a_safe_floater_with_no_margin_is_worth_par_on_a_reset(terms):
     result = engine.price(bond(rates=CURVE, frequency=4, floating={"margin": 0}, **terms))
@@ -68,7 +77,9 @@ def test_a_dated_floater_agrees_with_quantlib():
 
 def test_only_periods_that_begin_from_the_start_float():
     def coupons(start):
-        return resolve(bond(maturity=2, coupon_rate=0.07, floating={"margin": 0.02, "start": start})).flows.coupons
+        return resolve(
+            bond(maturity=2, coupon_rate=0.07, floating={"margin": 0.02, "start": start})
+        ).flows.coupons
 
     floats = math.expm1(0.02) + 0.01
     assert coupons(1) == coupons("1Y") == coupons(0.75) == pytest.approx([0.035, 0.035, floats, floats])
@@ -87,7 +98,9 @@ def test_what_a_floater_assumes_is_said():
 def test_a_safe_floaters_dv01_is_that_of_its_fixed_coupon_alone():
     floater = bond(floating={"margin": 0, "current_rate": 0.04})
     safe = engine.PriceRequest(**dict(floater) | {"firm": ISSUER["firm"] | {"debt": 1e-3}})
-    assert engine.risk(safe).sensitivities.dv01.price == pytest.approx(-102 * math.exp(-0.02) * 0.5e-4, rel=1e-5)
+    assert engine.risk(safe).sensitivities.dv01.price == pytest.approx(
+        -102 * math.exp(-0.02) * 0.5e-4, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("terms", [{}, {"today": TODAY, "calendar": "US"}])
@@ -187,8 +200,16 @@ def test_an_option_is_never_priced_as_if_it_were_not_there(name, changes, right)
         ({"instrument__calls": entries("price", {2: -1})}, "instrument.calls.0.price", "above 0"),
         ({"instrument__calls": entries("price", {"2028-01-01": 99})}, "valuation_date", "instrument.calls.0"),
         ({"instrument__redemptions": entries("fraction", {1: 0.6, 5: 0.6})}, "instrument.redemptions", "1.2"),
-        ({"instrument__redemptions": entries("fraction", {1: 0.5, 2: 0.5})}, "instrument.redemptions", "whole"),
-        ({"instrument__redemptions": entries("fraction", {1: 25})}, "instrument.redemptions.0.fraction", "5%"),
+        (
+            {"instrument__redemptions": entries("fraction", {1: 0.5, 2: 0.5})},
+            "instrument.redemptions",
+            "whole",
+        ),
+        (
+            {"instrument__redemptions": entries("fraction", {1: 25})},
+            "instrument.redemptions.0.fraction",
+            "5%",
+        ),
         ({"instrument__floating": {"margin": 200}}, "instrument.floating.margin", "5% is 0.05"),
         ({"instrument__floating": {"margin": 0}}, "rates.type", "zero_curve"),
         ({"instrument__type": "cds", "market_price": 2}, "market_price", "bond"),

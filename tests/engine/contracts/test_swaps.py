@@ -39,10 +39,11 @@ def isda_swap(today, hazards, start, maturity, months=3, rule=ql.DateGeneration.
         *(day(start), maturity, ql.Period(months, ql.Months), ql.WeekendsOnly()),
         *(ql.Following, ql.Unadjusted, rule, False),
     )
-    settled = ql.WeekendsOnly().advance(today, 3, ql.Days)
+    # QuantLib cannot settle a swap before it starts.
+    settled = max(ql.WeekendsOnly().advance(today, 3, ql.Days), day(start))
     theirs = ql.CreditDefaultSwap(
         *(ql.Protection.Buyer, NOTIONAL, 0.0, COUPON, schedule, ql.Following, ql.Actual360(), True, True),
-        *(max(today, day(start)), settled, ql.FaceValueClaim(), ql.Actual360(True), True, today, 3),
+        *(day(start), settled, ql.FaceValueClaim(), ql.Actual360(True), True, today, 3),
     )
     curve, isda = ql.DefaultProbabilityTermStructureHandle(survival), ql.IsdaCdsEngine
     theirs.setPricingEngine(isda(curve, RECOVERY, rates, False, isda.Taylor, isda.NoBias))
@@ -62,7 +63,8 @@ def assert_within_one(ours, theirs):
 # These maturities fall on weekdays, Saturdays and Sundays, and the dates lie on both sides of a roll.
 @pytest.mark.parametrize("tenor", ["6M", "1Y", "3Y", "5Y"])
 @pytest.mark.parametrize(
-    "today", ["2025-10-01", "2026-03-16", "2026-03-19", "2026-03-20", "2026-06-19", "2026-06-22", "2026-11-04"]
+    "today",
+    ["2025-10-01", "2026-03-16", "2026-03-19", "2026-03-20", "2026-06-19", "2026-06-22", "2026-11-04"],
 )
 def test_a_standard_swap_is_within_one_on_ten_million(today, tenor, daily_hazards):
     maturity = ql.cdsMaturity(day(today), ql.Period(tenor), ql.DateGeneration.CDS2015)
@@ -72,10 +74,9 @@ def test_a_standard_swap_is_within_one_on_ten_million(today, tenor, daily_hazard
 @pytest.mark.parametrize(
     ("terms", "rule"),
     [
-        pytest.param({"frequency": 2, "issue_date": "2025-11-15"}, "Backward", id="semiannual"),
+        pytest.param({"frequency": 2, "issue_date": "2025-12-01"}, "Backward", id="semiannual"),
         pytest.param({"frequency": 12, "issue_date": "2026-03-02"}, "Backward", id="monthly with a stub"),
         pytest.param({"frequency": 1, "issue_date": "2026-03-17"}, "Backward", id="starts tomorrow"),
-        pytest.param({"frequency": 2, "issue_date": "2026-11-16"}, "Backward", id="starts forward"),
         pytest.param(
             {"frequency": 4, "issue_date": "2026-02-05", "first_coupon_date": "2026-05-05"},
             "Forward",
@@ -109,7 +110,12 @@ def test_cash_settles_after_the_calendars_holidays():
     assert engine.price(swap(None, 5)).cash_amount is None
 
 
-def test_a_forward_start_is_simulated_as_the_formula_has_it():
-    forward = swap("2026-03-16", "3Y", issue_date="2027-03-22")
+def test_a_swap_that_starts_later_covers_nothing_until_then(daily_hazards):
+    today, start, maturity = "2026-03-16", "2026-12-01", "2029-05-15"
+    forward = swap(today, maturity, frequency=2, issue_date=start)
+    ours = engine.price(forward)
+    theirs = isda_swap(today, daily_hazards, start, day(maturity), 6, ql.DateGeneration.Backward)
+    assert (ours.protection_leg, ours.accrued) == (pytest.approx(theirs.defaultLegNPV(), abs=1), 0)
+    assert ours.price == pytest.approx(theirs.defaultLegNPV() + theirs.couponLegNPV(), abs=1)
     simulated = engine.price(engine.PriceRequest(**dict(forward) | {"method": {"type": "monte_carlo"}}))
-    assert abs(simulated.price - engine.price(forward).price) < 4 * simulated.standard_error < 2000
+    assert abs(simulated.price - ours.price) < 4 * simulated.standard_error < 2000

@@ -54,7 +54,9 @@ def test_a_tenor_may_be_spelled_as_people_do(typed, tenor):
     ],
 )
 def test_a_tenor_is_the_same_request_as_its_maturity(name, tenor, today, same):
-    by_tenor, plain = (request(name, instrument__maturity=each, valuation_date=today) for each in (tenor, same))
+    by_tenor, plain = (
+        request(name, instrument__maturity=each, valuation_date=today) for each in (tenor, same)
+    )
     assert engine.price(by_tenor).price == engine.price(plain).price
     assert by_tenor.canonical() == plain.canonical()
 
@@ -113,8 +115,16 @@ def test_the_short_spread_limit_of_a_bond_with_a_stub_is_that_of_its_regular_cou
         ({"instrument__maturity": "101Y"}, "instrument.maturity", "up to 100"),
         ({"instrument__maturity": "5Y", "valuation_date": "9999-01-01"}, "valuation_date", "2197"),
         ({"maturities": ["5Y"], "valuation_date": "9999-01-01"}, "maturities.0", "2197"),
-        ({"instrument__maturity": "5Y", "instrument__calendar": "UK"}, "instrument.calendar", "valuation_date"),
-        ({"instrument__maturity": "5Y", "valuation_date": TODAY, "maturities": [1, 1.3]}, "maturities.1", "months"),
+        (
+            {"instrument__maturity": "5Y", "instrument__calendar": "UK"},
+            "instrument.calendar",
+            "valuation_date",
+        ),
+        (
+            {"instrument__maturity": "5Y", "valuation_date": TODAY, "maturities": [1, 1.3]},
+            "maturities.1",
+            "months",
+        ),
         ({"rates": zero_curve("2027-01-01")}, "valuation_date", "rates.points.0.maturity"),
         ({"rates": zero_curve(1, TODAY), "valuation_date": TODAY}, "rates.points.1.maturity", "after"),
         ({"rates": zero_curve("1Y", "12M")}, "rates.points.1.maturity", "12M is repeated"),
