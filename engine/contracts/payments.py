@@ -44,9 +44,8 @@ class Payments:
         """`rates` has each period's yearly coupon rate. `repayments` are those before maturity."""
         self._schedule, periods = schedule, schedule.periods
         self._ends = [period.end for period in periods]
-        first = periods[0]
-        elapsed = min(self._elapsed(0, 0.0), first.fraction)
-        self._quoted_starts = list(accumulate((period.fraction for period in periods), initial=-elapsed))
+        fractions = (period.fraction for period in periods)
+        self._quoted_starts = list(accumulate(fractions, initial=-self._quoted_elapsed(0, 0.0)))
         self._slices = sorted(self._cut(rates, repayments))
 
     def cashflows(self) -> Cashflows:
@@ -87,8 +86,7 @@ class Payments:
     def quoted_time(self, time: float) -> float:
         """The time from today as the street counts it: by the day count, and with no regard to holidays."""
         index = self._period_at(time)
-        elapsed = min(self._elapsed(index, time), self._schedule.periods[index].fraction)
-        return max(self._quoted_starts[index] + elapsed, 0.0)
+        return max(self._quoted_starts[index] + self._quoted_elapsed(index, time), 0.0)
 
     def is_in_running_period(self, time: float) -> bool:
         """Whether no coupon falls due between today and a time."""
@@ -128,6 +126,13 @@ class Payments:
         if time > period.end - SAME_TIME:
             return period.fraction
         return self._schedule.year_fraction(period.start, time)
+
+    def _quoted_elapsed(self, index: int, time: float) -> float:
+        """From February's end a 30/360 count can use up a level period early. Its last days still take time."""
+        period, elapsed = self._schedule.periods[index], self._elapsed(index, time)
+        if elapsed < period.fraction or time > period.end - SAME_TIME:
+            return elapsed
+        return period.fraction - (self._schedule.year_fraction(period.start, period.end) - elapsed)
 
     def _accrued(self, piece: _Slice, time: float) -> float:
         if piece.is_ex_dividend:

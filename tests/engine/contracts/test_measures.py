@@ -40,6 +40,17 @@ def test_the_last_period_is_simple_interest():
     assert quotes_at(98, None, maturity=0.25)["street_yield"] == pytest.approx((100 / 98 - 1) * 4)
 
 
+@pytest.mark.parametrize("today", ["2026-02-28", "2026-08-31", "2028-02-29"])
+@pytest.mark.parametrize("day_count", ["30/360", "30/360 US", "30E/360", "ACT/ACT"])
+def test_a_bond_at_par_on_a_coupon_date_yields_its_coupon(today, day_count):
+    quoted = quotes_at(100, today, maturity="2030-08-31", coupon_rate=0.06, day_count=day_count)
+    assert quoted["street_yield"] == pytest.approx(0.06, abs=1e-12)
+
+
+def test_a_period_that_outlasts_its_180_days_still_has_a_yield():
+    assert quotes_at(99, "2026-08-29", maturity="2026-08-31")["street_yield"] == pytest.approx(180 / 99)
+
+
 @pytest.mark.parametrize(("price", "worst"), [(92, "2031-06-15"), (103, "2029-09-01"), (112, "2027-06-15")])
 def test_the_yield_to_worst_is_the_lowest_of_quantlibs_yields(price, worst):
     ends = {"2027-06-15": 104, "2028-06-15": 102, "2029-09-01": 100, "2031-06-15": 100}
