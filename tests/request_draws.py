@@ -81,6 +81,10 @@ class RequestDraws(random.Random):
             terms["covenant"]["written_call"]["maturity"] = self.time(0.1, 2)
         if self.random() < 0.5:
             terms["covenant"].pop("reference_rate", None)
+        periods = [{"maturity": self.time(low, 2 * low), "volatility": 0.3} for low in (4, 1)]
+        terms["firm"] |= self.some(0.2, term_structure=periods)
+        if terms["covenant"]["type"] in ("first_passage", "parisian"):
+            terms["covenant"] |= self.some(0.3, rolling_debt=True)
         method = self.some(0.4, type="monte_carlo", paths=1e4, seed=2**64 - 1, target_error_bp=1)
         return terms | self.some(0.2, method=method, recovery={"proportional": 0}, market_price=97)
 

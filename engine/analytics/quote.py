@@ -35,8 +35,8 @@ def quote(
         fields |= {"basis_bp": basis.shift_bp, "basis_error_bp": basis.error_bp}
     else:
         warnings.append(
-            "There is no basis_bp: no shift in discounting brings the model to market_price. A bond that can "
-            "be called or put today, or that is in default, has a price that discounting cannot move so far."
+            "There is no basis_bp: no plausible shift in discounting brings the model to market_price. That "
+            "is usual for a bond that is in default, is about to mature, or can be called or put today."
         )
     fields |= {"warnings": warnings, "elapsed_ms": 1e3 * (time.perf_counter() - started)}
     return priced.model_copy(update=fields)

@@ -70,11 +70,11 @@ class BondContract(NamedTuple):
         if held.times is self.flows.payment_times and not held.is_last_period:
             street = compounded(rate, self.frequency)
         else:
-            street = held.street_yield(value, self.frequency)
+            street = held.street_yield(value, self.frequency, rate)
         fields: dict[str, Any] = {"street_yield": street}
         yields = [
             (street, held),
-            *((each.street_yield(value, self.frequency), each) for each in self.to_calls),
+            *((each.street_yield(value, self.frequency, rate), each) for each in self.to_calls),
         ]
         if found := [(each, workout.end) for each, workout in yields if each is not None]:
             fields["yield_to_worst"], fields["worst_date"] = min(found, key=lambda pair: pair[0])

@@ -128,7 +128,7 @@ class Payments:
         return self._schedule.year_fraction(period.start, time)
 
     def _quoted_elapsed(self, index: int, time: float) -> float:
-        """From February's end a 30/360 count can use up a level period early. Its last days still take time."""
+        """A 30/360 count from February's end can use up a level period, whose last days still count."""
         period, elapsed = self._schedule.periods[index], self._elapsed(index, time)
         if elapsed < period.fraction or time > period.end - SAME_TIME:
             return elapsed

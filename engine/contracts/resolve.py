@@ -7,11 +7,12 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
 from typing import assert_never
 
 from engine.contracts.bond import BondContract
 from engine.contracts.cashflows import Cashflows
-from engine.contracts.floating import CouponRates, projected_rates
+from engine.contracts.floating import projected_rates
 from engine.contracts.options import Exercise, Options
 from engine.contracts.payments import Payments, Repayment
 from engine.contracts.schedule import Schedule
@@ -48,57 +49,59 @@ def _swap(cds: Cds, today: date | None) -> SwapContract:
 
 
 def _bond(bond: Bond, today: date | None, curve: Curve) -> BondContract:
+    if bond.floating is None and bond.redemptions is None and bond.calls is None and bond.puts is None:
+        end = bond.end(today)
+        return _plain_dated_bond(bond, today) if isinstance(end, date) else _plain_undated_bond(bond, end)
+    schedule = _schedule(bond, today)
+    if (floating := bond.floating) is None:
+        return _scheduled_bond(bond, today, schedule, [bond.coupon_rate] * len(schedule.periods))
+    start = -math.inf if floating.start is None else bond.years_to(floating.start, today)
+    rates, warnings = projected_rates(schedule.periods, bond.coupon_rate, floating, start, curve)
+    return _scheduled_bond(bond, today, schedule, rates)._replace(warnings=warnings)
+
+
+def _plain_undated_bond(bond: Bond, maturity: float) -> BondContract:
+    flows = level_cashflows(maturity, bond.frequency, bond.coupon_rate)
+    is_last_period = maturity <= 1 / bond.frequency + SAME_TIME
+    held = Workout(maturity, flows.quoted_times, flows.amounts, is_last_period)
+    return BondContract(flows, bond.face, bond.frequency, held)
+
+
+@lru_cache(maxsize=256)  # Risk and calibration resolve one bond many times.
+def _plain_dated_bond(bond: Bond, today: date) -> BondContract:
+    schedule = _schedule(bond, today)
+    return _scheduled_bond(bond, today, schedule, [bond.coupon_rate] * len(schedule.periods))
+
+
+def _schedule(bond: Bond, today: date | None) -> Schedule:
     end = bond.end(today)
-    if isinstance(end, date):
-        from engine.contracts.dated import dated_schedule
+    if not isinstance(end, date):
+        return undated_schedule(end, bond.frequency)
+    from engine.contracts.dated import dated_schedule
 
-        assert today is not None
-        schedule = dated_schedule(bond, today, end)
-    elif bond.floating or bond.redemptions or bond.calls or bond.puts:
-        schedule = undated_schedule(end, bond.frequency)
-    else:
-        flows = level_cashflows(end, bond.frequency, bond.coupon_rate)
-        is_last = end <= 1 / bond.frequency + SAME_TIME
-        return BondContract(
-            flows, bond.face, bond.frequency, Workout(end, flows.quoted_times, flows.amounts, is_last)
-        )
+    assert today is not None
+    return dated_schedule(bond, today, end)
 
-    maturity = schedule.periods[-1].end
-    rates, warnings = _coupon_rates(bond, today, schedule, curve)
-    repayments = [
-        Repayment(bond.years_to(each.date, today), each.fraction) for each in bond.redemptions or ()
-    ]
-    payments = Payments(schedule, rates, [each for each in repayments if each.due < maturity - SAME_TIME])
+
+def _scheduled_bond(bond: Bond, today: date | None, schedule: Schedule, rates: list[float]) -> BondContract:
+    """An event on the day of maturity changes nothing, as the whole face is repaid then."""
+    end, maturity = bond.end(today), schedule.periods[-1].end
+    due = (Repayment(bond.years_to(each.date, today), each.fraction) for each in bond.redemptions or ())
+    payments = Payments(schedule, rates, [each for each in due if each.due < maturity - SAME_TIME])
     flows = payments.cashflows()
+    held = Workout(end, flows.quoted_times, flows.amounts, payments.is_in_running_period(maturity))
+    contract = BondContract(flows, bond.face, bond.frequency, held)
 
     def exercises(rights: Sequence[Call | Put] | None) -> list[Exercise]:
         timed = (Exercise(bond.years_to(each.date, today), each.price / 100) for each in rights or ())
         return sorted(each for each in timed if each.time < maturity - SAME_TIME)
 
-    options = None
-    if bond.calls or bond.puts:
-        options = Options.of(
-            exercises(bond.calls), bond.call_style == "american", exercises(bond.puts), payments
-        )
-    return BondContract(
-        flows,
-        bond.face,
-        bond.frequency,
-        to_maturity=Workout(end, flows.quoted_times, flows.amounts, payments.is_in_running_period(maturity)),
-        to_calls=_to_calls(options, payments, flows, today if isinstance(end, date) else None)
-        if options
-        else (),
-        options=options,
-        warnings=warnings,
-    )
-
-
-def _coupon_rates(bond: Bond, today: date | None, schedule: Schedule, curve: Curve) -> CouponRates:
-    floating = bond.floating
-    if floating is None:
-        return CouponRates([bond.coupon_rate] * len(schedule.periods))
-    start = -math.inf if floating.start is None else bond.years_to(floating.start, today)
-    return projected_rates(schedule.periods, bond.coupon_rate, floating, start, curve)
+    calls, puts = exercises(bond.calls), exercises(bond.puts)
+    options = Options.of(calls, bond.call_style == "american", puts, payments) if calls or puts else None
+    if options is None:
+        return contract
+    to_calls = _to_calls(options, payments, flows, today if isinstance(end, date) else None)
+    return contract._replace(options=options, to_calls=to_calls)
 
 
 def _to_calls(

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from datetime import date
+from operator import mul
 from typing import NamedTuple
 
 _SOLVED = 1e-11
@@ -11,23 +12,25 @@ _MAX_EXPONENT = 700.0
 """e to this power is near the largest float."""
 
 
-def continuous_yield(times: list[float], amounts: list[float], value: float) -> tuple[float, float]:
+def continuous_yield(
+    times: list[float], amounts: list[float], value: float, guess: float = 0.0
+) -> tuple[float, float]:
     """The continuous yield at which the payments are worth `value`, and their duration at it.
 
     The logarithm of their worth is convex in the yield, so Newton's method converges from anywhere.
     """
     if len(times) == 1:
         return math.log(amounts[0] / value) / times[0], times[0]
-    payments = [
-        (when, math.log(amount / value)) for when, amount in zip(times, amounts, strict=True) if amount > 0
-    ]
-    rate = duration = 0.0
+    if not all(amounts):
+        times = [when for when, amount in zip(times, amounts, strict=True) if amount]
+    ratios = [math.log(amount / value) for amount in amounts if amount]
+    rate, duration = guess, 0.0
     for _ in range(200):
-        logs = [log - rate * when for when, log in payments]
+        logs = [log - rate * when for when, log in zip(times, ratios, strict=True)]
         peak = max(logs)
         shares = [math.exp(log - peak) for log in logs]
         total = sum(shares)
-        duration = sum(share * when for share, (when, _) in zip(shares, payments, strict=True)) / total
+        duration = sum(map(mul, shares, times)) / total
         residual = peak + math.log(total)
         rate += residual / duration
         if abs(residual) < _SOLVED:
@@ -46,10 +49,10 @@ class Workout(NamedTuple):
     is_last_period: bool
     """Whether it ends within the running coupon period."""
 
-    def street_yield(self, value: float, frequency: int) -> float | None:
+    def street_yield(self, value: float, frequency: int, guess: float) -> float | None:
         """The market's yield: compounded at the coupon frequency, or simple interest in the last period.
 
-        None if no yield gives that value.
+        None if no yield gives that value. `guess` is a continuous yield that lies near it.
         """
         # A day count can put a payment at time zero, and no yield discounts that one.
         due = bisect_right(self.times, 0.0)
@@ -59,7 +62,7 @@ class Workout(NamedTuple):
         if self.is_last_period and times[0] == times[-1]:
             simple = (sum(amounts) / value - 1) / times[0]
             return simple if math.isfinite(simple) else None
-        return compounded(continuous_yield(times, amounts, value)[0], frequency)
+        return compounded(continuous_yield(times, amounts, value, guess)[0], frequency)
 
 
 def compounded(rate: float, frequency: int) -> float | None:
