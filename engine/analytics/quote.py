@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
 from engine.analytics.basis import find_basis
@@ -11,8 +12,9 @@ from engine.contracts.bond import BondContract
 from engine.contracts.expectations import BP
 from engine.solvers.interface import Solution
 from engine.solvers.problem import Problem
+from engine.terms.base import DAYS_A_YEAR
 from engine.terms.request import PriceRequest
-from engine.terms.results import BondResult, CdsResult
+from engine.terms.results import BondResult, CallPoint, CdsResult
 
 
 def quote(
@@ -24,6 +26,8 @@ def quote(
 ) -> BondResult | CdsResult:
     """The result of a request's own problem. `solve` is called only if there is a market price to meet."""
     priced, slips = result(problem, solution, started), unit_slips(request)
+    if isinstance(priced, BondResult) and priced.call_boundary and request.maturity_date():
+        priced = priced.model_copy(update={"call_boundary": _dated(priced.call_boundary, request)})
     bond, market_price = problem.contract, request.market_price
     if market_price is None or not isinstance(bond, BondContract):
         return priced.model_copy(update={"warnings": [*slips, *priced.warnings]}) if slips else priced
@@ -40,3 +44,12 @@ def quote(
         )
     fields |= {"warnings": warnings, "elapsed_ms": 1e3 * (time.perf_counter() - started)}
     return priced.model_copy(update=fields)
+
+
+def _dated(boundary: list[CallPoint], request: PriceRequest) -> list[CallPoint]:
+    today = request.valuation_date
+    assert today
+    return [
+        point.model_copy(update={"date": today + timedelta(days=round(DAYS_A_YEAR * point.time))})
+        for point in boundary
+    ]

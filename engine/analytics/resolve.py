@@ -50,7 +50,8 @@ def _process(request: PriceRequest, rates: Curve) -> Process:
         return Dynamics(end, volatility, jumps, drift - debt_growth)
 
     periods = tuple(dynamics(*period) for period in _periods(firm, request.valuation_date))
-    return Process(math.log(firm.value / firm.debt), firm.debt, periods, rates, firm.log_drift is None)
+    start = math.log(firm.value / firm.debt)
+    return Process(start, firm.debt, periods, rates, firm.log_drift is None, debt_growth)
 
 
 def _periods(firm: Firm, today: date | None) -> list[tuple[float, float, JumpLaw | None]]:

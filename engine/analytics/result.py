@@ -43,6 +43,8 @@ def result(problem: Problem, solution: Solution, started: float) -> BondResult |
         }
     if solution.default_boundary is not None:
         fields |= {"default_boundary": solution.default_boundary}
+    if isinstance(bond := problem.contract, BondContract) and bond.has_options:
+        fields |= {"option_value": bond.face * solution.option_value, "call_boundary": solution.call_boundary}
     return (BondResult if isinstance(problem.contract, BondContract) else CdsResult)(
         price=valuation.price,
         default_probability=min(max(probability, 0.0), 1.0),

@@ -33,6 +33,8 @@ class Process(NamedTuple):
     """In order of time. The last never ends. Their jumps differ only in intensity."""
     rates: Curve
     earns_rate: bool
+    debt_growth: float = 0.0
+    """Of rolling debt. At a time t, V is debt · e^(x + debt_growth · t)."""
 
     def spans(self, start: float, end: float) -> Iterator[tuple[float, float, Dynamics]]:
         """The parts of an interval in which nothing changes, each as its start, its end and its dynamics."""

@@ -21,7 +21,7 @@ def solvers_for(problems: Sequence[Problem]) -> Iterator[Solver]:
     """The solvers that can take all these problems, best first. If there is none, raises the last refusal."""
     refusal: RequestError | None = None
     is_taken = False
-    for solver in _LATTICES if problems[0].method.type == "lattice" else _IN_ORDER:
+    for solver in _candidates(problems):
         if reason := solver.refusal(problems):
             refusal = reason
         else:
@@ -29,6 +29,12 @@ def solvers_for(problems: Sequence[Problem]) -> Iterator[Solver]:
             yield solver
     if refusal and not is_taken:
         raise refusal
+
+
+def _candidates(problems: Sequence[Problem]) -> tuple[Solver, ...]:
+    if any(problem.contract.has_options for problem in problems):
+        return (GRID,)
+    return _LATTICES if problems[0].method.type == "lattice" else _IN_ORDER
 
 
 def solve(problems: Sequence[Problem], threads: int | None, progress: Progress | None) -> list[Solution]:

@@ -11,7 +11,7 @@ from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress
 from engine.solvers.problem import Problem
 from engine.terms.errors import RequestError
-from engine.terms.results import BoundaryPoint, Claims, MethodName
+from engine.terms.results import BoundaryPoint, CallPoint, Claims, MethodName
 
 
 class Uncertainty(NamedTuple):
@@ -46,6 +46,9 @@ class Solution(NamedTuple):
     uncertainty: Uncertainty | None = None
     default_boundary: list[BoundaryPoint] | None = None
     claims: Claims | None = None
+    option_value: float = 0.0
+    """What calls and puts take from each unit of face. It is already a part of `expectations.forgone`."""
+    call_boundary: list[CallPoint] | None = None
 
 
 class Solver(Protocol):

@@ -9,6 +9,8 @@ from engine.terms.base import Terms
 from engine.terms.display import display
 from engine.terms.times import Tenor
 
+Day = date
+"""For a model that has a field named `date`."""
 MethodName = Literal["closed_form", "transform", "lattice", "monte_carlo"]
 
 
@@ -37,6 +39,17 @@ class BoundaryPoint(Terms):
     """Years from today."""
     firm_value: float
     """The firm defaults on that date if it is worth less than this."""
+
+
+class CallPoint(Terms):
+    """The call boundary on one date."""
+
+    time: float
+    """Years from today."""
+    date: Day | None = None
+    """The same as a date, if the bond is dated."""
+    firm_value: float | None
+    """The issuer calls on that date if the firm is worth more than this. Null if no value is high enough."""
 
 
 class Claims(Terms):
@@ -116,6 +129,12 @@ class BondResult(_Priced):
     """Standard error of a simulated `basis_bp`, or the grid's estimate of its error."""
     default_boundary: list[BoundaryPoint] | None = None
     """Under `coupon_dates` only."""
+    option_value: float | None = None
+    """The price without calls and puts, less the price: positive for a call, and negative for a put. It
+    leaves out the volatility of interest rates. Null if the bond has no call or put."""
+    call_boundary: list[CallPoint] | None = None
+    """When the issuer calls. There is a point on each call date, and on each payment date while an American
+    call is open. Null if the bond has no call left, or the firm is in default."""
 
 
 class CdsResult(_Priced):

@@ -27,6 +27,10 @@ From defaults to prices:
     grid         related problems on one mesh, refined through `resolution` until `accuracy` is met
     cost         the limits of time and memory, with `refusals` for what lies beyond them
 
+Backwards in time:
+
+    exercise     calls and puts, whose value `grid` adds to that of the bond without them
+
 SciPy is loaded only when a march runs, so the API can nearly always size one without it.
 """
 
@@ -37,7 +41,7 @@ from engine.model.default_rules import Barrier
 from engine.numerics.progress import Progress
 from engine.solvers.grid import accuracy, refusals
 from engine.solvers.grid.grid import Grid
-from engine.solvers.interface import Solution, options_refusal
+from engine.solvers.interface import Solution
 from engine.solvers.problem import Problem
 from engine.terms.errors import RequestError
 
@@ -58,9 +62,17 @@ class GridSolver:
         for problem in problems:
             if refusal := refusals.unsuited(problem):
                 return refusal
-        return options_refusal(problems)
+        return None
 
     def seconds(self, problems: Sequence[Problem], copies: int) -> float:
+        with refusals.advising(problems):
+            return self._seconds(problems, copies)
+
+    def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
+        with refusals.advising(problems):
+            return self._solve(problems, progress)
+
+    def _seconds(self, problems: Sequence[Problem], copies: int) -> float:
         grids = [Grid([problems[place] for place in places]) for places in _kinds(problems)]
         seconds = sum(grid.seconds() for grid in grids)
         # A request for the grid has nothing to fall back on, so it should be refused before it is queued.
@@ -70,7 +82,7 @@ class GridSolver:
                     grid.solve()
         return copies * seconds
 
-    def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
+    def _solve(self, problems: Sequence[Problem], progress: Progress) -> list[Solution]:
         solutions = {
             place: accuracy.defaulted(each) for place, each in enumerate(problems) if each.defaults_today()
         }

@@ -10,6 +10,7 @@ from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress, ignore
 from engine.solvers.grid import accuracy, refusals
 from engine.solvers.grid.cost import Cost, cost
+from engine.solvers.grid.exercise import OptionValuer
 from engine.solvers.grid.issuer import Issuer, issuers
 from engine.solvers.grid.march import March
 from engine.solvers.grid.mesher import layout
@@ -38,6 +39,7 @@ class Grid:
         firms = [issuer.firm for issuer, _ in self._issuers]
         self.layout = layout(firms)
         self._volatility = max(motion.volatility for firm in firms for _, _, motion in firm.stretches)
+        self._options = OptionValuer(problems)
         self._edges: dict[float, Floats] = {}
         self._meshes: OrderedDict[tuple[bytes, int], tuple[Mesh, dict[Resolution, Operators]]] = OrderedDict()
         self.resolution = RESOLUTIONS[1]
@@ -60,7 +62,7 @@ class Grid:
                 coarse, (fine,) = fine, self._passes(problems, marches, [finer], ignore)
         if not estimate.has_prices():
             raise refusals.inaccurate()
-        return estimate.solutions()
+        return self._options.solve(problems, estimate.solutions())
 
     def expectations(
         self, problems: Sequence[Problem], resolution: Resolution | None = None
@@ -68,7 +70,8 @@ class Grid:
         """One march for each process and rule, with no estimate of the error."""
         with one_thread:
             (rows,) = self._passes(problems, self._marches(problems), [resolution or self.resolution], ignore)
-        return [DefaultExpectations(*row) for row in rows[:, :-1].tolist()]
+        straight = [DefaultExpectations(*row) for row in rows[:, :-1].tolist()]
+        return self._options.expectations(problems, straight, is_rough=resolution == RESOLUTIONS[0])
 
     def march(self, problems: Sequence[Problem], resolution: Resolution | None = None) -> March:
         """A march that can read these problems, which share their rule, their rates and the firm's value."""
@@ -77,7 +80,9 @@ class Grid:
 
     def seconds(self) -> float:
         """A rough time to solve the grid's own problems. Raises `RequestError` if they are out of reach."""
-        return _USUAL_WORK * sum(each.seconds for each in self._check(self._issuers))
+        return (
+            _USUAL_WORK * sum(each.seconds for each in self._check(self._issuers)) + self._options.seconds()
+        )
 
     def _check(self, marches: Sequence[tuple[Issuer, list[int]]]) -> list[Cost]:
         costs = self._costs(marches, RESOLUTIONS[1])

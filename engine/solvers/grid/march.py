@@ -51,6 +51,7 @@ class March:
     def expectations(self, state: State, problem: Problem) -> DefaultExpectations:
         """Those of one of the march's problems that has matured by now. Its dynamics are not read."""
         assert problem.maturity <= state.time + SAME_TIME
+        assert not problem.contract.has_options, "A march cannot value options: use Grid.expectations"
         return DefaultExpectations(*self.read(state, Ledger([problem]))[0, :-1].tolist())
 
     def read(self, state: State, ledger: Ledger) -> Floats:

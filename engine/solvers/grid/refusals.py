@@ -1,5 +1,8 @@
 """Why the grid cannot serve. `auto` then simulates, and a request for `lattice` is told the reason."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
 from engine.model.default_rules import Barrier
 from engine.model.rates.deterministic import FlatCurve, ForwardCurve
 from engine.solvers.grid.cost import MOST_NODES, Cost
@@ -8,6 +11,7 @@ from engine.solvers.problem import Problem
 from engine.terms.errors import RequestError
 
 _INSTEAD = "Use a method.type of auto or monte_carlo"
+_WITHOUT_OPTIONS = "No other method prices calls and puts, so change this field or leave them out"
 _MANY_CAUTION_TIMES = 2000
 """With more of them than this before maturity, it is their number that makes a march long."""
 
@@ -15,6 +19,8 @@ _MANY_CAUTION_TIMES = 2000
 def unsuited(problem: Problem) -> RequestError | None:
     """Why a problem is not of the grid's kind, or asks for another method."""
     method = problem.method
+    if problem.contract.has_options:
+        return _unsuited_to_options(problem)
     if not isinstance(problem.rule, Barrier):
         return RequestError(
             "covenant.type", f"The grid prices only first_passage and parisian covenants. {_INSTEAD}"
@@ -23,16 +29,33 @@ def unsuited(problem: Problem) -> RequestError | None:
         return RequestError("rates.type", f"The grid takes only flat and zero_curve rates. {_INSTEAD}")
     if method.discounting == "taylor":
         return RequestError("method.discounting", f"taylor discounting is part of a simulation. {_INSTEAD}")
-    # Only the grid prices calls and puts, so a size or a seed does not turn those into a simulation.
-    if method.type == "monte_carlo" or (method.sizes_simulation() and not problem.contract.has_options):
+    if method.type == "monte_carlo" or method.sizes_simulation():
         return RequestError("method.type", "This method asks for a simulation")
     return None
 
 
-def inaccurate() -> RequestError:
+def _unsuited_to_options(problem: Problem) -> RequestError | None:
+    """Only the grid prices calls and puts, so a size or a seed does not turn those into a simulation."""
+    if not isinstance(problem.rule, Barrier):
+        field, needed = "covenant.type", "a first_passage or parisian covenant"
+    elif not isinstance(problem.process.rates, FlatCurve | ForwardCurve):
+        field, needed = "rates.type", "flat or zero_curve rates"
+    elif problem.method.type not in ("auto", "lattice"):
+        field, needed = "method.type", "a method.type of auto or lattice"
+    elif problem.method.discounting == "taylor":
+        field, needed = "method.discounting", "exact discounting"
+    else:
+        return None
+    return RequestError(
+        field,
+        f"Calls and puts are priced only on the grid, which needs {needed}. Use that, or leave them out",
+    )
+
+
+def inaccurate(tolerance: str = "1e-6") -> RequestError:
     return RequestError(
         "firm.volatility",
-        "The grid cannot reach 1e-6 of face here. The usual cause is a volatility that is very small "
+        f"The grid cannot reach {tolerance} of face here. The usual cause is a volatility that is very small "
         f"beside the drift or the jumps. {_INSTEAD}",
     )
 
@@ -53,6 +76,17 @@ def too_costly(issuer: Issuer, cost: Cost) -> RequestError:
         )
         return _too_many(field, "The dynamics change too often")
     return inaccurate()
+
+
+@contextmanager
+def advising(problems: Sequence[Problem]) -> Iterator[None]:
+    """Gives a refusal advice that holds for calls and puts, which cannot be simulated."""
+    try:
+        yield
+    except RequestError as refusal:
+        if not any(problem.contract.has_options for problem in problems):
+            raise
+        raise RequestError(refusal.field, refusal.message.replace(_INSTEAD, _WITHOUT_OPTIONS)) from None
 
 
 def _too_many(field: str, reason: str) -> RequestError:

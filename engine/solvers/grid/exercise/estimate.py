@@ -1,0 +1,78 @@
+"""An option's value from one induction, and its error from two."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.contracts.expectations import DefaultExpectations
+from engine.numerics.arrays import Floats
+from engine.solvers.grid.exercise.induction import Losses
+from engine.solvers.grid.exercise.stakes import options_of
+from engine.solvers.problem import Problem
+
+TOLERANCE = 5e-5
+"""Of face, or of the face's worth where negative rates raise that."""
+PROBES = (0.0, -0.7, -0.3, 0.3, 0.7)
+"""Where an option is valued, in deviations from the firm's value. Two levels may agree at one point by
+chance, but not at all of these."""
+_EXTRAPOLATION = np.array([2.0, -1.0, 0.0]) + np.array([2.0, -3.0, 1.0]) / (2**1.5 - 1)
+"""A Bermudan's shortfall is a · Δt + b · Δt^1.5 + ..., and these weights remove both terms."""
+_SECOND_TERM = np.array([2.0, -3.0, 1.0]) / (2**1.5 - 1)
+SHARE = 0.6
+"""The finer level's error, as a part of its difference from the coarser one."""
+_FLOOR = 1e-7
+_SAME_LOSS = 1e-13
+
+
+class OptionValue(NamedTuple):
+    """For each unit of face."""
+
+    probes: Floats
+    """The price without options less the price, at each of `PROBES`."""
+    doubt: float
+    """The size of the last term of the extrapolation in time."""
+    is_exercised: bool
+    """Whether a right is used today."""
+    boundary: list[tuple[float, float | None]]
+    """Each time on which the issuer may call, with the y above which it does."""
+
+    @property
+    def value(self) -> float:
+        return float(self.probes[0])
+
+
+def option_value(
+    losses: Losses, probes: slice, heights: Floats, boundary: list[tuple[float, float | None]]
+) -> OptionValue:
+    bermudans, (call, put, _) = losses.bermudans[:, probes], losses.bounds
+    loss, doubt = bermudans[0], 0.0
+    if len(bermudans) > 1:
+        loss, doubt = _EXTRAPOLATION @ bermudans, abs(float(_SECOND_TERM @ bermudans[:, 0]))
+        loss = np.where(heights[probes] >= 0, np.minimum(np.maximum(loss, call), put), loss)
+    is_exercised = heights[probes][0] >= 0 and not call + _SAME_LOSS < loss[0] < put - _SAME_LOSS
+    return OptionValue(loss - losses.straight[probes], doubt, bool(is_exercised), boundary)
+
+
+def error(coarse: OptionValue, fine: OptionValue) -> float:
+    """A bound on the error of the finer value."""
+    return _FLOOR + SHARE * float(np.abs(fine.probes - coarse.probes).max()) + fine.doubt
+
+
+def value_given(problem: Problem, straight: DefaultExpectations, option: OptionValue) -> float:
+    """The option's value, made to agree with the forward march on the limits that a price must keep."""
+    options = options_of(problem)
+    value = option.value
+    if not options.puts:
+        value = max(value, 0.0)
+    if not options.calls:
+        value = min(value, 0.0)
+    if problem.process.start < problem.rule.default_point():
+        return value
+    held = problem.promised() - straight.forgone + straight.recovery_value
+    call, put = options.call_price(0.0), dict(options.puts).get(0.0)
+    limits = [held - options.amount(price, 0.0) for price in (call, put) if price is not None]
+    if option.is_exercised:
+        return min(limits, key=lambda limit: abs(limit - value))
+    if call is not None:
+        value = max(value, limits[0])
+    return value if put is None else min(value, limits[-1])
