@@ -1,14 +1,11 @@
-"""How kernels are compiled, and where the compiled code is kept."""
+"""How kernels are compiled."""
 
-import hashlib
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
-from engine.numerics import arrays
+from engine.solvers.simulation.kernels.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -41,35 +38,7 @@ def reduction(function: _Function) -> _Function:
 
 
 def entry(function: _Function) -> _Function:
-    """Compiles a function that Python calls, and keeps it on disk where a folder can be written."""
+    """Compiles a function that Python calls, and keeps it on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
-    if folder := _cache_folder():
-        configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = configured
+    compiled._cache = KernelCache(function)
     return cast(_Function, compiled)
-
-
-def _cache_folder() -> Path | None:
-    """A folder named for all the sources, as numba misses an edit to a callee or a constant in another file.
-
-    The kernels import nothing from the engine but each other and the array types. import-linter checks that.
-    """
-    package = Path(__file__).parent
-    sources = b"".join(
-        source.read_bytes() for source in [*sorted(package.glob("*.py")), Path(arrays.__file__)]
-    )
-    name = f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
-    for parent in (numba.config.CACHE_DIR, package / "__pycache__", "~/.cache/bondbridge"):
-        if not parent:
-            continue
-        try:
-            folder = Path(parent).expanduser() / name
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except (OSError, RuntimeError):  # RuntimeError: the user has no home folder
-            continue
-        return folder
-    return None
