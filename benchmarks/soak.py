@@ -1,117 +1,215 @@
-"""Mixed jobs under random kills of workers and Redis. None that was accepted may be lost or wrong.
+"""Mixed jobs under random kills of workers and Redis, with an upgrade from the released commit in the middle.
 
-Run `python -m benchmarks.soak [JOBS]`. It stays on loopback, and gives up after a quarter of an hour.
+No job that was accepted may be lost or wrong. Run `python -m benchmarks.soak [JOBS]` in a clone that has the
+history. It stays on loopback, and gives up after a quarter of an hour.
 """
 
+import json
 import random
 import signal
+import subprocess
 import sys
 import tempfile
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import httpx
 
 import engine
 from tests.cases import body
-from tests.jobs import direct, figures, formula, lasting, simulated
-from tests.processes import Api, Process, Site
+from tests.jobs import formula, lasting, simulated
+from tests.processes import START_SECONDS, Site, environment, until
+from tests.released import checkout
 
-_WORKERS, _CLIENTS, _SECONDS = 3, 8, 900
-Order = tuple[str, dict[str, Any]]
-
-
-def _orders(count: int, dice: random.Random) -> list[Order]:
-    orders: list[Order] = []
-    for index in range(count):
-        lattice = body("wong-hodges-1y-70", firm__value=100 + index / count)
-        menu: list[Order] = [
-            ("/price", simulated(dice.randrange(10**4, 10**6))),
-            ("/price", lasting(4)),
-            ("/price", formula(firm__value=dice.uniform(60, 200))),
-            ("/price", lattice),
-            ("/curve", simulated() | {"maturities": [1, 3, 5]}),
-            ("/risk", simulated()),
-            ("/batch", {"requests": [formula(), lasting(0.3), simulated(), lasting(0.3)]}),
-            dice.choice(orders or [("/price", lattice)]),
-        ]
-        orders += dice.choices(menu, weights=[55, 0.3, 10, 5, 8, 5, 2, 15])
-    return orders
+_CLIENTS, _SECONDS = 8, 900
+_IN_FLIGHT = 25
+"""Each client posts this many jobs and waits for the last, so that posting keeps pace with the workers."""
+_BETWEEN_KILLS = (2.0, 7.0)
+"""Seconds. A worker takes about two to start, so faster kills would leave no time for jobs."""
 
 
-def _is_right(order: Order, result: dict[str, Any]) -> bool:
-    """Whether the result has the very bits that the engine gives with no service in between."""
-    path, request = order
-    if path == "/batch":
-        return [figures(item["result"]) for item in result["items"]] == list(map(direct, request["requests"]))
-    if path == "/curve":
-        return bool(figures(result) == direct(request, engine.curve, engine.CurveRequest))
-    return bool(figures(result) == direct(request, engine.risk if path == "/risk" else engine.price))
+class Order(NamedTuple):
+    """A request to post."""
+
+    path: str
+    request: dict[str, Any]
 
 
-def _ask(api: Api, deadline: float, method: str, path: str, request: object = None) -> dict[str, Any]:
-    """Repeats a refused request, as a client should. An accepted one is never posted again."""
-    while time.monotonic() < deadline:
-        answer = api.request(
-            method, path, json=request, headers={"Prefer": "wait=5"} if method == "GET" else {}
-        )
-        if answer.status_code in (429, 503):
-            time.sleep(0.2)
-        elif method == "POST" or answer.json()["status"] not in ("queued", "running"):
-            return dict(answer.json())
-    return {"status": "unfinished"}
+class Accepted(NamedTuple):
+    """A job that an API has taken."""
+
+    id: str
+    order: Order
+    by_old_api: bool
 
 
-def _wreck(valkey: Process, workers: list[Process], done: threading.Event, kills: Counter[str]) -> None:
-    dice = random.Random(1)
-    while not done.wait(dice.uniform(1, 4)):
-        name, victim, number = dice.choice(
-            [
-                *[("worker SIGKILL", dice.choice(workers), signal.SIGKILL)] * 2,
-                ("worker SIGTERM", dice.choice(workers), signal.SIGTERM),
-                ("Redis SIGKILL", valkey, signal.SIGKILL),
-            ]
-        )
-        victim.stop(number)
-        time.sleep(dice.uniform(0, 1))
-        victim.start()
-        kills[name] += 1
+def _order(dice: random.Random) -> Order:
+    """Each differs from all others. Most are small, as it is the service that is on test."""
+    value = dice.uniform(90, 150)
+    # A fit repeats its request, in which the released API would have filled in the paths.
+    swap = body("cds-black-cox", method={"paths": 1000})
+    quotes = {"quotes": [{"maturity": 5, "spread_bp": 2 * value}], "free": ["firm.volatility"]}
+    menu = [
+        (55, lambda: Order("/price", simulated(dice.randrange(1000, 20_000)))),
+        (0.1, lambda: Order("/price", lasting(1))),
+        (25, lambda: Order("/price", formula(firm__value=value))),
+        (4, lambda: Order("/price", body("wong-hodges-1y-70", firm__value=value))),
+        (5, lambda: Order("/curve", simulated(2000) | {"maturities": [1, 3, 5]})),
+        (2, lambda: Order("/risk", simulated(1000))),
+        (2, lambda: Order("/calibrate/spreads", swap | quotes)),
+        (6, lambda: Order("/batch", {"requests": [formula(), simulated(2000), simulated(2000)]})),
+    ]
+    weights, makers = zip(*menu, strict=True)
+    order: Order = dice.choices(makers, weights)[0]()
+    return order
 
 
-def soak(site: Site, count: int) -> bool:
-    orders, valkey = _orders(count, random.Random(0)), site.valkey()
-    api, workers = site.api(), [site.worker() for _ in range(_WORKERS)]
-    api.await_ready()
-    started, done, kills = time.monotonic(), threading.Event(), Counter[str]()
+class Soak:
+    """The service, its clients, and the thread that kills its processes."""
 
-    def post(order: Order) -> dict[str, Any]:
-        time.sleep(0.25)  # so that posts meet the kills too
-        return _ask(api, started + _SECONDS, "POST", *order)
+    def __init__(self, site: Site) -> None:
+        self.site, self.valkey = site, site.valkey()
+        self.old_api = self.api = checkout.api(site)
+        self.workers = [checkout.worker(site), checkout.worker(site)]
+        self.api.await_ready()
+        self.deadline, self.done = time.monotonic() + _SECONDS, threading.Event()
+        self.kills, self._replacing = Counter[str](), threading.Lock()
 
-    def collect(job: dict[str, Any]) -> dict[str, Any]:
-        return _ask(api, started + _SECONDS, "GET", f"/jobs/{job['id']}") if "id" in job else job
+    def wreck(self) -> None:
+        dice = random.Random(1)
+        while not self.done.wait(dice.uniform(*_BETWEEN_KILLS)):
+            with self._replacing:
+                name, victim, number = dice.choice(
+                    [
+                        *[("worker SIGKILL", dice.choice(self.workers), signal.SIGKILL)] * 2,
+                        ("worker SIGTERM", dice.choice(self.workers), signal.SIGTERM),
+                        ("Redis SIGKILL", self.valkey, signal.SIGKILL),
+                    ]
+                )
+                victim.stop(number)
+                time.sleep(dice.uniform(0, 1))
+                victim.start()
+            self.kills[name] += 1
 
+    def ask(self, method: str, path: str, request: object = None) -> dict[str, Any]:
+        """Repeats a refused request, as a client should, and a GET until its job ends."""
+        headers = {"Prefer": "wait=5"} if method == "GET" else {}
+        while time.monotonic() < self.deadline:
+            with suppress(httpx.TransportError):
+                answer = self.api.request(method, path, json=request, headers=headers)
+                if answer.status_code in (429, 503):
+                    time.sleep(0.2)
+                elif method == "POST" or answer.json()["status"] not in ("queued", "running"):
+                    return dict(answer.json())
+        raise TimeoutError(f"{method} {path} has no answer after {_SECONDS} s")
+
+    def post(self, order: Order) -> Accepted:
+        """A job that was accepted is never posted again, which would hide its loss."""
+        return Accepted(self.ask("POST", *order)["id"], order, self.api is self.old_api)
+
+    def post_all(self, orders: Sequence[Order], *, wait: bool = True) -> list[Accepted]:
+        def post_some(start: int) -> list[Accepted]:
+            jobs = [self.post(order) for order in orders[start : start + _IN_FLIGHT]]
+            if wait:
+                self.ask("GET", f"/jobs/{jobs[-1].id}")
+            return jobs
+
+        with ThreadPoolExecutor(_CLIENTS) as pool:
+            return [job for jobs in pool.map(post_some, range(0, len(orders), _IN_FLIGHT)) for job in jobs]
+
+    def upgrade(self, orders: Sequence[Order]) -> list[Accepted]:
+        """Replaces the workers while a batch is half done, and the API after it has taken these orders."""
+        self._replace_worker(0, signal.SIGTERM)
+        batch = self.post(Order("/batch", {"requests": [lasting(0.6) for _ in range(4)]}))
+        until(lambda: self.api.get(f"/jobs/{batch.id}").json().get("progress", 0) > 0.3, START_SECONDS)
+        self._replace_worker(1, signal.SIGKILL)
+        jobs = [batch, *self.post_all(orders, wait=False)]
+        self.api = self.site.api()
+        self.old_api.process.stop()
+        return jobs
+
+    def _replace_worker(self, index: int, number: int) -> None:
+        with self._replacing:
+            self.workers[index].stop(number)
+            self.workers[index] = self.site.worker()
+
+
+def _priced(job: Accepted, result: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], Any]]:
+    """Each route, request and result that is to be checked. The rows of a batch may be of either engine."""
+    path, request = job.order
+    if path != "/batch":
+        yield path, request, result
+        return
+    for row, item in zip(request["requests"], result["items"], strict=True):
+        yield "/price", row, item["result"]
+
+
+def _wrong(results: Sequence[tuple[Accepted, dict[str, Any]]]) -> set[str]:
+    """Each result is checked by the engine that it names. A new API's job must not name the old one."""
+    wrong, lines = set(), defaultdict[bool, list[str]](list)
+    for job, whole in results:
+        for path, request, result in _priced(job, whole):
+            is_old = bool(result) and result["engine_version"] != engine.ENGINE_VERSION
+            if not result or (is_old and not job.by_old_api):
+                wrong.add(job.id)
+            else:
+                lines[is_old].append(json.dumps([job.id, path, request, result]))
+
+    def check(is_old: bool) -> list[str]:
+        command = [*checkout.PYTHON, str(Path(__file__).with_name("soak_check.py"))]
+        variables = environment(checkout.variables() if is_old else None)
+        return subprocess.check_output(
+            command, input="\n".join(lines[is_old]), env=variables, text=True
+        ).split()
+
+    with ThreadPoolExecutor() as pool:
+        return wrong.union(*pool.map(check, (False, True)))
+
+
+def run(site: Site, count: int) -> bool:
+    dice = random.Random(0)
+    orders = [_order(dice) for _ in range(count - 1)]  # The upgrade adds a batch of its own.
+    first, last = int(0.45 * count), int(0.55 * count)
+    soak, started = Soak(site), time.monotonic()
     with ThreadPoolExecutor(_CLIENTS + 1) as pool:
-        wrecker = pool.submit(_wreck, valkey, workers, done, kills)
+        wrecker = pool.submit(soak.wreck)
         try:
-            jobs = list(pool.map(collect, list(pool.map(post, orders))))
+            jobs = [
+                *soak.post_all(orders[:first]),
+                *soak.upgrade(orders[first:last]),
+                *soak.post_all(orders[last:]),
+            ]
+            ends = list(pool.map(lambda job: soak.ask("GET", f"/jobs/{job.id}"), jobs))
         finally:
-            done.set()
+            soak.done.set()
         wrecker.result()
     seconds = time.monotonic() - started
-    lost = [job for job in jobs if job["status"] != "succeeded"]
-    pairs = zip(orders, jobs, strict=True)
-    wrong = [job for order, job in pairs if job.get("result") and not _is_right(order, job["result"])]
-    for job in (*lost, *wrong)[:10]:
-        print(job)
-    rows = {"jobs": count, "seconds": round(seconds), **kills, "lost": len(lost), "wrong": len(wrong)}
-    print("\n".join(f"{name:<16}{value:>6}" for name, value in rows.items()))
-    return not (lost or wrong)
+    lost = [end for end in ends if end["status"] != "succeeded"]
+    results = [(job, end["result"]) for job, end in zip(jobs, ends, strict=True) if end.get("result")]
+    by_new = [job for job, result in results if result["engine_version"] == engine.ENGINE_VERSION]
+    adopted, wrong = sum(job.by_old_api for job in by_new), _wrong(results)
+    for fault in [*lost, *(job for job in jobs if job.id in wrong)][:10]:
+        print(fault)
+    rows = {
+        "distinct jobs": len({job.id for job in jobs}),
+        f"  ended by {checkout.COMMIT}": len(results) - len(by_new),
+        "  adopted from it": adopted,
+        "seconds, before the check": round(seconds),
+        **soak.kills,
+        "lost": len(lost),
+        "wrong": len(wrong),
+    }
+    print("\n".join(f"{name:<28}{value:>6}" for name, value in rows.items()))
+    return adopted > 0 and not (lost or wrong)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, Site(Path(folder)) as site:
-        passed = soak(site, int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
+        passed = run(site, int(sys.argv[1]) if len(sys.argv) > 1 else 10_000)
     sys.exit(not passed)
