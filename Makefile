@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Packages are installed uncompiled, so with this set every start would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: bench clients client-python client-typescript reproduce serve test test-install soak openapi lint lock
+.PHONY: bench clients client-python client-typescript reproduce serve test test-image test-install soak openapi lint lock
 
 serve: .venv/runtime  ## Install, then run the API, a worker and an embedded Valkey
 	$(BIN)/bondbridge serve
@@ -14,13 +14,16 @@ test: lint  ## Every check
 test-install: .venv/dev  ## Install from a wheel and from git, outside the checkout, and price a job
 	$(BIN)/pytest -m install
 
+test-image: .venv/dev  ## Build the Dockerfile and price a job in it; BUILDER=docker, buildah or stand-in
+	BUILDER=$(BUILDER) $(BIN)/pytest -m image --capture=no tests/test_image.py
+
 bench: .venv/dev  ## Every speed figure of docs/performance.md; run it on an idle machine
 	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.formulas
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.service
 
-soak: .venv/dev  ## 2,000 jobs under random kills of workers and Redis
+soak: .venv/dev  ## 10,000 jobs under random kills of workers and Redis, with an upgrade halfway
 	$(BIN)/python -m benchmarks.soak
 
 openapi: .venv/dev  ## Write the specification

@@ -10,6 +10,7 @@ x-bondbridge: &bondbridge
     BONDBRIDGE_REDIS_URL: redis://redis:6379
     # These are passed on from the shell or from .env, if set there.
     BONDBRIDGE_API_KEYS:
+    BONDBRIDGE_ROOT_PATH:
     BONDBRIDGE_RESULT_TTL:
     BONDBRIDGE_MAX_QUEUE:
     BONDBRIDGE_MAX_WORK:
