@@ -1,0 +1,81 @@
+"""RQ's own tools, pointed at our queues."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+from rq import Queue, Worker
+
+from tests.jobs import direct, endless, figures, simulated
+from tests.processes import BONDBRIDGE, Site, until
+from worker.keys import queue_name
+
+SHORT, LONG = queue_name("short"), queue_name("long")
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with Site(tmp_path_factory.mktemp("rq")) as site:
+        site.valkey()
+        yield site, site.api()
+
+
+def rq(site, *words):
+    command = [Path(BONDBRIDGE).with_name("rq"), *words, "--url", site.redis_url, "--serializer", "json"]
+    return subprocess.run(command, check=True, capture_output=True, text=True, timeout=60).stdout
+
+
+def test_jobs_that_rq_threw_away_are_run_and_its_tools_show_what_happens(service):
+    site, api = service
+    requests = [simulated(), simulated()]
+    emptied = api.submit(requests[0])
+    rq(site, "empty", SHORT)
+    taken = api.submit(requests[1])
+    rq(site, "worker", "--burst", SHORT)
+    short, long = (Queue(name, site.redis, serializer="json") for name in (SHORT, LONG))
+    assert (short.count, short.failed_job_registry.get_job_ids()) == (0, [taken])
+
+    worker = site.worker()
+    api.await_ready()
+    assert [figures(api.ended(job)["result"]) for job in (emptied, taken)] == list(map(direct, requests))
+
+    running, waiting, cancelled = (api.submit(endless()) for _ in range(3))
+    api.under_way(running)
+    api.delete(f"/jobs/{cancelled}")
+    shown = rq(site, "info", "--raw")
+    assert f"queue {SHORT} 0, 0 executing, 2 finished, 0 failed" in shown
+    assert f"queue {LONG} 1, 1 executing, 0 finished, 0 failed" in shown
+    assert f"idle {SHORT}. jobs: 2 finished, 0 failed" in shown
+    assert f"busy {LONG}." in shown
+    (busy,) = Worker.all(queue=long, serializer="json")
+    assert (busy.pid, busy.get_current_job().id, long.job_ids) == (worker.popen.pid, running, [waiting])
+    assert busy.get_current_job().get_status() == "started"
+
+    # RQ's tools clear away an execution that seems to have run out, as their clock may be ahead of Redis's.
+    long.started_job_registry.cleanup(timestamp=2**40)
+    until(lambda: long.started_job_registry.get_job_ids() == [running] and not long.failed_job_registry.count)
+    assert len(worker.events("job started", job_id=running)) == 1
+
+    worker.stop()
+    assert (Worker.count(site.redis), long.started_job_registry.count) == (0, 0)
+    assert long.job_ids == [running, waiting]
+    for job in (running, waiting):
+        api.delete(f"/jobs/{job}")
+
+
+def test_a_failed_job_is_in_rqs_registry_with_its_reason(service):
+    site, api = service
+    job_id = api.submit(endless())
+    site.store.call("claim", LONG, job_id, "owner", "worker", 0)
+    site.store.call("finish", job_id, "owner", "failed", '{"code": "timeout", "message": "Too slow"}')
+    queue = Queue(LONG, site.redis, serializer="json")
+    assert queue.failed_job_registry.get_job_ids() == [job_id]
+    assert queue.fetch_job(job_id).is_failed
+    assert b"Too slow" in site.redis.hget(f"rq:job:{job_id}", "exc_info")
+
+
+def test_a_cancelled_batch_takes_its_parts_out_of_the_queue(service):
+    site, api = service
+    jobs = [api.submit({"requests": [endless(), endless()]}, "/batch") for _ in range(2)]
+    api.delete(f"/jobs/{jobs[0]}")
+    assert Queue(queue_name("batch"), site.redis).job_ids == [f"{jobs[1]}-1", f"{jobs[1]}-2"]
