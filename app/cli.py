@@ -3,11 +3,13 @@
 import socket
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from app import checks, logs
+from app.commands import commands
+from app.flags import Threads, flag
 from app.listener import listen
 from app.settings import Settings, StartError
 
@@ -17,11 +19,6 @@ cli = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-
-
-def _flag(name: str, description: str, **options: Any) -> Any:
-    variable = f"BONDBRIDGE_{name.upper().replace('-', '_')}"
-    return typer.Option(f"--{name}", envvar=variable, help=description, **options)
 
 
 def _print_version(wanted: bool) -> None:
@@ -35,17 +32,17 @@ def _print_version(wanted: bool) -> None:
 
 
 _REDIS = "redis://, rediss:// (TLS), unix:// or redis+sentinel://. It may carry a password."
-Host = Annotated[str, _flag("host", "Address to listen on.")]
-Port = Annotated[int, _flag("port", "Port to listen on.", min=0, max=65535)]
+Host = Annotated[str, flag("host", "Address to listen on.")]
+Port = Annotated[int, flag("port", "Port to listen on.", min=0, max=65535)]
 RootPath = Annotated[
-    str, _flag("root-path", "The prefix under which a proxy serves the API.", callback=checks.root_path)
+    str, flag("root-path", "The prefix under which a proxy serves the API.", callback=checks.root_path)
 ]
-RedisUrl = Annotated[str, _flag("redis-url", _REDIS, callback=checks.redis_url)]
-ResultTtl = Annotated[int, _flag("result-ttl", "Seconds to keep a job after it ends.", min=1, max=10**9)]
-MaxQueue = Annotated[int, _flag("max-queue", "Most unfinished jobs; more get a 429.", min=1)]
+RedisUrl = Annotated[str, flag("redis-url", _REDIS, callback=checks.redis_url)]
+ResultTtl = Annotated[int, flag("result-ttl", "Seconds to keep a job after it ends.", min=1, max=10**9)]
+MaxQueue = Annotated[int, flag("max-queue", "Most unfinished jobs; more get a 429.", min=1)]
 MaxWork = Annotated[
     float,
-    _flag(
+    flag(
         "max-work",
         "Most estimated seconds of one core for a request.",
         min=0,
@@ -53,11 +50,8 @@ MaxWork = Annotated[
         callback=checks.number,
     ),
 ]
-Threads = Annotated[
-    int | None, _flag("threads", "Threads for a simulation.", min=1, show_default="all cores")
-]
 JobTimeout = Annotated[
-    float, _flag("job-timeout", "Seconds after which a running job fails.", min=0.001, callback=checks.number)
+    float, flag("job-timeout", "Seconds after which a running job fails.", min=0.001, callback=checks.number)
 ]
 
 
@@ -76,12 +70,12 @@ def serve(
     port: Port = Settings.port,
     root_path: RootPath = Settings.root_path,
     redis_url: Annotated[
-        str | None, _flag("redis-url", _REDIS, callback=checks.redis_url, show_default="an embedded Valkey")
+        str | None, flag("redis-url", _REDIS, callback=checks.redis_url, show_default="an embedded Valkey")
     ] = None,
-    data_dir: Annotated[Path, _flag("data-dir", "Where the embedded Valkey keeps jobs.")] = Path(
+    data_dir: Annotated[Path, flag("data-dir", "Where the embedded Valkey keeps jobs.")] = Path(
         ".bondbridge"
     ),
-    workers: Annotated[int, _flag("workers", "Worker processes.", min=0)] = 1,
+    workers: Annotated[int, flag("workers", "Worker processes.", min=0)] = 1,
     threads: Threads = None,
     result_ttl: ResultTtl = Settings.result_ttl,
     max_queue: MaxQueue = Settings.max_queue,
@@ -127,7 +121,7 @@ def worker(
     job_timeout: JobTimeout = Settings.job_timeout,
     heartbeat_file: Annotated[
         Path | None,
-        _flag(
+        flag(
             "heartbeat-file",
             "A file to touch each second while ready, for health checks.",
             callback=checks.heartbeat_file,
@@ -142,16 +136,7 @@ def worker(
     Worker(redis_url, threads=threads, timeout=job_timeout, heartbeat=heartbeat_file).work()
 
 
-@cli.command()
-def price(
-    file: Annotated[str, typer.Argument(help="A JSON request or a CSV book; - reads standard input.")],
-    as_json: Annotated[bool, _flag("json", "Print the result as the API does.")] = False,
-    threads: Threads = None,
-) -> None:
-    """Price a request or a book, with no server."""
-    from app.price_command import price_file
-
-    raise typer.Exit(price_file(file, as_json=as_json, threads=threads))
+cli.add_typer(commands)
 
 
 def main() -> None:

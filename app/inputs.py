@@ -1,17 +1,24 @@
 """Bytes from a body or a file, read into requests."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, RootModel, ValidationError
 
 from bondbridge import books
+from bondbridge.books.files import is_binary
+from bondbridge.books.headers import own_columns
+from bondbridge.books.portfolio import portfolio_of
+from bondbridge.books.portfolio.roles import file_sheets
 from bondbridge.books.repeats import Location, repeated_keys
 from bondbridge.errors import MOST_ERRORS, InvalidError
 from engine import PriceRequest
 from engine.terms.base import Terms
 from engine.terms.batch import MAX_ROWS, Book, Row, row_errors
 from engine.terms.errors import FieldError, field_errors
+from engine.terms.portfolio import CheckedPortfolio
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -49,6 +56,30 @@ def read_json_batch(data: bytes) -> Book:
             raise InvalidError([_repeated(location)])
         faults[location[1]].append(_repeated(location[2:]))
     return Book([_row(index + 1, entry, faults[index]) for index, entry in enumerate(batch.requests)])
+
+
+def is_json(name: str, data: bytes) -> bool:
+    """Whether a file that may also be a table is JSON, by its name or else by how it starts."""
+    suffix = PurePath(name).suffix.lower()
+    if is_binary(data) or suffix == ".csv":
+        return False
+    return suffix == ".json" or books.decode(data).lstrip().startswith(("{", "["))
+
+
+def portfolio_from_files(
+    files: Sequence[tuple[str, bytes]], columns: Sequence[str], options: Mapping[str, Any]
+) -> CheckedPortfolio:
+    """Each file has a name, and is a workbook, a CSV file, a zip of CSV files, or JSON with some fields."""
+    sheets, fields = [], dict[str, Any]()
+    for name, data in files:
+        if not is_json(name, data):
+            sheets += file_sheets(name, data)
+            continue
+        more = parse(RootModel[dict[str, Any]], data).root
+        if repeated := sorted(fields.keys() & more):
+            raise InvalidError([_repeated((field,)) for field in repeated])
+        fields |= more
+    return portfolio_of(sheets, fields | dict(options), own_columns(columns))
 
 
 def _validate(model: type[Model], data: bytes) -> tuple[Model, list[Location]]:

@@ -11,7 +11,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from app import problems
 from app.routes import ROUTES
-from app.routes.messages import FILE, JSON, MAX_WAIT
+from app.routes.messages import FILE, JSON, MAX_WAIT, XLSX
 from app.routes.route import Route
 from worker.ids import ID_PATTERN
 
@@ -71,6 +71,7 @@ _PREFER = {
     "description": f"`wait=N` holds the answer until the job ends, for N seconds and {MAX_WAIT} at most.",
     "schema": {"type": "string", "examples": ["wait=10"]},
 }
+_BINARY = {"type": "string", "format": "binary"}
 _RETRY_AFTER = {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}
 _LOCATION = {"Location": {"description": "Where to poll the job.", "schema": {"type": "string"}}}
 
@@ -119,7 +120,7 @@ def _operation(route: Route, schemas: dict[Any, Schema]) -> Schema:
     if route.body:
         content: Schema = {JSON: {"schema": schemas[route.body], "example": _EXAMPLES[name]}}
         if route.takes_csv:
-            content[FILE] = {"schema": {"type": "string", "format": "binary"}}
+            content[FILE] = {"schema": _BINARY}
         operation["requestBody"] = {"required": True, "content": content}
     if route.guarded:
         operation["security"] = [{"key": []}, {}]
@@ -136,7 +137,10 @@ def _query(route: Route) -> list[Schema]:
 
 
 def _responses(route: Route, schemas: dict[Any, Schema]) -> Schema:
-    if isinstance(route.answer, str):
+    if route.answer == XLSX:
+        # Client generators know no other type for a file.
+        content = {media: {"schema": _BINARY} for media in (XLSX, FILE)}
+    elif isinstance(route.answer, str):
         content = {route.answer: {"schema": {"type": "string"}}}
     else:
         content = {JSON: {"schema": schemas[route.answer]}}

@@ -7,13 +7,25 @@ interface, and the modules beneath are internal.
 from bondbridge import _shadow  # noqa: F401
 
 # isort: split
-from bondbridge.pricing import calibrate_equity, calibrate_spreads, curve, price, price_closed_form, risk
+from bondbridge.desk import price_book
+from bondbridge.pricing import (
+    calibrate_equity,
+    calibrate_equity_history,
+    calibrate_spreads,
+    curve,
+    price,
+    price_closed_form,
+    risk,
+)
+from bondbridge.results import save, to_frame
 from engine import (
     ENGINE_VERSION,
     BondResult,
     CdsResult,
     CurveRequest,
     CurveResult,
+    EquityHistoryRequest,
+    EquityHistoryResult,
     EquityRequest,
     EquityResult,
     NoFormulaError,
@@ -32,10 +44,19 @@ from engine.terms.covenant import (
     FirstPassage,
     Parisian,
     Recovery,
+    Seniority,
     StationaryLeverage,
     WrittenCall,
 )
-from engine.terms.firm import DoubleExponentialJumps, EmpiricalJumps, Firm, LognormalJumps, SystematicRisk
+from engine.terms.firm import (
+    DoubleExponentialJumps,
+    EmpiricalJumps,
+    Firm,
+    FirmPeriod,
+    LognormalJumps,
+    SystematicRisk,
+)
+from engine.terms.history import Observation
 from engine.terms.instrument import Bond, Cds
 from engine.terms.method import Method
 from engine.terms.provisions import Call, Floating, Put, Redemption
@@ -65,15 +86,19 @@ __all__ = [
     "CurveResult",
     "DoubleExponentialJumps",
     "EmpiricalJumps",
+    "EquityHistoryRequest",
+    "EquityHistoryResult",
     "EquityRequest",
     "EquityResult",
     "Firm",
+    "FirmPeriod",
     "FirstPassage",
     "FlatRate",
     "Floating",
     "LognormalJumps",
     "Method",
     "NoFormulaError",
+    "Observation",
     "Parisian",
     "PriceRequest",
     "Put",
@@ -82,6 +107,7 @@ __all__ = [
     "RegimeSwitchingCir",
     "RequestError",
     "RiskResult",
+    "Seniority",
     "SpreadQuote",
     "SpreadsRequest",
     "SpreadsResult",
@@ -92,10 +118,14 @@ __all__ = [
     "ZeroCurve",
     "ZeroRate",
     "calibrate_equity",
+    "calibrate_equity_history",
     "calibrate_spreads",
     "curve",
     "price",
+    "price_book",
     "price_closed_form",
     "risk",
+    "save",
+    "to_frame",
     "warm_up",
 ]

@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 import engine
+from bondbridge.books.frames import frame_sheet, is_frame
+from bondbridge.books.history import history_of
 from bondbridge.errors import InvalidError
 from engine.terms.errors import field_errors
 
@@ -68,3 +70,16 @@ def calibrate_spreads(
 def calibrate_equity(request: engine.EquityRequest | Fields) -> engine.EquityResult:
     """Finds the value and volatility of a firm's assets from those of its equity."""
     return engine.calibrate_equity(validated(engine.EquityRequest, request))
+
+
+def calibrate_equity_history(
+    request: engine.EquityHistoryRequest | Fields, *, progress: Progress | None = None
+) -> engine.EquityHistoryResult:
+    """Estimates a firm from its equity on many dates. The `history` may be a DataFrame."""
+    if isinstance(request, Mapping) and is_frame(frame := request.get("history")):
+        fields = {name: value for name, value in request.items() if name != "history"}
+        try:
+            request = history_of([frame_sheet(frame, index="date")], **fields)
+        except ValidationError as error:
+            raise InvalidError(field_errors(error)) from None
+    return engine.calibrate_equity_history(validated(engine.EquityHistoryRequest, request), progress=progress)

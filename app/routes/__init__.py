@@ -8,6 +8,7 @@ ROUTES = (
     jobs.get_job,
     jobs.cancel_job,
     jobs.get_job_table,
+    jobs.get_job_workbook,
     pricing.curve,
     pricing.risk,
     pricing.batch,

@@ -7,7 +7,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from app.inputs import parse
-from app.routes.messages import CSV, FILE, JSON, MAX_BATCH_BODY, media_type, read_body
+from app.routes.messages import CSV, FILE, JSON, MAX_BATCH_BODY, XLSX, media_type, read_body
 from app.routes.posting import job_route, post_task
 from app.routes.route import Service
 from bondbridge.books.history import read_history
@@ -37,11 +37,11 @@ class HistoryQuery(Terms):
 async def calibrate_equity_history(service: Service, http: Request) -> Response:
     """Estimate a firm from a history of its equity
 
-    Takes JSON, or a CSV file with the columns `date`, `equity` and perhaps `debt` and `rate`. With a file,
-    the request's other fields are query parameters. The job's result has the firm on the last date, standard
-    errors, and the path of its assets.
+    Takes JSON, or a CSV file or an .xlsx workbook with the columns `date`, `equity` and perhaps `debt` and
+    `rate`. With a file, the request's other fields are query parameters. The job's result has the firm on the
+    last date, standard errors, and the path of its assets.
     """
-    data = await read_body(http, (JSON, CSV, FILE), MAX_BATCH_BODY)
+    data = await read_body(http, (JSON, CSV, XLSX, FILE), MAX_BATCH_BODY)
     query = dict(http.query_params)
     if media_type(http) != JSON:
         request = await asyncio.to_thread(_read_file, data, query)

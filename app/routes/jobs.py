@@ -8,14 +8,17 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from app.problems import RETRY
-from app.routes.messages import CSV, json_response, preferred_wait
+from app.routes.messages import CSV, XLSX, download, json_response, preferred_wait
 from app.routes.route import Service, route
-from bondbridge.books import write_table
+from bondbridge.results import to_csv, to_xlsx
 from engine.terms.batch import BatchResult
+from engine.terms.portfolio_results import PortfolioResult
+from engine.terms.results import Computed
 from worker.ids import ID_PATTERN
 from worker.jobs import Job, Record
 
 _UNKNOWN = "There is no such job, or it has expired; post its request again"
+_TABULAR: dict[bytes, type[Computed]] = {b"batch": BatchResult, b"portfolio": PortfolioResult}
 
 
 @route("GET", "/jobs/{id}", Job, waits=True, problems=(404, 503))
@@ -42,22 +45,31 @@ async def cancel_job(service: Service, http: Request) -> Response:
 
 @route("GET", "/jobs/{id}/result.csv", CSV, waits=True, problems=(404, 409, 503))
 async def get_job_table(service: Service, http: Request) -> Response:
-    """Read a batch's result as a table
+    """Read a batch's or a portfolio's result as a table
 
-    It has a line for each row of the book, in order.
+    It has a line for each row of the book, or for each position, in order.
     """
+    return download(await asyncio.to_thread(to_csv, await _tabular(service, http)), CSV, "result.csv")
+
+
+@route("GET", "/jobs/{id}/result.xlsx", XLSX, waits=True, problems=(404, 409, 503))
+async def get_job_workbook(service: Service, http: Request) -> Response:
+    """Read a batch's or a portfolio's result as a workbook
+
+    Its first sheet has the rows or the positions. A portfolio's groups, total and issuers follow.
+    """
+    return download(await asyncio.to_thread(to_xlsx, await _tabular(service, http)), XLSX, "result.xlsx")
+
+
+async def _tabular(service: Service, http: Request) -> Computed:
     record = await find_job(service, _job_id(http), preferred_wait(http))
-    if record.kind != b"batch":
-        raise HTTPException(404, "Only a job from /batch has a table")
+    if not (model := _TABULAR.get(record.kind)):
+        raise HTTPException(404, "Only a job from /batch or /portfolio has a table")
     if not (result := record.result):
-        detail = f"The batch has no result: its status is {record.status.decode()}"
+        detail = f"The {record.kind.decode()} has no result: its status is {record.status.decode()}"
         raise HTTPException(409, detail, RETRY if record.is_open else None)
     # A later release may have stored fields that this one does not know.
-    batch = await asyncio.to_thread(BatchResult.model_validate_json, result, extra="ignore")
-    text = await asyncio.to_thread(write_table, batch.items)
-    return Response(
-        text, media_type=CSV, headers={"Content-Disposition": 'attachment; filename="result.csv"'}
-    )
+    return await asyncio.to_thread(model.model_validate_json, result, extra="ignore")
 
 
 async def find_job(service: Service, name: str, wait: float) -> Record:

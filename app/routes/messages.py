@@ -10,8 +10,9 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 JSON, CSV = "application/json", "text/csv"
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 FILE = "application/octet-stream"
-"""Taken as CSV, because client generators do not know text/csv."""
+"""Any file, whose format is then told by its contents. Client generators know no other type for one."""
 MAX_BODY, MAX_BATCH_BODY = 2**20, 32 * 2**20
 MAX_WAIT = 30
 _COMPRESSION = re.compile(r"gzip|deflate|\bbr\b|zstd|compress", re.IGNORECASE)
@@ -59,3 +60,9 @@ def json_response(
     body: bytes | BaseModel, status: int = 200, headers: Mapping[str, str] | None = None
 ) -> Response:
     return Response(body if isinstance(body, bytes) else to_json(body), status, headers, JSON)
+
+
+def download(content: bytes | str, media: str, name: str) -> Response:
+    return Response(
+        content, media_type=media, headers={"Content-Disposition": f'attachment; filename="{name}"'}
+    )

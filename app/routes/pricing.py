@@ -1,6 +1,7 @@
 """The routes that take requests."""
 
 import asyncio
+from functools import partial
 
 from pydantic_core import to_json
 from starlette.requests import Request
@@ -8,10 +9,10 @@ from starlette.responses import Response
 
 import engine
 from app.inputs import BatchRequest, parse, read_json_batch
-from app.routes.messages import CSV, FILE, JSON, MAX_BATCH_BODY, json_response, media_type, read_body
+from app.routes.messages import JSON, MAX_BATCH_BODY, json_response, media_type, read_body
 from app.routes.posting import job_route, post, post_job, post_task, queue_task
 from app.routes.route import Service, route
-from bondbridge import books
+from app.routes.uploads import BOOK_TYPES, BookQuery, book_from
 from engine.analytics.work import formula_is_instant
 from engine.terms.results import PriceResult
 from worker.batch import prepare
@@ -88,15 +89,15 @@ async def calibrate_spreads(service: Service, http: Request) -> Response:
     return await post_task(service, http, "calibration", parse(engine.SpreadsRequest, await read_body(http)))
 
 
-@job_route("/batch", body=BatchRequest, takes_csv=True)
+@job_route("/batch", body=BatchRequest, takes_csv=True, query=BookQuery)
 async def batch(service: Service, http: Request) -> Response:
     """Price a book
 
-    Takes JSON, or a CSV file with an `id` column and dotted field names as headers. Send a file as `text/csv`
-    or as `application/octet-stream`. The job's result has `items`.
+    Takes JSON, or a CSV file or an .xlsx workbook with an `id` column and dotted field names as headers. Send
+    a file under its own media type or as `application/octet-stream`. The job's result has `items`.
     """
-    data = await read_body(http, (JSON, CSV, FILE), MAX_BATCH_BODY)
-    read = read_json_batch if media_type(http) == JSON else books.read_book
+    data = await read_body(http, (JSON, *BOOK_TYPES), MAX_BATCH_BODY)
+    read = read_json_batch if media_type(http) == JSON else partial(book_from, http)
     job = await asyncio.to_thread(lambda: prepare(read(data), service.settings.max_work))
     return await post_job(service, http, job)
 

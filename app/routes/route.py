@@ -37,7 +37,7 @@ class Route:
     method: str
     path: str
     answer: Any
-    """The type of a JSON answer, or else the media type of one in text."""
+    """The type of a JSON answer, or else the media type of any other."""
     body: type[BaseModel] | None = None
     takes_csv: bool = False
     query: type[BaseModel] | None = None

@@ -8,68 +8,107 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import date
 
+from bondbridge.books import lists
 from bondbridge.books.columns import Column
 from bondbridge.books.dates import date_readings
 from bondbridge.books.errors import CellError
 from bondbridge.books.numbers import Number, number_readings
 from bondbridge.books.repeats import repeated_keys
+from bondbridge.books.sheet import UNCALCULATED, Typed
+from bondbridge.books.units import PLAIN, Unit, unit_for
 from engine.terms.spelling import squash
+
+Scalar = Number | date | str
+Readings = Mapping[str, Scalar]
+"""What a text means under each habit that could have written it."""
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "falsch", "faux"), False
 )
-_LISTS = ("decimals", "points")
+_TEXTS = ("text", "word", "flag")
 _SERIAL_DAY = re.compile(r"[2-9][0-9]{4}")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
-_TENOR = re.compile(r"(.{1,20}?) ?(?:(y|yrs?|years?)|m|months?)", re.I)
-_BETWEEN_ITEMS = re.compile(r",?[|;\s]+")
+_OWN_UNIT = re.compile(r"(?P<number>.{0,70}?[0-9.,]) ?(?P<unit>[a-z]{1,9}|[‰‱])(?P<close>\)?)", re.I)
+_YEARS_AND_MONTHS = re.compile(r"[0-9]{1,3} ?y ?[0-9]{1,2} ?m", re.I)
+_DASHES = re.compile(r"[$€£¥]? *[-‐‑‒–—−－]{1,3} *[$€£¥%]?")
+_EXPECTED = {
+    "date": "a date, such as 2030-06-15",
+    "time": "a number of years, a tenor such as 6M, or a date such as 2030-06-15",
+    "years": "a number of years",
+    "amount": "a plain number, such as 1250.5",
+    "price": "a price per 100, such as 98.5",
+    "bp": "a number of basis points, such as 150",
+}
+
+
+def is_empty(text: str) -> bool:
+    """A dash is how reports and the accounting format show that there is nothing."""
+    return not text or _DASHES.fullmatch(text) is not None
 
 
 class Cells:
-    """Reads the cells of one book. Each distinct text of a column is parsed once."""
+    """Reads the cells of one table. Each distinct text of a column is parsed once."""
 
     def __init__(self, cells: Iterable[tuple[Column, str]]) -> None:
-        self._readings: dict[tuple[str, str], Mapping[str, Number | date]] = {}
+        self._readings: dict[tuple[str, type[str], str], Readings] = {}
         self._habits: defaultdict[str, set[str]] = defaultdict(set)
         self._book_habits: set[str] = set()
         for column, text in cells:
-            for scalar in _scalars(column, text):
-                if (column.field, scalar) not in self._readings:
-                    readings = self._readings[column.field, scalar] = _readings(column, scalar)
-                    if len(readings) == 1:
-                        self._habits[column.field].update(readings)
-                        # To a spreadsheet a list is text, which stays as typed whatever the locale.
-                        self._book_habits.update(() if column.kind in _LISTS else readings)
+            if not column.parts:
+                self._learn(column, text, self._book_habits)
+            elif not lists.is_json(column, text):
+                with suppress(CellError):
+                    for item in lists.items(column, text):
+                        for piece in item:
+                            # To a spreadsheet a list is text, which stays as typed whatever the locale.
+                            self._learn(piece.column, piece.text, set())
 
     def value(self, column: Column, text: str) -> object:
         """The JSON value of a cell, or a `CellError`. A word that is no choice is left to validation."""
-        if column.kind == "word":
-            return column.words.get(squash(text), text)
+        if text == UNCALCULATED:
+            raise CellError(
+                text, "is a formula with no value; open the workbook in a spreadsheet and save it"
+            )
+        if lists.is_json(column, text):
+            return _from_json(text)
+        if column.kind == "entries":
+            return [
+                {part.field.rpartition(".")[2]: self._scalar(part, text) for part, text in entry}
+                for entry in lists.items(column, text)
+            ]
+        if column.parts:
+            return [self.value(*piece) for item in lists.items(column, text) for piece in item]
+        if column.words and (word := squash(text)) in column.words:
+            return column.words[word]
         if column.kind == "flag":
             return _FLAGS.get(text.casefold(), text)
-        if _is_json(column, text):
-            return _from_json(text)
-        if column.kind == "points" and any(item.count(":") != 1 for item in _items(text)):
-            raise CellError(text, "is not a list of maturity:rate pairs, such as 1:0.03 | 5:0.04")
-        values = [self._scalar(column, scalar) for scalar in _scalars(column, text)]
-        if column.kind == "points":
-            return [
-                {"maturity": at, "rate": rate} for at, rate in zip(values[::2], values[1::2], strict=True)
-            ]
-        return values if column.kind == "decimals" else values[0]
+        return str(text) if column.kind in _TEXTS else self._scalar(column, text)
 
-    def _scalar(self, column: Column, text: str) -> Number | date:
-        readings = self._readings[column.field, text]
-        if column.kind in ("date", "maturity") and _SERIAL_DAY.fullmatch(text):
+    def _learn(self, column: Column, text: str, book_habits: set[str]) -> None:
+        key = column.field, type(text), text
+        if key not in self._readings and column.kind not in _TEXTS:
+            readings = self._readings[key] = _readings(column, text)
+            if len(readings) == 1 and not isinstance(text, Typed):
+                self._habits[column.field].update(readings)
+                book_habits.update(readings)
+
+    def _scalar(self, column: Column, text: str) -> Scalar:
+        readings = self._readings[column.field, type(text), text]
+        if column.kind in ("date", "time") and column.unit.per == 1 and _SERIAL_DAY.fullmatch(text):
             raise CellError(text, "looks like a spreadsheet's count of days; format the column as dates")
         if not readings:
-            raise CellError(text, f"is not {_expected(column)}")
+            raise CellError(text, f"is not {_EXPECTED.get(column.kind, 'a number, such as 0.05 or 5%')}")
         first, *others = set(readings.values())
         if not others:
             return first
-        shown = (readings.keys() & self._habits[column.field]) or (readings.keys() & self._book_habits)
+        shown = (
+            (readings.keys() & {column.unit.date_order})
+            or (readings.keys() & self._habits[column.field])
+            or (readings.keys() & self._book_habits)
+        )
         if len(shown) == 1:
             return readings[shown.pop()]
         cause = "the book has both styles" if shown else "no other cell settles which"
@@ -78,10 +117,6 @@ class Cells:
         )
         meanings = " or ".join(map(str, readings.values()))
         raise CellError(text, f"is ambiguous: it may be {meanings}, and {cause}. Write it {fix}")
-
-
-def _is_json(column: Column, text: str) -> bool:
-    return column.kind == "json" or (column.kind in _LISTS and text.startswith("["))
 
 
 def _from_json(text: str) -> object:
@@ -94,36 +129,38 @@ def _from_json(text: str) -> object:
     return json.loads(text)
 
 
-def _items(text: str) -> list[str]:
-    tight = re.sub(r" ?: ?| %", lambda found: found[0].strip(), " ".join(text.split()))
-    return [item for item in _BETWEEN_ITEMS.split(tight) if item]
-
-
-def _scalars(column: Column, text: str) -> list[str]:
-    """The numbers and dates in a cell."""
-    if column.kind in ("text", "word", "flag") or _is_json(column, text):
-        return []
-    if column.kind in _LISTS:
-        return _items(text.replace(":", " ") if column.kind == "points" else text)
-    return [text]
-
-
-def _readings(column: Column, text: str) -> Mapping[str, Number | date]:
-    text = text.translate(_FULL_WIDTH)
-    if column.kind in ("date", "maturity"):
-        dates = date_readings(text, 2000 if column.kind == "maturity" else 1970)
+def _readings(column: Column, cell: str) -> Readings:
+    text = cell.translate(_FULL_WIDTH)
+    if column.kind in ("date", "time"):
+        dates = date_readings(text, 2000 if column.field.endswith("maturity") else 1970)
         if dates or column.kind == "date":
             return dates
-    if "%" in text and column.kind in ("amount", "maturity"):
+        if _YEARS_AND_MONTHS.fullmatch(text):
+            return {"tenor": text}
+    readings = _quantities(column, text)
+    return {".": readings["."]} if isinstance(cell, Typed) and "." in readings else readings
+
+
+def _quantities(column: Column, text: str) -> Readings:
+    """A cell's own unit, as in 5%, 150bp, 10mm or 18M, takes the place of its header's."""
+    own: Unit | None = PLAIN
+    if "%" in text:
+        text, own = text.replace("%", "", 1).strip(), unit_for(column.kind, ["%"])
+    elif found := _OWN_UNIT.fullmatch(text):
+        text, own = found["number"] + found["close"], unit_for(column.kind, [found["unit"].lower()])
+    if own is None:
         return {}
-    if column.kind in ("maturity", "points") and (tenor := _TENOR.fullmatch(text)):
-        return {mark: count / (1 if tenor[2] else 12) for mark, count in number_readings(tenor[1]).items()}
-    return number_readings(text)
-
-
-def _expected(column: Column) -> str:
+    unit = column.unit if own is PLAIN else own
+    counts = number_readings(text, unit.power)
+    is_tenor = column.kind == "time" and (unit.per > 1 or own.name == "years")
     return {
-        "date": "a date, such as 2030-06-15",
-        "maturity": "a number of years, a tenor such as 6M, or a date such as 2030-06-15",
-        "amount": "a plain number, such as 1250.5",
-    }.get(column.kind, "a number, such as 0.05 or 5%")
+        mark: (is_tenor and _tenor(count, unit.name)) or (count if unit.per == 1 else count / unit.per)
+        for mark, count in counts.items()
+    }
+
+
+def _tenor(count: Number, unit: str) -> str | None:
+    """A tenor is passed on as one, because with a valuation date it follows the calendar."""
+    if unit == "years" and not isinstance(count, int):
+        count, unit = 12 * count, "months"
+    return f"{int(count)}{unit[0].upper()}" if 0 < count < 1e5 and count == int(count) else None

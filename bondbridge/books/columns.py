@@ -1,85 +1,70 @@
-"""The columns that a book may have, read off the schema of a price request."""
+"""The columns that a table may have, read off the schema of a request."""
 
-import difflib
-import re
-from collections.abc import Iterator
-from functools import cache
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
-from bondbridge.books.errors import BookError
-from engine import PriceRequest
+from pydantic import BaseModel
+
+from bondbridge.books.units import PLAIN, Unit
 from engine.terms.spelling import squash
 
-Kind = Literal["text", "word", "flag", "decimal", "amount", "date", "maturity", "decimals", "points", "json"]
+Schema = dict[str, Any]
+_Word = Literal["text", "word", "flag"]
+_Scalar = Literal["decimal", "bp", "price", "amount", "years", "time", "date"]
+_List = Literal["names", "numbers", "entries", "json"]
+Kind = _Word | _Scalar | _List
+"""A decimal may be written as a percentage, and so may a price per 100. An amount may not: 80% of what?"""
+
 _LARGE = 1e6
-_MOST_UNKNOWN = 50
-_REMARKS = re.compile(
-    "name|issuer|isin|cusip|ticker|sector|rating|currency|desk|portfolio|description|(note|comment|remark)s?"
-)
-"""Columns that cannot bear on a price. Any other unknown one may be a misspelt field, and is refused."""
+"""A number that may be as large as this is an amount."""
+_FREQUENCIES = {
+    1: "annual annually yearly a 1y 12m",
+    2: "semiannual semiannually semi halfyearly sa s 6m",
+    4: "quarterly q 3m",
+    12: "monthly m 1m",
+}
+_INSTRUMENTS = {
+    "bond": "bonds corp corporate corporatebond note",
+    "cds": "creditdefaultswap singlenamecds",
+}
 
 
 class Column(NamedTuple):
     field: str
     kind: Kind
-    """A decimal may be written as a percentage. An amount may not: 80% of what?"""
-    words: dict[str, str]
-    """The choices of a word, each under its `squash`."""
+    words: Mapping[str, object] = MappingProxyType({})
+    """The words that stand for values, each under its `squash`. One that stands for None is an empty cell."""
+    parts: tuple["Column", ...] = ()
+    """What each item of a list is made of, in the order in which it is typed."""
+    unit: Unit = PLAIN
+    """The unit that the header gives."""
+
+    def measured(self) -> Kind:
+        """The kind of the numbers that a header's unit is about. In a list, they are not the times."""
+        return next((part.kind for part in self.parts if part.kind != "time"), self.kind)
+
+    def in_unit(self, unit: Unit) -> "Column":
+        first = next((part for part in self.parts if part.kind != "time"), None)
+        parts = tuple(part._replace(unit=unit) if part is first else part for part in self.parts)
+        return self._replace(unit=unit, parts=parts)
 
 
-@cache
-def known_columns() -> dict[str, Column]:
-    """Each column under the `squash` of its name."""
-    schema = PriceRequest.model_json_schema()
-    columns = {"id": Column("id", "text", {})}
-    for field, leaf in _leaves(schema, schema["$defs"], ""):
-        column = columns.setdefault(squash(field), Column(field, _kind(field, leaf), {}))
-        choices = [leaf["const"]] if "const" in leaf else leaf.get("enum", [])
-        column.words.update({squash(choice): choice for choice in choices})
-    return columns
+def model_columns(model: type[BaseModel]) -> dict[str, Column]:
+    """A column for each dotted field of the model, of whichever member of a union."""
+    schema = model.model_json_schema()
+    return _columns(schema, schema.get("$defs", {}), "")
 
 
-def match_header(header: list[str], row: int) -> dict[int, Column]:
-    """The column at each position. Remarks, and those with no name or a leading #, are left out."""
-    known = known_columns()
-    columns: dict[int, Column] = {}
-    unknown = []
-    for position, name in enumerate(header):
-        if not name or name.startswith("#") or _REMARKS.fullmatch(squash(name)):
-            continue
-        column = known.get(squash(name))
-        if column is None:
-            unknown.append((position + 1, name[:80]))
-        elif column in columns.values():
-            message = f"Row {row}, column {position + 1}: the column {column.field} is repeated"
-            raise BookError(column.field, message)
-        else:
-            columns[position] = column
-    if unknown:
-        named = [f"column {at}, {name!r}{_suggestion(name)}" for at, name in unknown[:_MOST_UNKNOWN]]
-        more = f"; and {len(unknown) - len(named):,} more" if len(unknown) > len(named) else ""
-        raise BookError(
-            "",
-            f"Row {row} has headers that are not fields of a price request: {'; '.join(named)}{more}. "
-            "Rename each, or start it with # to keep it as a column of your own",
-        )
-    return columns
+def _columns(schema: Schema, named: Schema, path: str) -> dict[str, Column]:
+    forms = defaultdict(list)
+    for field, leaf in _leaves(schema, named, path):
+        forms[field].append(leaf)
+    return {field: _column(field, leaves, named) for field, leaves in forms.items()}
 
 
-def _suggestion(name: str) -> str:
-    """The fields that a header names in part, as Coupon does, or else the one that it may misspell."""
-    known, word = known_columns(), squash(name)
-    fields = [column.field for column in known.values()]
-    close = (
-        [field for field in fields if squash(field.rpartition(".")[2]) == word]
-        or [field for field in fields if len(word) > 2 and word in squash(field)]
-        or [known[key].field for key in difflib.get_close_matches(word, known, n=1, cutoff=0.7)]
-    )
-    close.sort(key=lambda field: field.count("."))
-    return f" (did you mean {' or '.join(close[:2])}?)" if close else ""
-
-
-def _leaves(schema: dict[str, Any], named: dict[str, Any], path: str) -> Iterator[tuple[str, dict[str, Any]]]:
+def _leaves(schema: Schema, named: Schema, path: str) -> Iterator[tuple[str, Schema]]:
     if "$ref" in schema:
         yield from _leaves(named[schema["$ref"].rpartition("/")[2]], named, path)
     elif members := schema.get("oneOf") or schema.get("anyOf"):
@@ -88,22 +73,45 @@ def _leaves(schema: dict[str, Any], named: dict[str, Any], path: str) -> Iterato
     elif "properties" in schema:
         for name, part in schema["properties"].items():
             yield from _leaves(part, named, f"{path}.{name}" if path else name)
-    elif schema["type"] != "null":
+    elif schema.get("type") not in ("null", "object"):
         yield path, schema
 
 
-def _kind(field: str, leaf: dict[str, Any]) -> Kind:
-    if field.endswith("maturity"):
-        return "maturity"
-    match leaf["type"]:
-        case "array" if field == "rates.points":
-            return "points"
-        case "array":
-            return "json" if "$ref" in leaf["items"] else "decimals"
-        case "string":
-            return "date" if leaf.get("format") == "date" else "word"
-        case "boolean":
-            return "flag"
-        case "number" if leaf.get("maximum", 0) < _LARGE:
-            return "decimal"
-    return "amount"
+def _column(field: str, leaves: list[Schema], named: Schema) -> Column:
+    if leaves[0].get("type") != "array":
+        return Column(field, _kind(field, leaves), _words(field, leaves))
+    parts = tuple(_columns(leaves[0]["items"], named, field).values())
+    if [part.field for part in parts] == [field]:
+        return Column(field, "names" if parts[0].kind in ("text", "word") else "numbers", parts=parts)
+    if parts and parts[0].kind == "time" and not any(part.parts or part.kind == "word" for part in parts):
+        return Column(field, "entries", parts=parts)
+    return Column(field, "json")
+
+
+def _kind(field: str, leaves: list[Schema]) -> Kind:
+    types = {leaf.get("format") or leaf.get("type") for leaf in leaves}
+    if "date" in types:
+        return "time" if "number" in types else "date"
+    if field.endswith(("maturity", "_time")):
+        return "years"
+    if field.endswith("_bp"):
+        return "bp"
+    if field.endswith(".price"):
+        return "price"
+    if "string" in types:
+        return "word" if any("const" in leaf or "enum" in leaf for leaf in leaves) else "text"
+    if "boolean" in types:
+        return "flag"
+    return "decimal" if "number" in types and leaves[0].get("maximum", 0) < _LARGE else "amount"
+
+
+def _words(field: str, leaves: list[Schema]) -> dict[str, object]:
+    others: Mapping[Any, str] = {}
+    if field.endswith("instrument.frequency"):
+        others = _FREQUENCIES
+    elif field.endswith("instrument.type"):
+        others = _INSTRUMENTS
+    choices = [choice for leaf in leaves for choice in leaf.get("enum", [leaf.get("const")]) if choice]
+    return {word: value for value, words in others.items() for word in words.split()} | {
+        squash(choice): choice for choice in choices
+    }

@@ -1,99 +1,73 @@
-"""A CSV book read into price requests."""
+"""A book read into price requests, one for each row."""
 
-from itertools import islice
-from statistics import mode
-from typing import Any
+from collections.abc import Sequence
+from functools import cache
 
 from pydantic import ValidationError
 
-from bondbridge.books.cells import Cells
-from bondbridge.books.columns import Column, known_columns, match_header
-from bondbridge.books.errors import BookError, CellError
-from bondbridge.books.sheet import records
-from bondbridge.books.text import decode
+from bondbridge.books.columns import Column, model_columns
+from bondbridge.books.errors import BookError
+from bondbridge.books.files import sheets_in
+from bondbridge.books.headers import OwnColumns
+from bondbridge.books.layout import Layout
+from bondbridge.books.portfolio import layouts
+from bondbridge.books.sheet import Sheet
+from bondbridge.books.table import Entry, Table, first_table, located, nested
 from engine import PriceRequest
-from engine.terms.batch import MAX_ROWS, Book, Row, RowError
+from engine.terms.batch import MAX_ROWS, Book, Row
 from engine.terms.errors import field_errors
 
 _PARTS = [name for name, field in PriceRequest.model_fields.items() if field.is_required()]
-_EXAMPLE = "id,instrument.type,instrument.maturity,firm.value"
-_OTHER_TYPE = "The type that this row has chosen has no such field; leave the cell empty"
+_IS_A_PORTFOLIO = (
+    "These are a portfolio's positions: they name issuers, where a book has each firm's model in its row. "
+    "Give them, with sheets of issuers and rates, to `bondbridge portfolio` or POST /portfolio"
+)
 
 
-def read_book(data: bytes) -> Book:
-    """The rows of a book, in order. Raises `BookError` only if none of them can be read."""
-    (header_number, header), *rows = islice(
-        records(decode(data), known_columns().keys(), _EXAMPLE), MAX_ROWS + 2
+@cache
+def book_layout() -> Layout:
+    return Layout(
+        subject="a price request",
+        columns={"id": Column("id", "text")} | model_columns(PriceRequest),
+        keys=("instrument.type",),
+        most_rows=MAX_ROWS,
+        example="id,instrument.type,instrument.maturity,firm.value",
     )
-    columns = match_header(header, header_number)
-    if not rows:
-        raise BookError("", "The book has no rows under its header")
-    if len(rows) > MAX_ROWS:
-        raise BookError("", f"The book has more than {MAX_ROWS:,} rows, which is the limit; split it")
-    book = _Book(header, columns, [cells for _, cells in rows])
-    return Book([book.row(number, cells) for number, cells in rows])
 
 
-class _Book:
-    def __init__(self, header: list[str], columns: dict[int, Column], rows: list[list[str]]) -> None:
-        self._header = header
-        self._columns = columns
-        self._names = {column.field: header[position] for position, column in columns.items()}
-        self._width = max(len(header), mode(map(len, rows)))
-        self._cells = Cells(pair for cells in rows if not self._misfit(cells) for pair in self._filled(cells))
-
-    def row(self, number: int, cells: list[str]) -> Row:
-        filled = self._filled(cells)
-        name = next((text for column, text in filled if column.field == "id"), str(number))
-        if position := self._misfit(cells):
-            message = "This cell has no header. Does a number or a name hold the delimiter, without quotes?"
-            return Row(name, number, None, [RowError(field="", message=message, row=number, column=position)])
-        # With its parts in place, an incomplete row is told which column it lacks.
-        body: dict[str, Any] = {part: {} for part in _PARTS}
-        faults: dict[str, str] = {}
-        for column, text in filled:
-            try:
-                if column.field != "id":
-                    _put(body, column.field, self._cells.value(column, text))
-            except CellError as error:
-                faults[column.field] = str(error)
-                _put(body, column.field, text)
-        try:
-            request = PriceRequest.model_validate(body)
-        except ValidationError as error:
-            for fault in field_errors(error):
-                # Every column is a field of some type, so one that is unknown here belongs to another.
-                message = _OTHER_TYPE if fault.message.startswith("Unknown field") else fault.message
-                faults.setdefault(fault.field, message)
-        if not faults:
-            return Row(name, number, request, [])
-        errors = [
-            RowError(field=field, message=message, row=number, column=self._column_of(field))
-            for field, message in faults.items()
-        ]
-        return Row(name, number, None, errors)
-
-    def _filled(self, cells: list[str]) -> list[tuple[Column, str]]:
-        return [(column, cells[at]) for at, column in self._columns.items() if at < len(cells) and cells[at]]
-
-    def _misfit(self, cells: list[str]) -> str | None:
-        """The position of a cell under no header, a sign that the row's values have shifted.
-
-        An unnamed first column is the index that data frames write.
-        """
-        header = self._header
-        for at, cell in enumerate(cells[1:], 1):
-            if at >= self._width or (cell and not (at < len(header) and header[at])):
-                return str(at + 1)
-        return None
-
-    def _column_of(self, field: str) -> str:
-        """The header above a field, which may lie inside a cell that holds a list."""
-        return next((name for key, name in self._names.items() if f"{field}.".startswith(f"{key}.")), field)
+def read_book(data: bytes, own: OwnColumns | None = None) -> Book:
+    """The rows of a CSV file or a workbook, in order. Raises `BookError` only if none of them can be read."""
+    return book_of(sheets_in(data), own or {})
 
 
-def _put(body: dict[str, Any], field: str, value: object) -> None:
-    *parents, name = field.split(".")
-    for parent in parents:
-        body = body.setdefault(parent, {})
-    body[name] = value
+def book_of(sheets: Sequence[Sheet], own: OwnColumns) -> Book:
+    try:
+        table = first_table(sheets, book_layout(), own)
+    except BookError:
+        if any(_holds_positions(sheet) for sheet in sheets):
+            raise BookError("", _IS_A_PORTFOLIO) from None
+        raise
+    if not table.entries:
+        raise BookError("", located(table.name, "The book has no rows under its header"))
+    return Book([_row(table, entry) for entry in table.entries], table.reading)
+
+
+def _holds_positions(sheet: Sheet) -> bool:
+    """Whether a sheet names the issuers of its instruments, and does not describe the firms."""
+    layout = layouts.positions()
+    header = next(sheet.records(layout.score), None)
+    names = header.cells if header else []
+    fields = {named.column.field for name in names if (named := layout.find(name))}
+    return fields.issuperset(layout.keys) and not any("firm" in name.casefold() for name in names)
+
+
+def _row(table: Table, entry: Entry) -> Row:
+    values = dict(entry.values)
+    name = values.pop("id", str(entry.number))
+    request, invalid = None, []
+    try:
+        request = PriceRequest.model_validate(nested(values, _PARTS))
+    except ValidationError as error:
+        invalid = field_errors(error)
+    errors = table.errors(entry, invalid)
+    return Row(name, entry.number, None if errors else request, errors, entry.remarks)

@@ -1,64 +1,82 @@
-"""The text of a CSV file cut into a header and rows of cells."""
+"""A sheet is one table of cells, whether it came from a CSV file, a workbook or a data frame."""
 
-import csv
-import io
-import re
-from collections.abc import Iterator, Set
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import ClassVar, NamedTuple, Protocol
 
-from bondbridge.books.errors import BookError
-from engine.terms.spelling import squash
+HEADER_WITHIN = 100
+"""Rows that may come before the header, for titles and a report's preamble."""
+INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+UNCALCULATED = "#UNCALCULATED"
+"""Stands for a formula that a program wrote and no spreadsheet has worked out."""
 
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 100
-_UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+Score = Callable[[Sequence[str]], int]
+"""How many columns a row names, or 0 if that is too few for a header."""
 
 
-def records(text: str, known: Set[str], example: str) -> Iterator[tuple[int, list[str]]]:
-    """The header, then each row that is not empty, with its number as a spreadsheet shows it.
+class Typed(str):
+    """A cell that the file stores as a number. Its decimal mark is a point, whatever the writer's habit."""
 
-    The header is the line with the most `known` names, which are squashed. `example` is shown if it has none.
-    """
-    lines = io.StringIO(text.translate(_INVISIBLE), newline=None)
-    skipped, delimiter = _find_header(list(islice(lines, _HEADER_WITHIN)), known, example)
-    lines.seek(0)
-    reader = csv.reader(islice(lines, skipped, None), delimiter=delimiter, skipinitialspace=True)
-    number, line = skipped, 0
+    __slots__ = ()
+
+
+class Record(NamedTuple):
+    number: int
+    """The number of the row as a spreadsheet shows it."""
+    cells: list[str]
+
+
+class Sheet(Protocol):
+    can_shift: ClassVar[bool]
+    """Whether a stray delimiter can push a row's cells under the wrong headers."""
+
+    @property
+    def name(self) -> str: ...
+
+    def records(self, score: Score) -> Iterator[Record]:
+        """The header, then each row that is not empty. There are none if no row is a header."""
+
+
+@dataclass(frozen=True)
+class GridSheet:
+    """A sheet whose cells are already apart. They are loaded only if it is read."""
+
+    name: str
+    load: Callable[[], Sequence[Record]]
+    hidden: bool = False
+    can_shift: ClassVar[bool] = False
+
+    def records(self, score: Score) -> Iterator[Record]:
+        rows = self.load()
+        scores = [score(row.cells) for row in rows[:HEADER_WITHIN]]
+        return without_fillers(rows[scores.index(max(scores)) :] if any(scores) else ())
+
+
+def without_fillers(records: Iterable[Record]) -> Iterator[Record]:
+    """Leaves out empty rows, and the header where each printed page repeats it."""
     header: list[str] = []
-    try:
-        for number, record in enumerate(reader, skipped + 1):
-            cells = [_unwrap(cell.strip()) for cell in record]
-            # A stray quote swallows the rows after it, which must not vanish unremarked.
-            if reader.line_num > line + 1 and any(
-                "\n" in cell and cell.count(delimiter) >= len(header) - 1 for cell in record
-            ):
-                raise BookError("", f"Row {number} opens a quotation mark that is not closed on that row")
-            line = reader.line_num
-            if any(cells) and cells != header:
-                header = header or cells
-                yield number, cells
-    except csv.Error:
-        message = f"Row {number + 1} has a cell that is too long, or a quotation mark that is not closed"
-        raise BookError("", message) from None
+    for record in records:
+        if any(record.cells) and record.cells != header:
+            header = header or record.cells
+            yield record
 
 
-def _find_header(lines: list[str], known: Set[str], example: str) -> tuple[int, str]:
-    """The index of the first line that names the most columns, and the delimiter under which it does."""
-    most, best = 1, None
-    for index, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            count = len(known & {squash(_UNIT.sub("", name)) for name in line[:20_000].split(delimiter)})
-            if count > most:
-                most, best = count, (index, delimiter)
-    if best is None:
-        raise BookError(
-            "",
-            f"The book has no header. One of its first rows should name the columns, such as {example}",
-        )
-    return best
-
-
-def _unwrap(cell: str) -> str:
-    """Exporters write ="007" to make a spreadsheet keep a cell as text."""
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2 else cell
+def as_cell(value: object) -> str:
+    """The text of a value that has a type."""
+    match value:
+        case str():
+            return value.translate(INVISIBLE).strip()
+        case bool():
+            return str(value).lower()
+        case float():
+            return Typed(repr(float(value)).removesuffix(".0"))
+        case Integral() | Real() | Decimal():
+            return Typed(value)
+        case datetime():
+            return value.date().isoformat()
+        case date():
+            return value.isoformat()
+    return "" if value is None else str(value)

@@ -21,7 +21,7 @@ _OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{5}")
 def decode(data: bytes) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, without its byte-order mark."""
     if data.startswith(_WORKBOOKS):
-        raise BookError("", "This is a workbook or an archive, not text; save the sheet as CSV")
+        raise BookError("", "This is a workbook or an archive, where text is expected")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:

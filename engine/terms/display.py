@@ -47,15 +47,22 @@ _ELSEWHERE = {
     "rms_error_bp": _Style("RMS error (bp)", ".3f"),
     "dv01": _Style("DV01"),
     "cs01": _Style("CS01"),
+    "cs01_by_tenor": _Style("CS01 by tenor"),
+    "value": _Style("Value", error="standard_error"),
+    "change": _Style("Change", error="standard_error"),
 }
 _HEADLINE = ("price", "credit_spread_bp", "par_spread_bp", "default_probability")
+_EXPOSURE = ("value", "cs01", "dv01", "jump_to_default")
 _COLUMNS = {
     "points": ("maturity", *_HEADLINE, "method"),
     "items": ("id", *_HEADLINE, "method"),
+    "groups": ("by", "name", *_EXPOSURE),
+    "issuers": ("name", "converged", "matched", "rms_error_bp"),
+    "positions": ("id", *_EXPOSURE),
 }
 """The columns of the tables that would be too wide with them all."""
 _UNSHOWN = frozenset(
-    ("type", "engine_version", "elapsed_ms", "warnings", "errors", "paths", "seed", "request", "columns")
+    ("type", "engine_version", "elapsed_ms", "warnings", "errors", "paths", "seed", "request")
 )
 _LABEL_WIDTH = 21
 _MOST_ROWS = 60
@@ -90,12 +97,20 @@ def _style(field: str) -> _Style:
     if "." in field:
         return _Style(field)
     words = field.removesuffix("_bp").replace("_", " ").capitalize()
-    return _Style(words + " (bp)" * field.endswith("_bp"), error=f"{field}_error")
+    return _Style(words + " (bp)" * field.endswith("_bp"))
+
+
+def _error_field(fields: Fields, name: str) -> str:
+    """The field that has a figure's standard error, if any has."""
+    own = name.removesuffix("_bp") + "_error" + "_bp" * name.endswith("_bp")
+    if name == "spread_bp" and "model_spread_bp" in fields:
+        return ""  # A quote is exact. The error beside it is the model's.
+    return own if own in fields else _style(name).error
 
 
 def _scalars(fields: Fields) -> list[str]:
     """The fields that have one value each, less the errors that are shown beside their figures."""
-    errors = {_style(name).error for name in fields}
+    errors = {_error_field(fields, name) for name in fields}
     hidden = _UNSHOWN | errors
     return [name for name in fields if name not in hidden and not isinstance(fields[name], dict | list)]
 
@@ -106,8 +121,8 @@ def _text(fields: Fields, name: str) -> str:
         return "" if value is None else printable(str(value))
     # Amounts of money are more often wanted in whole units than with an exponent.
     digits = ".0f" if style.digits == ".6g" and 1e5 <= abs(value) < 1e15 else style.digits
-    error = None if name == "spread_bp" and "model_spread_bp" in fields else fields.get(style.error)
-    return f"{value:z,{digits}}" + ("" if error is None else f" ± {error:.2g}")
+    error = fields.get(_error_field(fields, name))
+    return f"{value:z,{digits}}" + (f" ± {error:.2g}" if error else "")
 
 
 def _figures(fields: Fields) -> list[str]:
@@ -131,20 +146,31 @@ def _part(name: str, part: Fields | list[Any], most_rows: int | None) -> list[st
         rows = [{name: label(key)} | row for key, row in part.items() if row]
         return _abridged(_table(rows, _scalars(rows[0])), most_rows) if rows else []
     else:
-        return [label(name), *(f"  {line}" for line in _figures(_flat(part)))]
+        flat = _flat(part)
+        lists = [
+            _part(key, rows, most_rows)
+            for key, rows in flat.items()
+            if key != "warnings" and isinstance(rows, list) and rows
+        ]
+        return [label(name), *(f"  {line}" for lines in (_figures(flat), *lists) for line in lines)]
     columns = _COLUMNS.get(name) or [*dict.fromkeys(column for row in rows for column in _scalars(row))]
-    return [label(name), *(f"  {line}" for line in _abridged(_table(rows, columns), most_rows))]
+    if name == "columns":  # Only what was not plain from the header is worth a reader's time.
+        rows = [row for row in rows if row["unit"] or row["header"] != row["field"]]
+    lines = _abridged(_table(rows, columns), most_rows)
+    return [label(name), *(f"  {line}" for line in lines)] if lines else []
 
 
 def _flat(fields: Fields) -> dict[str, Any]:
-    """The fields of a row, with those of its result and its risk."""
-    return {**(fields.get("result") or {}), **(fields.get("risk") or {}), **fields}
+    """The fields of a row, with those of its result or its fit, and of its risk."""
+    risk = fields.get("risk") or {}
+    errors = {f"{name}_error": error for name, error in (risk.get("standard_errors") or {}).items()}
+    return {**(fields.get("result") or fields.get("fit") or {}), **risk, **errors, **fields}
 
 
 def _table(rows: Sequence[Fields], names: Sequence[str]) -> list[str]:
     columns = []
     for name in names:
-        if any(row.get(name) is not None for row in rows):
+        if any(row.get(name) not in (None, "") for row in rows):
             cells = [label(name), *(_text(row, name) for row in rows)]
             justify = str.rjust if any(isinstance(row.get(name), float) for row in rows) else str.ljust
             width = max(map(len, cells))
@@ -162,11 +188,13 @@ def _abridged(lines: list[str], most: int | None) -> list[str]:
 def _remarks(fields: Fields, subject: str = "") -> Iterator[str]:
     """The errors and warnings of a result and of its rows."""
     for error in fields.get("errors") or ():
-        place = error.get("column") or error["field"]
+        place = error["field"]
+        if "row" in error:
+            place = f"Row {error['row']}" + (f", column {error['column']}" if error["column"] else "")
         yield f"Error: {subject}{place}{': ' if place else ''}{error['message']}"
     for part in fields.values():
         for row in part if isinstance(part, list) else ():
-            if isinstance(row, dict) and (name := row.get("id") or row.get("name")):
-                yield from _remarks(_flat(row), f"{name}: ")
+            if isinstance(row, dict) and "errors" in row:
+                yield from _remarks(_flat(row), f"{row.get('id') or row.get('name')}: ")
     for warning in fields.get("warnings") or ():
         yield f"Warning: {subject}{warning}"

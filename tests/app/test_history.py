@@ -20,6 +20,7 @@ Date;Volume;Market Cap ($m);Total Debt ($bn);Rate (%)
 14/01/2026;0;#N/A;;
 13/01/2026;11;1.250;;
 09/01/2026;15;1.301;4;3,25
+Average;12;1.288;;
 
 Figures are not audited
 """
@@ -52,7 +53,7 @@ def test_share_prices_need_the_number_of_shares():
         ("1.250", "much", "Row 8, column Market Cap .*'much' is not a plain number"),
         ("13/01", "15/01", "Row 8, column Date: The date is the same as that of row 6"),
         ("13/01/2026", "", "Row 8, column Date"),
-        ("1.250;;", "1;250;;;4", "Row 8 has a cell with no header"),
+        ("1.250;;", "1;250;;;4", "Row 8, column 6: This cell has no header"),
         ("Market Cap", "Worth", "no column named equity"),
     ],
 )

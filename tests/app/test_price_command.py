@@ -84,6 +84,6 @@ def test_a_terminal_gets_progress_and_a_readable_book(tmp_path):
             shown += more
     os.close(screen)
     assert b"Pricing" in shown
-    assert re.search(rb"\[bold\] safe +71\.9163 +159\.33 +0\.2854 +closed_form", shown)
+    assert re.search(rb"\[bold\] safe +71\.916341 +159\.333 +0\.285399 +closed_form", shown)
     assert b"Row 3, column firm.volatility" in shown
     assert run.returncode == 1

@@ -1,7 +1,6 @@
 """Books as people save them give the requests of a clean one, or an error that says where and why."""
 
 import csv
-import io
 import json
 import re
 from datetime import date
@@ -11,41 +10,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import engine
 from bondbridge import books
-from bondbridge.books import BookError, decode, write_table
-from engine.terms.batch import MAX_ROWS, BatchItem, RowError
+from bondbridge.books import BookError, decode
+from engine.terms.batch import MAX_ROWS
+from tests.books.sheets import ROW, as_csv, book
 from tests.cases import CASES, request
 
 EXAMPLE = (Path(__file__).parents[2] / "examples" / "book.csv").read_text("utf-8")
-ROW = {
-    "id": "a",
-    "instrument.type": "bond",
-    "instrument.maturity": "5",
-    "firm.value": "100",
-    "firm.debt": "80",
-    "firm.volatility": "25%",
-    "covenant.type": "at_maturity",
-    "recovery.proportional": "1",
-    "rates.type": "flat",
-    "rates.rate": "5%",
-}
 HEADER, LINE = ",".join(ROW), ",".join(ROW.values())
 
 
-def read_book(data, columns=None):
+def read_book(data):
     return books.read_book(data).rows
-
-
-def as_csv(rows, **dialect):
-    text = io.StringIO()
-    csv.writer(text, **dialect).writerows(rows)
-    return text.getvalue()
-
-
-def book(*rows):
-    header = list(dict.fromkeys(name for row in rows for name in row))
-    return read_book(as_csv([header, *([row.get(name, "") for name in header] for row in rows)]).encode())
 
 
 def contents(data):
@@ -141,7 +117,7 @@ def test_tenors_flags_words_and_a_full_seed():
     cells = {"instrument.maturity": "18M", "recovery.floor_at_zero": "No", "covenant.type": "First Passage"}
     [row] = book(ROW | cells | {"method.seed": str(2**64 - 1)})
     changes = {"recovery__floor_at_zero": False, "covenant__type": "first_passage", "method__seed": 2**64 - 1}
-    assert row.request == request("merton", instrument__maturity=1.5, **changes)
+    assert row.request == request("merton", instrument__maturity="18M", **changes)
 
 
 @pytest.mark.parametrize(
@@ -216,7 +192,7 @@ def test_a_row_shifted_by_an_unquoted_separator_is_refused():
         (f"{HEADER},Firm Value\n{LINE},90", "firm.value is repeated"),
         (f'{HEADER}\n"{LINE}\n{LINE}\n', "Row 2 opens a quotation mark"),
         (f"{HEADER}\n{'x' * 200_000}", "too long"),
-        ("PK\x03\x04", "save the sheet as CSV"),
+        ("PK\x03\x04", "damaged"),
         ("GIF89a\0 and so on", "not text"),
     ],
     ids=lambda text: text[-20:].encode("unicode_escape").decode(),
@@ -267,20 +243,3 @@ def test_any_cell_gives_a_request_or_an_error(column, text):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
 def test_json_in_any_encoding(encoding):
     assert decode('{"id": "é€"}'.encode(encoding)) == '{"id": "é€"}'
-
-
-def test_a_table_keeps_numbers_and_never_writes_a_formula():
-    swap = engine.price(request("cds-kou", instrument__coupon_rate=0.05))
-    names = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t=1", "a;=1", 'plain, "quoted"-text']
-    fault = RowError(field="", message="a;=x", row=9, column="")
-    bad = book(ROW | {"firm.debt": "abc"})[0].errors
-    rows = [*((name, swap, []) for name in names), ("y", None, [fault]), ("z", None, bad)]
-    text = write_table(
-        BatchItem(id=name, row=1, result=result, errors=errors) for name, result, errors in rows
-    )
-    *priced, unknown, unread = csv.DictReader(io.StringIO(text))
-    guarded = ["'=1+1", "'+1", "'-1", "'@SUM(A1)", "' =1", "'\t'=1", "a;'=1", names[-1]]
-    assert [row["id"] for row in priced] == guarded
-    assert float(priced[0]["price"]) == swap.price < 0
-    assert (unknown["price"], unknown["error"]) == ("", "Row 9: a;'=x")
-    assert unread["error"].startswith("Row 2, column firm.debt: 'abc'")

@@ -1,0 +1,102 @@
+"""The commands that compute in this process, with no server. Their work is imported only when one runs."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.flags import Threads, flag
+
+commands = typer.Typer()
+
+
+class Estimator(StrEnum):
+    MAXIMUM_LIKELIHOOD = "maximum_likelihood"
+    ITERATIVE = "iterative"
+
+
+Request = Annotated[str, typer.Argument(help="A JSON request; - reads standard input.")]
+AsJson = Annotated[bool, flag("json", "Print the result as the API does.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Write the result to a .csv, .xlsx or .json file.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="HEADER=FIELD", help="Read a header as this field. It may be repeated."),
+]
+
+
+@commands.command()
+def price(
+    file: Annotated[
+        str, typer.Argument(help="A JSON request, or a CSV or .xlsx book; - reads standard input.")
+    ],
+    column: Columns = None,
+    output: Output = None,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """Price a request or a book, with no server."""
+    from app.commands import terminal, work
+
+    terminal.run(lambda progress: work.price(file, column or [], threads, progress), output, as_json=as_json)
+
+
+@commands.command()
+def risk(file: Request, output: Output = None, as_json: AsJson = False, threads: Threads = None) -> None:
+    """Compute a request's price and sensitivities."""
+    from app.commands import terminal, work
+
+    terminal.run(lambda progress: work.risk(file, threads, progress), output, as_json=as_json)
+
+
+@commands.command()
+def curve(
+    file: Request,
+    maturities: Annotated[
+        str | None, typer.Option(help="Such as 6M,1,5,10. They replace the request's own.")
+    ] = None,
+    output: Output = None,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """Price a request at several maturities."""
+    from app.commands import terminal, work
+
+    terminal.run(lambda progress: work.curve(file, maturities, threads, progress), output, as_json=as_json)
+
+
+@commands.command()
+def calibrate(
+    file: Annotated[
+        str,
+        typer.Argument(
+            help="A JSON request with quotes, an equity or a history; or a history as CSV or .xlsx."
+        ),
+    ],
+    maturity: Annotated[
+        float | None, typer.Option(help="For a history: years until the debt is due.")
+    ] = None,
+    debt: Annotated[
+        float | None, typer.Option(help="For a history: the debt of rows that have none.")
+    ] = None,
+    rate: Annotated[
+        float | None, typer.Option(help="For a history: the rate of rows that have none.")
+    ] = None,
+    shares: Annotated[float | None, typer.Option(help="For a history of share prices: their number.")] = None,
+    estimator: Annotated[Estimator | None, typer.Option(help="For a history.")] = None,
+    output: Output = None,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """Fit a firm to spreads, to its equity, or to a history of its equity."""
+    from app.commands import terminal, work
+
+    options = {"maturity": maturity, "debt": debt, "rate": rate, "shares": shares}
+    given = {
+        name: value
+        for name, value in (options | {"estimator": estimator and estimator.value}).items()
+        if value is not None
+    }
+    terminal.run(lambda progress: work.calibrate(file, given, threads, progress), output, as_json=as_json)

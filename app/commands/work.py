@@ -1,0 +1,77 @@
+"""Each command's file read into a request, and computed."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+from pydantic_core import from_json
+
+import engine
+from app.commands.terminal import read
+from app.inputs import is_json, parse, read_json_batch
+from bondbridge import books, desk
+from bondbridge.books.headers import own_columns
+from bondbridge.books.history import read_history
+from bondbridge.pricing import Progress, validated
+from engine.terms.results import Computed
+
+
+def price(name: str, columns: list[str], threads: int | None, progress: Progress) -> Computed:
+    data = read(name)
+    if not is_json(name, data):
+        return desk.price_book(data, columns=own_columns(columns), threads=threads, progress=progress)
+    if columns:
+        raise engine.RequestError("--column", "JSON has no columns; leave the option out")
+    if re.match(r'\s*\{\s*"requests"', books.decode(data)):
+        return desk.price_rows(read_json_batch(data), threads, progress)
+    request = parse(engine.PriceRequest, data)
+    try:
+        return engine.price_closed_form(request)
+    except engine.NoFormulaError:
+        if request.covenant.type != "coupon_dates":
+            engine.warm_up()  # or the result's time would be that of loading the kernels
+        return engine.price(request, threads=threads, progress=progress)
+
+
+def risk(name: str, threads: int | None, progress: Progress) -> Computed:
+    return engine.risk(parse(engine.PriceRequest, read(name)), threads=threads, progress=progress)
+
+
+def curve(name: str, maturities: str | None, threads: int | None, progress: Progress) -> Computed:
+    data = read(name)
+    model = engine.CurveRequest if maturities is None or "maturities" in _keys(data) else engine.PriceRequest
+    fields = dict(parse(model, data))
+    if maturities is not None:
+        fields["maturities"] = [_number_or_text(each) for each in maturities.replace(",", " ").split()]
+    return engine.curve(validated(engine.CurveRequest, fields), threads=threads, progress=progress)
+
+
+def calibrate(name: str, options: dict[str, Any], threads: int | None, progress: Progress) -> Computed:
+    """The file's contents tell which calibration it is for. The options are those of a history."""
+    data = read(name)
+    if not is_json(name, data):
+        return engine.calibrate_equity_history(read_history(data, **options), progress=progress)
+    if options:
+        message = "This option is for a history in a CSV file or a workbook; JSON has its own fields"
+        raise engine.RequestError(f"--{next(iter(options))}", message)
+    keys = _keys(data)
+    if "history" in keys:
+        return engine.calibrate_equity_history(parse(engine.EquityHistoryRequest, data), progress=progress)
+    if keys & {"equity", "equity_volatility"}:
+        return engine.calibrate_equity(parse(engine.EquityRequest, data))
+    return engine.calibrate_spreads(parse(engine.SpreadsRequest, data), threads=threads, progress=progress)
+
+
+def _keys(data: bytes) -> set[str]:
+    """The names in a JSON object. Anything else has none, and is left for `parse` to refuse."""
+    with suppress(ValueError):
+        if isinstance(fields := from_json(books.decode(data)), dict):
+            return set(fields)
+    return set()
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

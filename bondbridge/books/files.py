@@ -1,0 +1,41 @@
+"""The sheets in a file, whose format is told by its contents."""
+
+from pathlib import PurePosixPath
+
+from bondbridge.books.archive import is_archive, unpack
+from bondbridge.books.delimited import CsvSheet
+from bondbridge.books.errors import BookError
+from bondbridge.books.markup import WORKBOOK
+from bondbridge.books.sheet import Sheet
+from bondbridge.books.workbook import workbook_sheets
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+"""How an .xls workbook starts, and so does an .xlsx one that has a password."""
+
+
+def is_binary(data: bytes) -> bool:
+    return is_archive(data) or data.startswith(_COMPOUND_FILE)
+
+
+def sheets_in(data: bytes, name: str = "") -> list[Sheet]:
+    """The sheets of a workbook, the CSV files in a zip archive, or one CSV file under the name given."""
+    if not is_binary(data):
+        return [CsvSheet(name, data)]
+    parts = unpack(data) if is_archive(data) else {}
+    if WORKBOOK in parts:
+        return [*workbook_sheets(parts)]
+    files = {PurePosixPath(path): part for path, part in parts.items()}
+    sheets: list[Sheet] = [
+        CsvSheet(path.name, part)
+        for path, part in files.items()
+        # macOS packs a hidden twin beside each file.
+        if path.suffix.lower() in TEXT_SUFFIXES and not path.name.startswith(".")
+    ]
+    if not sheets:
+        raise BookError(
+            "",
+            "The file is not an .xlsx workbook, a CSV file or a zip of CSV files. If it is .xls, .xlsb or "
+            ".ods, or has a password, save it as a plain .xlsx",
+        )
+    return sheets

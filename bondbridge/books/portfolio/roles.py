@@ -1,0 +1,74 @@
+"""Which part of a portfolio each sheet or file holds. Its name tells."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from bondbridge.books.errors import BookError
+from bondbridge.books.files import sheets_in
+from bondbridge.books.headers import OwnColumns
+from bondbridge.books.portfolio import layouts
+from bondbridge.books.sheet import GridSheet, Sheet
+from bondbridge.books.table import has_header
+
+ROLES = ("positions", "issuers", "quotes", "rates", "scenarios", "settings")
+_BY_WORD = {word: role for role in ROLES for word in (role, role[:-1])} | {"holdings": "positions"}
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_SUFFIX = re.compile(r"\.(?:csv|tsv|txt|xlsx|xlsm)$", re.I)
+_PROSE = re.compile(r"notes?|read ?me|help|about|cover|instructions", re.I)
+
+
+class Roles(NamedTuple):
+    sheets: dict[str, list[Sheet]]
+    """By role. Each role is there, perhaps with no sheet."""
+    notes: list[str]
+
+
+def role_of(name: str) -> str | None:
+    """The last word that names a role counts, so issuer_quotes.csv holds quotes."""
+    words = [word.lower() for word in _WORDS.findall(name)]
+    return next((_BY_WORD[word] for word in reversed(words) if word in _BY_WORD), None)
+
+
+def file_sheets(name: str, data: bytes) -> list[Sheet]:
+    """The only sheet of a workbook goes by the file's name, unless its own gives it a role."""
+    match sheets := sheets_in(data, name):
+        case [GridSheet() as only] if role_of(name) and not role_of(only.name):
+            return [replace(only, name=name)]
+    return sheets
+
+
+def assign(sheets: Sequence[Sheet], own: OwnColumns, *, has_positions: bool) -> Roles:
+    """If no name says that a sheet has the positions, the first other one with their header does."""
+    shown = [sheet for sheet in sheets if not (isinstance(sheet, GridSheet) and sheet.hidden)]
+    found = {}
+    for role in ROLES:
+        # A sheet named just Positions is not joined by one named Old positions.
+        exact = [sheet for sheet in sheets if _SUFFIX.sub("", sheet.name).strip().lower() == role]
+        found[role] = exact or [sheet for sheet in shown if role_of(sheet.name) == role]
+    taken = {id(sheet) for each in found.values() for sheet in each}
+    others = [sheet for sheet in shown if id(sheet) not in taken]
+    if not (found["positions"] or has_positions):
+        found["positions"] = [sheet for sheet in others if has_header(sheet, layouts.positions(), own)][:1]
+        others = [sheet for sheet in others if not any(sheet is each for each in found["positions"])]
+    unread = [sheet.name for sheet in others if not _PROSE.fullmatch(_SUFFIX.sub("", sheet.name))]
+    known = ", ".join(ROLES)
+    return Roles(
+        found, [f"{name} was not read. The sheets or files that are read are {known}" for name in unread]
+    )
+
+
+def columns_by_role(own: OwnColumns) -> dict[str, dict[str, str]]:
+    """A header is one of the positions', unless it is written as in a spreadsheet: issuers!Header."""
+    found: dict[str, dict[str, str]] = {role: {} for role in ROLES}
+    for header, field in own.items():
+        sheet, mark, name = header.partition("!")
+        role = role_of(sheet) if mark and name else None
+        found[role or "positions"][name if role else header] = field
+    return found
+
+
+def check_single(role: str, sheets: Sequence[Sheet]) -> None:
+    if len(sheets) > 1:
+        raise BookError(role, f"Both {sheets[0].name} and {sheets[1].name} have the {role}; keep one")

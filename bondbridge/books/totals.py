@@ -1,0 +1,42 @@
+"""The rows that a report adds to its data: totals, and footnotes at the end."""
+
+import re
+from collections.abc import Sequence
+
+from bondbridge.books.cells import is_empty
+from bondbridge.books.headers import Header
+from bondbridge.books.numbers import number_readings
+
+_TOTALS = r"(?:sub ?-?)?totals?|sum|summe|gesamt|average"
+_LABEL = re.compile(rf"\W*(?:grand )?(?:{_TOTALS})\b.*|.*\b(?:{_TOTALS})\W*", re.I | re.S)
+_LONGEST_LABEL = 100
+_NAMES = ("issuer", "name")
+"""Fields in which Total may be the name of a firm."""
+
+
+def skipped_as(cells: Sequence[str], header: Header, keys: Sequence[str], *, at_end: bool) -> str | None:
+    """Why a row is not data, or None if it is.
+
+    `keys` are the fields that each true row has. `at_end` says that no true row comes after this one.
+    """
+    filled = {at: cell for at, cell in enumerate(cells) if not is_empty(cell)}
+    if not filled:
+        return "holds only dashes"
+    # The label is the row's first cell that is not a number.
+    label = next((at for at, cell in filled.items() if not number_readings(cell.replace("%", ""))), None)
+    is_totals = label is not None and _LABEL.fullmatch(filled[label][:_LONGEST_LABEL])
+    columns = {at: header.columns[at] for at in filled if at in header.columns}
+    given = {
+        each.field for at, each in columns.items() if not is_totals or at != label or each.field in _NAMES
+    }
+    # A sentence under a date's header is no date, but under a name's header it may be a name.
+    is_lone = len(filled) == 1 and not any(each.kind == "text" for each in columns.values())
+    if not keys or (given.issuperset(keys) and not is_lone):
+        return None
+    if label is None:
+        is_sums = at_end and given.isdisjoint((*keys, "id"))
+        return "has only numbers, as a row of totals does" if is_sums else None
+    if is_totals:
+        return f"is a row of totals ({filled[label][:40]!r})"
+    is_footnote = at_end and len(filled) == 1 and " " in filled[label]
+    return f"is a footnote ({filled[label][:40]!r})" if is_footnote else None

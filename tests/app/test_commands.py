@@ -1,0 +1,95 @@
+"""`bondbridge risk`, `curve`, `calibrate` and `portfolio`, and the options for files."""
+
+import json
+
+import openpyxl
+import pytest
+from typer.testing import CliRunner
+
+import bondbridge
+from app.cli import cli
+from app.settings import StartError
+from tests.app.test_history import EXPORT as HISTORY
+from tests.books.sheets import ROW, as_xlsx, grid, without
+from tests.cases import body
+from tests.jobs import figures
+
+QUOTED = body("merton") | {"quotes": [{"maturity": 5, "spread_bp": 200}], "free": ["firm.volatility"]}
+EQUITY = {"equity": 3, "equity_volatility": 0.8, "debt": 10, "maturity": 1, "rate": 0.05}
+DAYS = [{"date": f"2026-03-{day}", "equity": equity} for day, equity in ((19, 3.05), (20, 2.9), (23, 3))]
+
+
+def run(*words, given=None):
+    data = json.dumps(given) if isinstance(given, dict) else given
+    return CliRunner().invoke(cli, list(map(str, words)), input=data, catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
+    ("command", "function", "request_", "words"),
+    [
+        ("risk", bondbridge.risk, body("merton"), "Jump to default"),
+        ("curve", bondbridge.curve, body("merton") | {"maturities": [1, "5Y"]}, "5Y  71.916341"),
+        ("calibrate", bondbridge.calibrate_spreads, QUOTED, "firm.volatility"),
+        ("calibrate", bondbridge.calibrate_equity, EQUITY, "Distance to default"),
+        (
+            "calibrate",
+            bondbridge.calibrate_equity_history,
+            {"history": DAYS, "debt": 10, "rate": 0.05, "maturity": 1},
+            "Expected return",
+        ),
+    ],
+)
+def test_a_command_prints_what_python_gives(command, function, request_, words):
+    printed = run(command, "-", "--json", given=request_)
+    assert printed.exit_code == 0
+    assert figures(json.loads(printed.stdout)) == figures(function(request_).model_dump(mode="json"))
+    assert words in run(command, "-", given=request_).stdout
+
+
+def test_maturities_make_a_curve_of_a_price_request():
+    points = json.loads(run("curve", "-", "--maturities=6M,5", "--json", given=body("merton")).stdout)[
+        "points"
+    ]
+    assert [point["maturity"] for point in points] == ["6M", 5]
+    assert points[1]["price"] == pytest.approx(71.916341, abs=1e-6)
+
+
+def test_a_history_in_a_file_takes_the_rest_from_options():
+    fit = json.loads(
+        run("calibrate", "-", "--maturity=2", "--estimator=iterative", "--json", given=HISTORY).stdout
+    )
+    assert (fit["estimator"], len(fit["asset_values"])) == ("iterative", 4)
+
+
+@pytest.mark.parametrize(
+    ("words", "given", "message"),
+    [
+        (["curve"], body("merton"), "maturities: Field required"),
+        (["curve", "--maturities=soon"], body("merton"), "maturities.0: "),
+        (["risk"], "id,firm.value", "JSON"),
+        (["calibrate"], HISTORY, "maturity: Field required"),
+        (["calibrate", "--debt=5"], EQUITY, "--debt: "),
+        (["price", "--column=Vol"], "id,firm.value", "should be HEADER=FIELD"),
+    ],
+)
+def test_bad_input_gets_one_line(words, given, message):
+    refusal = run(*words, "-", given=given)
+    [line] = refusal.stderr.splitlines()
+    assert (refusal.exit_code, refusal.stdout, message in line) == (1, "", True)
+
+
+def test_a_workbook_goes_in_with_a_mapping_and_one_comes_out(tmp_path):
+    book, prices = tmp_path / "book.xlsx", tmp_path / "prices.xlsx"
+    book.write_bytes(as_xlsx(Book=grid(without(ROW, "firm.volatility") | {"Vol": 25})))
+    done = run("price", book, "--column=Vol=firm.volatility (%)", "-o", prices)
+    header, row = openpyxl.load_workbook(prices).active.values
+    assert (done.exit_code, done.stdout) == (0, "")
+    assert row[header.index("price")] == pytest.approx(71.916341, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("prices.pdf", "should end with"), ("no/prices.csv", "Cannot write")]
+)
+def test_an_output_that_cannot_be_written_is_refused_before_the_work(tmp_path, name, words):
+    with pytest.raises(StartError, match=words):
+        run("price", tmp_path / "absent.csv", "-o", tmp_path / name)
