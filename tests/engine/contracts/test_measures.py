@@ -172,3 +172,22 @@ def test_progress_rises_through_the_solves_of_a_basis():
     )
     assert seen == sorted(seen)
     assert 0.5 < seen[-1] <= 1
+
+
+@pytest.mark.parametrize("shift", [-0.01, 0.02])
+def test_a_callable_bond_is_called_under_the_shifted_discounting(shift):
+    callable_bond = {"instrument__coupon_rate": 0.09, "instrument__calls": [{"date": 2, "price": 102}]}
+    market = engine.price(shifted(KOU, shift, **callable_bond))
+    result = engine.price(request(KOU, market_price=market.clean_price, **callable_bond))
+    assert min(market.option_value, result.option_value) > 1
+    assert result.basis_bp == pytest.approx(1e4 * shift, abs=0.02)
+
+
+def test_a_bond_that_can_be_called_today_has_a_basis_only_below_its_call_price():
+    callable_now = {"instrument__coupon_rate": 0.12, "instrument__calls": [{"date": -1, "price": 100}]}
+    market_price = engine.price(shifted(KOU, 0.08, **callable_now)).clean_price
+    below, above = (
+        engine.price(request(KOU, market_price=each, **callable_now)) for each in (market_price, 101)
+    )
+    assert below.clean_price == pytest.approx(100)
+    assert (below.basis_bp, above.basis_bp) == (pytest.approx(800, abs=0.05), None)
