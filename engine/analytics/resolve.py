@@ -31,6 +31,12 @@ def resolve(request: PriceRequest) -> Problem:
     return Problem(process, rule, _recovery(request.recovery), contract, request.method)
 
 
+def with_model(problem: Problem, request: PriceRequest) -> Problem:
+    """The problem under another request's firm and covenant. Its contract and rates stay as they are."""
+    rates = problem.process.rates
+    return problem._replace(process=_process(request, rates), rule=_rule(request, rates, problem.maturity))
+
+
 def _check_discount(rates: Curve, time: float) -> None:
     if abs(rates.log_discount(time)) > _MAX_LOG_DISCOUNT:
         message = f"Over {time:g} years these rates give a discount factor too extreme to compute with"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from engine.terms.base import DAYS_A_YEAR
+from engine.terms.calibration import SpreadsRequest
 from engine.terms.covenant import BarrierCovenant
 from engine.terms.instrument import Bond, Cds
 from engine.terms.provisions import Call, Put
@@ -19,6 +20,8 @@ _RATIOS = (0.1, 1.5)
 _FAR_BELOW = 0.1
 """A barrier under a tenth of the debt is hardly ever reached, and a price under a tenth of face is rare."""
 _PRICES_PER_100 = (1.5, 200.0)
+_LARGE_NOTIONAL = 1e5
+"""On this much, an upfront of up to 100 is at most a tenth of a point, and looks like a count of points."""
 _ROUNDING = 1e-9
 """Of face. A bond that is already in default gains no more than this by defaulting."""
 
@@ -30,6 +33,24 @@ def unit_slips(request: PriceRequest) -> list[str]:
     if instrument.type == "cds":
         return [*_premium(instrument), *slips]
     return [*_bond(instrument), *_market_price(request.market_price, instrument.face), *slips]
+
+
+def quote_slips(request: SpreadsRequest) -> list[str]:
+    """The same for a calibration, whose quotes may have prices and instruments of their own."""
+    slips = unit_slips(request)
+    for index, quote in enumerate(request.quotes):
+        place, instrument = f"quotes.{index}", quote.instrument or request.instrument
+        if quote.instrument:
+            own = _premium(instrument) if instrument.type == "cds" else _bond(instrument)
+            slips += [f"{place}.{slip}" for slip in own]
+        if instrument.type == "bond":
+            slips += _market_price(quote.clean_price, instrument.face, f"{place}.clean_price")
+        elif quote.upfront and abs(quote.upfront) <= 100 and instrument.notional >= _LARGE_NOTIONAL:
+            slips.append(
+                f"{place}.upfront is {quote.upfront:g} on a notional of {instrument.notional:,.10g}, in the "
+                f"same units. If points were meant, give {quote.upfront * instrument.notional / 100:.10g}."
+            )
+    return slips
 
 
 def windfall(change: float, face: float) -> list[str]:
@@ -83,7 +104,7 @@ def _exercise_prices(field: str, rights: Sequence[Call | Put]) -> Iterator[str]:
             return
 
 
-def _market_price(price: float | None, face: float) -> Iterator[str]:
+def _market_price(price: float | None, face: float, field: str = "market_price") -> Iterator[str]:
     if price is None or _FAR_BELOW < price / face < 1 / _FAR_BELOW:
         return
     per_100 = _PRICES_PER_100[0] < price <= _PRICES_PER_100[1]
@@ -94,7 +115,7 @@ def _market_price(price: float | None, face: float) -> Iterator[str]:
     else:
         return
     yield (
-        f"market_price is {price:g} on a face of {face:,.10g}, in the same units. "
+        f"{field} is {price:g} on a face of {face:,.10g}, in the same units. "
         f"If {100 * share:g}% of face was meant, give {share * face:.10g}."
     )
 

@@ -2,7 +2,7 @@
 
 Spreads pin some combinations of the parameters thousands of times more tightly than others, so the best fits
 lie along a thin, curved valley. A straight step soon leaves its floor, which keeps the steps of a standard
-solver short. Here each step is brought back to the floor with the slopes already in hand, at the price of
+solver short. Here each step is brought back to the floor with the Jacobian already in hand, at the price of
 one evaluation: a form of geodesic acceleration.
 """
 
@@ -18,31 +18,31 @@ _CORRECTIONS = 3
 _RETREATS = 6
 
 
-class Problem(NamedTuple):
-    misses: Callable[[Floats], Floats]
+class LeastSquares(NamedTuple):
+    residuals: Callable[[Floats], Floats]
     """NaN at a point that cannot be priced. Asked twice about a point, it should remember."""
-    slopes: Callable[[Floats], Floats]
+    jacobian: Callable[[Floats], Floats]
     is_solved: Callable[[Floats], bool]
     lowest: Floats
     highest: Floats
 
     def cost(self, point: Floats) -> float:
-        return float(np.nan_to_num(np.sum(self.misses(point) ** 2), nan=np.inf))
+        return float(np.nan_to_num(np.sum(self.residuals(point) ** 2), nan=np.inf))
 
 
-def descend(problem: Problem, point: Floats, steps: int, least_gain: float) -> Floats:
+def descend(problem: LeastSquares, point: Floats, steps: int, least_gain: float) -> Floats:
     """Lowers the cost until it is solved, or a step gains less than this fraction of it."""
     radius = _FIRST_RADIUS
     for _ in range(steps):
         if problem.is_solved(point):
             break
-        misses, cost, slopes = problem.misses(point), problem.cost(point), problem.slopes(point)
-        pressed = np.where(misses @ slopes > 0, point <= problem.lowest, point >= problem.highest)
-        slopes = np.where(pressed, 0.0, slopes)
+        residuals, cost, jacobian = problem.residuals(point), problem.cost(point), problem.jacobian(point)
+        pressed = np.where(residuals @ jacobian > 0, point <= problem.lowest, point >= problem.highest)
+        jacobian = np.where(pressed, 0.0, jacobian)
         for _ in range(_RETREATS):
-            inverse = _damped_inverse(slopes, misses, radius)
-            step = np.clip(point - inverse @ misses, problem.lowest, problem.highest) - point
-            expected = misses + slopes @ step
+            inverse = _damped_inverse(jacobian, residuals, radius)
+            step = np.clip(point - inverse @ residuals, problem.lowest, problem.highest) - point
+            expected = residuals + jacobian @ step
             promise = cost - float(expected @ expected)
             trial = _corrected(problem, point + step, inverse, expected, cost - 0.75 * promise)
             gain, length = cost - problem.cost(trial), float(np.linalg.norm(step))
@@ -58,22 +58,26 @@ def descend(problem: Problem, point: Floats, steps: int, least_gain: float) -> F
     return point
 
 
-def _damped_inverse(slopes: Floats, misses: Floats, radius: float) -> Floats:
-    """The pseudo-inverse of the slopes, damped just enough for its step to stay within the radius."""
-    left, strengths, right = np.linalg.svd(slopes, full_matrices=False)
-    pulls = strengths * (misses @ left)
+def _damped_inverse(jacobian: Floats, residuals: Floats, radius: float) -> Floats:
+    """The pseudo-inverse of the Jacobian, damped just enough for its step to stay within the radius."""
+    left, strengths, right = np.linalg.svd(jacobian, full_matrices=False)
+    pulls = strengths * (residuals @ left)
     damping = 1e-16 * strengths[0] ** 2 + 1e-100
     while np.linalg.norm(pulls / (strengths**2 + damping)) > radius > 0:
         damping *= 1.5
     return np.asarray(right.T * (strengths / (strengths**2 + damping)) @ left.T)
 
 
-def _corrected(problem: Problem, point: Floats, inverse: Floats, expected: Floats, enough: float) -> Floats:
-    """Moves the end of a step towards the misses that the slopes promised there."""
+def _corrected(
+    problem: LeastSquares, point: Floats, inverse: Floats, expected: Floats, enough: float
+) -> Floats:
+    """Moves the end of a step towards the residuals that the Jacobian promised there."""
     for _ in range(_CORRECTIONS):
         if not enough < problem.cost(point) < np.inf:
             break
-        moved = np.clip(point - inverse @ (problem.misses(point) - expected), problem.lowest, problem.highest)
+        moved = np.clip(
+            point - inverse @ (problem.residuals(point) - expected), problem.lowest, problem.highest
+        )
         if problem.cost(moved) >= problem.cost(point):
             break
         point = moved

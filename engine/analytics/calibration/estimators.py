@@ -143,7 +143,7 @@ class ImpliedAssets:
             if np.abs(step).max() < max(_LAST_NEWTON_STEP * min(deviation, 1), 1e-14):
                 break
         self._moneyness = moneyness
-        return self._moneyness
+        return np.asarray(moneyness)
 
 
 def estimate(implied: ImpliedAssets, estimator: Estimator) -> Estimate:

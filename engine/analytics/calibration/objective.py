@@ -1,139 +1,154 @@
-"""The model's spreads at the quoted maturities, as a function of the free parameters."""
+"""The residuals of the quotes and their Jacobian, as functions of the free constants."""
 
 import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 
 from engine.analytics.calibration.parameters import Parameters
-from engine.analytics.resolve import resolve
+from engine.analytics.calibration.pricer import Pricer
+from engine.analytics.calibration.quotes import Comparison, Target
+from engine.analytics.resolve import with_model
 from engine.numerics.arrays import Floats
-from engine.numerics.progress import Progress
-from engine.solvers.choice import solve
 from engine.solvers.formulas import FORMULAS
+from engine.solvers.grid import Grid
+from engine.solvers.grid.resolution import RESOLUTIONS
 from engine.solvers.interface import Solution
 from engine.solvers.problem import Problem
 from engine.terms.calibration import SpreadsRequest
-from engine.terms.errors import NoFormulaError, RequestError
-from engine.terms.method import DEFAULT_PATHS, Method
+from engine.terms.errors import RequestError
 
-_ROUGH_PATHS = 2**16
-_USUAL_TRIALS = 100
+_SMOOTH_STEP = 1e-5
+"""For a one-sided difference of a price that is smooth to rounding: a formula, or the grid on one mesh."""
+_SAMPLES = (0.5, 0.75)
+"""Firms this far across the usual values join the guess in choosing the solver and sizing the work."""
+_COSTLIEST_MESH = 30
+"""A trial whose mesh costs this many times that of the sample firms is passed over. Such a firm has almost no
+volatility, and a search that strays there would spend its whole time on it."""
 
-
-def rough_method(method: Method) -> Method:
-    """The few paths on which a simulated search finds its way, and takes its slopes."""
-    return _with_paths(method, min(method.paths or DEFAULT_PATHS, _ROUGH_PATHS))
-
-
-def _with_paths(method: Method, paths: int) -> Method:
-    return method.model_copy(update={"paths": paths, "target_error_bp": None})
+Outcome = tuple[list[Comparison], list[Solution]]
 
 
 class Trial(NamedTuple):
-    """The model at one point. Its spreads are NaN if it cannot be priced there."""
+    """The model at one point. Its residuals are NaN if it cannot be priced there."""
 
     point: Floats
-    spreads: Floats
-    errors: Floats
-    """Standard errors; zero unless simulated."""
+    comparisons: list[Comparison]
     solutions: list[Solution]
 
+    def each(self, name: str) -> Floats:
+        """One figure of every comparison."""
+        return np.array([getattr(comparison, name) for comparison in self.comparisons])
+
+    @property
+    def residuals(self) -> Floats:
+        return self.each("residual_bp")
+
     def is_priced(self) -> bool:
-        return bool(np.isfinite(self.spreads).all())
+        return all(comparison.is_priced() for comparison in self.comparisons)
 
 
 class Objective:
-    """Prices by one method throughout, so that the search sees one smooth function."""
+    """Remembers each point that it has priced."""
 
-    def __init__(self, request: SpreadsRequest, threads: int | None, progress: Progress | None) -> None:
-        self.parameters = Parameters(request)
-        self.quotes = np.array([each.spread_bp for each in request.quotes])
+    def __init__(
+        self, request: SpreadsRequest, targets: Sequence[Target], threads: int | None = None
+    ) -> None:
+        self.parameters = box = Parameters(request, targets)
         self.refusal = RequestError(
             "firm", "The model has no spread at any value tried; is the firm in default?"
         )
-        self._requests = [request.at(each.maturity) for each in request.quotes]
-        self._threads, self._progress = threads, progress
-        self._trials: dict[tuple[bytes, Method], Trial] = {}
-        self._full = request.method
-        self.by_formula = self._has_formula()
-        self.simulated = not self.by_formula and request.covenant.type != "coupon_dates"
-        self._rough = rough_method(request.method) if self.simulated else request.method
+        self._targets = targets
+        samples = []
+        for point in (box.guess, *map(box.usual, _SAMPLES)):
+            with suppress(ValidationError):
+                samples.append(self._problems(point))
+        self.pricer = Pricer(samples or [[target.problem for target in targets]], threads)
+        self._marches = all(
+            self.pricer.can_march(problem) for each in samples[-1:] for problem in each
+        ) and bool(samples)
+        self.is_smooth = self._marches or self.pricer.solver is FORMULAS
+        self._most_seconds = _COSTLIEST_MESH * self.pricer.seconds(1, 0) if self._marches else math.inf
+        self._rough: dict[bytes, Trial] = {}
+        self._full: dict[bytes, Trial] = {}
+        self._jacobians: dict[bytes, tuple[Floats, Floats]] = {}
+        self._mesh: tuple[bytes, Grid] | None = None
+        self.solves = 0
+        """How many times the quotes have been priced."""
 
     def rough(self, point: Floats) -> Trial:
-        """The model on few paths, if it is simulated."""
-        return self._trial(point, self._rough)
+        """The model on few paths or on a coarse mesh, where it has either."""
+        if (key := point.tobytes()) not in self._rough:
+            self._rough[key] = self._near(point, point)
+        return self._rough[key]
 
     def full(self, point: Floats) -> Trial:
-        """The model on the request's paths. A target error sets them once, so that all points share them."""
-        trial = self._trial(point, self._full)
-        if self._full.target_error_bp and trial.solutions and (sampling := trial.solutions[0].uncertainty):
-            self._full = _with_paths(self._full, sampling.paths)
-        return trial
+        """The model as a posted request would have it."""
+        if (key := point.tobytes()) not in self._full:
+            self._full[key] = self._trial(point, lambda problems: self.pricer.full(self._targets, problems))
+        return self._full[key]
 
-    def trials(self) -> int:
-        """How many points have been priced."""
-        return len(self._trials)
+    def jacobian(self, point: Floats, *, in_logarithms: bool = False) -> Floats:
+        """The derivative of each residual, or log residual (a row), in each coordinate (a column)."""
+        if (key := point.tobytes()) not in self._jacobians:
+            ends = [self._ends(point, axis) for axis in np.eye(len(point))]
+            widths = np.array([(up.point - down.point).sum() or math.inf for up, down in ends])
+            plain, logarithmic = (
+                np.nan_to_num(
+                    np.column_stack([up.each(name) - down.each(name) for up, down in ends]) / widths
+                )
+                for name in ("residual_bp", "log_residual")
+            )
+            self._jacobians[key] = plain, logarithmic
+        return self._jacobians[key][in_logarithms]
 
-    def slopes(self, point: Floats) -> Floats:
-        """The derivative of each spread (a row) in each coordinate (a column)."""
-        step = 1e-5 if self.by_formula else 0.03 if self.simulated else 2e-3
-        box = self.parameters
-        columns = []
-        for shift in step * np.eye(len(point)):
-            up = self.rough(np.minimum(point + shift, box.highest))
-            down = here = self.rough(point)
-            if not (self.by_formula and up.is_priced() and (point + shift <= box.highest).all()):
-                down = self.rough(np.maximum(point - shift, box.lowest))
-            up, down = (end if end.is_priced() else here for end in (up, down))
-            columns.append((up.spreads - down.spreads) / ((up.point - down.point).sum() or math.inf))
-        return np.asarray(np.nan_to_num(np.column_stack(columns)))
+    def _ends(self, point: Floats, axis: Floats) -> tuple[Trial, Trial]:
+        """The two trials of a finite difference, which is one-sided if it is smooth or beside a wall."""
+        box, here = self.parameters, self.rough(point)
+        shift = axis * (_SMOOTH_STEP if self.is_smooth else self.pricer.solver.bump_width)
+        up = self._near(np.minimum(point + shift, box.highest), point)
+        if self.is_smooth and up.is_priced() and (point + shift <= box.highest).all():
+            return up, here
+        down = self._near(np.maximum(point - shift, box.lowest), point)
+        return up if up.is_priced() else here, down if down.is_priced() else here
 
-    def _has_formula(self) -> bool:
-        """A transform may decline a wild guess, so an ordinary firm is tried too."""
-        box = self.parameters
-        for point in (box.guess, box.usual(np.full_like(box.guess, 0.5))):
-            try:
-                for model in self._models(point, self._full):
-                    FORMULAS.solve_one(model)
-            except (NoFormulaError, ValidationError):
-                continue
-            return True
-        return False
+    def _near(self, point: Floats, centre: Floats) -> Trial:
+        """A rough trial. On the grid it uses the centre's mesh, so that their difference is smooth."""
 
-    def _models(self, point: Floats, method: Method) -> list[Problem]:
-        changes = {"firm": self.parameters.firm(point), "method": method}
-        return [resolve(request.model_copy(update=changes)) for request in self._requests]
+        def price(problems: list[Problem]) -> Outcome:
+            if self._marches and all(map(self.pricer.can_march, problems)):
+                found = self._grid(centre).expectations(problems, RESOLUTIONS[0])
+                return [target.compare(each) for target, each in zip(self._targets, found, strict=True)], []
+            solutions = self.pricer.rough(problems)
+            pairs = zip(self._targets, solutions, strict=True)
+            return [target.compare(each.expectations, each.uncertainty) for target, each in pairs], solutions
 
-    def _trial(self, point: Floats, method: Method) -> Trial:
-        key = point.tobytes(), method
-        if key not in self._trials:
-            self._report()
-            self._trials[key] = self._price(point.copy(), method)
-        return self._trials[key]
+        return self._trial(point, price)
 
-    def _price(self, point: Floats, method: Method) -> Trial:
-        spreads, errors = np.full_like(self.quotes, math.nan), np.zeros_like(self.quotes)
+    def _grid(self, centre: Floats) -> Grid:
+        if self._mesh is None or self._mesh[0] != centre.tobytes():
+            grid = Grid(self._problems(centre))
+            if grid.seconds() > self._most_seconds:
+                raise RequestError(
+                    "firm.volatility", "The volatility is too small beside the drift or the jumps"
+                )
+            self._mesh = centre.tobytes(), grid
+        return self._mesh[1]
+
+    def _problems(self, point: Floats) -> list[Problem]:
+        request = self.parameters.request(point)
+        return [with_model(target.problem, request) for target in self._targets]
+
+    def _trial(self, point: Floats, price: Callable[[list[Problem]], Outcome]) -> Trial:
+        self.pricer.report()
+        self.solves += 1
         try:
-            models = self._models(point, method)
-            if self.by_formula:
-                solutions = [FORMULAS.solve_one(model) for model in models]
-            else:
-                solutions = solve(models, self._threads, lambda _: self._report())
-        except ValidationError:
-            return Trial(point, spreads, errors, [])
+            return Trial(point.copy(), *price(self._problems(point)))
         except RequestError as error:
             self.refusal = error
-            return Trial(point, spreads, errors, [])
-        for index, (model, solution) in enumerate(zip(models, solutions, strict=True)):
-            quoted = model.value(solution.expectations)
-            if quoted.spread_bp is not None:
-                spreads[index] = quoted.spread_bp
-                errors[index] = solution.uncertainty.spread_error_bp(quoted) if solution.uncertainty else 0
-        return Trial(point, spreads, errors, solutions)
-
-    def _report(self) -> None:
-        """The length of a search is not known in advance, so progress only approaches 1."""
-        if self._progress:
-            self._progress(-math.expm1(-self.trials() / _USUAL_TRIALS))
+        except ValidationError:
+            pass
+        return Trial(point.copy(), [Comparison()] * len(self._targets), [])

@@ -1,16 +1,19 @@
-"""The free parameters as a point in a box, in coordinates where a step of 0.1 is about 10% of each."""
+"""The free constants as a point in a box, in coordinates where a step of 0.1 is about 10% of each."""
 
 import math
+from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple, get_args
 
 import numpy as np
 
-from engine.analytics.resolve import resolve
+from engine.analytics.calibration.quotes import Target
 from engine.numerics.arrays import Floats
 from engine.terms.calibration import Parameter, SpreadsRequest
+from engine.terms.covenant import BarrierCovenant
 from engine.terms.dotted import replace
 from engine.terms.firm import Firm
+from engine.terms.request import PriceRequest
 
 
 class _Range(NamedTuple):
@@ -30,37 +33,50 @@ class _Range(NamedTuple):
         return min(max(value, self.lowest), self.highest)
 
 
+_VALUE, _BARRIER = "firm.value", "covenant.barrier"
 _RANGES = {
-    "firm.value": _Range(-5, -0.2, 1.5, 10, 0.5),  # as ln(V / debt)
+    _VALUE: _Range(-5, -0.2, 1.5, 10, 0.5),  # as ln(V / debt)
+    _BARRIER: _Range(-5, -1, 0, 1, 0.5),  # as ln(barrier / debt)
     "firm.volatility": _Range(0.005, 0.05, 0.6, 3),
+    "firm.payout": _Range(-0.2, 0, 0.08, 0.5, 0.1),
     "firm.jumps.intensity": _Range(1e-5, 0.03, 3, 100),
-    "firm.jumps.mean": _Range(-5, -0.8, 0.1, 2, 0.5),
+    "firm.jumps.mean": _Range(-5, -1.5, 0.1, 2, 0.5),
     "firm.jumps.volatility": _Range(1e-3, 0.05, 0.7, 3),
     "firm.jumps.up_probability": _Range(0, 0.1, 0.7, 1, 0.5),
     "firm.jumps.up_rate": _Range(1.05, 4, 40, 1000),
-    "firm.jumps.down_rate": _Range(0.05, 1.5, 25, 1000),
+    "firm.jumps.down_rate": _Range(0.05, 0.3, 25, 1000),
 }
-_ABOVE_DEFAULT = _Range(1e-4, 0.05, 1.5, 10)
-"""ln V above the level of immediate default, where there is one. The search must never cross it."""
+_HEADROOM = _Range(1e-4, 0.05, 1.5, 10)
+"""ln V above the level of immediate default, where there is one. The search must never cross that level,
+so this stands for the firm's value, or for the barrier if the value is not free."""
 
 
 class Parameters:
-    """Turns points into firms."""
+    """Turns points into requests."""
 
-    def __init__(self, request: SpreadsRequest) -> None:
+    def __init__(self, request: SpreadsRequest, targets: Sequence[Target]) -> None:
         self.names = [name for name in get_args(Parameter) if name in request.free]
-        self._firm = request.firm
-        trigger = max(resolve(request.at(quote.maturity)).rule.immediate_level() for quote in request.quotes)
-        ranges = _RANGES if trigger == -math.inf else _RANGES | {"firm.value": _ABOVE_DEFAULT}
-        self._origin = request.firm.debt * (1 if trigger == -math.inf else math.exp(trigger))
-        self._ranges = [ranges[name] for name in self.names]
+        self._request = request.at(request.instrument.maturity)
+        firm, covenant = request.firm, request.covenant
+        barrier = (covenant.barrier if isinstance(covenant, BarrierCovenant) else None) or firm.debt
+        self._barrier = barrier
+        level = max(target.problem.rule.immediate_level() for target in targets)
+        self._level_per_barrier = math.exp(level) * firm.debt / barrier
+        movable = [name for name in (_VALUE, _BARRIER) if name in self.names]
+        self._headroom = movable[0] if movable and self._level_per_barrier else None
+
+        self._ranges = [_HEADROOM if name == self._headroom else _RANGES[name] for name in self.names]
         corners = np.array([[each.coordinate(value) for value in each[:4]] for each in self._ranges])
         self.lowest, self._usual_low, self._usual_high, self.highest = corners.T
         guess = {name: attrgetter(name)(request) for name in self.names}
-        guess["firm.value"] = math.log(request.firm.value / self._origin)
-        self.guess = np.array([ranges[name].coordinate(guess[name]) for name in self.names])
+        guess |= {_VALUE: math.log(firm.value / firm.debt), _BARRIER: math.log(barrier / firm.debt)}
+        if self._headroom:
+            guess[self._headroom] = math.log(firm.value / firm.debt) - level
+        self.guess = np.array(
+            [each.coordinate(guess[name]) for name, each in zip(self.names, self._ranges, strict=True)]
+        )
 
-    def usual(self, fractions: Floats) -> Floats:
+    def usual(self, fractions: Floats | float) -> Floats:
         """Points this far across the values that real firms have."""
         return np.asarray(self._usual_low + fractions * (self._usual_high - self._usual_low))
 
@@ -69,13 +85,23 @@ class Parameters:
             name: each.value(coordinate)
             for name, each, coordinate in zip(self.names, self._ranges, point.tolist(), strict=True)
         }
-        if "firm.value" in values:
-            values["firm.value"] = self._origin * math.exp(values["firm.value"])
+        firm = self._request.firm
+        if self._headroom == _BARRIER:
+            values[_BARRIER] = firm.value * math.exp(-values[_BARRIER]) / self._level_per_barrier
+        elif _BARRIER in values:
+            values[_BARRIER] = firm.debt * math.exp(values[_BARRIER])
+        if _VALUE in values:
+            level = self._level_per_barrier * values.get(_BARRIER, self._barrier)
+            values[_VALUE] = (level or firm.debt) * math.exp(values[_VALUE])
         return values
 
-    def firm(self, point: Floats) -> Firm:
-        """The firm at a point, or a `ValidationError`."""
-        firm = self._firm
+    def request(self, point: Floats) -> PriceRequest:
+        """The request at a point. A barrier that would recover more than face is a `ValidationError`."""
+        request = self._request
         for name, value in self.values(point).items():
-            firm = replace(firm, name.removeprefix("firm."), value)
-        return Firm.model_validate(firm.model_dump())
+            request = replace(request, name, value)
+        checked = {
+            "firm": Firm.model_validate(request.firm.model_dump()),
+            "covenant": type(request.covenant).model_validate(request.covenant.model_dump()),
+        }
+        return PriceRequest(**dict(request) | checked)

@@ -1,25 +1,17 @@
-"""Fits a firm to quoted spreads, and says how far the fit can be trusted."""
+"""Fits a firm to quoted swaps and bonds: exactly by a term structure, or by least squares in constants."""
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Sequence
 
-import numpy as np
-
-from engine.analytics import work
-from engine.analytics.calibration.objective import Objective, Trial, rough_method
-from engine.analytics.calibration.search import matches, rms, search
-from engine.numerics.arrays import Floats
-from engine.numerics.progress import Progress, pulsing
-from engine.terms.calibration import Residual, SpreadsRequest, SpreadsResult
-from engine.terms.dotted import replace
-from engine.terms.request import CurveRequest
+from engine.analytics.calibration.bootstrap import Bootstrap
+from engine.analytics.calibration.constants import ConstantFit
+from engine.analytics.calibration.quotes import Target, targets_of
+from engine.analytics.slips import quote_slips
+from engine.numerics.progress import Progress, ignore, pulsing
+from engine.solvers.grid import GRID
+from engine.terms.calibration import SpreadsRequest, SpreadsResult
 from engine.version import ENGINE_VERSION
-
-_POOR_FIT, _NO_FIT = 0.02, 0.25
-"""Root mean square residuals, as fractions of that of the quotes."""
-_QUOTE_ERROR_BP = 0.5
-_UNDETERMINED = 0.5
-"""A parameter that an error in the quotes can move this far, in its coordinate, is not determined by them."""
 
 
 @pulsing
@@ -28,34 +20,29 @@ def calibrate_spreads(
 ) -> SpreadsResult:
     """The values of the free parameters that best fit the quotes. The rest is as for `price`."""
     started = time.perf_counter()
-    objective = Objective(request, threads, progress)
-    fit = search(objective)
-    if fit is None:
-        raise objective.refusal
-    box, misses = objective.parameters, fit.spreads - objective.quotes
-    slopes = objective.slopes(fit.point)
-    failure = _failure(objective, fit, slopes)
-    warnings = [failure] if failure else []
-    warnings += _doubts(objective, fit, slopes)
-    warnings += dict.fromkeys(warning for solution in fit.solutions for warning in solution.warnings)
+    targets = targets_of(request)
+    fitter = _fitter(request, targets, threads)
+    fit = fitter.fit(progress or ignore)
+    # Whether a client gets error figures depends on its request, and not on where the fit happens to end.
+    has_errors = fitter.pricer.is_simulated or fitter.pricer.solver is GRID
     residuals = [
-        Residual(
-            **quote.model_dump(),
-            model_spread_bp=spread,
-            residual_bp=spread - quote.spread_bp,
-            spread_error_bp=error if objective.simulated else None,
-        )
-        for quote, spread, error in zip(
-            request.quotes, fit.spreads.tolist(), fit.errors.tolist(), strict=True
-        )
+        target.residual(comparison, has_error=has_errors or solution.uncertainty is not None)
+        for target, comparison, solution in zip(targets, fit.comparisons, fit.solutions, strict=True)
     ]
+    warnings = [fit.failure] if fit.failure else []
+    warnings += quote_slips(request)
+    warnings += fit.doubts
+    warnings += dict.fromkeys(warning for target in targets for warning in target.problem.contract.warnings)
+    warnings += dict.fromkeys(warning for solution in fit.solutions for warning in solution.warnings)
     return SpreadsResult(
-        converged=failure is None,
-        request=replace(request.at(request.instrument.maturity), "firm", box.firm(fit.point)),
-        parameters=box.values(fit.point),
+        converged=fit.failure is None,
+        matched=fit.failure is None and all(each.is_met() for each in fit.comparisons),
+        request=fit.request,
+        parameters=fit.parameters,
         residuals=residuals,
-        rms_error_bp=rms(misses),
-        method=fit.solutions[0].method,
+        rms_error_bp=math.hypot(*(each.residual_bp for each in residuals)) / math.sqrt(len(residuals)),
+        method=max(fit.solutions, key=lambda each: each.uncertainty is not None).method,
+        unmet=fit.unmet,
         warnings=warnings,
         engine_version=ENGINE_VERSION,
         elapsed_ms=1e3 * (time.perf_counter() - started),
@@ -63,51 +50,13 @@ def calibrate_spreads(
 
 
 def estimated_seconds(request: SpreadsRequest) -> float:
-    """A rough cost of `calibrate_spreads` on one core."""
-    maturities = [quote.maturity for quote in request.quotes]
-    curve = CurveRequest(**dict(request.at(maturities[0])), maturities=maturities)
-    rough = replace(curve, "method", rough_method(request.method))
-    return 100 * len(request.free) * work.estimated_seconds(rough) + 8 * work.estimated_seconds(curve)
+    """A rough cost of `calibrate_spreads` on one core, for the firms that the fit will try."""
+    return _fitter(request, targets_of(request), None).seconds()
 
 
-def _failure(objective: Objective, fit: Trial, slopes: Floats) -> str | None:
-    """Why this is no fit, if it is not. The solver's word is not taken: it also stops on a plateau."""
-    from scipy.optimize import lsq_linear  # slow to import
-
-    if matches(objective, fit, 2.0):
-        return None
-    box, misses = objective.parameters, fit.spreads - objective.quotes
-    miss = rms(misses)
-    if np.abs(slopes).max() < 1e-3 * miss:
-        return "No fit was found: the spreads do not move with the free parameters here. Free others."
-    if miss > _NO_FIT * rms(objective.quotes):
-        return (
-            f"No fit was found: the closest model misses the quotes by {miss:.3g} bp. "
-            "Check them, free more parameters, or add jumps."
-        )
-    nearby = np.maximum(box.lowest - fit.point, -0.02), np.minimum(box.highest - fit.point, 0.02)
-    within_reach = rms(lsq_linear(slopes, -misses, nearby, "bvls").fun)
-    if miss - within_reach > 0.05 + 0.02 * miss + 2 * rms(fit.errors):
-        return (
-            f"The search stopped {miss:.3g} bp from the quotes while it could still improve. "
-            "Post it again with these values as the guess, or with method.type monte_carlo."
-        )
-    return None
-
-
-def _doubts(objective: Objective, fit: Trial, slopes: Floats) -> Iterator[str]:
-    box, miss = objective.parameters, rms(fit.spreads - objective.quotes)
-    if _POOR_FIT * rms(objective.quotes) < miss <= _NO_FIT * rms(objective.quotes):
-        yield f"The model cannot follow the shape of the quotes closely: it misses them by {miss:.3g} bp."
-    names = np.array(box.names)
-    if (pinned := np.minimum(fit.point - box.lowest, box.highest - fit.point) < 1e-3).any():
-        yield f"The search ended at the edge of its range for {', '.join(names[pinned])}."
-    # The standard deviation of each coordinate, if each quote has an independent error.
-    _, strengths, directions = np.linalg.svd(slopes / np.hypot(_QUOTE_ERROR_BP, fit.errors)[:, np.newaxis])
-    strengths = np.pad(strengths, (0, len(names) - len(strengths)))
-    deviations = np.linalg.norm(directions / np.maximum(strengths, 1e-6)[:, np.newaxis], axis=0)
-    if (loose := deviations > _UNDETERMINED).any():
-        yield (
-            f"The quotes cannot determine {', '.join(names[loose])}: very different values fit them to "
-            f"within {_QUOTE_ERROR_BP:g} bp. Free fewer parameters, or add quotes."
-        )
+def _fitter(
+    request: SpreadsRequest, targets: Sequence[Target], threads: int | None
+) -> Bootstrap | ConstantFit:
+    if field := request.term_structure_field():
+        return Bootstrap(request, field, targets, threads)
+    return ConstantFit(request, targets, threads)

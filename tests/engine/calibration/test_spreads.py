@@ -186,3 +186,52 @@ def test_a_fault_names_its_field(quotes, free, field):
     with pytest.raises(ValidationError) as caught:
         fit(body("cds-kou"), [{"maturity": at, "spread_bp": bp} for at, bp in quotes], free)
     assert [error.field for error in field_errors(caught.value)] == [field]
+
+
+ZERO_CURVE = {
+    "type": "zero_curve",
+    "points": [{"maturity": 1, "rate": 0.03}, {"maturity": 10, "rate": 0.045}],
+}
+
+
+def five_tenors(spreads):
+    return [{"maturity": at, "spread_bp": each} for at, each in zip((1, 3, 5, 7, 10), spreads, strict=True)]
+
+
+@pytest.mark.parametrize("spreads", [(750, 650, 550, 500, 450), (250, 360, 450, 490, 510)])
+def test_steep_curves_are_fitted_on_a_zero_curve_from_a_guess_in_another_valley(spreads):
+    guess = {"value": 150, "volatility": 0.3, "jumps": JUMPS | {"intensity": 1, "down_rate": 10}}
+    result = fit(body("cds-kou", firm=KOU | guess, rates=ZERO_CURVE), five_tenors(spreads), FOUR)
+    assert (result.converged, result.matched, result.method) == (True, False, "lattice")
+    assert result.rms_error_bp < 3
+    assert all(0 < each.spread_error_bp < 0.01 for each in result.residuals)
+
+
+def test_a_poor_fit_at_a_bound_has_not_converged():
+    """Even ruinous jumps are too rare for this quote, though they come within a quarter of it."""
+    terms = body("cds-kou", firm=KOU | {"volatility": 0.05, "jumps": JUMPS | {"intensity": 0.09}})
+    result = fit(terms, [{"maturity": 5, "spread_bp": 420}], ["firm.jumps.down_rate"])
+    assert 0.02 * 420 < result.rms_error_bp < 0.25 * 420
+    assert (result.converged, result.matched) == (False, False)
+    assert "edge of its range for firm.jumps.down_rate" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "truth", "covenant"),
+    [
+        ("firm.volatility", 0.31, {"type": "first_passage"}),
+        ("firm.payout", 0.045, {"type": "first_passage"}),
+        ("covenant.barrier", 62, {"type": "first_passage", "rolling_debt": True}),
+        ("covenant.barrier", 62, {"type": "parisian", "caution_time": 0.1, "rolling_debt": True}),
+    ],
+)
+def test_one_price_implies_one_parameter(name, truth, covenant):
+    def terms(**changes):
+        bond = {"type": "bond", "maturity": 5, "coupon_rate": 0.06}
+        return body("cds-black-cox", instrument=bond, covenant=dict(covenant), **changes)
+
+    price = engine.price(engine.PriceRequest(**terms(**{name.replace(".", "__"): truth}))).clean_price
+    result = fit(terms(), [{"clean_price": price}], [name])
+    assert result.matched
+    assert result.parameters[name] == pytest.approx(truth, rel=1e-4)
+    assert engine.price(result.request).clean_price == pytest.approx(price, abs=1e-3)
