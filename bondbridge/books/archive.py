@@ -7,7 +7,7 @@ import zlib
 from bondbridge.books.errors import BookError
 
 MAX_UNPACKED = 128 * 2**20
-"""The largest portfolio allowed, with 50 columns of positions, unpacks to about a third of this."""
+"""The most positions allowed, in ten columns, unpack to 7 MiB. This leaves room for far wider exports."""
 _MOST_MEMBERS = 10_000
 _BOUNDED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 """Under any other compression, zipfile unpacks a whole block however large it turns out to be."""

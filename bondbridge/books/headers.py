@@ -14,6 +14,8 @@ OwnColumns = Mapping[str, str]
 """The user's own mapping, from a header to a field. The field may have a unit, or be # for a remark."""
 
 _OWN_RANK = -1
+_WORDS = ("text", "word", "flag", "names")
+"""The kinds of column that no unit bears on."""
 _MOST_UNKNOWN = 50
 _NEARLY_THE_SAME = 0.88
 """As alike as two names of nine letters that differ in one."""
@@ -78,6 +80,22 @@ def match_header(names: list[str], row: int, layout: Layout, own: OwnColumns) ->
     )
 
 
+def units_row(header: Header, cells: list[str]) -> list[str] | None:
+    """If these cells are units that stand under the header, its names with each unit joined to them."""
+    under = {at: cells[at] for at in header.columns if at < len(cells) and cells[at]}
+    spellings = {at: units.spelling(cell) for at, cell in under.items()}
+    is_number = [squash(cell).isdigit() and squash(cell) != "000" for cell in under.values()]
+    given = {at for at, spelling in spellings.items() if spelling and header.columns[at].kind not in _WORDS}
+    if not given or any(is_number) or not all(map(units.is_unit, spellings.values())):
+        return None
+    return [
+        f"{name} ({under[at].strip('()[]')})"
+        if at in given and header.columns[at].unit is units.PLAIN
+        else name
+        for at, name in enumerate(header.names)
+    ]
+
+
 def _find(header: str, layout: Layout, own: OwnColumns) -> Named | None:
     target = own_target(header, own)
     if target is None:
@@ -111,7 +129,7 @@ def _choose(found: dict[int, Named], row: int) -> dict[int, Named]:
 
 def _unit(named: Named) -> units.Unit | None:
     column = named.column
-    if column.kind in ("text", "word", "flag", "names") or column.field.endswith("_".join(["", *named.unit])):
+    if column.kind in _WORDS or column.field.endswith("_".join(["", *named.unit])):
         return units.PLAIN
     return units.unit_for(column.measured(), named.unit)
 

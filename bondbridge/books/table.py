@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from bondbridge.books.cells import Cells, is_empty
 from bondbridge.books.columns import Column
 from bondbridge.books.errors import BookError, CellError
-from bondbridge.books.headers import Header, OwnColumns, match_header, own_target
+from bondbridge.books.headers import Header, OwnColumns, match_header, own_target, units_row
 from bondbridge.books.layout import Layout
 from bondbridge.books.numbers import number_readings
 from bondbridge.books.sheet import GridSheet, Record, Sheet
@@ -138,6 +138,13 @@ def _read(sheet: Sheet, layout: Layout, own: OwnColumns) -> Table:
         )
         raise BookError("", message)
     header = match_header(records[0].cells, records[0].number, layout, own)
+    if records[1:] and (names := units_row(header, records[1].cells)):
+        mapped = {
+            new: target
+            for old, new in zip(header.names, names, strict=True)
+            if (target := own_target(old, own)) is not None
+        }
+        header = match_header(names, records.pop(1).number, layout, mapped)
     rows, notes = _true_rows(records[1:], header, layout)
     if len(rows) > layout.most_rows or len(records) > most + 1:
         raise BookError("", f"There are more than {layout.most_rows:,} rows, which is the limit; split them")

@@ -14,8 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{5}")
-"""No Western word has so many accented letters in a row."""
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{5}|(?:[\x82\x83][\x40-\xf1]){3}")
+"""No Western word has so many accented letters in a row. The second form is Japanese kana in Shift JIS."""
 
 
 def decode(data: bytes) -> str:

@@ -20,8 +20,8 @@ def skipped_as(cells: Sequence[str], header: Header, keys: Sequence[str], *, at_
     `keys` are the fields that each true row has. `at_end` says that no true row comes after this one.
     """
     filled = {at: cell for at, cell in enumerate(cells) if not is_empty(cell)}
-    if not filled:
-        return "holds only dashes"
+    if not any(character.isalnum() for cell in filled.values() for character in cell):
+        return "holds only dashes or other marks"
     # The label is the row's first cell that is not a number.
     label = next((at for at, cell in filled.items() if not number_readings(cell.replace("%", ""))), None)
     is_totals = label is not None and _LABEL.fullmatch(filled[label][:_LONGEST_LABEL])

@@ -71,6 +71,10 @@ def words(text: str) -> list[str]:
     return _WORDS.findall(text)
 
 
+def spelling(unit: str) -> list[str]:
+    return [*symbols(unit), *words(unit.casefold())]
+
+
 def is_unit(spelling: Sequence[str]) -> bool:
     """Whether the words are a unit of any kind of column."""
     return any(unit_for(kind, spelling) is not None for kind in _BY_KIND)

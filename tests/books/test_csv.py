@@ -203,7 +203,8 @@ def test_a_file_that_is_no_book(data, words):
 
 
 @pytest.mark.parametrize(
-    "name", ["中国银行".encode("gbk"), "Газпром".encode("cp1251"), "éé".encode() + b"\xe9"]
+    "name",
+    ["中国银行".encode("gbk"), "Газпром".encode("cp1251"), "トヨタ".encode("cp932"), "éé".encode() + b"\xe9"],
 )
 def test_another_code_page_or_a_stray_byte_is_not_misread(name):
     with pytest.raises(BookError, match="Line 2 is not text"):

@@ -201,3 +201,11 @@ def test_a_list_with_a_piece_missing_or_too_many_shows_its_form(text):
 def test_a_unit_may_hold_the_delimiter():
     text = as_csv(grid(ROW | {"Instrument Coupon Rate (%, p.a.)": "5"}))
     assert read_book(text.encode("utf-8-sig")).rows[0].request.instrument.coupon_rate == 0.05
+
+
+def test_a_row_of_units_under_the_header_applies_to_its_columns():
+    row = ROW | {"firm.value": "0.1", "firm.debt": "0.08", "Vol": "25"}
+    given = {"instrument.maturity": "years", "firm.value": "USD k", "firm.debt": "($000)", "Vol": "%"}
+    own = {"Vol": "firm.volatility", "firm.volatility": "#"}
+    [read] = csv_book(dict.fromkeys(row, "-") | given, row, columns=own).rows
+    assert (read.number, read.request) == (3, request("merton"))

@@ -110,7 +110,7 @@ def issuers() -> Layout:
         subject="an issuer",
         columns=columns,
         aliases=_short_names(columns, "covenant.", _short_names(columns, "firm.", aliases)),
-        keys=("name", "firm.volatility"),
+        keys=("name", "covenant.type"),
         most_rows=MAX_ISSUERS,
         example="name,firm.value,firm.debt,firm.volatility,covenant.type,recovery.fixed",
     )
