@@ -14,11 +14,12 @@ from bondbridge.books.portfolio import portfolio_of
 from bondbridge.books.portfolio.roles import file_sheets
 from bondbridge.books.repeats import Location, repeated_keys
 from bondbridge.errors import MOST_ERRORS, InvalidError
+from bondbridge.pricing import validated
 from engine import PriceRequest
 from engine.terms.base import Terms
 from engine.terms.batch import MAX_ROWS, Book, Row, row_errors
 from engine.terms.errors import FieldError, field_errors
-from engine.terms.portfolio import CheckedPortfolio
+from engine.terms.portfolio import CheckedPortfolio, UncheckedPortfolio, check_issuer, check_position
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -56,6 +57,19 @@ def read_json_batch(data: bytes) -> Book:
             raise InvalidError([_repeated(location)])
         faults[location[1]].append(_repeated(location[2:]))
     return Book([_row(index + 1, entry, faults[index]) for index, entry in enumerate(batch.requests)])
+
+
+def read_json_portfolio(data: bytes) -> CheckedPortfolio:
+    """A field that is given twice spoils only its issuer or position."""
+    portfolio, repeats = _validate(UncheckedPortfolio, data)
+    faults = defaultdict(list)
+    for location in repeats:
+        if len(location) < 3 or location[0] not in ("issuers", "positions"):
+            raise InvalidError([_repeated(location)])
+        faults[location[:2]].append(_repeated(location[2:]))
+    issuers = [check_issuer(each, faults["issuers", at]) for at, each in enumerate(portfolio.issuers)]
+    positions = [check_position(each, faults["positions", at]) for at, each in enumerate(portfolio.positions)]
+    return validated(CheckedPortfolio, dict(portfolio) | {"issuers": issuers, "positions": positions})
 
 
 def is_json(name: str, data: bytes) -> bool:

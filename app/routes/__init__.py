@@ -1,6 +1,6 @@
 """The API's routes. They are matched in this order, so the busiest come first."""
 
-from app.routes import history, jobs, operations, pricing
+from app.routes import history, jobs, operations, pricing, template
 
 ROUTES = (
     pricing.price_closed_form,
@@ -15,6 +15,7 @@ ROUTES = (
     pricing.calibrate_equity,
     history.calibrate_equity_history,
     pricing.calibrate_spreads,
+    template.get_portfolio_template,
     operations.health,
     operations.ready,
     operations.metrics,

@@ -1,18 +1,17 @@
 """The routes that take requests."""
 
 import asyncio
-from functools import partial
 
 from pydantic_core import to_json
 from starlette.requests import Request
 from starlette.responses import Response
 
 import engine
-from app.inputs import BatchRequest, parse, read_json_batch
-from app.routes.messages import JSON, MAX_BATCH_BODY, json_response, media_type, read_body
+from app.inputs import BatchRequest, parse
+from app.routes.messages import json_response, read_body
 from app.routes.posting import job_route, post, post_job, post_task, queue_task
 from app.routes.route import Service, route
-from app.routes.uploads import BOOK_TYPES, BookQuery, book_from
+from app.routes.uploads import BookQuery, read_batch
 from engine.analytics.work import formula_is_instant
 from engine.terms.results import PriceResult
 from worker.batch import prepare
@@ -96,9 +95,7 @@ async def batch(service: Service, http: Request) -> Response:
     Takes JSON, or a CSV file or an .xlsx workbook with an `id` column and dotted field names as headers. Send
     a file under its own media type or as `application/octet-stream`. The job's result has `items`.
     """
-    data = await read_body(http, (JSON, *BOOK_TYPES), MAX_BATCH_BODY)
-    read = read_json_batch if media_type(http) == JSON else partial(book_from, http)
-    job = await asyncio.to_thread(lambda: prepare(read(data), service.settings.max_work))
+    job = await asyncio.to_thread(prepare, await read_batch(http), service.settings.max_work)
     return await post_job(service, http, job)
 
 

@@ -1,13 +1,14 @@
-"""Books and portfolios that are posted as files, and the query parameters that say how to read them."""
+"""Books and portfolios as they are posted: in JSON, or as files with a query on how to read them."""
 
+import asyncio
 import email.policy
 from email.parser import BytesParser
 
 from pydantic import Field
 from starlette.requests import Request
 
-from app.inputs import portfolio_from_files
-from app.routes.messages import CSV, FILE, XLSX, media_type
+from app.inputs import portfolio_from_files, read_json_batch, read_json_portfolio
+from app.routes.messages import CSV, FILE, JSON, MAX_BATCH_BODY, XLSX, media_type, read_body
 from bondbridge.books import BookError, read_book
 from bondbridge.books.headers import own_columns
 from bondbridge.books.portfolio.roles import role_of
@@ -16,9 +17,10 @@ from engine.terms.base import Date, Terms
 from engine.terms.batch import Book
 from engine.terms.portfolio import CheckedPortfolio
 
-FORM = "multipart/form-data"
-BOOK_TYPES = (CSV, XLSX, FILE)
-PORTFOLIO_TYPES = (*BOOK_TYPES, "application/zip", "application/x-zip-compressed", FORM)
+_FORM = "multipart/form-data"
+_BOOK_TYPES = (JSON, CSV, XLSX, FILE)
+_PORTFOLIO_TYPES = (*_BOOK_TYPES, "application/zip", "application/x-zip-compressed", _FORM)
+_REPEATED = ("column", "group_by")
 _MOST_FILES = 50
 
 
@@ -35,20 +37,36 @@ class PortfolioQuery(BookQuery):
     """With a file: a tag to add positions up by, in place of any that the file gives."""
 
 
-def book_from(http: Request, data: bytes) -> Book:
-    """Other query parameters are passed over, as they always have been."""
+async def read_batch(http: Request) -> Book:
+    """Unknown query parameters are passed over, as released clients may send some."""
+    data = await read_body(http, _BOOK_TYPES, MAX_BATCH_BODY)
+    if media_type(http) == JSON:
+        return await asyncio.to_thread(read_json_batch, data)
     query = validated(BookQuery, {"column": http.query_params.getlist("column")})
-    return read_book(data, own_columns(query.column or ()))
+    return await asyncio.to_thread(read_book, data, own_columns(query.column or ()))
 
 
-def portfolio_from(http: Request, data: bytes) -> CheckedPortfolio:
-    parameters = http.query_params
-    lists = {name: parameters.getlist(name) for name in ("column", "group_by") if name in parameters}
-    query = validated(PortfolioQuery, {**parameters, **lists})
-    files = _form_files(http.headers["content-type"], data) if media_type(http) == FORM else [("", data)]
-    return portfolio_from_files(
-        files, query.column or [], query.model_dump(exclude={"column"}, exclude_none=True)
-    )
+async def read_portfolio(http: Request, *own_parameters: str) -> CheckedPortfolio:
+    """A query parameter is refused unless it is one of `PortfolioQuery`'s, or one of the route's own."""
+    data = await read_body(http, _PORTFOLIO_TYPES, MAX_BATCH_BODY)
+    parameters = {
+        name: http.query_params.getlist(name) if name in _REPEATED else value
+        for name, value in http.query_params.items()
+        if name not in own_parameters
+    }
+    if media_type(http) != JSON:
+        return await asyncio.to_thread(_read_files, http, data, validated(PortfolioQuery, parameters))
+    if parameters:
+        raise BookError(
+            min(parameters), "Query parameters are for a file; with JSON, put the field in the body"
+        )
+    return await asyncio.to_thread(read_json_portfolio, data)
+
+
+def _read_files(http: Request, data: bytes, query: PortfolioQuery) -> CheckedPortfolio:
+    files = _form_files(http.headers["content-type"], data) if media_type(http) == _FORM else [("", data)]
+    options = query.model_dump(exclude={"column"}, exclude_none=True)
+    return portfolio_from_files(files, query.column or [], options)
 
 
 def _form_files(content_type: str, data: bytes) -> list[tuple[str, bytes]]:

@@ -15,7 +15,7 @@ from tests.jobs import formula, problem, simulated
 from tests.processes import Site, free_port, until
 
 PASSWORD, ENCODED = "hunter@two", "hunter%40two"
-OPEN = {"/health", "/ready", "/metrics"}
+OPEN = {"/health", "/portfolio/template.xlsx", "/ready", "/metrics"}
 
 
 @pytest.fixture(scope="module")

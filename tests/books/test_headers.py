@@ -149,6 +149,8 @@ def test_a_tenor_follows_the_calendar_when_there_is_a_valuation_date():
     swap = {"instrument.type": "cds", "instrument.maturity": "5Y"}
     dated, undated = book(DATED | swap, ROW | swap)
     assert (dated.request.maturity_date(), undated.request.years()) == (date(2031, 6, 20), 5)
+    [before_the_roll] = book(DATED | swap | {"valuation_date": "2026-03-16"})
+    assert before_the_roll.request.maturity_date() == date(2030, 12, 20)
 
 
 @pytest.mark.parametrize(
