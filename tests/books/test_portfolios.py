@@ -252,3 +252,22 @@ def test_the_example_workbook_is_what_its_script_makes():
     assert shipped == made
     assert [position.instrument.type for position in made.positions] == [row[2] for row in SHEETS[0].rows]
     assert ([len(issuer.quotes) for issuer in made.issuers], made.reading.notes) == ([4, 4, 4], [])
+
+
+def test_quotes_of_spreads_upfronts_and_bond_prices_share_a_sheet():
+    quotes = [
+        ["Issuer", "Maturity", "Spread (bp)", "Upfront (%)", "Price", "Coupon (%)"],
+        ["ACME", "1Y", 90, "", "", ""],
+        ["ACME", "3Y", "", -2.5, "", 5],
+        ["ACME", "2031-06-15", "", "", 97.5, 4.25],
+        ["ACME", "10Y", "-", "", "", ""],
+    ]
+    [issuer] = read(quotes=quotes).issuers
+    assert [quote.model_dump(mode="json", exclude_unset=True) for quote in issuer.quotes] == [
+        {"maturity": "1Y", "spread_bp": 90},
+        {"instrument": {"type": "cds", "maturity": "3Y", "coupon_rate": 0.05}, "upfront": -2.5},
+        {
+            "instrument": {"type": "bond", "maturity": "2031-06-15", "coupon_rate": 0.0425},
+            "clean_price": 97.5,
+        },
+    ]
