@@ -23,9 +23,10 @@ def price(
     """Prices a request. A simulation uses all cores unless `threads` is given, with the same result."""
     started = time.perf_counter()
     problem = resolve(request)
+    if request.market_price is None and request.firm.expected_return is None:
+        return quote(request, problem, solve([problem], threads, progress)[0], started)
     solve_next = one_by_one(threads, progress)
-    solution = solve_next(problem) if request.market_price else solve([problem], threads, progress)[0]
-    quoted = quote(request, problem, solution, started, solve_next)
+    quoted = quote(request, problem, solve_next(problem), started, solve_next)
     return with_real_world([quoted], request.firm, [problem], afterwards(threads, progress))[0]
 
 

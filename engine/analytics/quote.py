@@ -22,14 +22,14 @@ def quote(
     problem: Problem,
     solution: Solution,
     started: float,
-    solve: Callable[[Problem], Solution],
+    solve: Callable[[Problem], Solution] | None = None,
 ) -> BondResult | CdsResult:
-    """The result of a request's own problem. `solve` is called only if there is a market price to meet."""
+    """The result of a request's own problem. `solve` is needed only if there is a market price to meet."""
     priced, slips = result(problem, solution, started), unit_slips(request)
     if isinstance(priced, BondResult) and priced.call_boundary and request.maturity_date():
         priced = priced.model_copy(update={"call_boundary": _dated(priced.call_boundary, request)})
     bond, market_price = problem.contract, request.market_price
-    if market_price is None or not isinstance(bond, BondContract):
+    if market_price is None or solve is None or not isinstance(bond, BondContract):
         return priced.model_copy(update={"warnings": [*slips, *priced.warnings]}) if slips else priced
 
     warnings = [*slips, *priced.warnings]

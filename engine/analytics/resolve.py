@@ -7,14 +7,14 @@ from typing import assert_never
 from engine.contracts.resolve import contract_for
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
 from engine.model.default_rules.written_call import WrittenCall
-from engine.model.jumps import JumpLaw, Lognormal, compensator, jump_law
+from engine.model.jumps import Lognormal, compensator, jump_law
 from engine.model.process import Dynamics, Process
 from engine.model.rates import Curve, discount_curve
 from engine.model.recovery import Recovery
 from engine.solvers.problem import Problem
 from engine.terms import covenant as terms
 from engine.terms.errors import RequestError
-from engine.terms.firm import Firm
+from engine.terms.firm import Firm, FirmPeriod, Jumps
 from engine.terms.request import PriceRequest, reference_rate
 from engine.terms.times import to_years
 
@@ -48,34 +48,37 @@ def _process(request: PriceRequest, rates: Curve) -> Process:
     debt_growth = 0.0
     if isinstance(covenant, terms.BarrierCovenant) and covenant.rolling_debt:
         debt_growth = covenant.barrier_growth
-
-    def dynamics(end: float, volatility: float, jumps: JumpLaw | None) -> Dynamics:
-        drift = firm.log_drift
-        if drift is None:
-            drift = -firm.payout - 0.5 * volatility**2 - compensator(jumps)
-        return Dynamics(end, volatility, jumps, drift - debt_growth)
-
-    periods = tuple(dynamics(*period) for period in _periods(firm, request.valuation_date))
-    start = math.log(firm.value / firm.debt)
-    return Process(start, firm.debt, periods, rates, firm.log_drift is None, debt_growth)
+    if firm.term_structure:
+        periods = _periods(firm, firm.term_structure, request.valuation_date, debt_growth)
+    else:
+        periods = (_dynamics(firm, math.inf, firm.volatility, firm.jumps, debt_growth),)
+    start, earns_rate = math.log(firm.value / firm.debt), firm.log_drift is None
+    return Process(start, firm.debt, periods, rates, earns_rate, debt_growth)
 
 
-def _periods(firm: Firm, today: date | None) -> list[tuple[float, float, JumpLaw | None]]:
-    """The end, volatility and jumps of each period. Neighbours that are alike become one."""
-    if not firm.term_structure:
-        return [(math.inf, firm.volatility, jump_law(firm.jumps))]
-    entries = sorted(firm.term_structure, key=lambda entry: to_years(entry.maturity, today))
+def _periods(
+    firm: Firm, entries: list[FirmPeriod], today: date | None, debt_growth: float
+) -> tuple[Dynamics, ...]:
+    """Neighbouring periods that are alike become one."""
+    entries = sorted(entries, key=lambda entry: to_years(entry.maturity, today))
     ends = [*(to_years(entry.maturity, today) for entry in entries[:-1]), math.inf]
-    periods: list[tuple[float, float, JumpLaw | None]] = []
+    periods: list[Dynamics] = []
     for end, entry in zip(ends, entries, strict=True):
         jumps = firm.jumps
         if jumps and entry.intensity is not None:
             jumps = jumps.model_copy(update={"intensity": entry.intensity})
-        volatility, law = entry.volatility or firm.volatility, jump_law(jumps)
-        if periods and periods[-1][1:] == (volatility, law):
+        period = _dynamics(firm, end, entry.volatility or firm.volatility, jumps, debt_growth)
+        if periods and periods[-1]._replace(end=end) == period:
             periods.pop()
-        periods.append((end, volatility, law))
-    return periods
+        periods.append(period)
+    return tuple(periods)
+
+
+def _dynamics(firm: Firm, end: float, volatility: float, jumps: Jumps | None, debt_growth: float) -> Dynamics:
+    law, drift = jump_law(jumps), firm.log_drift
+    if drift is None:
+        drift = -firm.payout - 0.5 * volatility**2 - compensator(law)
+    return Dynamics(end, volatility, law, drift - debt_growth)
 
 
 def _recovery(recovery: terms.Recovery) -> Recovery:

@@ -1,6 +1,7 @@
 """The payments that an instrument promises."""
 
 import math
+from operator import add, mul
 from typing import NamedTuple, Self
 
 from engine.contracts.expectations import ROUNDING
@@ -50,14 +51,12 @@ class Cashflows(NamedTuple):
     @property
     def amounts(self) -> list[float]:
         """Each coupon with its principal."""
-        return [coupon + principal for coupon, principal in zip(self.coupons, self.principals, strict=True)]
+        return list(map(add, self.coupons, self.principals))
 
     def present_values(self, curve: Curve) -> list[float]:
         """Today's value of each payment, without default."""
-        payments = zip(self.coupons, self.principals, self.payment_times, strict=True)
-        return [
-            (coupon + principal) * math.exp(curve.log_discount(time)) for coupon, principal, time in payments
-        ]
+        discounts = map(math.exp, map(curve.log_discount, self.payment_times))
+        return list(map(mul, self.amounts, discounts))
 
     def accrual_lines(self) -> list[tuple[float, float]]:
         """For each period, (a, b) such that default at time t in it pays a + b · t."""
@@ -86,5 +85,7 @@ class Cashflows(NamedTuple):
         A sum over defaults that is weighted by exposure is the sum, over these, of the fall times the
         unweighted sum up to that period's end.
         """
+        if self.exposures.count(last := self.exposures[-1]) == len(self.exposures):
+            return [(len(self.exposures) - 1, last)]
         steps = zip(self.exposures, [*self.exposures[1:], 0.0], strict=True)
         return [(index, before - after) for index, (before, after) in enumerate(steps) if before != after]

@@ -25,6 +25,9 @@ from engine.terms.instrument import Bond, Cds
 from engine.terms.provisions import Call, Put
 from engine.terms.times import to_date
 
+_REMEMBERED = 256
+"""Bonds. Risk, calibration and a desk that follows the market all resolve one bond many times."""
+
 
 def contract_for(instrument: Bond | Cds, today: date | None, curve: Curve) -> BondContract | SwapContract:
     """The curve projects floating coupons, which then stay as they are under any other discounting."""
@@ -51,7 +54,9 @@ def _swap(cds: Cds, today: date | None) -> SwapContract:
 def _bond(bond: Bond, today: date | None, curve: Curve) -> BondContract:
     if bond.floating is None and bond.redemptions is None and bond.calls is None and bond.puts is None:
         end = bond.end(today)
-        return _plain_dated_bond(bond, today) if isinstance(end, date) else _plain_undated_bond(bond, end)
+        if isinstance(end, date):
+            return _plain_dated_bond(bond, today)
+        return _plain_undated_bond(end, bond.frequency, bond.coupon_rate, bond.face)
     schedule = _schedule(bond, today)
     if (floating := bond.floating) is None:
         return _scheduled_bond(bond, today, schedule, [bond.coupon_rate] * len(schedule.periods))
@@ -60,14 +65,15 @@ def _bond(bond: Bond, today: date | None, curve: Curve) -> BondContract:
     return _scheduled_bond(bond, today, schedule, rates)._replace(warnings=warnings)
 
 
-def _plain_undated_bond(bond: Bond, maturity: float) -> BondContract:
-    flows = level_cashflows(maturity, bond.frequency, bond.coupon_rate)
-    is_last_period = maturity <= 1 / bond.frequency + SAME_TIME
+@lru_cache(maxsize=_REMEMBERED)
+def _plain_undated_bond(maturity: float, frequency: int, coupon_rate: float, face: float) -> BondContract:
+    flows = level_cashflows(maturity, frequency, coupon_rate)
+    is_last_period = maturity <= 1 / frequency + SAME_TIME
     held = Workout(maturity, flows.quoted_times, flows.amounts, is_last_period)
-    return BondContract(flows, bond.face, bond.frequency, held)
+    return BondContract(flows, face, frequency, held)
 
 
-@lru_cache(maxsize=256)  # Risk and calibration resolve one bond many times.
+@lru_cache(maxsize=_REMEMBERED)
 def _plain_dated_bond(bond: Bond, today: date) -> BondContract:
     schedule = _schedule(bond, today)
     return _scheduled_bond(bond, today, schedule, [bond.coupon_rate] * len(schedule.periods))

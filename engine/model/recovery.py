@@ -5,6 +5,7 @@ integrate exactly.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 
@@ -23,6 +24,7 @@ class Recovery(NamedTuple):
     paid_at_maturity: bool
 
     @classmethod
+    @lru_cache(maxsize=64)  # A whole book has only a few recoveries.
     def linear(
         cls, fixed: float, proportional: float, *, floored: bool, capped: bool, paid_at_maturity: bool
     ) -> Self:

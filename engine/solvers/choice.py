@@ -32,8 +32,9 @@ def solvers_for(problems: Sequence[Problem]) -> Iterator[Solver]:
 
 
 def _candidates(problems: Sequence[Problem]) -> tuple[Solver, ...]:
-    if any(problem.contract.has_options for problem in problems):
-        return (GRID,)
+    for problem in problems:
+        if problem.contract.has_options:
+            return (GRID,)
     return _LATTICES if problems[0].method.type == "lattice" else _IN_ORDER
 
 

@@ -65,7 +65,10 @@ class Solver(Protocol):
         """A rough time on one core for so many such sets. Raises `RequestError` if it would give up."""
 
     def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
-        """Solves them so that their differences mean something. Raises `RequestError` if it gives up."""
+        """Solves problems that it did not refuse, so that their differences mean something.
+
+        Raises `RequestError` if it gives up.
+        """
 
 
 def options_refusal(problems: Sequence[Problem]) -> RequestError | None:

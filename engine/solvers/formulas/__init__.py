@@ -51,7 +51,7 @@ class Formulas:
     def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
         solutions = []
         for problem in problems:
-            solutions.append(self.solve_one(problem))
+            solutions.append(_solve(problem))
             progress(len(solutions) / len(problems))
         return solutions
 
@@ -59,23 +59,7 @@ class Formulas:
         """Solves one problem, or raises `NoFormulaError` with the reason."""
         if refusal := _refusal(problem):
             raise refusal
-        try:
-            expected, error = (
-                _first_passage(problem, problem.rule)
-                if isinstance(problem.rule, Barrier)
-                else at_maturity.solve(problem)
-            )
-        except AccuracyError:
-            error = math.inf
-        if error is None:
-            return Solution("closed_form", expected)
-        if not error <= _TOLERANCE:
-            raise NoFormulaError(
-                "firm.volatility",
-                "The transform cannot be inverted to 1e-7 of face here. The usual cause is a volatility that "
-                "is very small beside the drift or the jumps",
-            )
-        return vetted(problem, "transform", expected, error)
+        return _solve(problem)
 
     def is_instant(self, problem: Problem) -> bool:
         """Whether `solve_one` has at most a short sum to add, and no transform to invert."""
@@ -88,6 +72,26 @@ class Formulas:
 
 
 FORMULAS = Formulas()
+
+
+def _solve(problem: Problem) -> Solution:
+    """For a problem that was not refused."""
+    rule = problem.rule
+    try:
+        expected, error = (
+            _first_passage(problem, rule) if isinstance(rule, Barrier) else at_maturity.solve(problem)
+        )
+    except AccuracyError:
+        error = math.inf
+    if error is None:
+        return Solution("closed_form", expected)
+    if not error <= _TOLERANCE:
+        raise NoFormulaError(
+            "firm.volatility",
+            "The transform cannot be inverted to 1e-7 of face here. The usual cause is a volatility that is "
+            "very small beside the drift or the jumps",
+        )
+    return vetted(problem, "transform", expected, error)
 
 
 def _refusal(problem: Problem) -> NoFormulaError | None:

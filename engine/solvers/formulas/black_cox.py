@@ -13,17 +13,18 @@ Source: Black and Cox (1976).
 """
 
 import math
-from typing import NamedTuple
 
 from engine.model.recovery import Piece
 from engine.numerics.normal import ROOT_PI, erfcx, partial_moment
 from engine.solvers.formulas.passage import Approach
 
 
-class BlackCox(NamedTuple):
+class BlackCox:
     """The `Passage` of a Brownian motion."""
 
-    firm: Approach
+    def __init__(self, firm: Approach) -> None:
+        self.firm = firm
+        self._known: dict[tuple[float, float], tuple[float, float]] = {}
 
     def hits(self, rate: float) -> list[float]:
         return [self._moments(rate, time)[0] for time in self.firm.times]
@@ -53,6 +54,11 @@ class BlackCox(NamedTuple):
         """E[e^(−rate · τ); τ ≤ time] and E[τ · e^(−rate · τ); τ ≤ time]."""
         if time <= 0:
             return 0.0, 0.0
+        if (known := self._known.get((rate, time))) is None:
+            known = self._known[rate, time] = self._by_formula(rate, time)
+        return known
+
+    def _by_formula(self, rate: float, time: float) -> tuple[float, float]:
         y, drift, volatility = self.firm.distance, self.firm.drift, self.firm.volatility
         width = volatility * math.sqrt(2 * time)
         square = drift**2 + 2 * rate * volatility**2

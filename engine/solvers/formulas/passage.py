@@ -4,6 +4,7 @@ The firm is followed as y = ln(V / H(t)), so a growing barrier is a change of dr
 with probability P(τ ≤ t), and the last one also if the firm survives the barrier but ends below its debt.
 """
 
+from operator import mul
 from typing import NamedTuple, Protocol
 
 from engine.contracts.expectations import DefaultExpectations
@@ -69,28 +70,29 @@ def expectations(problem: Problem, firm: Approach, law: Passage) -> DefaultExpec
     rate, ramps = rates.short_rate(), firm.recovery.ramps()
 
     def recovered(rate: float, until: float) -> float:
-        return sum(law.recovered(ramp, rate, until) for ramp in ramps)
+        return sum([law.recovered(ramp, rate, until) for ramp in ramps])
 
     hit, late = law.hits(0.0), _shortfall(firm, law)
     recovered_at_barrier = recovered(0.0, problem.maturity)
 
-    forgone = sum(value * chance for value, chance in zip(flows.present_values(rates), hit, strict=True))
+    forgone = sum(map(mul, flows.present_values(rates), hit))
     if flows.accrues_at_default:
         plain, timed = [0.0, *law.hits(rate)], [0.0, *law.timed_hits(rate)]
         for i, (level, slope) in enumerate(flows.accrual_lines()):
             forgone -= level * (plain[i + 1] - plain[i]) + slope * (timed[i + 1] - timed[i])
     forgone += flows.lost_at_maturity(rates) * discount * late.probability
 
-    steps, exposure = flows.exposure_steps(), flows.exposures[-1]
-    if problem.recovery.paid_at_maturity:
-        exposed = sum(fall * hit[i] for i, fall in steps)
-        regained = sum(fall * recovered(0.0, flows.times[i]) for i, fall in steps)
+    # Whatever is paid at maturity is added up without discounting, and then discounted as a whole.
+    is_deferred, exposure = problem.recovery.paid_at_maturity, flows.exposures[-1]
+    decay = 0.0 if is_deferred else rate
+    paid_hit, exposed, regained = law.hits(decay), 0.0, 0.0
+    for period, fall in flows.exposure_steps():
+        exposed += fall * paid_hit[period]
+        regained += fall * recovered(decay, flows.times[period])
+    if is_deferred:
         default_value = discount * (exposed + exposure * late.probability)
         recovery_value = discount * (regained + exposure * late.recovery)
     else:
-        discounted_hit = law.hits(rate)
-        exposed = sum(fall * discounted_hit[i] for i, fall in steps)
-        regained = sum(fall * recovered(rate, flows.times[i]) for i, fall in steps)
         default_value = exposed + exposure * discount * late.probability
         recovery_value = regained + exposure * discount * late.recovery
     return DefaultExpectations(

@@ -59,7 +59,8 @@ def by_quadrature(terms):
         return math.exp(-rate * (time if terms["recovery"].get("paid") != "at_maturity" else maturity))
 
     values = [
-        amount * math.exp(-rate * time) for time, amount in zip(flows.times, flows.amounts, strict=True)
+        amount * math.exp(-rate * time)
+        for time, amount in zip(flows.payment_times, flows.amounts, strict=True)
     ]
     lines = flows.accrual_lines()
     return [
