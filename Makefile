@@ -20,6 +20,7 @@ test-image: .venv/dev  ## Build the Dockerfile and price a job in it; BUILDER=do
 bench: .venv/dev  ## Every speed figure of docs/performance.md; run it on an idle machine
 	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.formulas
+	$(BIN)/python -m benchmarks.grid
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.service
 

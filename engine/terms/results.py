@@ -87,7 +87,7 @@ class _Priced(Computed):
     paths: int | None = None
     """Paths simulated. The grid reports 0."""
     seed: int | None = None
-    """Seed of the simulation."""
+    """Seed of the simulation. The grid reports 0."""
     real_world_default_probability: float | None = None
     """Probability of default by maturity if the assets earn `firm.expected_return`. Null without one."""
     real_world_default_probability_error: float | None = None

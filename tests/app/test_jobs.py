@@ -59,7 +59,7 @@ def test_closed_form_says_why_not_and_where_to_go(server):
 def test_every_spelling_of_a_request_has_one_id(server):
     plain = body("black-cox")
     spelled = {
-        "method": {"type": "auto", "paths": 1e6, "seed": 0},
+        "method": {"type": "auto", "paths": None, "seed": 0},
         "rates": {"rate": 0.05, "type": "flat"},
         "recovery": {"proportional": 0.6, "fixed": -0.0, "paid": "at_default"},
         "covenant": {"barrier": 80.0, "barrier_growth": 0.03, "type": "first_passage"},
@@ -67,6 +67,10 @@ def test_every_spelling_of_a_request_has_one_id(server):
         "instrument": {"type": "bond", "maturity": 5.0, "face": 100, "coupon_rate": 0},
     }
     assert server.submit(spelled) == server.submit(plain)
+    simulated = {"type": "monte_carlo"}
+    assert server.submit(plain | {"method": simulated | {"paths": 1e6}}) == server.submit(
+        plain | {"method": simulated}
+    )
     assert server.submit(body("black-cox", firm__value=100.00000000001)) != server.submit(plain)
 
 

@@ -88,7 +88,8 @@ def test_a_target_not_met_within_the_cap_is_a_warning():
 
 def test_work_grows_with_paths_and_jumps_and_is_small_for_formulas():
     def seconds(**changes):
-        return estimated_seconds(request("zhou-first-passage-0.25", **changes))
+        simulated = {"method": {"type": "monte_carlo"}}
+        return estimated_seconds(request("zhou-first-passage-0.25", **simulated | changes))
 
     assert seconds(method={"paths": 10**8}) == pytest.approx(100 * seconds(), rel=0.01)
     assert seconds(firm__jumps__intensity=500) > 100 * seconds()
@@ -128,5 +129,6 @@ def test_a_short_maturity_does_not_slow_a_curve_under_vasicek_rates():
 
 def test_a_curve_whose_tables_would_fill_the_memory_is_refused():
     terms = body("black-cox", covenant__checks_per_year=3000, covenant__barrier_growth=0.05)
+    terms["method"] = {"type": "monte_carlo"}
     with pytest.raises(engine.RequestError, match=r"covenant\.barrier_growth"):
         estimated_seconds(engine.CurveRequest(**terms, maturities=[30 - n / 100 for n in range(200)]))
