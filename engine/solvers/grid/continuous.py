@@ -64,7 +64,7 @@ class Continuous:
         return state
 
     def _run(self, state: State, run: Run, motion: Motion) -> State:
-        stepper = self._operators.stepper(motion, self._live, run.step)
+        stepper = self._operators.stepper(motion, self._live, run.step, run.steps)
         alive, readings = stepper.free(state.alive, run.steps, self._sudden_columns(motion))
         sudden = (*state.sudden, _history(run, readings)) if self._absorbs else ()
         return state._replace(time=run.end, alive=alive, sudden=sudden)
@@ -82,7 +82,7 @@ class Continuous:
             known = due.projected(run.start, run.step, min(run.steps, math.ceil(caution / run.step) + 1))
             overdue += (due._replace(coefficients=due.coefficients @ self._overdue_columns),)
         columns = np.hstack([entering, self._sudden_columns(motion)])
-        stepper = self._operators.stepper(motion, self._live, run.step)
+        stepper = self._operators.stepper(motion, self._live, run.step, run.steps)
         alive, readings = stepper.delayed(state.alive, run.steps, columns, entering @ staying, caution, known)
 
         breaches = _history(run, readings[..., :count])

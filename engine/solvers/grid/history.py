@@ -52,7 +52,8 @@ class History(NamedTuple):
     def cuts(self, start: float, end: float, others: Floats) -> Floats:
         """Two times, and between them the starts of the steps and some other times, in order."""
         inner = np.concatenate([self.starts, others])
-        return np.unique(np.concatenate([[start, end], inner[(inner > start) & (inner < end)]]))
+        inner = inner[(inner > start) & (inner < end)]
+        return np.array(sorted({start, end, *inner.tolist()}))
 
     def at(self, times: Floats) -> Floats:
         """The values at rows of times. The times of one row lie in one step."""

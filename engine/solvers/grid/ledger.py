@@ -5,20 +5,19 @@ differences of those sums, so a whole curve costs little more than its longest p
 """
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.contracts.cashflows import SAME_TIME
-from engine.contracts.expectations import DefaultExpectations
 from engine.model.default_rules import Barrier
 from engine.numerics.arrays import Floats
 from engine.solvers.grid.history import History, Masses
 from engine.solvers.grid.landing import Kink, Landing, kinks
 from engine.solvers.grid.motion import debt_level, discounts, forward_curve
 from engine.solvers.grid.space import Space
-from engine.solvers.grid.state import State
+from engine.solvers.grid.state import State, Survivors
 from engine.solvers.problem import Problem
 
 
@@ -33,6 +32,36 @@ class _Sums(NamedTuple):
     discounted_recovery: Floats
 
 
+_FIRST_ROWS = np.arange(len(_Sums._fields))[:, None]
+_NEXT_RECOVERY = np.array([0, 0, 0, 2, 2])[:, None]
+"""Where a table has the sums for its first recovery, and how far on it has those for each further one."""
+
+
+class _Terms(NamedTuple):
+    """What each period promises."""
+
+    value: Floats
+    """Today's value of its payment."""
+    accrued: Floats
+    accruing: Floats
+    """A default at τ pays accrued + accruing · τ."""
+    at_default: Floats
+    """The exposure, if recovery is paid at default."""
+    at_maturity: Floats
+    """Otherwise, the exposure discounted from maturity."""
+
+
+def _terms(problem: Problem) -> list[Sequence[float]]:
+    """The `_Terms` of one problem."""
+    flows, nothing = problem.flows, [0.0] * len(problem.flows.times)
+    at_default, at_maturity = flows.exposures, nothing
+    if problem.recovery.paid_at_maturity:
+        discount = problem.final_discount()
+        at_default, at_maturity = nothing, [discount * exposure for exposure in flows.exposures]
+    accrual = zip(*flows.accrual_lines(), strict=True) if flows.accrues_at_default else (nothing, nothing)
+    return [flows.present_values(problem.process.rates), *accrual, at_default, at_maturity]
+
+
 class Ledger:
     """The periods of some problems, one after another. The problems share their rates and their rule."""
 
@@ -45,55 +74,44 @@ class Ledger:
         self.recoveries: list[tuple[Kink, ...]] = [kinks(recovery) for recovery in numbers]
         self._owners = [numbers[problem.recovery] for problem in problems]
 
-        rows: list[list[float]] = [[] for _ in range(7)]
-        for problem in problems:
-            flows = problem.flows
-            levels, slopes = zip(*flows.accrual_lines(), strict=True)
-            lists = (flows.times, flows.payment_times, flows.coupons, flows.principals, flows.exposures)
-            for row, values in zip(rows, (*lists, levels, slopes), strict=True):
-                row += values
-        times, paid, coupons, principals, exposures, self._accrued, self._accruing = np.array(rows)
+        ends = {time for problem in problems for time in (*problem.flows.times, problem.maturity / 2)}
+        self.times: Floats = np.array(sorted(ends))
+        places = {time: place for place, time in enumerate(self.times.tolist(), 1)}
+        self._halfway = np.array([places[problem.maturity / 2] for problem in problems])
         counts = [len(problem.flows.times) for problem in problems]
-        ends = np.array([0, *accumulate(counts)])
-        self._firsts, self._lasts = ends[:-1], ends[1:] - 1
+        self._firsts = np.array([0, *accumulate(counts[:-1])])
+        self._lasts = self._firsts + counts - 1
+        self._final_discounts = np.array([problem.final_discount() for problem in problems])
 
-        halfway = times[self._lasts] / 2
-        self.times: Floats = np.unique(np.concatenate([times, halfway]))
-        self._halfway = self.times.searchsorted(halfway) + 1
-        self._after = np.asarray(self.times.searchsorted(times)) + 1
-        self._before = np.concatenate([[0], self._after[:-1]])
-        self._before[self._firsts] = 0
-        self._rows = np.repeat(
-            [(0, 1, 2, 3 + 2 * owner, 4 + 2 * owner) for owner in self._owners], counts, axis=0
-        ).T
-
-        self._values = (coupons + principals) * discounts(self._curve, paid)
-        self._final_discounts = discounts(self._curve, times[self._lasts])
-        is_deferred = np.array([problem.recovery.paid_at_maturity for problem in problems])
-        self._at_maturity = exposures * np.repeat(self._final_discounts * is_deferred, counts)
-        self._at_default = exposures * np.repeat(~is_deferred, counts)
+        # Each period reads five rows of the table, at its start and at its end.
+        cells = [
+            (before, after, owner)
+            for problem, owner in zip(problems, self._owners, strict=True)
+            for before, after in pairwise([0, *map(places.__getitem__, problem.flows.times)])
+        ]
+        self._before, self._after, owners = np.array(cells).T
+        self._rows = _FIRST_ROWS + _NEXT_RECOVERY * owners
+        self._terms = _Terms(*np.concatenate([_terms(problem) for problem in problems], axis=1))
 
     def read(self, state: State, space: Space, landing: Landing) -> Floats:
-        """A row for each problem: its `DefaultExpectations`, then the default probability halfway to
-        maturity."""
+        """For each problem, its `DefaultExpectations`, then the default probability at half its life."""
         table = self._table(state, landing)
         by_end = table[self._rows, self._after]
         changes = by_end - table[self._rows, self._before]
-        if state.survivors:
-            final = self._final(state, space)
+        if survivors := [
+            each for each in state.survivors if self._top(each) > max(each.low, space.mesh.edges[0])
+        ]:
+            final = self._final(survivors, space)
             changes[:, self._lasts] += final
             by_end[:, self._lasts] += final
         sums = _Sums(*changes)
-        terms = DefaultExpectations._make(
-            (
-                sums.probability,
-                sums.recovery,
-                self._values * by_end[0]
-                - self._accrued * sums.discount
-                - self._accruing * sums.timed_discount,
-                self._at_default * sums.discount + self._at_maturity * sums.probability,
-                self._at_default * sums.discounted_recovery + self._at_maturity * sums.recovery,
-            )
+        own = self._terms
+        terms = (
+            sums.probability,
+            sums.recovery,
+            own.value * by_end[0] - own.accrued * sums.discount - own.accruing * sums.timed_discount,
+            own.at_default * sums.discount + own.at_maturity * sums.probability,
+            own.at_default * sums.discounted_recovery + own.at_maturity * sums.recovery,
         )
         return np.concatenate([np.add.reduceat(terms, self._firsts, axis=1), table[:1, self._halfway]]).T
 
@@ -114,15 +132,16 @@ class Ledger:
         periods, count = self.times.searchsorted(times - SAME_TIME) + 1, len(self.times) + 2
         return np.array([np.bincount(periods, row, count) for row in rows], np.float64).cumsum(axis=1)
 
-    def _final(self, state: State, space: Space) -> Floats:
+    def _top(self, survivors: Survivors) -> float:
+        return max(survivors.high, debt_level(self._rule, survivors.maturity))
+
+    def _final(self, survivors: Sequence[Survivors], space: Space) -> Floats:
         """The `_Sums` of the defaults that the tests at each problem's maturity find."""
         final = np.zeros((2, len(self._problems)))
         maturities = np.array([problem.maturity for problem in self._problems])
-        for maturity, probabilities, low, high in state.survivors:
-            debt = debt_level(self._rule, maturity)
-            top, bottom = max(high, debt), space.mesh.edges[0]
-            if top <= max(low, bottom):
-                continue
+        for each in survivors:
+            maturity, probabilities, low, _ = each
+            debt, top = debt_level(self._rule, maturity), self._top(each)
             for index in np.flatnonzero(np.abs(maturities - maturity) <= SAME_TIME):
                 own = self.recoveries[self._owners[index]]
                 levels = [top, *(min(max(kink.x + debt, low), top) for kink in own), low]

@@ -10,7 +10,7 @@ from engine.solvers.grid.exponential import Exponential
 from engine.solvers.grid.motion import Motion
 from engine.solvers.grid.resolution import Resolution
 from engine.solvers.grid.space import Space
-from engine.solvers.grid.stepper import Stepper
+from engine.solvers.grid.stepper import Stepper, is_worth_inverting
 
 _KEPT_BYTES = 24 << 20
 """Enough for the usual mesh under some thirty sets of dynamics."""
@@ -29,10 +29,13 @@ class Operators:
     def generator(self, motion: Motion) -> Floats:
         return self._keep(motion, lambda: self.space.generator(motion))
 
-    def stepper(self, motion: Motion, nodes: slice, step: float) -> Stepper:
+    def stepper(self, motion: Motion, nodes: slice, step: float, count: int) -> Stepper:
+        inverted = is_worth_inverting(nodes.stop - nodes.start, count)
         return self._keep(
-            (Stepper, motion, nodes.start, nodes.stop, f"{step:.12e}"),
-            lambda: Stepper(self.generator(motion)[nodes, nodes], step, self.resolution.order),
+            (Stepper, motion, nodes.start, nodes.stop, f"{step:.12e}", inverted),
+            lambda: Stepper(
+                self.generator(motion)[nodes, nodes], step, self.resolution.order, inverted=inverted
+            ),
         )
 
     def exponential(self, motion: Motion, nodes: slice, span: float) -> Exponential:

@@ -5,10 +5,10 @@ On a step of length h, p is a polynomial with Legendre coefficients cₖ, which 
     Σₖ Dₗₖ cₖ − h cₗ G = (2l + 1)(−1)ˡ p(start) − h qₗ
 
 With n coefficients the end of a step has order 2n − 1 and stiff modes are damped, as in Radau's methods. The
-eigenvalues of D come in conjugate pairs, so n/2 complex inverses of the size of G solve the whole system.
+eigenvalues of D come in conjugate pairs, so the system splits into n/2 complex ones of the size of G.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,17 +20,20 @@ from engine.numerics.progress import pulse
 _TINY = 1e-80
 """Added to every entry, as products of the entries far from the diagonal would underflow, which is slow."""
 _STEPS_A_PULSE = 256
+_ENTRIES_A_STEP = 300
+"""Inverting a matrix pays, against solving with its factors, from one step for this many of its entries."""
+_ROWS_A_SQUARING = 8
+"""Squaring a matrix costs about as much as a separate product for one in so many of its rows."""
 
 
 class _Scheme(NamedTuple):
-    """D = V Λ V⁻¹, for one of each pair of eigenvalues. A complex row is held as two real ones."""
+    """D = V Λ V⁻¹, for one of each pair of eigenvalues."""
 
     poles: Complexes
-    from_start: Floats
-    from_forcing: Floats
-    to_coefficients: Floats
-    unforced: Floats
-    """The weights of the inverses' real and imaginary parts in each coefficient, where q is zero."""
+    from_start: Complexes
+    from_forcing: Complexes
+    outputs: Complexes
+    """The real part of this times the solutions is the coefficients, and then the step's end."""
 
 
 @cache
@@ -39,13 +42,8 @@ def _scheme(order: int) -> _Scheme:
     matrix = (2 * rows + 1) * np.where(columns <= rows, (-1.0) ** (rows + columns), 1.0)
     values, vectors = np.linalg.eig(matrix)
     upper = values.imag > 0
-    inverse, vectors = np.linalg.inv(vectors)[upper], 2 * vectors[:, upper]
-    forcing = np.stack([inverse.real, inverse.imag], axis=1).reshape(order, order)
-    start = forcing @ matrix[:, :1]
-    # The real part of v · (a + ib)(c + id) is Re v · (ac − bd) − Im v · (ad + bc).
-    back = np.stack([vectors.real, -vectors.imag, -vectors.imag, -vectors.real], axis=2)
-    unforced = np.einsum("ljab,ja->ljb", back.reshape(order, -1, 2, 2), start.reshape(-1, 2))
-    return _Scheme(values[upper], start, forcing, back.reshape(order, -1), unforced.reshape(order, order))
+    inverse, outputs = np.linalg.inv(vectors)[upper], 2 * vectors[:, upper]
+    return _Scheme(values[upper], inverse @ matrix[:, :1], inverse, np.vstack([outputs, outputs.sum(axis=0)]))
 
 
 class Steps(NamedTuple):
@@ -56,38 +54,52 @@ class Steps(NamedTuple):
     """The coefficients of p times the columns asked for, with axes (step, Legendre polynomial, column)."""
 
 
+def is_worth_inverting(size: int, steps: int) -> bool:
+    return _ENTRIES_A_STEP * steps > size**2
+
+
 class Stepper:
     """Steps of one length under one generator, with an even number of coefficients."""
 
-    def __init__(self, generator: Floats, step: float, order: int) -> None:
-        from scipy.linalg.lapack import zgetrf, zgetri  # slow to import, and formulas do without
+    def __init__(self, generator: Floats, step: float, order: int, *, inverted: bool) -> None:
+        from scipy.linalg import lapack  # slow to import, and formulas do without
 
-        self._scheme, self._step, self._order = _scheme(order), step, order
+        self._scheme, self._step, self._order, self._lapack = _scheme(order), step, order, lapack
         size = len(generator)
-        self._inverses = np.empty((order // 2, 2, size, size))
-        self.nbytes = self._inverses.nbytes
-        scaled = (_TINY - step * generator).astype(np.complex128)
-        for pole, parts in zip(self._scheme.poles, self._inverses, strict=True):
-            matrix = scaled.copy()
-            matrix.ravel()[:: size + 1] += pole
-            factors, pivots, _ = zgetrf(matrix.T, overwrite_a=True)
-            inverse = zgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)[0].T
-            parts[0], parts[1] = inverse.real, inverse.imag
+        self._matrices = np.empty((order // 2, size, size), np.complex128)
+        self._matrices[:] = _TINY - step * generator
+        self._matrices.reshape(order // 2, -1)[:, :: size + 1] += self._scheme.poles[:, None]
+        # LAPACK sees each matrix transposed, which turns its columns into our rows. It works in place.
+        self._factors = [lapack.zgetrf(matrix.T, overwrite_a=True)[:2] for matrix in self._matrices]
+        self._is_inverted, self.nbytes = inverted, self._matrices.nbytes
+        if inverted:
+            for factors, pivots in self._factors:
+                lapack.zgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)
 
     def free(self, start: Floats, count: int, columns: Floats) -> Steps:
-        """Steps with q = 0. Each squaring of one step's matrix doubles the steps that are known."""
-        size, order = len(start), self._order
-        coefficients = (self._scheme.unforced @ self._inverses.reshape(order, -1)).reshape(order, size, size)
-        power = coefficients.sum(axis=0)
+        """Steps with q = 0."""
+        scheme, size = self._scheme, len(start)
+        if not self._is_inverted:
+            solved = np.empty((count, self._order + 1, size))
+            for now in solved:
+                now[:] = np.dot(scheme.outputs, self._solve(scheme.from_start * start)).real
+                start = now[-1]
+            return _read(solved, columns)
+
+        weights = scheme.outputs * scheme.from_start.T
+        power = np.dot(weights[-1], self._matrices.reshape(-1, size**2)).real.reshape(size, size).copy()
+        readings = np.dot(weights[:-1], (self._matrices @ columns).reshape(len(self._matrices), -1)).real
+        # Each squaring of one step's matrix doubles the number of steps that one product takes.
         states = np.empty((count + 1, size))
         states[0], known, stride = start, 1, 1
         while known <= count:
             new = min(stride, count + 1 - known)
             np.dot(states[known - stride : known - stride + new], power, out=states[known : known + new])
             known += new
-            if count - known > stride * size // 8:  # Otherwise the squaring costs more than it saves.
-                power, stride = power @ power, 2 * stride
-        return Steps(states[-1].copy(), (states[:-1] @ (coefficients @ columns)).swapaxes(0, 1))
+            if _ROWS_A_SQUARING * (count - known) > stride * size:
+                power, stride = np.dot(power, power), 2 * stride
+        readings = states[:-1] @ np.ascontiguousarray(readings).reshape(self._order, size, -1)
+        return Steps(states[-1].copy(), readings.swapaxes(0, 1))
 
     def delayed(
         self, start: Floats, count: int, columns: Floats, feedback: Floats, delay: float, known: Floats
@@ -96,35 +108,43 @@ class Stepper:
 
         `known` has the coefficients of the part of q that stems from before the first step.
         """
-        scheme, order, size, forced = self._scheme, self._order, len(start), feedback.shape[1]
+        scheme, order, forced = self._scheme, self._order, feedback.shape[1]
         lag = int(delay / self._step + 1e-9)
         from_forcing = -self._step * scheme.from_forcing
         from_past = from_forcing @ _shift(order, max(round(delay / self._step - lag, 12), 0.0))
         from_known = from_forcing @ known
-        inverses = self._inverses.swapaxes(1, 2).reshape(order // 2, size, 2 * size)
-        to_all = np.vstack([scheme.to_coefficients, scheme.to_coefficients.sum(axis=0)])
 
-        solved = np.empty((count, order + 1, size))
-        past = np.zeros(((count + 1) * order, forced))
-        sides, products = np.empty((order, size)), np.empty((2 * order, size))
-        head, paired = sides[:, :forced], sides.reshape(-1, 2, size)
-        paired_products, state = products.reshape(-1, 2, 2 * size), start[None]
-        for step in range(count):
+        solved = np.empty((count, order + 1, len(start)))
+        past = np.zeros(((count + 1) * order, forced), np.complex128)
+        for step, now in enumerate(solved):
             if not step % _STEPS_A_PULSE:
                 pulse()
-            np.dot(scheme.from_start, state, out=sides)
+            sides = scheme.from_start * start
             if step < len(known):
-                head += from_known[step]
+                sides[:, :forced] += from_known[step]
             if step >= lag:
-                head += np.dot(from_past, past[(step - lag) * order : (step - lag + 2) * order])
-            np.matmul(paired, inverses, out=paired_products)
-            now = np.dot(to_all, products, out=solved[step])
-            np.dot(now[:order], feedback, out=past[(step + 1) * order : (step + 2) * order])
-            state = now[order:]
-        readings = (solved.reshape(-1, size) @ columns).reshape(count, order + 1, -1)
-        return Steps(state[0].copy(), readings[:, :order])
+                sides[:, :forced] += np.dot(from_past, past[(step - lag) * order : (step - lag + 2) * order])
+            now[:] = np.dot(scheme.outputs, self._solve(sides)).real
+            past[(step + 1) * order : (step + 2) * order] = np.dot(now[:-1], feedback)
+            start = now[-1]
+        return _read(solved, columns)
+
+    def _solve(self, sides: Complexes) -> Complexes:
+        """Each row times the inverse of its own matrix. The rows may be overwritten."""
+        if self._is_inverted:
+            return (sides[:, None] @ self._matrices)[:, 0]
+        for (factors, pivots), side in zip(self._factors, sides, strict=True):
+            self._lapack.zgetrs(factors, pivots, side, overwrite_b=True)
+        return sides
 
 
+def _read(solved: Floats, columns: Floats) -> Steps:
+    count, rows, size = solved.shape
+    readings = np.dot(solved.reshape(-1, size), columns).reshape(count, rows, -1)
+    return Steps(solved[-1, -1].copy(), readings[:, :-1])
+
+
+@lru_cache(64)
 def _shift(order: int, fraction: float) -> Floats:
     """Takes the coefficients of two steps to those of a step that starts `fraction` before the second."""
     points, weights = composite(np.array([0.0, fraction, 1.0]), order)
