@@ -1,8 +1,8 @@
 """The grid beside a plain loop and the simulation, on one thread.
 
 Each of our times is a whole call: validating the request, both marches, the error estimate and the result.
-Nothing that depends on a request is kept between calls. The contenders of a row take turns, and each keeps its
-best time. Name sections to run only those: `python -m benchmarks.grid aims`.
+Nothing that depends on a request is kept between calls. The contenders of a row take turns, and each keeps
+its best time. Name sections to run only those: `python -m benchmarks.grid aims`.
 """
 
 import os

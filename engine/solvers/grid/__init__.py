@@ -56,7 +56,7 @@ _TRIAL_SECONDS = 0.5
 class GridSolver:
     """The `Solver` of first passage and Parisian covenants, under rates that are known in advance."""
 
-    bump_width = 0.005
+    bump_width = 0.002
 
     def refusal(self, problems: Sequence[Problem]) -> RequestError | None:
         for problem in problems:

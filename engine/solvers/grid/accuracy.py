@@ -21,6 +21,8 @@ _SPILL = 0.4
 any, the default probability halfway to maturity included."""
 _FLOOR = 3 * NEGLIGIBLE
 """For what both resolutions share: the two ends of the mesh, and rounding."""
+_FLOOR_SHARE = 2e-9
+"""The same, as a share of the default probability, for payments that fall inside a step of both."""
 _ROUNDING_A_JUMP = 5e-12
 """The jumps' integrals miss about this much of the probability, each time that the firm jumps."""
 _INDISTINCT = 2
@@ -29,10 +31,9 @@ _ROUGH = 100
 """One within this many has fewer than two sure digits, which earns a warning."""
 
 
-def _floor(problem: Problem) -> float:
-    return _FLOOR + _ROUNDING_A_JUMP * problem.maturity * max(
-        each.intensity for each in problem.process.periods
-    )
+def _floor(problem: Problem, expected: DefaultExpectations) -> float:
+    jumps = problem.maturity * max(each.intensity for each in problem.process.periods)
+    return _FLOOR + _FLOOR_SHARE * abs(expected.default_probability) + _ROUNDING_A_JUMP * jumps
 
 
 def defaulted(problem: Problem) -> Solution:
@@ -55,7 +56,7 @@ class Estimate:
         scales[:, 2:] = np.maximum(self._discounts, 1.0)[:, None]
         differences = fine - coarse
         self._largest: list[float] = np.abs(differences / scales).max(axis=1).tolist()
-        self._floors = [_floor(problem) for problem in problems]
+        self._floors = list(map(_floor, problems, self._expectations))
         spill = self._floors + _SPILL * np.maximum(self._largest, halfway)
         spills = spill[:, None, None] * scales[:, None] * np.eye(fine.shape[1])
         self._errors = [Uncertainty(rows) for rows in np.concatenate([differences[:, None], spills], axis=1)]

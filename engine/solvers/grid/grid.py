@@ -9,7 +9,7 @@ from engine.contracts.expectations import DefaultExpectations
 from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress, ignore
 from engine.solvers.grid import accuracy, refusals
-from engine.solvers.grid.cost import Cost, cost
+from engine.solvers.grid.cost import MOST_SECONDS, Cost, cost
 from engine.solvers.grid.exercise import OptionValuer
 from engine.solvers.grid.issuer import Issuer, issuers
 from engine.solvers.grid.march import March
@@ -25,6 +25,8 @@ from engine.solvers.problem import Problem
 _KEPT_MESHES = 3
 _USUAL_WORK = 2.0
 """The work of a solve against that of its second resolution: the first is cheaper, and a third is rare."""
+_MOST_REFINING = 3.0
+"""Refining may take this many times the usual work, or else the limit of one march, whichever is more."""
 
 
 class Grid:
@@ -46,18 +48,20 @@ class Grid:
         """What `expectations` and `march` use unless they are told otherwise. `solve` sets it."""
 
     def solve(self, problems: Sequence[Problem] | None = None, progress: Progress = ignore) -> list[Solution]:
-        """Refines until these problems, or the grid's own, are accurate. Raises `RequestError` if it
-        cannot."""
+        """Refines until these problems, or the grid's own, are accurate, or raises `RequestError`."""
         problems = self._problems if problems is None else problems
         marches = self._marches(problems)
-        self._check(marches)
+        usual = _USUAL_WORK * sum(each.seconds for each in self._check(marches))
+        allowance = max(MOST_SECONDS, _MOST_REFINING * usual)
         with one_thread:
             coarse, fine = self._passes(problems, marches, RESOLUTIONS[:2], progress)
             for resolution, finer in zip(RESOLUTIONS[1:], (*RESOLUTIONS[2:], None), strict=True):
                 self.resolution, estimate = resolution, accuracy.Estimate(problems, coarse, fine)
                 if estimate.has_prices() and estimate.has_spreads():
                     break
-                if not (finer and all(each.is_affordable() for each in self._costs(marches, finer))):
+                costs = self._costs(marches, finer) if finer else []
+                allowance -= sum(each.seconds for each in costs)
+                if not finer or allowance < 0 or not all(each.is_affordable() for each in costs):
                     break
                 coarse, (fine,) = fine, self._passes(problems, marches, [finer], ignore)
         if not estimate.has_prices():

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import Barrier
+from engine.solvers.grid.landing import kinks
 from engine.solvers.grid.ledger import Ledger
 from engine.solvers.grid.motion import Firm, height, stretches
 from engine.solvers.grid.timeline import Timeline
@@ -22,8 +23,15 @@ class Issuer:
         self.rule = rule
         maturities = sorted({problem.maturity for problem in problems})
         self.horizon = maturities[-1]
+        levels = rule.level_at(0.0), rule.level_at(self.horizon)
+        heights = sorted({kink.x - level for kink in kinks(problems[0].recovery) for level in levels})
         self.firm = Firm(
-            height(self.process, rule), stretches(self.process, rule, 0.0, self.horizon), rule, maturities
+            height(self.process, rule),
+            stretches(self.process, rule, 0.0, self.horizon),
+            rule,
+            maturities,
+            min(problem.flows.times[0] for problem in problems),
+            [each for each in heights if each < 0],
         )
 
     @cached_property

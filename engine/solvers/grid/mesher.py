@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from engine.contracts.cashflows import SAME_TIME
 from engine.numerics.arrays import Floats
 from engine.solvers.grid import extent
 from engine.solvers.grid.layout import SLIVER, Layout
@@ -35,6 +36,10 @@ _CURE_DEVIATIONS = 2.5
 """A firm this far below the barrier seldom diffuses back in time."""
 _FRONTS = 1.2
 """The width on the path of a front that drift carries away from a level, in deviations of that front."""
+_ON_CHECK = 1e-4
+"""A maturity less than this share of an interval after a check is as good as on it."""
+_LAST_CHECK = 4.0
+"""The time from the last check to maturity comes only once, so it counts as this many times as long."""
 _WIDEST = 1.0
 """Recovery follows e^y, so it sets this width where nothing else does."""
 _OFFSETS = np.concatenate([-(1.5 ** np.arange(-3, 48)), [0.0], 1.5 ** np.arange(-3, 48)])
@@ -60,9 +65,11 @@ def layout(firms: Sequence[Firm], extra_edges: Iterable[float] = (), extra_width
     span = extent.span(firms, [*bends, *extra], extra, usual)
 
     bends = {level: width for level, width in bends.items() if span.low <= level < span.high}
-    echoes = {level - size: _ECHOES * width for level, width in watched.items() for size in jumps.sharp}
+    echoes = {level - size: _ECHOES * width for level, width in bends.items() for size in jumps.sharp}
     echoes = {echo: width for echo, width in echoes.items() if span.low < echo < span.high}
-    widths = ({start: _WIDEST} if start < 0 else {}) | echoes | bends
+    # A kink that stands still has an edge. One that moves reads the density inside elements, which errs more.
+    moving = {kink: _ECHOES * usual for kink in firms[0].kinks if firms[0].rule.growth and kink > span.low}
+    widths = ({start: _WIDEST} if start < 0 else {}) | moving | echoes | bends
     widest = span.high - span.low
     widths |= {edge: min(extra_width, widths.get(edge, widest), widest) for edge in extra if edge > span.low}
     samples, counts = _counts(widths, list(bends), lengths, span)
@@ -77,7 +84,9 @@ def layout(firms: Sequence[Firm], extra_edges: Iterable[float] = (), extra_width
         return sorted(edges)
 
     levels = with_edges(list({span.low, 0.0, span.high}), [*bends, *extra], SLIVER / 10)
-    levels = with_edges(levels, echoes, 10 * SLIVER)
+    levels = with_edges(
+        levels, [*echoes, *(kink for kink in firms[0].kinks if kink not in moving)], 10 * SLIVER
+    )
     return Layout(levels, with_edges(levels, [start], SLIVER), samples, counts, lengths.front_time)
 
 
@@ -86,13 +95,23 @@ def _watched(firms: Sequence[Firm], lengths: Scales, usual: float, absorbing: fl
     rule = firms[0].rule
     if not rule.checks_per_year and not rule.liquidation_depth:
         return {0.0: absorbing}
-    brief = (
-        1 / rule.checks_per_year if rule.checks_per_year else min(each.rule.caution_time for each in firms)
-    )
+    brief = min(map(_briefest, firms))
     widths = {0.0: min(usual, _DEVIATIONS * lengths.least_volatility * math.sqrt(brief))}
     if 0 < rule.liquidation_depth < math.inf:
         widths[-rule.liquidation_depth] = widths[0.0] if rule.checks_per_year else absorbing
     return widths
+
+
+def _briefest(firm: Firm) -> float:
+    """The shortest time over which the firm diffuses after the barrier has cut into its probabilities."""
+    per_year = firm.rule.checks_per_year
+    if not per_year:
+        return firm.rule.caution_time
+    tested = firm.maturities if firm.rule.tests_maturity else ()
+    late = min(
+        (share for each in tested if (share := (each + SAME_TIME) * per_year % 1) > _ON_CHECK), default=1.0
+    )
+    return min(max(_LAST_CHECK * late, 1 / _LAST_CHECK**2), 1.0) / per_year
 
 
 def _with_debts(widths: _Widths, firms: Sequence[Firm], usual: float) -> _Widths:

@@ -3,6 +3,7 @@
 The grid follows y = ln(V / H), the firm's height above its barrier, so that the barrier stands still at 0.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -44,6 +45,9 @@ class Firm(NamedTuple):
     stretches: Sequence[Stretch]
     rule: Barrier
     maturities: Sequence[float]
+    first_payment: float = math.inf
+    kinks: Sequence[float] = ()
+    """The heights below the barrier at which its first recovery has a kink, today and at maturity."""
 
 
 def debt_level(rule: Barrier, maturity: float) -> float:

@@ -23,7 +23,7 @@ class Resolution(NamedTuple):
 
 
 RESOLUTIONS = (
-    Resolution(degree=6, fineness=1.0, order=4, pace=4, cuts=1, mesh_degree=8),
+    Resolution(degree=6, fineness=1.0, order=4, pace=3, cuts=1, mesh_degree=8),
     Resolution(degree=8, fineness=1.0, order=6, pace=4, cuts=1, mesh_degree=8),
     Resolution(degree=10, fineness=1.3, order=6, pace=8, cuts=2, mesh_degree=10),
     Resolution(degree=10, fineness=2.2, order=6, pace=16, cuts=4, mesh_degree=10),

@@ -10,6 +10,10 @@ import numpy as np
 from engine.numerics.distributions import Atoms
 from engine.solvers.grid.motion import Firm
 
+_COUPONS = 2.0
+"""A coupon is a small part of a price, so it needs elements only this many times its own deviation."""
+_APPROACH = 0.3
+"""Before the deviation reaches this share of the firm's height, default is too rare to cost a coupon."""
 _HEAVY_ATOM = 0.02
 """A jump size that is expected this often in the horizon leaves a kink that is worth an edge."""
 _MOST_ATOMS = 6
@@ -27,7 +31,7 @@ class Front(NamedTuple):
 
 class Scales(NamedTuple):
     deviation: float
-    """Of the diffusion, up to the first maturity or while a later volatility lasts."""
+    """Of the diffusion, up to the first payment that matters, or while a later volatility lasts."""
     least_volatility: float
     most_volatility: float
     layer: float
@@ -60,7 +64,9 @@ def scales(firms: Sequence[Firm]) -> Scales:
                 )
                 front_time = min(front_time, volatility / speed)
         later = (volatility * math.sqrt(max(lasts, first)) for volatility, lasts in durations.items())
-        deviation = min(deviation, math.sqrt(variance), *later)
+        soonest = firm.stretches[0].motion.volatility * math.sqrt(firm.first_payment)
+        early = max(_COUPONS * soonest, _APPROACH * abs(firm.height))
+        deviation = min(deviation, math.sqrt(variance), early, *later)
         volatilities += durations
     return Scales(deviation, min(volatilities), max(volatilities), layer, fronts, front_time)
 

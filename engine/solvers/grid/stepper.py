@@ -43,7 +43,9 @@ def _scheme(order: int) -> _Scheme:
     values, vectors = np.linalg.eig(matrix)
     upper = values.imag > 0
     inverse, outputs = np.linalg.inv(vectors)[upper], 2 * vectors[:, upper]
-    return _Scheme(values[upper], inverse @ matrix[:, :1], inverse, np.vstack([outputs, outputs.sum(axis=0)]))
+    return _Scheme(
+        values[upper], np.dot(inverse, matrix[:, :1]), inverse, np.vstack([outputs, outputs.sum(axis=0)])
+    )
 
 
 class Steps(NamedTuple):

@@ -1,0 +1,83 @@
+"""The grid's matrices against SciPy's quadrature and exponential."""
+
+import numpy as np
+import pytest
+from scipy import integrate, linalg, special
+
+from engine.numerics.distributions import Atoms, Exponentials, Normal
+from engine.solvers.grid.exponential import Exponential
+from engine.solvers.grid.overlaps import overlaps
+from engine.solvers.grid.stepper import Stepper
+
+EDGES = np.array([-1.0, -0.1, 0.0, 0.02, 0.5])
+MODES = 5
+
+
+def shifted(row, column, size):
+    """∫ ψ(y) ψ(y + size) dy for two of the elements' Legendre polynomials."""
+    (source, i), (target, j) = divmod(row, MODES), divmod(column, MODES)
+    (a, b), (c, d) = EDGES[source : source + 2], EDGES[target : target + 2]
+
+    def product(y):
+        left = special.eval_legendre(i, 2 * (y - a) / (b - a) - 1)
+        return left * special.eval_legendre(j, 2 * (y + size - c) / (d - c) - 1)
+
+    low, high = max(a, c - size), min(b, d - size)
+    return integrate.fixed_quad(product, low, high, n=MODES)[0] if low < high else 0.0
+
+
+def normal(mean, deviation):
+    return lambda z: np.exp(-0.5 * ((z - mean) / deviation) ** 2) / (deviation * np.sqrt(2 * np.pi))
+
+
+PAIRS = [(0, 0), (4, 3), (2, 7), (8, 1), (11, 6), (13, 14), (16, 4), (15, 10), (6, 19)]
+
+
+@pytest.mark.parametrize(
+    ("shape", "density"),
+    [
+        (Normal(-0.1, 0.4), normal(-0.1, 0.4)),
+        (Normal(-0.09, 0.004), normal(-0.09, 0.004)),
+        (Exponentials(0.3, 90, 2), lambda z: 27 * np.exp(-90 * z) if z > 0 else 1.4 * np.exp(2 * z)),
+    ],
+    ids=["wide normal", "narrow normal", "exponentials"],
+)
+def test_overlaps_of_a_density(shape, density):
+    matrix = overlaps(EDGES, MODES, shape)
+    breaks = np.unique([*np.subtract.outer(EDGES, EDGES).ravel(), -0.09, -0.06, -0.13])
+    for pair in PAIRS:
+        exact = integrate.quad(
+            lambda z, at: density(z) * shifted(*at, z), -1.6, 1.6, (pair,), points=breaks, epsabs=1e-13
+        )
+        assert matrix[pair] == pytest.approx(exact[0], abs=1e-12)
+
+
+@pytest.mark.parametrize("count", [3, 300])
+def test_overlaps_of_listed_sizes(count):
+    sizes = np.append(np.random.default_rng(0).normal(0, 0.3, count - 2), [0.0, -0.1])
+    matrix = overlaps(EDGES, MODES, Atoms(sizes, np.full(count, 1 / count)))
+    for pair in PAIRS:
+        assert matrix[pair] == pytest.approx(np.mean([shifted(*pair, size) for size in sizes]), abs=1e-13)
+
+
+def stiff_generator():
+    rates = np.geomspace(0.1, 1e4, 12)[:, None] * np.random.default_rng(0).random((12, 12))
+    return rates - np.diag(rates.sum(axis=1) + 0.3)
+
+
+def test_each_row_goes_its_own_distance():
+    generator, times = stiff_generator(), np.array([0, 0.01, 0.1234, 0.5])
+    rows = Exponential(generator, 0.5).advance(np.eye(12)[:4], times)
+    for index, time in enumerate(times):
+        assert rows[index] == pytest.approx(linalg.expm(time * generator)[index], abs=1e-10)
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_steps_meet_the_exponential_and_its_integral(inverted):
+    generator, start = stiff_generator(), np.eye(12)[3]
+    end, readings = Stepper(generator, 0.05, 6, inverted=inverted).free(start, 21, np.eye(12))
+    exact = start @ linalg.expm(1.05 * generator)
+    assert end == pytest.approx(exact, abs=1e-10)
+    assert 0.05 * readings[:, 0].sum(axis=0) == pytest.approx(
+        (exact - start) @ linalg.inv(generator), abs=1e-10
+    )
