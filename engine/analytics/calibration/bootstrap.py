@@ -8,8 +8,9 @@ is then priced as a posted request would be. Any residual that is left, as when 
 paths, is taken off the quotes for a further sweep (defect correction).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from engine.analytics.calibration.marches import Marches
 from engine.analytics.calibration.periods import Periods
@@ -24,9 +25,7 @@ from engine.terms.calibration import PeriodField, SpreadsRequest, UnmetQuote
 from engine.terms.errors import RequestError
 
 _ROUGH_SHARE = 1e-3
-"""Of each quote, in the first sweep. Two Newton steps take it from there to `_EXACT_BP`."""
-_EXACT_BP = 2e-5
-"""Two fits whose quotes differ by 1 bp then give that difference to four digits."""
+"""Of each quote, in the first sweep. Two Newton steps then make it exact."""
 _LEFT_BP, _LEFT_ERRORS = MATCH_BP / 5, 0.5
 """A residual within this many basis points, or standard errors, is not worth a further sweep."""
 _MOST_CORRECTIONS = 3
@@ -36,7 +35,16 @@ _USUAL_SOLVES = 12
 """If marches price the trials, they cost about as much as pricing every quote this many times."""
 
 
+class _Sweep(NamedTuple):
+    marches: Marches
+    values: tuple[float, ...]
+    """Up to the first quote that is not met."""
+    unmet: UnmetQuote | None
+
+
 class Bootstrap:
+    """Each sweep starts from the roots of the last, and the first from the request's term structure."""
+
     def __init__(
         self,
         request: SpreadsRequest,
@@ -66,55 +74,66 @@ class Bootstrap:
     def fit(self, progress: Progress) -> Fit:
         periods, pricer = self._periods, self.pricer
         pricer.report = lambda: progress(self._done)
-        rough = Marches(periods, pricer, self._expected(), RESOLUTIONS[0])
-        self._sweep(rough, lambda quoted_bp: _ROUGH_SHARE * abs(quoted_bp) + _EXACT_BP, is_final=False)
-        marches = Marches(periods, pricer, self._expected(), RESOLUTIONS[1])
-        for _ in range(1 + _MOST_CORRECTIONS):
-            values, unmet = self._sweep(marches, lambda _: _EXACT_BP, is_final=True)
-            comparisons, solutions = pricer.full(periods.targets, periods.problems(values))
-            if not all(each.is_priced() for each in comparisons):
-                raise (
-                    RequestError("quotes", described(unmet, self._target(unmet), periods))
-                    if unmet
-                    else self._refusal
-                )
-            left = (
-                abs(each.residual_bp) > max(_LEFT_BP, _LEFT_ERRORS * each.noise_bp) for each in comparisons
-            )
-            if unmet or not any(left):
+        marches, values, unmet = self._two_sweeps()
+        if unmet and values:
+            # An earlier quote may be met by several values, and this one only after another of them. The
+            # lowest leaves the most room, so the sweeps are tried again from below.
+            self._roots = [Root(periods.scale.coordinate(periods.scale.low), _FIRST_SLOPE)] * len(self._roots)
+            if len((again := self._two_sweeps()).values) > len(values):
+                marches, values, unmet = again
+        comparisons, solutions = self._checked(values, unmet)
+        for _ in range(_MOST_CORRECTIONS):
+            if unmet or all(map(_is_settled, comparisons)):
                 break
             self._defects = [
                 old + new.residual_bp for old, new in zip(self._defects, comparisons, strict=True)
             ]
+            _, values, unmet = self._sweep(marches, is_exact=True)
+            comparisons, solutions = self._checked(values, unmet)
         return self._outcome(values, unmet, comparisons, solutions)
+
+    def _two_sweeps(self) -> _Sweep:
+        self._sweep(Marches(self._periods, self.pricer, self._expected(), RESOLUTIONS[0]), is_exact=False)
+        return self._sweep(
+            Marches(self._periods, self.pricer, self._expected(), RESOLUTIONS[1]), is_exact=True
+        )
+
+    def _checked(
+        self, values: Sequence[float], unmet: UnmetQuote | None
+    ) -> tuple[list[Comparison], list[Solution]]:
+        periods = self._periods
+        comparisons, solutions = self.pricer.full(periods.targets, periods.problems(values))
+        if all(each.is_priced() for each in comparisons):
+            return comparisons, solutions
+        raise RequestError(f"quotes.{unmet.quote}", described(unmet, periods)) if unmet else self._refusal
 
     def _expected(self) -> list[float]:
         scale = self._periods.scale
         return [scale.value(root.coordinate) if root else scale.usual for root in self._roots]
 
-    def _sweep(
-        self, marches: Marches, tolerance: Callable[[float], float], *, is_final: bool
-    ) -> tuple[tuple[float, ...], UnmetQuote | None]:
-        """The values up to the first quote that is not met. Only a final sweep makes sure, and says why."""
+    def _sweep(self, marches: Marches, *, is_exact: bool) -> _Sweep:
+        """Only an exact sweep makes sure that a quote cannot be met, and says why."""
         scale = self._periods.scale
         low, high = scale.coordinate(scale.lowest), scale.coordinate(scale.highest)
         values: tuple[float, ...] = ()
         met: list[Comparison] = []
         previous = Root(scale.coordinate(scale.usual), _FIRST_SLOPE)
         for place, known in enumerate(self._roots):
-            search = RootSearch(partial(self._compare, marches, values), low, high, tolerance)
+            search = RootSearch(
+                partial(self._compare, marches, values), low, high, 0.0 if is_exact else _ROUGH_SHARE
+            )
             start = known or Root(previous.coordinate, _FIRST_SLOPE)
-            root = search.walk(start) or (search.scan(start) if is_final else None)
+            root = search.walk(start) or (search.scan(start) if is_exact else None)
             if root is None:
                 trials = [trial for trial in search.trials.values() if trial.is_priced()]
-                if is_final and not trials:
+                if is_exact and not trials:
                     raise self._refusal
-                return values, unmet_quote(self._periods, met, trials) if is_final else None
+                return _Sweep(marches, values, unmet_quote(self._periods, met, trials) if is_exact else None)
             self._roots[place] = previous = root
             values += (scale.value(root.coordinate),)
             met.append(search.trials[root.coordinate])
             self._done += (1 - self._done) / len(self._roots)
-        return values, None
+        return _Sweep(marches, values, None)
 
     def _compare(self, marches: Marches, earlier: tuple[float, ...], coordinate: float) -> Comparison:
         try:
@@ -123,9 +142,6 @@ class Bootstrap:
             self._refusal = refusal
             return Comparison()
         return found._replace(quoted_bp=found.quoted_bp - self._defects[len(earlier)])
-
-    def _target(self, unmet: UnmetQuote) -> Target:
-        return next(target for target in self._periods.targets if target.index == unmet.quote)
 
     def _outcome(
         self,
@@ -138,7 +154,7 @@ class Bootstrap:
         order = sorted(range(len(comparisons)), key=lambda place: periods.targets[place].index)
         comparisons = [comparisons[place] for place in order]
         if unmet:
-            failure = described(unmet, self._target(unmet), periods)
+            failure = described(unmet, periods)
         elif missed := [index for index, each in enumerate(comparisons) if not each.is_met()]:
             miss = abs(comparisons[missed[0]].residual_bp)
             failure = (
@@ -154,3 +170,7 @@ class Bootstrap:
         return Fit(
             request, parameters, comparisons, [solutions[place] for place in order], failure, [], unmet
         )
+
+
+def _is_settled(comparison: Comparison) -> bool:
+    return abs(comparison.residual_bp) <= max(_LEFT_BP, _LEFT_ERRORS * comparison.noise_bp)

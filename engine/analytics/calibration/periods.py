@@ -20,6 +20,7 @@ class Scale(NamedTuple):
     """The values that a period may take. The root is sought in the coordinate ln(value + offset)."""
 
     lowest: float
+    low: float
     usual: float
     highest: float
     offset: float
@@ -35,8 +36,8 @@ class Scale(NamedTuple):
 
 
 _SCALES: dict[PeriodField, Scale] = {
-    "volatility": Scale(lowest=0.005, usual=0.25, highest=3.0, offset=0.0),
-    "intensity": Scale(lowest=0.0, usual=0.2, highest=100.0, offset=0.02),
+    "volatility": Scale(lowest=0.005, low=0.05, usual=0.25, highest=3.0, offset=0.0),
+    "intensity": Scale(lowest=0.0, low=0.0, usual=0.2, highest=100.0, offset=0.02),
 }
 
 

@@ -18,6 +18,10 @@ _LONGEST_STEP = 0.7
 """In the coordinate, so a step at most doubles or halves the value."""
 _MOST_STEPS = 25
 _SCAN_STEP = 0.5
+_DIP_WIDTH = 3e-3
+"""A dip is flat at its bottom, so its depth is then known to about 1e-5 of itself."""
+_EXACT_BP = 2e-5
+"""Two fits whose quotes differ by 1 bp then give that difference to four digits."""
 _SHARE_OF_ERROR = 0.02
 """A root is not refined beyond this share of the error that its solver reports."""
 _LEAST_WIDTH = 1e-7
@@ -31,16 +35,13 @@ class Root(NamedTuple):
 
 
 class RootSearch:
-    """Each trial is remembered, so a search that fails can tell what was within reach."""
+    """Meets a quote to this `share` of itself, or exactly if that is zero.
 
-    def __init__(
-        self,
-        compare: Callable[[float], Comparison],
-        low: float,
-        high: float,
-        tolerance: Callable[[float], float],
-    ) -> None:
-        self._compare, self._low, self._high, self._tolerance = compare, low, high, tolerance
+    Each trial is remembered, so a search that fails can tell what was within reach.
+    """
+
+    def __init__(self, compare: Callable[[float], Comparison], low: float, high: float, share: float) -> None:
+        self._compare, self._low, self._high, self._share = compare, low, high, share
         self.trials: dict[float, Comparison] = {}
 
     def walk(self, start: Root) -> Root | None:
@@ -72,12 +73,34 @@ class RootSearch:
             for coordinate in np.linspace(start.coordinate, end, count + 1).tolist():
                 if coordinate == end or all(abs(coordinate - each) > _SCAN_STEP / 2 for each in self.trials):
                     self._residual(coordinate)
-        priced = sorted(each for each, trial in self.trials.items() if trial.is_priced())
-        brackets = [pair for pair in pairwise(priced) if math.prod(map(self._residual, pair)) < 0]
-        if brackets:
+        if not self._brackets():
+            self._search_dip()
+        priced = self._priced()
+        if brackets := self._brackets():
             return self._refine(*min(brackets, key=lambda pair: abs(sum(pair) / 2 - start.coordinate)))
         near = [each for each in priced if abs(self.trials[each].residual_bp) < MATCH_BP]
         return Root(min(near, key=lambda each: abs(self._residual(each))), start.slope) if near else None
+
+    def _priced(self) -> list[float]:
+        return sorted(each for each, trial in self.trials.items() if trial.is_priced())
+
+    def _brackets(self) -> list[tuple[float, float]]:
+        return [pair for pair in pairwise(self._priced()) if math.prod(map(self._residual, pair)) < 0]
+
+    def _search_dip(self) -> None:
+        """Two roots may hide beside the closest trial, if the residual turns back there."""
+        from scipy.optimize import minimize_scalar  # slow to import
+
+        priced = self._priced()
+        place = min(range(len(priced)), key=lambda each: abs(self._residual(priced[each])), default=0)
+        if 0 < place < len(priced) - 1:
+            side = self._residual(priced[place])
+            minimize_scalar(
+                lambda coordinate: float(np.nan_to_num(side * self._residual(coordinate), nan=side**2)),
+                bounds=(priced[place - 1], priced[place + 1]),
+                method="bounded",
+                options={"xatol": _DIP_WIDTH},
+            )
 
     def _refine(self, one: float, other: float) -> Root:
         from scipy.optimize import brentq  # slow to import
@@ -105,5 +128,5 @@ class RootSearch:
         if coordinate not in self.trials:
             self.trials[coordinate] = self._compare(coordinate)
         trial = self.trials[coordinate]
-        tolerance = max(self._tolerance(trial.quoted_bp), _SHARE_OF_ERROR * trial.error_bp)
+        tolerance = max(_EXACT_BP, self._share * abs(trial.quoted_bp), _SHARE_OF_ERROR * trial.error_bp)
         return 0.0 if abs(trial.residual_bp) <= tolerance else trial.log_residual

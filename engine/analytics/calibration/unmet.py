@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 
 from engine.analytics.calibration.periods import Periods
-from engine.analytics.calibration.quotes import Comparison, Target
+from engine.analytics.calibration.quotes import Comparison
 from engine.model.default_rules import Barrier
 from engine.terms.calibration import UnmetQuote
 from engine.terms.times import spelled
 
+_DECIMALS = 9
+"""Rounding errors would otherwise show a spread of zero as slightly negative."""
+
 
 def unmet_quote(periods: Periods, met: Sequence[Comparison], trials: Sequence[Comparison]) -> UnmetQuote:
     """`met` are the quotes before it, and `trials` are all that could be priced in its period."""
-    reached = [trial.model_quote for trial in trials]
+    reached = [round(trial.model_quote, _DECIMALS) + 0.0 for trial in trials]
     closest = min(trials, key=lambda trial: abs(trial.residual_bp))
     cause = _too_tight(periods, met, closest) if closest.residual_bp > 0 else _too_wide(periods, met)
     return UnmetQuote(
@@ -19,7 +22,8 @@ def unmet_quote(periods: Periods, met: Sequence[Comparison], trials: Sequence[Co
     )
 
 
-def described(unmet: UnmetQuote, target: Target, periods: Periods) -> str:
+def described(unmet: UnmetQuote, periods: Periods) -> str:
+    target = next(each for each in periods.targets if each.index == unmet.quote)
     name, value = next(
         (name, value)
         for name in ("spread_bp", "upfront", "clean_price")
@@ -59,8 +63,8 @@ def _too_tight(periods: Periods, met: Sequence[Comparison], closest: Comparison)
             "then runs out in this period. Add jumps for the short end, or leave out the shortest quote."
         )
     return (
-        "Even with no volatility the firm defaults too often, as it is in breach, drifts to its barrier "
-        "or ends below its debt. Raise firm.value, lower firm.payout, or set covenant.rolling_debt."
+        "At any volatility the firm defaults too often: it starts too near its barrier, drifts to it, or "
+        "ends below its debt. Raise firm.value, lower firm.payout, or set covenant.rolling_debt."
     )
 
 
@@ -72,8 +76,11 @@ def _too_wide(periods: Periods, met: Sequence[Comparison]) -> str:
             "recovery, or check the quote."
         )
     earlier = (
-        "the quotes before it leave too little of the loss to this period" if met else "it is in another unit"
+        "the quotes before it leave too little of the loss to this period"
+        if met
+        else "the firm is too far from its barrier to default so soon"
     )
     return (
-        f"Even the highest volatility loses too little. The recovery is too high for the quote, or {earlier}."
+        "Even the highest volatility loses too little. Check the quote's unit. If that is right, the "
+        f"recovery is too high, or {earlier}."
     )

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 from pydantic import ValidationError
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import norm
 
 import engine
@@ -170,6 +170,31 @@ def test_a_quote_that_falls_with_volatility_is_met():
     price = engine.price(engine.PriceRequest(**TERMS | bond | {"firm": FIRM | {"volatility": 0.5}})).price
     (volatility,) = fit([{"clean_price": price}], **bond).parameters.values()
     assert volatility == pytest.approx(0.5, abs=1e-5)
+
+
+def test_a_quote_near_the_turning_point_of_its_spread_is_met():
+    """A little volatility gives a firm below its debt a chance, and much takes that away again."""
+    parts = {"covenant": {"type": "at_maturity"}, "firm": FIRM | {"debt": 120}}
+
+    def spread(volatility):
+        firm = parts["firm"] | {"volatility": volatility}
+        return engine.price(engine.PriceRequest(**TERMS | parts | {"firm": firm})).par_spread_bp
+
+    least = minimize_scalar(spread, bounds=(0.01, 1), method="bounded").fun
+    assert fit({5: least + 0.05}, **parts).matched
+    assert fit({5: least - 0.05}, **parts).unmet.lowest == pytest.approx(least, abs=0.01)
+
+
+def test_a_quote_that_leaves_its_period_open_does_not_spoil_the_next():
+    """Jumps give all of the first spread at any low volatility, and the second needs that to be very low."""
+    jumps = {"type": "empirical", "intensity": 0.1, "sizes": [-0.5, -0.2]}
+    parts = {
+        "covenant": {"type": "at_maturity"},
+        "firm": FIRM | {"debt": 40, "volatility": 0.05, "jumps": jumps},
+    }
+    truth = engine.CurveRequest(**TERMS | parts, maturities=[0.5, 1, 2])
+    quotes = {point.maturity: point.par_spread_bp for point in engine.curve(truth).points}
+    assert_reprices(fit(quotes, **parts), quotes)
 
 
 def test_a_given_term_structure_of_the_other_field_is_kept():
