@@ -22,6 +22,7 @@ bench: .venv/dev  ## Every speed figure of docs/performance.md; run it on an idl
 	$(BIN)/python -m benchmarks.formulas
 	$(BIN)/python -m benchmarks.grid
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.portfolio
 	$(BIN)/python -m benchmarks.service
 
 soak: .venv/dev  ## 10,000 jobs under random kills of workers and Redis, with an upgrade halfway

@@ -38,6 +38,27 @@ _EXAMPLES = {
     "curve": _PARISIAN | {"maturities": [1, 2, 5, 10]},
     "risk": _EXAMPLE,
     "batch": {"requests": [{"id": "strict"} | _EXAMPLE, {"id": "lenient"} | _PARISIAN]},
+    "portfolio": {
+        "valuation_date": "2026-03-23",
+        "rates": {"type": "flat", "rate": 0.04},
+        "issuers": [
+            {
+                "name": "ACME",
+                "firm": {"value": 100, "debt": 50, "volatility": 0.25},
+                "covenant": {"type": "first_passage", "rolling_debt": True},
+                "recovery": {"fixed": 0.4},
+                "quotes": [{"maturity": "1Y", "spread_bp": 90}, {"maturity": "5Y", "spread_bp": 210}],
+            }
+        ],
+        "positions": [
+            {
+                "issuer": "ACME",
+                "quantity": -2,
+                "instrument": {"type": "cds", "maturity": "5Y", "notional": 1e6},
+            }
+        ],
+        "scenarios": [{"name": "sell-off", "spreads_bp": 100, "rates_bp": -25}],
+    },
     "calibrate_equity": {"equity": 3, "equity_volatility": 0.8, "debt": 10, "maturity": 1, "rate": 0.05},
     "calibrate_equity_history": {
         "history": [

@@ -5,11 +5,14 @@ The names in `__all__` are the public interface. The modules beneath are interna
 
 from engine.analytics.calibration import calibrate_equity, calibrate_equity_history, calibrate_spreads
 from engine.analytics.curve import curve
+from engine.analytics.portfolio import portfolio
 from engine.analytics.price import price, price_closed_form, warm_up
 from engine.analytics.risk import risk
 from engine.terms.calibration import EquityRequest, EquityResult, SpreadsRequest, SpreadsResult
 from engine.terms.errors import NoFormulaError, RequestError
 from engine.terms.history import EquityHistoryRequest, EquityHistoryResult
+from engine.terms.portfolio import PortfolioRequest
+from engine.terms.portfolio_results import PortfolioResult
 from engine.terms.request import CurveRequest, PriceRequest
 from engine.terms.results import BondResult, CdsResult, CurveResult
 from engine.terms.risk import RiskResult
@@ -26,6 +29,8 @@ __all__ = [
     "EquityRequest",
     "EquityResult",
     "NoFormulaError",
+    "PortfolioRequest",
+    "PortfolioResult",
     "PriceRequest",
     "RequestError",
     "RiskResult",
@@ -35,6 +40,7 @@ __all__ = [
     "calibrate_equity_history",
     "calibrate_spreads",
     "curve",
+    "portfolio",
     "price",
     "price_closed_form",
     "risk",

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field
 from pydantic_core import from_json, to_json
 
-from engine import BondResult, CdsResult, CurveResult, RiskResult, SpreadsResult
+from engine import BondResult, CdsResult, CurveResult, PortfolioResult, RiskResult, SpreadsResult
 from engine.terms.base import Terms
 from engine.terms.batch import BatchResult
 from engine.terms.errors import FieldError
@@ -14,7 +14,14 @@ from engine.terms.history import EquityHistoryResult
 from worker.keys import FORMAT
 
 JobResult = Annotated[
-    BondResult | CdsResult | CurveResult | RiskResult | SpreadsResult | EquityHistoryResult | BatchResult,
+    BondResult
+    | CdsResult
+    | CurveResult
+    | RiskResult
+    | SpreadsResult
+    | EquityHistoryResult
+    | BatchResult
+    | PortfolioResult,
     Field(discriminator="type"),
 ]
 

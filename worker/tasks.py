@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import engine
-from engine.analytics import calibration, work
+from engine.analytics import calibration, portfolio, work
 from engine.analytics.risk import estimated_seconds as risk_seconds
 from engine.terms.base import Terms
+from engine.terms.portfolio import CheckedPortfolio
+from engine.terms.portfolio_pieces import IssuerPiece, IssuerResult
 
 
 class Task(NamedTuple):
@@ -60,6 +62,22 @@ TASKS: dict[str, Task] = {
         size_field="history",
         advice="Send fewer rows",
     ),
+    "issuer": Task(
+        IssuerPiece,
+        portfolio.estimated_seconds,
+        portfolio.price_issuer,
+        size_field="",
+        advice="Give this issuer fewer positions, scenarios or paths",
+    ),
 }
 
-SPLIT_TASKS: dict[str, SplitTask] = {}
+SPLIT_TASKS: dict[str, SplitTask] = {
+    "portfolio": SplitTask(
+        request=CheckedPortfolio,
+        split=portfolio.split,
+        piece_kind="issuer",
+        piece_result=IssuerResult,
+        gather=portfolio.gather,
+        size_field="positions",
+    ),
+}

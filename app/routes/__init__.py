@@ -1,6 +1,6 @@
 """The API's routes. They are matched in this order, so the busiest come first."""
 
-from app.routes import history, jobs, operations, pricing, template
+from app.routes import history, jobs, operations, portfolio, pricing, template
 
 ROUTES = (
     pricing.price_closed_form,
@@ -12,6 +12,7 @@ ROUTES = (
     pricing.curve,
     pricing.risk,
     pricing.batch,
+    portfolio.portfolio,
     pricing.calibrate_equity,
     history.calibrate_equity_history,
     pricing.calibrate_spreads,

@@ -24,6 +24,8 @@ class Uncertainty(NamedTuple):
     paths: int = 0
     """Zero unless the problem was simulated."""
     seed: int = 0
+    replicate: int = 0
+    """The paths in each replicate. Simulations that agree in these three share their rows too."""
 
     def effects(self, weights: Weights) -> Floats:
         """What each source of error does to a weighted sum of the expectations."""

@@ -60,6 +60,10 @@ class Problem(NamedTuple):
             recovery_value=paid * recovered,
         )
 
+    def defaulted_price(self) -> float:
+        """The price if the firm falls to today's barrier, or else to its debt, unless it is already lower."""
+        return self.value(self.default_now(min(self.process.start, self.rule.default_point()))).price
+
     def discounted_at(self, spread: float) -> Self:
         """The problem with a spread added to discounting alone: the firm moves and defaults as before."""
         process = self.process._replace(rates=self.process.rates.shifted(spread))

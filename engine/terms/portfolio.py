@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from engine.terms.base import Date, Number, Rate, Terms, refuse
+from engine.terms.base import Date, Money, Number, Rate, Terms, refuse
 from engine.terms.calibration import Parameter, SpreadQuote
 from engine.terms.covenant import Covenant, Recovery
 from engine.terms.errors import FieldError, field_errors
@@ -72,7 +72,7 @@ class Holding(Terms):
     instrument: Instrument
     recovery: Recovery | None = None
     """Replaces the issuer's recovery for this position alone, as for a subordinated bond."""
-    market_price: Annotated[Number, Field(gt=0, le=1e21)] | None = None
+    market_price: Money | None = None
     """A bond's clean price in the market, in the units of its face. The result then has `basis_bp`. The
     position's value and risk stay the model's."""
 
@@ -132,6 +132,12 @@ class _Portfolio(Market):
     """Each is a full revaluation of the book."""
     group_by: list[str] = Field(default_factory=list, max_length=_MAX_GROUPINGS, examples=[["desk"]])
     """Names of tags. Positions are added up by each of them, and always by issuer."""
+
+    @model_validator(mode="after")
+    def _check_rates(self) -> Self:
+        if self.rates.type == "zero_curve" and not self.rates.is_in_years():
+            self.rates.check("rates.points", self.valuation_date)
+        return self
 
     def _check_scenarios(self, issuers: set[str]) -> Self:
         for index, scenario in enumerate(self.scenarios):

@@ -1,6 +1,5 @@
 """The value, risk and scenarios of a book, for each position, each group and the whole."""
 
-from datetime import date
 from typing import Literal
 
 from pydantic import Field
@@ -10,12 +9,13 @@ from engine.terms.calibration import SpreadsResult
 from engine.terms.errors import FieldError
 from engine.terms.reading import ColumnReading
 from engine.terms.results import Computed, PriceResult
+from engine.terms.times import Maturity
 
 
 class TenorChange(Terms):
     """The CS01 of one maturity."""
 
-    maturity: float | date | str = Field(examples=["5Y"])
+    maturity: Maturity = Field(examples=["5Y"])
     """As in the quote."""
     change: float = Field(examples=[-885.2])
     """Change in value for a rise of 1 bp in the quotes of this maturity, with the others held."""

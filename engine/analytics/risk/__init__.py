@@ -17,7 +17,7 @@ from engine.analytics.quote import quote
 from engine.analytics.real_world import afterwards, with_real_world
 from engine.analytics.resolve import resolve
 from engine.analytics.risk.bumps import Bump, bumps
-from engine.analytics.risk.stencils import Stencil, stencil
+from engine.analytics.risk.stencils import Stencil, delta_stencil, stencil
 from engine.analytics.slips import windfall
 from engine.analytics.work import basis_seconds, real_world_seconds
 from engine.contracts.expectations import Weights
@@ -32,8 +32,6 @@ from engine.terms.results import BondResult, CdsResult
 from engine.terms.risk import RiskResult, Sensitivities, Sensitivity
 from engine.version import ENGINE_VERSION
 
-_DELTA_WIDER = 4
-"""Gamma divides noise by the step squared, so delta's steps are wider. Two on each side undo the bias."""
 _USUAL_PROBLEMS = 17
 """The request, four bumps for delta and gamma, and two for each of six other inputs."""
 _WIDEST_BUMP = 0.03
@@ -119,8 +117,9 @@ def _ladders(solver: Solver, problem: Problem, wanted: dict[str, Bump]) -> dict[
     """The ladders that a solver can take."""
     ladders = {}
     for name, bump in wanted.items():
-        width, reach = (_DELTA_WIDER * solver.bump_width, 2) if name == "delta" else (solver.bump_width, 1)
-        points = stencil(bump, width, reach)
+        points = (
+            delta_stencil(bump, solver.bump_width) if name == "delta" else stencil(bump, solver.bump_width, 1)
+        )
         problems = [problem, *(resolve(bump.move(offset * points.step)) for offset in points.offsets[1:])]
         if solver.refusal(problems) is None:
             ladders[name] = _Ladder(bump.unit, points, problems)
@@ -175,7 +174,5 @@ def _difference(
 
 
 def _jump_to_default(problem: Problem, base: BondResult | CdsResult) -> Sensitivity:
-    """The firm falls to today's barrier, or else to its debt, unless it is already lower."""
-    fallen = min(problem.process.start, problem.rule.default_point())
-    change = problem.value(problem.default_now(fallen)).price - base.price
+    change = problem.defaulted_price() - base.price
     return Sensitivity(price=change, spread_bp=None, standard_error=base.standard_error)

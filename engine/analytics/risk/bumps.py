@@ -47,7 +47,7 @@ def bumps(request: PriceRequest, problem: Problem) -> dict[str, Bump]:
     found = {
         "delta": Bump(scaled("firm.value", firm.value), 0.01, scale, -math.expm1(-below), math.expm1(above)),
         "volatility": Bump(partial(shift_volatility, request), 0.01, calmest, calmest),
-        "dv01": Bump(partial(_shift_rates, request), 1e-4, rate_scale, *_rate_room(request)),
+        "dv01": Bump(partial(shift_rates, request), 1e-4, rate_scale, *_rate_room(request)),
     }
     if jumps := firm.jumps:
         intensities = [
@@ -131,7 +131,7 @@ def _surroundings(problem: Problem) -> tuple[float, float, float]:
     )
 
 
-def _shift_rates(request: PriceRequest, shift: float) -> PriceRequest:
+def shift_rates(request: PriceRequest, shift: float) -> PriceRequest:
     """A parallel shift. Under CIR rates it is nearly one: the first factor's volatility moves with it."""
     rates = request.rates
     if rates.type == "zero_curve":

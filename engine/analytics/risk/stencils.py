@@ -8,6 +8,9 @@ import numpy as np
 from engine.analytics.risk.bumps import Bump
 from engine.numerics.arrays import Floats
 
+_DELTA_WIDER = 4
+"""Gamma divides noise by the step squared, so delta's steps are wider. Two on each side undo the bias."""
+
 
 class Stencil(NamedTuple):
     """Where to price, in steps from the request itself, which comes first."""
@@ -33,3 +36,8 @@ def stencil(bump: Bump, width: float, reach: int) -> Stencil:
     upwards = bump.room_above > span * step or bump.room_above >= bump.room_below
     step = min(step, (bump.room_above if upwards else bump.room_below) / (span + 0.5))
     return Stencil(list(range(span + 1)), step if upwards else -step)
+
+
+def delta_stencil(bump: Bump, width: float) -> Stencil:
+    """The stencil for the firm's value, where a solver asks for steps of `width`."""
+    return stencil(bump, _DELTA_WIDER * width, 2)

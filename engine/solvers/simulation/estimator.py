@@ -104,7 +104,7 @@ class _Simulation:
                     claims = _claims(problem, tables_, means, noise)
                 expectations = DefaultExpectations(*means[:EXPECTATIONS].tolist())
                 uncertainty = Uncertainty(
-                    np.vstack([noise[:, :EXPECTATIONS], unseen]), sample.paths, self.seed
+                    np.vstack([noise[:, :EXPECTATIONS], unseen]), sample.paths, self.seed, sample.replicate
                 )
                 warnings = _warnings(problem, means, sample.paths, largest_weight)
                 warnings += _near_worthless(problem, expectations, uncertainty)

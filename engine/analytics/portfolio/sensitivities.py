@@ -1,0 +1,99 @@
+"""Each holding's risk in what a desk trades: the firm's own inputs, and the issuer's quotes."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.analytics.portfolio.derivatives import RATES, VALUE, VOLATILITY, Derivatives, Line, derivatives
+from engine.analytics.portfolio.estimates import Estimate, total, weighted
+from engine.analytics.portfolio.model import Fitted
+from engine.analytics.portfolio.pricer import Pricer
+from engine.analytics.portfolio.response import (
+    Knobs,
+    Response,
+    exact_response,
+    least_squares_response,
+)
+from engine.analytics.risk.bumps import Bump, bumps
+from engine.solvers.problem import Problem
+from engine.terms.errors import RequestError
+from engine.terms.request import PriceRequest
+
+
+class Risk(NamedTuple):
+    """For one unit of an instrument. What could not be computed is None, or empty."""
+
+    delta: Estimate | None = None
+    vega: Estimate | None = None
+    dv01: Estimate | None = None
+    by_quote: Sequence[Estimate] = ()
+    """The CS01 of each quote."""
+
+
+def sensitivities(
+    pricer: Pricer, model: PriceRequest, lines: Sequence[Line], fitted: Fitted | None, quotes: Sequence[Line]
+) -> tuple[list[Risk], list[str]]:
+    """The risk of each line, and warnings for what is missing. The quotes share the lines' bumped passes."""
+    knobs = Knobs(fitted.request) if fitted else None
+    # A parallel shift of fitted volatilities is the sum of the shifts that CS01 needs in any case.
+    sums_vega = knobs is not None and knobs.field == "volatility"
+    warnings = []
+
+    def wanted(shortest: Problem, longest: Problem) -> dict[Hashable, Bump]:
+        own = bumps(model, shortest) | {RATES: bumps(model, longest)[RATES]}
+        names = [VALUE, RATES] if sums_vega else [VALUE, RATES, VOLATILITY]
+        usable: dict[Hashable, Bump] = {name: own[name] for name in names}
+        if not (own[RATES].room_below or own[RATES].room_above):
+            del usable[RATES]
+            warnings.append(
+                "There is no dv01: the first CIR factor spans its whole range, so it cannot shift."
+            )
+        return usable | (knobs.bumps() if knobs else {})
+
+    found = derivatives(pricer, [*lines, *quotes], wanted)
+    response = None
+    if fitted and knobs:
+        try:
+            response = _response(pricer, fitted, knobs, found[len(lines) :])
+        except RequestError as error:
+            warnings.append(f"There is no cs01 or dv01, as the quotes could not be bumped. {error}")
+        if response and not response.is_unique:
+            warnings.append(
+                "The quotes do not determine all the free fields, so cs01 and dv01 take the smallest change "
+                "in them that follows the quotes."
+            )
+
+    risks = []
+    for each in found[: len(lines)]:
+        if isinstance(each, RequestError):
+            warnings.append(f"A position has no sensitivities, as its bumps could not be priced. {each}")
+            risks.append(Risk())
+        else:
+            risks.append(_risk(each, knobs, response))
+    return risks, list(dict.fromkeys(warnings))
+
+
+def _response(
+    pricer: Pricer, fitted: Fitted, knobs: Knobs, quotes: Sequence[Derivatives | RequestError]
+) -> Response:
+    if fitted.result.matched:
+        return exact_response(knobs, quotes)
+    residuals = np.array([each.residual_bp for each in fitted.result.residuals])
+    return least_squares_response(pricer, knobs, fitted.quoted(), quotes, residuals)
+
+
+def _risk(found: Derivatives, knobs: Knobs | None, response: Response | None) -> Risk:
+    slopes = {key: derivative.price for key, derivative in found.items()}
+    if knobs is None:
+        return Risk(slopes[VALUE], slopes[VOLATILITY], slopes.get(RATES))
+    by_parameter = [slopes[index] for index in knobs.movable]
+    vega = slopes.get(VOLATILITY) or total(by_parameter).times(0.01)
+    if response is None:
+        return Risk(slopes[VALUE], vega)
+    return Risk(
+        delta=slopes[VALUE],
+        vega=vega,
+        dv01=total([slopes[RATES], weighted(response.to_rates.tolist(), by_parameter)]),
+        by_quote=[weighted(column, by_parameter) for column in response.to_quotes.T.tolist()],
+    )

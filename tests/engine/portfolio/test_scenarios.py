@@ -1,0 +1,96 @@
+"""Scenarios, against a cold fit and a price for each position."""
+
+import numpy as np
+import pytest
+
+from tests.portfolios import BOND, CALLABLE, CURVE, SWAP, book, issuer, model, position, quotes, run, values
+
+JUNIOR = position(BOND, recovery={"fixed": 0.2}, quantity=-2)
+POSITIONS = [position(SWAP, quantity=5), position(CALLABLE), JUNIOR]
+
+
+def changes(result, scenario=0):
+    return [each.scenarios[scenario].change for each in result.positions]
+
+
+def test_the_market_shocks_come_before_the_refit_and_the_firm_shocks_after_it():
+    shocks = {"spreads_bp": 80, "rates_bp": -50, "recovery": -0.1, "value": -0.05, "volatility": 0.02}
+    body = book(POSITIONS, rates=CURVE, scenarios=[{"name": "all"} | shocks])
+    parts = model(body, [80] * 3, -50, -0.1)
+    parts["firm"]["value"] *= 0.95
+    for period in parts["firm"]["term_structure"]:
+        period["volatility"] += 0.02
+    shocked = values(body | {"positions": [*POSITIONS[:2], JUNIOR | {"recovery": {"fixed": 0.1}}]}, parts)
+    assert changes(run(body)) == pytest.approx(np.subtract(shocked, values(body, model(body))), abs=2e-3)
+
+
+def test_a_scenario_moves_only_the_issuers_that_it_names():
+    scenarios = [{"name": "one", "issuers": ["B"], "rates_bp": 50}, {"name": "nothing"}]
+    result = run(
+        book([position(BOND, "A"), position(BOND, "B")], [issuer("A"), issuer("B")], scenarios=scenarios)
+    )
+    first, second = changes(result)
+    assert first == 0
+    assert second == pytest.approx(50 * result.positions[1].risk.dv01, rel=0.02)
+    assert changes(result, 1) == [0, 0]
+
+
+def test_a_volatility_shock_is_not_limited_by_the_guess_that_the_fit_began_with():
+    guess = {"value": 100, "debt": 50, "volatility": 0.01}
+    result = run(
+        book([position(BOND)], [issuer(firm=guess)], scenarios=[{"name": "calm", "volatility": -0.02}])
+    )
+    assert changes(result) == [pytest.approx(-2 * result.total.risk.vega, rel=0.1)]
+
+
+@pytest.mark.parametrize(
+    ("shocks", "blamed"),
+    [
+        ({"spreads_bp": -100}, "quotes.0.spread_bp"),
+        ({"spreads_bp": 60_000}, "quotes.0"),
+        ({"recovery": 0.65}, "recovery.fixed"),
+        ({"volatility": -0.5}, "volatility"),
+    ],
+)
+def test_a_scenario_with_no_model_says_so_and_its_sums_say_what_they_leave_out(shocks, blamed):
+    other = issuer(
+        "B", quotes=[], firm={"value": 100, "debt": 50, "volatility": 0.6}, recovery={"fixed": 0.3}
+    )
+    body = book(
+        [position(BOND), position(BOND, "B")], [issuer(), other], scenarios=[{"name": "far"} | shocks]
+    )
+    result = run(body)
+    (failed,), (priced,) = (each.scenarios for each in result.positions)
+    assert failed.change is None
+    assert blamed in failed.error
+    assert result.groups[0].scenarios[0].change is None
+    assert result.total.scenarios[0].change == priced.change
+    assert result.total.scenarios[0].error in result.warnings
+    assert "leaves out 1 of 2 positions" in result.total.scenarios[0].error
+
+
+def test_a_recovery_that_a_scenario_takes_past_face_spoils_only_its_position():
+    secured = position(BOND, recovery={"fixed": 0.95})
+    result = run(book([secured, position(BOND)], scenarios=[{"name": "up", "recovery": 0.1}]))
+    assert [change is None for change in changes(result)] == [True, False]
+
+
+def test_a_fall_through_the_barrier_is_a_jump_to_default():
+    result = run(book(POSITIONS, scenarios=[{"name": "ruin", "value": -0.6}]))
+    assert changes(result) == pytest.approx([each.risk.jump_to_default for each in result.positions])
+
+
+def test_an_issuer_with_no_quotes_has_no_cs01_and_the_sums_say_that_spreads_pass_it_by():
+    issuers = [issuer(quotes=[]), issuer("B", quotes=quotes(y5=200))]
+    scenarios = [{"name": "wider", "spreads_bp": 100}, {"name": "both", "spreads_bp": 100, "rates_bp": 30}]
+    body = book([position(BOND), position(BOND, "B")], issuers, scenarios=scenarios)
+    result = run(body)
+    unquoted, quoted = result.positions
+    assert (unquoted.risk.cs01, unquoted.risk.cs01_by_tenor, unquoted.scenarios[0].change) == (None, [], 0)
+    shocked = values(body, model(body, rates_bp=30))[0]
+    assert unquoted.scenarios[1].change == pytest.approx(shocked - unquoted.value)
+    assert result.total.risk.cs01 == quoted.risk.cs01
+    assert [warning.partition(" 1 of 2")[0] for warning in result.warnings] == [
+        "cs01 leaves out",
+        "spreads_bp does not move",
+    ]
