@@ -26,7 +26,7 @@ class Continuous:
         self._sudden = np.zeros((0, bonds, 0))
         if matrices.absorbs:
             self._sudden = self._sudden_losses(steps.middles, bonds)
-        self._state = np.zeros((bonds, self._clocked + self._sudden.shape[2]))
+        self._state = np.zeros((bonds, self._clocked + self._sudden.shape[2] + 1))
 
     def failing_at_maturity(self) -> list[float]:
         """The y below which a firm defaults at maturity."""
@@ -37,7 +37,7 @@ class Continuous:
         if self._clock:
             state[:, size : self._clocked] = self._clock.forcing(step, rows)
         if self._matrices.absorbs:
-            state[:, self._clocked :] = self._sudden[step]
+            state[:, self._clocked : -1] = self._sudden[step]
         for factor in factors:
             state[:, :size] = rows
             rows = np.dot(state, factor)
@@ -68,7 +68,7 @@ class Continuous:
         weights = stakes.at_default(times)
         on_floor = np.outer(np.greater_equal(stakes.levels, floor), (1.0, math.exp(floor))).ravel()
         losses = np.column_stack([weights, weights @ on_floor])[:, None].repeat(bonds, axis=1)
-        if floor == 0 and stakes.options.american and stakes.options.calls:
+        if floor == 0:
             # An issuer whose default would pay more than a call does calls on the brink of it.
             losses[:, 1:, -1] = np.maximum(losses[:, 1:, -1], stakes.at_calls(times)[:, None])
         return losses

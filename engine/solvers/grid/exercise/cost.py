@@ -33,7 +33,7 @@ def cost(problem: Problem, plan: Plan, level: Level) -> Cost:
     rule, options, maturity = barrier_of(problem), options_of(problem), problem.maturity
     nodes = plan.layout.size(level.fineness) * level.degree + 1
     pieces = len(stretches(problem.process, rule, 0.0, maturity))
-    steps = maturity / plan.step(rule, level) + len(options.knots) + pieces
+    steps = maturity / plan.pace(rule, level).step + len(options.knots) + pieces
     bonds = 1 + (BERMUDANS if opening(options) < math.inf else 1)
     bends = sum(kink.x < math.inf for kink in kinks(problem.recovery))
     columns = 2 * (1 + (_MOVING_LEVELS if bends and rule.growth else bends))

@@ -44,7 +44,7 @@ class Dated:
 
     def back(self, _step: int, rows: Floats, factors: Sequence[Floats]) -> Floats:
         for factor in factors:
-            rows = np.dot(rows, factor)
+            rows = np.dot(rows, factor[:-1])
         return rows
 
     def settled(self, place: int, rows: Floats, exercised: Floats | None) -> Floats:

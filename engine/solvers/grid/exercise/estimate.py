@@ -18,9 +18,12 @@ chance, but not at all of these."""
 _EXTRAPOLATION = np.array([2.0, -1.0, 0.0]) + np.array([2.0, -3.0, 1.0]) / (2**1.5 - 1)
 """A Bermudan's shortfall is a · Δt + b · Δt^1.5 + ..., and these weights remove both terms."""
 _SECOND_TERM = np.array([2.0, -3.0, 1.0]) / (2**1.5 - 1)
-SHARE = 0.6
+SHARE = 0.7
 """The finer level's error, as a part of its difference from the coarser one."""
-_FLOOR = 1e-7
+_SHORTFALL_SHARE = 0.2
+"""Deciding exercise at the nodes leaves an error that swings with the boundary's place among them, so two
+levels can share it. It scales as a Bermudan's shortfall does, and this share of that covers it."""
+_FLOOR = 1e-6
 _SAME_LOSS = 1e-13
 
 
@@ -31,6 +34,8 @@ class OptionValue(NamedTuple):
     """The price without options less the price, at each of `PROBES`."""
     doubt: float
     """The size of the last term of the extrapolation in time."""
+    shortfall: float
+    """The first term: what the most frequent Bermudan falls short by."""
     is_exercised: bool
     """Whether a right is used today."""
     boundary: list[tuple[float, float | None]]
@@ -50,12 +55,19 @@ def option_value(
         loss, doubt = _EXTRAPOLATION @ bermudans, abs(float(_SECOND_TERM @ bermudans[:, 0]))
         loss = np.where(heights[probes] >= 0, np.minimum(np.maximum(loss, call), put), loss)
     is_exercised = heights[probes][0] >= 0 and not call + _SAME_LOSS < loss[0] < put - _SAME_LOSS
-    return OptionValue(loss - losses.straight[probes], doubt, bool(is_exercised), boundary)
+    return OptionValue(
+        loss - losses.straight[probes],
+        doubt,
+        abs(float(loss[0] - bermudans[0, 0])),
+        bool(is_exercised),
+        boundary,
+    )
 
 
 def error(coarse: OptionValue, fine: OptionValue) -> float:
     """A bound on the error of the finer value."""
-    return _FLOOR + SHARE * float(np.abs(fine.probes - coarse.probes).max()) + fine.doubt
+    difference = float(np.abs(fine.probes - coarse.probes).max())
+    return _FLOOR + SHARE * difference + fine.doubt + _SHORTFALL_SHARE * fine.shortfall
 
 
 def value_given(problem: Problem, straight: DefaultExpectations, option: OptionValue) -> float:

@@ -14,11 +14,12 @@ from engine.solvers.grid.exercise.dated import Dated
 from engine.solvers.grid.exercise.matrices import Matrices
 from engine.solvers.grid.exercise.projection import clipping, projected
 from engine.solvers.grid.exercise.stakes import Bounds, Stakes
-from engine.solvers.grid.exercise.steps import BERMUDANS, opening, steps
-from engine.solvers.grid.motion import Motion, stretches
+from engine.solvers.grid.exercise.steps import BERMUDANS, Pace, opening, steps
+from engine.solvers.grid.motion import Motion, Stretch, stretches
 from engine.solvers.problem import Problem
 
 _SAME_LOSS = 1e-12
+_SAME_STEP = 1e-12
 _STEPS_A_PULSE = 256
 
 
@@ -34,11 +35,11 @@ class Losses(NamedTuple):
 
 
 class Induction:
-    def __init__(self, problem: Problem, matrices: Matrices, step: float) -> None:
-        self._matrices, self._step, self._space = matrices, step, matrices.space
+    def __init__(self, problem: Problem, matrices: Matrices, pace: Pace) -> None:
+        self._matrices, self._step, self._space = matrices, pace.step, matrices.space
         self._stakes = stakes = Stakes(problem, matrices.space)
         self._path = stretches(problem.process, stakes.rule, 0.0, problem.maturity)
-        self._steps = grid = steps(stakes.options, stakes.rule, self._path, step)
+        self._steps = grid = steps(stakes.options, stakes.rule, self._path, pace)
         self._is_american = opening(stakes.options) < math.inf
         self._bonds = 1 + (BERMUDANS if self._is_american else 1)
         self._watch: Continuous | Dated
@@ -48,31 +49,15 @@ class Induction:
             self._watch = Continuous(matrices, stakes, self._path, grid, self._bonds)
         self._counts = len(self._watch.failing_at_maturity())
         self._rights = dict(zip(map(grid.place, stakes.options.knots), stakes.on_knots(), strict=True))
+        self._lengths: list[float] = np.diff(grid.times).tolist()
+        self._floors = stakes.at_calls(grid.times[:-1]).tolist()
         self._gains: dict[int, Floats] = {}
 
     def run(self, heights: Sequence[float]) -> Losses:
-        watch, counts, (times, callers) = self._watch, self._counts, self._steps
-        floors = self._stakes.at_calls(times[:-1]).tolist() if self._is_american else []
-        lengths = np.diff(times).round(14).tolist()
-        above = self._matrices.below.stop - self._matrices.live.start
-        rows = self._at_maturity(self._rights[len(times) - 1].call_before)
-        for start, end, motion in reversed(self._path):
-            propagator = self._matrices.propagator(motion, self._stakes.levels, self._step)
-            length, factors = 0.0, propagator.factors(0.0)
-            for place in reversed(range(self._steps.place(start), self._steps.place(end))):
-                if not place % _STEPS_A_PULSE:
-                    pulse()
-                if abs(lengths[place] - length) > 1e-12:
-                    length, factors = lengths[place], propagator.factors(lengths[place])
-                rows = watch.back(place, rows, factors)
-                exercised = self._on_knot(place, rows) if place in self._rights else None
-                if not place:
-                    break
-                if callers[place] and exercised is None:
-                    callable_part = rows[counts : counts * (1 + callers[place]), above:]
-                    np.maximum(callable_part, floors[place], out=callable_part)
-                rows = watch.settled(place, rows, exercised)
-        straight, *others = watch.today(rows, heights)
+        rows = self._at_maturity(self._rights[len(self._lengths)].call_before)
+        for stretch in reversed(self._path):
+            rows = self._through(stretch, rows)
+        straight, *others = self._watch.today(rows, heights)
         today = self._rights[0]
         exercised = np.minimum(np.maximum(others, today.call), today.put)
         return Losses(straight, np.where(np.greater_equal(heights, 0), exercised, others), today)
@@ -88,6 +73,33 @@ class Induction:
                     height += boundary.CONTINUITY_CORRECTION * deviation
                 found.append((time, height))
         return found
+
+    def _through(self, stretch: Stretch, rows: Floats) -> Floats:
+        """The rows just before a stretch, given those just before its end. Today's are before exercise."""
+        watch, counts, callers, lengths = self._watch, self._counts, self._steps.callers, self._lengths
+        barrier = self._matrices.below.stop - self._matrices.live.start
+        propagator = self._matrices.propagator(stretch.motion, self._stakes.levels, self._step)
+        length, factors, response = 0.0, propagator.factors(0.0), None
+        for place in reversed(range(self._steps.place(stretch.start), self._steps.place(stretch.end))):
+            if not place % _STEPS_A_PULSE:
+                pulse()
+            if abs(lengths[place] - length) > _SAME_STEP:
+                length, factors, response = lengths[place], propagator.factors(lengths[place]), None
+            rows, floor = watch.back(place, rows, factors), self._floors[place]
+            if barrier and callers[place] and min(rows[-1, barrier], rows[-counts, barrier]) < floor:
+                # The issuer calls as soon as V is back at the barrier, where the loss then has a corner. A
+                # Bermudan would miss that by the root of its step, so a steady source holds the node up.
+                response = propagator.last_response(factors) if response is None else response
+                shortfalls = np.maximum(floor - rows[counts:, barrier], 0.0)
+                rows[counts:] += np.outer(shortfalls / response[barrier], response)
+            exercised = self._on_knot(place, rows) if place in self._rights else None
+            if not place:
+                break
+            if callers[place] and exercised is None:
+                called = rows[counts : counts * (1 + callers[place]), barrier:]
+                np.maximum(called, floor, out=called)
+            rows = watch.settled(place, rows, exercised)
+        return rows
 
     def _motion(self, time: float) -> Motion:
         return next(stretch.motion for stretch in reversed(self._path) if stretch.start <= time + 1e-9)

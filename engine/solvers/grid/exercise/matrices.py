@@ -33,13 +33,15 @@ class Matrices:
         self._stays: OrderedDict[object, Exponential] = OrderedDict()
 
     def propagator(self, motion: Motion, levels: Sequence[float], step: float) -> Propagator:
-        """The forcing is the clock's, at each node below the barrier, and then that of `_sudden`."""
+        """The forcing is the clock's at each node below the barrier, `_sudden`'s, and one on the barrier."""
         key = (motion._replace(drift=round(motion.drift, 14)), step, *levels)
         if key not in self._propagators:
             generator = self.space.generator(motion)
             entering = generator[:, self.below if self.has_clock else slice(0)].copy()
             entering[: self.below.stop] = 0.0
-            columns = np.hstack([entering, self._sudden(generator, motion, levels)])
+            source = np.zeros((self.space.size, 1))
+            source[self.below.stop] = 1.0
+            columns = np.hstack([entering, self._sudden(generator, motion, levels), source])
             self._propagators[key] = Propagator(generator[self.live, self.live], columns[self.live], step)
             if len(self._propagators) > self._room:
                 self._propagators.popitem(last=False)

@@ -16,7 +16,7 @@ from engine.model.default_rules import Barrier
 from engine.numerics.arrays import Floats
 from engine.solvers.grid import extent
 from engine.solvers.grid.exercise.stakes import barrier_of, options_of
-from engine.solvers.grid.exercise.steps import opening
+from engine.solvers.grid.exercise.steps import BLOCK, Pace, opening
 from engine.solvers.grid.issuer import issuers
 from engine.solvers.grid.layout import Layout
 from engine.solvers.grid.mesher import layout
@@ -30,25 +30,35 @@ class Level(NamedTuple):
     degree: int
     fineness: float
     """The number of elements, against what the layout asks for."""
-    pace: int
+    refinement: int
     """The number of steps, against the first level's."""
 
 
 MESH_DEGREE = 6
-LEVELS = (Level(4, 1.0, 1), Level(6, 1.0, 2), Level(6, 1.5, 4), Level(6, 2.25, 8), Level(6, 3.4, 16))
+LEVELS = (Level(4, 1.0, 1), Level(6, 1.0, 2), Level(6, 1.4, 3), Level(6, 2.1, 6), Level(6, 3.2, 12))
 
 # These were tuned on drawn requests, so that the second level is nearly always good enough.
-_STEP = 1 / 32
+_STEP = 1 / 48
+_IDLE_STRIDE = 2
+"""Steps are this many times as long where no American call is open."""
+_DENSE_CHECKS = 0.75
+"""Checks that are less than this many steps apart need no steps between them."""
 _FEWEST_STEPS = 16
 _AMERICAN = 0.6
 """The width of an element where an American call is likeliest, in deviations over a year."""
+_USUAL_SAVING = 0.04
+"""That width is for a call that saves this much of face a year. The loss bends at the boundary in
+proportion."""
+_SAVINGS = (0.025, 0.12)
+_INHERITED = 1.4
+"""Against the forward march's elements, which are made for a far smaller tolerance."""
 _BERMUDAN = 1.5
 """The same for rights on dates, in deviations over the shortest wait for one."""
 _LIKELY = 1.5
 """At this many deviations from the firm's path, elements are twice as wide."""
 _SOONEST = 1 / 500
 """A right that opens sooner than this, in years, gets no narrower elements around today's value."""
-_AT_JUMP = 3.0
+_AT_JUMP = 3.5
 """The width beside a jump in the loss, in deviations over the first level's step."""
 _GROWTH = 0.6
 """How fast the width grows with the distance from a point that needs narrow elements."""
@@ -69,20 +79,32 @@ class Plan:
         self._caution = min(barrier_of(problem).caution_time for problem in problems)
         self.spread = _spread(firms[0], options)
         """The deviation of y up to the first chance to exercise, over which the option's value bends."""
-        self.layout = _refined(layout(firms), firms, options, self._step)
+        self.layout = _refined(layout(firms), firms, options, self._step, max(map(_saving, problems)))
 
-    def step(self, rule: Barrier, level: Level) -> float:
-        step = self._step / level.pace
+    def pace(self, rule: Barrier, level: Level) -> Pace:
+        step = self._step
         if rule.checks_per_year:
             interval = 1 / rule.checks_per_year
-            if opening(self._options) == math.inf:
-                return interval
-            return math.ldexp(interval, -max(0, round(math.log2(interval / step))))
-        return min(step, self._caution, rule.caution_time) if rule.caution_time else step
+            if opening(self._options) == math.inf or interval * level.refinement < _DENSE_CHECKS * step:
+                return Pace(interval, interval, 1)
+            parts = max(BLOCK, 2 ** round(math.log2(interval * level.refinement / step)))
+            return Pace(interval / parts, interval, level.refinement)
+        caution = min(self._caution, rule.caution_time) or math.inf
+        step = min(step, caution)
+        idle_step = _IDLE_STRIDE * step if _IDLE_STRIDE * step <= caution / 2 else step
+        return Pace(step / level.refinement, idle_step / level.refinement, level.refinement)
 
 
 def _variance(firm: Firm, end: float) -> float:
     return sum(motion.volatility**2 * max(min(b, end) - a, 0.0) for a, b, motion in firm.stretches)
+
+
+def _saving(problem: Problem) -> float:
+    """Roughly, the coupon rate less the interest rate, within the range for which the mesh is made."""
+    flows = problem.flows
+    coupon_rate = sum(flows.coupons) / float(np.diff([0.0, *flows.times]) @ flows.exposures)
+    rate = -problem.process.rates.log_discount(problem.maturity) / problem.maturity
+    return float(np.clip(coupon_rate - rate, *_SAVINGS))
 
 
 def _first_chance(options: Options) -> float:
@@ -113,7 +135,7 @@ def _likely(firms: Sequence[Firm], end: float) -> tuple[float, float, float]:
     return max(min(means), 0.0), max(*means, 0.0), math.sqrt(max(variances))
 
 
-def _refined(base: Layout, firms: Sequence[Firm], options: Options, step: float) -> Layout:
+def _refined(base: Layout, firms: Sequence[Firm], options: Options, step: float, saving: float) -> Layout:
     maturity, opens, rule = options.knots[-1], opening(options), firms[0].rule
     dates = sorted({0.0, *(each.time for each in (*options.calls, *options.puts))})
     last = maturity if opens < math.inf else max(dates[-1], min(_SOONEST, maturity))
@@ -124,7 +146,7 @@ def _refined(base: Layout, firms: Sequence[Firm], options: Options, step: float)
         if end >= min(_first_chance(options), last) and start <= last
     )
     if opens < math.inf:
-        usual = _AMERICAN * volatility * min(1.0, 2 * math.sqrt(maturity))
+        usual = _AMERICAN * volatility * min(1.0, 2 * math.sqrt(maturity)) * math.sqrt(_USUAL_SAVING / saving)
     else:
         wait = min((b - a for a, b in pairwise(dates)), default=maturity)
         usual = volatility * max(_BERMUDAN * math.sqrt(wait), _AMERICAN * min(1.0, 2 * math.sqrt(maturity)))
@@ -134,7 +156,9 @@ def _refined(base: Layout, firms: Sequence[Firm], options: Options, step: float)
     sharp = _AT_JUMP * volatility * math.sqrt(step)
     narrow = {max(firms[0].height, 0.0): 3 * _BERMUDAN * _spread(firms[0], options)}
     if opens < math.inf or options.puts:
-        narrow[0.0] = min(sharp, narrow.get(0.0, math.inf))
+        # Paths keep away from a watched barrier before maturity, but not from one on a check or a put.
+        is_crowded = opens < math.inf and (rule.checks_per_year or options.puts)
+        narrow[0.0] = min(sharp / 2 if is_crowded else sharp, narrow.get(0.0, math.inf))
     debt = debt_level(rule, maturity) if rule.tests_maturity else 0.0
     if opens < math.inf and debt > 0:
         narrow[debt] = min(sharp, narrow.get(debt, math.inf))
@@ -150,7 +174,7 @@ def _refined(base: Layout, firms: Sequence[Firm], options: Options, step: float)
     middles = (points[1:] + points[:-1]) / 2
 
     density = np.diff(base.counts) / np.maximum(np.diff(base.samples), 1e-300)
-    inherited = 1 / density[base.samples[1:-1].searchsorted(middles)]
+    inherited = _INHERITED / density[base.samples[1:-1].searchsorted(middles)]
     inherited += np.maximum(middles - old_top, 0.0)
     away = np.maximum(np.maximum(lowest - middles, middles - highest), 0.0) / (_LIKELY * deviation)
     likely = np.where(middles > 0, usual * (1 + away**2), np.inf)

@@ -6,6 +6,7 @@ to build, but they overshoot beside a discontinuity, and early exercise turns an
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -46,3 +47,10 @@ class Propagator:
             found.append(rest * squares[0])
             found[-1].ravel()[: size * size : size + 1] += 1 - rest
         return found
+
+    def last_response(self, factors: Sequence[Floats]) -> Floats:
+        """What a last forcing of 1 adds to u over a step."""
+        response = np.zeros(self._size)
+        for factor in factors:
+            response = response @ factor[: self._size] + factor[-1]
+        return response

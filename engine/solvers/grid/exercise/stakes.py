@@ -12,6 +12,7 @@ from engine.contracts.options import Options
 from engine.model.default_rules import Barrier
 from engine.numerics.arrays import Floats
 from engine.numerics.legendre import analysis, legendre
+from engine.solvers.grid.exercise.steps import opening
 from engine.solvers.grid.landing import Kink, Landing, kinks
 from engine.solvers.grid.motion import debt_level, discounts, forward_curve
 from engine.solvers.grid.space import Space
@@ -97,6 +98,8 @@ class Stakes:
 
     def at_calls(self, times: Floats) -> Floats:
         """The loss from an American call at each time before maturity, after any payment then."""
+        if opening(self.options) == math.inf:
+            return np.full(len(times), -np.inf)
         knots, calls = np.array(self.options.knots), self.options.calls
         places = knots[1:-1].searchsorted(times + SAME_TIME)
         outstanding, first, last = np.array(self.options.stretches)[places].T

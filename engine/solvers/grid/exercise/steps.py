@@ -1,7 +1,8 @@
 """The time grid of an induction.
 
 An American call is valued as three Bermudan ones, which may be exercised after every step, every second and
-every fourth. Their values are extrapolated to continuous exercise. All three may exercise on every knot.
+every fourth. Their values are extrapolated to continuous exercise. That needs their waits to be exactly as
+1 to 2 to 4, so steps come in blocks of four equal ones, and every knot lies between two blocks.
 """
 
 import math
@@ -20,14 +21,22 @@ from engine.solvers.grid.motion import Stretch
 
 BERMUDANS = 3
 _CYCLE = (3, 1, 2, 1)
-"""How many of the Bermudans may exercise at each of four times in a row, the most frequent one first."""
-_IDLE_STRIDE = 2
-"""Steps are up to this many times as long where no American call is open."""
-_GRADINGS = 2
-"""If a call opens within days, the first four steps from then on are quartered, this many times over. Today's
-value may lie at the boundary, where the error of a Bermudan does not extrapolate."""
-_SOON = 16
-"""In steps."""
+"""How many of the Bermudans may exercise at each time of a block, the most frequent one first."""
+BLOCK = len(_CYCLE)
+_GRADED = (8, 4)
+"""If a call opens soon, this many of the first level's steps from then on are each cut into a block, and then
+this many of those. Today's value may lie at the boundary, where a Bermudan's error does not extrapolate."""
+
+
+class Pace(NamedTuple):
+    """The lengths of steps. None is longer than a caution time, and each divides the time between checks."""
+
+    step: float
+    """While an American call is open."""
+    idle_step: float
+    """At other times. It is `step` times a power of two."""
+    refinement: int
+    """The number of steps, against the first level's."""
 
 
 class Steps(NamedTuple):
@@ -50,57 +59,65 @@ def opening(options: Options) -> float:
     return options.calls[0].time if options.american and options.calls else math.inf
 
 
-def steps(options: Options, rule: Barrier, path: Sequence[Stretch], step: float) -> Steps:
-    """`step` is at most the caution time, or divides the time between checks."""
+def steps(options: Options, rule: Barrier, path: Sequence[Stretch], pace: Pace) -> Steps:
     maturity, opens = options.knots[-1], opening(options)
     knots = _merged(options.knots, (stretch.end for stretch in path))
-    if rule.checks_per_year:
-        callers = dict(_between_checks(knots, 1 / rule.checks_per_year, step, opens))
+    knots = _merged(knots, (time for time in _turning_points(rule, maturity) if 0 < time < maturity))
+    callers: dict[float, int] = {}
+    per_year = rule.checks_per_year or 0
+    checks = [each / per_year for each in range(1, math.ceil((maturity - SAME_TIME) * per_year))]
+    if pace.step * per_year > 1 / 2:
+        # The checks are the steps themselves.
+        between = ((index, time) for index, time in enumerate(checks, 1) if not _is_among(time, knots))
+        callers = {time: _CYCLE[index % BLOCK] for index, time in between}
     else:
-        if 0 < rule.caution_time < maturity:
-            knots = _merged(knots, [rule.caution_time])
-        is_roomy = not 0 < rule.caution_time < _IDLE_STRIDE * step
-        callers = {}
+        knots = _merged(knots, checks)
         for start, end in pairwise(knots):
-            callers.update(
-                _from_both_ends(start, end, step * _IDLE_STRIDE if is_roomy and start < opens else step)
-            )
+            if start >= opens:
+                callers.update(_blocks(start, end, pace.step))
+            else:
+                count = math.ceil((end - start - SAME_TIME) / pace.idle_step)
+                callers.update((start + index * pace.idle_step, 0) for index in range(1, count))
     callers.update(dict.fromkeys(knots, BERMUDANS))
-    if opens < _SOON * step:
-        for _ in range(_GRADINGS):
-            first = sorted(time for time in callers if time >= opens)[: len(_CYCLE) + 1]
+    if opens < _GRADED[0] * pace.refinement * pace.step:
+        for count in _GRADED:
+            first = sorted(time for time in callers if time >= opens)[: count * pace.refinement + 1]
             for start, end in pairwise(first):
-                callers.update((start + (end - start) * part / 4, each) for part, each in enumerate(_CYCLE))
-    times = sorted(callers)
-    return Steps(np.array(times), [callers[time] if time >= opens else 0 for time in times])
+                callers.update(_block(start, end))
+    times = np.array(sorted(callers))
+    # The loss jumps in y at maturity, at a put and at a check. The mesh cannot resolve the last sliver of a
+    # step before those, and exercise there would feed on its ripples.
+    jumps = np.sort([maturity, *(put.time for put in options.puts), *checks])
+    waits = jumps[jumps[:-1].searchsorted(times + SAME_TIME)] - times
+    is_open = (times >= opens) & ((waits > pace.step / 2) | np.isin(times, options.knots))
+    return Steps(times, (is_open * [callers[time] for time in times.tolist()]).tolist())
 
 
-def _from_both_ends(start: float, end: float, step: float) -> Iterator[tuple[float, int]]:
-    """The one odd step is in the middle, because calls gather just after a knot and just before maturity."""
-    count = math.ceil((end - start - SAME_TIME) / step)
-    middle = (count + 3) // 8 * 4
-    for index in range(1, count):
-        if index <= middle:
-            yield start + index * step, _CYCLE[index % 4]
-        else:
-            yield end - (count - index) * step, _CYCLE[(count - index) % 4]
+def _turning_points(rule: Barrier, maturity: float) -> list[float]:
+    """When a breach of today falls due, and when a new one no longer can. Many issuers call at the second."""
+    if rule.checks_per_year:
+        last = math.floor((maturity + SAME_TIME) * rule.checks_per_year)
+        return [(last + 1 - (rule.breaches_to_default() or 1)) / rule.checks_per_year]
+    return [rule.caution_time, maturity - rule.caution_time]
 
 
-def _between_checks(
-    knots: Sequence[float], interval: float, step: float, opens: float
-) -> Iterator[tuple[float, int]]:
-    """The checks, and the steps between them once a call is open."""
-    parts = round(interval / step)
-    for index in range(1, math.floor(knots[-1] / step) + 1):
-        time, is_check = index * step, index % parts == 0
-        # The mesh cannot resolve what happens in a sliver of a step before maturity.
-        is_sliver = knots[-1] - time < step / 2
-        if (is_check or (time > opens and not is_sliver)) and not _is_among(time, knots):
-            yield time, 0 if is_sliver else _CYCLE[index % 4]
+def _block(start: float, end: float) -> Iterator[tuple[float, int]]:
+    return ((start + (end - start) * part / BLOCK, callers) for part, callers in enumerate(_CYCLE))
+
+
+def _blocks(start: float, end: float, step: float) -> Iterator[tuple[float, int]]:
+    """The one short block is in the middle, as calls gather just after a knot and just before maturity."""
+    whole = math.floor((end - start + SAME_TIME) / (BLOCK * step))
+    early, late = BLOCK * ((whole + 1) // 2), BLOCK * (whole // 2)
+    yield from ((start + index * step, _CYCLE[index % BLOCK]) for index in range(early))
+    if end - start - (early + late) * step > SAME_TIME:
+        yield from _block(start + early * step, end - late * step)
+    yield from ((end - index * step, _CYCLE[index % BLOCK]) for index in range(1, late + 1))
 
 
 def _merged(knots: Sequence[float], others: Iterable[float]) -> list[float]:
-    return sorted([*knots, *(time for time in others if not _is_among(time, knots))])
+    fresh = sorted(time for time in others if not _is_among(time, knots))
+    return sorted([*knots, *(b for a, b in pairwise([-math.inf, *fresh]) if b - a > SAME_TIME)])
 
 
 def _is_among(time: float, knots: Sequence[float]) -> bool:

@@ -117,7 +117,7 @@ class OptionValuer:
                 heights = (
                     np.add.outer(starts, plan.spread * np.array(PROBES)).ravel().clip(edges[0], edges[-1])
                 )
-                induction = Induction(problem, matrices, plan.step(rule, LEVELS[level]))
+                induction = Induction(problem, matrices, plan.pace(rule, LEVELS[level]))
                 losses, boundary = induction.run(heights.tolist()), induction.call_boundary()
                 for index, place in enumerate(places):
                     probes = slice(index * count, (index + 1) * count)
