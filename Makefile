@@ -21,6 +21,7 @@ bench: .venv/dev  ## Every speed figure of docs/performance.md; run it on an idl
 	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.formulas
 	$(BIN)/python -m benchmarks.grid
+	$(BIN)/python -m benchmarks.callable
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.portfolio
 	$(BIN)/python -m benchmarks.service

@@ -53,8 +53,11 @@ class Grid:
         marches = self._marches(problems)
         usual = _USUAL_WORK * sum(each.seconds for each in self._check(marches))
         allowance = max(MOST_SECONDS, _MOST_REFINING * usual)
+        has_options = any(problem.contract.has_options for problem in problems)
         with one_thread:
-            coarse, fine = self._passes(problems, marches, RESOLUTIONS[:2], progress)
+            coarse, fine = self._passes(
+                problems, marches, RESOLUTIONS[:2], ignore if has_options else progress
+            )
             for resolution, finer in zip(RESOLUTIONS[1:], (*RESOLUTIONS[2:], None), strict=True):
                 self.resolution, estimate = resolution, accuracy.Estimate(problems, coarse, fine)
                 if estimate.has_prices() and estimate.has_spreads():
@@ -66,7 +69,7 @@ class Grid:
                 coarse, (fine,) = fine, self._passes(problems, marches, [finer], ignore)
         if not estimate.has_prices():
             raise refusals.inaccurate()
-        return self._options.solve(problems, estimate.solutions())
+        return self._options.solve(problems, estimate.solutions(), progress)
 
     def expectations(
         self, problems: Sequence[Problem], resolution: Resolution | None = None

@@ -40,7 +40,8 @@ class Clock:
         self._history = np.empty((count, rows, self.size))
         self._integrals = np.zeros((count + 1, rows, self.size))
 
-        due = np.interp(times + self._caution, times, np.arange(count))
+        # The margin keeps rounding from reaching back to a time that is not known yet.
+        due = np.interp(times + self._caution + 2 * SAME_TIME, times, np.arange(count))
         self._firsts: list[int] = times.searchsorted(times[1:] - self._caution - SAME_TIME).tolist()
         self._due, self._late = due.astype(int), (due % 1)[:, None, None]
         self._ends = np.array([stretch.end for stretch in path[:-1]])
@@ -76,8 +77,6 @@ class Clock:
         )
         pieces = (self._lengths[first:last] * means)[::-1]
         self._integrals[first:last] = self._integrals[last] + pieces.cumsum(axis=0)[::-1]
-        # Rounding may read the time before with a weight of next to nothing.
-        self._integrals[first - 1] = self._integrals[first]
 
     def _stayed(self, values: Floats, starts: Floats) -> Floats:
         """Takes values back over the caution time that begins at each start."""

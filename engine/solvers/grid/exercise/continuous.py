@@ -43,6 +43,10 @@ class Continuous:
             rows = np.dot(state, factor)
         return rows
 
+    def with_options(self, rows: Floats) -> list[Floats]:
+        """Views of all the rows of the bonds that have options."""
+        return [rows[1:]]
+
     def settled(self, _place: int, rows: Floats, exercised: Floats | None) -> Floats:
         """The rows just before a time, given those just after it and what exercise adds to them."""
         return rows if exercised is None else rows + exercised

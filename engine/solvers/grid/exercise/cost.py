@@ -16,6 +16,8 @@ _KNOT = 1e-4
 _STEP = 6e-6
 _CLOCK_STEP = 2e-5
 _CHECK = 1e-5
+_ENTRY = 4e-9
+"""For each number that a check handles."""
 _PRODUCT = 5e-11
 """For each multiplication and addition in a product of matrices."""
 _ROW_PRODUCT = 2e-10
@@ -40,7 +42,10 @@ def cost(problem: Problem, plan: Plan, level: Level) -> Cost:
     seconds = _PASS + _KNOT * len(options.knots)
     if rule.checks_per_year:
         rows, checks = bonds * counts(rule, maturity), maturity * rule.checks_per_year
-        seconds += checks * _CHECK + steps * (_STEP + (_ROW_PRODUCT + rows * _PRODUCT) * nodes**2)
+        is_dense = plan.pace(rule, level).step * rule.checks_per_year > 1 / 2
+        width = _BELOW * nodes if is_dense else nodes
+        seconds += checks * (_CHECK + _ENTRY * rows * width)
+        seconds += steps * (_STEP + _ROW_PRODUCT * nodes**2 + rows * _PRODUCT * width**2)
         seconds += _SQUARINGS * (pieces * nodes + len(options.knots) * rows) * _PRODUCT * nodes**2
         return Cost(nodes, seconds, checks * (_BELOW * nodes + columns) + rows * nodes)
 

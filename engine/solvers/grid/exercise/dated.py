@@ -14,7 +14,11 @@ from engine.solvers.grid.exercise.steps import Steps
 
 
 class Dated:
-    """Each bond has a row for each count of breaches in a row."""
+    """Each bond has a row for each count of breaches in a row.
+
+    Over a step from one check to the next, the counts above zero matter only up to the barrier. They are then
+    kept apart on those nodes alone, which is far less work, and each bond has one row.
+    """
 
     def __init__(self, matrices: Matrices, stakes: Stakes, steps: Steps) -> None:
         rule, self._stakes, self._space = stakes.rule, stakes, matrices.space
@@ -33,6 +37,9 @@ class Dated:
         self._cured, self._warned = 1 - breached[:, -2], breached[:, -2] - liquidated[:, -2]
         losses = stakes.at_default(steps.times[is_check])
         self._breached, self._liquidated = losses @ breached.T, losses @ liquidated.T
+        self._breaching: Floats | None = None
+        """The counts that are kept apart. Between a check and the step before it, they are less count
+        zero."""
 
     def failing_at_maturity(self) -> list[float]:
         """For each count, the y below which a firm defaults at maturity. A tested maturity is a check too."""
@@ -45,23 +52,41 @@ class Dated:
     def back(self, _step: int, rows: Floats, factors: Sequence[Floats]) -> Floats:
         for factor in factors:
             rows = np.dot(rows, factor[:-1])
+        if self._breaching is not None:
+            reach = self._reach
+            excess = self._breaching.reshape(-1, reach)
+            for factor in factors:
+                excess = excess @ factor[: excess.shape[1], : reach if factor is factors[-1] else None]
+            self._breaching = excess.reshape(len(rows), -1, reach) + rows[:, None, :reach]
         return rows
+
+    def with_options(self, rows: Floats) -> list[Floats]:
+        """Views of all the rows of the bonds that have options. Each reaches at least to the barrier."""
+        if self._breaching is None:
+            return [rows[self._counts :]]
+        return [rows[1:], self._breaching[1:]]
 
     def settled(self, place: int, rows: Floats, exercised: Floats | None) -> Floats:
         """The rows just before a time, given those just after it and what exercise adds to them."""
-        check, reach = self._checks.get(place), self._reach
+        check, reach, counts = self._checks.get(place), self._reach, self._counts
         if check is None:
             return rows if exercised is None else rows + exercised
-        after = rows.reshape(-1, self._counts, rows.shape[1])
-        before = after[:, :1].repeat(self._counts, axis=1)
-        below = before[..., :reach]
-        below *= self._cured
+        breaching = self._breaching
+        if breaching is None:
+            breaching, rows = rows.reshape(-1, counts, rows.shape[1])[:, 1:, :reach], rows[::counts]
+        below = (rows[:, None, :reach] * self._cured).repeat(counts, axis=1)
         below[:, -1] += self._breached[check]
-        if self._counts > 1:
-            below[:, :-1] += self._warned * after[:, 1:, :reach] + self._liquidated[check]
+        if counts > 1:
+            below[:, :-1] += self._warned * breaching + self._liquidated[check]
+        if counts > 1 and place - 1 in self._checks:
+            self._breaching, below = below[:, 1:] - below[:, :1], below[:, :1]
+        else:
+            self._breaching = None
+        before = rows[:, None].repeat(below.shape[1], axis=1)
+        before[..., :reach] = below
         if exercised is not None:
-            before += exercised[:: self._counts, None]
-        return before.reshape(rows.shape)
+            before += exercised[:: len(exercised) // len(rows), None]
+        return before.reshape(-1, rows.shape[1])
 
     def whole(self, _place: int, rows: Floats) -> Floats:
         """The rows just after a time, at every node."""

@@ -47,7 +47,6 @@ class Induction:
             self._watch = Dated(matrices, stakes, grid)
         else:
             self._watch = Continuous(matrices, stakes, self._path, grid, self._bonds)
-        self._counts = len(self._watch.failing_at_maturity())
         self._rights = dict(zip(map(grid.place, stakes.options.knots), stakes.on_knots(), strict=True))
         self._lengths: list[float] = np.diff(grid.times).tolist()
         self._floors = stakes.at_calls(grid.times[:-1]).tolist()
@@ -76,7 +75,7 @@ class Induction:
 
     def _through(self, stretch: Stretch, rows: Floats) -> Floats:
         """The rows just before a stretch, given those just before its end. Today's are before exercise."""
-        watch, counts, callers, lengths = self._watch, self._counts, self._steps.callers, self._lengths
+        watch, callers, lengths = self._watch, self._steps.callers, self._lengths
         barrier = self._matrices.below.stop - self._matrices.live.start
         propagator = self._matrices.propagator(stretch.motion, self._stakes.levels, self._step)
         length, factors, response = 0.0, propagator.factors(0.0), None
@@ -86,16 +85,19 @@ class Induction:
             if abs(lengths[place] - length) > _SAME_STEP:
                 length, factors, response = lengths[place], propagator.factors(lengths[place]), None
             rows, floor = watch.back(place, rows, factors), self._floors[place]
-            if barrier and callers[place] and min(rows[-1, barrier], rows[-counts, barrier]) < floor:
+            if barrier and callers[place]:
                 # The issuer calls as soon as V is back at the barrier, where the loss then has a corner. A
                 # Bermudan would miss that by the root of its step, so a steady source holds the node up.
-                response = propagator.last_response(factors) if response is None else response
-                shortfalls = np.maximum(floor - rows[counts:, barrier], 0.0)
-                rows[counts:] += np.outer(shortfalls / response[barrier], response)
+                for part in watch.with_options(rows):
+                    if part[..., barrier].min() < floor:
+                        response = propagator.last_response(factors) if response is None else response
+                        shortfalls = np.maximum(floor - part[..., barrier, None], 0.0)
+                        part += shortfalls / response[barrier] * response[: part.shape[-1]]
             exercised = self._on_knot(place, rows) if place in self._rights else None
             if not place:
                 break
             if callers[place] and exercised is None:
+                counts = len(rows) // self._bonds
                 called = rows[counts : counts * (1 + callers[place]), barrier:]
                 np.maximum(called, floor, out=called)
             rows = watch.settled(place, rows, exercised)
@@ -119,7 +121,8 @@ class Induction:
     def _on_knot(self, place: int, rows: Floats) -> Floats | None:
         """What exercise adds to the rows, or None where an American call simply goes on."""
         (call, put, call_before), live = self._rights[place], self._matrices.live
-        whole = self._watch.whole(place, rows)[self._counts :]
+        counts = len(rows) // self._bonds
+        whole = self._watch.whole(place, rows)[counts:]
         if call > -math.inf:
             self._gains[place] = call - whole[0] if call < put else np.zeros(self._space.size)
         goes_on = (
@@ -130,5 +133,5 @@ class Induction:
         # Backwards in time: the call, then the put, which overrules it, and then a call just before both.
         low, high = max(min(call, put), call_before), max(put, call_before)
         exercised = np.zeros_like(rows)
-        exercised[self._counts :] = clipping(self._space, whole, low, high)[:, live]
+        exercised[counts:] = clipping(self._space, whole, low, high)[:, live]
         return exercised

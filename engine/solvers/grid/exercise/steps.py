@@ -23,6 +23,8 @@ BERMUDANS = 3
 _CYCLE = (3, 1, 2, 1)
 """How many of the Bermudans may exercise at each time of a block, the most frequent one first."""
 BLOCK = len(_CYCLE)
+_SHORTEST_BLOCK = 100 * SAME_TIME
+"""Anything shorter is one step, so that no two times are taken for one date."""
 _GRADED = (8, 4)
 """If a call opens soon, this many of the first level's steps from then on are each cut into a block, and then
 this many of those. Today's value may lie at the boundary, where a Bermudan's error does not extrapolate."""
@@ -50,8 +52,9 @@ class Steps(NamedTuple):
         return (self.times[1:] + self.times[:-1]) / 2
 
     def place(self, time: float) -> int:
-        """The index of a time that is on the grid."""
-        return int(self.times.searchsorted(time - SAME_TIME))
+        """The index of the nearest time."""
+        later = int(self.times[:-1].searchsorted(time))
+        return later - bool(later and time - self.times[later - 1] < self.times[later] - time)
 
 
 def opening(options: Options) -> float:
@@ -102,7 +105,8 @@ def _turning_points(rule: Barrier, maturity: float) -> list[float]:
 
 
 def _block(start: float, end: float) -> Iterator[tuple[float, int]]:
-    return ((start + (end - start) * part / BLOCK, callers) for part, callers in enumerate(_CYCLE))
+    parts = _CYCLE if end - start > _SHORTEST_BLOCK else _CYCLE[:1]
+    return ((start + (end - start) * part / BLOCK, callers) for part, callers in enumerate(parts))
 
 
 def _blocks(start: float, end: float, step: float) -> Iterator[tuple[float, int]]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from engine.contracts.expectations import DefaultExpectations
 from engine.model.default_rules import Barrier
-from engine.numerics.progress import pulse
+from engine.numerics.progress import Progress, pulse
 from engine.solvers.grid import refusals
 from engine.solvers.grid.exercise import estimate
 from engine.solvers.grid.exercise.cost import cost
@@ -53,10 +53,12 @@ class OptionValuer:
         """A rough time for the valuer's own problems. Raises `RequestError` if they are out of reach."""
         return _USUAL_WORK * sum(self._checked(key, problems) for key, problems in self._own.items())
 
-    def solve(self, problems: Sequence[Problem], straight: Sequence[Solution]) -> list[Solution]:
+    def solve(
+        self, problems: Sequence[Problem], straight: Sequence[Solution], progress: Progress
+    ) -> list[Solution]:
         """The solutions with options, given those without. Refines until they are accurate."""
-        solutions = list(straight)
-        for key, places in _bonds(problems).items():
+        solutions, bonds = list(straight), _bonds(problems)
+        for done, (key, places) in enumerate(bonds.items(), 1):
             own = [problems[place] for place in places]
             self._checked(key, own)
             fine = self._values(key, own, 0)
@@ -70,6 +72,7 @@ class OptionValuer:
                     break
             for place, before, after in zip(places, coarse, fine, strict=True):
                 solutions[place] = _solution(problems[place], straight[place], before, after)
+            progress(done / len(bonds))
         return solutions
 
     def expectations(
