@@ -31,9 +31,10 @@ def test_sensitivities_agree_with_separate_prices():
     assert risk.jump_to_default.price == pytest.approx(40 - base.price)
 
 
-@pytest.mark.parametrize("style", ["american", "bermudan"])
+# An American boundary moves from node to node, which leaves the ripple that docs/calls.md states.
+@pytest.mark.parametrize(("style", "ripple"), [("american", 5e-3), ("bermudan", 1e-3)])
 @pytest.mark.parametrize("resolution", RESOLUTIONS[:2])
-def test_related_problems_have_their_options_and_smooth_prices(style, resolution):
+def test_related_problems_have_their_options_and_smooth_prices(style, ripple, resolution):
     bond, volatilities = {"call_style": style}, np.linspace(0.21, 0.23, 11)
     problems = [resolve(request(instrument=bond, firm={"volatility": each})) for each in volatilities]
     expectations = Grid(problems).expectations(problems, resolution)
@@ -41,7 +42,7 @@ def test_related_problems_have_their_options_and_smooth_prices(style, resolution
     assert prices[5] == pytest.approx(priced(bond).price, abs=1e-2)
     vegas = np.diff(prices)
     trend = np.polyval(np.polyfit(volatilities[1:], vegas, 2), volatilities[1:])
-    assert vegas == pytest.approx(trend, rel=1e-3)
+    assert vegas == pytest.approx(trend, rel=ripple)
 
 
 def test_a_march_will_not_price_a_bond_without_its_options():

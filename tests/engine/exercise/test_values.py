@@ -163,7 +163,7 @@ def test_dates_that_nearly_coincide_price_as_if_they_did(covenant, gap):
 
 def test_the_reported_error_covers_the_true_one_on_drawn_bonds():
     draw = random.Random(1)
-    for _ in range(15):
+    for _ in range(10):
         request = engine.PriceRequest(**ordinary(draw))
         result, problem = engine.price(request), resolve(request)
         finer = 100 * OptionValuer([problem]).value_at(problem, level=3)

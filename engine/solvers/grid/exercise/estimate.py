@@ -15,9 +15,6 @@ TOLERANCE = 5e-5
 PROBES = (0.0, -0.7, -0.3, 0.3, 0.7)
 """Where an option is valued, in deviations from the firm's value. Two levels may agree at one point by
 chance, but not at all of these."""
-_EXTRAPOLATION = np.array([2.0, -1.0, 0.0]) + np.array([2.0, -3.0, 1.0]) / (2**1.5 - 1)
-"""A Bermudan's shortfall is a · Δt + b · Δt^1.5 + ..., and these weights remove both terms."""
-_SECOND_TERM = np.array([2.0, -3.0, 1.0]) / (2**1.5 - 1)
 SHARE = 0.7
 """The finer level's error, as a part of its difference from the coarser one."""
 _SHORTFALL_SHARE = 0.2
@@ -35,7 +32,7 @@ class OptionValue(NamedTuple):
     doubt: float
     """The size of the last term of the extrapolation in time."""
     shortfall: float
-    """The first term: what the most frequent Bermudan falls short by."""
+    """What the most frequent Bermudan falls short by."""
     is_exercised: bool
     """Whether a right is used today."""
     boundary: list[tuple[float, float | None]]
@@ -52,7 +49,11 @@ def option_value(
     bermudans, (call, put, _) = losses.bermudans[:, probes], losses.bounds
     loss, doubt = bermudans[0], 0.0
     if len(bermudans) > 1:
-        loss, doubt = _EXTRAPOLATION @ bermudans, abs(float(_SECOND_TERM @ bermudans[:, 0]))
+        # A Bermudan falls short by a · Δt + b · Δt^1.5 + ..., and Richardson's extrapolation removes both.
+        every, second, fourth = bermudans
+        first_term = every - second
+        second_term = (2 * first_term - (second - fourth)) / (2**1.5 - 1)
+        loss, doubt = every + first_term + second_term, abs(float(second_term[0]))
         loss = np.where(heights[probes] >= 0, np.minimum(np.maximum(loss, call), put), loss)
     is_exercised = heights[probes][0] >= 0 and not call + _SAME_LOSS < loss[0] < put - _SAME_LOSS
     return OptionValue(

@@ -13,8 +13,9 @@ from engine.numerics.arrays import Floats
 from engine.numerics.legendre import composite, gauss, legendre, lobatto
 from engine.solvers.grid.space import Space
 
-_CELLS = 48
-"""The points in each element at which exercise is decided."""
+_CELLS = 128
+"""The points in each element at which exercise is decided. They leave an error below 1e-6 of face, which two
+levels on one mesh would share."""
 _SMOOTH_POINTS = 12
 """Enough between two cuts, where a payoff is a + b · e^y."""
 _FLAT = 1e-14
