@@ -47,10 +47,10 @@ async def ready(service: Service, _: Request) -> Response:
     The answer is 200 if Redis would accept a job now, the queue has room for it, and a worker is alive.
     """
     has_room, workers = await service.jobs.capacity()
-    if not workers:
-        raise HTTPException(503, "No worker is ready; one that has just started compiles its kernels", RETRY)
     if not has_room:
         raise HTTPException(503, service.settings.describe_full_queue(), RETRY)
+    if not workers:
+        raise HTTPException(503, "No worker is ready; one that has just started compiles its kernels", RETRY)
     return json_response(Readiness(status="ok", engine_version=ENGINE_VERSION, workers=workers))
 
 

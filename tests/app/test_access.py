@@ -13,6 +13,7 @@ from app.routes import ROUTES
 from app.settings import Settings, StartError
 from tests.jobs import formula, problem, simulated
 from tests.processes import Site, free_port, until
+from worker.faults import fault_at_start
 
 PASSWORD, ENCODED = "hunter@two", "hunter%40two"
 OPEN = {"/health", "/portfolio/template.xlsx", "/ready", "/metrics"}
@@ -59,6 +60,7 @@ def test_a_deep_queue_refuses_new_work_only(guarded):
     refused = guarded.post("/price", json=simulated())
     assert "queue depth" in problem(refused, 429)["detail"]
     assert refused.headers["retry-after"]
+    assert "queue depth" in problem(guarded.get("/ready"), 503)["detail"]
     assert guarded.post("/price", json=first).status_code == 202
     assert guarded.post("/price", json=formula()).status_code == 200
     guarded.delete(f"/jobs/{jobs[0]}")
@@ -122,3 +124,4 @@ def test_redis_with_a_password_and_tls(site):
     assert api.result(simulated())["paths"]
     assert "hunter" not in api.process.output()
     assert not (site.folder / "data").exists()
+    assert "not trusted" in fault_at_start(url.partition("?")[0])

@@ -66,12 +66,14 @@ def test_a_lasting_fault_is_named_at_start_and_an_outage_is_not(site, monkeypatc
         (f"deaf:secret@127.0.0.1:{port}", "may not run PUBLISH, SUBSCRIBE"),
         (f"127.0.0.1:{port}/99", "no database"),
         (f"127.0.0.1:{cluster}", "is a cluster"),
+        (f"127.0.0.1:{cluster}?protocol=2", "is a cluster"),
     ]:
         for command in ("api", "worker", "serve"):
             with pytest.raises(StartError, match=words) as raised:
                 cli([command, f"--redis-url=redis://{place}"])
             assert "secret" not in str(raised.value)
-    assert fault_at_start(f"redis://127.0.0.1:{free_port()}") is None
+    assert fault_at_start(f"redis://127.0.0.1:{port}?protocol=2") is None
+    assert fault_at_start(f"unix://{site.folder}/a cluster node that is down") is None
 
 
 def test_redis_6_is_named():
