@@ -58,6 +58,7 @@ class QueueWorker(SimpleWorker):
         pipeline.hset(self.key, mapping=self.serialize() | {"state": self.get_state()})
         super().heartbeat(_ALIVE_SECONDS, pipeline)
         worker_registration.register(self, pipeline)
+        pipeline.sadd(Queue.redis_queues_keys, self.queue.key)  # `rq info` lists workers by their queues.
 
     def offer_deferred(self, job_ids: list[str]) -> None:
         """Tells this worker of the jobs that some worker could not read. It tries each of them once."""

@@ -47,7 +47,8 @@ def test_jobs_that_rq_threw_away_are_run_and_its_tools_show_what_happens(service
     assert f"queue {LONG} 1, 1 executing, 0 finished, 0 failed" in shown
     assert f"idle {SHORT}. jobs: 2 finished, 0 failed" in shown
     assert f"busy {LONG}." in shown
-    (busy,) = Worker.all(queue=long, serializer="json")
+    (busy,) = Worker.all(queue=long)  # As rq-dashboard does, with no serializer.
+    assert busy.get_current_job().get_call_string() == "bondbridge_workers_only()"
     assert (busy.pid, busy.get_current_job().id, long.job_ids) == (worker.popen.pid, running, [waiting])
     assert busy.get_current_job().get_status() == "started"
 
@@ -71,7 +72,7 @@ def test_a_failed_job_is_in_rqs_registry_with_its_reason(service):
     queue = Queue(LONG, site.redis, serializer="json")
     assert queue.failed_job_registry.get_job_ids() == [job_id]
     assert queue.fetch_job(job_id).is_failed
-    assert b"Too slow" in site.redis.hget(f"rq:job:{job_id}", "exc_info")
+    assert queue.fetch_job(job_id).description == "price: Too slow"
 
 
 def test_a_cancelled_batch_takes_its_parts_out_of_the_queue(service):

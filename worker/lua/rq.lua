@@ -13,10 +13,13 @@ function rq.intermediate(queue) return rq.queue(queue) .. ':intermediate' end
 function rq.registry(name, queue) return 'rq:' .. name .. ':' .. queue end
 function rq.execution(id, owner) return 'rq:execution:' .. id .. ':' .. owner end
 
--- The function that the RQ job names does not exist: only our workers know how to run it.
+-- The function that an RQ job names does not exist, and our workers never read it. rq-dashboard 0.9 reads a
+-- running job's as a pickle even when it is told to use JSON, so that one gets the same call as pickle's text.
+local CALL, RUNNING_CALL = '["bondbridge_workers_only",null,[],{}]', '(Vbondbridge_workers_only\nN(l(dt.'
+
 local function describe(id, queue, status, ...)
-  call('HSET', rq.job(id), 'data', '["bondbridge_workers_only",null,[],{}]', 'origin', queue, 'status', status,
-    'description', get(id, 'kind') or '', ...)
+  call('HSET', rq.job(id), 'data', status == 'started' and RUNNING_CALL or CALL, 'origin', queue,
+    'status', status, 'description', get(id, 'kind') or '', ...)
 end
 
 function rq.forget(id, queue)
@@ -77,7 +80,10 @@ function rq.finish(id, queue, ttl)
   file(id, queue, 'finished', math.min(ttl, FINISHED_SECONDS))
 end
 
-function rq.fail(id, queue, ttl, why) file(id, queue, 'failed', ttl, 'exc_info', why) end
+-- The reason goes in the description, which RQ's tools show in their lists.
+function rq.fail(id, queue, ttl, failure)
+  file(id, queue, 'failed', ttl, 'description', get(id, 'kind') .. ': ' .. cjson.decode(failure).message)
+end
 
 -- Counts our workers of a release, whose RQ heartbeats are current. Each listens to the short queue.
 function rq.live_workers(release)
