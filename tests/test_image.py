@@ -71,10 +71,15 @@ def in_buildah(site, *, stand_in):
 def stop_serve(process):
     """buildah passes on no signal, so `serve` is found as the parent of the API that it started."""
     with suppress(IndexError, OSError):
-        api = process.events("process started", role="api")[-1]["pid"]
-        serve = int(Path(f"/proc/{api}/stat").read_text().rpartition(")")[2].split()[1])
-        os.kill(serve, signal.SIGTERM)
-        until(lambda: not is_alive(serve))
+        serve, *above = ancestors(process.events("process started", role="api")[-1]["pid"])
+        if process.popen.pid in above:
+            os.kill(serve, signal.SIGTERM)
+            until(lambda: not is_alive(serve))
+
+
+def ancestors(pid):
+    while pid := int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1]):
+        yield pid
 
 
 def make_stand_in(buildah):
