@@ -21,7 +21,10 @@ def service(tmp_path_factory):
 
 
 def rq(site, *words):
-    command = [Path(BONDBRIDGE).with_name("rq"), *words, "--url", site.redis_url, "--serializer", "json"]
+    return [str(Path(BONDBRIDGE).with_name("rq")), *words, "--url", site.redis_url]
+
+
+def output(command):
     return subprocess.run(command, check=True, capture_output=True, text=True, timeout=60).stdout
 
 
@@ -29,11 +32,14 @@ def test_jobs_that_rq_threw_away_are_run_and_its_tools_show_what_happens(service
     site, api = service
     requests = [simulated(), simulated()]
     emptied = api.submit(requests[0])
-    rq(site, "empty", SHORT)
+    output(rq(site, "empty", SHORT))
     taken = api.submit(requests[1])
-    rq(site, "worker", "--burst", SHORT)
+    stock = site.run(*rq(site, "worker", "--worker-class=rq.SimpleWorker", "--name=stock", SHORT))
     short, long = (Queue(name, site.redis, serializer="json") for name in (SHORT, LONG))
-    assert (short.count, short.failed_job_registry.get_job_ids()) == (0, [taken])
+    until(lambda: short.failed_job_registry.get_job_ids() == [taken])
+    assert (short.count, api.get("/ready").status_code) == (0, 503)
+    stock.kill()
+    site.redis.delete("rq:worker:stock")
 
     worker = site.worker()
     api.await_ready()
@@ -42,7 +48,8 @@ def test_jobs_that_rq_threw_away_are_run_and_its_tools_show_what_happens(service
     running, waiting, cancelled = (api.submit(endless()) for _ in range(3))
     api.under_way(running)
     api.delete(f"/jobs/{cancelled}")
-    shown = rq(site, "info", "--raw")
+    until(lambda: sum(each.successful_job_count for each in Worker.all(queue=short)) == 2)
+    shown = output(rq(site, "info", "--raw"))
     assert f"queue {SHORT} 0, 0 executing, 2 finished, 0 failed" in shown
     assert f"queue {LONG} 1, 1 executing, 0 finished, 0 failed" in shown
     assert f"idle {SHORT}. jobs: 2 finished, 0 failed" in shown
