@@ -3,7 +3,8 @@
 Spreads pin some combinations of the parameters thousands of times more tightly than others, so the best fits
 lie along a thin, curved valley. A straight step soon leaves its floor, which keeps the steps of a standard
 solver short. Here each step is brought back to the floor with the Jacobian already in hand, at the price of
-one evaluation: a form of geodesic acceleration.
+one evaluation: a form of geodesic acceleration. SciPy's `least_squares` needs about six times as many
+evaluations, as `python -m benchmarks.calibration --scipy` shows.
 """
 
 from collections.abc import Callable
