@@ -7,7 +7,7 @@ interface, and the modules beneath are internal.
 from bondbridge import _shadow  # noqa: F401
 
 # isort: split
-from bondbridge.desk import price_book
+from bondbridge.desk import portfolio, price_book
 from bondbridge.pricing import (
     calibrate_equity,
     calibrate_equity_history,
@@ -29,6 +29,8 @@ from engine import (
     EquityRequest,
     EquityResult,
     NoFormulaError,
+    PortfolioRequest,
+    PortfolioResult,
     PriceRequest,
     RequestError,
     RiskResult,
@@ -59,6 +61,7 @@ from engine.terms.firm import (
 from engine.terms.history import Observation
 from engine.terms.instrument import Bond, Cds
 from engine.terms.method import Method
+from engine.terms.portfolio import Issuer, Position, Scenario
 from engine.terms.provisions import Call, Floating, Put, Redemption
 from engine.terms.rates import (
     CirFactor,
@@ -95,11 +98,15 @@ __all__ = [
     "FirstPassage",
     "FlatRate",
     "Floating",
+    "Issuer",
     "LognormalJumps",
     "Method",
     "NoFormulaError",
     "Observation",
     "Parisian",
+    "PortfolioRequest",
+    "PortfolioResult",
+    "Position",
     "PriceRequest",
     "Put",
     "Recovery",
@@ -107,6 +114,7 @@ __all__ = [
     "RegimeSwitchingCir",
     "RequestError",
     "RiskResult",
+    "Scenario",
     "Seniority",
     "SpreadQuote",
     "SpreadsRequest",
@@ -121,6 +129,7 @@ __all__ = [
     "calibrate_equity_history",
     "calibrate_spreads",
     "curve",
+    "portfolio",
     "price",
     "price_book",
     "price_closed_form",

@@ -2,17 +2,20 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import engine
-from bondbridge.books.files import sheets_in
+from bondbridge.books.files import files_at, sheets_in
 from bondbridge.books.frames import frame_sheet, is_frame
+from bondbridge.books.portfolio import portfolio_of
+from bondbridge.books.portfolio.roles import file_sheets, role_of
 from bondbridge.books.reader import book_of
 from bondbridge.books.sheet import Sheet
-from bondbridge.pricing import Progress
+from bondbridge.pricing import Fields, Progress
 from engine.terms.batch import BatchResult, Book, batch_result
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.results import PriceResult
@@ -22,6 +25,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 File = str | PathLike[str] | bytes
+_INDICES = {"issuers": "name", "quotes": "issuer", "rates": "maturity", "scenarios": "name"}
+"""The column that a DataFrame's index stands for, if it has no name."""
 
 
 def price_book(
@@ -36,6 +41,29 @@ def price_book(
     `columns` maps headers of your own to fields. A bad row gets its own errors, and the rest are priced.
     """
     return price_rows(book_of(_sheets(book), columns or {}), threads, progress)
+
+
+def portfolio(
+    request: engine.PortfolioRequest | Fields | File | Sequence[File],
+    *,
+    columns: Mapping[str, str] | None = None,
+    valuation_date: date | str | None = None,
+    group_by: str | Sequence[str] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> engine.PortfolioResult:
+    """Fits each issuer, and prices the positions with their risk and scenarios.
+
+    It takes a request, in which any sheet may be a DataFrame, or else files: a workbook, CSV files, or a zip
+    or a folder of them. `columns` maps headers of your own to fields. `valuation_date` and `group_by` take
+    the place of the request's. A bad issuer or position gets its own errors, and the rest are priced.
+    """
+    sheets, fields = _portfolio_parts(request)
+    if valuation_date is not None:
+        fields["valuation_date"] = valuation_date
+    if group_by is not None:
+        fields["group_by"] = [group_by] if isinstance(group_by, str) else list(group_by)
+    return engine.portfolio(portfolio_of(sheets, fields, columns or {}), threads=threads, progress=progress)
 
 
 def price_rows(book: Book, threads: int | None, progress: Progress | None) -> BatchResult:
@@ -94,3 +122,23 @@ def _sheets(source: object) -> list[Sheet]:
     if isinstance(source, str | PathLike):
         return sheets_in(Path(source).read_bytes())
     raise TypeError(f"Give a DataFrame, a file's path or its bytes, not a {type(source).__name__}")
+
+
+def _portfolio_parts(request: object) -> tuple[list[Sheet], dict[str, Any]]:
+    """The sheets, and the fields that are given as they would be in JSON."""
+    if isinstance(request, engine.PortfolioRequest | Mapping):
+        fields = dict(request)
+        frames = {name: fields.pop(name) for name in list(fields) if is_frame(fields[name])}
+        indices = {name: _INDICES.get(role_of(name) or "", "id") for name in frames}
+        return [frame_sheet(frame, name, indices[name]) for name, frame in frames.items()], fields
+    sheets = []
+    for file in request if isinstance(request, list | tuple) else [request]:
+        if isinstance(file, bytes):
+            sheets += file_sheets("", file)
+        elif isinstance(file, str | PathLike):
+            sheets += [
+                sheet for path in files_at(Path(file)) for sheet in file_sheets(path.name, path.read_bytes())
+            ]
+        else:
+            raise TypeError(f"Give a dict, a PortfolioRequest or files, not a {type(file).__name__}")
+    return sheets, {}

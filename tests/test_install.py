@@ -24,10 +24,13 @@ def test_an_installed_copy_prices_a_job(site, source):
     tools = site.folder / "venv" / "bin"
     subprocess.run([sys.executable, "-m", "venv", tools.parent], check=True)
     subprocess.run([tools / "pip", "install", "--quiet", "--no-compile", package], check=True)
-    # A project of the user's own in the working folder must not be taken for ours.
+    # A project of the user's own in the working folder, and on PYTHONPATH, must not be taken for ours.
     (site.folder / "app.py").write_text("raise SystemExit('the wrong app')")
+    theirs = {"PYTHONPATH": str(site.folder)}
+    script = [tools / "python", "-c", "import bondbridge.template as example; example.template()"]
+    subprocess.run(script, cwd=site.folder, env=theirs, check=True)
 
-    api, request = site.listen([str(tools / "bondbridge"), "serve"], None, "/ready"), simulated()
+    api, request = site.listen([str(tools / "bondbridge"), "serve"], theirs, "/ready"), simulated()
     assert figures(api.result(request))["price"] == pytest.approx(direct(request)["price"], rel=1e-9)
     assert api.get("/docs").is_success
     for name in ("plotly.min.js", *(path.name for path in (ROOT / "app/workbench/static").iterdir())):

@@ -93,10 +93,39 @@ def calibrate(
     """Fit a firm to spreads, to its equity, or to a history of its equity."""
     from app.commands import terminal, work
 
-    options = {"maturity": maturity, "debt": debt, "rate": rate, "shares": shares}
-    given = {
-        name: value
-        for name, value in (options | {"estimator": estimator and estimator.value}).items()
-        if value is not None
-    }
+    given = _given(
+        maturity=maturity, debt=debt, rate=rate, shares=shares, estimator=estimator and estimator.value
+    )
     terminal.run(lambda progress: work.calibrate(file, given, threads, progress), output, as_json=as_json)
+
+
+@commands.command()
+def portfolio(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            help="A JSON request, a workbook, or CSV files or their folder; - reads standard input."
+        ),
+    ],
+    valuation_date: Annotated[str | None, typer.Option(help="Today, as YYYY-MM-DD.")] = None,
+    group_by: Annotated[
+        list[str] | None, typer.Option(help="A tag to add positions up by. It may be repeated.")
+    ] = None,
+    column: Columns = None,
+    output: Output = None,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """Price a desk's positions, with their risk and scenarios."""
+    from app.commands import terminal, work
+
+    given = _given(valuation_date=valuation_date, group_by=group_by or None)
+    terminal.run(
+        lambda progress: work.portfolio(files, column or [], given, threads, progress),
+        output,
+        as_json=as_json,
+    )
+
+
+def _given(**options: object) -> dict[str, object]:
+    return {name: value for name, value in options.items() if value is not None}

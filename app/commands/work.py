@@ -2,14 +2,16 @@
 
 import re
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from pydantic_core import from_json
 
 import engine
 from app.commands.terminal import read
-from app.inputs import is_json, parse, read_json_batch
+from app.inputs import is_json, parse, portfolio_from_files, read_json_batch, read_json_portfolio
 from bondbridge import books, desk
+from bondbridge.books.files import files_at
 from bondbridge.books.headers import own_columns
 from bondbridge.books.history import read_history
 from bondbridge.pricing import Progress, validated
@@ -60,6 +62,18 @@ def calibrate(name: str, options: dict[str, Any], threads: int | None, progress:
     if keys & {"equity", "equity_volatility"}:
         return engine.calibrate_equity(parse(engine.EquityRequest, data))
     return engine.calibrate_spreads(parse(engine.SpreadsRequest, data), threads=threads, progress=progress)
+
+
+def portfolio(
+    names: list[str], columns: list[str], options: dict[str, Any], threads: int | None, progress: Progress
+) -> Computed:
+    paths = [path for name in names for path in files_at(Path(name))]
+    files = [("" if str(path) == "-" else path.name, read(str(path))) for path in paths]
+    if len(files) == 1 and is_json(*files[0]) and not (columns or options):
+        checked = read_json_portfolio(files[0][1])
+    else:
+        checked = portfolio_from_files(files, columns, options)
+    return engine.portfolio(checked, threads=threads, progress=progress)
 
 
 def _keys(data: bytes) -> set[str]:

@@ -1,6 +1,6 @@
 """The sheets in a file, whose format is told by its contents."""
 
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 from bondbridge.books.archive import is_archive, unpack
 from bondbridge.books.delimited import CsvSheet
@@ -9,13 +9,21 @@ from bondbridge.books.markup import WORKBOOK
 from bondbridge.books.sheet import Sheet
 from bondbridge.books.workbook import workbook_sheets
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 """How an .xls workbook starts, and so does an .xlsx one that has a password."""
 
 
 def is_binary(data: bytes) -> bool:
     return is_archive(data) or data.startswith(_COMPOUND_FILE)
+
+
+def files_at(path: Path) -> list[Path]:
+    """The file itself, or the tables in a folder. Excel keeps a ~$ file beside each workbook that is open."""
+    if not path.is_dir():
+        return [path]
+    tables = (file for file in sorted(path.iterdir()) if file.suffix.lower() in (*_TEXT_SUFFIXES, ".xlsx"))
+    return [file for file in tables if not file.name.startswith((".", "~$"))]
 
 
 def sheets_in(data: bytes, name: str = "") -> list[Sheet]:
@@ -30,7 +38,7 @@ def sheets_in(data: bytes, name: str = "") -> list[Sheet]:
         CsvSheet(path.name, part)
         for path, part in files.items()
         # macOS packs a hidden twin beside each file.
-        if path.suffix.lower() in TEXT_SUFFIXES and not path.name.startswith(".")
+        if path.suffix.lower() in _TEXT_SUFFIXES and not path.name.startswith(".")
     ]
     if not sheets:
         raise BookError(

@@ -4,6 +4,7 @@ It walks a result's fields, so a new field is shown without being listed here. T
 on the label and the digits that it would get.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,10 +12,13 @@ from pydantic import BaseModel
 
 Fields = Mapping[str, Any]
 
+_SIX_FIGURES = ".6g"
+_LARGE, _HUGE = 1e3, 1e15
+
 
 class _Style(NamedTuple):
     label: str
-    digits: str = ".6g"
+    digits: str = _SIX_FIGURES
     error: str = ""
     """The field that holds the figure's standard error."""
 
@@ -36,12 +40,12 @@ _STYLES = {
     "par_spread_bp": _Style("Par spread (bp)", ".3f", "spread_error_bp"),
     "z_spread_bp": _Style("Z-spread (bp)", ".3f"),
     "basis_bp": _Style("Basis (bp)", ".3f"),
-    "default_probability": _Style("Default probability", ".6g", "default_probability_error"),
+    "default_probability": _Style("Default probability", _SIX_FIGURES, "default_probability_error"),
     "expected_recovery": _Style("Expected recovery", ".2%"),
 }
 """The figures of a price, in the order in which they are shown."""
 _ELSEWHERE = {
-    "spread_bp": _Style("Spread (bp)", ".6g", "spread_error_bp"),
+    "spread_bp": _Style("Spread (bp)", _SIX_FIGURES, "spread_error_bp"),
     "model_spread_bp": _Style("Model spread (bp)", ".3f", "spread_error_bp"),
     "residual_bp": _Style("Residual (bp)", ".3f"),
     "rms_error_bp": _Style("RMS error (bp)", ".3f"),
@@ -115,12 +119,19 @@ def _scalars(fields: Fields) -> list[str]:
     return [name for name in fields if name not in hidden and not isinstance(fields[name], dict | list)]
 
 
-def _text(fields: Fields, name: str) -> str:
-    value, style = fields.get(name), _style(name)
+def _digits(name: str, values: Sequence[object]) -> str:
+    """Large figures share their decimals, so that a column lines up and money has no exponent."""
+    largest = max((abs(value) for value in values if isinstance(value, float)), default=0)
+    digits = _style(name).digits
+    if digits == _SIX_FIGURES and _LARGE <= largest < _HUGE:
+        return f".{max(5 - int(math.log10(largest)), 0)}f"
+    return digits
+
+
+def _text(fields: Fields, name: str, digits: str) -> str:
+    value = fields.get(name)
     if not isinstance(value, float):
         return "" if value is None else printable(str(value))
-    # Amounts of money are more often wanted in whole units than with an exponent.
-    digits = ".0f" if style.digits == ".6g" and 1e5 <= abs(value) < 1e15 else style.digits
     error = fields.get(_error_field(fields, name))
     return f"{value:z,{digits}}" + (f" ± {error:.2g}" if error else "")
 
@@ -129,9 +140,11 @@ def _figures(fields: Fields) -> list[str]:
     names = [name for name in _scalars(fields) if fields[name] is not None and name != "method"]
     if fields.get("accrued") == 0:
         names = [name for name in names if name not in ("accrued", "clean_price")]
-    if "price" in names:
-        names.sort(key=lambda name: [*_STYLES, name].index(name))
-    lines = {label(name): _text(fields, name) for name in names}
+    if fields.get("yield_to_worst") == fields.get("street_yield"):
+        names = [name for name in names if name not in ("yield_to_worst", "worst_date")]
+    if "price" in names or "dv01" in names:
+        names.sort(key=lambda name: [*_STYLES, *_EXPOSURE, name].index(name))
+    lines = {label(name): _text(fields, name, _digits(name, [fields[name]])) for name in names}
     if method := fields.get("method"):
         effort = f", {fields['paths']:,} paths, seed {fields['seed']}" if fields.get("paths") else ""
         lines["Method"] = f"{method}{effort}, {fields['elapsed_ms']:,.1f} ms"
@@ -171,7 +184,8 @@ def _table(rows: Sequence[Fields], names: Sequence[str]) -> list[str]:
     columns = []
     for name in names:
         if any(row.get(name) not in (None, "") for row in rows):
-            cells = [label(name), *(_text(row, name) for row in rows)]
+            digits = _digits(name, [row.get(name) for row in rows])
+            cells = [label(name), *(_text(row, name, digits) for row in rows)]
             justify = str.rjust if any(isinstance(row.get(name), float) for row in rows) else str.ljust
             width = max(map(len, cells))
             columns.append([justify(cell, width) for cell in cells])

@@ -1,5 +1,6 @@
 """`bondbridge risk`, `curve`, `calibrate` and `portfolio`, and the options for files."""
 
+import csv
 import json
 
 import openpyxl
@@ -11,6 +12,7 @@ from app.cli import cli
 from app.settings import StartError
 from tests.app.test_history import EXPORT as HISTORY
 from tests.books.sheets import ROW, as_xlsx, grid, without
+from tests.books.test_portfolios import AS_JSON, EXPORT, UNQUOTED, csv_files, unquoted_value
 from tests.cases import body
 from tests.jobs import figures
 
@@ -93,3 +95,19 @@ def test_a_workbook_goes_in_with_a_mapping_and_one_comes_out(tmp_path):
 def test_an_output_that_cannot_be_written_is_refused_before_the_work(tmp_path, name, words):
     with pytest.raises(StartError, match=words):
         run("price", tmp_path / "absent.csv", "-o", tmp_path / name)
+
+
+def test_a_portfolio_from_a_folder_is_a_table_and_a_bad_row_fails_the_command(tmp_path):
+    for name, data in csv_files(EXPORT, EXPORT | {"Maturity": "soon"}, settings=None, **UNQUOTED):
+        (tmp_path / name).write_bytes(data)
+    done = run("portfolio", tmp_path, "--valuation-date=2026-03-23", "--group-by=isin")
+    good, bad = csv.DictReader(done.stdout.splitlines())
+    assert (float(good["value"]), done.exit_code) == (pytest.approx(unquoted_value(), rel=1e-9), 1)
+    assert "export.csv: Row 3, column Maturity" in bad["error"]
+
+
+def test_a_portfolio_in_json_gives_what_python_does():
+    request = AS_JSON | {"issuers": [without(AS_JSON["issuers"][0], "quotes")]}
+    printed = json.loads(run("portfolio", "-", "--json", given=request).stdout)
+    assert figures(printed) == figures(bondbridge.portfolio(request).model_dump(mode="json"))
+    assert printed["total"]["value"] == pytest.approx(unquoted_value(), rel=1e-9)

@@ -8,6 +8,7 @@ import pytest
 
 from app.routes.messages import XLSX
 from tests.books.sheets import ROW, as_xlsx, grid, without
+from tests.books.test_portfolios import AS_JSON, UNQUOTED, csv_files, unquoted_value, zipped
 from tests.jobs import problem
 
 
@@ -48,3 +49,45 @@ def test_a_workbook_with_a_mapping_comes_back_with_its_remarks_and_notes(server)
     header, cells = workbook(server, job)["Items"].values
     assert line["ISIN"] == cells[header.index("ISIN")] == "XS0000000017"
     assert [float(line["price"]), cells[header.index("price")]] == pytest.approx([71.916341] * 2, abs=1e-6)
+
+
+def test_the_template_can_be_posted_as_it_is_and_its_tables_add_up(server):
+    job = ended(server, upload(server, "/portfolio", server.get("/portfolio/template.xlsx").content))
+    total, lines = job["result"]["total"], table(server, job)
+    assert (total["positions"], total["left_out"], job["result"]["warnings"]) == (7, 0, [])
+    expected = {
+        "value": total["value"],
+        "cs01": total["risk"]["cs01"],
+        "cs01 5Y": total["risk"]["cs01_by_tenor"][2]["change"],
+        "scenario Sell-off": total["scenarios"][0]["change"],
+    }
+    sheets = workbook(server, job)
+    assert sheets.sheetnames == ["Positions", "Groups", "Total", "Issuers", "Quotes", "Columns"]
+    totals = dict(zip(*sheets["Total"].values, strict=True))
+    for name, figure in expected.items():
+        assert [sum(float(line[name]) for line in lines), totals[name]] == pytest.approx(
+            [figure] * 2, rel=1e-9
+        )
+
+
+def test_csv_files_are_posted_as_a_form_or_a_zip(server):
+    files = csv_files(settings=None, **UNQUOTED)
+    query = {"valuation_date": "2026-03-23", "group_by": "isin", "column": "Price=#"}
+    form = server.post("/portfolio", files=[("file", each) for each in files], params=query)
+    result = ended(server, form)["result"]
+    assert result["total"]["value"] == pytest.approx(unquoted_value(), rel=1e-9)
+    assert (result["positions"][0]["tags"]["Price"], result["groups"][-1]["by"]) == ("87.25", "ISIN")
+    assert upload(server, "/portfolio", zipped(files), "application/zip", **query).json()["cached"]
+
+
+def test_what_is_wrong_with_a_posted_portfolio(server):
+    [(_, export), *_] = csv_files()
+    refusals = {
+        "no issuers and no rates": upload(server, "/portfolio", export, "text/csv"),
+        "valuation_date: ": upload(server, "/portfolio", export, valuation_date="today"),
+        "groupby: Unknown field": upload(server, "/portfolio", export, groupby="desk"),
+        "boundary": upload(server, "/portfolio", export, "multipart/form-data; boundary=x"),
+        "put the field in the body": server.post("/portfolio?group_by=desk", json=AS_JSON),
+    }
+    for words, answer in refusals.items():
+        assert words in problem(answer, 422)["detail"]

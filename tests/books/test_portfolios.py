@@ -4,8 +4,10 @@ import io
 import zipfile
 from datetime import date
 
+import pandas as pd
 import pytest
 
+import bondbridge
 from app.inputs import portfolio_from_files
 from bondbridge import RequestError
 from bondbridge.books import BookError, read_book
@@ -62,6 +64,16 @@ AS_JSON = {
     "scenarios": [{"name": "sell-off", "spreads_bp": 100, "rates_bp": -25, "issuers": ["ACME"]}],
     "group_by": ["ISIN"],
 }
+
+
+UNQUOTED = {"quotes": None, "scenarios": None}
+
+
+def unquoted_value():
+    """What the export's position is worth if its issuer is not fitted, by a plain price request."""
+    [issuer], [position] = AS_JSON["issuers"], AS_JSON["positions"]
+    parts = without(issuer, "name", "quotes") | {name: AS_JSON[name] for name in ("rates", "valuation_date")}
+    return 20_000 * bondbridge.price(parts | {"instrument": position["instrument"]}).price
 
 
 def csv_files(*positions, **changes):
@@ -271,3 +283,18 @@ def test_quotes_of_spreads_upfronts_and_bond_prices_share_a_sheet():
             "clean_price": 97.5,
         },
     ]
+
+
+def test_frames_go_in_beside_plain_fields_and_come_out():
+    positions = pd.DataFrame(
+        [EXPORT | {"Maturity": pd.Timestamp("2031-06-15"), "Par Value": 2e6, "value": "x"}]
+    )
+    issuers = pd.DataFrame([without(ISSUER, "name")], index=["ACME"])
+    parts = {"positions": positions.set_index("ISIN"), "issuers": issuers, "rates": AS_JSON["rates"]}
+    result = bondbridge.portfolio(parts, valuation_date=pd.Timestamp("2026-03-23"), group_by="isin")
+    [row] = bondbridge.to_frame(result).to_dict("records")
+    assert (row["id"], row["# value"]) == ("XS0000000017", "x")
+    assert row["value"] == pytest.approx(unquoted_value(), rel=1e-9)
+    groups = bondbridge.to_frame(result, "groups")
+    assert (list(groups["by"]), list(groups["dv01"])) == (["issuer", "ISIN"], [row["dv01"]] * 2)
+    assert f"{row['value']:,.0f}" in str(result)

@@ -4,6 +4,8 @@ import pickle
 import re
 import typing
 
+import numpy as np
+import pandas as pd
 import pytest
 from pydantic import BaseModel
 
@@ -84,3 +86,28 @@ def test_results_print_as_figures_and_tables():
     for pattern, result in shown.items():
         assert re.search(pattern, str(result)), str(result)
         assert max(len(line) for line in str(result).splitlines() if not line.startswith("Warning")) <= 100
+
+
+def test_numpy_numbers_and_pandas_timestamps():
+    plain = body(
+        "merton", instrument__maturity="2031-06-15", instrument__frequency=4, valuation_date="2026-03-23"
+    )
+    typed = plain | {
+        "instrument": {"type": "bond", "maturity": pd.Timestamp("2031-06-15"), "frequency": np.int64(4)},
+        "firm": {"value": np.int32(100), "debt": np.float64(80), "volatility": np.float32(0.25)},
+        "valuation_date": np.datetime64("2026-03-23"),
+    }
+    assert figures(bondbridge.price(typed)) == figures(bondbridge.price(plain))
+    points = bondbridge.curve(body("merton") | {"maturities": np.arange(1, 6)}).points
+    assert points[-1].price == pytest.approx(71.916341, abs=1e-6)
+
+
+def test_a_history_may_be_a_frame():
+    days = pd.bdate_range("2026-03-16", periods=5)
+    frame = pd.DataFrame({"Market Cap": [3.05, 2.9, np.nan, 3.0, 3.1]}, index=days)
+    rows = [{"date": day, "equity": equity} for day, equity in frame["Market Cap"].dropna().items()]
+    fits = [
+        bondbridge.calibrate_equity_history({"history": history, "debt": 10, "rate": 0.05, "maturity": 1})
+        for history in (frame, rows)
+    ]
+    assert (fits[0].value, fits[0].volatility) == (fits[1].value, fits[1].volatility)

@@ -35,6 +35,8 @@ def portfolio_of(sheets: Sequence[Sheet], given: Mapping[str, Any], own: OwnColu
 
     A bad issuer, quote or position gets its own errors. Any other fault raises `RequestError`.
     """
+    if given and not sheets and not own:
+        return _checked(given)
     tables, notes = _tables(sheets, given, columns_by_role(own))
     fields = {
         name: value for table in tables["settings"] for name, value in market.read_settings(table).items()
@@ -54,17 +56,20 @@ def portfolio_of(sheets: Sequence[Sheet], given: Mapping[str, Any], own: OwnColu
     if tables["scenarios"]:
         fields["scenarios"] = market.read_scenarios(tables["scenarios"], issuer_named)
     fields["group_by"] = _as_tagged(_listed(fields, "group_by"), tables["positions"])
-    try:
-        portfolio = check_portfolio(fields)
-    except ValidationError as error:
-        raise InvalidError(field_errors(error)) from None
     readings = [table.reading for role in ROLES for table in tables[role]]
     doubts = [note for table in tables["positions"] for note in position_notes(table)]
     reading = Reading(
         columns=[column for each in readings for column in each.columns],
         notes=[*(note for each in readings for note in each.notes), *doubts, *strays, *notes],
     )
-    return portfolio.model_copy(update={"reading": reading})
+    return _checked(fields).model_copy(update={"reading": reading})
+
+
+def _checked(fields: Mapping[str, Any]) -> CheckedPortfolio:
+    try:
+        return check_portfolio(fields)
+    except ValidationError as error:
+        raise InvalidError(field_errors(error)) from None
 
 
 def _tables(
