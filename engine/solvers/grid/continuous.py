@@ -128,7 +128,7 @@ class Continuous:
         for start, end, motion in recent:
             spent = np.minimum(times + self._caution, end) - np.maximum(times, start)
             exponential = self._operators.exponential(motion, below, self._caution)
-            rows = exponential.advance(rows, spent.clip(0.0, self._caution))
+            rows = exponential.advance(rows, np.maximum(spent, 0.0))
         return rows
 
     def _sudden_columns(self, motion: Motion) -> Floats:

@@ -27,26 +27,34 @@ class Exponential:
         self._step = span / 2**squarings
         self._scaled = self._step * generator
         identity = np.eye(len(generator))
+        twice = 2 * identity
+        self._halves = 0.5 ** np.arange(squarings + 2.0)[:, None, None]
         self._squares = [self._series(identity, 1.0) + _TINY]
         for _ in range(squarings):
             last = self._squares[-1]
-            self._squares.append(last @ last + 2 * last)
+            self._squares.append(np.dot(last, last + twice))
         self.whole: Floats = identity + self._squares[-1]
         """exp(G · span)."""
         self.nbytes = (squarings + 3) * identity.nbytes
 
     def advance(self, rows: Floats, times: Floats) -> Floats:
         """Each row times exp(G · its time)."""
-        steps, rest = np.divmod(times[:, None] / self._step, 1.0)
-        bits = (steps // 2.0 ** np.arange(len(self._squares))) % 2
-        rows = rows + self._series(rows, rest)
-        for power in np.flatnonzero(bits.any(axis=0)):
-            rows += bits[:, power, None] * (rows @ self._squares[power])
+        steps = times[:, None] / self._step
+        whole = np.floor(steps)
+        rows = rows + self._series(rows, steps - whole)
+        halved = np.floor(whole * self._halves)
+        bits = halved[:-1] - 2 * halved[1:]
+        for power in bits.any(axis=(1, 2)).nonzero()[0]:
+            change = np.dot(rows, self._squares[power])
+            change *= bits[power]
+            rows += change
         return rows
 
     def _series(self, rows: Floats, fractions: Floats | float) -> Floats:
         """Taylor's series for the change in the rows over fractions of the smallest step."""
-        change = np.zeros_like(rows)
+        change: Floats = np.zeros(rows.shape)
         for term in range(_TERMS, 0, -1):
-            change = ((rows + change) @ self._scaled) * (fractions / term)
+            change += rows
+            change = np.dot(change, self._scaled)
+            change *= fractions / term
         return change

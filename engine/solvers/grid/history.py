@@ -77,5 +77,7 @@ class History(NamedTuple):
         owners = edges[1:-1].searchsorted(cuts[:-1], side="right")
         tests = legendre((times - edges[owners, None]) / step, order) * (weights / step)[..., None]
         parts = (tests * np.arange(1, 2 * order, 2)).swapaxes(1, 2) @ self.at(times)
-        shares = (owners == np.arange(count)[:, None]).astype(np.float64)
-        return np.asarray(shares @ parts.reshape(len(parts), -1)).reshape(count, order, -1)
+        sums = np.zeros((count, *parts.shape[1:]))
+        firsts = owners.searchsorted(np.arange(owners[0], owners[-1] + 1))
+        sums[owners[0] : owners[-1] + 1] = np.add.reduceat(parts, firsts)
+        return sums
