@@ -31,7 +31,8 @@ def skipped_as(cells: Sequence[str], header: Header, keys: Sequence[str], *, at_
     }
     # A sentence under a date's header is no date, but under a name's header it may be a name.
     is_lone = len(filled) == 1 and not any(each.kind == "text" for each in columns.values())
-    if not keys or (given.issuperset(keys) and not is_lone):
+    is_for_a_time = is_totals and label in columns and columns[label].kind == "time"
+    if not keys or (given.issuperset(keys) and not is_lone and not is_for_a_time):
         return None
     if label is None:
         is_sums = at_end and given.isdisjoint((*keys, "id"))

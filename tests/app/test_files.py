@@ -52,7 +52,9 @@ def test_a_workbook_with_a_mapping_comes_back_with_its_remarks_and_notes(server)
 
 
 def test_the_template_can_be_posted_as_it_is_and_its_tables_add_up(server):
-    job = ended(server, upload(server, "/portfolio", server.get("/portfolio/template.xlsx").content))
+    template = server.get("/portfolio/template.xlsx").content
+    job = ended(server, upload(server, "/portfolio", template))
+    assert server.post("/portfolio", files={"file": ("portfolio.xlsx", template)}).json()["cached"]
     total, lines = job["result"]["total"], table(server, job)
     assert (total["positions"], total["left_out"], job["result"]["warnings"]) == (7, 0, [])
     expected = {

@@ -223,7 +223,7 @@ def test_what_is_not_used_is_noted():
 
 
 def test_a_zero_curve_and_a_date_from_the_export_or_an_option():
-    rates = [["Tenor", "Zero Rate (%)"], ["6M", "0.5"], ["2031-03-24", "4"]]
+    rates = [["Tenor", "Zero Rate (%)"], ["6M", "0.5"], ["2031-03-24", "4"], ["Average", "2.25"]]
     portfolio = read(EXPORT | {"As Of Date": "24/03/2026"}, rates=rates, settings=None)
     assert [(point.maturity, point.rate) for point in portfolio.rates.points] == [
         ("6M", 0.005),
