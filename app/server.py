@@ -18,6 +18,7 @@ from app.proxies import CacheControl, RootPath
 from app.routes import ROUTES
 from app.routes.route import Service
 from app.settings import Settings
+from app.workbench import rows
 from worker.client import JobClient
 
 
@@ -32,7 +33,7 @@ def create_app(settings: Settings) -> FastAPI:
 
     app = FastAPIOffline(
         title=TITLE,
-        routes=[*(route.bind(service) for route in ROUTES), *workbench.ROUTES],
+        routes=[*(route.bind(service) for route in (*ROUTES, *rows.ROUTES)), *workbench.ROUTES],
         lifespan=lifespan,
         exception_handlers=problems.HANDLERS,
         redoc_url=None,

@@ -1,8 +1,10 @@
 """The workbench in headless Chromium, driven as a user would."""
 
+import json
 import re
+from base64 import urlsafe_b64encode
 
-from playwright.sync_api import Page, expect
+from playwright.sync_api import Page
 
 OFFLINE = (
     "--disable-gpu",
@@ -12,38 +14,68 @@ OFFLINE = (
     "--disable-component-update",
     "--disable-sync",
 )
+DESKTOP, PHONE = {"width": 1440, "height": 900}, {"width": 390, "height": 844}
+MARKUP = "<img src=x id=injected> 'a' \"b\" $HOME `c` \\"
+MERTON = {
+    "instrument": {"type": "bond", "maturity": 5},
+    "firm": {"value": 100, "debt": 80, "volatility": 0.25},
+    "covenant": {"type": "at_maturity"},
+    "recovery": {"proportional": 1},
+    "rates": {"type": "flat", "rate": 0.05},
+}
+"""A request that a formula prices, as it does every panel."""
 
 
 class Workbench:
     def __init__(self, page: Page) -> None:
-        self.page, self.crashes, self.urls = page, [], []
+        self.page, self.crashes, self.requests = page, [], []
         page.on("pageerror", lambda error: self.crashes.append(error))
-        page.on("request", lambda request: self.urls.append(request.url))
+        page.on("request", lambda request: self.requests.append(request))
 
     def open(self, url):
         self.page.goto(url)
         return self.settled()
 
     def settled(self):
-        """Waits for the pricing to end, and returns what the page says of it."""
-        self.page.wait_for_selector("#price[aria-disabled=false]", timeout=60_000)
-        return self.text("#pricing [role=status]")
+        """Waits for the price and its panels, and returns what the page says of any fault."""
+        self._until(
+            "document.querySelector('#pricing[data-busy]') && !document.querySelector('[data-busy=true]')"
+        )
+        return self.page.locator("#pricing [role=status]").text_content()
+
+    def priced(self):
+        """Waits for the price alone."""
+        self._until("!document.querySelector('#quote.stale')")
+        return self.figures("#headline")
+
+    def _until(self, condition):
+        # Playwright's own wait evaluates text, which the page's security policy forbids.
+        wait = f"async () => {{ while (!({condition})) await new Promise((go) => setTimeout(go, 10)); }}"
+        limit = "new Promise((_, fail) => setTimeout(fail, 90_000, 'The page is still busy'))"
+        self.page.evaluate(f"Promise.race([({wait})(), {limit}])")
 
     def press(self, button):
         self.page.get_by_role("button", name=button, exact=True).click()
-        return self.settled()
 
     def preset(self, name):
         self.page.get_by_label("Preset").select_option(label=name)
+
+    def follow(self, terms, name="Linked", quotes=""):
+        """Follows a shared link, in the page that is already open."""
+        state = json.dumps({"name": name, "terms": terms, "quotes": quotes}).encode()
+        fragment = f"scenario={urlsafe_b64encode(state).decode()}"
+        script = "hash => new Promise((go) => { onhashchange = () => setTimeout(go); location.hash = hash; })"
+        self.page.evaluate(script, fragment)
 
     def field(self, path):
         return self.page.locator(f'[id="{path}"]')
 
     def edit(self, **changes):
-        """`firm__volatility=0.3` types into a field, or picks from its menu."""
+        """`firm__volatility=0.3` types into a field, or picks from its menu. A folded field is unfolded."""
+        unfold = "field => { field.closest('details')?.setAttribute('open', ''); return field.tagName; }"
         for name, value in changes.items():
             field = self.field(name.replace("__", "."))
-            if field.evaluate("field => field.tagName") == "SELECT":
+            if field.evaluate(unfold) == "SELECT":
                 field.select_option(value)
             else:
                 field.fill(str(value))
@@ -51,36 +83,53 @@ class Workbench:
     def text(self, selector):
         return self.page.locator(selector).inner_text()
 
-    def quote(self):
-        """The price, spread, default probability and recovery, each with its error if it has one."""
-        return [numbers(text) for text in self.page.locator(".headline dd").all_inner_texts()]
+    def figures(self, selector):
+        """Each name in a description list, with its text."""
+        script = "terms => terms.map((term) => [term.textContent, term.nextSibling.textContent])"
+        return dict(self.page.locator(f"{selector} dt").evaluate_all(script))
 
     def rows(self, table):
         script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
         return self.page.locator(f"{table} tbody tr").evaluate_all(script)
 
-    def lines(self):
-        """For each chart, the data of each line."""
-        return self.page.locator(".plot").evaluate_all("plots => plots.map(plot => plot.data)")
+    def lines(self, plot):
+        """The data of each line of a chart. A new chart is drawn in the next frame."""
+        script = "plot => new Promise((go) => requestAnimationFrame(() => setTimeout(() => go(plot.data))))"
+        return self.page.locator(plot).first.evaluate(script)
 
-    def upload(self, name, text):
-        file = {"name": name, "mimeType": "application/vnd.ms-excel", "buffer": text.encode()}
-        self.page.get_by_label("Price a CSV book").set_input_files(file)
-        expect(self.page.locator("#file")).to_have_attribute("aria-disabled", "false", timeout=30_000)
+    def posted(self, path):
+        """The bodies that the page has posted to a route."""
+        chosen = (each for each in self.requests if each.method == "POST" and each.url.endswith(path))
+        return [each.post_data_json for each in chosen]
+
+    def upload(self, label, files):
+        """`files` maps each name to its bytes. Returns what the page says of any fault."""
+        given = [{"name": name, "mimeType": "text/plain", "buffer": data} for name, data in files.items()]
+        with self.page.expect_request(lambda request: request.method == "POST" and "?" in request.url):
+            self.page.get_by_label(label).set_input_files(given)
+        self.settled()
         return self.text("#booking [role=status]")
 
-    def download(self):
+    def download(self, button):
         with self.page.expect_download() as download:
-            self.page.get_by_role("button", name="Download results").click()
-        return download.value.suggested_filename, download.value.path().read_bytes().decode()
+            self.press(button)
+        return download.value.suggested_filename, download.value.path().read_bytes()
 
-    def curl(self):
-        self.page.get_by_role("button", name="Copy as curl").click()
-        expect(self.page.locator("#pricing")).to_contain_text("Copied")
-        return self.page.evaluate("navigator.clipboard.readText()")
+    def copied(self, button):
+        """What a button puts on the clipboard. Most tests read the form this way, so it takes one call."""
+        script = """async (name) => {
+            [...document.querySelectorAll("button")].find((each) => each.textContent === name).click();
+            while (!document.getElementById("notice").textContent) await new Promise((go) => setTimeout(go));
+            return navigator.clipboard.readText();
+        }"""
+        return self.page.evaluate(script, button)
+
+    def request(self):
+        """The price request that the form holds."""
+        return json.loads(self.copied("Copy as curl").split("'")[-2])
 
 
 def numbers(text):
     return [
-        float(each) for each in re.findall(r"-?[\d.]+(?:e-?\d+)?", text.replace("−", "-").replace(",", ""))
+        float(each) for each in re.findall(r"-?\d[\d.]*(?:e-?\d+)?", text.replace("−", "-").replace(",", ""))
     ]

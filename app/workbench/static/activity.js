@@ -1,64 +1,93 @@
-// The progress bar, cancel button and status line of one piece of work at a time.
+// One piece of work at a time, with its progress bar, cancel button and status line. New work replaces old.
 
 import { runJob } from "./api.js";
 import { byId, h } from "./dom.js";
 
+/** Quicker work shows no progress bar, which would only flicker. */
+const QUIET_MS = 700;
+
 export class Activity {
   #controller = null;
+  #ended = Promise.resolve();
   #bar = h("progress", { "aria-label": "Progress" });
-  #cancel = h("button", { type: "button", click: () => this.#controller.abort() }, "Cancel");
-  #running = h("div", { class: "running", hidden: true }, this.#bar, this.#cancel);
+  #label = h("span", { class: "muted" });
+  #cancel = h("button", { type: "button", class: "small", click: () => this.#controller?.abort() }, "Cancel");
+  #running = h("div", { class: "running", hidden: true }, this.#label, this.#bar, this.#cancel);
   #status = h("p", { role: "status", class: "status" });
-  #starters;
+  #element;
 
-  /** `starters` are the controls that start the work. */
-  constructor(element, starters) {
+  constructor(element) {
+    this.#element = element;
     element.append(this.#running, this.#status);
-    this.#starters = starters;
   }
 
-  get isBusy() {
-    return this.#controller !== null;
-  }
-
-  say(text, isError = false) {
+  say(text = "", isError = false) {
     if (text !== this.#status.textContent) this.#status.textContent = text;
     this.#status.classList.toggle("error", isError);
   }
 
   fail(error) {
-    this.say(error.name === "AbortError" ? "Cancelled." : error.message, error.name !== "AbortError");
+    const isCancelled = error.name === "AbortError";
+    this.say(isCancelled ? "Cancelled." : error.message, !isCancelled);
     if (error.status === 401) byId("key").focus();
   }
 
-  /** Runs `work`, which is handed a function to run jobs with, and returns what to say at the end. */
-  async run(work) {
-    if (this.isBusy) return;
-    this.#setController(new AbortController());
-    try {
-      this.say(await work((label, path, request) => this.#job(label, path, request)));
-    } catch (error) {
-      this.fail(error);
-    } finally {
-      if (document.activeElement === this.#cancel) this.#starters[0].focus();
-      this.#setController(null);
-    }
+  /** Stops the work in hand, without a word. */
+  stop() {
+    this.#controller?.abort();
+    this.#setController(null);
+  }
+
+  /**
+   * Runs `work`, and says what it returns. It is handed `job(label, path, body)` and `pause(ms)`. Both throw
+   * once the work has been replaced or cancelled, so that a stale answer is never shown.
+   */
+  run(work) {
+    this.stop();
+    const controller = new AbortController();
+    const { signal } = controller;
+    const tools = { job: (...request) => this.#job(signal, ...request), pause: (ms) => pause(ms, signal) };
+    this.#setController(controller);
+    // The old work first cancels its job, whose id the new work may be about to use.
+    this.#ended = this.#ended.then(async () => {
+      try {
+        signal.throwIfAborted();
+        const words = await work(tools);
+        if (this.#controller === controller) this.say(words);
+      } catch (error) {
+        if (this.#controller === controller) this.fail(error);
+      }
+      if (this.#controller === controller) this.#setController(null);
+    });
+    return this.#ended;
   }
 
   #setController(controller) {
     this.#controller = controller;
-    this.#running.hidden = !controller;
-    // A control that is truly disabled would drop the keyboard's focus.
-    for (const starter of this.#starters) starter.setAttribute("aria-disabled", Boolean(controller));
+    this.#running.hidden = true;
+    this.#element.dataset.busy = Boolean(controller);
   }
 
-  #job(label, path, request) {
+  async #job(signal, label, path, body) {
     this.#bar.removeAttribute("value");
-    this.say(`${label}…`);
+    this.#label.textContent = label;
     const onProgress = (job) => {
-      this.#bar.value = job.progress;
-      this.say(job.status === "queued" ? `${label}: waiting for a worker…` : `${label}…`);
+      if (job.progress) this.#bar.value = job.progress;
+      this.#label.textContent = job.status === "queued" ? `${label}: waiting for a worker` : label;
     };
-    return runJob(path, request, { signal: this.#controller.signal, onProgress });
+    const timer = setTimeout(() => (this.#running.hidden = signal.aborted), QUIET_MS);
+    try {
+      return await runJob(path, body, { signal, onProgress });
+    } finally {
+      clearTimeout(timer);
+      signal.throwIfAborted(); // A refusal that comes late is stale too.
+    }
   }
+}
+
+function pause(ms, signal) {
+  return new Promise((resolve, reject) => {
+    setTimeout(resolve, ms);
+    signal.addEventListener("abort", () => reject(signal.reason));
+  });
 }

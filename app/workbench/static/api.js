@@ -3,6 +3,8 @@
 import { byId } from "./dom.js";
 
 const ATTEMPTS = 4;
+/** A job that is older than this when our POST is answered was started by another client. */
+const NEW_JOB_MS = 1000;
 
 /** A refused request or a failed job. `errors` lists the fields at fault. */
 export class ApiError extends Error {
@@ -29,19 +31,40 @@ export async function call(path, { headers = {}, ...options } = {}) {
 
 export const json = async (path, options) => (await call(path, options)).json();
 
-/** Posts a request or a file, and follows its job until it succeeds. Aborting `signal` cancels the job. */
-export async function runJob(path, request, { signal, onProgress }) {
-  signal.throwIfAborted();
-  const [type, body] = request instanceof Blob ? ["text/csv", request] : ["application/json", JSON.stringify(request)];
-  // The POST is never aborted: without its answer there would be no id to cancel.
-  let job = await json(path, { method: "POST", headers: { "Content-Type": type }, body });
-  while (!job.finished_at) {
-    onProgress(job);
-    job = signal.aborted ? await json(`jobs/${job.id}`, { method: "DELETE" }) : await poll(job, signal);
+export const isJson = (file) => /\.json$/i.test(file.name);
+
+/** Posts a request, a file, or a form of several files. */
+export function post(path, body) {
+  const send = (type, data) => call(path, { method: "POST", headers: type ? { "Content-Type": type } : {}, body: data });
+  if (body instanceof FormData) return send(null, body);
+  if (!(body instanceof File)) return send("application/json", JSON.stringify(body));
+  return send(isJson(body) ? "application/json" : "application/octet-stream", body);
+}
+
+/**
+ * Posts a request and follows its job until it succeeds.
+ *
+ * Clients that post the same request share one job. So aborting `signal` cancels the job only if this page
+ * started it, and a job that another client cancels is posted again.
+ */
+export async function runJob(path, body, { signal, onProgress }) {
+  for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+    signal.throwIfAborted();
+    // The POST is never aborted: without its answer there would be no id to cancel.
+    const response = await post(path, body);
+    let job = await response.json();
+    const age = Date.parse(response.headers.get("Date")) - Date.parse(job.created_at);
+    const wasJoined = job.progress > 0 || age > NEW_JOB_MS;
+    while (!job.finished_at && !signal.aborted) {
+      onProgress(job);
+      job = await poll(job, signal);
+    }
+    if (!job.finished_at && !wasJoined) await call(`jobs/${job.id}`, { method: "DELETE" });
+    signal.throwIfAborted();
+    if (job.status === "succeeded") return job;
+    if (job.status === "failed") throw new ApiError(job.error.message, { errors: job.error.errors });
   }
-  signal.throwIfAborted();
-  if (job.status === "succeeded") return job;
-  throw new ApiError(job.error?.message ?? "Another client cancelled this job.", { errors: job.error?.errors });
+  throw new ApiError("Another client keeps cancelling this job.");
 }
 
 /** A long job is not given up for a short break in the service. */
@@ -55,4 +78,11 @@ async function poll(job, signal) {
       await new Promise((resolve) => setTimeout(resolve, 1000 * attempt));
     }
   }
+}
+
+/** Saves what a route answers as a file. A plain link could not carry the API key. */
+export async function download(path, name) {
+  const href = URL.createObjectURL(await (await call(path)).blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

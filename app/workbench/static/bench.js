@@ -1,83 +1,163 @@
-// The scenarios on the page: prices the form into one of them, and keeps the views in step.
+// The scenarios on the page. The selected one follows the form as the user types, and the views follow it.
 
-import { showCharts } from "./charts.js";
+import { Activity } from "./activity.js";
 import { byId } from "./dom.js";
-import { SPREAD, number } from "./figures.js";
+import { isSimulated } from "./figures.js";
+import { Form } from "./form.js";
+import { fit } from "./market.js";
+import { choosePanels, dimPanels, updatePanels } from "./panels.js";
 import { showQuote } from "./quote.js";
 import { LETTERS, showScenarios } from "./scenarios.js";
-import { curveRequest, differences, priceRequest } from "./terms.js";
+import { conform } from "./schema.js";
+import { differences, modelRequest } from "./terms.js";
+
+/** Longer than the gap between two keys, and too short to feel like waiting. */
+const TYPING_MS = 200;
+/** The panels take some fifty prices between them, so they wait until the user has really stopped. */
+const RESTING_MS = 300;
+/** After a simulation that took longer than this, the panels are computed only on request. */
+const SLOW_MS = 2000;
+
+const suffixed = (name, word) => `${name.replace(/, (edited|fitted)$/, "")}, ${word}`;
 
 export class Bench {
   #scenarios = [];
-  #selected = null;
+  #selected = { letter: LETTERS[0] };
+  #pricing = new Activity(byId("pricing"));
+  #fitting = new Activity(byId("fitting"));
+  #schema;
   #form;
   #origin;
+  #beforeFit;
 
-  constructor(form) {
-    this.#form = form;
-    byId("fields").addEventListener("input", () => this.#markEdits());
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.#selected && this.#show());
+  constructor(schema) {
+    this.#schema = schema;
+    this.#form = new Form(schema, () => this.#edited());
+    byId("name").addEventListener("input", () => this.#rename());
+    for (const id of ["quotes", "quoted-recovery"]) byId(id).addEventListener("input", () => this.#edited());
   }
 
-  /** Fills the form from a preset or a scenario. */
-  load({ name, terms, typedName = "" }) {
-    this.#form.terms = terms;
+  /** What a link carries, and `open` takes. */
+  get state() {
+    const name = byId("name").value.trim() || byId("name").placeholder;
+    return { name, terms: this.#form.terms, quotes: byId("quotes").value, quotedRecovery: byId("quoted-recovery").value };
+  }
+
+  /** Fills the form and prices it. Terms that do not fit the form are refused, and leave it as it was. */
+  open({ name, terms, quotes = "", quotedRecovery = "" }) {
+    this.#form.terms = conform(this.#schema, JSON.parse(JSON.stringify(terms)));
     this.#origin = { name, terms: this.#form.terms };
-    byId("name").value = typedName;
-    this.#markEdits();
+    byId("name").value = "";
+    byId("quotes").value = quotes;
+    byId("quoted-recovery").value = quotedRecovery;
+    this.#forgetFit();
+    return this.refresh();
   }
 
-  /** The price is shown as soon as it comes, and stays if the charts then fail or are cancelled. */
-  async price(runJob, asOverlay) {
-    const free = LETTERS.find((letter) => this.#scenarios.every((scenario) => scenario.letter !== letter));
-    const letter = asOverlay || !this.#selected ? free : this.#selected.letter;
-    if (!letter) throw new Error(`There is room for ${LETTERS.length} scenarios. Remove one first.`);
+  /** Prices the form, and then brings the panels up to date. */
+  refresh({ isTyping = false, isWanted = false } = {}) {
     const { terms } = this.#form;
-    const typedName = byId("name").value.trim();
-    const scenario = { letter, terms, typedName, name: typedName || byId("name").placeholder };
-    this.#form.clearErrors();
-    try {
-      scenario.result = (await runJob("Pricing", "price", priceRequest(terms))).result;
-      const index = this.#scenarios.findIndex((other) => other.letter === letter);
-      this.#scenarios[index < 0 ? this.#scenarios.length : index] = this.#selected = scenario;
-      this.#show();
-      scenario.curve = (await runJob("Charting", "curve", curveRequest(terms))).result;
-      this.#show();
-    } catch (error) {
-      this.#form.showErrors(error.errors ?? []);
+    this.#nameAfter(terms);
+    for (const id of ["quote", "ticker"]) byId(id).classList.add("stale");
+    byId("slow").hidden = true;
+    dimPanels();
+    return this.#pricing.run(async ({ job, pause }) => {
+      if (isTyping) await pause(TYPING_MS);
+      const scenario = await this.#price(job, terms, isWanted);
+      if (isSimulated(scenario.result) && scenario.result.elapsed_ms > SLOW_MS && !isWanted) {
+        byId("slow").hidden = false;
+        return;
+      }
+      if (isTyping) await pause(RESTING_MS);
+      await updatePanels({ job, scenario, scenarios: this.#scenarios, showErrors: (errors) => this.#form.showErrors(errors) });
+    });
+  }
+
+  /** Keeps the selected scenario as it is, and goes on with a copy. */
+  compare() {
+    const letter = LETTERS.find((each) => this.#scenarios.every((scenario) => scenario.letter !== each));
+    if (!letter) throw new Error(`There is room for ${LETTERS.length} scenarios. Remove one first.`);
+    this.#selected = { letter };
+    return this.refresh();
+  }
+
+  /** Fits the firm to the quotes, puts it in the form, and prices with it. */
+  fit() {
+    const { terms } = this.#form;
+    return this.#fitting.run(async ({ job }) => {
+      const { firm, words } = await fit(job, terms);
+      this.#form.terms = { ...terms, firm: conform(this.#schema.properties.firm, firm) };
+      this.#beforeFit = { terms, origin: this.#origin };
+      this.#origin = { name: suffixed(byId("name").placeholder, "fitted"), terms: this.#form.terms };
+      byId("undo").hidden = false;
+      this.refresh();
+      return words;
+    });
+  }
+
+  undoFit() {
+    this.#form.terms = this.#beforeFit.terms;
+    this.#origin = this.#beforeFit.origin;
+    this.#edited();
+  }
+
+  #edited() {
+    this.#forgetFit();
+    this.refresh({ isTyping: true });
+  }
+
+  /** A fit that ended after an edit would overwrite it, and so would an undo. */
+  #forgetFit() {
+    this.#fitting.stop();
+    this.#fitting.say();
+    byId("undo").hidden = true;
+  }
+
+  async #price(job, terms, isWanted) {
+    const { result } = await job("Pricing", "price", modelRequest(terms)).catch((error) => {
+      if (error.name !== "AbortError") this.#form.showErrors(error.errors ?? []);
+      if (isWanted) this.#form.focusFirstError();
       throw error;
-    }
-    return `Priced ${letter} at ${number(scenario.result.price, 4)}, a spread of ${number(SPREAD.of(scenario.result)[0], 2)} bp.`;
+    });
+    this.#form.showErrors([]);
+    this.#pricing.say();
+    const scenario = Object.assign(this.#selected, this.state, { result, curve: null });
+    if (!this.#scenarios.includes(scenario)) this.#scenarios.push(scenario);
+    for (const id of ["quote", "ticker"]) byId(id).classList.remove("stale");
+    choosePanels(scenario);
+    this.#show();
+    return scenario;
   }
 
   #select(scenario) {
     this.#selected = scenario;
-    this.load(scenario);
-    this.#show();
+    this.open(scenario);
   }
 
   #remove(scenario) {
     this.#scenarios = this.#scenarios.filter((other) => other !== scenario);
     if (scenario === this.#selected) this.#select(this.#scenarios.at(-1));
-    else this.#show();
+    else this.refresh();
+    this.#show();
+  }
+
+  #rename() {
+    this.#selected.name = this.state.name;
+    this.#show();
   }
 
   #show() {
-    byId("comparison").hidden = false;
-    showQuote(this.#selected);
+    if (this.#selected.result) showQuote(this.#selected);
     showScenarios(this.#scenarios, this.#selected, {
       onSelect: (scenario) => this.#select(scenario),
       onRemove: (scenario) => this.#remove(scenario),
     });
-    showCharts(this.#scenarios);
-    this.#markEdits();
   }
 
-  /** Edited terms must pass neither for the paper's, nor for those of the price on show. */
-  #markEdits() {
-    const differsFrom = ({ terms }) => differences(this.#form.terms, terms).length > 0;
+  /** Edited terms must not pass for a paper's. */
+  #nameAfter(terms) {
     const { name } = this.#origin;
-    byId("name").placeholder = differsFrom(this.#origin) ? `${name.replace(/, edited$/, "")}, edited` : name;
-    if (this.#selected) byId("stale").hidden = !differsFrom(this.#selected);
+    const isEdited = differences(terms, this.#origin.terms).length > 0;
+    byId("name").placeholder = isEdited ? suffixed(name, "edited") : name;
   }
 }

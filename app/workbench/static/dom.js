@@ -9,18 +9,28 @@ export function h(tag, attributes = {}, ...children) {
     if (typeof value === "function") element.addEventListener(name, value);
     else if (value != null && value !== false) element.setAttribute(name, value === true ? "" : value);
   }
-  element.append(...children.flat().filter(Boolean));
+  return fill(element, ...children);
+}
+
+/** Replaces an element's children. Lists are flattened, and what is false or absent is left out. */
+export function fill(element, ...children) {
+  element.replaceChildren(...children.flat(Infinity).filter(Boolean));
   return element;
 }
 
-/** `columns` maps each heading to the cell that it gives an item. The first column heads its row. */
+/** `columns` pairs each heading with the cell that it gives an item. The first column heads its row. */
 export function table(columns, items) {
   const cells = (item) =>
-    Object.values(columns).map((cell, index) => (index ? h("td", {}, cell(item)) : h("th", { scope: "row" }, cell(item))));
+    columns.map(([, cell], index) => (index ? h("td", {}, cell(item)) : h("th", { scope: "row" }, cell(item))));
   return h(
     "table",
     {},
-    h("thead", {}, h("tr", {}, Object.keys(columns).map((heading) => h("th", { scope: "col" }, heading)))),
+    h("thead", {}, h("tr", {}, columns.map(([heading]) => h("th", { scope: "col" }, heading)))),
     h("tbody", {}, items.map((item) => h("tr", {}, cells(item)))),
   );
 }
+
+/** One entry of a description list. */
+export const term = (name, value, title) => h("div", { title }, h("dt", {}, name), h("dd", {}, value));
+
+export const warnings = (texts) => texts.map((text) => h("li", { class: "warning" }, text));

@@ -1,41 +1,100 @@
 // Starts the page, and joins its controls to what they do.
 
-import { Activity } from "./activity.js";
-import { json } from "./api.js";
+import { apiKey, json } from "./api.js";
 import { Bench } from "./bench.js";
-import { startBook } from "./book.js";
-import { copyAsCurl } from "./curl.js";
 import { byId } from "./dom.js";
-import { Form } from "./form.js";
 import { presetMenu } from "./presets.js";
 import { requestSchema } from "./schema.js";
+import { copy, curl, imported, link, linked } from "./sharing.js";
 import { priceRequest } from "./terms.js";
+import { startUploads } from "./upload.js";
 
-const activity = new Activity(byId("pricing"), [byId("price"), byId("overlay")]);
+const NOTICE_MS = 5000;
+const VIEWS = [...document.querySelectorAll("nav [data-view]")];
+let noticeTimer;
 
-async function start() {
-  const [specification, papers] = await Promise.all([json("openapi.json"), json("workbench/presets.json")]);
-  const form = new Form(requestSchema(specification));
-  const bench = new Bench(form);
-  const preset = presetMenu(papers);
-  const price = (asOverlay) => activity.run((runJob) => bench.price(runJob, asOverlay));
-
-  byId("preset").addEventListener("change", () => bench.load(preset()));
-  byId("request").addEventListener("submit", (event) => {
-    event.preventDefault();
-    price(event.submitter === byId("overlay"));
-  });
-  byId("request").addEventListener("keydown", (event) => {
-    if (event.key !== "Enter" || !event.shiftKey) return;
-    event.preventDefault();
-    price(true);
-  });
-  byId("key").addEventListener("keydown", (event) => event.key === "Enter" && price(false));
-  byId("curl").addEventListener("click", async () => activity.say(await copyAsCurl(priceRequest(form.terms))));
-
-  bench.load(preset());
-  await price(false);
+function notify(text, isError = false) {
+  Object.assign(byId("notice"), { textContent: text, className: isError ? "error" : "" });
+  clearTimeout(noticeTimer);
+  if (!isError) noticeTimer = setTimeout(() => (byId("notice").textContent = ""), NOTICE_MS);
 }
 
-startBook();
-start().catch((error) => activity.fail(error));
+/** A phone shows the results, the terms or the book. A desktop shows the first two together. */
+function showView(view) {
+  document.body.dataset.view = view;
+  for (const button of VIEWS) button.setAttribute("aria-current", button.dataset.view === view);
+  scrollTo(0, 0);
+}
+
+const guarded = (action) => async (event) => {
+  notify("");
+  try {
+    await action(event);
+  } catch (error) {
+    notify(error.message, true);
+  }
+};
+const on = (id, type, action) => byId(id).addEventListener(type, guarded(action));
+
+async function start() {
+  const [specification, papers] = await Promise.all([json("openapi.json"), json("workbench/papers.json")]);
+  const bench = new Bench(requestSchema(specification));
+  const preset = presetMenu(papers);
+
+  function open(state) {
+    bench.open(state);
+    byId("preset").selectedIndex = -1;
+    showView("results");
+  }
+
+  function openLink() {
+    try {
+      const state = linked();
+      if (state) open(state);
+    } finally {
+      // The address would no longer describe the page after the first edit.
+      if (location.hash) history.replaceState(null, "", location.pathname + location.search);
+    }
+  }
+
+  on("preset", "change", () => void bench.open(preset()));
+  on("fields", "keydown", (event) => event.key === "Enter" && event.target.matches("input") && bench.refresh({ isWanted: true }));
+  on("key", "change", () => bench.refresh());
+  on("compute", "click", () => bench.refresh({ isWanted: true }));
+  on("compare", "click", () => bench.compare());
+  on("fit", "click", () => bench.fit());
+  on("undo", "click", () => bench.undoFit());
+  on("share", "click", async () => (await copy(link(bench.state))) && notify("The link is copied."));
+  on("curl", "click", async () => {
+    const reminder = apiKey() ? " Set BONDBRIDGE_KEY to your key before you run it." : "";
+    if (await copy(curl(priceRequest(bench.state.terms)))) notify(`The command is copied.${reminder}`);
+  });
+  startImports(open);
+  startUploads(open);
+  addEventListener("hashchange", guarded(openLink));
+
+  bench.open(preset());
+  openLink();
+}
+
+function startImports(open) {
+  on("import", "click", () => byId("importing").showModal());
+  on("request-file", "change", async ({ target }) => {
+    byId("pasted").value = await target.files[0].text();
+    target.value = "";
+  });
+  on("open-request", "click", () => {
+    byId("import-error").textContent = "";
+    try {
+      open(imported(byId("pasted").value));
+      byId("importing").close();
+    } catch (error) {
+      byId("import-error").textContent = error.message;
+    }
+  });
+}
+
+for (const button of VIEWS) button.addEventListener("click", () => showView(button.dataset.view));
+for (const button of document.querySelectorAll("dialog .close")) button.addEventListener("click", () => button.closest("dialog").close());
+byId("notice").addEventListener("click", () => notify(""));
+guarded(start)();

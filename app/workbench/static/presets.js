@@ -1,31 +1,28 @@
-// The menu of presets. Each paper in presets.json has a request, and cases that change some of its fields.
+// The menu of presets: a made-up issuer, and the papers. Each paper has a request, and cases that change it.
 
 import { byId, h } from "./dom.js";
+import { examples } from "./examples.js";
 
-const MATURITIES = [0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10];
-
-/** Fills the menu, and returns a function that gives the chosen preset's name and terms. */
+/** Fills the menu, and returns a function that gives the chosen preset. */
 export function presetMenu(papers) {
-  const presets = [];
+  const groups = [["A made-up issuer", examples()], ...papers.map((paper) => [`${paper.authors} (${paper.year})`, presetsOf(paper)])];
   const menu = byId("preset");
-  for (const { authors, year, request, maturities = MATURITIES, cases } of papers) {
-    const options = Object.entries(cases).map(([title, changes]) => {
-      const name = `${authors}: ${title}`;
-      presets.push({ name, terms: { ...changed(request, changes), maturities } });
-      return h("option", {}, name);
-    });
-    menu.append(h("optgroup", { label: `${authors} (${year})` }, options));
-  }
-  return () => presets[menu.selectedIndex];
+  menu.append(...groups.map(([label, presets]) => h("optgroup", { label }, presets.map(({ name }) => h("option", {}, name)))));
+  return () => groups.flatMap(([, presets]) => presets)[menu.selectedIndex];
+}
+
+function presetsOf({ authors, request, maturities, cases }) {
+  return Object.entries(cases).map(([title, changes]) => ({
+    name: `${authors}: ${title}`,
+    terms: { ...changed(request, changes), maturities },
+  }));
 }
 
 function changed(request, changes) {
   const copy = structuredClone(request);
   for (const [path, value] of Object.entries(changes)) {
     const names = path.split(".");
-    const part = names.slice(0, -1).reduce((parent, name) => parent[name], copy);
-    if (value === null) delete part[names.at(-1)];
-    else part[names.at(-1)] = value;
+    names.slice(0, -1).reduce((parent, name) => parent[name], copy)[names.at(-1)] = value;
   }
   return copy;
 }

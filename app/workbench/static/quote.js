@@ -1,50 +1,78 @@
-// The selected scenario's price, with its errors and warnings.
+// The selected scenario's price, with how it was computed and its warnings.
 
-import { byId, h } from "./dom.js";
-import { BY_MATURITY, PRICE, heading, number, show, withError } from "./figures.js";
-import { words } from "./labels.js";
+import { byId, fill, term, warnings } from "./dom.js";
+import { DEFAULT, PRICE, RECOVERY, SPREAD, heading, isSimulated, moneyDigits, number, percent, rounded, show, withError } from "./figures.js";
 import { badge } from "./scenarios.js";
 
-const term = (name, value) => h("div", {}, h("dt", {}, name), h("dd", {}, value));
+const METHODS = { closed_form: "Formula", transform: "Transform", lattice: "Grid", monte_carlo: "Simulation" };
+
+const figure = (name, unit, digits, field, scale = (value) => value, error = null) => ({
+  name,
+  unit,
+  digits,
+  of: (result) => [scale(result[field]), scale(result[error])],
+});
+const moneyFor = (terms) => (name, field, error) => figure(name, "", moneyDigits(terms), field, undefined, error);
+const yearly = (name, field) => figure(name, "%", 3, field, percent);
 
 export function showQuote(scenario) {
-  const { name, result, curve } = scenario;
-  const paths = result.paths ? `, ${number(result.paths, 0)} paths, seed ${result.seed}` : "";
-  byId("quote").replaceChildren(
-    h(
-      "div",
-      { class: "title" },
-      h("h2", {}, badge(scenario), name),
-      h("span", { id: "stale", class: "warning", hidden: true }, "The form has changed since this price"),
-      h("span", { class: "muted" }, `${words(result.method).replace("carlo", "Carlo")}${paths}, ${number(result.elapsed_ms, 1)} ms`),
-    ),
-    h("dl", { class: "headline" }, [PRICE, ...BY_MATURITY].map((figure) => term(heading(figure), show(figure, result)))),
-    h("dl", { class: "more" }, details(result, curve).map(([label, value]) => term(label, value))),
-    h("ul", { "aria-label": "Warnings" }, warnings(scenario).map((text) => h("li", { class: "warning" }, text))),
-  );
+  const { name, result, terms } = scenario;
+  const { headline, more } = result.type === "cds" ? swapFigures(terms) : bondFigures(terms);
+  const realWorld = figure("Real-world default probability", "%", 2, "real_world_default_probability", percent, "real_world_default_probability_error");
+  const entries = (figures) => figures.map((each) => term(heading(each), show(each, result)));
+  const given = [...more, RECOVERY, realWorld].filter((each) => each.of(result)[0] != null);
+
+  fill(byId("quote-title"), badge(scenario), name);
+  fill(byId("method"), method(result));
+  fill(byId("headline"), entries(headline));
+  fill(byId("ticker"), entries(headline.slice(0, 3)));
+  fill(byId("details"), entries(given), others(result, terms));
+  fill(byId("warnings"), warnings(result.warnings));
 }
 
-function details(result, curve) {
-  const money = (...names) => names.map((name) => [words(name).replace("Risk free", "Risk-free"), number(result[name], 4)]);
-  const yearly = result.yield_to_maturity;
-  const rows =
-    result.type === "cds"
-      ? money("upfront", "accrued", "protection_leg", "risky_annuity")
-      : [...money("clean_price", "accrued", "risk_free_price"), ["Yield (%)", number(yearly && 100 * yearly, 3)]];
-  for (const name of ["debt_value", "call_value"]) {
-    const value = result.claims?.[name];
-    if (value != null) rows.push([words(name), withError([value, result.claims[`${name}_error`]], 4)]);
-  }
-  if (curve) rows.push(["Short-end spread (bp)", number(curve.short_spread_limit_bp, 2)]);
-  return rows;
+function bondFigures(terms) {
+  const money = moneyFor(terms);
+  const worst = terms.instrument.calls ? [yearly("Yield to worst", "yield_to_worst")] : [];
+  return {
+    headline: [money("Clean price", "clean_price", "standard_error"), yearly("Street yield", "street_yield"), ...worst, { ...SPREAD, name: "Credit spread" }, DEFAULT],
+    more: [
+      money("Dirty price", "price", "standard_error"),
+      money("Accrued", "accrued"),
+      money("Option value", "option_value"),
+      money("Risk-free dirty price", "risk_free_price"),
+      yearly("Continuous yield", "yield_to_maturity"),
+      figure("Z-spread", "bp", 1, "z_spread_bp"),
+    ],
+  };
 }
 
-/** A warning that several points of the curve share is given once. */
-function warnings({ result, curve }) {
-  const maturities = new Map();
-  for (const point of curve?.points ?? []) {
-    for (const text of point.warnings) maturities.set(text, [...(maturities.get(text) ?? []), point.maturity]);
-  }
-  const ofPoints = [...maturities].map(([text, where]) => `Charts, at ${where.join(", ")}: ${text}`);
-  return [...result.warnings, ...(curve?.warnings ?? []).map((text) => `Charts: ${text}`), ...ofPoints];
+function swapFigures(terms) {
+  const money = moneyFor(terms);
+  return {
+    headline: [{ ...SPREAD, name: "Par spread" }, money("Upfront", "upfront", "standard_error"), DEFAULT, figure("Risky annuity", "", 3, "risky_annuity")],
+    more: [
+      money("Dirty value to the buyer", "price", "standard_error"),
+      money("Accrued", "accrued"),
+      money("Protection leg", "protection_leg"),
+      money("Cash amount", "cash_amount"),
+    ],
+  };
+}
+
+function others({ worst_date, cash_settlement_date, claims }, terms) {
+  const claim = (name, field) =>
+    claims?.[field] != null && term(name, withError(number(claims[field], PRICE.digits), claims[`${field}_error`], PRICE.digits));
+  return [
+    terms.instrument.calls && worst_date != null && term("Worst date", typeof worst_date === "number" ? `${rounded(worst_date, 2)} years` : worst_date),
+    cash_settlement_date && term("Cash settles", cash_settlement_date),
+    claim("Debt value", "debt_value"),
+    claim("Written call's value", "call_value"),
+  ];
+}
+
+function method(result) {
+  const parts = [METHODS[result.method], `${rounded(result.elapsed_ms, result.elapsed_ms < 10 ? 1 : 0)} ms`];
+  if (isSimulated(result)) parts.push(`${rounded(result.paths, 0)} paths, seed ${result.seed}`, "± is one standard error");
+  else if (result.standard_error) parts.push(`estimated numerical error ${number(result.standard_error, PRICE.digits)} in price`);
+  return parts.join(" · ");
 }

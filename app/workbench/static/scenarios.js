@@ -1,7 +1,7 @@
 // The table that compares scenarios. A scenario has a `letter`, a `name`, `terms`, a `result` and a `curve`.
 
-import { byId, h, table } from "./dom.js";
-import { DEFAULT, PRICE, SPREAD, columns, withError } from "./figures.js";
+import { byId, fill, h, table } from "./dom.js";
+import { DEFAULT, SPREAD, columns, isSimulated, number, priceOf, withError } from "./figures.js";
 import { differences } from "./terms.js";
 
 /** Each has a colour in the style sheet. */
@@ -18,8 +18,7 @@ export function showScenarios(scenarios, selected, { onSelect, onRemove }) {
     const radio = h("input", { id, type: "radio", name: "scenario", checked: scenario === selected, change: () => onSelect(scenario) });
     const all = differences(scenario.terms, base.terms);
     const rest = all.length > SHOWN_DIFFERENCES ? `, and ${all.length - SHOWN_DIFFERENCES} more` : "";
-    const isWarned = [scenario.result, ...(scenario.curve?.points ?? [])].some((result) => result.warnings.length);
-    const warning = isWarned && h("span", { class: "warning" }, "warnings");
+    const warning = scenario.result.warnings.length && h("span", { class: "warning" }, "warnings");
     return [
       h("label", {}, radio, badge(scenario), scenario.name),
       h("p", { class: "note", title: all.join("\n") }, warning, all.slice(0, SHOWN_DIFFERENCES).join(", ") + rest),
@@ -29,16 +28,19 @@ export function showScenarios(scenarios, selected, { onSelect, onRemove }) {
   // Runs with one seed are correlated, by an amount that is not known. The sum of their errors is always a bound.
   const change = (figure) => (scenario) => {
     if (scenario === base || scenario.result.type !== base.result.type) return "";
-    const [[value, error], [from, fromError]] = [scenario, base].map(({ result }) => figure.of(result));
+    const [value, from] = [scenario, base].map(({ result }) => figure.of(result)[0]);
+    const [error, fromError] = [scenario, base].map(({ result }) => (isSimulated(result) && figure.of(result)[1]) || 0);
     const difference = value == null || from == null ? null : value - from;
-    return withError([difference, (error ?? 0) + (fromError ?? 0) || null], figure.digits, "exceptZero");
+    return withError(number(difference, figure.digits, "exceptZero"), error + fromError, figure.digits);
   };
   const remove = (scenario) =>
     h("button", { class: "small", "aria-label": `Remove ${scenario.letter}`, click: () => onRemove(scenario) }, "×");
-  const figures = columns([PRICE, SPREAD, { ...DEFAULT, name: "Default" }], (scenario) => scenario.result);
-  const comparisons = scenarios.length > 1 && { "Δ price": change(PRICE), "Δ spread (bp)": change(SPREAD), Remove: remove };
+  const price = priceOf(scenarios.map(({ result }) => result));
+  const figures = columns([price, SPREAD, { ...DEFAULT, name: "Default" }], (scenario) => scenario.result);
+  const comparisons = [["Δ price", change(price)], ["Δ spread (bp)", change(SPREAD)], ["Remove", remove]];
 
   const hadFocus = byId("scenarios").contains(document.activeElement);
-  byId("scenarios").replaceChildren(table({ Scenario: name, ...figures, ...comparisons }, scenarios));
-  if (hadFocus) byId(`scenario-${selected.letter}`).focus();
+  byId("scenarios").hidden = scenarios.length < 2;
+  fill(byId("scenarios"), table([["Scenario", name], ...figures, ...comparisons], scenarios));
+  if (hadFocus) byId(`scenario-${selected.letter}`)?.focus();
 }

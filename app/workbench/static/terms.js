@@ -1,23 +1,29 @@
-// A scenario's terms, which are a price request and the years of its charts: what to post, and what differs.
+// A scenario's terms are a price request and the `maturities` of its charts. These are made from them.
 
-const DAY = 86_400_000;
+import { isPercent } from "./labels.js";
+import { kindOf, write } from "./reading.js";
+
+const TENORS = ["3M", "6M", "1Y", "18M", "2Y", "3Y", "4Y", "5Y", "6Y", "8Y", "10Y"];
 
 export function priceRequest({ maturities, ...request }) {
   return request;
 }
 
-/** An instrument with dates is charted at dates, so that it keeps its conventions. */
-export function curveRequest(terms) {
-  if (typeof terms.instrument.maturity === "number") return terms;
-  const date = (years) => new Date(Date.parse(terms.valuation_date) + Math.round(365 * years) * DAY).toJSON()?.slice(0, 10);
-  return { ...terms, maturities: terms.maturities?.map((years) => (typeof years === "number" && date(years)) || years) };
+/** A market price adds only the basis, which takes several more prices to find. */
+export function modelRequest({ maturities, market_price, ...request }) {
+  return request;
 }
 
-export function yearsTo(maturity, terms) {
-  return typeof maturity === "number" ? maturity : (Date.parse(maturity) - Date.parse(terms.valuation_date)) / (365 * DAY);
+export const hasOptions = ({ instrument }) => Boolean(instrument.calls || instrument.puts);
+
+/** A call schedule belongs to one maturity, so the curve is that of the straight bond. */
+export function curveRequest(terms) {
+  const { calls, puts, call_style, ...instrument } = terms.instrument;
+  return { ...modelRequest(terms), instrument, maturities: terms.maturities ?? TENORS };
 }
 
 function flatten(value, path = []) {
+  if (value === undefined) return [];
   if (typeof value !== "object") return [[path.join("."), value]];
   return Object.entries(value).flatMap(([name, part]) => flatten(part, [...path, name]));
 }
@@ -27,5 +33,6 @@ export function differences(terms, base) {
   const [ours, theirs] = [terms, base].map((each) => new Map(flatten(priceRequest(each))));
   const changed = [...ours].filter(([path, value]) => theirs.get(path) !== value);
   const dropped = [...theirs.keys()].filter((path) => !ours.has(path));
-  return [...changed.map(([path, value]) => `${path} = ${value}`), ...dropped.map((path) => `no ${path}`)];
+  const text = ([path, value]) => `${path} = ${write(value, kindOf({}, path), isPercent(path))}`;
+  return [...changed.map(text), ...dropped.map((path) => `no ${path}`)];
 }

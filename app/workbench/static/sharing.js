@@ -1,0 +1,67 @@
+// Takes a scenario out of the page, as a link or a curl command, and brings a link or a request in.
+
+import { apiKey } from "./api.js";
+import { byId } from "./dom.js";
+import { writeQuotes } from "./pasted.js";
+
+// A browser does not send a link's fragment to the server, so the terms stay out of its logs.
+const PREFIX = "#scenario=";
+
+export function link(state) {
+  const bytes = new TextEncoder().encode(JSON.stringify(state));
+  const text = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+  return new URL(PREFIX + text.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", ""), location).href;
+}
+
+/** The scenario in the page's address, if it has one. */
+export function linked() {
+  if (!location.hash.startsWith(PREFIX)) return null;
+  try {
+    const text = atob(location.hash.slice(PREFIX.length).replaceAll("-", "+").replaceAll("_", "/"));
+    const { name, terms, quotes = "", quotedRecovery = "" } = JSON.parse(new TextDecoder().decode(Uint8Array.from(text, (each) => each.charCodeAt(0))));
+    return { name: String(name), terms: terms ?? null, quotes: String(quotes), quotedRecovery: String(quotedRecovery) };
+  } catch {
+    throw new Error("The link is damaged. It may have been cut short.");
+  }
+}
+
+/** The key is left to a variable, as commands get pasted into chats and tickets. */
+export function curl(request) {
+  const quote = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+  const given = Object.entries(request).filter(([, part]) => part !== undefined);
+  const parts = given.map(([name, part]) => `  "${name}": ${JSON.stringify(part)}`);
+  return [
+    `curl -sS ${quote(new URL("price", document.baseURI).href)}`,
+    "-H 'Content-Type: application/json' -H 'Prefer: wait=30'",
+    ...(apiKey() ? ['-H "Authorization: Bearer $BONDBRIDGE_KEY"'] : []),
+    `-d ${quote(`{\n${parts.join(",\n")}}`)}`,
+  ].join(" \\\n  ");
+}
+
+/** Returns whether it could. Browsers keep the clipboard from plain HTTP, so there the text is shown instead. */
+export async function copy(text) {
+  try {
+    await navigator.clipboard.writeText(text);
+    return true;
+  } catch {
+    byId("copied").value = text;
+    byId("copy").showModal();
+    byId("copied").select();
+    return false;
+  }
+}
+
+/** The scenario in a request for a price, a curve or a fit, in a curl command, or in the result of a fit. */
+export function imported(text) {
+  let given;
+  try {
+    given = JSON.parse(text.slice(text.indexOf("{"), text.lastIndexOf("}") + 1));
+  } catch (error) {
+    throw new Error(`This is not a request in JSON: ${error.message}`);
+  }
+  const { quotes = [], free, ...terms } = given.result?.request ?? given.request ?? given;
+  const written = !quotes.length || (terms.instrument?.type === "cds" && Array.isArray(quotes)) ? writeQuotes(quotes) : null;
+  if (written === null) throw new Error("The workbench takes quotes only for standard swaps. Remove quotes to import the rest.");
+  if (terms.market_price != null && terms.instrument?.type === "cds") throw new Error("market_price is for a bond, not a swap.");
+  return { name: "Imported request", terms, quotes: written };
+}
