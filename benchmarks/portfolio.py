@@ -6,10 +6,14 @@ python -m benchmarks.portfolio [--issuers 125] [--covenant parisian] [--workers]
 import argparse
 import random
 import resource
+import tempfile
 import time
 from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
 
 import engine
+from tests.processes import Api, Site
 
 TODAY = date(2026, 3, 23)
 POSITIONS_AN_ISSUER = 8
@@ -34,7 +38,7 @@ _SCENARIOS = [
 """Every one of them refits every issuer."""
 
 
-def book(issuers: int, covenant: str = "first_passage", seed: int = 0) -> dict[str, object]:
+def book(issuers: int, covenant: str = "first_passage", seed: int = 0) -> dict[str, Any]:
     """A drawn book on a ten-point zero curve. No two issuers or positions are alike."""
     draw = random.Random(seed)
     spreads = [40 * 20 ** draw.random() for _ in range(issuers)]
@@ -91,29 +95,57 @@ def _position(draw: random.Random, number: int, spread_bp: float) -> dict[str, o
     }
 
 
-def check(result: engine.PortfolioResult) -> None:
+def _check(warnings: list[str]) -> None:
     """A time counts only for a book in which every position has all its figures."""
-    if result.warnings:
-        raise SystemExit(f"The book was not priced whole: {' '.join(result.warnings)}")
+    if warnings:
+        raise SystemExit(f"The book was not priced whole: {' '.join(warnings)}")
+
+
+def in_process(issuers: int, covenant: str) -> None:
+    engine.portfolio(engine.PortfolioRequest.model_validate(book(1, covenant, seed=1)), threads=1)
+    body = book(issuers, covenant)
+    wall, cpu = time.perf_counter(), time.process_time()
+    result = engine.portfolio(engine.PortfolioRequest.model_validate(body), threads=1)
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    _check(result.warnings)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(
+        f"{issuers:,} issuers under {covenant}, {len(result.positions):,} positions, {len(_SCENARIOS)} "
+        f"scenarios: {wall:.1f} s on one thread ({cpu:.1f} s of CPU), {peak:.0f} MiB at the peak"
+    )
+
+
+def through_workers(issuers: int, covenant: str) -> None:
+    """From the POST to the result, with one worker and with two, and then after one quote has moved."""
+    seconds = []
+    for workers in (1, 2):
+        with tempfile.TemporaryDirectory() as folder, Site(Path(folder)) as site:
+            api = site.serve(f"--workers={workers}", "--threads=1")
+            _posted(api, book(2 * workers, covenant, seed=1))
+            seconds.append(_posted(api, body := book(issuers, covenant)))
+            body["issuers"][0]["quotes"][3]["spread_bp"] += 1
+            print(f"{issuers:,} issuers, {workers} at a time: {seconds[-1]:.1f} s", end="")
+            print(f", and {_posted(api, body):.1f} s after one quote moves")
+    print(f"The second worker gives {seconds[0] / seconds[1]:.2f}×")
+
+
+def _posted(api: Api, body: dict[str, Any]) -> float:
+    started = time.perf_counter()
+    job = api.post("/portfolio", json=body).raise_for_status().json()
+    while job["status"] in ("queued", "running"):
+        job = api.get(f"/jobs/{job['id']}", headers={"Prefer": "wait=10"}).json()
+    seconds = time.perf_counter() - started
+    _check(job["result"]["warnings"] if job["result"] else [f"The job is {job['status']}."])
+    return seconds
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--issuers", type=int, default=125)
+    parser.add_argument("--issuers", type=int, default=125, help="each has eight positions")
     parser.add_argument("--covenant", choices=list(_COVENANTS), default="first_passage")
+    parser.add_argument("--workers", action="store_true", help="through a server, with one worker and two")
     options = parser.parse_args()
-    engine.portfolio(engine.PortfolioRequest.model_validate(book(1, options.covenant, seed=1)), threads=1)
-
-    body = book(options.issuers, options.covenant)
-    wall, cpu = time.perf_counter(), time.process_time()
-    result = engine.portfolio(engine.PortfolioRequest.model_validate(body), threads=1)
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    check(result)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        f"{options.issuers:,} issuers under {options.covenant}, {len(result.positions):,} positions, "
-        f"{len(_SCENARIOS)} scenarios: {wall:.1f} s on one thread ({cpu:.1f} s of CPU), {peak:.0f} MiB"
-    )
+    (through_workers if options.workers else in_process)(options.issuers, options.covenant)
 
 
 if __name__ == "__main__":

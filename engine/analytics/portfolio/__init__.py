@@ -1,14 +1,19 @@
 """A desk's book: each issuer fitted once, and every position's value, risk and scenarios.
 
-split          one piece for each issuer, which is what a worker prices and the service caches
-work           what a piece will cost
-issuer         one piece, from its fit to its figures
-model          the issuer as given, as fitted and as shocked
-pricer         instruments that share a pass, with `derivatives` along shared bumps
-response       how a fit follows its quotes, which turns those derivatives into `sensitivities`
-scenarios      full revaluations
-estimates      numbers that carry their simulation noise
-gather         the pieces put together again, with `totals` for the sums
+From the book to its issuers, and back:
+
+    split          one piece for each issuer, which is what a worker prices and the service caches
+    work           what a piece will cost
+    gather         the pieces put together again, with `totals` for the sums
+    estimates      numbers that carry their simulation noise
+
+Within one `issuer`:
+
+    model          the firm as given, as fitted and as shocked
+    pricer         instruments that share a pass
+    derivatives    their `ladders` along shared bumps, by any solver, or more cheaply `on_grid`
+    response       how a fit follows its quotes, which turns those derivatives into `sensitivities`
+    scenarios      full revaluations, with a quick `refit` where one will do
 """
 
 from functools import partial

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from engine.analytics.portfolio.derivatives import Line
 from engine.analytics.portfolio.estimates import Estimate, total
+from engine.analytics.portfolio.ladders import Line
 from engine.analytics.portfolio.model import Fitted, fit, given_model, held
 from engine.analytics.portfolio.pricer import Priced, Pricer
 from engine.analytics.portfolio.response import lines_of
@@ -70,7 +70,9 @@ def _price(piece: IssuerPiece, pricer: Pricer) -> IssuerResult:
     fit_result = fitted.result if fitted else None
     if not valued:
         return IssuerResult(fit=fit_result, holdings=[each for each in outcomes if isinstance(each, list)])
-    risks, warnings = sensitivities(pricer, model, [each.line for each in valued.values()], fitted, quotes)
+    risks, response, warnings = sensitivities(
+        pricer, model, [each.line for each in valued.values()], fitted, quotes
+    )
 
     todays = [
         Today(piece.holdings[place], each.line, risk.by_quote)
@@ -79,7 +81,7 @@ def _price(piece: IssuerPiece, pricer: Pricer) -> IssuerResult:
     by_shock = []
     for done, shocks in enumerate(piece.shocks):
         pricer.reach((1 + _RISK_IN_SCENARIOS + done) / stages)
-        by_shock.append(changes(pricer, model, fitted, todays, shocks))
+        by_shock.append(changes(pricer, model, fitted, response, todays, shocks))
 
     tenors = _tenors(fitted)
     results = (

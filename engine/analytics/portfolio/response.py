@@ -21,7 +21,8 @@ import numpy as np
 from engine.analytics.calibration.parameters import Parameters
 from engine.analytics.calibration.periods import Periods
 from engine.analytics.calibration.quotes import targets_of
-from engine.analytics.portfolio.derivatives import RATES, Derivatives, Line, derivatives
+from engine.analytics.portfolio.derivatives import derivatives
+from engine.analytics.portfolio.ladders import RATES, Derivatives, Line
 from engine.analytics.portfolio.pricer import Priced, Pricer
 from engine.analytics.resolve import resolve
 from engine.analytics.risk.bumps import Bump, shift_rates

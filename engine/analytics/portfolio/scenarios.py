@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
-from engine.analytics.portfolio.derivatives import Line
 from engine.analytics.portfolio.estimates import Estimate, total, weighted
+from engine.analytics.portfolio.ladders import Line
 from engine.analytics.portfolio.model import (
     Fitted,
     fit,
@@ -18,7 +18,8 @@ from engine.analytics.portfolio.model import (
     with_market_shocks,
 )
 from engine.analytics.portfolio.pricer import Priced, Pricer
-from engine.analytics.portfolio.response import lines_of
+from engine.analytics.portfolio.refit import quick_refit
+from engine.analytics.portfolio.response import Response, lines_of
 from engine.analytics.resolve import resolve
 from engine.solvers.problem import Problem
 from engine.terms.calibration import SpreadsRequest
@@ -39,19 +40,20 @@ class Today(NamedTuple):
 
 
 def changes(
-    pricer: Pricer, model: PriceRequest, fitted: Fitted | None, todays: Sequence[Today], shocks: Shocks
+    pricer: Pricer,
+    model: PriceRequest,
+    fitted: Fitted | None,
+    response: Response | None,
+    todays: Sequence[Today],
+    shocks: Shocks,
 ) -> list[Estimate | str]:
     """The change in each holding's price, or why there is none."""
     try:
-        shocked, refitted = with_market_shocks(model, shocks), fitted
+        shocked, refit_noise = with_market_shocks(model, shocks), list[Estimate]()
         if fitted and isinstance(shocked, SpreadsRequest) and refits(shocks):
-            refitted = _refit(pricer, fitted, shocked)
-            shocked = refitted.request
+            quick = response and quick_refit(pricer, fitted, response.to_quotes, shocked)
+            shocked, refit_noise = (quick, []) if quick else _refit(pricer, fitted, shocked)
         shocked = with_firm_shocks(shocked, shocks)
-        drift: list[Estimate] = []
-        if fitted and refitted and refitted is not fitted:
-            pairs = zip(fit_noise(pricer, fitted), fit_noise(pricer, refitted), strict=False)
-            drift = [total([after, before.times(-1)]) for before, after in pairs]
     except (ValidationError, RequestError) as error:
         return [_reason("The issuer has no model in this scenario", error)] * len(todays)
 
@@ -68,7 +70,7 @@ def changes(
         if isinstance(change, RequestError):
             found[place] = _reason("The position cannot be priced in this scenario", change)
         else:
-            found[place] = with_fit_noise(change, todays[place].cs01_by_quote, drift)
+            found[place] = with_fit_noise(change, todays[place].cs01_by_quote, refit_noise)
     return [found[place] for place in range(len(todays))]
 
 
@@ -93,7 +95,8 @@ def with_fit_noise(
     return total([figure, weighted([-each.value for each in cs01_by_quote], errors)])
 
 
-def _refit(pricer: Pricer, fitted: Fitted, request: SpreadsRequest) -> Fitted:
+def _refit(pricer: Pricer, fitted: Fitted, request: SpreadsRequest) -> tuple[PriceRequest, list[Estimate]]:
+    """The model that meets shocked quotes, and the change in `fit_noise`. It may raise `RequestError`."""
     refitted = fit(pricer, request)
     if fault := refitted.fault():
         raise RequestError(fault.field, fault.message)
@@ -101,7 +104,8 @@ def _refit(pricer: Pricer, fitted: Fitted, request: SpreadsRequest) -> Fitted:
     if could_match and not refitted.result.matched:
         miss = refitted.result.rms_error_bp
         raise RequestError("quotes", f"The closest fit misses the shocked quotes by {miss:.3g} bp")
-    return refitted
+    pairs = zip(fit_noise(pricer, fitted), fit_noise(pricer, refitted), strict=False)
+    return refitted.request, [total([after, before.times(-1)]) for before, after in pairs]
 
 
 def _changes(

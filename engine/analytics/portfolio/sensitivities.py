@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.analytics.portfolio.derivatives import RATES, VALUE, VOLATILITY, Derivatives, Line, derivatives
+from engine.analytics.portfolio.derivatives import derivatives
 from engine.analytics.portfolio.estimates import Estimate, total, weighted
+from engine.analytics.portfolio.ladders import RATES, VALUE, VOLATILITY, Derivatives, Line
 from engine.analytics.portfolio.model import Fitted
 from engine.analytics.portfolio.pricer import Pricer
 from engine.analytics.portfolio.response import (
@@ -31,10 +32,18 @@ class Risk(NamedTuple):
     """The CS01 of each quote."""
 
 
+class Sensitivities(NamedTuple):
+    risks: list[Risk]
+    """One for each line."""
+    response: Response | None
+    warnings: list[str]
+    """Why any figure is missing."""
+
+
 def sensitivities(
     pricer: Pricer, model: PriceRequest, lines: Sequence[Line], fitted: Fitted | None, quotes: Sequence[Line]
-) -> tuple[list[Risk], list[str]]:
-    """The risk of each line, and warnings for what is missing. The quotes share the lines' bumped passes."""
+) -> Sensitivities:
+    """The quotes share the lines' bumped passes."""
     knobs = Knobs(fitted.request) if fitted else None
     # A parallel shift of fitted volatilities is the sum of the shifts that CS01 needs in any case.
     sums_vega = knobs is not None and knobs.field == "volatility"
@@ -71,7 +80,7 @@ def sensitivities(
             risks.append(Risk())
         else:
             risks.append(_risk(each, knobs, response))
-    return risks, list(dict.fromkeys(warnings))
+    return Sensitivities(risks, response, list(dict.fromkeys(warnings)))
 
 
 def _response(

@@ -73,7 +73,9 @@ def assert_follows_refits(body, step, tolerance):
         assert (np.abs(found - refitted(body, step, spreads_bp=shifts)) < scale).all()
     parallel = refitted(body, step, spreads_bp=[1] * len(quoted))
     assert (np.abs([each.risk.cs01 for each in positions] - parallel) < scale).all()
-    assert (np.abs([each.risk.dv01 for each in positions] - refitted(body, 5, rates_bp=1)) < scale).all()
+    assert (
+        np.abs([each.risk.dv01 for each in positions] - refitted(body, max(step, 5), rates_bp=1)) < scale
+    ).all()
 
 
 @pytest.mark.parametrize("name", BOOKS)
@@ -82,8 +84,8 @@ def test_cs01_and_dv01_are_those_of_a_full_refit(name):
 
 
 def test_a_callable_bond_follows_a_full_refit_too():
-    # Its price is good to about 1e-5 of face, so the refits need a wider step, and agree less closely.
-    assert_follows_refits(book([position(CALLABLE)], [issuer(quotes=quotes(y2=120, y5=210))]), 4, 1e-2)
+    # Against a far finer induction, the portfolio's CS01 is off by 0.5%, and that of these refits by 0.3%.
+    assert_follows_refits(book([position(CALLABLE)], [issuer(quotes=quotes(y2=120, y5=210))]), 12, 1e-2)
 
 
 @pytest.mark.parametrize("covenant", [issuer()["covenant"], PARISIAN], ids=lambda each: each["type"])
@@ -124,12 +126,13 @@ def test_the_firms_own_risks_are_those_of_one_instrument_times_the_quantity(body
     parts, is_quoted = model(body), bool(body["issuers"][0]["quotes"])
     for held, found in zip(body["positions"], run(body).positions, strict=True):
         alone, quantity = engine.risk(request(parts, held)), held.get("quantity", 1)
-        tolerance = 1e-2 if "calls" in held["instrument"] else 3e-4
-        assert found.value == pytest.approx(quantity * alone.base.price, abs=10 * tolerance**2 * 100)
+        tolerance, of_face = (3e-3, 5e-5) if "calls" in held["instrument"] else (3e-4, 1e-6)
+        assert found.value == pytest.approx(quantity * alone.base.price, abs=100 * of_face * abs(quantity))
         names = {"delta": "delta", "vega": "volatility", "jump_to_default": "jump_to_default"}
         for name, there in (names | ({} if is_quoted else {"dv01": "dv01"})).items():
-            expected = quantity * getattr(alone.sensitivities, there).price
-            assert getattr(found.risk, name) == pytest.approx(expected, rel=tolerance), name
+            expected = getattr(alone.sensitivities, there)
+            allowed = tolerance * abs(expected.price) + 2 * (expected.standard_error or 0)
+            assert getattr(found.risk, name) / quantity == pytest.approx(expected.price, abs=allowed), name
 
 
 def test_an_upfront_or_a_price_is_bumped_and_held_as_its_spread():

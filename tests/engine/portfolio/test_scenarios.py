@@ -94,3 +94,15 @@ def test_an_issuer_with_no_quotes_has_no_cs01_and_the_sums_say_that_spreads_pass
         "cs01 leaves out",
         "spreads_bp does not move",
     ]
+
+
+@pytest.mark.parametrize("spreads_bp", [-60, 30, 2500])
+def test_near_and_far_refits_meet_the_shocked_quotes(spreads_bp):
+    """The quick refit serves the near ones. The last is beyond its mesh, and takes the full fit."""
+    swaps = [position(SWAP | {"maturity": tenor}) for tenor in ("1Y", "4Y")]
+    body = book(swaps, scenarios=[{"name": "move", "spreads_bp": spreads_bp}])
+    result = run(body)
+    shocked = values(body, model(body, [spreads_bp] * 3))
+    assert np.add(changes(result), [each.value for each in result.positions]) == pytest.approx(
+        shocked, abs=1e-4
+    )
