@@ -1,27 +1,28 @@
 -- The calls of the API.
 
--- Every command that the service sends, from this script or directly. docs/deploy.md lists the same ones.
--- Redis wants each with arguments of the right number, where K stands for a key.
-local NEEDED = {
-  'DEL K', 'EXISTS K', 'EXPIRE K 1', 'PERSIST K', 'HDEL K f', 'HGET K f', 'HGETALL K', 'HINCRBY K f 1',
-  'HINCRBYFLOAT K f 1', 'HMGET K f', 'HSET K f v', 'HSETNX K f v', 'BLMOVE K K LEFT RIGHT 1',
-  'LLEN K', 'LPUSH K v', 'LRANGE K 0 0', 'LREM K 1 v', 'RPOP K', 'RPUSH K v', 'SADD K v', 'SMEMBERS K', 'SREM K v',
-  'ZADD K 1 v', 'ZCARD K', 'ZRANGE K 0 0', 'ZREM K v', 'ZREMRANGEBYSCORE K 0 0', 'ZSCORE K v', 'MULTI', 'EXEC',
-  'PUBLISH ' .. ENDED .. ' v', 'SUBSCRIBE ' .. ENDED,
-}
+-- An example of each command that the service sends, from this script or directly, as Redis checks arguments too.
+-- docs/deploy.md lists the same ones. Some are on a key of ours and some on one of RQ's.
+local function needed_commands()
+  local ours, rqs = key('ID'), rq.queue('QUEUE')
+  return {
+    { 'DEL', ours, rqs }, { 'EXISTS', ours, rqs }, { 'EXPIRE', ours, '1' }, { 'PERSIST', rqs },
+    { 'HDEL', ours, '1' }, { 'HGET', ours, '1' }, { 'HGETALL', rqs }, { 'HINCRBY', ours, '1', '1' },
+    { 'HINCRBYFLOAT', ours, '1', '1' }, { 'HMGET', ours, '1' }, { 'HSET', ours, '1', '1' },
+    { 'HSETNX', ours, '1', '1' },
+    { 'BLMOVE', rqs, rqs, 'LEFT', 'RIGHT', '1' }, { 'LLEN', rqs }, { 'LPUSH', rqs, '1' }, { 'LRANGE', rqs, '1', '1' },
+    { 'LREM', rqs, '1', '1' }, { 'RPOP', rqs }, { 'RPUSH', rqs, '1' },
+    { 'SADD', rqs, '1' }, { 'SMEMBERS', rqs }, { 'SREM', rqs, '1' },
+    { 'ZADD', ours, '1', '1' }, { 'ZCARD', ours }, { 'ZRANGE', ours, '1', '1' }, { 'ZREM', ours, '1' },
+    { 'ZREMRANGEBYSCORE', ours, '1', '1' }, { 'ZSCORE', ours, '1' },
+    { 'MULTI' }, { 'EXEC' }, { 'PUBLISH', ENDED, '1' }, { 'SUBSCRIBE', ENDED },
+  }
+end
 
 -- Returns an error that names the commands which this user may not send, if there are any.
 local function missing_rights()
   local missing = {}
-  for _, example in ipairs(NEEDED) do
-    for _, sample_key in ipairs({ key('ID'), rq.job('ID') }) do
-      local words = {}
-      for word in example:gmatch('%S+') do words[#words + 1] = word == 'K' and sample_key or word end
-      if not redis.acl_check_cmd(unpack(words)) then
-        missing[#missing + 1] = words[1]
-        break
-      end
-    end
+  for _, command in ipairs(needed_commands()) do
+    if not redis.acl_check_cmd(unpack(command)) then missing[#missing + 1] = command[1] end
   end
   if #missing > 0 then return redis.error_reply('NOPERM this user may not run ' .. table.concat(missing, ', ')) end
 end
