@@ -34,7 +34,7 @@ def bonds(request: Request, maturities: Sequence[float]) -> list[BondPoint]:
 def spread(request: Request) -> str:
     """In basis points, with the standard error if it is simulated."""
     result = bond(request)
-    error = "" if result.spread_error_bp is None else f" ± {result.spread_error_bp:.2f}"
+    error = f" ± {result.spread_error_bp:.2f}" if result.method == "monte_carlo" else ""
     return f"{result.credit_spread_bp:.2f}{error}"
 
 

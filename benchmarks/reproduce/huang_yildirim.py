@@ -2,8 +2,11 @@
 
 import csv
 import math
+from collections.abc import Sequence
+from functools import cache
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.reproduce.common import Request, bonds, example, table
 
@@ -19,6 +22,15 @@ _COLUMNS = {
 }
 _COUPON_RATE = 1.5
 _PATHS = 50_000
+_MODELS = ("CDG", "Jump", "RS")
+
+
+class _Row(NamedTuple):
+    label: str
+    years: int
+    cells: dict[str, str]
+    """By column: our value, and then theirs in brackets."""
+    errors: dict[str, float]
 
 
 def firm(number: int, model: str, debt: float, swapped: bool, compensated: bool) -> Request:
@@ -43,7 +55,7 @@ def firm(number: int, model: str, debt: float, swapped: bool, compensated: bool)
     return request
 
 
-def values(request: Request, maturities: list[float]) -> list[list[tuple[float, float]]]:
+def values(request: Request, maturities: Sequence[float]) -> list[list[tuple[float, float]]]:
     """For each maturity, the columns of the tables, each with a bound on its standard error."""
     # Their coupon is beyond our limit of 100% a year, but a price is linear in the coupon.
     low, high = (
@@ -70,30 +82,49 @@ def values(request: Request, maturities: list[float]) -> list[list[tuple[float, 
     return rows
 
 
-def comparison(
-    number: int,
-    models: tuple[str, ...] = ("CDG", "Jump", "RS"),
-    *,
-    swapped: bool = True,
-    compensated: bool = True,
-) -> str:
+@cache
+def _rows(number: int, model: str, swapped: bool, compensated: bool) -> list[_Row]:
     with Path(__file__).with_suffix(".csv").open(newline="") as file:
         printed = [
-            row for row in csv.DictReader(file) if row["table"] == str(number) and row["model"] in models
+            row for row in csv.DictReader(file) if (row["table"], row["model"]) == (str(number), model)
         ]
-    rows, errors = [], []
-    for (model, debt), group in groupby(printed, lambda row: (row["model"], row["debt"])):
+    rows = []
+    for debt, group in groupby(printed, lambda row: row["debt"]):
         theirs = list(group)
-        ours = values(
-            firm(number, model, float(debt), swapped, compensated), [float(row["maturity"]) for row in theirs]
-        )
-        for row, computed in zip(theirs, ours, strict=True):
-            cells = [
-                f"{value:.2f} ({row[name]})" for name, (value, _) in zip(_COLUMNS, computed, strict=True)
-            ]
-            rows.append([f"{model}, {debt}%", row["maturity"], *cells])
-            errors.append([error for _, error in computed])
-    rows.append(
-        ["Largest standard error", "", *(f"{max(column):.2f}" for column in zip(*errors, strict=True))]
+        maturities = [int(row["maturity"]) for row in theirs]
+        ours = values(firm(number, model, float(debt), swapped, compensated), maturities)
+        for years, row, computed in zip(maturities, theirs, ours, strict=True):
+            columns = dict(zip(_COLUMNS, computed, strict=True))
+            cells = {name: f"{value:.2f} ({row[name]})" for name, (value, _) in columns.items()}
+            errors = {name: error for name, (_, error) in columns.items()}
+            rows.append(_Row(f"{model}, {debt}%", years, cells, errors))
+    return rows
+
+
+def comparison(
+    number: int, models: tuple[str, ...] = _MODELS, *, swapped: bool = True, compensated: bool = True
+) -> str:
+    """One of the paper's tables in full."""
+    rows = [row for model in models for row in _rows(number, model, swapped, compensated)]
+    errors = [f"{max(row.errors[name] for row in rows):.2f}" for name in _COLUMNS]
+    body = [[row.label, row.years, *row.cells.values()] for row in rows]
+    return table(
+        ["Model, leverage", "Years", *_COLUMNS.values()], [*body, ["Largest standard error", "", *errors]]
     )
-    return table(["Model, leverage", "Years", *_COLUMNS.values()], rows)
+
+
+def risky_bonds() -> str:
+    """The defaultable bond of both tables, at their shortest and longest maturities."""
+    columns = {
+        f"Table {number}, {years} years": [
+            row for model in _MODELS for row in _rows(number, model, True, True) if row.years == years
+        ]
+        for number in (4, 5)
+        for years in (4, 20)
+    }
+    body = [
+        [rows[0].label, *(row.cells["risky_bond"] for row in rows)]
+        for rows in zip(*columns.values(), strict=True)
+    ]
+    errors = [f"{max(row.errors['risky_bond'] for row in rows):.3f}" for rows in columns.values()]
+    return table(["Model, leverage", *columns], [*body, ["Largest standard error", *errors]])
