@@ -39,12 +39,12 @@ RootPath = Annotated[
 ]
 RedisUrl = Annotated[str, flag("redis-url", _REDIS, callback=checks.redis_url)]
 ResultTtl = Annotated[int, flag("result-ttl", "Seconds to keep a job after it ends.", min=1, max=10**9)]
-MaxQueue = Annotated[int, flag("max-queue", "Most unfinished jobs; more get a 429.", min=1)]
+MaxQueue = Annotated[int, flag("max-queue", "The most unfinished jobs. More are refused with a 429.", min=1)]
 MaxWork = Annotated[
     float,
     flag(
         "max-work",
-        "Most estimated seconds of one core for a request.",
+        "The most work that a request may need, in estimated seconds of one core.",
         min=0,
         max=10**9,
         callback=checks.number,
@@ -82,7 +82,7 @@ def serve(
     max_work: MaxWork = Settings.max_work,
     job_timeout: JobTimeout = Settings.job_timeout,
 ) -> None:
-    """Run the API and workers in one."""
+    """Run the API, its workers and their queue on this machine."""
     from app import launcher
 
     settings = Settings(

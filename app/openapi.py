@@ -21,8 +21,15 @@ Schema = dict[str, Any]
 _DESCRIPTION = """\
 Prices defaultable bonds and CDS under structural credit models with jumps and safety covenants.
 
-Time is in years. Rates and volatilities are yearly decimals, continuously compounded: 5% is 0.05. Fields in
-basis points end in `_bp`. Firm value, debt and barrier share any one currency unit.
+A price request names an `instrument`, the `firm` that issued it, the `covenant` under which that firm
+defaults, the `recovery` on default, and the risk-free `rates`. Most routes answer with a job. Send
+`Prefer: wait=30` to get its result in the same answer, or poll `/jobs/{id}`.
+
+- Rates, volatilities and coupons are yearly decimals: 5% is 0.05. Fields in basis points end in `_bp`.
+- Risk-free rates are continuously compounded. A coupon is paid at its instrument's `frequency`.
+- A time is in years. A maturity or the date of an event may also be a tenor such as `5Y`, or an ISO date.
+- The firm's value, its debt and the barrier share any one currency unit. Prices are in the units of the
+  instrument's face or notional.
 """
 _EXAMPLE = {
     "instrument": {"type": "bond", "maturity": 5},

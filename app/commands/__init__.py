@@ -17,7 +17,7 @@ class Estimator(StrEnum):
 
 
 Request = Annotated[str, typer.Argument(help="A JSON request; - reads standard input.")]
-AsJson = Annotated[bool, flag("json", "Print the result as the API does.")]
+AsJson = Annotated[bool, flag("json", "Print the whole result as JSON, as the API gives it.")]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write the result to a .csv, .xlsx or .json file.")
 ]
@@ -37,7 +37,7 @@ def price(
     as_json: AsJson = False,
     threads: Threads = None,
 ) -> None:
-    """Price a request or a book, with no server."""
+    """Price a bond, a swap or a book of them, with no server."""
     from app.commands import terminal, work
 
     terminal.run(lambda progress: work.price(file, column or [], threads, progress), output, as_json=as_json)
@@ -55,7 +55,7 @@ def risk(file: Request, output: Output = None, as_json: AsJson = False, threads:
 def curve(
     file: Request,
     maturities: Annotated[
-        str | None, typer.Option(help="Such as 6M,1,5,10. They replace the request's own.")
+        str | None, typer.Option(help="Years or tenors, such as 6M,1,5,10. They replace the request's own.")
     ] = None,
     output: Output = None,
     as_json: AsJson = False,
@@ -84,13 +84,18 @@ def calibrate(
     rate: Annotated[
         float | None, typer.Option(help="For a history: the rate of rows that have none.")
     ] = None,
-    shares: Annotated[float | None, typer.Option(help="For a history of share prices: their number.")] = None,
-    estimator: Annotated[Estimator | None, typer.Option(help="For a history.")] = None,
+    shares: Annotated[
+        float | None, typer.Option(help="For a history of share prices: the number of shares.")
+    ] = None,
+    estimator: Annotated[
+        Estimator | None,
+        typer.Option(help="For a history: Duan's likelihood, the default, or KMV's iteration."),
+    ] = None,
     output: Output = None,
     as_json: AsJson = False,
     threads: Threads = None,
 ) -> None:
-    """Fit a firm to spreads, to its equity, or to a history of its equity."""
+    """Fit a firm to CDS or bond quotes, to its equity, or to a history of its equity."""
     from app.commands import terminal, work
 
     given = _given(
@@ -107,7 +112,9 @@ def portfolio(
             help="A JSON request, a workbook, or CSV files or their folder; - reads standard input."
         ),
     ],
-    valuation_date: Annotated[str | None, typer.Option(help="Today, as YYYY-MM-DD.")] = None,
+    valuation_date: Annotated[
+        str | None, typer.Option(help="The date of the valuation, as YYYY-MM-DD.")
+    ] = None,
     group_by: Annotated[
         list[str] | None, typer.Option(help="A tag to add positions up by. It may be repeated.")
     ] = None,

@@ -22,7 +22,8 @@ from worker.ids import canonical_json, job_id
 async def price_closed_form(_: Service, http: Request) -> Response:
     """Price by formula or transform
 
-    Answers at once, and needs neither Redis nor a worker. Where no formula applies, a 422 says why.
+    The answer is the result itself, so this needs neither Redis nor a worker. Where no formula applies, a 422
+    says why, and `/price` serves instead.
     """
     request = parse(engine.PriceRequest, await read_body(http))
     try:
@@ -35,7 +36,8 @@ async def price_closed_form(_: Service, http: Request) -> Response:
 async def price(service: Service, http: Request) -> Response:
     """Price a bond or a CDS
 
-    A formula, a transform or a stored result gives a job that has already succeeded.
+    The answer is a job. If a formula, a transform or a stored result applies, the job has already succeeded.
+    Otherwise it is queued for a worker, which prices it on the grid or by simulation.
     """
     request = parse(engine.PriceRequest, await read_body(http))
     canonical = canonical_json(request)
@@ -56,7 +58,7 @@ async def price(service: Service, http: Request) -> Response:
 async def curve(service: Service, http: Request) -> Response:
     """Price at several maturities
 
-    The job's result has `points`.
+    This prices the request's instrument at each of `maturities`. The job's result has them as `points`.
     """
     return await post_task(service, http, "curve", parse(engine.CurveRequest, await read_body(http)))
 
@@ -65,7 +67,8 @@ async def curve(service: Service, http: Request) -> Response:
 async def risk(service: Service, http: Request) -> Response:
     """Compute sensitivities
 
-    The job's result has the price as `base`, and its `sensitivities`.
+    The job's result has the price as `base`, and its `sensitivities` to the model's inputs. For the risk to
+    CDS quotes, such as CS01, use `/portfolio`.
     """
     return await post_task(service, http, "risk", parse(engine.PriceRequest, await read_body(http)))
 
@@ -74,16 +77,18 @@ async def risk(service: Service, http: Request) -> Response:
 async def calibrate_equity(_: Service, http: Request) -> Response:
     """Find a firm's value and volatility from its equity
 
-    Answers at once, and needs neither Redis nor a worker.
+    This treats the equity as a call on the firm's assets (Merton). The answer is the result itself, so it
+    needs neither Redis nor a worker.
     """
     return json_response(engine.calibrate_equity(parse(engine.EquityRequest, await read_body(http))))
 
 
 @job_route("/calibrate/spreads", body=engine.SpreadsRequest)
 async def calibrate_spreads(service: Service, http: Request) -> Response:
-    """Fit a firm to quoted spreads
+    """Fit a firm to CDS or bond quotes
 
-    The job's result has a request that is ready to post, the residuals, and whether the fit converged.
+    A quote is a spread, an upfront or a clean price. The job's result has the fitted `request`, which is
+    ready to post, and the residuals. Read `matched`, `converged` and `warnings` before you use it.
     """
     return await post_task(service, http, "calibration", parse(engine.SpreadsRequest, await read_body(http)))
 

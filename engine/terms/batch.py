@@ -37,7 +37,9 @@ class BatchItem(Terms):
     row: int
     """Number of the row as a spreadsheet shows it, or of the request in a JSON list. Both start at 1."""
     result: PriceResult | None
+    """The row's price. It is null if the row has errors."""
     errors: list[RowError]
+    """Why the row could not be priced."""
     remarks: dict[str, str] = Field(default_factory=dict, examples=[{"ISIN": "XS0000000017"}])
     """The row's cells in columns that bear on no price, such as an ISIN or a desk, under their headers."""
 
@@ -47,7 +49,7 @@ class BatchResult(Computed):
 
     type: Literal["batch"] = "batch"
     items: list[BatchItem]
-    """In the order of the rows."""
+    """One item for each row, in the order of the book."""
     columns: list[ColumnReading] = Field(default_factory=list)
     """What each column of the file was taken to mean. It is empty for a batch in JSON."""
 

@@ -37,15 +37,15 @@ class EquityRequest(Terms):
     """A firm's equity, seen as a call on its assets that is struck at its debt (Merton)."""
 
     equity: Money = Field(examples=[3])
-    """Market value of all its shares, in any currency unit."""
+    """The market value of all the firm's shares, in any currency unit."""
     equity_volatility: PositiveVolatility = Field(examples=[0.8])
-    """Yearly volatility of the shares, as a decimal."""
+    """The yearly volatility of the shares, as a decimal."""
     debt: Money = Field(examples=[10])
-    """Total face of its debt, in the same unit."""
+    """The total face value of the firm's debt, in the same unit."""
     maturity: Horizon = Field(examples=[1])
     """Years until the debt is due, or a tenor such as `1Y`."""
     rate: Rate = Field(examples=[0.05])
-    """Default-free rate to that maturity, continuously compounded."""
+    """The risk-free rate to that maturity, continuously compounded."""
     expected_return: Rate | None = Field(None, examples=[0.08])
     """The assets' real-world yearly return. If it is given, the result has real-world figures as well."""
 
@@ -54,13 +54,14 @@ class ImpliedFirm(Computed):
     """What the market for a firm's shares says of its assets."""
 
     value: float = Field(examples=[12.4])
-    """Value of its assets, for `firm.value`."""
+    """The value of the firm's assets, to use as `firm.value`."""
     volatility: float = Field(examples=[0.2123])
-    """Yearly volatility of its assets, for `firm.volatility`."""
+    """The yearly volatility of the assets, to use as `firm.volatility`."""
     distance_to_default: float = Field(examples=[1.14])
-    """Standard deviations by which ln V is expected to end above ln debt, risk-neutral (Merton's d₂)."""
+    """How many standard deviations above the debt the assets are expected to end, in logarithms and under the
+    risk-neutral measure. This is Merton's d₂."""
     default_probability: float = Field(examples=[0.127])
-    """Risk-neutral probability that the assets end below the debt."""
+    """The risk-neutral probability that the assets end below the debt."""
 
 
 class EquityResult(ImpliedFirm):
@@ -105,7 +106,7 @@ class SpreadsRequest(PriceRequest):
     """A price request whose free parameters are only a starting guess, and the quotes to fit them to."""
 
     quotes: list[SpreadQuote] = Field(min_length=1, max_length=50)
-    """In any order, one for each instrument."""
+    """The market's quotes, in any order, with one for each instrument."""
     free: list[Parameter] = Field(min_length=1, max_length=10, examples=[["firm.value", "firm.volatility"]])
     """The fields to fit; all others stay as they are. Constants are fitted by least squares. A field of
     `firm.term_structure` stands alone, and is given one value for each quote, so that all are met exactly."""
@@ -226,9 +227,9 @@ class SpreadsResult(Computed):
     parameters: dict[str, float]
     """The fitted value of each free field, by its dotted name in `request`."""
     residuals: list[Residual]
-    """In the order of the quotes."""
+    """Each quote beside the fitted model, in the order of the request."""
     rms_error_bp: float
-    """Root mean square of the residuals, in basis points."""
+    """The root mean square of the residuals, in basis points."""
     method: MethodName
     """How the model's spreads were computed."""
     unmet: UnmetQuote | None = None

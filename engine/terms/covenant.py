@@ -30,97 +30,115 @@ Checks = Annotated[int, Field(strict=True, ge=1, le=10_000), BeforeValidator(who
 
 
 class AtMaturity(Terms):
-    """Default only at maturity, if V < debt (Merton)."""
+    """The firm defaults only at maturity, if its assets are then below its debt (Merton)."""
 
     type: Literal["at_maturity"] = "at_maturity"
 
 
 class BarrierCovenant(Terms):
-    """The barrier is H(t) = barrier · exp(−barrier_growth · (T − t))."""
+    """Without rolling debt, the barrier at time t is barrier · exp(−barrier_growth · (maturity − t))."""
 
     barrier: Money | None = None
-    """Level of the barrier at maturity, in the firm's unit; the firm's debt if absent."""
+    """The value of the assets at which the covenant is breached, in the firm's currency unit. If absent, it
+    is the firm's debt. A growing barrier has this level at maturity, or today under `rolling_debt`."""
     barrier_growth: Rate = Field(0.0, examples=[0.05])
-    """Yearly rate at which the barrier grows towards that level."""
+    """The yearly rate at which the barrier grows, continuously compounded."""
     checks_per_year: Checks | None = None
-    """With n, the barrier is tested at k/n years and at maturity. If absent it is watched continuously."""
+    """How many times a year the barrier is tested, at equal intervals from today. It is also tested at
+    maturity, except under `rolling_debt`. If absent, it is watched continuously."""
     rolling_debt: Flag = False
     """Whether the firm refinances its debt, so that nothing is tested at maturity. `barrier` and the debt are
     then today's, and both grow at `barrier_growth`. All of an issuer's instruments share one default time."""
 
 
 class FirstPassage(BarrierCovenant):
-    """Default when V ≤ H(t), or at maturity if V < debt (Black-Cox)."""
+    """The firm defaults as soon as its assets fall to a barrier (Black-Cox).
+
+    Unless it has `rolling_debt`, it also defaults at maturity if its assets are then below its debt.
+    """
 
     type: Literal["first_passage"] = "first_passage"
 
 
 class Parisian(BarrierCovenant):
-    """Default when V has stayed ≤ H(t) for the caution time, or at maturity if V < debt (Chang-Lee)."""
+    """The firm defaults once its assets have stayed at or below a barrier for some time (Chang-Lee).
+
+    Unless it has `rolling_debt`, it also defaults at maturity if its assets are then below its debt.
+    """
 
     type: Literal["parisian"] = "parisian"
     caution_time: Duration = Field(examples=[0.0595])
-    """Years that the firm may stay in breach without a break."""
+    """The cure or grace period: how long the firm may stay in breach without a break. It is in years, so 30
+    days is 0.0822."""
     liquidation_ratio: Fraction = Field(0.0, examples=[0.9])
-    """The firm defaults at once when V ≤ liquidation_ratio · H(t)."""
+    """The firm defaults at once, with no time to cure, if its assets fall to this fraction of the barrier. At
+    0 that never happens."""
 
 
 class CouponDates(Terms):
-    """Default on a payment date, when equity is worth less than the payment (Geske, Wong-Hodges)."""
+    """The firm defaults on a payment date if its equity is worth less than the payment (Wong-Hodges)."""
 
     type: Literal["coupon_dates"] = "coupon_dates"
     tax_rate: Fraction = Field(0.0, examples=[0.04875])
-    """The holder's tax on coupons, which is also refunded on a loss of face."""
+    """The rate at which the holder's coupons are taxed. A loss of face earns a refund at the same rate."""
 
 
 class WrittenCall(Terms):
     """European calls that the firm has sold on another asset. They rank equally with its debt."""
 
     spot: Money = Field(examples=[100])
-    """Price of the asset today, in the firm's unit."""
+    """The price of the asset today, in the firm's currency unit."""
     strike: Money = Field(examples=[80])
-    """Strike, in the firm's unit."""
+    """The strike of each call, in the firm's currency unit."""
     maturity: Maturity = Field(examples=[0.5])
-    """Years to expiry, a tenor, or an ISO date if the request has a `valuation_date`."""
+    """When the calls expire: years, a tenor, or an ISO date if the request has a `valuation_date`."""
     volatility: PositiveVolatility = Field(examples=[0.2])
-    """Yearly volatility of the asset without its jumps."""
+    """The yearly volatility of the asset, without its jumps."""
     payout: Rate = 0.0
-    """Dividend yield of the asset."""
+    """The asset's yearly dividend yield."""
     quantity: Number = Field(1.0, ge=0, le=1e21)
-    """Number of calls."""
+    """The number of calls that the firm has sold."""
     firm_correlation: Correlation = 0.0
-    """Correlation of the asset with the firm."""
+    """The correlation of the asset's diffusion with the firm's."""
     rate_correlation: Correlation = 0.0
-    """Correlation of the asset with a Vasicek short rate."""
+    """The correlation of the asset's diffusion with a Vasicek short rate."""
     protection: Number = Field(1.0, ge=0, le=10)
-    """Multiple of the calls' value that the firm must cover before expiry."""
+    """The multiple of the calls' value that the firm's assets must cover until the calls expire."""
     recovery: Fraction = 1.0
-    """On default the holder gets recovery · V / (D + C) of the calls' value."""
+    """On default, the calls' holder gets this fraction of V / (D + C) of their value. V is the firm's assets,
+    D its debt and C the calls' value."""
     jumps: LognormalJumps | None = None
-    """Jumps of the asset, independent of the firm's."""
+    """The asset's jumps, which are independent of the firm's."""
 
 
 class StationaryLeverage(Terms):
-    """Default when V ≤ debt_protection · D + protection · C, where debt D follows V (Huang-Yildirim).
+    """The firm moves its debt D towards a target leverage (Huang-Yildirim).
+
+    It defaults when its assets V are at or below debt_protection · D + protection · C, where C is the value
+    of any calls that it has written. With r the short rate, the debt follows
 
     d ln D = speed · (ln V − buffer − rate_sensitivity · (r − reference_rate) − ln D) dt.
     """
 
     type: Literal["stationary_leverage"] = "stationary_leverage"
     speed: Speed = Field(examples=[0.18])
-    """Yearly rate at which debt moves to its target."""
+    """The yearly rate at which the debt reverts to its target."""
     buffer: Number = Field(ge=-10, le=10, examples=[0.6])
-    """Target of ln(V / D) when r is at the reference rate."""
+    """The firm's target for ln(assets / debt) when the short rate is at `reference_rate`. A buffer of 0.6
+    aims at a debt of 55% of the assets."""
     rate_sensitivity: Number = Field(0.0, ge=-100, le=100, examples=[2.8])
-    """Fall in the target of ln D for each unit of r above the reference rate."""
+    """How far the target for ln(debt) falls for each unit by which the short rate is above
+    `reference_rate`."""
     reference_rate: Rate | None = None
-    """The Vasicek mean if absent, or today's short rate under other rates."""
+    """The short rate at which the target is `buffer`. If absent, it is the mean of a Vasicek rate, or else
+    today's short rate."""
     debt_protection: Number = Field(1.0, gt=0, le=10)
-    """Multiple of its debt that the firm must cover."""
+    """The multiple of its debt that the firm's assets must cover."""
     checks_per_year: Checks = 52
-    """With n, the covenant is tested at k/n years, at maturity and when the call expires."""
+    """How many times a year the covenant is tested, at equal intervals from today. It is also tested at
+    maturity, and when the written calls expire."""
     written_call: WrittenCall | None = None
-    """A liability C beside the debt."""
+    """Calls that the firm has sold, which are a liability beside its debt."""
 
 
 Covenant = Annotated[
@@ -129,7 +147,10 @@ Covenant = Annotated[
 
 
 class Seniority(Terms):
-    """With R the recovery on all the debt, the holder gets (R − ahead) / share, kept within 0 and 1."""
+    """Where an instrument ranks among the firm's debts.
+
+    If all the debt recovers a fraction R, the holder gets (R − ahead) / share, kept within 0 and 1.
+    """
 
     ahead: Fraction = Field(0.0, examples=[0.5])
     """The fraction of the firm's debt that ranks before this instrument."""
@@ -149,16 +170,16 @@ class Seniority(Terms):
 
 
 class Recovery(Terms):
-    """On default the holder gets fixed + proportional · V / debt of face, with V taken at default."""
+    """On default the holder gets a fraction of face: fixed + proportional · (assets at default) / debt."""
 
     fixed: FixedRecovery = Field(0.0, examples=[0.4])
-    """Fraction of face that does not depend on V."""
+    """The fraction of face that is recovered whatever the assets are worth: 40% is 0.4."""
     proportional: ProportionalRecovery = Field(0.0, examples=[0])
-    """Fraction of V / debt."""
+    """The fraction of the firm's assets at default that its creditors share. It adds to `fixed`."""
     paid: Literal["at_default", "at_maturity"] = "at_default"
-    """When the recovery, or a CDS's protection, is paid."""
+    """Whether the recovery, or a swap's protection, is paid at default or at the instrument's maturity."""
     floor_at_zero: Flag = True
-    """Whether a negative recovery counts as zero."""
+    """Whether a recovery that comes out negative counts as zero."""
     seniority: Seniority | None = None
     """Where this instrument ranks among the firm's debts. If absent, all rank equally."""
 

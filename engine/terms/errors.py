@@ -23,7 +23,7 @@ class FieldError(Terms):
     """One fault in a request."""
 
     field: str = Field(examples=["firm.volatility"])
-    """Dotted name of the field; empty if the whole request is at fault."""
+    """The dotted name of the field. It is empty if the whole request is at fault."""
     message: str
     """What is wrong with it."""
 

@@ -23,16 +23,16 @@ LogJump = Annotated[Number, Field(ge=-20, le=5)]
 
 
 class SystematicRisk(Terms):
-    """Jumps that the whole market shares, priced by a power-utility investor (Wong-Hodges §2.2)."""
+    """Prices jumps that the whole market shares, for an investor with power utility (Wong-Hodges §2.2)."""
 
     risk_aversion: Number = Field(ge=0, le=20, examples=[2])
-    """Coefficient of relative risk aversion."""
+    """The investor's coefficient of relative risk aversion."""
     market_mean: LogJump = Field(examples=[-0.05])
-    """Mean of the market's log jump."""
+    """The mean of a jump in the logarithm of the market."""
     market_volatility: Volatility = Field(examples=[0.1])
-    """Standard deviation of the market's log jump."""
+    """The standard deviation of a jump in the logarithm of the market."""
     covariance: Number = Field(examples=[0.01])
-    """Covariance of the firm's and the market's log jumps."""
+    """The covariance of the firm's log jump with the market's."""
 
     def log_intensity_ratio(self) -> float:
         """The logarithm of the risk-neutral intensity over the real-world one."""
@@ -46,17 +46,18 @@ class SystematicRisk(Terms):
 
 
 class LognormalJumps(Terms):
-    """Y is normal (Merton, Zhou)."""
+    """Each jump multiplies the value by e^Y, where Y is normal (Merton, Zhou)."""
 
     type: Literal["lognormal"] = "lognormal"
     intensity: Intensity = Field(examples=[0.05])
-    """Expected jumps a year."""
+    """The expected number of jumps a year."""
     mean: LogJump = Field(examples=[0])
-    """Mean of Y."""
+    """The mean of a jump in the logarithm of the value: -0.1 is a fall of about 10%."""
     volatility: Volatility = Field(examples=[0.5])
-    """Standard deviation of Y."""
+    """The standard deviation of a jump in the logarithm of the value."""
     systematic: SystematicRisk | None = None
-    """If given, the three values above are real-world ones, and are made risk-neutral."""
+    """If this is given, `intensity`, `mean` and `volatility` are real-world values, and it is used to make
+    them risk-neutral."""
 
     @model_validator(mode="after")
     def _check_systematic(self) -> Self:
@@ -69,29 +70,30 @@ class LognormalJumps(Terms):
 
 
 class DoubleExponentialJumps(Terms):
-    """Y is exponential upwards or downwards (Kou)."""
+    """Each jump multiplies the value by e^Y, where Y is exponential, either upwards or downwards (Kou)."""
 
     type: Literal["double_exponential"] = "double_exponential"
     intensity: Intensity = Field(examples=[2])
-    """Expected jumps a year."""
+    """The expected number of jumps a year."""
     up_probability: Fraction = Field(examples=[0.5])
-    """Probability that a jump is upwards."""
+    """The probability that a jump is upwards."""
     up_rate: Number = Field(gt=1, le=1e6, examples=[20])
-    """1 / mean size of an upward jump. Above 1, or the firm's expected value is infinite."""
+    """One over the mean size of an upward jump: 20 gives rises of about 5%. It must be above 1, or the firm's
+    expected value would be infinite."""
     down_rate: Number = Field(ge=0.01, le=1e6, examples=[20])
-    """1 / mean size of a downward jump."""
+    """One over the mean size of a downward jump: 20 gives falls of about 5%."""
 
 
 class EmpiricalJumps(Terms):
-    """Y takes one of the listed values."""
+    """Each jump multiplies the value by e^Y, where Y is drawn from a list."""
 
     type: Literal["empirical"] = "empirical"
     intensity: Intensity = Field(examples=[0.6])
-    """Expected jumps a year."""
+    """The expected number of jumps a year."""
     sizes: list[LogJump] = Field(min_length=1, max_length=10_000, examples=[[-0.2, -0.1, 0.05]])
-    """Values of Y: -0.1 is a fall of about 10%."""
+    """The possible jumps in the logarithm of the value: -0.1 is a fall of about 10%."""
     weights: list[Annotated[Number, Field(ge=0, le=1e15)]] | None = Field(None, max_length=10_000)
-    """Relative frequency of each size; equal if absent."""
+    """The relative frequency of each size. If absent, all sizes are equally likely."""
 
     @model_validator(mode="after")
     def _check_weights(self) -> Self:
@@ -107,33 +109,40 @@ Jumps = Annotated[LognormalJumps | DoubleExponentialJumps | EmpiricalJumps, Fiel
 
 
 class FirmPeriod(Terms):
-    """The firm's volatility and jump intensity, from the maturity before this one to its own."""
+    """The firm's volatility and jump intensity in one period, which starts where the one before it ends."""
 
     maturity: Maturity = Field(examples=[3])
     """When the period ends: years, a tenor, or an ISO date. The last period goes on for ever."""
     volatility: PositiveVolatility | None = Field(None, examples=[0.2])
-    """Replaces `firm.volatility` in this period."""
+    """The volatility in this period. If absent, it is `firm.volatility`."""
     intensity: Intensity | None = None
-    """Replaces `firm.jumps.intensity` in this period."""
+    """The expected number of jumps a year in this period. If absent, it is `firm.jumps.intensity`."""
 
 
 class Firm(Terms):
-    """The issuer. The drift of ln V is r − payout − volatility²/2 − intensity · (E[e^Y] − 1)."""
+    """The issuer, whose assets V follow a diffusion with optional jumps.
+
+    Under the pricing measure, ln V drifts at r − payout − volatility²/2 − intensity · (E[e^Y] − 1), where r
+    is the short rate and Y is a jump in ln V.
+    """
 
     value: Money = Field(examples=[100])
-    """Value V of the firm's assets today, in any currency unit."""
+    """The market value V of the firm's assets today, in any currency unit. It can be estimated from the
+    equity."""
     debt: Money = Field(examples=[80])
-    """Total face of its debt, in the same unit."""
+    """The total face value of the firm's debt, in the same unit as its value."""
     volatility: PositiveVolatility = Field(examples=[0.25])
-    """Yearly volatility of V without its jumps, as a decimal."""
+    """The yearly volatility of the assets, without their jumps. It is a decimal: 25% is 0.25."""
     payout: Rate = Field(0.0, examples=[0])
-    """Fraction of V paid out each year."""
+    """The fraction of its assets that the firm pays out each year, as dividends and interest."""
     jumps: Jumps | None = None
-    """Risk-neutral law of the jumps; none if absent."""
+    """How often the assets jump, and how far, under the risk-neutral measure. If absent, they never do."""
     log_drift: Rate | None = None
-    """Sets the yearly drift of ln V between jumps outright. Excludes `payout` and stochastic rates."""
+    """The yearly drift of ln V between jumps, if you want to set it in place of the risk-neutral one. It
+    cannot be combined with `payout` or with stochastic rates."""
     term_structure: list[FirmPeriod] | None = Field(None, max_length=200)
-    """A volatility or a jump intensity that changes over time. The periods may be in any order."""
+    """The periods of a volatility or a jump intensity that changes over time, in any order. An exact fit to
+    quotes fills this in."""
     expected_return: Rate | None = None
     """The real-world yearly return on the assets, payouts included. It changes no price, and adds
     `real_world_default_probability` to the result."""

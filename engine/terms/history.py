@@ -115,14 +115,14 @@ class EquityHistoryResult(ImpliedFirm):
     real_world_default_probability: float = Field(examples=[0.1])
     """The probability of default when the assets earn `expected_return`."""
     value_error: float
-    """Standard error of `value`."""
+    """The standard error of `value`."""
     volatility_error: float
-    """Standard error of `volatility`."""
+    """The standard error of `volatility`."""
     expected_return_error: float
-    """Standard error of `expected_return`. It is about volatility / √years, however dense the history."""
+    """The standard error of `expected_return`. It is about volatility / √years, however dense the history."""
     distance_to_default_error: float
-    """Standard error of `distance_to_default`."""
+    """The standard error of `distance_to_default`."""
     real_world_distance_to_default_error: float
-    """Standard error of `real_world_distance_to_default`."""
+    """The standard error of `real_world_distance_to_default`."""
     asset_values: list[AssetValue]
     """The path of the assets at the estimated volatility, oldest first, on each date that has an equity."""

@@ -33,7 +33,7 @@ class _Scheduled(Terms):
     """Dated instruments only: when interest starts to accrue. It may be after the valuation date, for a new
     issue or a forward-starting swap. If absent, the current period is a regular one."""
     calendar: SpelledCalendar | None = None
-    """Dated instruments only: whose holidays move payments. If absent, only weekends can."""
+    """Dated instruments only: the calendar whose holidays move payments. If absent, only weekends do."""
     business_day_convention: SpelledConvention | None = None
     """Dated instruments only: where a payment that falls on a holiday moves. If absent, `following`; but a
     bond with no `calendar` is `unadjusted`."""
@@ -57,22 +57,24 @@ class Bond(_Scheduled):
 
     type: Literal["bond"] = "bond"
     face: Money = Field(100.0, examples=[100])
-    """The original face, which is repaid at maturity but for any `redemptions`. Prices are in its units."""
+    """The original face value. What `redemptions` do not repay is repaid at maturity. Prices are in the same
+    units, so the default gives prices per 100."""
     coupon_rate: Fraction = Field(0.0, examples=[0.05])
-    """Yearly fixed coupons as a fraction of the face outstanding. They count back from maturity."""
+    """The yearly fixed coupon, as a fraction of the face outstanding: 8.25% is 0.0825."""
     frequency: Frequency = Field(2, examples=[2])
-    """Coupons a year. For a dated bond, 1, 2, 3, 4, 6 or 12."""
+    """The number of coupons a year. Their dates count back from maturity. A dated bond takes 1, 2, 3, 4, 6 or
+    12."""
     day_count: BondDayCount | None = None
-    """Dated bonds only. If absent, 30/360 (bond basis). ACT/ACT is ICMA's. The usual spellings are taken,
-    such as `Actual/Actual (ICMA)`."""
+    """Dated bonds only: the day count of coupons and accrued interest. If absent, it is 30/360 (bond basis).
+    ACT/ACT is ICMA's. The usual spellings are understood, such as `Actual/Actual (ICMA)`."""
     first_coupon_date: Date | None = None
     """Dated bonds with an `issue_date` only: the end of an odd first period. If counting back from maturity
     misses it, coupons count forward from it, and the last period is short."""
     last_coupon_date: Date | None = None
     """Dated bonds only: the start of an odd last period, long or short. Coupons count back from it."""
     end_of_month: Flag | None = None
-    """Dated bonds only. Coupons that count from the last day of a month all fall on the last day of theirs,
-    unless this is false."""
+    """Dated bonds only. If the coupons count from the last day of a month, each falls on the last day of its
+    own month. Set this to false to keep the day's number instead."""
     ex_dividend_days: BusinessDays | None = None
     """Dated bonds only. From this many business days before a coupon is paid, it goes to the seller, and
     accrued interest is negative."""
@@ -124,14 +126,15 @@ class Cds(_Scheduled):
 
     type: Literal["cds"] = "cds"
     notional: Money = Field(100.0, examples=[100])
-    """Amount protected. Prices are in its units."""
+    """The amount of debt that is protected. Prices are in the same units."""
     coupon_rate: Fraction = Field(0.01, examples=[0.01])
-    """Yearly premium as a fraction of notional, paid in arrears, with accrual at default."""
+    """The yearly premium as a fraction of the notional: 100 bp is 0.01. It is paid in arrears, and accrues up
+    to a default."""
     frequency: Frequency = Field(4, examples=[4])
-    """Premiums a year. A dated swap with 4 pays on 20 March, June, September and December, unless it has a
-    `first_coupon_date`. With 1, 2, 3, 6 or 12, its premiums count back from maturity."""
+    """The number of premiums a year. A dated swap with 4 pays on 20 March, June, September and December,
+    unless it has a `first_coupon_date`. With 1, 2, 3, 6 or 12, its premiums count back from maturity."""
     day_count: SwapDayCount | None = None
-    """Dated swaps only. If absent, ACT/360. ACT/ACT is ISDA's."""
+    """Dated swaps only: the day count of the premiums. If absent, it is ACT/360. ACT/ACT is ISDA's."""
     first_coupon_date: Date | None = None
     """Dated swaps with an `issue_date` only: the first premium date of a swap that is off the standard cycle.
     The others follow it at the swap's frequency."""

@@ -19,13 +19,15 @@ class Method(Terms):
     paths: Annotated[int, Field(strict=True, ge=100, le=MAX_PATHS), BeforeValidator(whole)] | None = Field(
         None, examples=[1_000_000]
     )
-    """Paths to simulate, 1,000,000 if absent. With a target, the most to simulate."""
+    """The number of paths to simulate, which is 1,000,000 if absent. With `target_error_bp`, it is the most
+    that may be simulated."""
     target_error_bp: Annotated[Number, Field(gt=0, le=1e6)] | None = None
-    """Stop when the standard error of the spread is this small, in basis points."""
+    """The simulation stops when the standard error of the spread is this small, in basis points."""
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**64), BeforeValidator(whole)] = 0
-    """The same request and seed give the same result."""
+    """The seed of the simulation. The same request and seed always give the same result."""
     discounting: Literal["exact", "taylor"] = "exact"
-    """`taylor` is Ruf-Scherer's Theorem 5.1, for continuous first passage under flat rates."""
+    """How a simulation discounts a default. `taylor` is the approximation of Ruf and Scherer's Theorem 5.1,
+    and is there for comparison. It needs continuous first passage and a flat rate."""
 
     def sizes_simulation(self) -> bool:
         """Whether `auto` is given a simulation's size or seed, and so simulates in place of the grid."""

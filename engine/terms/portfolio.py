@@ -37,8 +37,9 @@ class Credit(Terms):
     """A firm, its covenant, and the quotes that it is fitted to."""
 
     firm: Firm
-    """With `quotes`, the fields that are `free` are only a starting guess."""
+    """The issuer's assets and debt. With `quotes`, the fields that are `free` are only a starting guess."""
     covenant: Covenant
+    """The rule that says when the issuer defaults."""
     recovery: Recovery
     """The recovery under which the quotes are fitted. A position has it too, unless it gives its own."""
     quotes: list[SpreadQuote] = Field(default_factory=list, max_length=50)
@@ -70,6 +71,7 @@ class Holding(Terms):
     """One unit of an instrument."""
 
     instrument: Instrument
+    """The bond or the credit default swap that is held."""
     recovery: Recovery | None = None
     """Replaces the issuer's recovery for this position alone, as for a subordinated bond."""
     market_price: Money | None = None
@@ -93,7 +95,11 @@ class Position(Holding, _Booked):
 
 
 class Shocks(Terms):
-    """Moves in the market. The issuer is refitted after the first three, and the last two then apply."""
+    """Moves in the market.
+
+    The issuer is refitted after the moves in spreads, rates and recovery. Those in its value and volatility
+    then apply to the refitted firm.
+    """
 
     spreads_bp: Number = Field(0.0, ge=-100_000, le=100_000, examples=[100])
     """Added to the spread of each quote, in basis points. An issuer with no quotes is not moved by it."""
@@ -121,8 +127,10 @@ class Market(Terms):
     """What all issuers share."""
 
     rates: Rates
+    """The risk-free interest rates."""
     valuation_date: Date | None = None
-    """Today. With it, a CDS's tenor is the standard contract, and maturities may be dates."""
+    """The date of the valuation. With it, a CDS's tenor is the standard contract, and maturities may be
+    dates."""
     method: Method = Field(default_factory=Method)
     """How to fit and price every issuer that has no `method` of its own."""
 
@@ -153,8 +161,9 @@ class PortfolioRequest(_Portfolio):
     """A book. An issuer or a position that is at fault gets its own errors, and the rest are priced."""
 
     issuers: list[Issuer] = Field(min_length=1, max_length=MAX_ISSUERS)
+    """The firms that the positions are in."""
     positions: list[Position] = Field(min_length=1, max_length=MAX_POSITIONS)
-    """Results come back in this order."""
+    """The bonds and swaps that are held. Their results come back in this order."""
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -16,7 +16,7 @@ class TenorChange(Terms):
     """The CS01 of one maturity."""
 
     maturity: Maturity = Field(examples=["5Y"])
-    """As in the quote."""
+    """The maturity, as the quote gave it."""
     change: float = Field(examples=[-885.2])
     """Change in value for a rise of 1 bp in the quotes of this maturity, with the others held."""
     standard_error: float | None = None
@@ -27,22 +27,23 @@ class RiskMeasures(Terms):
     """Each is an amount of money, and a gain is positive. A null has a warning that says why."""
 
     delta: float | None
-    """For a rise of 1% in the firm's value, with no refit."""
+    """The change in value for a rise of 1% in the firm's assets, with no refit."""
     vega: float | None
-    """For a rise of 0.01 in the firm's volatility in every period, with no refit."""
+    """The change in value for a rise of 0.01 in the firm's volatility in every period, with no refit."""
     dv01: float | None
-    """For a rise of 1 bp in all interest rates. Where there are quotes, they keep their spreads."""
+    """The change in value for a rise of 1 bp in all interest rates. Any quotes keep their spreads."""
     jump_to_default: float | None
     """The whole change in value if the issuer defaults today."""
     cs01: float | None
-    """For a rise of 1 bp in the spreads of all the issuer's quotes. Null where there are no quotes."""
+    """The change in value for a rise of 1 bp in the spreads of all the issuer's quotes. It is null where
+    there are no quotes."""
 
 
 class PortfolioRisk(RiskMeasures):
     """Changes in value, in the units of face and notional. A gain is positive."""
 
     cs01_by_tenor: list[TenorChange]
-    """From the shortest maturity to the longest. They add up to `cs01`."""
+    """The CS01 of each quoted maturity, from the shortest to the longest. They add up to `cs01`."""
     standard_errors: RiskMeasures | None = None
     """The standard error of each measure. Null if nothing was simulated."""
 
@@ -51,6 +52,7 @@ class ScenarioChange(Terms):
     """What one scenario does."""
 
     name: str = Field(examples=["sell-off"])
+    """The scenario's name in the request."""
     change: float | None = Field(examples=[-86120.5])
     """Value in the scenario less value today. It is null if no position could be priced in the scenario."""
     standard_error: float | None = None
@@ -63,10 +65,11 @@ class IssuerItem(Terms):
     """One issuer. If it has errors, none of its positions is priced."""
 
     name: str
+    """The issuer's name in the request."""
     fit: SpreadsResult | None
     """The fit to its quotes, even one that failed to meet them. Null if there are no quotes."""
     errors: list[FieldError]
-    """Fields are named from the issuer, as in `quotes.2.spread_bp`."""
+    """Why the issuer could not be priced. Fields are named from the issuer, as in `quotes.2.spread_bp`."""
     warnings: list[str]
     """What to know about the risk and scenarios of its positions."""
 
@@ -77,20 +80,24 @@ class PositionItem(Terms):
     id: str
     """The position's own id, or its number if it has none."""
     issuer: str
+    """The name of the position's issuer."""
     tags: dict[str, str]
+    """The position's tags in the request."""
     quantity: float | None
-    """Null if the position could not be read."""
+    """The position's quantity. It is null if the position could not be read."""
     result: PriceResult | None
     """The price of one unit of the instrument."""
     errors: list[FieldError]
-    """Fields are named from the position, as in `instrument.maturity`."""
+    """Why the position could not be priced. Fields are named from the position, as in
+    `instrument.maturity`."""
     value: float | None
-    """Quantity × dirty price."""
+    """The quantity times the dirty price."""
     standard_error: float | None = None
     """Standard error of a simulated `value`."""
     risk: PortfolioRisk | None
+    """The risk of the whole quantity. It is null if the position has errors."""
     scenarios: list[ScenarioChange]
-    """In the order of the request's scenarios. Empty if the position has errors."""
+    """The change in each of the request's scenarios, in order. It is empty if the position has errors."""
 
 
 class Total(Terms):
@@ -105,8 +112,9 @@ class Total(Terms):
     standard_error: float | None = None
     """Standard error of `value`, if any position was simulated. It allows for shared random numbers."""
     risk: PortfolioRisk
+    """The sum of the positions' risk."""
     scenarios: list[ScenarioChange]
-    """In the order of the request's scenarios."""
+    """The change in each of the request's scenarios, in order."""
     warnings: list[str]
     """What the sums leave out."""
 
@@ -127,11 +135,13 @@ class PortfolioResult(Computed):
 
     type: Literal["portfolio"] = "portfolio"
     total: Total
+    """The sum over all the positions that could be priced."""
     groups: list[Group]
-    """By issuer, and then by each tag in `group_by`. Each kind is in the order of its first positions."""
+    """The sums by issuer, and then by each tag in `group_by`. Groups of one kind come in the order of their
+    first positions."""
     issuers: list[IssuerItem]
-    """In the order of the request."""
+    """Each issuer with its fit, in the order of the request."""
     positions: list[PositionItem]
-    """In the order of the request."""
+    """Each position with its value and risk, in the order of the request."""
     columns: list[ColumnReading] = Field(default_factory=list)
     """What each column of a workbook was taken to mean. It is empty for a portfolio in JSON."""

@@ -17,16 +17,16 @@ class Call(Terms):
     """When the right begins, or the one day that it lasts under `bermudan`: years from today, a tenor or an
     ISO date. It may be in the past."""
     price: _PricePer100 = Field(examples=[102])
-    """Clean price, per 100 of the face outstanding. The holder also gets accrued interest."""
+    """The clean call price, per 100 of the face outstanding. The holder also gets accrued interest."""
 
 
 class Put(Terms):
     """The holder's right to sell the bond back to the issuer on one day."""
 
     date: EventTime = Field(examples=[3])
-    """The day of the right: years from today, a tenor or an ISO date."""
+    """The day on which the holder may sell: years from today, a tenor or an ISO date."""
     price: _PricePer100 = Field(examples=[100])
-    """Clean price, per 100 of the face outstanding. The holder also gets accrued interest."""
+    """The clean put price, per 100 of the face outstanding. The holder also gets accrued interest."""
 
 
 class Redemption(Terms):
@@ -42,7 +42,7 @@ class Floating(Terms):
     """Coupons that pay the curve's simple forward rate for their period, plus a margin, and never below 0."""
 
     margin: Rate = Field(examples=[0.02])
-    """Yearly margin over the index, as a decimal: 200 bp is 0.02."""
+    """The yearly margin over the index, as a decimal: 200 bp is 0.02."""
     start: EventTime | None = None
     """Periods that begin on or after this time float, and earlier ones pay `coupon_rate`. If absent, all of
     them float."""

@@ -24,7 +24,7 @@ class FlatRate(Terms):
 
     type: Literal["flat"] = "flat"
     rate: Rate = Field(examples=[0.05])
-    """Yearly rate, as a decimal."""
+    """The yearly risk-free rate, continuously compounded. It is a decimal: 5% is 0.05."""
 
 
 class ZeroRate(Terms):
@@ -33,7 +33,7 @@ class ZeroRate(Terms):
     maturity: Maturity = Field(examples=[5])
     """Years from today, a tenor such as `3M`, or an ISO date if the request has a `valuation_date`."""
     rate: Rate = Field(examples=[0.04])
-    """Yearly zero rate to that maturity, as a decimal."""
+    """The yearly zero rate to that maturity, continuously compounded. It is a decimal: 4% is 0.04."""
 
 
 class Pillar(NamedTuple):
@@ -44,11 +44,11 @@ class Pillar(NamedTuple):
 
 
 class ZeroCurve(Terms):
-    """Zero rates, with flat forward rates between them and beyond the last."""
+    """A curve of zero rates. The forward rate is constant between its points, and beyond the last."""
 
     type: Literal["zero_curve"] = "zero_curve"
     points: list[ZeroRate] = Field(min_length=1, max_length=500)
-    """In any order."""
+    """The points of the curve, in any order."""
 
     def pillars(self, today: date | None) -> list[Pillar]:
         """The points in years from the valuation date, the earliest first."""
@@ -81,41 +81,44 @@ class ZeroCurve(Terms):
 
 
 class Vasicek(Terms):
-    """dr = speed · (mean − r) dt + volatility · dW."""
+    """A normal, mean-reverting short rate: dr = speed · (mean − r) dt + volatility · dW."""
 
     type: Literal["vasicek"] = "vasicek"
     rate: Rate = Field(examples=[0.06])
-    """Short rate today."""
+    """The short rate today, as a decimal."""
     speed: Speed = Field(examples=[0.1])
-    """Yearly rate of mean reversion; may be zero."""
+    """The yearly rate of mean reversion. It may be zero."""
     mean: Rate = Field(examples=[0.06])
-    """Risk-neutral long-run level of the short rate."""
+    """The risk-neutral level to which the short rate reverts."""
     volatility: Volatility = Field(examples=[0.015])
-    """Yearly standard deviation of the short rate: 0.015 is 150 bp."""
+    """The yearly normal volatility of the short rate: 0.015 is 150 bp."""
     correlation: Correlation = Field(0.0, examples=[-0.25])
-    """Correlation with the firm's diffusion."""
+    """The correlation of the short rate with the firm's diffusion."""
 
 
 class CirRegime(Terms):
-    """dx = (speed · (mean − x) − risk_price · volatility · √x) dt + volatility · √x dW."""
+    """How a factor x of the short rate moves in one regime.
+
+    dx = (speed · (mean − x) − risk_price · volatility · √x) dt + volatility · √x dW.
+    """
 
     speed: Speed = Field(examples=[0.3])
-    """Yearly rate of mean reversion."""
+    """The yearly rate of mean reversion."""
     mean: Fraction = Field(examples=[0.03])
-    """Long-run level of the factor."""
+    """The level to which the factor reverts."""
     volatility: Volatility = Field(examples=[0.05])
-    """Yearly volatility coefficient."""
+    """The factor's yearly volatility is this times the square root of its value."""
     risk_price: Number = Field(0.0, ge=-10, le=10)
-    """Market price of the factor's risk."""
+    """The market price of the factor's risk."""
 
 
 class CirFactor(Terms):
     """One independent part of the short rate."""
 
     start: Fraction = Field(examples=[0.03])
-    """Value today."""
+    """The factor's value today."""
     regimes: list[CirRegime] = Field(min_length=2, max_length=2)
-    """Its dynamics in regime 0 and in regime 1."""
+    """The factor's dynamics in regime 0, and then in regime 1."""
 
 
 class RegimeSwitchingCir(Terms):
@@ -123,11 +126,11 @@ class RegimeSwitchingCir(Terms):
 
     type: Literal["regime_switching_cir"] = "regime_switching_cir"
     factors: list[CirFactor] = Field(min_length=1, max_length=3)
-    """The factors, independent of the firm."""
+    """The factors that add up to the short rate. They are independent of the firm."""
     switch_rates: list[Speed] = Field(min_length=2, max_length=2, examples=[[0.644, 1.029]])
-    """Yearly rates of leaving regime 0 and regime 1."""
+    """The yearly rates at which the economy leaves regime 0, and regime 1."""
     regime: Annotated[int, Field(strict=True, ge=0, le=1), BeforeValidator(whole)] = 0
-    """Today's regime."""
+    """The regime today, which is 0 or 1."""
 
 
 Rates = Annotated[FlatRate | ZeroCurve | Vasicek | RegimeSwitchingCir, Field(discriminator="type")]

@@ -23,13 +23,20 @@ class PriceRequest(Terms):
     """An instrument, and the model under which to price it."""
 
     instrument: Instrument
+    """The bond or the credit default swap to price."""
     firm: Firm
+    """The issuer: its assets, its debt, and how the assets move."""
     covenant: Covenant
+    """The rule that says when the firm defaults."""
     recovery: Recovery
+    """What the holder gets if the firm defaults."""
     rates: Rates
+    """The risk-free interest rates."""
     method: Method = Field(default_factory=lambda: _AUTO)
+    """How to compute the price. If absent, the service chooses."""
     valuation_date: Date | None = None
-    """Today, which a request needs if any of its times is a date. Model time is Actual/365 Fixed from it."""
+    """The date of the valuation, which is needed if any time in the request is a date. Model time is
+    Actual/365 Fixed from it."""
     market_price: Money | None = None
     """A bond's clean price in the market, in the units of its face. The result then has `basis_bp`, and its
     `z_spread_bp` is that of this price."""

@@ -18,11 +18,11 @@ class Computed(Terms):
     """What every result says of how it came about."""
 
     engine_version: str
-    """Changes whenever any result does."""
+    """The version of the pricing engine. It changes whenever any result does."""
     elapsed_ms: float
-    """Time spent computing, in milliseconds."""
+    """The time spent computing, in milliseconds."""
     warnings: list[str]
-    """What to know before trusting the numbers."""
+    """Anything that you should know before you rely on the numbers."""
 
     def __str__(self) -> str:
         return display(self)
@@ -36,7 +36,7 @@ class BoundaryPoint(Terms):
     """The default boundary on one payment date."""
 
     time: float
-    """Years from today."""
+    """The payment date, in years from today."""
     firm_value: float
     """The firm defaults on that date if it is worth less than this."""
 
@@ -45,55 +45,59 @@ class CallPoint(Terms):
     """The call boundary on one date."""
 
     time: float
-    """Years from today."""
+    """The date, in years from today."""
     date: Day | None = None
-    """The same as a date, if the bond is dated."""
+    """The calendar date, if the bond is dated."""
     firm_value: float | None
     """The issuer calls on that date if the firm is worth more than this. Null if no value is high enough."""
 
 
 class Claims(Terms):
-    """Values of the firm's liabilities under stationary leverage, in the firm's unit."""
+    """The values today of the firm's liabilities under stationary leverage, in the firm's currency unit."""
 
     debt_value: float
-    """All its debt: D(T) at maturity, or the recovery on D at default. Without coupons."""
+    """The value of all the firm's debt, without coupons. It pays the debt's level at maturity, or else the
+    recovery on its level at default."""
     debt_value_error: float
-    """Standard error of `debt_value`."""
+    """The standard error of `debt_value`."""
     risk_free_debt_value: float
-    """D(T) at maturity, without default."""
+    """The value that the same debt would have if the firm could not default."""
     risk_free_debt_value_error: float
-    """Standard error of `risk_free_debt_value`."""
+    """The standard error of `risk_free_debt_value`."""
     call_value: float | None
-    """One written call, which the firm may fail to honour. Null without a call."""
+    """The value of one written call, which the firm may fail to honour. It is null without a call."""
     call_value_error: float | None
-    """Standard error of `call_value`."""
+    """The standard error of `call_value`."""
     risk_free_call_value: float | None
-    """One call without default. Null without a call."""
+    """The value of one call if the firm could not default. It is null without a call."""
 
 
 class _Priced(Computed):
     method: MethodName
-    """How the price was computed."""
+    """How the price was computed. `lattice` is the grid, or the convolution under `coupon_dates`."""
     default_probability: float = Field(examples=[0.1138])
-    """Risk-neutral probability of default by maturity."""
+    """The risk-neutral probability that the firm defaults by the instrument's maturity."""
     expected_recovery: float | None = Field(examples=[0.4])
-    """Mean recovery given default, as a fraction of face."""
+    """The mean recovery if the firm does default, as a fraction of face."""
     standard_error: float | None = None
-    """Standard error of a simulated `price`, or the grid's estimate of its error."""
+    """The standard error of a simulated `price`, or the grid's estimate of its error. It is null for the
+    other methods."""
     spread_error_bp: float | None = None
-    """Standard error of a simulated spread, or the grid's estimate of its error, in basis points."""
+    """The standard error of a simulated spread, or the grid's estimate of its error, in basis points."""
     default_probability_error: float | None = None
-    """Standard error of a simulated `default_probability`, or the grid's estimate of its error."""
+    """The standard error of a simulated `default_probability`, or the grid's estimate of its error."""
     paths: int | None = None
-    """Paths simulated. The grid reports 0."""
+    """The number of paths that were simulated. The grid reports 0."""
     seed: int | None = None
-    """Seed of the simulation. The grid reports 0."""
+    """The seed of the simulation. The grid reports 0."""
     real_world_default_probability: float | None = None
-    """Probability of default by maturity if the assets earn `firm.expected_return`. Null without one."""
+    """The probability of default by maturity if the assets earn `firm.expected_return`. It is null without
+    one."""
     real_world_default_probability_error: float | None = None
-    """Its standard error if it was simulated, or the grid's estimate of its error."""
+    """The standard error of a simulated `real_world_default_probability`, or the grid's estimate of its
+    error."""
     claims: Claims | None = None
-    """Under `stationary_leverage` only."""
+    """The values of all the firm's liabilities. Only `stationary_leverage` gives them."""
 
 
 class BondResult(_Priced):
@@ -101,34 +105,36 @@ class BondResult(_Priced):
 
     type: Literal["bond"] = "bond"
     price: float = Field(examples=[76.73])
-    """Dirty price."""
+    """The dirty price, which includes accrued interest."""
     clean_price: float
-    """Price less accrued interest."""
+    """The price less accrued interest, as the market quotes it."""
     accrued: float
-    """Interest accrued since the last coupon. It is negative while the bond is ex-dividend."""
+    """The interest accrued since the last coupon. It is negative while the bond is ex-dividend."""
     risk_free_price: float
-    """Dirty price of the same cash flows without default."""
+    """The dirty price that the promised payments would have if the firm could not default."""
     yield_to_maturity: float | None
-    """Continuously compounded yearly yield."""
+    """The yearly yield of the promised payments, continuously compounded. For the market's convention, see
+    `street_yield`."""
     street_yield: float | None
-    """Yield compounded at the coupon frequency, under the bond's day count. In the last coupon period it is
-    simple interest, as the market quotes it."""
+    """The yield to maturity as the market quotes it: compounded at the coupon frequency, under the bond's day
+    count. In the last coupon period it is simple interest."""
     yield_to_worst: float | None = None
     """The lowest street yield of `price` over the coming call dates and the maturity."""
     worst_date: float | date | None = None
     """The call date or maturity that gives `yield_to_worst`: a date if the bond is dated, or else years."""
     credit_spread_bp: float | None = Field(examples=[129.6])
-    """Continuous yield less that of the same cash flows without default, in basis points."""
+    """`yield_to_maturity` less the yield of the same payments without default, in basis points."""
     z_spread_bp: float | None = None
     """The continuously compounded shift of the zero curve at which the promised payments are worth the
     price, in basis points. The price is the request's `market_price` if it has one, or else the model's."""
     basis_bp: float | None = None
-    """The shift in discounting alone, with the firm's drift held, at which the model meets the request's
-    `market_price`, in basis points. It is positive if the bond is cheap, and null without a market price."""
+    """The part of the market's spread that the model does not explain, in basis points. It is the shift in
+    discounting at which the model meets `market_price`, with the firm's drift unchanged. It is positive if
+    the bond is cheap, and null without a market price."""
     basis_error_bp: float | None = None
-    """Standard error of a simulated `basis_bp`, or the grid's estimate of its error."""
+    """The standard error of a simulated `basis_bp`, or the grid's estimate of its error."""
     default_boundary: list[BoundaryPoint] | None = None
-    """Under `coupon_dates` only."""
+    """The firm value below which the firm defaults on each payment date. Only `coupon_dates` gives it."""
     option_value: float | None = None
     """The price without calls and puts, less the price: positive for a call, and negative for a put. It
     leaves out the volatility of interest rates. Null if the bond has no call or put."""
@@ -142,15 +148,16 @@ class CdsResult(_Priced):
 
     type: Literal["cds"] = "cds"
     price: float
-    """Protection less all the premiums still to pay."""
+    """The value of the protection, less that of all the premiums still to pay."""
     par_spread_bp: float | None = Field(examples=[148.1])
-    """Yearly premium at which the upfront is zero, in basis points."""
+    """The yearly premium at which the upfront would be zero, in basis points."""
     protection_leg: float
-    """Value of the protection."""
+    """The value today of what the seller pays on default."""
     risky_annuity: float
-    """Value of a premium of 1 a year from today, for each unit of notional, with accrual at default."""
+    """The value of a premium of 1 a year from today until default or maturity, for each unit of notional. It
+    includes the premium that has accrued at default."""
     accrued: float
-    """Premium accrued before today, which the seller refunds. Zero unless the swap is dated."""
+    """The premium that has already accrued, which the seller refunds. It is zero unless the swap is dated."""
     upfront: float
     """What the buyer pays for the swap, as quoted: price plus accrued."""
     cash_amount: float | None = None
@@ -166,14 +173,14 @@ class BondPoint(BondResult):
     """A bond's price at one maturity of a curve."""
 
     maturity: float | date | Tenor
-    """As in the request."""
+    """The point's maturity, as the request gave it."""
 
 
 class CdsPoint(CdsResult):
     """A swap's value at one maturity of a curve."""
 
     maturity: float | date | Tenor
-    """As in the request."""
+    """The point's maturity, as the request gave it."""
 
 
 class CurveResult(Computed):
@@ -181,6 +188,7 @@ class CurveResult(Computed):
 
     type: Literal["curve"] = "curve"
     points: list[Annotated[BondPoint | CdsPoint, Field(discriminator="type")]]
-    """In the order of the request's maturities."""
+    """One result for each of the request's maturities, in the same order."""
     short_spread_limit_bp: float | None
-    """Limit of the spread as maturity falls to zero (Ruf-Scherer's Theorems 3.1 and 3.2)."""
+    """The limit of the spread as the maturity falls to zero, in basis points (Ruf and Scherer's Theorems 3.1
+    and 3.2). It is null where the spread grows without bound."""
