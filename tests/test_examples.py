@@ -21,7 +21,9 @@ def test_every_example_is_listed():
 @pytest.mark.parametrize(("name", "method"), ROWS)
 def test_example_prices(name, method):
     request = engine.PriceRequest.model_validate_json((ROOT / "examples" / name).read_text())
-    fewer_paths = request.method.model_copy(update={"paths": 20_000})
-    result = engine.price(request.model_copy(update={"method": fewer_paths}))
+    # Setting paths would turn the grid into a simulation, so only what is simulated anyway gets fewer.
+    if request.method.paths or request.rates.type == "vasicek":
+        request = request.model_copy(update={"method": request.method.model_copy(update={"paths": 20_000})})
+    result = engine.price(request)
     assert (result.method, result.warnings) == (method, [])
     assert 0 < result.default_probability < 1
