@@ -39,7 +39,7 @@ class Bondbridge(httpx.Client):
         super().__init__(base_url=url, headers={"Authorization": f"Bearer {key}"} if key else None)
 
     def run(self, path: str, request: Mapping[str, Any], timeout: float = 300) -> Json:
-        """The result of a job from /price, /curve, /risk, /batch or /calibrate/spreads.
+        """The result of any route that answers with a job, such as /price or /portfolio.
 
         After a TimeoutError the job goes on, as other clients may share it. Run it again to rejoin it.
         """
