@@ -35,7 +35,8 @@ export const isJson = (file) => /\.json$/i.test(file.name);
 
 /** Posts a request, a file, or a form of several files. */
 export function post(path, body) {
-  const send = (type, data) => call(path, { method: "POST", headers: type ? { "Content-Type": type } : {}, body: data });
+  const send = (type, data) =>
+    call(path, { method: "POST", headers: type ? { "Content-Type": type } : {}, body: data });
   if (body instanceof FormData) return send(null, body);
   if (!(body instanceof File)) return send("application/json", JSON.stringify(body));
   return send(isJson(body) ? "application/json" : "application/octet-stream", body);

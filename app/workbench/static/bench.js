@@ -40,7 +40,12 @@ export class Bench {
   /** What a link carries, and `open` takes. */
   get state() {
     const name = byId("name").value.trim() || byId("name").placeholder;
-    return { name, terms: this.#form.terms, quotes: byId("quotes").value, quotedRecovery: byId("quoted-recovery").value };
+    return {
+      name,
+      terms: this.#form.terms,
+      quotes: byId("quotes").value,
+      quotedRecovery: byId("quoted-recovery").value,
+    };
   }
 
   /** Fills the form and prices it. Terms that do not fit the form are refused, and leave it as it was. */
@@ -69,7 +74,12 @@ export class Bench {
         return;
       }
       if (isTyping) await pause(RESTING_MS);
-      await updatePanels({ job, scenario, scenarios: this.#scenarios, showErrors: (errors) => this.#form.showErrors(errors) });
+      await updatePanels({
+        job,
+        scenario,
+        scenarios: this.#scenarios,
+        showErrors: (errors) => this.#form.showErrors(errors),
+      });
     });
   }
 

@@ -18,7 +18,12 @@ export const isoDate = (year, month, day) => new Date(Date.UTC(year, month - 1, 
 
 /** Undefined if the lower-case text is no date, or could be two, as 03/04/2030 could. */
 export function readDate(text) {
-  const readings = new Set(FORMS.map((form) => form.exec(text)?.groups).filter(Boolean).map(toDate).filter(Boolean));
+  const readings = new Set(
+    FORMS.map((form) => form.exec(text)?.groups)
+      .filter(Boolean)
+      .map(toDate)
+      .filter(Boolean),
+  );
   return readings.size === 1 ? [...readings][0] : undefined;
 }
 

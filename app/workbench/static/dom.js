@@ -25,8 +25,20 @@ export function table(columns, items) {
   return h(
     "table",
     {},
-    h("thead", {}, h("tr", {}, columns.map(([heading]) => h("th", { scope: "col" }, heading)))),
-    h("tbody", {}, items.map((item) => h("tr", {}, cells(item)))),
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        columns.map(([heading]) => h("th", { scope: "col" }, heading)),
+      ),
+    ),
+    h(
+      "tbody",
+      {},
+      items.map((item) => h("tr", {}, cells(item))),
+    ),
   );
 }
 

@@ -16,7 +16,13 @@ function editor(schema, value, path, required = false) {
 }
 
 const group = (path, ...children) =>
-  h("fieldset", { "data-path": path }, h("legend", {}, label(path)), h("p", { class: "error", tabindex: -1 }), ...children);
+  h(
+    "fieldset",
+    { "data-path": path },
+    h("legend", {}, label(path)),
+    h("p", { class: "error", tabindex: -1 }),
+    ...children,
+  );
 
 /** The fields of an object. A field that the form shows away from its place in the request has its own `path`. */
 export function fields(schema, value = {}, path = "") {
@@ -32,7 +38,8 @@ export function fields(schema, value = {}, path = "") {
   const more = folded.length && h("details", {}, h("summary", {}, `More: ${folded.join(", ")}`), elements(true));
   return {
     element: h("div", {}, elements(false), more),
-    read: () => Object.fromEntries(parts.map((part) => [part.name, part.read()]).filter(([, read]) => read !== undefined)),
+    read: () =>
+      Object.fromEntries(parts.map((part) => [part.name, part.read()]).filter(([, read]) => read !== undefined)),
   };
 }
 

@@ -27,7 +27,10 @@ export class Form {
 
   /** The terms are a price request, and the `maturities` of its charts. */
   get terms() {
-    const { instrument: { valuation_date, market_price, ...instrument }, ...rest } = this.#editor.read();
+    const {
+      instrument: { valuation_date, market_price, ...instrument },
+      ...rest
+    } = this.#editor.read();
     return { valuation_date, instrument, market_price, ...rest };
   }
 
@@ -40,7 +43,10 @@ export class Form {
   /** After a fit by tenor, typing into the constant that the fit replaces would change nothing. */
   #markReplaced() {
     const periods = this.terms.firm.term_structure;
-    for (const [name, path] of [["volatility", "firm.volatility"], ["intensity", "firm.jumps.intensity"]]) {
+    for (const [name, path] of [
+      ["volatility", "firm.volatility"],
+      ["intensity", "firm.jumps.intensity"],
+    ]) {
       const isReplaced = Boolean(periods?.every((period) => period[name] !== undefined));
       if (!byId(path)) continue;
       byId(path).classList.toggle("muted", isReplaced);
@@ -52,7 +58,9 @@ export class Form {
   showErrors(errors) {
     for (const message of this.#element.querySelectorAll(".error")) message.textContent = "";
     for (const control of this.#element.querySelectorAll("[aria-invalid]")) control.removeAttribute("aria-invalid");
-    const places = new Map([...this.#element.querySelectorAll("[data-path]")].map((place) => [place.dataset.path, place]));
+    const places = new Map(
+      [...this.#element.querySelectorAll("[data-path]")].map((place) => [place.dataset.path, place]),
+    );
     for (const { field, message } of errors) {
       const names = field.split(".");
       const rest = [];
@@ -61,7 +69,7 @@ export class Form {
       if (!place) continue;
       const which = /^\d+$/.test(rest[0]) ? `Value ${Number(rest[0]) + 1}` : rest.join(".");
       place.querySelector(":scope > .error").append(which ? `${which}: ${message}\n` : `${message}\n`);
-      for (let part = place; (part = part.parentElement.closest("details")); ) part.open = true;
+      for (let part = place; (part = part.parentElement.closest("details"));) part.open = true;
       byId(place.dataset.path)?.setAttribute("aria-invalid", "true");
     }
   }

@@ -25,7 +25,11 @@ export function row(path, control, description, text = label(path)) {
 
 export function select(choices, value) {
   const text = (choice) => (choice ? words(String(choice)) : "None");
-  return h("select", {}, choices.map((choice) => h("option", { value: choice, selected: choice === value }, text(choice))));
+  return h(
+    "select",
+    {},
+    choices.map((choice) => h("option", { value: choice, selected: choice === value }, text(choice))),
+  );
 }
 
 export function input(schema, value, path, required) {
@@ -65,7 +69,8 @@ function flag(schema, value) {
 function text(schema, value, path) {
   const kind = kindOf(schema.items ?? schema, path);
   const show = (each) => write(each, kind, isPercent(path));
-  const placeholder = kind === "date" ? "YYYY-MM-DD" : schema.default != null ? show(schema.default) : schema.nullable && "optional";
+  const placeholder =
+    kind === "date" ? "YYYY-MM-DD" : schema.default != null ? show(schema.default) : schema.nullable && "optional";
   const written = [value ?? []].flat().map(show).join(" ");
   const control = h("input", { type: "text", value: written, placeholder, autocomplete: "off", spellcheck: "false" });
 
@@ -73,7 +78,12 @@ function text(schema, value, path) {
     const typed = control.value.trim();
     if (!typed) return undefined;
     if (typed === written) return value; // It has all its digits, which the text may not.
-    return schema.items ? typed.split(SEPARATOR).filter(Boolean).map((each) => read(each, kind)) : read(typed, kind);
+    return schema.items
+      ? typed
+          .split(SEPARATOR)
+          .filter(Boolean)
+          .map((each) => read(each, kind))
+      : read(typed, kind);
   }
   return [control, readControl];
 }

@@ -35,14 +35,18 @@ const LABELS = new Map([
 ]);
 const ITEMS = new Map([["term_structure", "period"]]);
 
-const PERCENTAGES = new Set(names(`coupon_rate volatility payout log_drift barrier_growth expected_return rate
-  reference_rate rates.mean regimes.mean margin current_rate fraction fixed ahead share tax_rate`));
+const PERCENTAGES = new Set(
+  names(`coupon_rate volatility payout log_drift barrier_growth expected_return rate
+  reference_rate rates.mean regimes.mean margin current_rate fraction fixed ahead share tax_rate`),
+);
 
 /** These stay folded away until they are set. */
-const RARE = new Set(names(`face issue_date calendar business_day_convention frequency day_count first_coupon_date
+const RARE = new Set(
+  names(`face issue_date calendar business_day_convention frequency day_count first_coupon_date
   last_coupon_date end_of_month ex_dividend_days floating redemptions call_style puts log_drift term_structure
   expected_return payout systematic weights checks_per_year barrier_growth liquidation_ratio paid floor_at_zero
-  seniority target_error_bp seed discounting maturities`));
+  seniority target_error_bp seed discounting maturities`),
+);
 
 /** A field is known by its own name, or by that and its parent's. */
 function keys(path) {
@@ -50,14 +54,20 @@ function keys(path) {
   return [parts.slice(-2).join("."), parts.at(-1)];
 }
 
-const lookUp = (map, path) => keys(path).map((key) => map.get(key)).find(Boolean);
+const lookUp = (map, path) =>
+  keys(path)
+    .map((key) => map.get(key))
+    .find(Boolean);
 
 export const unit = (path) => lookUp(UNIT_OF, path) ?? "";
 export const isPercent = (path) => keys(path).some((key) => PERCENTAGES.has(key));
 export const isRare = (path) => keys(path).some((key) => RARE.has(key));
 
 export function words(name) {
-  const text = name.replace(/_bp$/, "").replaceAll("_", " ").replace(/\b(cds|cir)\b/, (short) => short.toUpperCase());
+  const text = name
+    .replace(/_bp$/, "")
+    .replaceAll("_", " ")
+    .replace(/\b(cds|cir)\b/, (short) => short.toUpperCase());
   return text.charAt(0).toUpperCase() + text.slice(1).replace("onte carlo", "onte Carlo");
 }
 

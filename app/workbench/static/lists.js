@@ -14,7 +14,13 @@ const button = (text, name, click) => h("button", { type: "button", class: "smal
 export function list(schema, value, path, editor) {
   const columns = Object.entries(schema.items.properties);
   const isTable = columns.length <= MOST_COLUMNS && columns.every(([, field]) => !field.items && !field.properties);
-  const headings = isTable && h("div", { class: "cells", "aria-hidden": "true" }, columns.map(([name]) => h("span", {}, label(name))));
+  const headings =
+    isTable &&
+    h(
+      "div",
+      { class: "cells", "aria-hidden": "true" },
+      columns.map(([name]) => h("span", {}, label(name))),
+    );
   const body = h("div", { class: "nested", paste: (event) => isTable && paste(event) });
   const append = () => change([...values(), starter(schema.items)], body, ":scope > :last-child input");
   const add = button("Add", `Add a ${singular(path)}`, append);
@@ -26,10 +32,19 @@ export function list(schema, value, path, editor) {
     items = given.map((each, index) => (isTable ? cells : editor)(schema.items, each, `${path}.${index}`));
     items.forEach(({ element }, index) => {
       const name = `Remove ${label(`${path}.${index}`).toLowerCase()}`;
-      const remove = () => change(values().filter((_, other) => other !== index), head, "button");
+      const remove = () =>
+        change(
+          values().filter((_, other) => other !== index),
+          head,
+          "button",
+        );
       if (items.length > (schema.minItems ?? 0)) element.append(button(isTable ? "×" : name, name, remove));
     });
-    fill(body, items.length && headings, items.map((item) => item.element));
+    fill(
+      body,
+      items.length && headings,
+      items.map((item) => item.element),
+    );
     add.hidden = items.length >= schema.maxItems;
   }
 
@@ -43,11 +58,15 @@ export function list(schema, value, path, editor) {
   function paste(event) {
     const text = event.clipboardData.getData("text");
     const lines = text.split(/\r?\n/).filter((line) => /\d/.test(line));
-    if (!text.includes("\t") || !lines.length || lines.some((line) => line.trim().split("\t").length > columns.length)) return;
+    if (!text.includes("\t") || !lines.length || lines.some((line) => line.trim().split("\t").length > columns.length))
+      return;
     event.preventDefault();
     const item = (line) => {
       const texts = line.split("\t").map((each) => each.trim());
-      const typed = ([name, field], index) => [name, texts[index] ? readText(texts[index], kindOf(field, `${path}.${name}`)) : undefined];
+      const typed = ([name, field], index) => [
+        name,
+        texts[index] ? readText(texts[index], kindOf(field, `${path}.${name}`)) : undefined,
+      ];
       return Object.fromEntries(columns.map(typed));
     };
     const first = items.findIndex(({ element }) => element.contains(event.target));
@@ -66,7 +85,12 @@ function cells(schema, value, path) {
     return [name, part];
   });
   return {
-    element: h("div", { class: "cells" }, parts.map(([, part]) => part.element)),
-    read: () => Object.fromEntries(parts.map(([name, part]) => [name, part.read()]).filter(([, read]) => read !== undefined)),
+    element: h(
+      "div",
+      { class: "cells" },
+      parts.map(([, part]) => part.element),
+    ),
+    read: () =>
+      Object.fromEntries(parts.map(([name, part]) => [name, part.read()]).filter(([, read]) => read !== undefined)),
   };
 }

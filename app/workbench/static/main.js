@@ -58,7 +58,11 @@ async function start() {
   }
 
   on("preset", "change", () => void bench.open(preset()));
-  on("fields", "keydown", (event) => event.key === "Enter" && event.target.matches("input") && bench.refresh({ isWanted: true }));
+  on(
+    "fields",
+    "keydown",
+    (event) => event.key === "Enter" && event.target.matches("input") && bench.refresh({ isWanted: true }),
+  );
   on("key", "change", () => bench.refresh());
   on("compute", "click", () => bench.refresh({ isWanted: true }));
   on("compare", "click", () => bench.compare());
@@ -95,6 +99,7 @@ function startImports(open) {
 }
 
 for (const button of VIEWS) button.addEventListener("click", () => showView(button.dataset.view));
-for (const button of document.querySelectorAll("dialog .close")) button.addEventListener("click", () => button.closest("dialog").close());
+for (const button of document.querySelectorAll("dialog .close"))
+  button.addEventListener("click", () => button.closest("dialog").close());
 byId("notice").addEventListener("click", () => notify(""));
 guarded(start)();

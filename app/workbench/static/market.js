@@ -48,7 +48,8 @@ export async function fit(job, terms) {
   // A term structure from an earlier fit would override the one volatility that is sought.
   if (!isExact) request.firm = { ...terms.firm, term_structure: undefined };
   const { result } = await job("Fitting", "calibrate/spreads", request).catch(namingQuotes(quotes));
-  if (!(isExact ? result.matched : result.converged)) throw new Error(`There is no fit, so the form is unchanged. ${result.warnings.join(" ")}`);
+  if (!(isExact ? result.matched : result.converged))
+    throw new Error(`There is no fit, so the form is unchanged. ${result.warnings.join(" ")}`);
   return { firm: result.request.firm, words: result.warnings.join(" ") };
 }
 
@@ -69,7 +70,15 @@ function compare(quote, point, terms) {
   const model = point.par_spread_bp;
   const miss = model == null ? null : model - market;
   const isMet = miss != null && Math.abs(miss) <= Math.max(MET_BP, 2 * error);
-  return { maturity: String(point.maturity), years: yearsTo(point.maturity, terms.valuation_date), market, model, error, miss, isMet };
+  return {
+    maturity: String(point.maturity),
+    years: yearsTo(point.maturity, terms.valuation_date),
+    market,
+    model,
+    error,
+    miss,
+    isMet,
+  };
 }
 
 function show(rows) {
@@ -87,8 +96,16 @@ function show(rows) {
   const marker = () => ({ size: 9, symbol: "circle-open", color: theme("market"), line: { width: 2 } });
   draw(byId("market-plot"), () => ({
     traces: [
-      line("Model", rows.map((row) => ({ x: row.years, y: row.model, error: row.error })), { digits: 1 }),
-      line("Market", rows.map((row) => ({ x: row.years, y: row.market })), { digits: 1, mode: "markers", marker: marker() }),
+      line(
+        "Model",
+        rows.map((row) => ({ x: row.years, y: row.model, error: row.error })),
+        { digits: 1 },
+      ),
+      line(
+        "Market",
+        rows.map((row) => ({ x: row.years, y: row.market })),
+        { digits: 1, mode: "markers", marker: marker() },
+      ),
     ],
     x: { title: "Maturity (years)", rangemode: "tozero" },
     y: { title: "Par spread (bp)" },

@@ -10,7 +10,11 @@ import { curveRequest, hasOptions } from "./terms.js";
 const DASHES = ["solid", "6px,3px", "2px,2px", "8px,3px,2px,3px", "12px,4px", "2px,5px"];
 
 const plots = BY_MATURITY.map((figure) => {
-  const plot = h("div", { class: "plot", role: "img", "aria-label": `${figure.name} by maturity. The table below has its points.` });
+  const plot = h("div", {
+    class: "plot",
+    role: "img",
+    "aria-label": `${figure.name} by maturity. The table below has its points.`,
+  });
   byId("charts").append(h("figure", {}, h("figcaption", {}, heading(figure)), plot));
   return { figure, plot };
 });
@@ -21,7 +25,8 @@ export const maturityPanel = {
     const chart = async (each) => (each.curve ??= (await job("Charting", "curve", curveRequest(each.terms))).result);
     await chart(scenario);
     // Another scenario may have been left before its charts came. If they fail, that shows once it is selected.
-    for (const other of scenarios) await chart(other).catch((error) => error.name === "AbortError" && Promise.reject(error));
+    for (const other of scenarios)
+      await chart(other).catch((error) => error.name === "AbortError" && Promise.reject(error));
     showCharts(scenarios.filter((each) => each.curve));
     const { curve, terms } = scenario;
     const limit = curve.short_spread_limit_bp;
@@ -48,7 +53,10 @@ function showCharts(scenarios) {
       y: { rangemode: "tozero" },
     }));
   }
-  const where = [["Scenario", ({ scenario }) => badge(scenario)], ["Maturity", ({ point }) => String(point.maturity)]];
+  const where = [
+    ["Scenario", ({ scenario }) => badge(scenario)],
+    ["Maturity", ({ point }) => String(point.maturity)],
+  ];
   fill(byId("points"), table([...where, ...columns(BY_MATURITY, ({ point }) => point)], curves.flat()));
 }
 
@@ -58,7 +66,11 @@ function trace(figure, curve) {
     const [y, error] = figure.of(point);
     return { x: years, y, error: isSimulated(point) && error };
   });
-  return line(letter, points, { color: theme(`scenario-${letter}`), dash: DASHES[LETTERS.indexOf(letter)], digits: figure.digits });
+  return line(letter, points, {
+    color: theme(`scenario-${letter}`),
+    dash: DASHES[LETTERS.indexOf(letter)],
+    digits: figure.digits,
+  });
 }
 
 /** A warning that several points of the curve share is given once. */
@@ -67,5 +79,7 @@ function pointWarnings({ points, warnings }) {
   for (const point of points) {
     for (const text of point.warnings) maturities.set(text, [...(maturities.get(text) ?? []), point.maturity]);
   }
-  return [...maturities].filter(([text]) => !warnings.includes(text)).map(([text, where]) => `At ${where.join(", ")}: ${text}`);
+  return [...maturities]
+    .filter(([text]) => !warnings.includes(text))
+    .map(([text, where]) => `At ${where.join(", ")}: ${text}`);
 }

@@ -11,7 +11,8 @@ import { riskPanel } from "./risk.js";
 
 const PANELS = [boundaryPanel, marketPanel, basisPanel, riskPanel, curePanel, maturityPanel];
 
-for (const { id } of PANELS) byId(id).append(h("ul", { id: `${id}-remarks`, class: "remarks", "aria-label": "Warnings" }));
+for (const { id } of PANELS)
+  byId(id).append(h("ul", { id: `${id}-remarks`, class: "remarks", "aria-label": "Warnings" }));
 
 /** Figures that no longer belong to the form are dimmed until their successors come. */
 export function dimPanels() {

@@ -13,9 +13,14 @@ const POINTS = /(?:pts?|points?)$/i;
  * `5Y 12.5pts 500`. Headings are skipped, and a row of tenors above a row of spreads is also understood.
  */
 export function readQuotes(text) {
-  const lines = text.split("\n").map((line) => line.trim()).filter(Boolean);
+  const lines = text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
   const isUpfront = lines.some((line) => !/\d/.test(line) && /upfront/i.test(line));
-  const rows = lines.filter((line) => /\d/.test(line)).map((line) => line.replace(UNIT, "").split(CELLS).filter(Boolean));
+  const rows = lines
+    .filter((line) => /\d/.test(line))
+    .map((line) => line.replace(UNIT, "").split(CELLS).filter(Boolean));
   return (transposed(rows) ?? rows).map((cells) => quote(cells, isUpfront));
 }
 
@@ -38,7 +43,9 @@ function quote(cells, isUpfront) {
   } else if (typeof read(level, "bp") === "number" && !rest.length) {
     return { maturity, spread_bp: read(level, "bp") };
   }
-  throw new Error(`“${cells.join(" ")}” is not a quote. Give a maturity and one spread, such as 5Y 410, or an upfront, such as 5Y 12.5pts 500.`);
+  throw new Error(
+    `“${cells.join(" ")}” is not a quote. Give a maturity and one spread, such as 5Y 410, or an upfront, such as 5Y 12.5pts 500.`,
+  );
 }
 
 export const maturityOf = (quote) => quote.maturity ?? quote.instrument.maturity;

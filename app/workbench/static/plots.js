@@ -22,8 +22,18 @@ function render(element) {
   const { clientWidth: width, clientHeight: height } = element;
   if (!width) return;
   const { traces, x = {}, y = {}, ...rest } = charts.get(element)();
-  const axis = { gridcolor: theme("grid"), zerolinecolor: theme("line"), fixedrange: true, automargin: true, ticklabelstandoff: 4 };
-  const titled = ({ title, ...settings }) => ({ ...axis, title: { text: title, font: { size: 11 }, standoff: 6 }, ...settings });
+  const axis = {
+    gridcolor: theme("grid"),
+    zerolinecolor: theme("line"),
+    fixedrange: true,
+    automargin: true,
+    ticklabelstandoff: 4,
+  };
+  const titled = ({ title, ...settings }) => ({
+    ...axis,
+    title: { text: title, font: { size: 11 }, standoff: 6 },
+    ...settings,
+  });
   const layout = {
     width,
     height,

@@ -18,7 +18,8 @@ export function showPortfolio({ total, groups, issuers, positions }, onOpen) {
   const digits = positions.some(({ value }) => Math.abs(value) >= LARGE) ? 0 : PRICE.digits;
   // The grid's estimates of its error come in the same fields, and are no standard errors.
   const hasNoise = positions.some(({ result }) => result?.method === "monte_carlo");
-  const money = (write) => (value, error) => withError(write(value, digits), value != null && hasNoise && error, digits);
+  const money = (write) => (value, error) =>
+    withError(write(value, digits), value != null && hasNoise && error, digits);
   const [amount, change] = [money(rounded), money(signed)];
   const value = (item) => amount(item.value, item.standard_error);
   const risk = (name) => (item) => item.risk && change(item.risk[name], item.risk.standard_errors?.[name]);
@@ -26,7 +27,8 @@ export function showPortfolio({ total, groups, issuers, positions }, onOpen) {
     ["Value", (item) => item.value != null && value(item), (item) => item.value],
     ...RISKS.map(([name, title]) => [title, risk(name), (item) => item.risk?.[name]]),
   ];
-  const count = ({ positions: priced, left_out }) => (left_out ? `${rounded(priced, 0)} of ${rounded(priced + left_out, 0)}` : rounded(priced, 0));
+  const count = ({ positions: priced, left_out }) =>
+    left_out ? `${rounded(priced, 0)} of ${rounded(priced + left_out, 0)}` : rounded(priced, 0);
 
   /** The tables of CS01 and scenarios are those of the whole book, or of the group that was picked. */
   function pick(group) {
@@ -34,25 +36,56 @@ export function showPortfolio({ total, groups, issuers, positions }, onOpen) {
     for (const label of document.querySelectorAll(".picked")) label.textContent = name;
     const tenors = group.risk.cs01_by_tenor.map((each) => ({ ...each, name: String(each.maturity) }));
     fill(byId("tenors"), bars(["Tenor", "CS01"], tenors, change, "No issuer here has quotes."));
-    fill(byId("shocks"), bars(["Scenario", "Change in value"], group.scenarios, change, "The portfolio has no scenarios."));
+    fill(
+      byId("shocks"),
+      bars(["Scenario", "Change in value"], group.scenarios, change, "The portfolio has no scenarios."),
+    );
   }
 
   function showGroups() {
-    const name = (group) => h("label", {}, h("input", { type: "radio", name: "group", checked: group === total, change: () => pick(group) }), group === total ? "Total" : (group.name ?? "(none)"));
+    const name = (group) =>
+      h(
+        "label",
+        {},
+        h("input", { type: "radio", name: "group", checked: group === total, change: () => pick(group) }),
+        group === total ? "Total" : (group.name ?? "(none)"),
+      );
     const by = byId("group-by").value;
-    fill(byId("groups"), table([[by, name], ["Positions", count], ...measures], [total, ...groups.filter((group) => group.by === by)]));
+    fill(
+      byId("groups"),
+      table([[by, name], ["Positions", count], ...measures], [total, ...groups.filter((group) => group.by === by)]),
+    );
     pick(total);
   }
 
-  fill(byId("totals"), term("Value", value(total), "Quantity × dirty price"), RISKS.map(([name, title, move]) => term(title, risk(name)(total), move)));
-  fill(byId("group-by"), [...new Set(groups.map((group) => group.by))].map((by) => h("option", { value: by }, by)));
+  fill(
+    byId("totals"),
+    term("Value", value(total), "Quantity × dirty price"),
+    RISKS.map(([name, title, move]) => term(title, risk(name)(total), move)),
+  );
+  fill(
+    byId("group-by"),
+    [...new Set(groups.map((group) => group.by))].map((by) => h("option", { value: by }, by)),
+  );
   byId("group-by").onchange = showGroups;
   showGroups();
   showPositions(positions, issuers, measures, onOpen);
-  const faulty = issuers.map((issuer) => ({ ...issuer, warnings: [...new Set([...issuer.warnings, ...(issuer.fit?.warnings ?? [])])] }));
+  const faulty = issuers.map((issuer) => ({
+    ...issuer,
+    warnings: [...new Set([...issuer.warnings, ...(issuer.fit?.warnings ?? [])])],
+  }));
   const remarked = faulty.filter(({ errors, warnings }) => errors.length || warnings.length);
   byId("issuers").parentElement.hidden = !remarked.length;
-  fill(byId("issuers"), table([["Issuer", ({ name }) => name], ["Remarks", remarks]], remarked));
+  fill(
+    byId("issuers"),
+    table(
+      [
+        ["Issuer", ({ name }) => name],
+        ["Remarks", remarks],
+      ],
+      remarked,
+    ),
+  );
 }
 
 function showPositions(positions, issuers, measures, onOpen) {
@@ -64,15 +97,25 @@ function showPositions(positions, issuers, measures, onOpen) {
     warnings: position.result?.warnings ?? [],
     words: [position.id, position.issuer, ...Object.values(position.tags)],
   }));
-  const figure = (each) => [heading(each), ({ result }) => result && show(each, result), ({ result }) => result && each.of(result)[0]];
+  const figure = (each) => [
+    heading(each),
+    ({ result }) => result && show(each, result),
+    ({ result }) => result && each.of(result)[0],
+  ];
   const basis = ({ result }) => result?.basis_bp;
   showRows(
     [
       ["Position", (row) => (row.result ? opener(row.id, () => onOpen(row)) : row.id)],
       [h("p", { class: "text" }, "Issuer"), (row) => h("p", { class: "text" }, row.issuer)],
-      ["Quantity", (row) => row.quantity?.toLocaleString("en-US", { maximumFractionDigits: 6 }).replace("-", "−"), (row) => row.quantity],
+      [
+        "Quantity",
+        (row) => row.quantity?.toLocaleString("en-US", { maximumFractionDigits: 6 }).replace("-", "−"),
+        (row) => row.quantity,
+      ],
       ...[priceOf(positions.map(({ result }) => result)), SPREAD].map(figure),
-      ...(rows.some((row) => basis(row) != null) ? [["Basis (bp)", (row) => basis(row) != null && signed(basis(row), 1), basis]] : []),
+      ...(rows.some((row) => basis(row) != null)
+        ? [["Basis (bp)", (row) => basis(row) != null && signed(basis(row), 1), basis]]
+        : []),
       ...measures,
       ["Remarks", remarks],
     ],
@@ -90,5 +133,12 @@ function bars([what, howMuch], items, write, otherwise) {
     return h("div", { class: "bar" }, filled);
   }
   const name = (item) => [item.name, item.error && h("p", { class: "warning" }, item.error)];
-  return table([[what, name], ["", bar], [howMuch, (item) => write(item.change, item.standard_error)]], items);
+  return table(
+    [
+      [what, name],
+      ["", bar],
+      [howMuch, (item) => write(item.change, item.standard_error)],
+    ],
+    items,
+  );
 }

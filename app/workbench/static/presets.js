@@ -5,9 +5,20 @@ import { examples } from "./examples.js";
 
 /** Fills the menu, and returns a function that gives the chosen preset. */
 export function presetMenu(papers) {
-  const groups = [["A made-up issuer", examples()], ...papers.map((paper) => [`${paper.authors} (${paper.year})`, presetsOf(paper)])];
+  const groups = [
+    ["A made-up issuer", examples()],
+    ...papers.map((paper) => [`${paper.authors} (${paper.year})`, presetsOf(paper)]),
+  ];
   const menu = byId("preset");
-  menu.append(...groups.map(([label, presets]) => h("optgroup", { label }, presets.map(({ name }) => h("option", {}, name)))));
+  menu.append(
+    ...groups.map(([label, presets]) =>
+      h(
+        "optgroup",
+        { label },
+        presets.map(({ name }) => h("option", {}, name)),
+      ),
+    ),
+  );
   return () => groups.flatMap(([, presets]) => presets)[menu.selectedIndex];
 }
 

@@ -1,7 +1,20 @@
 // The selected scenario's price, with how it was computed and its warnings.
 
 import { byId, fill, term, warnings } from "./dom.js";
-import { DEFAULT, PRICE, RECOVERY, SPREAD, heading, isSimulated, moneyDigits, number, percent, rounded, show, withError } from "./figures.js";
+import {
+  DEFAULT,
+  PRICE,
+  RECOVERY,
+  SPREAD,
+  heading,
+  isSimulated,
+  moneyDigits,
+  number,
+  percent,
+  rounded,
+  show,
+  withError,
+} from "./figures.js";
 import { badge } from "./scenarios.js";
 
 const METHODS = { closed_form: "Formula", transform: "Transform", lattice: "Grid", monte_carlo: "Simulation" };
@@ -18,7 +31,14 @@ const yearly = (name, field) => figure(name, "%", 3, field, percent);
 export function showQuote(scenario) {
   const { name, result, terms } = scenario;
   const { headline, more } = result.type === "cds" ? swapFigures(terms) : bondFigures(terms);
-  const realWorld = figure("Real-world default probability", "%", 2, "real_world_default_probability", percent, "real_world_default_probability_error");
+  const realWorld = figure(
+    "Real-world default probability",
+    "%",
+    2,
+    "real_world_default_probability",
+    percent,
+    "real_world_default_probability_error",
+  );
   const entries = (figures) => figures.map((each) => term(heading(each), show(each, result)));
   const given = [...more, RECOVERY, realWorld].filter((each) => each.of(result)[0] != null);
 
@@ -34,7 +54,13 @@ function bondFigures(terms) {
   const money = moneyFor(terms);
   const worst = terms.instrument.calls ? [yearly("Yield to worst", "yield_to_worst")] : [];
   return {
-    headline: [money("Clean price", "clean_price", "standard_error"), yearly("Street yield", "street_yield"), ...worst, { ...SPREAD, name: "Credit spread" }, DEFAULT],
+    headline: [
+      money("Clean price", "clean_price", "standard_error"),
+      yearly("Street yield", "street_yield"),
+      ...worst,
+      { ...SPREAD, name: "Credit spread" },
+      DEFAULT,
+    ],
     more: [
       money("Dirty price", "price", "standard_error"),
       money("Accrued", "accrued"),
@@ -49,7 +75,12 @@ function bondFigures(terms) {
 function swapFigures(terms) {
   const money = moneyFor(terms);
   return {
-    headline: [{ ...SPREAD, name: "Par spread" }, money("Upfront", "upfront", "standard_error"), DEFAULT, figure("Risky annuity", "", 3, "risky_annuity")],
+    headline: [
+      { ...SPREAD, name: "Par spread" },
+      money("Upfront", "upfront", "standard_error"),
+      DEFAULT,
+      figure("Risky annuity", "", 3, "risky_annuity"),
+    ],
     more: [
       money("Dirty value to the buyer", "price", "standard_error"),
       money("Accrued", "accrued"),
@@ -61,9 +92,12 @@ function swapFigures(terms) {
 
 function others({ worst_date, cash_settlement_date, claims }, terms) {
   const claim = (name, field) =>
-    claims?.[field] != null && term(name, withError(number(claims[field], PRICE.digits), claims[`${field}_error`], PRICE.digits));
+    claims?.[field] != null &&
+    term(name, withError(number(claims[field], PRICE.digits), claims[`${field}_error`], PRICE.digits));
   return [
-    terms.instrument.calls && worst_date != null && term("Worst date", typeof worst_date === "number" ? `${rounded(worst_date, 2)} years` : worst_date),
+    terms.instrument.calls &&
+      worst_date != null &&
+      term("Worst date", typeof worst_date === "number" ? `${rounded(worst_date, 2)} years` : worst_date),
     cash_settlement_date && term("Cash settles", cash_settlement_date),
     claim("Debt value", "debt_value"),
     claim("Written call's value", "call_value"),
@@ -72,7 +106,9 @@ function others({ worst_date, cash_settlement_date, claims }, terms) {
 
 function method(result) {
   const parts = [METHODS[result.method], `${rounded(result.elapsed_ms, result.elapsed_ms < 10 ? 1 : 0)} ms`];
-  if (isSimulated(result)) parts.push(`${rounded(result.paths, 0)} paths, seed ${result.seed}`, "± is one standard error");
-  else if (result.standard_error) parts.push(`estimated numerical error ${number(result.standard_error, PRICE.digits)} in price`);
+  if (isSimulated(result))
+    parts.push(`${rounded(result.paths, 0)} paths, seed ${result.seed}`, "± is one standard error");
+  else if (result.standard_error)
+    parts.push(`estimated numerical error ${number(result.standard_error, PRICE.digits)} in price`);
   return parts.join(" · ");
 }

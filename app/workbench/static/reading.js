@@ -18,7 +18,11 @@ const UNITS = {
   decimal: ratios(0),
   bp: ratios(4),
   price: spelled([{}, "% pct percent"]),
-  amount: spelled([{ power: 3 }, "k thousand"], [{ power: 6 }, "m mm mn mio mln mil million"], [{ power: 9 }, "b bn bln billion"]),
+  amount: spelled(
+    [{ power: 3 }, "k thousand"],
+    [{ power: 6 }, "m mm mn mio mln mil million"],
+    [{ power: 9 }, "b bn bln billion"],
+  ),
   years: TIMES,
   time: TIMES,
 };

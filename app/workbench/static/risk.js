@@ -23,10 +23,12 @@ export const riskPanel = {
     const { base, sensitivities, warnings } = (await job("Sensitivities", "risk", modelRequest(terms))).result;
     const rows = Object.entries(MOVES).filter(([name]) => sensitivities[name]);
     const digits = moneyDigits(terms) + 1;
-    const cell = (field, errorField, places) => ([name]) => {
-      const { [field]: value, [errorField]: error } = sensitivities[name];
-      return value == null ? "" : withError(signed(value, places), isSimulated(base) && error, places);
-    };
+    const cell =
+      (field, errorField, places) =>
+      ([name]) => {
+        const { [field]: value, [errorField]: error } = sensitivities[name];
+        return value == null ? "" : withError(signed(value, places), isSimulated(base) && error, places);
+      };
     const columns = [
       ["Change in", ([, [name, move]]) => [name, " ", h("small", {}, move)]],
       [result.type === "cds" ? "Value" : "Price", cell("price", "standard_error", digits)],

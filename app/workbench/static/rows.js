@@ -7,7 +7,9 @@ const PAGE = 200;
 export const opener = (text, click) => h("button", { class: "link", title: "Open in the form", click }, text);
 
 export const remarks = ({ errors, warnings }) => [
-  errors.map(({ column, field, message }) => h("p", { class: "error" }, column || field ? `${column || field}: ${message}` : message)),
+  errors.map(({ column, field, message }) =>
+    h("p", { class: "error" }, column || field ? `${column || field}: ${message}` : message),
+  ),
   warnings.map((text) => h("p", { class: "warning" }, text)),
 ];
 
@@ -29,9 +31,13 @@ export function showRows(columns, rows) {
       const key = (row) => order.sign * (columns[order.index][2](row) ?? 0);
       chosen.sort((a, b) => key(a) - key(b));
     }
-    const headed = columns.map(([name, cell, key], index) => [key ? h("button", { class: "link", click: () => sortBy(index) }, name) : name, cell]);
+    const headed = columns.map(([name, cell, key], index) => [
+      key ? h("button", { class: "link", click: () => sortBy(index) }, name) : name,
+      cell,
+    ]);
     fill(byId("rows"), table(headed, chosen.slice(0, count)));
-    if (order) byId("rows").querySelectorAll("thead th")[order.index].ariaSort = order.sign > 0 ? "ascending" : "descending";
+    if (order)
+      byId("rows").querySelectorAll("thead th")[order.index].ariaSort = order.sign > 0 ? "ascending" : "descending";
     byId("more").hidden = chosen.length <= count;
     byId("more").onclick = () => show(count + PAGE);
   }

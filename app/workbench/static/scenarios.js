@@ -15,7 +15,13 @@ export function showScenarios(scenarios, selected, { onSelect, onRemove }) {
 
   function name(scenario) {
     const id = `scenario-${scenario.letter}`;
-    const radio = h("input", { id, type: "radio", name: "scenario", checked: scenario === selected, change: () => onSelect(scenario) });
+    const radio = h("input", {
+      id,
+      type: "radio",
+      name: "scenario",
+      checked: scenario === selected,
+      change: () => onSelect(scenario),
+    });
     const all = differences(scenario.terms, base.terms);
     const rest = all.length > SHOWN_DIFFERENCES ? `, and ${all.length - SHOWN_DIFFERENCES} more` : "";
     const warning = scenario.result.warnings.length && h("span", { class: "warning" }, "warnings");
@@ -37,7 +43,11 @@ export function showScenarios(scenarios, selected, { onSelect, onRemove }) {
     h("button", { class: "small", "aria-label": `Remove ${scenario.letter}`, click: () => onRemove(scenario) }, "×");
   const price = priceOf(scenarios.map(({ result }) => result));
   const figures = columns([price, SPREAD, { ...DEFAULT, name: "Default" }], (scenario) => scenario.result);
-  const comparisons = [["Δ price", change(price)], ["Δ spread (bp)", change(SPREAD)], ["Remove", remove]];
+  const comparisons = [
+    ["Δ price", change(price)],
+    ["Δ spread (bp)", change(SPREAD)],
+    ["Remove", remove],
+  ];
 
   const hadFocus = byId("scenarios").contains(document.activeElement);
   byId("scenarios").hidden = scenarios.length < 2;

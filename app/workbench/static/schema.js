@@ -51,13 +51,16 @@ export function conform(schema, value, path = "") {
   if (!schema.properties) {
     if (typeof value === "object") refuse("should be a single value");
     if (schema.type === "boolean" && typeof value !== "boolean") refuse("should be true or false");
-    if (schema.type === "integer" && value > Number.MAX_SAFE_INTEGER) refuse("is too large for a browser to hold exactly");
+    if (schema.type === "integer" && value > Number.MAX_SAFE_INTEGER)
+      refuse("is too large for a browser to hold exactly");
     return value;
   }
   if (value?.constructor !== Object) refuse("should be a JSON object");
-  for (const name of schema.required ?? []) if (schema.properties[name].variants && !value[name]) refuse("is missing", inner(name));
+  for (const name of schema.required ?? [])
+    if (schema.properties[name].variants && !value[name]) refuse("is missing", inner(name));
   const given = Object.entries(value).filter(([, part]) => part !== null);
-  for (const [name] of given) if (!Object.hasOwn(schema.properties, name)) refuse("is not a field of a price request", inner(name));
+  for (const [name] of given)
+    if (!Object.hasOwn(schema.properties, name)) refuse("is not a field of a price request", inner(name));
   return Object.fromEntries(given.map(([name, part]) => [name, conform(schema.properties[name], part, inner(name))]));
 }
 

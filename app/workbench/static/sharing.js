@@ -18,7 +18,12 @@ export function linked() {
   if (!location.hash.startsWith(PREFIX)) return null;
   try {
     const text = atob(location.hash.slice(PREFIX.length).replaceAll("-", "+").replaceAll("_", "/"));
-    const { name, terms, quotes = "", quotedRecovery = "" } = JSON.parse(new TextDecoder().decode(Uint8Array.from(text, (each) => each.charCodeAt(0))));
+    const {
+      name,
+      terms,
+      quotes = "",
+      quotedRecovery = "",
+    } = JSON.parse(new TextDecoder().decode(Uint8Array.from(text, (each) => each.charCodeAt(0))));
     return { name: String(name), terms: terms ?? null, quotes: String(quotes), quotedRecovery: String(quotedRecovery) };
   } catch {
     throw new Error("The link is damaged. It may have been cut short.");
@@ -60,8 +65,11 @@ export function imported(text) {
     throw new Error(`This is not a request in JSON: ${error.message}`);
   }
   const { quotes = [], free, ...terms } = given.result?.request ?? given.request ?? given;
-  const written = !quotes.length || (terms.instrument?.type === "cds" && Array.isArray(quotes)) ? writeQuotes(quotes) : null;
-  if (written === null) throw new Error("The workbench takes quotes only for standard swaps. Remove quotes to import the rest.");
-  if (terms.market_price != null && terms.instrument?.type === "cds") throw new Error("market_price is for a bond, not a swap.");
+  const written =
+    !quotes.length || (terms.instrument?.type === "cds" && Array.isArray(quotes)) ? writeQuotes(quotes) : null;
+  if (written === null)
+    throw new Error("The workbench takes quotes only for standard swaps. Remove quotes to import the rest.");
+  if (terms.market_price != null && terms.instrument?.type === "cds")
+    throw new Error("market_price is for a bond, not a swap.");
   return { name: "Imported request", terms, quotes: written };
 }

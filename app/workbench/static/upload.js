@@ -34,27 +34,43 @@ export function startUploads(open) {
       const terms = async (path, number) => (await post(`workbench/${path}/${number}?${query}`, body)).json();
       byId("priced").hidden = false;
       byId("summary").hidden = byId("totals").hidden = route !== "portfolio";
-      if (route === "portfolio") showPortfolio(result, orSay(async (row) => open(position(row, await terms("positions", row.number)))));
-      else showBook(result, orSay(async (item) => open({ name: item.id, terms: await terms("rows", item.row) })));
+      if (route === "portfolio")
+        showPortfolio(
+          result,
+          orSay(async (row) => open(position(row, await terms("positions", row.number)))),
+        );
+      else
+        showBook(
+          result,
+          orSay(async (item) => open({ name: item.id, terms: await terms("rows", item.row) })),
+        );
       fill(byId("book-title"), name);
       fill(byId("book-warnings"), warnings([...new Set([...result.warnings, ...(result.total?.warnings ?? [])])]));
       fill(byId("readings"), table(READINGS, result.columns));
       byId("readings").parentElement.hidden = !result.columns.length;
       const stem = files[0].name.replace(/\.[^.]*$/, "");
-      for (const type of ["xlsx", "csv"]) byId(type).onclick = orSay(() => download(`jobs/${id}/result.${type}`, `${stem}-results.${type}`));
+      for (const type of ["xlsx", "csv"])
+        byId(type).onclick = orSay(() => download(`jobs/${id}/result.${type}`, `${stem}-results.${type}`));
     });
   }
 
   for (const route of ["portfolio", "batch"]) {
-    byId(`${route}-file`).addEventListener("change", orSay(async ({ target }) => {
-      // A browser will not read a file again once it has been saved anew, so a copy is kept.
-      const files = await Promise.all([...target.files].map(async (file) => new File([await file.arrayBuffer()], file.name)));
-      target.value = ""; // Otherwise the same file, once mended, could not be chosen again.
-      if (files.length) price(route, files);
-    }));
+    byId(`${route}-file`).addEventListener(
+      "change",
+      orSay(async ({ target }) => {
+        // A browser will not read a file again once it has been saved anew, so a copy is kept.
+        const files = await Promise.all(
+          [...target.files].map(async (file) => new File([await file.arrayBuffer()], file.name)),
+        );
+        target.value = ""; // Otherwise the same file, once mended, could not be chosen again.
+        if (files.length) price(route, files);
+      }),
+    );
   }
   byId("template").onclick = orSay(() => download(TEMPLATE, "portfolio.xlsx"));
-  byId("example").onclick = orSay(async () => price("portfolio", [new File([await (await call(TEMPLATE)).blob()], "example.xlsx")]));
+  byId("example").onclick = orSay(async () =>
+    price("portfolio", [new File([await (await call(TEMPLATE)).blob()], "example.xlsx")]),
+  );
   byId("options").addEventListener("change", () => upload && price(upload.route, upload.files));
 }
 
@@ -68,7 +84,11 @@ function bodyOf(files) {
 /** A request in JSON says all this for itself. */
 function options(route, files) {
   if (files.length === 1 && isJson(files[0])) return "";
-  const listed = (id, separator) => byId(id).value.split(separator).map((each) => each.trim()).filter(Boolean);
+  const listed = (id, separator) =>
+    byId(id)
+      .value.split(separator)
+      .map((each) => each.trim())
+      .filter(Boolean);
   const pairs = listed("mapping", "\n").map((text) => ["column", text]);
   if (route === "portfolio") {
     pairs.push(...listed("as-of", "\n").map((date) => ["valuation_date", date]));
