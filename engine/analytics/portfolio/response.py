@@ -38,6 +38,8 @@ _CURVATURE_STEP = 0.005
 _CURVATURE_STEP_BP = 5.0
 _SINGULAR = 1e-9
 """A singular value this far below the largest is rounding: the quotes do not see that direction."""
+_ROUNDING = 1e-13
+"""Of an inverse's largest entry. Clearing what is smaller gives a tenor past maturity a CS01 of exactly 0."""
 _RAREST_JUMPS = 0.02
 """A yearly intensity below this is bumped as this one would be."""
 
@@ -148,4 +150,6 @@ def _inverse(matrix: Floats) -> tuple[Floats, bool]:
     if not matrix.size:
         return matrix.T, True
     rank = np.linalg.matrix_rank(matrix, rtol=_SINGULAR)
-    return np.asarray(np.linalg.pinv(matrix, rtol=_SINGULAR), np.float64), bool(rank == matrix.shape[1])
+    inverse = np.linalg.pinv(matrix, rtol=_SINGULAR)
+    is_rounding = np.abs(inverse) < _ROUNDING * np.abs(inverse).max()
+    return np.where(is_rounding, 0.0, inverse), bool(rank == matrix.shape[1])
