@@ -94,7 +94,7 @@ def _iso_date(value: object) -> date:
                 return value.date()
         elif isinstance(value, date):
             return value
-        elif isinstance(value, str):
+        elif isinstance(value, str) and "-" in value:  # Every tenor comes by here, and strptime is slow.
             return datetime.strptime(value, "%Y-%m-%d").date()
     raise PydanticCustomError("date", "Input should be an ISO date with no time of day, such as 2030-06-15")
 

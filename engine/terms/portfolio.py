@@ -44,8 +44,8 @@ class Credit(Terms):
     """The recovery under which the quotes are fitted. A position has it too, unless it gives its own."""
     quotes: list[SpreadQuote] = Field(default_factory=list, max_length=50)
     """The market's quotes, to which the firm is fitted before its positions are priced. Each is for the
-    issuer's standard CDS, unless it has its own `instrument`. Without quotes the firm is priced as given, and
-    has no CS01."""
+    issuer's standard CDS, of five years unless it has a `maturity`, or else for its own `instrument`. Without
+    quotes the firm is priced as given, and has no CS01."""
     free: list[Parameter] | None = Field(None, min_length=1, max_length=8)
     """The fields to fit to the quotes. If absent, `firm.term_structure.volatility`, which meets them all."""
     method: Method | None = None

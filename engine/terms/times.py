@@ -3,6 +3,7 @@
 import calendar
 import re
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
@@ -43,8 +44,7 @@ def to_date(time: Time, today: date) -> date:
     if isinstance(time, date):
         return time
     if isinstance(time, str):
-        months, days = _months_and_days(time)
-        return _months_after(today, months) + timedelta(days)
+        return _tenor_date(time, today)
     return today + timedelta(round(time * DAYS_A_YEAR))
 
 
@@ -96,6 +96,12 @@ def check_year(field: str, day: date) -> None:
     """Refuses a date that no calendar covers."""
     if day.year not in _YEARS:
         refuse(field, f"The year should be from {_YEARS[0]} to {_YEARS[-1]}")
+
+
+@lru_cache(maxsize=1024)  # Every request in a book places the same few tenors, many times over.
+def _tenor_date(tenor: str, today: date) -> date:
+    months, days = _months_and_days(tenor)
+    return _months_after(today, months) + timedelta(days)
 
 
 def _months_and_days(tenor: str) -> tuple[int, int]:

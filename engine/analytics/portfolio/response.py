@@ -17,6 +17,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import ValidationError
 
 from engine.analytics.calibration.parameters import Parameters
 from engine.analytics.calibration.periods import Periods
@@ -28,7 +29,7 @@ from engine.analytics.resolve import resolve
 from engine.analytics.risk.bumps import Bump, shift_rates
 from engine.numerics.arrays import Floats
 from engine.terms.calibration import SpreadsRequest
-from engine.terms.errors import RequestError
+from engine.terms.errors import RequestError, field_errors
 from engine.terms.request import PriceRequest
 
 _AT_BOUND = 1e-3
@@ -62,8 +63,14 @@ class Knobs:
             self.movable = np.flatnonzero(room > _AT_BOUND).tolist()
 
     def request(self, point: Floats) -> PriceRequest:
-        space = self._space
-        return space.request(point.tolist()) if isinstance(space, Periods) else space.request(point)
+        """Raises `RequestError` for a point that no request may have."""
+        if isinstance(self._space, Periods):
+            return self._space.request(point.tolist())
+        try:
+            return self._space.request(point)
+        except ValidationError as error:
+            fault = field_errors(error)[0]
+            raise RequestError(fault.field, fault.message) from None
 
     def bumps(self, point: Floats | None = None, rates: float = 0.0) -> dict[Hashable, Bump]:
         """A bump for each movable parameter, around the fit, or around another point and level of rates."""

@@ -73,13 +73,13 @@ def sensitivities(
                 "in them that follows the quotes."
             )
 
-    risks = []
+    risks, of_quotes = [], [each for each in found[len(lines) :] if not isinstance(each, RequestError)]
     for each in found[: len(lines)]:
         if isinstance(each, RequestError):
             warnings.append(f"A position has no sensitivities, as its bumps could not be priced. {each}")
             risks.append(Risk())
         else:
-            risks.append(_risk(each, knobs, response))
+            risks.append(_risk(each, knobs, response, of_quotes))
     return Sensitivities(risks, response, list(dict.fromkeys(warnings)))
 
 
@@ -92,17 +92,28 @@ def _response(
     return least_squares_response(pricer, knobs, fitted.quoted(), quotes, residuals)
 
 
-def _risk(found: Derivatives, knobs: Knobs | None, response: Response | None) -> Risk:
+def _risk(
+    found: Derivatives, knobs: Knobs | None, response: Response | None, quotes: Sequence[Derivatives]
+) -> Risk:
     slopes = {key: derivative.price for key, derivative in found.items()}
     if knobs is None:
         return Risk(slopes[VALUE], slopes[VOLATILITY], slopes.get(RATES))
-    by_parameter = [slopes[index] for index in knobs.movable]
-    vega = slopes.get(VOLATILITY) or total(by_parameter).times(0.01)
+    vega = slopes.get(VOLATILITY) or total(slopes[index] for index in knobs.movable).times(0.01)
     if response is None:
         return Risk(slopes[VALUE], vega)
+    cs01s = np.dot([slopes[index].value for index in knobs.movable], response.to_quotes).tolist()
+
+    def with_quotes_noise(key: Hashable) -> Estimate:
+        """The response rests on the quotes' derivatives, whose noise offsets that of a position like them."""
+        if not slopes[key].noise:
+            return slopes[key]
+        hedge = weighted(cs01s, (quote[key].spread_bp or Estimate(0.0) for quote in quotes))
+        return Estimate(slopes[key].value, total([slopes[key], hedge.times(-1)]).noise)
+
+    by_parameter = [with_quotes_noise(index) for index in knobs.movable]
     return Risk(
         delta=slopes[VALUE],
         vega=vega,
-        dv01=total([slopes[RATES], weighted(response.to_rates.tolist(), by_parameter)]),
+        dv01=total([with_quotes_noise(RATES), weighted(response.to_rates.tolist(), by_parameter)]),
         by_quote=[weighted(column, by_parameter) for column in response.to_quotes.T.tolist()],
     )

@@ -6,19 +6,21 @@ from pydantic import ValidationError
 
 from engine.analytics import calibration
 from engine.analytics.basis import USUAL_SOLVES
-from engine.analytics.calibration.periods import Periods
-from engine.analytics.calibration.quotes import targets_of
 from engine.analytics.portfolio.model import given_model, held, refits
 from engine.analytics.portfolio.pricer import in_groups
 from engine.analytics.resolve import resolve
 from engine.solvers import choice
 from engine.terms.calibration import SpreadsRequest
+from engine.terms.dotted import replace
 from engine.terms.errors import RequestError
+from engine.terms.firm import FirmPeriod
 from engine.terms.portfolio_pieces import IssuerPiece
 from engine.terms.request import PriceRequest
 
 _OWN_BUMPS = 3
 """Of the firm's value, its volatility and rates."""
+_USUAL_VALUES = (0.2, 0.3)
+"""Of a fitted volatility, or a fitted intensity."""
 _SECONDS_A_PRICE = 1e-4
 """To resolve and value one instrument in one state, whatever the solver."""
 
@@ -27,15 +29,15 @@ def estimated_seconds(piece: IssuerPiece) -> float:
     """A rough time on one core. What is at fault costs nothing, as `price_issuer` only reports it."""
     try:
         model = given_model(piece)
-        fitting, bumps, requests = 0.0, _OWN_BUMPS, list[PriceRequest]()
+        fitting, bumps = 0.0, _OWN_BUMPS
         if isinstance(model, SpreadsRequest):
             fitting = (1 + sum(map(refits, piece.shocks))) * calibration.estimated_seconds(model)
             bumps += len(model.quotes if model.term_structure_field() else model.free)
-            model, requests = _likely_fit(model)
+            model = _likely_fit(model)
     except (ValidationError, RequestError):
         return 0.0
 
-    problems, with_basis = [resolve(request) for request in requests], []
+    problems, with_basis = [], []
     for holding in piece.holdings:
         with suppress(ValidationError, RequestError):
             problems.append(resolve(held(model, holding)))
@@ -52,11 +54,13 @@ def estimated_seconds(piece: IssuerPiece) -> float:
     return fitting + sum(seconds) + _SECONDS_A_PRICE * states * len(problems)
 
 
-def _likely_fit(request: SpreadsRequest) -> tuple[PriceRequest, list[PriceRequest]]:
-    """A model of the kind that the fit will give, and the quotes' requests under it."""
-    if field := request.term_structure_field():
-        periods = Periods(request, field, targets_of(request))
-        # Equal neighbours would merge into a constant, which may have a formula that the fit will not.
-        values = [periods.scale.usual * (1 + place % 2) for place in range(len(request.quotes))]
-        request = request.model_copy(update={"firm": periods.request(values).firm})
-    return request, [request.quoted(index) for index in range(len(request.quotes))]
+def _likely_fit(request: SpreadsRequest) -> PriceRequest:
+    """A model of the kind that the fit will give, which may need another solver than the guess does."""
+    if (field := request.term_structure_field()) is None:
+        return request
+    # Equal neighbours would merge into a constant.
+    periods = [
+        FirmPeriod.model_validate({"maturity": years, field: _USUAL_VALUES[years % 2]})
+        for years in range(1, len(request.quotes) + 1)
+    ]
+    return replace(request, "firm.term_structure", periods)
