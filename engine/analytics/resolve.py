@@ -4,6 +4,7 @@ import math
 from datetime import date
 from typing import assert_never
 
+from engine.contracts.bond import BondContract
 from engine.contracts.resolve import contract_for
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
 from engine.model.default_rules.written_call import WrittenCall
@@ -13,6 +14,7 @@ from engine.model.rates import Curve, discount_curve
 from engine.model.recovery import Recovery
 from engine.solvers.problem import Problem
 from engine.terms import covenant as terms
+from engine.terms.dotted import replace
 from engine.terms.errors import RequestError
 from engine.terms.firm import Firm, FirmPeriod, Jumps
 from engine.terms.request import PriceRequest, reference_rate
@@ -35,6 +37,14 @@ def with_model(problem: Problem, request: PriceRequest) -> Problem:
     """The problem under another request's firm and covenant. Its contract and rates stay as they are."""
     rates = problem.process.rates
     return problem._replace(process=_process(request, rates), rule=_rule(request, rates, problem.maturity))
+
+
+def with_fixing(request: PriceRequest, problem: Problem) -> PriceRequest:
+    """The request with its running coupon written in, so that a move in rates leaves that coupon alone."""
+    bond = problem.contract
+    if not isinstance(bond, BondContract) or bond.estimated_fixing is None:
+        return request
+    return replace(request, "instrument.floating.current_rate", bond.estimated_fixing)
 
 
 def _check_discount(rates: Curve, time: float) -> None:

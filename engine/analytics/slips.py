@@ -1,6 +1,8 @@
 """Warnings for numbers that are legal, but were more likely meant in another unit."""
 
+import math
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 from engine.terms.base import DAYS_A_YEAR
 from engine.terms.calibration import SpreadsRequest
@@ -20,6 +22,8 @@ _RATIOS = (0.1, 1.5)
 _FAR_BELOW = 0.1
 """A barrier under a tenth of the debt is hardly ever reached, and a price under a tenth of face is rare."""
 _PRICES_PER_100 = (1.5, 200.0)
+_TINY_SPREAD_BP = 0.25
+"""No issuer trades this tight, and as a decimal it covers spreads up to 2,500 bp."""
 _LARGE_NOTIONAL = 1e5
 """On this much, an upfront of up to 100 is at most a tenth of a point, and looks like a count of points."""
 _ROUNDING = 1e-9
@@ -32,7 +36,11 @@ def unit_slips(request: PriceRequest) -> list[str]:
     slips = [*_rates(request), *_covenant(request)]
     if instrument.type == "cds":
         return [*_premium(instrument), *slips]
-    return [*_bond(instrument), *_market_price(request.market_price, instrument.face), *slips]
+    return [
+        *_bond(instrument),
+        *_market_price(request.market_price, instrument, request.valuation_date),
+        *slips,
+    ]
 
 
 def quote_slips(request: SpreadsRequest) -> list[str]:
@@ -44,12 +52,20 @@ def quote_slips(request: SpreadsRequest) -> list[str]:
             own = _premium(instrument) if instrument.type == "cds" else _bond(instrument)
             slips += [f"{place}.{slip}" for slip in own]
         if instrument.type == "bond":
-            slips += _market_price(quote.clean_price, instrument.face, f"{place}.clean_price")
+            slips += _market_price(
+                quote.clean_price, instrument, request.valuation_date, f"{place}.clean_price"
+            )
         elif quote.upfront and abs(quote.upfront) <= 100 and instrument.notional >= _LARGE_NOTIONAL:
             slips.append(
                 f"{place}.upfront is {quote.upfront:g} on a notional of {instrument.notional:,.10g}, in the "
                 f"same units. If points were meant, give {quote.upfront * instrument.notional / 100:.10g}."
             )
+    spreads = [quote.spread_bp for quote in request.quotes if quote.spread_bp is not None]
+    if spreads and 0 < (widest := max(spreads)) < _TINY_SPREAD_BP:
+        slips.append(
+            f"quotes has no spread_bp above {widest:g} bp. "
+            f"If that is a decimal, and {1e4 * widest:,.6g} bp was meant, give {1e4 * widest:.6g}."
+        )
     return slips
 
 
@@ -90,22 +106,41 @@ def _bond(bond: Bond) -> Iterator[str]:
                 "instrument.coupon_rate is not used, as every coupon floats. "
                 "If it is paid for a time first, give instrument.floating.start."
             )
-    yield from _exercise_prices("instrument.calls", bond.calls or ())
-    yield from _exercise_prices("instrument.puts", bond.puts or ())
+    yield from _exercise_prices("instrument.calls", bond.calls or (), bond.face)
+    yield from _exercise_prices("instrument.puts", bond.puts or (), bond.face)
 
 
-def _exercise_prices(field: str, rights: Sequence[Call | Put]) -> Iterator[str]:
+def _exercise_prices(field: str, rights: Sequence[Call | Put], face: float) -> Iterator[str]:
     for index, right in enumerate(rights):
         if right.price <= _RATIOS[1]:
+            meant = 100 * right.price
+        elif right.price > _PRICES_PER_100[1] and _RATIOS[0] <= right.price / face <= _RATIOS[1]:
+            meant = 100 * right.price / face
+        else:
+            continue
+        yield (
+            f"{field}.{index}.price is {right.price:g} per 100 of face. "
+            f"If {meant:g}% of face was meant, give {meant:g}."
+        )
+        return
+
+
+def _market_price(
+    price: float | None, bond: Bond, today: date | None, field: str = "market_price"
+) -> Iterator[str]:
+    if price is None:
+        return
+    face = bond.face
+    if _FAR_BELOW < price / face < 1 / _FAR_BELOW:
+        # The market quotes a bond that is partly repaid for each 100 that is left.
+        left = 1 - sum(
+            each.fraction for each in bond.redemptions or () if bond.years_to(each.date, today) <= 0
+        )
+        if left < 1 and price / face > math.sqrt(left):
             yield (
-                f"{field}.{index}.price is {right.price:g} per 100 of face. "
-                f"If {100 * right.price:g}% of face was meant, give {100 * right.price:g}."
+                f"{field} is {price:g} on the original face, of which {100 * left:g}% is outstanding. "
+                f"If it is quoted on the face outstanding, give {price * left:.10g}."
             )
-            return
-
-
-def _market_price(price: float | None, face: float, field: str = "market_price") -> Iterator[str]:
-    if price is None or _FAR_BELOW < price / face < 1 / _FAR_BELOW:
         return
     per_100 = _PRICES_PER_100[0] < price <= _PRICES_PER_100[1]
     if per_100 and face != 100:
@@ -137,6 +172,7 @@ def _covenant(request: PriceRequest) -> Iterator[str]:
     covenant, debt = request.covenant, request.firm.debt
     if not isinstance(covenant, BarrierCovenant):
         return
+    yield from _percent("covenant.barrier_growth", covenant.barrier_growth)
     if (barrier := covenant.barrier) and barrier < _FAR_BELOW * debt:
         is_ratio = _RATIOS[0] <= barrier <= _RATIOS[1]
         # A percentage of the debt is told from a low barrier only where the debt is large.

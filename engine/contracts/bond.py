@@ -28,6 +28,8 @@ class BondContract(NamedTuple):
     options: Options | None = None
     warnings: tuple[str, ...] = ()
     """What had to be assumed to find the flows."""
+    estimated_fixing: float | None = None
+    """The index that was assumed for a floating coupon that is already fixed."""
 
     @property
     def has_options(self) -> bool:

@@ -61,8 +61,10 @@ def _bond(bond: Bond, today: date | None, curve: Curve) -> BondContract:
     if (floating := bond.floating) is None:
         return _scheduled_bond(bond, today, schedule, [bond.coupon_rate] * len(schedule.periods))
     start = -math.inf if floating.start is None else bond.years_to(floating.start, today)
-    rates, warnings = projected_rates(schedule.periods, bond.coupon_rate, floating, start, curve)
-    return _scheduled_bond(bond, today, schedule, rates)._replace(warnings=warnings)
+    projected = projected_rates(schedule.periods, bond.coupon_rate, floating, start, curve)
+    return _scheduled_bond(bond, today, schedule, projected.rates)._replace(
+        warnings=projected.warnings, estimated_fixing=projected.estimated_fixing
+    )
 
 
 @lru_cache(maxsize=_REMEMBERED)

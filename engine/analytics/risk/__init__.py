@@ -15,7 +15,7 @@ import numpy as np
 from engine.analytics.basis import one_by_one
 from engine.analytics.quote import quote
 from engine.analytics.real_world import afterwards, with_real_world
-from engine.analytics.resolve import resolve
+from engine.analytics.resolve import resolve, with_fixing
 from engine.analytics.risk.bumps import Bump, bumps
 from engine.analytics.risk.stencils import Stencil, delta_stencil, stencil
 from engine.analytics.slips import windfall
@@ -53,7 +53,7 @@ def risk(
     """The price of a request, and its sensitivities. `threads` and `progress` are as for `price`."""
     started, request = time.perf_counter(), request.canonical()
     problem = resolve(request)
-    left, warnings = _usable_bumps(request, problem)
+    left, warnings = _usable_bumps(with_fixing(request, problem), problem)
     found: dict[str, Sensitivity | None] = dict.fromkeys(Sensitivities.model_fields)
     base, failure = None, None
     # A bump can take a request out of a solver's reach, as the first day of caution time does a formula's.

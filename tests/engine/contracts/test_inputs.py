@@ -37,6 +37,22 @@ LARGE_FIRM = {"firm__value": 6000, "firm__debt": 3500}
         ({"instrument__face": 1e6, "market_price": 98.5}, "market_price", "give 985000"),
         ({"instrument__face": 1, "market_price": 98.5}, "market_price", "give 0.985"),
         ({"market_price": 0.985}, "market_price", "give 98.5"),
+        ({"covenant__barrier_growth": 0.5}, "covenant.barrier_growth", "give 0.005"),
+        (
+            {"instrument__face": 1000, "instrument__puts": [{"date": -1, "price": 1020}]},
+            "instrument.puts.0.price",
+            "give 102.",
+        ),
+        (
+            {"instrument__redemptions": [{"date": -1, "fraction": 0.5}], "market_price": 99},
+            "market_price",
+            "give 49.5",
+        ),
+        (
+            {"instrument__floating": {"margin": 0.01, "start": 2 / 365}, "instrument__maturity": 5},
+            "instrument.floating.start",
+            "2 days after",
+        ),
     ],
 )
 def test_a_slip_of_unit_is_priced_with_a_warning(changes, field, advice):
@@ -53,6 +69,11 @@ def test_every_kind_of_result_carries_the_slip():
         engine.curve(engine.CurveRequest(**terms, maturities=[1, 2])),
     ]
     assert [sum("87.5%" in each for each in result.warnings) for result in results] == [1] * len(results)
+
+
+def test_spreads_that_are_quoted_as_decimals_get_a_warning():
+    terms = body("cds-black-cox", quotes=[{"spread_bp": 0.015}], free=["firm.volatility"])
+    assert "give 150." in engine.calibrate_spreads(engine.SpreadsRequest(**terms)).warnings[0]
 
 
 def test_ordinary_requests_get_no_such_warning():

@@ -221,3 +221,11 @@ def test_a_fault_names_its_field(changes, field, words):
     [error] = field_errors(caught.value)
     assert error.field == field
     assert words in error.message
+
+
+@pytest.mark.parametrize("fixing", [{}, {"current_rate": 0.04}])
+def test_a_safe_floater_has_the_dv01_of_its_next_payment(fixing):
+    """Its running coupon is fixed, whether or not the request says at what."""
+    terms = bond(maturity=4.75, floating={"margin": 0} | fixing)
+    result = engine.risk(engine.PriceRequest(**dict(terms) | {"firm": ISSUER["firm"] | {"value": 1e6}}))
+    assert result.sensitivities.dv01.price == pytest.approx(-1e-4 * 0.25 * result.base.price, rel=1e-6)
