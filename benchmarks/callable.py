@@ -129,7 +129,9 @@ def main() -> None:
     print(f"Five-year American callable, Kou's jumps: {_price_time(_NAMED, 5):.1f} ms (aim: 50)")
     print(f"  with 15 days of caution and a zero curve: {_price_time(parisian, 3):.1f} ms")
     print(f"  with 15 failed daily checks: {_price_time(daily, 3):.1f} ms")
-    print(f"  its /risk: {_milliseconds(lambda: engine.risk(engine.PriceRequest(**_NAMED)), 3):.0f} ms")
+    print(
+        f"  /risk of the first: {_milliseconds(lambda: engine.risk(engine.PriceRequest(**_NAMED)), 3):.0f} ms"
+    )
     print(f"  each variant on a shared mesh: {_variant_time(_NAMED):.1f} ms")
 
     draw = random.Random(13)

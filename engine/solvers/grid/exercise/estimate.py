@@ -17,10 +17,14 @@ PROBES = (0.0, -0.7, -0.3, 0.3, 0.7)
 chance, but not at all of these."""
 SHARE = 0.7
 """The finer level's error, as a part of its difference from the coarser one."""
+_ABRUPT_SHARE = 1.5
+"""The same where a call meets a jump in the loss, and the error falls more slowly than the step."""
 _SHORTFALL_SHARE = 0.2
 """Deciding exercise at the nodes leaves an error that swings with the boundary's place among them, so two
 levels can share it. It scales as a Bermudan's shortfall does, and this share of that covers it."""
 _FLOOR = 1e-6
+_ABRUPT = 3e-3
+"""A corner in the loss that is larger than a step's coupon could make it."""
 _SAME_LOSS = 1e-13
 
 
@@ -33,6 +37,8 @@ class OptionValue(NamedTuple):
     """The size of the last term of the extrapolation in time."""
     shortfall: float
     """What the most frequent Bermudan falls short by."""
+    is_abrupt: bool
+    """Whether a call meets a jump in the loss at the barrier. The first two levels can then agree wrongly."""
     is_exercised: bool
     """Whether a right is used today."""
     boundary: list[tuple[float, float | None]]
@@ -57,18 +63,20 @@ def option_value(
         loss = np.where(heights[probes] >= 0, np.minimum(np.maximum(loss, call), put), loss)
     is_exercised = heights[probes][0] >= 0 and not call + _SAME_LOSS < loss[0] < put - _SAME_LOSS
     return OptionValue(
-        loss - losses.straight[probes],
-        doubt,
-        abs(float(loss[0] - bermudans[0, 0])),
-        bool(is_exercised),
-        boundary,
+        probes=loss - losses.straight[probes],
+        doubt=doubt,
+        shortfall=abs(float(loss[0] - bermudans[0, 0])),
+        is_abrupt=losses.corner > _ABRUPT,
+        is_exercised=bool(is_exercised),
+        boundary=boundary,
     )
 
 
 def error(coarse: OptionValue, fine: OptionValue) -> float:
     """A bound on the error of the finer value."""
     difference = float(np.abs(fine.probes - coarse.probes).max())
-    return _FLOOR + SHARE * difference + fine.doubt + _SHORTFALL_SHARE * fine.shortfall
+    share = _ABRUPT_SHARE if fine.is_abrupt else SHARE
+    return _FLOOR + share * difference + fine.doubt + _SHORTFALL_SHARE * fine.shortfall
 
 
 def value_given(problem: Problem, straight: DefaultExpectations, option: OptionValue) -> float:

@@ -32,6 +32,8 @@ class Losses(NamedTuple):
     """With them: one row, or one for each Bermudan that stands for an American call."""
     bounds: Bounds
     """Today's own rights, which are already in the losses."""
+    corner: float
+    """The most by which a step had to raise the loss on the barrier."""
 
 
 class Induction:
@@ -50,6 +52,7 @@ class Induction:
         self._rights = dict(zip(map(grid.place, stakes.options.knots), stakes.on_knots(), strict=True))
         self._lengths: list[float] = np.diff(grid.times).tolist()
         self._floors = stakes.at_calls(grid.times[:-1]).tolist()
+        self._corner = 0.0
         self._gains: dict[int, Floats] = {}
 
     def run(self, heights: Sequence[float]) -> Losses:
@@ -59,7 +62,9 @@ class Induction:
         straight, *others = self._watch.today(rows, heights)
         today = self._rights[0]
         exercised = np.minimum(np.maximum(others, today.call), today.put)
-        return Losses(straight, np.where(np.greater_equal(heights, 0), exercised, others), today)
+        return Losses(
+            straight, np.where(np.greater_equal(heights, 0), exercised, others), today, self._corner
+        )
 
     def call_boundary(self) -> list[tuple[float, float | None]]:
         """After a run, each time on which the issuer may call, with the y above which it does."""
@@ -89,7 +94,8 @@ class Induction:
                 # The issuer calls as soon as V is back at the barrier, where the loss then has a corner. A
                 # Bermudan would miss that by the root of its step, so a steady source holds the node up.
                 for part in watch.with_options(rows):
-                    if part[..., barrier].min() < floor:
+                    if (lowest := part[..., barrier].min()) < floor:
+                        self._corner = max(self._corner, floor - lowest)
                         response = propagator.last_response(factors) if response is None else response
                         shortfalls = np.maximum(floor - part[..., barrier, None], 0.0)
                         part += shortfalls / response[barrier] * response[: part.shape[-1]]

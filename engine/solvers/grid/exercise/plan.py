@@ -34,16 +34,16 @@ class Level(NamedTuple):
     """The number of steps, against the first level's."""
 
 
-MESH_DEGREE = 6
-LEVELS = (Level(4, 1.0, 1), Level(6, 1.0, 2), Level(6, 1.4, 3), Level(6, 2.1, 6), Level(6, 3.2, 12))
+LEVELS = (Level(4, 1.0, 1), Level(6, 1.0, 2), Level(7, 1.2, 4), Level(8, 1.6, 8), Level(8, 2.5, 16))
+"""The degree rises too, as a span of one element may stay one when the fineness does."""
 
 # These were tuned on drawn requests, so that the second level is nearly always good enough.
 _STEP = 1 / 48
+"""Of the first level, in years. A block of them is a month."""
 _IDLE_STRIDE = 2
 """Steps are this many times as long where no American call is open."""
-_DENSE_CHECKS = 0.75
-"""Checks that are less than this many steps apart need no steps between them."""
 _FEWEST_STEPS = 16
+"""Up to maturity, however near that is."""
 _AMERICAN = 0.6
 """The width of an element where an American call is likeliest, in deviations over a year."""
 _USUAL_SAVING = 0.04
@@ -58,6 +58,8 @@ _LIKELY = 1.5
 """At this many deviations from the firm's path, elements are twice as wide."""
 _SOONEST = 1 / 500
 """A right that opens sooner than this, in years, gets no narrower elements around today's value."""
+_AT_START = 4.5
+"""The width around today's value, in deviations up to the first chance to exercise."""
 _AT_JUMP = 3.5
 """The width beside a jump in the loss, in deviations over the first level's step."""
 _GROWTH = 0.6
@@ -84,10 +86,12 @@ class Plan:
     def pace(self, rule: Barrier, level: Level) -> Pace:
         step = self._step
         if rule.checks_per_year:
+            # Frequent checks are themselves the steps of the first level, and daily ones of the second too.
             interval = 1 / rule.checks_per_year
-            if opening(self._options) == math.inf or interval * level.refinement < _DENSE_CHECKS * step:
+            parts = 2 ** round(math.log2(max(interval / step, 2))) * level.refinement
+            is_dense = parts < BLOCK or (parts == BLOCK and interval < step / 2)
+            if is_dense or opening(self._options) == math.inf:
                 return Pace(interval, interval, 1)
-            parts = max(BLOCK, 2 ** round(math.log2(interval * level.refinement / step)))
             return Pace(interval / parts, interval, level.refinement)
         caution = min(self._caution, rule.caution_time) or math.inf
         step = min(step, caution)
@@ -154,7 +158,8 @@ def _refined(base: Layout, firms: Sequence[Firm], options: Options, step: float,
     usual = max(usual, (highest - lowest + math.pi * _LIKELY * deviation) / _MOST_LIKELY_ELEMENTS)
 
     sharp = _AT_JUMP * volatility * math.sqrt(step)
-    narrow = {max(firms[0].height, 0.0): 3 * _BERMUDAN * _spread(firms[0], options)}
+    start = firms[0].height
+    narrow = dict.fromkeys([start, max(start, 0.0)], _AT_START * _spread(firms[0], options))
     if opens < math.inf or options.puts:
         # Paths keep away from a watched barrier before maturity, but not from one on a check or a put.
         is_crowded = opens < math.inf and (rule.checks_per_year or options.puts)

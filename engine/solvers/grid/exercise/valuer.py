@@ -14,12 +14,13 @@ from engine.contracts.expectations import DefaultExpectations
 from engine.model.default_rules import Barrier
 from engine.numerics.progress import Progress, pulse
 from engine.solvers.grid import refusals
+from engine.solvers.grid.cost import MOST_SECONDS
 from engine.solvers.grid.exercise import estimate
 from engine.solvers.grid.exercise.cost import cost
 from engine.solvers.grid.exercise.estimate import PROBES, TOLERANCE, OptionValue
 from engine.solvers.grid.exercise.induction import Induction
 from engine.solvers.grid.exercise.matrices import Matrices
-from engine.solvers.grid.exercise.plan import LEVELS, MESH_DEGREE, Plan
+from engine.solvers.grid.exercise.plan import LEVELS, Plan
 from engine.solvers.grid.exercise.stakes import barrier_of, options_of
 from engine.solvers.grid.issuer import Issuer
 from engine.solvers.grid.motion import height
@@ -31,6 +32,8 @@ from engine.terms.results import CallPoint
 
 _USUAL_WORK = 2.0
 """The work of a solve against that of its second level: the first is cheaper, and a third is rare."""
+_MOST_REFINING = 10
+"""Refinement stops before it takes this many times the estimate, unless that is still a short time."""
 _USELESS = 20
 """No other method prices options, so a price is given with a warning up to this many tolerances."""
 _KEPT_SPACES = 2
@@ -60,15 +63,16 @@ class OptionValuer:
         solutions, bonds = list(straight), _bonds(problems)
         for done, (key, places) in enumerate(bonds.items(), 1):
             own = [problems[place] for place in places]
-            self._checked(key, own)
+            allowance = max(MOST_SECONDS, _MOST_REFINING * _USUAL_WORK * self._checked(key, own))
             fine = self._values(key, own, 0)
             for level in range(1, len(LEVELS)):
-                if level > 1 and not all(
-                    cost(each, self._plans[key], LEVELS[level]).is_affordable() for each in own
-                ):
+                costs = [cost(own[first], self._plans[key], LEVELS[level]) for first, *_ in _passes(own)]
+                allowance -= sum(each.seconds for each in costs)
+                if level > 1 and (allowance < 0 or not all(each.is_affordable() for each in costs)):
                     break
                 coarse, fine, self._levels[key] = fine, self._values(key, own, level), level
-                if all(map(_is_within, own, map(estimate.error, coarse, fine))):
+                is_doubtful = level == 1 and any(each.is_abrupt for each in fine)
+                if not is_doubtful and all(map(_is_within, own, map(estimate.error, coarse, fine))):
                     break
             for place, before, after in zip(places, coarse, fine, strict=True):
                 solutions[place] = _solution(problems[place], straight[place], before, after)
@@ -134,7 +138,7 @@ class OptionValuer:
             if coarser and LEVELS[level - 1].fineness == fineness:
                 mesh = coarser.space.mesh
             else:
-                mesh = Mesh(self._plans[key].layout.edges(fineness), MESH_DEGREE)
+                mesh = Mesh(self._plans[key].layout.edges(fineness), max(degree, LEVELS[1].degree))
             self._matrices[key, level] = Matrices(Space(mesh, degree), rule)
             if len(self._matrices) > _KEPT_SPACES:
                 self._matrices.popitem(last=False)
