@@ -12,6 +12,7 @@ from engine.solvers.grid.motion import stretches
 from engine.solvers.problem import Problem
 
 _PASS = 1e-3
+"""This and the next four are the seconds that each such thing takes, whatever the number of nodes."""
 _KNOT = 1e-4
 _STEP = 6e-6
 _CLOCK_STEP = 2e-5
