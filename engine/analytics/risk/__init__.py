@@ -36,6 +36,16 @@ _USUAL_PROBLEMS = 17
 """The request, four bumps for delta and gamma, and two for each of six other inputs."""
 _WIDEST_BUMP = 0.03
 """Of a bump's scale. No solver asks for a wider step."""
+_OPTION_WIDTHS = {
+    "volatility": 0.03,
+    "jump_intensity": 0.03,
+    "caution_time": 0.03,
+    "recovery": 0.03,
+    "dv01": 0.008,
+    "barrier": 0.02,
+}
+"""These inputs move a call boundary from node to node, which ripples the price. A step must span the ripples.
+The firm's value does not move the boundary."""
 
 
 class _Ladder(NamedTuple):
@@ -117,9 +127,10 @@ def _ladders(solver: Solver, problem: Problem, wanted: dict[str, Bump]) -> dict[
     """The ladders that a solver can take."""
     ladders = {}
     for name, bump in wanted.items():
-        points = (
-            delta_stencil(bump, solver.bump_width) if name == "delta" else stencil(bump, solver.bump_width, 1)
+        width = (
+            _OPTION_WIDTHS.get(name, solver.bump_width) if problem.contract.has_options else solver.bump_width
         )
+        points = delta_stencil(bump, width) if name == "delta" else stencil(bump, width, 1)
         problems = [problem, *(resolve(bump.move(offset * points.step)) for offset in points.offsets[1:])]
         if solver.refusal(problems) is None:
             ladders[name] = _Ladder(bump.unit, points, problems)

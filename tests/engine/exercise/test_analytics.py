@@ -45,6 +45,16 @@ def test_related_problems_have_their_options_and_smooth_prices(style, ripple, re
     assert vegas == pytest.approx(trend, rel=ripple)
 
 
+def test_a_small_vega_is_not_lost_in_the_ripples():
+    def price(volatility):
+        return priced(bond, {"debt": 30, "volatility": volatility, "jumps": None}).price
+
+    bond = {"coupon_rate": 0.1, "calls": [{"date": 0.25, "price": 103}, {"date": 2, "price": 100}]}
+    found = engine.risk(request(instrument=bond, firm={"debt": 30, "volatility": 0.3, "jumps": None}))
+    slope = (8 * (price(0.31) - price(0.29)) - (price(0.32) - price(0.28))) / 12
+    assert found.sensitivities.volatility.price == pytest.approx(slope, rel=1e-2)
+
+
 def test_a_march_will_not_price_a_bond_without_its_options():
     problem = resolve(request())
     march = Grid([problem]).march([problem])
