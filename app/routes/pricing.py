@@ -12,7 +12,7 @@ from app.routes.messages import json_response, read_body
 from app.routes.posting import job_route, post, post_job, post_task, queue_task
 from app.routes.route import Service, route
 from app.routes.uploads import BookQuery, read_batch
-from engine.analytics.work import formula_is_instant
+from engine.analytics.price import price_if_instant
 from engine.terms.results import PriceResult
 from worker.batch import prepare
 from worker.ids import canonical_json, job_id
@@ -106,6 +106,4 @@ async def batch(service: Service, http: Request) -> Response:
 
 async def _by_formula(request: engine.PriceRequest) -> PriceResult:
     """A thread costs more than a formula does, but a transform or a long sum would stall other requests."""
-    if formula_is_instant(request):
-        return engine.price_closed_form(request)
-    return await asyncio.to_thread(engine.price_closed_form, request)
+    return price_if_instant(request) or await asyncio.to_thread(engine.price_closed_form, request)

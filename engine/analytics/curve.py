@@ -5,9 +5,9 @@ import time
 from collections.abc import Sequence
 
 from engine.analytics.basis import one_by_one
-from engine.analytics.quote import quote
+from engine.analytics.quote import quoted_fields
 from engine.analytics.real_world import afterwards, with_real_world
-from engine.analytics.resolve import resolve
+from engine.analytics.resolve import resolve, resolve_points
 from engine.analytics.short_spread import short_spread_limit_bp
 from engine.analytics.slips import unit_slips
 from engine.model.default_rules import Barrier
@@ -36,12 +36,12 @@ def curve(
     """
     started = time.perf_counter()
     requests = [request.at(maturity) for maturity in request.maturities]
-    problems = [resolve(each) for each in requests]
+    problems = resolve_points(requests)
     solutions = solve(problems, threads, progress)
     point = BondPoint if request.instrument.type == "bond" else CdsPoint
     solve_next = one_by_one(threads, progress, done=1.0)
     points = [
-        point(maturity=maturity, **dict(quote(each, problem, solution, started, solve_next)))
+        point(maturity=maturity, **quoted_fields(each, problem, solution, started, solve_next))
         for maturity, each, problem, solution in zip(
             request.maturities, requests, problems, solutions, strict=True
         )

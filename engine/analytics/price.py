@@ -33,8 +33,23 @@ def price(
 def price_closed_form(request: PriceRequest) -> BondResult | CdsResult:
     """Prices a request by formula or transform, or raises `NoFormulaError`."""
     started = time.perf_counter()
+    return _closed_form(request, resolve(request), started)
+
+
+def price_if_instant(request: PriceRequest) -> BondResult | CdsResult | None:
+    """`price_closed_form`, or None if that could take more than a short sum: a transform, or an equation."""
+    # Resolving these rates solves their curve, which is itself slow.
+    if request.market_price or request.rates.type == "regime_switching_cir":
+        return None
+    started = time.perf_counter()
     problem = resolve(request)
+    return _closed_form(request, problem, started) if FORMULAS.is_instant(problem) else None
+
+
+def _closed_form(request: PriceRequest, problem: Problem, started: float) -> BondResult | CdsResult:
     quoted = quote(request, problem, FORMULAS.solve_one(problem), started, FORMULAS.solve_one)
+    if request.firm.expected_return is None:
+        return quoted
     return with_real_world([quoted], request.firm, [problem], _by_formula)[0]
 
 

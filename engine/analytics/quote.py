@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from engine.analytics.basis import find_basis
-from engine.analytics.result import result
+from engine.analytics.result import result_fields
 from engine.analytics.slips import unit_slips
 from engine.contracts.bond import BondContract
 from engine.contracts.expectations import BP
@@ -15,6 +15,11 @@ from engine.solvers.problem import Problem
 from engine.terms.base import DAYS_A_YEAR
 from engine.terms.request import PriceRequest
 from engine.terms.results import BondResult, CallPoint, CdsResult
+
+_NO_BASIS = (
+    "There is no basis_bp: no plausible shift in discounting brings the model to market_price. That is usual "
+    "for a bond that is in default, is about to mature, or can be called or put today."
+)
 
 
 def quote(
@@ -25,25 +30,31 @@ def quote(
     solve: Callable[[Problem], Solution] | None = None,
 ) -> BondResult | CdsResult:
     """The result of a request's own problem. `solve` is needed only if there is a market price to meet."""
-    priced, slips = result(problem, solution, started), unit_slips(request)
-    if isinstance(priced, BondResult) and priced.call_boundary and request.maturity_date():
-        priced = priced.model_copy(update={"call_boundary": _dated(priced.call_boundary, request)})
-    bond, market_price = problem.contract, request.market_price
-    if market_price is None or solve is None or not isinstance(bond, BondContract):
-        return priced.model_copy(update={"warnings": [*slips, *priced.warnings]}) if slips else priced
+    result = BondResult if isinstance(problem.contract, BondContract) else CdsResult
+    return result(**quoted_fields(request, problem, solution, started, solve))
 
-    warnings = [*slips, *priced.warnings]
-    z_spread = bond.z_spread(bond.dirty(market_price), problem.process.rates)
-    fields: dict[str, Any] = {"z_spread_bp": z_spread and BP * z_spread.spread}
-    if basis := find_basis(problem, bond, solution, market_price, solve):
-        fields |= {"basis_bp": basis.shift_bp, "basis_error_bp": basis.error_bp}
-    else:
-        warnings.append(
-            "There is no basis_bp: no plausible shift in discounting brings the model to market_price. That "
-            "is usual for a bond that is in default, is about to mature, or can be called or put today."
-        )
-    fields |= {"warnings": warnings, "elapsed_ms": 1e3 * (time.perf_counter() - started)}
-    return priced.model_copy(update=fields)
+
+def quoted_fields(
+    request: PriceRequest,
+    problem: Problem,
+    solution: Solution,
+    started: float,
+    solve: Callable[[Problem], Solution] | None = None,
+) -> dict[str, Any]:
+    """The fields of `quote`'s result. `started` is the `time.perf_counter` at which pricing began."""
+    fields, bond = result_fields(problem, solution), problem.contract
+    fields["warnings"][:0] = unit_slips(request)
+    if solution.call_boundary and request.maturity_date():
+        fields["call_boundary"] = _dated(solution.call_boundary, request)
+    if solve and isinstance(bond, BondContract) and (market_price := request.market_price):
+        z_spread = bond.z_spread(bond.dirty(market_price), problem.process.rates)
+        fields["z_spread_bp"] = z_spread and BP * z_spread.spread
+        if basis := find_basis(problem, bond, solution, market_price, solve):
+            fields.update(basis_bp=basis.shift_bp, basis_error_bp=basis.error_bp)
+        else:
+            fields["warnings"].append(_NO_BASIS)
+    fields["elapsed_ms"] = 1e3 * (time.perf_counter() - started)
+    return fields
 
 
 def _dated(boundary: list[CallPoint], request: PriceRequest) -> list[CallPoint]:

@@ -1,6 +1,7 @@
 """A request resolved, once, into a process, a default rule, a recovery and a contract."""
 
 import math
+from collections.abc import Sequence
 from datetime import date
 from typing import assert_never
 
@@ -31,6 +32,19 @@ def resolve(request: PriceRequest) -> Problem:
     _check_discount(rates, maturity)
     process, rule = _process(request, rates), _rule(request, rates, maturity)
     return Problem(process, rule, _recovery(request.recovery), contract, request.method)
+
+
+def resolve_points(requests: Sequence[PriceRequest]) -> list[Problem]:
+    """The problems of requests that differ only in their instruments, and so share a process."""
+    problems = [first := resolve(requests[0])]
+    rates = first.process.rates
+    for request in requests[1:]:
+        contract = contract_for(request.instrument, request.valuation_date, rates)
+        maturity = contract.flows.times[-1]
+        _check_discount(rates, maturity)
+        rule = _rule(request, rates, maturity)
+        problems.append(Problem(first.process, rule, first.recovery, contract, first.method))
+    return problems
 
 
 def with_model(problem: Problem, request: PriceRequest) -> Problem:

@@ -1,21 +1,20 @@
-"""Turns a solution into the result that a bond or a swap is quoted in."""
+"""Turns a solution into the figures that a bond or a swap is quoted in."""
 
-import time
 from typing import Any
 
 from engine.contracts.bond import BondContract
 from engine.contracts.expectations import Weights
 from engine.solvers.interface import Solution
 from engine.solvers.problem import Problem
-from engine.terms.results import BondResult, CdsResult
 from engine.version import ENGINE_VERSION
 
 _LEAST_PROBABILITY = 1e-290
 """Below this a float starts to lose digits, so a ratio of two such numbers means nothing."""
+_OF_PROBABILITY = Weights(default_probability=1.0)
 
 
-def result(problem: Problem, solution: Solution, started: float) -> BondResult | CdsResult:
-    """The full result. `started` is the `time.perf_counter` at which pricing began."""
+def result_fields(problem: Problem, solution: Solution) -> dict[str, Any]:
+    """The fields of a `BondResult` or a `CdsResult` that need no request and no clock."""
     expected = solution.expectations
     valuation, probability = problem.value(expected), expected.default_probability
     warnings = [*problem.contract.warnings, *solution.warnings]
@@ -32,12 +31,25 @@ def result(problem: Problem, solution: Solution, started: float) -> BondResult |
         warnings.append("No default was found, so expected_recovery is that of a default at today's barrier.")
     else:
         warnings.append("The default probability is too small to compute, so there is no expected recovery.")
-    fields: dict[str, Any] = valuation.fields | problem.contract.quotes(valuation, problem.process.rates)
+    fields = {
+        "price": valuation.price,
+        "default_probability": min(max(probability, 0.0), 1.0),
+        "expected_recovery": recovery,
+        "method": solution.method,
+        "claims": solution.claims,
+        "warnings": warnings,
+        "engine_version": ENGINE_VERSION,
+        **valuation.fields,
+        **problem.contract.quotes(valuation, problem.process.rates),
+    }
     if uncertainty := solution.uncertainty:
+        of_price, of_spread, of_probability = uncertainty.errors(
+            valuation.price_weights, valuation.spread_weights, _OF_PROBABILITY
+        )
         fields |= {
-            "standard_error": uncertainty.error(valuation.price_weights),
-            "spread_error_bp": uncertainty.spread_error_bp(valuation),
-            "default_probability_error": uncertainty.error(Weights(default_probability=1.0)),
+            "standard_error": of_price,
+            "spread_error_bp": None if valuation.spread_bp is None else of_spread,
+            "default_probability_error": of_probability,
             "paths": uncertainty.paths,
             "seed": uncertainty.seed,
         }
@@ -45,14 +57,4 @@ def result(problem: Problem, solution: Solution, started: float) -> BondResult |
         fields |= {"default_boundary": solution.default_boundary}
     if isinstance(bond := problem.contract, BondContract) and bond.has_options:
         fields |= {"option_value": bond.face * solution.option_value, "call_boundary": solution.call_boundary}
-    return (BondResult if isinstance(problem.contract, BondContract) else CdsResult)(
-        price=valuation.price,
-        default_probability=min(max(probability, 0.0), 1.0),
-        expected_recovery=recovery,
-        method=solution.method,
-        claims=solution.claims,
-        warnings=warnings,
-        engine_version=ENGINE_VERSION,
-        elapsed_ms=1e3 * (time.perf_counter() - started),
-        **fields,
-    )
+    return fields

@@ -1,7 +1,7 @@
 """Warnings for numbers that are legal, but were more likely meant in another unit."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 
 from engine.terms.base import DAYS_A_YEAR
@@ -33,14 +33,10 @@ _ROUNDING = 1e-9
 def unit_slips(request: PriceRequest) -> list[str]:
     """Each warning names the field and its likely meaning."""
     instrument = request.instrument
-    slips = [*_rates(request), *_covenant(request)]
+    slips = _rates(request) + _covenant(request)
     if instrument.type == "cds":
-        return [*_premium(instrument), *slips]
-    return [
-        *_bond(instrument),
-        *_market_price(request.market_price, instrument, request.valuation_date),
-        *slips,
-    ]
+        return _premium(instrument) + slips
+    return _bond(instrument) + _market_price(request.market_price, instrument, request.valuation_date) + slips
 
 
 def quote_slips(request: SpreadsRequest) -> list[str]:
@@ -80,37 +76,42 @@ def windfall(change: float, face: float) -> list[str]:
     ]
 
 
-def _percent(field: str, value: float | None, high: float = _HIGH_RATE) -> Iterator[str]:
-    if value is not None and abs(value) >= high:
-        yield (
-            f"{field} is {value:g}, which is {100 * value:g}% a year. "
-            f"If {value:g}% was meant, give {value / 100:g}."
-        )
+def _percent(field: str, value: float | None, high: float = _HIGH_RATE) -> list[str]:
+    if value is None or abs(value) < high:
+        return []
+    return [
+        f"{field} is {value:g}, which is {100 * value:g}% a year. "
+        f"If {value:g}% was meant, give {value / 100:g}."
+    ]
 
 
-def _premium(cds: Cds) -> Iterator[str]:
-    if (rate := cds.coupon_rate) >= _HIGH_RATE:
-        yield (
-            f"instrument.coupon_rate is {rate:g}, which is {1e4 * rate:,g} bp a year. "
-            f"If {rate:g}%, or {100 * rate:g} bp, was meant, give {rate / 100:g}."
-        )
+def _premium(cds: Cds) -> list[str]:
+    if (rate := cds.coupon_rate) < _HIGH_RATE:
+        return []
+    return [
+        f"instrument.coupon_rate is {rate:g}, which is {1e4 * rate:,g} bp a year. "
+        f"If {rate:g}%, or {100 * rate:g} bp, was meant, give {rate / 100:g}."
+    ]
 
 
-def _bond(bond: Bond) -> Iterator[str]:
-    yield from _percent("instrument.coupon_rate", bond.coupon_rate)
+def _bond(bond: Bond) -> list[str]:
+    slips = _percent("instrument.coupon_rate", bond.coupon_rate)
     if floating := bond.floating:
-        yield from _percent("instrument.floating.margin", floating.margin)
-        yield from _percent("instrument.floating.current_rate", floating.current_rate)
+        slips += _percent("instrument.floating.margin", floating.margin)
+        slips += _percent("instrument.floating.current_rate", floating.current_rate)
         if bond.coupon_rate and floating.start is None:
-            yield (
+            slips.append(
                 "instrument.coupon_rate is not used, as every coupon floats. "
                 "If it is paid for a time first, give instrument.floating.start."
             )
-    yield from _exercise_prices("instrument.calls", bond.calls or (), bond.face)
-    yield from _exercise_prices("instrument.puts", bond.puts or (), bond.face)
+    if bond.calls:
+        slips += _exercise_prices("instrument.calls", bond.calls, bond.face)
+    if bond.puts:
+        slips += _exercise_prices("instrument.puts", bond.puts, bond.face)
+    return slips
 
 
-def _exercise_prices(field: str, rights: Sequence[Call | Put], face: float) -> Iterator[str]:
+def _exercise_prices(field: str, rights: Sequence[Call | Put], face: float) -> list[str]:
     for index, right in enumerate(rights):
         if right.price <= _RATIOS[1]:
             meant = 100 * right.price
@@ -118,18 +119,18 @@ def _exercise_prices(field: str, rights: Sequence[Call | Put], face: float) -> I
             meant = 100 * right.price / face
         else:
             continue
-        yield (
+        return [
             f"{field}.{index}.price is {right.price:g} per 100 of face. "
             f"If {meant:g}% of face was meant, give {meant:g}."
-        )
-        return
+        ]
+    return []
 
 
 def _market_price(
     price: float | None, bond: Bond, today: date | None, field: str = "market_price"
-) -> Iterator[str]:
+) -> list[str]:
     if price is None:
-        return
+        return []
     face = bond.face
     if _FAR_BELOW < price / face < 1 / _FAR_BELOW:
         # The market quotes a bond that is partly repaid for each 100 that is left.
@@ -137,53 +138,55 @@ def _market_price(
             each.fraction for each in bond.redemptions or () if bond.years_to(each.date, today) <= 0
         )
         if left < 1 and price / face > math.sqrt(left):
-            yield (
+            return [
                 f"{field} is {price:g} on the original face, of which {100 * left:g}% is outstanding. "
                 f"If it is quoted on the face outstanding, give {price * left:.10g}."
-            )
-        return
+            ]
+        return []
     per_100 = _PRICES_PER_100[0] < price <= _PRICES_PER_100[1]
     if per_100 and face != 100:
         share = price / 100
     elif _RATIOS[0] <= price <= _RATIOS[1]:
         share = price
     else:
-        return
-    yield (
+        return []
+    return [
         f"{field} is {price:g} on a face of {face:,.10g}, in the same units. "
         f"If {100 * share:g}% of face was meant, give {share * face:.10g}."
-    )
+    ]
 
 
-def _rates(request: PriceRequest) -> Iterator[str]:
-    rates = request.rates
+def _rates(request: PriceRequest) -> list[str]:
+    rates, slips = request.rates, []
     if rates.type == "flat" or rates.type == "vasicek":
-        yield from _percent("rates.rate", rates.rate)
+        slips += _percent("rates.rate", rates.rate)
     if rates.type == "vasicek":
-        yield from _percent("rates.mean", rates.mean)
-        yield from _percent("rates.volatility", rates.volatility, _HIGH_RATE_VOLATILITY)
+        slips += _percent("rates.mean", rates.mean)
+        slips += _percent("rates.volatility", rates.volatility, _HIGH_RATE_VOLATILITY)
     if rates.type == "zero_curve":
-        index, point = max(enumerate(rates.points), key=lambda pair: abs(pair[1].rate))
-        yield from _percent(f"rates.points.{index}.rate", point.rate)
-    yield from _percent("firm.payout", request.firm.payout)
+        sizes = [abs(point.rate) for point in rates.points]
+        index = sizes.index(max(sizes))
+        slips += _percent(f"rates.points.{index}.rate", rates.points[index].rate)
+    return slips + _percent("firm.payout", request.firm.payout)
 
 
-def _covenant(request: PriceRequest) -> Iterator[str]:
+def _covenant(request: PriceRequest) -> list[str]:
     covenant, debt = request.covenant, request.firm.debt
     if not isinstance(covenant, BarrierCovenant):
-        return
-    yield from _percent("covenant.barrier_growth", covenant.barrier_growth)
+        return []
+    slips = _percent("covenant.barrier_growth", covenant.barrier_growth)
     if (barrier := covenant.barrier) and barrier < _FAR_BELOW * debt:
         is_ratio = _RATIOS[0] <= barrier <= _RATIOS[1]
         # A percentage of the debt is told from a low barrier only where the debt is large.
         if is_ratio or (_RATIOS[0] <= barrier / 100 <= _RATIOS[1] and barrier < _FAR_BELOW * debt / 2):
             share = barrier if is_ratio else barrier / 100
-            yield (
+            slips.append(
                 f"covenant.barrier is {barrier:g} in the firm's unit, beside a debt of {debt:,.10g}. "
                 f"If {100 * share:g}% of the debt was meant, give {share * debt:.10g}."
             )
     if covenant.type == "parisian" and (caution := covenant.caution_time) > _LONG_CAUTION:
-        yield (
+        slips.append(
             f"covenant.caution_time is {caution:g} years. "
             f"If {caution:g} days were meant, give {caution / DAYS_A_YEAR:.4g}."
         )
+    return slips

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from engine.analytics.basis import USUAL_SOLVES
 from engine.analytics.real_world import real_world_problems
-from engine.analytics.resolve import resolve
+from engine.analytics.resolve import resolve, resolve_points
 from engine.solvers import choice
 from engine.solvers.formulas import FORMULAS
 from engine.solvers.problem import Problem
@@ -17,7 +17,7 @@ def estimated_seconds(request: PriceRequest, copies: int = 1) -> float:
     Raises `RequestError` if the request cannot be run at all.
     """
     requests = list(map(request.at, request.maturities)) if isinstance(request, CurveRequest) else [request]
-    problems = [resolve(each) for each in requests]
+    problems = resolve_points(requests)
     return (
         choice.seconds(problems, copies)
         + real_world_seconds(request, problems)
@@ -39,11 +39,3 @@ def basis_seconds(request: PriceRequest) -> float:
 def usually_has_formula(request: PriceRequest) -> bool:
     """A guess that costs little, where `estimated_seconds` would compute the formula to be sure."""
     return FORMULAS.refusal([resolve(request)]) is None
-
-
-def formula_is_instant(request: PriceRequest) -> bool:
-    """Whether `price_closed_form` has at most a short sum to add, and no transform or equation to solve."""
-    if request.market_price:
-        return False
-    # Resolving these rates solves their curve, which is itself slow.
-    return request.rates.type != "regime_switching_cir" and FORMULAS.is_instant(resolve(request))

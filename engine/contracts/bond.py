@@ -74,12 +74,13 @@ class BondContract(NamedTuple):
         else:
             street = held.street_yield(value, self.frequency, rate)
         fields: dict[str, Any] = {"street_yield": street}
-        yields = [
-            (street, held),
-            *((each.street_yield(value, self.frequency, rate), each) for each in self.to_calls),
-        ]
-        if found := [(each, workout.end) for each, workout in yields if each is not None]:
-            fields["yield_to_worst"], fields["worst_date"] = min(found, key=lambda pair: pair[0])
+        worst, end = street, held.end
+        for call in self.to_calls:
+            to_call = call.street_yield(value, self.frequency, rate)
+            if to_call is not None and (worst is None or to_call < worst):
+                worst, end = to_call, call.end
+        if worst is not None:
+            fields["yield_to_worst"], fields["worst_date"] = worst, end
         if isinstance(curve, FlatCurve):
             fields["z_spread_bp"] = valuation.spread_bp
         elif z_spread := self.z_spread(valuation.price, curve):

@@ -1,7 +1,7 @@
 """The payments that an instrument promises."""
 
 import math
-from operator import add, mul
+from operator import add
 from typing import NamedTuple, Self
 
 from engine.contracts.expectations import ROUNDING
@@ -55,16 +55,19 @@ class Cashflows(NamedTuple):
 
     def present_values(self, curve: Curve) -> list[float]:
         """Today's value of each payment, without default."""
-        discounts = map(math.exp, map(curve.log_discount, self.payment_times))
-        return list(map(mul, self.amounts, discounts))
+        payments = zip(self.coupons, self.principals, self.payment_times, strict=True)
+        log_discount, exp = curve.log_discount, math.exp
+        return [(coupon + principal) * exp(log_discount(time)) for coupon, principal, time in payments]
 
     def accrual_lines(self) -> list[tuple[float, float]]:
         """For each period, (a, b) such that default at time t in it pays a + b · t."""
+        if not self.accrues_at_default:
+            return [(0.0, 0.0)] * len(self.times)
         lines = []
         start, earned = 0.0, self.accrued
         for end, coupon in zip(self.times, self.coupons, strict=True):
             slope = (coupon - earned) / (end - start)
-            lines.append((earned - slope * start, slope) if self.accrues_at_default else (0.0, 0.0))
+            lines.append((earned - slope * start, slope))
             start, earned = end, 0.0
         return lines
 

@@ -1,8 +1,8 @@
 """The yield at which promised payments are worth a price."""
 
-import math
 from bisect import bisect_right
 from datetime import date
+from math import exp, expm1, isfinite, log
 from operator import mul
 from typing import NamedTuple
 
@@ -20,18 +20,19 @@ def continuous_yield(
     The logarithm of their worth is convex in the yield, so Newton's method converges from anywhere.
     """
     if len(times) == 1:
-        return math.log(amounts[0] / value) / times[0], times[0]
+        return log(amounts[0] / value) / times[0], times[0]
     if not all(amounts):
         times = [when for when, amount in zip(times, amounts, strict=True) if amount]
-    ratios = [math.log(amount / value) for amount in amounts if amount]
+    ratios = [log(amount / value) for amount in amounts if amount]
+    payments = list(zip(times, ratios, strict=True))
     rate, duration = guess, 0.0
     for _ in range(200):
-        logs = [log - rate * when for when, log in zip(times, ratios, strict=True)]
+        logs = [ratio - rate * when for when, ratio in payments] if rate else ratios
         peak = max(logs)
-        shares = [math.exp(log - peak) for log in logs]
+        shares = [exp(each - peak) for each in logs]
         total = sum(shares)
         duration = sum(map(mul, shares, times)) / total
-        residual = peak + math.log(total)
+        residual = peak + log(total)
         rate += residual / duration
         if abs(residual) < _SOLVED:
             break
@@ -61,10 +62,10 @@ class Workout(NamedTuple):
             return None
         if self.is_last_period and times[0] == times[-1]:
             simple = (sum(amounts) / value - 1) / times[0]
-            return simple if math.isfinite(simple) else None
+            return simple if isfinite(simple) else None
         return compounded(continuous_yield(times, amounts, value, guess)[0], frequency)
 
 
 def compounded(rate: float, frequency: int) -> float | None:
     """A continuous rate as one that compounds so many times a year, or None if that overflows."""
-    return frequency * math.expm1(rate / frequency) if rate < _MAX_EXPONENT * frequency else None
+    return frequency * expm1(rate / frequency) if rate < _MAX_EXPONENT * frequency else None

@@ -63,7 +63,8 @@ def invert(transform: Transform, times: Sequence[float], rate: float) -> tuple[F
         _invert_band(transform, tuple(band), _SPAN**power, _SPAN * _NODES, rate)
         for power, band in groupby(times, lambda time: math.ceil(math.log(time, _SPAN) - 1e-9))
     ]
-    return np.hstack([values for values, _ in bands]), np.hstack([errors for _, errors in bands])
+    values, errors = zip(*bands, strict=True)
+    return np.concatenate(values, axis=1), np.concatenate(errors, axis=1)
 
 
 @lru_cache(maxsize=32)

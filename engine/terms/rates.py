@@ -61,7 +61,8 @@ class ZeroCurve(Terms):
     def check(self, field: str, today: date | None) -> None:
         """Refuses points through which no curve can pass. `field` is the dotted name of the points."""
         for index, point in enumerate(self.points):
-            check_maturity(f"{field}.{index}.maturity", point.maturity, today)
+            if not isinstance(point.maturity, float):
+                check_maturity(f"{field}.{index}.maturity", point.maturity, today)
         start = area = 0.0
         for end, index in sorted((to_years(each.maturity, today), i) for i, each in enumerate(self.points)):
             point = self.points[index]

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from engine.terms.base import MAX_MATURITY, Date, Money, Terms, refuse
 from engine.terms.covenant import BarrierCovenant, Covenant, Recovery, StationaryLeverage
-from engine.terms.firm import EmpiricalJumps, Firm
+from engine.terms.firm import EmpiricalJumps, Firm, FirmPeriod
 from engine.terms.instrument import Instrument
 from engine.terms.instrument_checks import check_instrument
 from engine.terms.method import DEFAULT_PATHS, Method
@@ -63,11 +63,16 @@ class PriceRequest(Terms):
                 f"The instrument is dated, so a number is a tenor, and {maturity:g} years is not a whole "
                 "number of months. Give a tenor such as 18M, or a date",
             )
-        parts = {name: getattr(self, name) for name in PriceRequest.model_fields}
-        parts["instrument"] = moved = self.instrument.maturing(maturity, today)
-        if self.market_price and moved.end(today) != self.instrument.end(today):
+        instrument = self.instrument.maturing(maturity, today)
+        parts = {name: getattr(self, name) for name in _PRICE_FIELDS}
+        parts["instrument"] = instrument
+        if self.market_price and instrument.end(today) != self.instrument.end(today):
             parts["market_price"] = None
-        return PriceRequest(**parts)
+        moved = PriceRequest.model_construct(**parts)
+        # No other check reads the maturity.
+        check_instrument(instrument, today)
+        _check_recovery(moved)
+        return moved
 
     def canonical(self) -> Self:
         """The same request with every implied default spelled out, so that equal requests dump alike."""
@@ -94,7 +99,7 @@ class PriceRequest(Terms):
         is_simulated = method.type == "monte_carlo" or method.sizes_simulation()
         if is_simulated and method.paths is None and method.target_error_bp is None:
             parts["method"] = method.model_copy(update={"paths": DEFAULT_PATHS})
-        return self.model_copy(update=parts)
+        return self.model_copy(update=parts) if parts else self
 
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
@@ -115,6 +120,9 @@ class PriceRequest(Terms):
         elif covenant.type == "stationary_leverage":
             _check_correlations(covenant, self.rates)
         return self
+
+
+_PRICE_FIELDS = tuple(PriceRequest.model_fields)
 
 
 class CurveRequest(PriceRequest):
@@ -147,14 +155,19 @@ def _check_times(request: PriceRequest) -> None:
     check_instrument(request.instrument, today)
     if rates.type == "zero_curve" and not rates.is_in_years():
         rates.check("rates.points", today)
+    if periods := request.firm.term_structure:
+        _check_periods(periods, today)
+    if covenant.type == "stationary_leverage" and covenant.written_call:
+        check_maturity("covenant.written_call.maturity", covenant.written_call.maturity, today)
+
+
+def _check_periods(periods: list[FirmPeriod], today: date | None) -> None:
     ends: set[float] = set()
-    for index, period in enumerate(request.firm.term_structure or ()):
+    for index, period in enumerate(periods):
         check_maturity(field := f"firm.term_structure.{index}.maturity", period.maturity, today)
         if (end := to_years(period.maturity, today)) in ends:
             refuse(field, f"The maturity {spelled(period.maturity)} is repeated")
         ends.add(end)
-    if covenant.type == "stationary_leverage" and covenant.written_call:
-        check_maturity("covenant.written_call.maturity", covenant.written_call.maturity, today)
 
 
 def _check_bond_terms(request: PriceRequest) -> None:

@@ -142,6 +142,9 @@ def _from(earliest: float, years: str) -> WrapValidator:
     message = f"Input should be {years}, a tenor such as 6M or 5Y, or an ISO date such as 2030-06-15"
 
     def check(value: object, handler: ValidatorFunctionWrapHandler) -> Time:
+        # The handler would go on to try a plain number as a date and as a tenor, which is slow.
+        if (type(value) is float or type(value) is int) and earliest <= value <= MAX_MATURITY:
+            return float(value)
         try:
             time: Time = handler(value)
         except ValidationError:

@@ -35,13 +35,10 @@ class BlackCox:
     def recovered(self, ramp: Piece, rate: float, until: float) -> float:
         barrier = self.firm.barrier
         first, last = self.firm.paying_window(ramp, until)
-
-        def within(rate: float) -> float:
-            return self._moments(rate, last)[0] - self._moments(rate, first)[0]
-
-        total = ramp.fixed * within(rate)
+        total = ramp.fixed * self._within(rate, first, last) if ramp.fixed else 0.0
         if ramp.proportional:
-            total += ramp.proportional * math.exp(barrier.start) * within(rate - barrier.growth)
+            within = self._within(rate - barrier.growth, first, last)
+            total += ramp.proportional * math.exp(barrier.start) * within
         return total
 
     def surviving_moment(self, power: float, low: float, high: float) -> float:
@@ -49,6 +46,10 @@ class BlackCox:
         mean, variance = firm.distance + firm.drift * maturity, firm.volatility**2 * maturity
         touched = partial_moment(mean, variance, power - 2 * firm.distance / variance, low, high)
         return (partial_moment(mean, variance, power, low, high) - touched) * math.exp(-power * high)
+
+    def _within(self, rate: float, first: float, last: float) -> float:
+        """E[e^(−rate · τ); first < τ ≤ last]."""
+        return self._moments(rate, last)[0] - self._moments(rate, first)[0]
 
     def _moments(self, rate: float, time: float) -> tuple[float, float]:
         """E[e^(−rate · τ); τ ≤ time] and E[τ · e^(−rate · τ); τ ≤ time]."""

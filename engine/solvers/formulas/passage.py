@@ -14,6 +14,8 @@ from engine.model.recovery import Piece, Recovery
 from engine.solvers.formulas.merton import Shortfall
 from engine.solvers.problem import Problem
 
+_NO_SHORTFALL = Shortfall(probability=0.0, recovery=0.0)
+
 
 class Approach(NamedTuple):
     """How the firm moves towards the barrier, and what the creditors get there."""
@@ -75,17 +77,20 @@ def expectations(problem: Problem, firm: Approach, law: Passage) -> DefaultExpec
     hit, late = law.hits(0.0), _shortfall(firm, law)
     recovered_at_barrier = recovered(0.0, problem.maturity)
 
-    forgone = sum(map(mul, flows.present_values(rates), hit))
-    if flows.accrues_at_default:
-        plain, timed = [0.0, *law.hits(rate)], [0.0, *law.timed_hits(rate)]
-        for i, (level, slope) in enumerate(flows.accrual_lines()):
-            forgone -= level * (plain[i + 1] - plain[i]) + slope * (timed[i + 1] - timed[i])
-    forgone += flows.lost_at_maturity(rates) * discount * late.probability
-
     # Whatever is paid at maturity is added up without discounting, and then discounted as a whole.
     is_deferred, exposure = problem.recovery.paid_at_maturity, flows.exposures[-1]
     decay = 0.0 if is_deferred else rate
-    paid_hit, exposed, regained = law.hits(decay), 0.0, 0.0
+    paid_hit = law.hits(decay) if decay else hit
+
+    forgone = sum(map(mul, flows.present_values(rates), hit))
+    if flows.accrues_at_default:
+        plain, timed = [0.0, *(law.hits(rate) if is_deferred else paid_hit)], [0.0, *law.timed_hits(rate)]
+        for i, (level, slope) in enumerate(flows.accrual_lines()):
+            forgone -= level * (plain[i + 1] - plain[i]) + slope * (timed[i + 1] - timed[i])
+    if late.probability:
+        forgone += flows.lost_at_maturity(rates) * discount * late.probability
+
+    exposed = regained = 0.0
     for period, fall in flows.exposure_steps():
         exposed += fall * paid_hit[period]
         regained += fall * recovered(decay, flows.times[period])
@@ -108,7 +113,7 @@ def _shortfall(firm: Approach, law: Passage) -> Shortfall:
     """The firms that survive a barrier below the debt, and then fail the test at maturity."""
     debt = -firm.barrier.level_at(firm.times[-1])
     if debt <= SAME_LEVEL or not firm.barrier.tests_maturity:
-        return Shortfall(probability=0.0, recovery=0.0)
+        return _NO_SHORTFALL
     probability, recovered = max(law.surviving_moment(0.0, 0.0, debt), 0.0), 0.0
     for ramp in firm.recovery.ramps():
         low = max(debt + ramp.low, 0.0)
