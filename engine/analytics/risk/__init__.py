@@ -127,14 +127,20 @@ def _ladders(solver: Solver, problem: Problem, wanted: dict[str, Bump]) -> dict[
     """The ladders that a solver can take."""
     ladders = {}
     for name, bump in wanted.items():
-        width = (
-            _OPTION_WIDTHS.get(name, solver.bump_width) if problem.contract.has_options else solver.bump_width
-        )
-        points = delta_stencil(bump, width) if name == "delta" else stencil(bump, width, 1)
+        points = _stencil(name, bump, solver, problem)
         problems = [problem, *(resolve(bump.move(offset * points.step)) for offset in points.offsets[1:])]
         if solver.refusal(problems) is None:
             ladders[name] = _Ladder(bump.unit, points, problems)
     return ladders
+
+
+def _stencil(name: str, bump: Bump, solver: Solver, problem: Problem) -> Stencil:
+    if name == "delta":
+        return delta_stencil(bump, solver.bump_width)
+    if problem.contract.has_options and name in _OPTION_WIDTHS:
+        # An option bends sharply in these two inputs. Two steps on each side undo a wide step's bias.
+        return stencil(bump, _OPTION_WIDTHS[name], 2 if name in ("volatility", "dv01") else 1)
+    return stencil(bump, solver.bump_width, 1)
 
 
 def _sensitivities(name: str, ladder: _Ladder, solutions: Sequence[Solution]) -> dict[str, Sensitivity]:

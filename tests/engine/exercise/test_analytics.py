@@ -9,6 +9,7 @@ import engine
 from engine.analytics.resolve import resolve
 from engine.analytics.work import estimated_seconds
 from engine.solvers.grid import Grid
+from engine.solvers.grid.exercise import OptionValuer
 from engine.solvers.grid.resolution import RESOLUTIONS
 from tests.engine.exercise.bonds import CALLS, KOU, callable_body, priced
 
@@ -46,13 +47,18 @@ def test_related_problems_have_their_options_and_smooth_prices(style, ripple, re
 
 
 def test_a_small_vega_is_not_lost_in_the_ripples():
-    def price(volatility):
-        return priced(bond, {"debt": 30, "volatility": volatility, "jumps": None}).price
-
     bond = {"coupon_rate": 0.1, "calls": [{"date": 0.25, "price": 103}, {"date": 2, "price": 100}]}
-    found = engine.risk(request(instrument=bond, firm={"debt": 30, "volatility": 0.3, "jumps": None}))
-    slope = (8 * (price(0.31) - price(0.29)) - (price(0.32) - price(0.28))) / 12
-    assert found.sensitivities.volatility.price == pytest.approx(slope, rel=1e-2)
+
+    def at(volatility, **terms):
+        return request(instrument=bond | terms, firm={"debt": 30, "volatility": volatility, "jumps": None})
+
+    def finest_price(volatility):
+        problem = resolve(at(volatility))
+        option = 100 * OptionValuer([problem]).value_at(problem, level=4)
+        return engine.price(at(volatility, calls=None)).price - option
+
+    vega = finest_price(0.305) - finest_price(0.295)
+    assert engine.risk(at(0.3)).sensitivities.volatility.price == pytest.approx(vega, rel=1e-2)
 
 
 def test_a_march_will_not_price_a_bond_without_its_options():
