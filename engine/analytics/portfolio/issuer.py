@@ -15,7 +15,7 @@ from engine.analytics.portfolio.scenarios import Today, changes, fit_noise, with
 from engine.analytics.portfolio.sensitivities import Risk, sensitivities
 from engine.analytics.quote import quote
 from engine.analytics.real_world import with_real_world
-from engine.analytics.resolve import resolve
+from engine.analytics.resolve import resolve, with_fixing
 from engine.analytics.slips import windfall
 from engine.contracts.bond import BondContract
 from engine.numerics.progress import Progress, ignore, pulsing
@@ -124,7 +124,7 @@ def _quoted(pricer: Pricer, line: Line, started: float) -> _Valued:
         (solution,) = pricer.solve([problem])
     result = quote(request, problem, solution, started, lambda moved: pricer.solve([moved])[0])
     (result,) = with_real_world([result], request.firm, [problem], pricer.solve)
-    return _Valued(Line(request, Priced(problem, solution)), result)
+    return _Valued(Line(with_fixing(request, problem), Priced(problem, solution)), result)
 
 
 def _tenors(fitted: Fitted | None) -> dict[Tenor, list[int]]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from engine.analytics.calibration import calibrate_spreads
 from engine.analytics.portfolio.pricer import Pricer
+from engine.analytics.resolve import resolve, with_fixing
 from engine.analytics.risk.bumps import shift_rates, shift_volatility
 from engine.terms.calibration import Parameter, SpreadQuote, SpreadsRequest, SpreadsResult
 from engine.terms.covenant import Recovery
@@ -64,7 +65,8 @@ class Fitted(NamedTuple):
 
 def fit(pricer: Pricer, request: SpreadsRequest) -> Fitted:
     result = calibrate_spreads(request, threads=pricer.threads, progress=pricer.report)
-    quotes = _as_spreads(request.quotes, [residual.spread_bp for residual in result.residuals])
+    fixed = [_with_fixing(request, index) for index in range(len(request.quotes))]
+    quotes = _as_spreads(fixed, [residual.spread_bp for residual in result.residuals])
     parts = dict(result.request.canonical()) | {"instrument": request.instrument}
     return Fitted(result, request.model_copy(update=parts | {"quotes": quotes}))
 
@@ -98,6 +100,15 @@ def shocked_recovery(recovery: Recovery, shocks: Shocks) -> Recovery:
 def refits(shocks: Shocks) -> bool:
     """Whether an issuer with quotes is fitted again under these shocks."""
     return any((shocks.spreads_bp, shocks.rates_bp, shocks.recovery))
+
+
+def _with_fixing(request: SpreadsRequest, index: int) -> SpreadQuote:
+    """A quote with a floater's running coupon written in, so that a move in rates leaves that alone."""
+    quote = request.quotes[index]
+    if not (isinstance(quote.instrument, Bond) and quote.instrument.floating):
+        return quote
+    quoted = request.quoted(index)
+    return replace(quote, "instrument", with_fixing(quoted, resolve(quoted)).instrument)
 
 
 def _as_spreads(quotes: Sequence[SpreadQuote], spreads: Sequence[float]) -> list[SpreadQuote]:

@@ -27,8 +27,8 @@ from engine.terms.request import PriceRequest
 
 _MOST_PASSES = 12
 """Four or five are usual."""
-_NEARLY_BP = 3 * MATCH_BP
-"""From here one more step meets the quotes, and a pass on the finer resolution confirms that."""
+_NEARLY_BP = 15 * MATCH_BP
+"""From here one more step usually meets the quotes, and a pass on the finer resolution confirms that."""
 _MESH_REACH = 0.8
 """In a period's coordinate. A mesh has margin enough for a value about twice or half its own."""
 
@@ -76,9 +76,7 @@ class _Refit:
             step, worst = -inverse @ residuals, np.abs(self._wanted * residuals).max()
             point = point + step
             values = self._values(point, meshed)
-            if resolution is RESOLUTIONS[1]:
-                if worst > MATCH_BP:
-                    break
+            if resolution is RESOLUTIONS[1] and worst <= MATCH_BP:
                 return self._periods.request(values)
             if worst < _NEARLY_BP:
                 resolution = RESOLUTIONS[1]

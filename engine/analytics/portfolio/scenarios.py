@@ -61,7 +61,7 @@ def changes(
     problems: dict[int, Problem] = {}
     for place, today in enumerate(todays):
         recovery = today.holding.recovery and shocked_recovery(today.holding.recovery, shocks)
-        holding = today.holding.model_copy(update={"recovery": recovery, "market_price": None})
+        holding = Holding(instrument=today.line.request.instrument, recovery=recovery)
         try:
             problems[place] = resolve(held(shocked, holding))
         except (ValidationError, RequestError) as error:

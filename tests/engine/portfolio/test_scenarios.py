@@ -1,5 +1,7 @@
 """Scenarios, against a cold fit and a price for each position."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -106,3 +108,11 @@ def test_near_and_far_refits_meet_the_shocked_quotes(spreads_bp):
     assert np.add(changes(result), [each.value for each in result.positions]) == pytest.approx(
         shocked, abs=1e-4
     )
+
+
+def test_a_move_in_rates_leaves_a_floaters_running_coupon_alone():
+    floater = {"type": "bond", "maturity": "2029-08-15", "floating": {"margin": 0.02}}
+    fixed = floater | {"floating": {"margin": 0.02, "current_rate": 2 * math.expm1(0.02)}}
+    result = run(book([position(floater), position(fixed)], scenarios=[{"name": "up", "rates_bp": 100}]))
+    estimated, given = ((each.risk.dv01, each.scenarios[0].change) for each in result.positions)
+    assert estimated == pytest.approx(given, rel=0.01)
