@@ -181,3 +181,36 @@ def test_a_bump_that_changes_no_default_is_not_a_confident_zero():
     for each in (found.delta, found.gamma, found.volatility, found.barrier):
         assert each.price == 0
         assert each.standard_error > 0.01
+
+
+@pytest.mark.parametrize(("caution", "tolerance"), [(0.4986, 1e-4), (0.5, 1e-4), (0.5005, 1e-2)])
+def test_a_day_of_caution_time_beside_a_coupon_of_a_firm_in_breach(caution, tolerance):
+    """Many firms default as the caution time ends, so the price jumps when that passes a coupon."""
+
+    def in_breach(time):
+        return engine.PriceRequest(
+            instrument={"type": "bond", "maturity": 2, "coupon_rate": 0.08},
+            firm={"value": 90, "debt": 100, "volatility": 0.25},
+            covenant={"type": "parisian", "caution_time": time},
+            recovery={"fixed": 0.4},
+            rates=RATES[0],
+        )
+
+    before, after = (engine.price(in_breach(time)).price for time in (caution, caution + 1 / 365))
+    found = engine.risk(in_breach(caution)).sensitivities.caution_time
+    assert found.price == pytest.approx(after - before, rel=tolerance)
+
+
+def test_delta_stays_on_its_side_of_the_barrier_when_a_put_is_open_today():
+    """The holder puts at par just above the barrier, and may not just below it."""
+    result = engine.risk(
+        engine.PriceRequest(
+            instrument={"type": "bond", "maturity": 3, "puts": [{"date": 0, "price": 100}]},
+            firm={"value": 100.2, "debt": 100, "volatility": 0.25},
+            covenant={"type": "first_passage", "checks_per_year": 4},
+            recovery={"fixed": 0.4},
+            rates=RATES[0],
+        )
+    )
+    assert result.base.price == pytest.approx(100)
+    assert result.sensitivities.delta.price == pytest.approx(0, abs=1e-9)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from engine.model.default_rules import Barrier
 from engine.solvers.problem import Problem
-from engine.terms.base import DAYS_A_YEAR
+from engine.terms.base import DAYS_A_YEAR, SAME_TIME
 from engine.terms.covenant import BarrierCovenant, Recovery
 from engine.terms.dotted import replace
 from engine.terms.request import PriceRequest
@@ -68,11 +68,13 @@ def bumps(request: PriceRequest, problem: Problem) -> dict[str, Bump]:
     if covenant.type == "parisian":
         caution, checks = covenant.caution_time, covenant.checks_per_year
         move = added("covenant.caution_time", caution)
-        if checks or caution < _DAY:
-            # The price moves in steps with checks, and as the square root of a caution time near zero.
+        shorter, longer = _caution_room(problem, caution)
+        if checks or caution < _DAY or longer < _DAY:
+            # The price moves in steps with checks and as the square root of a caution time near zero, and it
+            # jumps if one more day saves a payment.
             found["caution_time"] = Bump(move, _DAY, 1 / checks if checks else _DAY, whole_step=True)
         else:
-            found["caution_time"] = Bump(move, _DAY, 2 * caution, caution)
+            found["caution_time"] = Bump(move, _DAY, 2 * caution, shorter, longer)
     found["recovery"] = Bump(added("recovery.fixed", recovery.fixed), 0.01, 0.1, *_recovery_room(recovery))
     return found
 
@@ -100,6 +102,23 @@ def _shift_periods(request: PriceRequest, field: str, shift: float) -> PriceRequ
     return replace(request, "firm.term_structure", periods)
 
 
+def _caution_room(problem: Problem, caution: float) -> tuple[float, float]:
+    """How far the caution time may fall and rise before the price jumps.
+
+    A firm that starts in breach may default at exactly that time, so the price jumps as it passes a payment.
+    A swap's premiums accrue up to a default, so only the start and the end of its protection count.
+    """
+    flows, cliffs = problem.flows, [0.0]
+    if problem.process.start <= problem.rule.default_point():
+        steps = [flows.times[index] for index, _ in flows.exposure_steps()]
+        cliffs += steps if flows.accrues_at_default else flows.times
+    gaps = [cliff - caution for cliff in cliffs]
+    return (
+        min((-gap for gap in gaps if gap < -SAME_TIME), default=0.0),
+        min((gap for gap in gaps if gap >= -SAME_TIME), default=math.inf),
+    )
+
+
 def _recovery_room(recovery: Recovery) -> tuple[float, float]:
     """How far the fixed recovery may fall and rise before it meets a kink: its floor, or a rank's edge."""
     fixed, rank = recovery.fixed, recovery.seniority
@@ -111,13 +130,16 @@ def _recovery_room(recovery: Recovery) -> tuple[float, float]:
 
 
 def _surroundings(problem: Problem) -> tuple[float, float, float]:
-    """The scale of ln V, and how far below and above it the nearest continuously watched level lies."""
+    """The scale of ln V, and how far below and above it the nearest level lies that is watched today."""
     horizon, barrier = problem.maturity, problem.rule
     volatility, gaps = problem.process.average(0.0, horizon).volatility, []
     if isinstance(barrier, Barrier):
         gap = problem.process.start - barrier.start
         if barrier.checks_per_year is None:
             gaps = [gap, gap + barrier.liquidation_depth]
+        elif problem.contract.has_options:
+            # Nobody exercises below the barrier, so a right that is open today makes the price jump there.
+            gaps = [gap]
         # Near the barrier, the next check or the end of the caution time matters more than maturity.
         if barrier.checks_per_year or (barrier.caution_time and gap <= 0):
             soon = max(barrier.caution_time, 1 / (barrier.checks_per_year or math.inf))
