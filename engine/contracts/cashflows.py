@@ -53,6 +53,17 @@ class Cashflows(NamedTuple):
         """Each coupon with its principal."""
         return list(map(add, self.coupons, self.principals))
 
+    def per(self, face: float) -> Self:
+        """The same payments for each unit of a part of the original face."""
+        if face == 1:
+            return self
+        return self._replace(
+            coupons=[each / face for each in self.coupons],
+            principals=[each / face for each in self.principals],
+            exposures=[each / face for each in self.exposures],
+            accrued=self.accrued / face,
+        )
+
     def present_values(self, curve: Curve) -> list[float]:
         """Today's value of each payment, without default."""
         payments = zip(self.coupons, self.principals, self.payment_times, strict=True)

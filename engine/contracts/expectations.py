@@ -1,6 +1,6 @@
 """What default does to an instrument. Solvers find these numbers, and contracts are priced from them."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 
 class DefaultExpectations(NamedTuple):
@@ -15,6 +15,14 @@ class DefaultExpectations(NamedTuple):
     """Present value of the face exposed at default, paid at the time when recovery is paid."""
     recovery_value: float = 0.0
     """Present value of R times that face."""
+
+    def on_face(self, face: float) -> Self:
+        """The expectations for so much face."""
+        return self._replace(
+            forgone=face * self.forgone,
+            default_value=face * self.default_value,
+            recovery_value=face * self.recovery_value,
+        )
 
 
 Weights = DefaultExpectations

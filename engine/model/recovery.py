@@ -49,6 +49,15 @@ class Recovery(NamedTuple):
                 return fixed + proportional * math.exp(x)
         return 0.0
 
+    def on_debt(self, share: float) -> Self:
+        """The recovery once only this share of the debt is left, with x still measured against all of it."""
+        shift = math.log(share)
+        pieces = (
+            Piece(low + shift, high + shift, fixed, proportional / share)
+            for low, high, fixed, proportional in self.pieces
+        )
+        return self._replace(pieces=tuple(pieces))
+
     def ramps(self) -> tuple[Piece, ...]:
         """Pieces with no upper end that add up to R. Each is zero at its lower end, if it has one.
 

@@ -145,3 +145,32 @@ def test_a_century_of_monthly_coupons_reports_progress():
 def test_a_boundary_lost_in_rounding_is_refused():
     with pytest.raises(engine.RequestError, match=r"instrument\.coupon_rate"):
         engine.price(request(CASE, instrument__coupon_rate=1e-14, firm__payout=0))
+
+
+def sinking_bond(redemptions, **parts):
+    return engine.PriceRequest(
+        instrument={"type": "bond", "maturity": 2, "frequency": 1, "redemptions": redemptions} | parts,
+        firm={"value": 110, "debt": 100, "volatility": 0.3},
+        covenant={"type": "coupon_dates"},
+        recovery={"proportional": 1},
+        rates={"type": "flat", "rate": 0.05},
+    )
+
+
+def test_a_sinking_bond_is_the_firm_less_a_compound_option():
+    """The equity is a call, struck at the first half of the debt, on a call that is struck at the second."""
+    values = 110 * np.exp(0.05 - 0.045 + 0.3 * (draws := np.linspace(-9, 9, 200_001)))
+    d = (np.log(values / 50) + 0.05) / 0.3 + 0.15
+    later = values * stats.norm.cdf(d) - 50 * math.exp(-0.05) * stats.norm.cdf(d - 0.3)
+    equity = math.exp(-0.05) * np.trapezoid(np.maximum(later - 50, 0) * stats.norm.pdf(draws), draws)
+    result = engine.price(sinking_bond([{"date": 1, "fraction": 0.5}]))
+    assert result.price == pytest.approx(110 - equity, abs=1e-6)
+
+
+def test_a_past_redemption_scales_the_price_and_leaves_the_firms_debt():
+    whole, part = (
+        engine.price(sinking_bond(redemptions, coupon_rate=0.08))
+        for redemptions in (None, [{"date": -1, "fraction": 0.6}])
+    )
+    assert part.price == pytest.approx(0.4 * whole.price, rel=1e-9)
+    assert part.default_probability == pytest.approx(whole.default_probability, rel=1e-9)

@@ -64,9 +64,12 @@ CONVOLUTION = Convolution()
 def _solve(problem: Problem, progress: Progress) -> Solution:
     rule, process = problem.rule, problem.process
     assert isinstance(rule, CouponDates)
-    backward = forward = domain(rule.shareholders_process or process, problem.flows)
+    # The firm's debt is today's, so it stands for the face that past redemptions have left.
+    outstanding = problem.flows.exposures[0]
+    flows = problem.flows.per(outstanding)
+    backward = forward = domain(rule.shareholders_process or process, flows)
     if rule.shareholders_process:
-        forward = domain(process, problem.flows, max(period.ceiling for period in backward.periods))
+        forward = domain(process, flows, max(period.ceiling for period in backward.periods))
     needed = list(map(max, backward.terms_needed(), forward.terms_needed()))
     limits = _limits(needed, forward.jumps.transform_cost() if forward.jumps else 1)
     work, done = 2 * sum(_total(needed, limit) for limit in limits), 0
@@ -95,7 +98,7 @@ def _solve(problem: Problem, progress: Progress) -> Solution:
             continue
         if forward is not backward:
             induction = Induction(forward, rule.tax_rate, limit, worked)
-        expected = induction.expectations(problem, boundary)
+        expected = induction.expectations(problem, boundary).on_face(outstanding)
         error = NOISE * len(needed)
         if not complete:
             error += (

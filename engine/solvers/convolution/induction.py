@@ -75,7 +75,9 @@ class Induction:
             density = density * self._transition(index).conj()
             discount *= period.discount
             defaults = circle.integral(density, [Piece(circle.low, level, fixed=1.0, proportional=0.0)])
-            recovered, refunded = self._recoveries(problem.recovery, density, level)
+            # The bond stands for all the debt, so the assets are shared over what is left of it.
+            on_what_is_left = problem.recovery.on_debt(period.exposure)
+            recovered, refunded = self._recoveries(on_what_is_left, density, level)
             probability += defaults
             recovery += recovered
             forgone += discount * (probability * period.payment + (1 - probability) * tax * period.coupon)
