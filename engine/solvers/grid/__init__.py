@@ -59,8 +59,11 @@ class GridSolver:
     bump_width = 0.002
 
     def refusal(self, problems: Sequence[Problem]) -> RequestError | None:
+        # The short points of a callable's curve have no calls left, and go where the other points go.
+        has_options = any(problem.contract.has_options for problem in problems)
+        unsuited = refusals.unsuited_to_options if has_options else refusals.unsuited
         for problem in problems:
-            if refusal := refusals.unsuited(problem):
+            if refusal := unsuited(problem):
                 return refusal
         return None
 

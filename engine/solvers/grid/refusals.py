@@ -19,8 +19,6 @@ _MANY_CAUTION_TIMES = 2000
 def unsuited(problem: Problem) -> RequestError | None:
     """Why a problem is not of the grid's kind, or asks for another method."""
     method = problem.method
-    if problem.contract.has_options:
-        return _unsuited_to_options(problem)
     if not isinstance(problem.rule, Barrier):
         return RequestError(
             "covenant.type", f"The grid prices only first_passage and parisian covenants. {_INSTEAD}"
@@ -34,7 +32,7 @@ def unsuited(problem: Problem) -> RequestError | None:
     return None
 
 
-def _unsuited_to_options(problem: Problem) -> RequestError | None:
+def unsuited_to_options(problem: Problem) -> RequestError | None:
     """Only the grid prices calls and puts, so a size or a seed does not turn those into a simulation."""
     if not isinstance(problem.rule, Barrier):
         field, needed = "covenant.type", "a first_passage or parisian covenant"

@@ -138,3 +138,11 @@ def test_the_service_prices_a_callable_and_refuses_to_simulate_it(server):
     assert reply["call_boundary"][1] == {"time": 2.5, "date": None, "firm_value": None}
     refused = server.post("/price", json=callable_body(method={"type": "monte_carlo"}))
     assert (refused.status_code, refused.json()["errors"][0]["field"]) == (422, "method.type")
+
+
+def test_a_seed_does_not_refuse_a_curve_whose_short_point_has_no_call_left():
+    plain, seeded = (
+        engine.curve(engine.CurveRequest(**callable_body() | {"method": method}, maturities=[1, 5])).points
+        for method in ({}, {"seed": 1})
+    )
+    assert [point.price for point in seeded] == [point.price for point in plain]
