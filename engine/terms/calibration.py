@@ -31,6 +31,7 @@ _PERIOD_FIELDS: dict[Parameter, PeriodField] = {
     "firm.term_structure.volatility": "volatility",
     "firm.term_structure.intensity": "intensity",
 }
+_FORMS = ("spread_bp", "upfront", "clean_price")
 
 
 class EquityRequest(Terms):
@@ -90,9 +91,13 @@ class SpreadQuote(Terms):
     clean_price: Money | None = None
     """The clean price of a bond, in the units of its face."""
 
+    def given(self) -> tuple[str, float]:
+        """The name of the quote's form, and its value."""
+        return next((name, value) for name in _FORMS if (value := getattr(self, name)) is not None)
+
     @model_validator(mode="after")
     def _check_form(self) -> Self:
-        given = [name for name in ("spread_bp", "upfront", "clean_price") if getattr(self, name) is not None]
+        given = [name for name in _FORMS if getattr(self, name) is not None]
         if len(given) != 1:
             refuse(
                 given[-1] if given else "spread_bp", "Give exactly one of spread_bp, upfront and clean_price"

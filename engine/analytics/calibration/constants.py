@@ -30,7 +30,7 @@ class ConstantFit:
     def __init__(
         self, request: SpreadsRequest, targets: Sequence[Target], threads: int | None = None
     ) -> None:
-        self._objective = Objective(request, targets, threads)
+        self._targets, self._objective = targets, Objective(request, targets, threads)
         self._box, self.pricer = self._objective.parameters, self._objective.pricer
 
     def seconds(self) -> float:
@@ -61,6 +61,8 @@ class ConstantFit:
         if is_close(best, MATCH_ERRORS) or all(each.is_met() for each in best.comparisons):
             return None
         box, miss = self._box, rms(best.residuals)
+        if len(self._targets) == 1 and is_poor(best):
+            return self._lone_failure(best)
         if np.abs(jacobian).max() < 1e-3 * miss:
             return "No fit was found: the spreads do not move with the free parameters here. Free others."
         if miss > _NO_FIT * rms(best.each("quoted_bp")):
@@ -84,6 +86,17 @@ class ConstantFit:
                 "Post it again with these values as the guess, or with method.type monte_carlo."
             )
         return None
+
+    def _lone_failure(self, best: Trial) -> str:
+        """One quote has no shape to miss, so a term structure would do no better."""
+        name, value = self._targets[0].quote.given()
+        edge = f", on the edge of its range for {bounded}" if (bounded := self._at_bounds(best)) else ""
+        return (
+            f"No fit was found: the {name} of quotes.0 is {value:.6g}, and the search ended at "
+            f"{best.comparisons[0].model_quote:.6g}{edge}. "
+            "Check the quote against the price without default, the recovery and any call price, or free "
+            "another parameter."
+        )
 
     def _doubts(self, best: Trial, jacobian: Floats, *, has_failed: bool) -> Iterator[str]:
         if is_poor(best) and not has_failed:

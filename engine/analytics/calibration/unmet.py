@@ -10,13 +10,17 @@ from engine.terms.times import spelled
 
 _DECIMALS = 9
 """Rounding errors would otherwise show a spread of zero as slightly negative."""
+_SHORT_PERIOD = 0.05
+"""Of the time before it. The periods between standard tenors are a quarter of that time, or more."""
 
 
 def unmet_quote(periods: Periods, met: Sequence[Comparison], trials: Sequence[Comparison]) -> UnmetQuote:
     """`met` are the quotes before it, and `trials` are all that could be priced in its period."""
     reached = [round(trial.model_quote, _DECIMALS) + 0.0 for trial in trials]
     closest = min(trials, key=lambda trial: abs(trial.residual_bp))
-    cause = _too_tight(periods, met, closest) if closest.residual_bp > 0 else _too_wide(periods, met)
+    cause = _too_near(periods, met) or (
+        _too_tight(periods, met, closest) if closest.residual_bp > 0 else _too_wide(periods, met)
+    )
     return UnmetQuote(
         quote=periods.targets[len(met)].index, lowest=min(reached), highest=max(reached), cause=cause
     )
@@ -24,14 +28,21 @@ def unmet_quote(periods: Periods, met: Sequence[Comparison], trials: Sequence[Co
 
 def described(unmet: UnmetQuote, periods: Periods) -> str:
     target = next(each for each in periods.targets if each.index == unmet.quote)
-    name, value = next(
-        (name, value)
-        for name in ("spread_bp", "upfront", "clean_price")
-        if (value := getattr(target.quote, name)) is not None
-    )
+    name, value = target.quote.given()
     return (
         f"No {periods.field} meets quotes.{unmet.quote} (maturity {spelled(target.maturity)}). Its {name} is "
         f"{value:.6g}, and only {unmet.lowest:.6g} to {unmet.highest:.6g} can be met. {unmet.cause}"
+    )
+
+
+def _too_near(periods: Periods, met: Sequence[Comparison]) -> str | None:
+    """The period is too short to move the quote, as when a bond matures just after a swap."""
+    place = len(met)
+    if not met or periods.ends[place] > (1 + _SHORT_PERIOD) * periods.ends[place - 1]:
+        return None
+    return (
+        f"It matures so soon after quotes.{periods.targets[place - 1].index} that its own period can hardly "
+        "move it. Fit only one of the two; a bond's market_price then gives its basis to the other."
     )
 
 

@@ -277,3 +277,11 @@ def test_a_fault_names_its_field(quotes, free, field):
     with pytest.raises(ValidationError) as caught:
         request(quotes, free)
     assert [error.field for error in field_errors(caught.value)] == [field]
+
+
+def test_a_bond_that_matures_just_after_a_swap_is_told_so():
+    bond = {"instrument": {"type": "bond", "maturity": 5.01, "coupon_rate": 0.05}, "spread_bp": 100}
+    quotes = [bond, {"maturity": 5, "spread_bp": 150}]
+    result = engine.calibrate_spreads(engine.SpreadsRequest(**TERMS, quotes=quotes, free=[VOLATILITY]))
+    assert result.unmet.quote == 0
+    assert "so soon after quotes.1" in result.unmet.cause

@@ -235,3 +235,11 @@ def test_one_price_implies_one_parameter(name, truth, covenant):
     assert result.matched
     assert result.parameters[name] == pytest.approx(truth, rel=1e-4)
     assert engine.price(result.request).clean_price == pytest.approx(price, abs=1e-3)
+
+
+def test_a_lone_price_that_no_firm_meets_is_set_beside_the_nearest():
+    terms = body("black-cox-low-barrier")
+    safe = engine.price(engine.PriceRequest(**terms))
+    result = fit(terms, [{"clean_price": 200}], ["firm.volatility"])
+    assert not result.converged
+    assert f"is 200, and the search ended at {safe.risk_free_price - safe.accrued:.6g}" in result.warnings[0]
