@@ -46,10 +46,9 @@ class Lognormal(NamedTuple):
         return normal.partial_moment(self.mean, self.volatility**2, power, low, high)
 
     def exponential_moments(self, direction: int) -> tuple[Floats, Floats]:
-        powers = CHERNOFF_POWERS
-        with np.errstate(over="ignore"):
-            moments = np.exp(powers * (direction * self.mean + 0.5 * powers * self.volatility**2))
-        return powers[moments < LARGEST_MOMENT], moments[moments < LARGEST_MOMENT]
+        exponents = CHERNOFF_POWERS * (direction * self.mean + 0.5 * CHERNOFF_POWERS * self.volatility**2)
+        fits = exponents < math.log(LARGEST_MOMENT)
+        return CHERNOFF_POWERS[fits], np.exp(exponents[fits])
 
     def transform(self, z: Complexes) -> Complexes:
         return np.exp(z * (self.mean + 0.5 * z * self.volatility**2))

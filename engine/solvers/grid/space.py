@@ -11,14 +11,14 @@ probabilities may be negative, but their sums against smooth functions converge 
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legder
 
 from engine.model.jumps import JumpLaw
-from engine.numerics.arrays import Floats
+from engine.numerics.arrays import Floats, Ints
 from engine.numerics.legendre import gauss, legendre, lobatto
 from engine.solvers.grid.motion import Motion
 from engine.solvers.grid.overlaps import overlaps, tails
@@ -51,6 +51,28 @@ class Mesh:
         if (jumps, level) not in self._tails:
             self._tails[jumps, level] = tails(self.edges, self.degree + 1, jumps.shape(), level)
         return self._tails[jumps, level]
+
+    def below(self, levels: Floats) -> Floats:
+        """∫ ψᵢ(y) dy and ∫ ψᵢ(y) e^y dy up to each level. A level cuts only the element that holds it."""
+        holders, places = self.edges[1:-1].searchsorted(levels), np.arange(len(levels))
+        shares = ((levels - self.edges[holders]) / self.widths[holders]).clip(0.0, 1.0)
+        is_whole = np.arange(len(self.widths))[:, None] < holders
+        moments = self._whole_moments[:, :, None] * is_whole[:, None, :, None]
+        moments[holders, :, places] = self._moments(holders, shares[:, None])
+        return moments.reshape(-1, 2 * len(levels))
+
+    @cached_property
+    def _whole_moments(self) -> Floats:
+        return self._moments(np.arange(len(self.widths)), np.ones((1, 1)))
+
+    def _moments(self, elements: Ints, shares: Floats) -> Floats:
+        """Those integrals over the lower shares of elements, with axes (element, polynomial, function)."""
+        nodes, weights = gauss(_SMOOTH_NODES)
+        lengths = self.widths[elements, None] * shares
+        values = np.empty((len(elements), 2, len(nodes)))
+        values[:, 0] = lengths * weights
+        values[:, 1] = values[:, 0] * np.exp(self.edges[elements, None] + lengths * nodes)
+        return (values @ legendre(shares * nodes, self.degree + 1)).swapaxes(1, 2)
 
 
 class _Assembly(NamedTuple):
@@ -146,18 +168,11 @@ class Space:
 
         Sampling such a function at the nodes would be accurate only to the first order.
         """
-        lows, widths = self.mesh.edges[:-1, None], self.mesh.widths[:, None]
         levels = np.asarray(levels)
-        shares = np.clip((levels - lows) / widths, 0.0, 1.0)[..., None]
-        nodes, weights = gauss(_SMOOTH_NODES)
-        values = np.empty((len(lows), len(levels), 2, len(nodes)))
-        values[:, :, 0] = widths[..., None] * shares * weights
-        values[:, :, 1] = values[:, :, 0] * np.exp(lows[..., None] + widths[..., None] * shares * nodes)
-        moments = (values @ legendre(shares * nodes, self.mesh.degree + 1)).transpose(0, 3, 1, 2)
-        columns = self._parts.expansion.T @ moments.reshape(-1, 2 * len(levels))
+        columns = self._parts.expansion.T @ self.mesh.below(levels)
         projected = (columns / self.mass[:, None]).reshape(self.size, len(levels), 2)
         # What has reached the lower end is a point mass there.
-        projected[0] = (levels >= lows[0])[:, None] * np.array([1.0, np.exp(self._edges[0])])
+        projected[0] = (levels >= self._edges[0])[:, None] * np.array([1.0, np.exp(self._edges[0])])
         return projected
 
     def _unit_jumps(self, jumps: JumpLaw) -> Floats:

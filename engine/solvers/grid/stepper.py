@@ -20,7 +20,7 @@ from engine.numerics.progress import pulse
 _TINY = 1e-80
 """Added to every entry, as products of the entries far from the diagonal would underflow, which is slow."""
 _STEPS_A_PULSE = 256
-_ENTRIES_A_STEP = 300
+_ENTRIES_A_STEP = 250
 """Inverting a matrix pays, against solving with its factors, from one step for this many of its entries."""
 _ROWS_A_SQUARING = 8
 """Squaring a matrix costs about as much as a separate product for one in so many of its rows."""
@@ -64,19 +64,26 @@ class Stepper:
     """Steps of one length under one generator, with an even number of coefficients."""
 
     def __init__(self, generator: Floats, step: float, order: int, *, inverted: bool) -> None:
-        from scipy.linalg import lapack  # slow to import, and formulas do without
+        from scipy.linalg import blas, lapack  # slow to import, and formulas do without
 
-        self._scheme, self._step, self._order, self._lapack = _scheme(order), step, order, lapack
+        self._scheme, self._step, self._order, self._blas = _scheme(order), step, order, blas
         size = len(generator)
         self._matrices = np.empty((order // 2, size, size), np.complex128)
-        self._matrices[:] = _TINY - step * generator
+        self._matrices[0] = _TINY - step * generator
+        self._matrices[1:] = self._matrices[0]
         self._matrices.reshape(order // 2, -1)[:, :: size + 1] += self._scheme.poles[:, None]
         # LAPACK sees each matrix transposed, which turns its columns into our rows. It works in place.
-        self._factors = [lapack.zgetrf(matrix.T, overwrite_a=True)[:2] for matrix in self._matrices]
+        self._factors = [matrix.T for matrix in self._matrices]
+        swaps = [lapack.zgetrf(matrix, overwrite_a=True)[1] for matrix in self._factors]
         self._is_inverted, self.nbytes = inverted, self._matrices.nbytes
         if inverted:
-            for factors, pivots in self._factors:
-                lapack.zgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)
+            for factors, own in zip(self._factors, swaps, strict=True):
+                lapack.zgetri(factors, own, lwork=64 * size, overwrite_lu=True)
+        else:
+            # The swaps are made once, on the places of all the right-hand sides' entries.
+            places = np.arange(len(swaps) * size, dtype=np.float64).reshape(-1, size, 1)
+            swapped = [lapack.dlaswp(*pair) for pair in zip(places, swaps, strict=True)]
+            self._swapped = np.array(swapped, np.intp)[..., 0]
 
     def free(self, start: Floats, count: int, columns: Floats) -> Steps:
         """Steps with q = 0."""
@@ -127,16 +134,20 @@ class Stepper:
             if step >= lag:
                 sides[:, :forced] += np.dot(from_past, past[(step - lag) * order : (step - lag + 2) * order])
             now[:] = np.dot(scheme.outputs, self._solve(sides)).real
-            past[(step + 1) * order : (step + 2) * order] = np.dot(now[:-1], feedback)
+            if step + lag < count:
+                past[(step + 1) * order : (step + 2) * order] = np.dot(now[:-1], feedback)
             start = now[-1]
         return _read(solved, columns)
 
     def _solve(self, sides: Complexes) -> Complexes:
-        """Each row times the inverse of its own matrix. The rows may be overwritten."""
+        """Each row times the inverse of its own matrix."""
         if self._is_inverted:
             return (sides[:, None] @ self._matrices)[:, 0]
-        for (factors, pivots), side in zip(self._factors, sides, strict=True):
-            self._lapack.zgetrs(factors, pivots, side, overwrite_b=True)
+        # LAPACK's zgetrs is made for many right-hand sides, and takes over twice as long for one.
+        sides, triangular = sides.take(self._swapped), self._blas.ztrsv
+        for factors, side in zip(self._factors, sides, strict=True):
+            triangular(factors, side, lower=1, diag=1, overwrite_x=1)
+            triangular(factors, side, overwrite_x=1)
         return sides
 
 

@@ -22,13 +22,14 @@ class _OneThread:
     def __init__(self) -> None:
         self._lock = Lock()
         self._users = 0
-        self._before: list[int] = []
+        self._before: list[tuple[Any, int]] = []
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._before = [library.get_num_threads() for library in _libraries()]
-                for library in _libraries():
+                counts = [(library, library.get_num_threads()) for library in _libraries()]
+                self._before = [(library, threads) for library, threads in counts if threads != 1]
+                for library, _ in self._before:
                     library.set_num_threads(1)
             self._users += 1
 
@@ -36,7 +37,7 @@ class _OneThread:
         with self._lock:
             self._users -= 1
             if not self._users:
-                for library, threads in zip(_libraries(), self._before, strict=True):
+                for library, threads in self._before:
                     library.set_num_threads(threads)
 
 
