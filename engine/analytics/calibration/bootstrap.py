@@ -24,8 +24,8 @@ from engine.solvers.interface import Solution
 from engine.terms.calibration import PeriodField, SpreadsRequest, UnmetQuote
 from engine.terms.errors import RequestError
 
-_ROUGH_SHARE = 1e-3
-"""Of each quote, in the first sweep. Two Newton steps then make it exact."""
+_ROUGH_SHARE = 1e-5
+"""Of each quote, in the first sweep. Its trials are the cheaper, and leave the second one or two steps."""
 _LEFT_BP, _LEFT_ERRORS = MATCH_BP / 5, 0.5
 """A residual within this many basis points, or standard errors, is not worth a further sweep."""
 _MOST_CORRECTIONS = 3
@@ -107,9 +107,9 @@ class Bootstrap:
             return comparisons, solutions
         raise RequestError(f"quotes.{unmet.quote}", described(unmet, periods)) if unmet else self._refusal
 
-    def _expected(self) -> list[float]:
+    def _expected(self) -> list[float | None]:
         scale = self._periods.scale
-        return [scale.value(root.coordinate) if root else scale.usual for root in self._roots]
+        return [scale.value(root.coordinate) if root else None for root in self._roots]
 
     def _sweep(self, marches: Marches, *, is_exact: bool) -> _Sweep:
         """Only an exact sweep makes sure that a quote cannot be met, and says why."""

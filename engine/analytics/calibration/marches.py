@@ -23,10 +23,12 @@ class Marches:
     """
 
     def __init__(
-        self, periods: Periods, pricer: Pricer, expected: Sequence[float], resolution: Resolution
+        self, periods: Periods, pricer: Pricer, expected: Sequence[float | None], resolution: Resolution
     ) -> None:
+        """A period with no `expected` value is taken to be like the one before it."""
         self._periods, self._pricer, self._resolution = periods, pricer, resolution
-        self._meshed = list(expected)
+        self._expected = expected
+        self._meshed: list[float] = []
         self._marches: dict[DefaultRule, March] = {}
         self._states: dict[tuple[DefaultRule, tuple[float, ...]], State] = {}
 
@@ -42,10 +44,13 @@ class Marches:
             scale.coordinate(a) - scale.coordinate(b) for a, b in zip(values, self._meshed, strict=False)
         )
         if not self._marches or max(map(abs, moves)) > _MESH_REACH:
-            self._remesh([*values, *self._meshed[last + 1 :]])
+            self._remesh(values)
         return target.compare(self._marches[problem.rule].expectations(self._state(problem, values), problem))
 
-    def _remesh(self, values: list[float]) -> None:
+    def _remesh(self, first: Sequence[float]) -> None:
+        values = list(first)
+        for expected in self._expected[len(first) :]:
+            values.append(values[-1] if expected is None else expected)
         # A mesh for an intensity of zero would leave no room for jumps.
         roomy = [max(value, self._periods.scale.offset) for value in values]
         problems = list(filter(self._pricer.can_march, self._periods.problems(roomy)))
