@@ -42,7 +42,8 @@ def _normalise(dumped: Any, value: Any) -> Any:
         members = dict(zip(dumped, value.values(), strict=True))
     else:
         members = vars(value)
-        dumped |= {name: members[name] for name in _never_left_out(value.__class__)}
+        for name in _never_left_out(value.__class__):
+            dumped[name] = members[name]
     return {name: _normalise(dumped[name], members[name]) for name in sorted(dumped)}
 
 

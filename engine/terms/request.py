@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 from engine.terms.base import MAX_MATURITY, Date, Money, Terms, refuse
 from engine.terms.covenant import BarrierCovenant, Covenant, Recovery, StationaryLeverage
 from engine.terms.firm import EmpiricalJumps, Firm, FirmPeriod
-from engine.terms.instrument import Instrument
+from engine.terms.instrument import Bond, Cds, Instrument
 from engine.terms.instrument_checks import check_instrument
 from engine.terms.method import DEFAULT_PATHS, Method
 from engine.terms.rates import Rates, Vasicek, ZeroCurve, short_rate
@@ -56,6 +56,15 @@ class PriceRequest(Terms):
         If the instrument is dated, a number is the tenor of that many years. The market price belongs to the
         instrument's own maturity, and is left out at any other.
         """
+        today, instrument = self.valuation_date, self._instrument_at(maturity)
+        parts = {name: getattr(self, name) for name in _PRICE_FIELDS}
+        parts["instrument"] = instrument
+        if self.market_price and instrument.end(today) != self.instrument.end(today):
+            parts["market_price"] = None
+        return PriceRequest.model_construct(**parts)
+
+    def _instrument_at(self, maturity: Time) -> Bond | Cds:
+        """Repeats those checks of the request that read the maturity."""
         today = self.valuation_date
         if not isinstance(maturity, date | str) and self.maturity_date():
             maturity = tenor_of(maturity) or refuse(
@@ -64,15 +73,9 @@ class PriceRequest(Terms):
                 "number of months. Give a tenor such as 18M, or a date",
             )
         instrument = self.instrument.maturing(maturity, today)
-        parts = {name: getattr(self, name) for name in _PRICE_FIELDS}
-        parts["instrument"] = instrument
-        if self.market_price and instrument.end(today) != self.instrument.end(today):
-            parts["market_price"] = None
-        moved = PriceRequest.model_construct(**parts)
-        # No other check reads the maturity.
         check_instrument(instrument, today)
-        _check_recovery(moved)
-        return moved
+        _check_recovery(self, instrument)
+        return instrument
 
     def canonical(self) -> Self:
         """The same request with every implied default spelled out, so that equal requests dump alike."""
@@ -105,7 +108,7 @@ class PriceRequest(Terms):
     def _check_combination(self) -> Self:
         _check_times(self)
         _check_bond_terms(self)
-        _check_recovery(self)
+        _check_recovery(self, self.instrument)
         covenant = self.covenant
         if self.firm.log_drift is not None and self.rates.type in _STOCHASTIC:
             refuse("firm.log_drift", "log_drift needs flat rates or a zero curve; use payout instead")
@@ -136,7 +139,7 @@ class CurveRequest(PriceRequest):
     def _check_maturities(self) -> Self:
         for index, maturity in enumerate(self.maturities):
             try:
-                self.at(maturity)
+                self._instrument_at(maturity)
             except ValidationError as error:
                 refuse(f"maturities.{index}", error.errors()[0]["msg"])
         return self
@@ -182,14 +185,15 @@ def _check_bond_terms(request: PriceRequest) -> None:
         refuse("rates.type", "Floating coupons are projected on known rates: use flat or zero_curve")
 
 
-def _check_recovery(request: PriceRequest) -> None:
+def _check_recovery(request: PriceRequest, instrument: Bond | Cds) -> None:
     """Refuses terms under which default could pay more than face."""
     covenant, recovery, debt = request.covenant, request.recovery, request.firm.debt
     highest = 1.0
     if isinstance(covenant, BarrierCovenant) and covenant.rolling_debt:
         highest = (covenant.barrier or debt) / debt
     elif isinstance(covenant, BarrierCovenant):
-        peak = math.exp(max(-covenant.barrier_growth, 0.0) * request.years())
+        today, shrinking = request.valuation_date, max(-covenant.barrier_growth, 0.0)
+        peak = math.exp(shrinking * to_years(instrument.end(today), today)) if shrinking else 1.0
         highest = max(highest, peak * (covenant.barrier or debt) / debt)
     elif isinstance(covenant, StationaryLeverage):
         call = covenant.written_call
