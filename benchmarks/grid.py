@@ -1,8 +1,9 @@
 """The grid beside a plain loop and the simulation, on one thread.
 
 Each of our times is a whole call: validating the request, both marches, the error estimate and the result.
-Nothing that depends on a request is kept between calls. The contenders of a row take turns, and each keeps
-its best time. Name sections to run only those: `python -m benchmarks.grid aims`.
+Between calls the engine keeps only a plain bond's cash flows and its recovery's pieces. The contenders of a
+row get as many tries, and each keeps its best time. Name sections to run only those:
+`python -m benchmarks.grid aims`.
 """
 
 import os
@@ -16,7 +17,7 @@ from statistics import median
 from typing import Any
 
 import engine
-from benchmarks import plain
+from benchmarks import plain, simulation
 from tests.cases import body
 from tests.engine.grid.drawn import covenant_body
 
@@ -24,7 +25,10 @@ Body = dict[str, Any]
 ROUNDS = 15
 DRAWS = 200
 PLAIN_PATHS = 100_000
-AVX2 = {"OPENBLAS_CORETYPE": "Haswell", "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
+AVX2 = simulation.AVX2 | {
+    "OPENBLAS_CORETYPE": "Haswell",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+}
 ZERO_RATES = {0.25: 5.3, 0.5: 5.2, 1: 5.0, 2: 4.4, 3: 4.1, 4: 4.05, 5: 4.0, 7: 4.05, 10: 4.2, 30: 4.4}
 CURVE = {
     "type": "zero_curve",
@@ -87,7 +91,7 @@ def against_plain(name: str, request: Body, aim: str = "", loop: Body | None = N
     if abs(100 * payoffs.mean() - price(loop).price) > 500 * payoffs.std() / PLAIN_PATHS**0.5:
         raise SystemExit(f"The plain loop disagrees with the grid on {name}, so they cannot be compared.")
     paths = (payoffs.std() / payoffs.mean() / request["instrument"]["maturity"] / 1e-5) ** 2
-    (slow,) = best(partial(plain.outcomes, loop, PLAIN_PATHS, 1), rounds=5)
+    (slow,) = best(partial(plain.outcomes, loop, PLAIN_PATHS, 1), rounds=2 * ROUNDS)
     (fast,) = best(on_grid(request), rounds=2 * ROUNDS)
     slow *= paths / PLAIN_PATHS
     show(name, fast, slow, slow / fast, aim)
@@ -104,8 +108,12 @@ def aims() -> None:
     flat = PARISIAN | {"rates": {"type": "flat", "rate": 0.04}}
     curved, level = best(on_grid(PARISIAN), on_grid(flat))
     show("A Parisian bond on a zero curve, against a flat rate", curved, level, curved / level, "at most 5×")
-    for name, covenant in (("Parisian", PARISIAN["covenant"]), ("first passage", {"type": "first_passage"})):
-        rolling = PARISIAN | {"covenant": covenant | {"rolling_debt": True}}
+    for name, request in (
+        ("Parisian", PARISIAN),
+        ("first passage", PARISIAN | {"covenant": {"type": "first_passage"}}),
+        ("Parisian, flat rate", flat),
+    ):
+        rolling = changed(request, "covenant", rolling_debt=True)
         _curve(f"40 maturities under rolling debt, {name}", changed(rolling, "instrument", maturity=10))
 
     def risk(method: Body) -> Callable[[], object]:
@@ -113,7 +121,7 @@ def aims() -> None:
             engine.PriceRequest.model_validate(PARISIAN | {"method": method}), threads=1
         )
 
-    (fast,), (slow,) = best(risk({}), rounds=3), best(risk({"type": "monte_carlo"}), rounds=1)
+    fast, slow = best(risk({}), risk({"type": "monte_carlo"}), rounds=2)
     show("Its risk, against the simulation's", fast, slow, slow / fast, "at least 10×")
     for name, request in (("Chang-Lee", chang_lee), ("the Parisian bond", PARISIAN)):
         long, short = best(on_grid(changed(request, "instrument", maturity=50)), on_grid(request), rounds=5)
@@ -162,7 +170,7 @@ def _simulated_seconds(request: Body) -> float | None:
 
 
 def avx2() -> None:
-    print("With BLAS and NumPy held to AVX2:", flush=True)
+    print("With BLAS, NumPy and numba held to AVX2:", flush=True)
     subprocess.run(
         [sys.executable, "-m", "benchmarks.grid", "aims", "drawn"], env=os.environ | AVX2, check=True
     )
