@@ -9,7 +9,6 @@ import sys
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
-import engine
 from app.server import create_app
 from app.settings import Settings
 from tests.jobs import endless, formula, problem, simulated
@@ -71,7 +70,7 @@ def test_a_fault_of_ours_is_a_500_that_points_to_the_log(monkeypatch, caplog):
         async with httpx.AsyncClient(transport=app) as client:
             return await client.post("http://127.0.0.1/price/closed-form", json=formula())
 
-    monkeypatch.setattr(engine, "price_closed_form", lambda _: 1 / 0)
+    monkeypatch.setattr("engine.analytics.price.resolve", lambda _: 1 / 0)
     answer = asyncio.run(post())
     assert answer.headers["x-request-id"] in problem(answer, 500)["detail"]
     assert "ZeroDivisionError" in caplog.text

@@ -92,3 +92,23 @@ class Landing:
             + kink.proportional * np.exp(kink.x - np.take(self.levels, chosen)) * moments
         )
         return np.asarray((weights * terms).sum(axis=1))
+
+    def weights(self, own: Iterable[Kink], times: Floats) -> Floats:
+        """For a default at each time, the weight in E[R] of each column that `recovered` would read."""
+        barriers = self._rule.start + self._rule.growth * times
+        found, levels = np.zeros((len(times), len(self.levels), 2)), np.array(self.levels)
+        for x, fixed, proportional in own:
+            is_moving = (x < barriers) & bool(len(self._panels))
+            is_static = not self._rule.growth and x < self._rule.start
+            column = self.levels.index(x - self._rule.start) if is_static else -1
+            found[~is_moving, column, 0] += fixed
+            found[~is_moving, column, 1] += proportional * np.exp(barriers[~is_moving])
+            if is_moving.any():
+                moments, heights = np.flatnonzero(is_moving)[:, None], x - barriers[is_moving]
+                panels = self._panels[1:-1].searchsorted(heights)
+                lows, highs = self._panels[panels], self._panels[panels + 1]
+                shares = legendre((heights - lows) / (highs - lows), self._count) @ analysis(self._count)
+                chosen = self._count * panels[:, None] + np.arange(self._count)
+                found[moments, chosen, 0] += fixed * shares
+                found[moments, chosen, 1] += proportional * np.exp(x - levels[chosen]) * shares
+        return found.reshape(len(times), 2 * len(levels))

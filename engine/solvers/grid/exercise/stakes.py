@@ -1,7 +1,6 @@
 """What default and exercise cost the holder, as parts of face valued today."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,8 @@ from engine.contracts.cashflows import SAME_TIME
 from engine.contracts.options import Options
 from engine.model.default_rules import Barrier
 from engine.numerics.arrays import Floats
-from engine.numerics.legendre import analysis, legendre
 from engine.solvers.grid.exercise.steps import opening
-from engine.solvers.grid.landing import Kink, Landing, kinks
+from engine.solvers.grid.landing import Landing, kinks
 from engine.solvers.grid.motion import debt_level, discounts, forward_curve
 from engine.solvers.grid.space import Space
 from engine.solvers.problem import Problem
@@ -39,34 +37,12 @@ class Bounds(NamedTuple):
     """Of an American call at the last moment before the knot."""
 
 
-class _LandingWeights(Landing):
-    def weights(self, own: Iterable[Kink], times: Floats) -> Floats:
-        """For a default at each time, the weight in E[R] of each column that `recovered` would read."""
-        barriers = self._rule.start + self._rule.growth * times
-        found, levels = np.zeros((len(times), len(self.levels), 2)), np.array(self.levels)
-        for x, fixed, proportional in own:
-            is_moving = (x < barriers) & bool(len(self._panels))
-            is_static = not self._rule.growth and x < self._rule.start
-            column = self.levels.index(x - self._rule.start) if is_static else -1
-            found[~is_moving, column, 0] += fixed
-            found[~is_moving, column, 1] += proportional * np.exp(barriers[~is_moving])
-            if is_moving.any():
-                moments, heights = np.flatnonzero(is_moving)[:, None], x - barriers[is_moving]
-                panels = self._panels[1:-1].searchsorted(heights)
-                lows, highs = self._panels[panels], self._panels[panels + 1]
-                shares = legendre((heights - lows) / (highs - lows), self._count) @ analysis(self._count)
-                chosen = self._count * panels[:, None] + np.arange(self._count)
-                found[moments, chosen, 0] += fixed * shares
-                found[moments, chosen, 1] += proportional * np.exp(x - levels[chosen]) * shares
-        return found.reshape(len(times), 2 * len(levels))
-
-
 class Stakes:
     def __init__(self, problem: Problem, space: Space) -> None:
         flows, self._recovery = problem.flows, problem.recovery
         self.options, self.rule = options_of(problem), barrier_of(problem)
         self._curve, self._kinks = forward_curve(problem.process.rates), kinks(problem.recovery)
-        self._landing = _LandingWeights(space, self.rule, self._kinks, problem.maturity)
+        self._landing = Landing(space, self.rule, self._kinks, problem.maturity)
         self.levels = self._landing.levels
         """The values of y at which a recovery needs the functions 1 and e^y cut off."""
         self._times, self._exposures = np.array(flows.times), np.array(flows.exposures)
