@@ -137,6 +137,9 @@ class Grid:
         """The edge at the firm's value follows that value. All other edges stay."""
         if resolution.fineness not in self._edges:
             self._edges[resolution.fineness] = self.layout.edges(resolution.fineness)
+        # With next to no volatility, the mesh is so narrow that even a small bump can leave it.
+        if not self.layout.levels[0] <= start <= self.layout.levels[-1]:
+            raise refusals.inaccurate()
         edges = self.layout.pinned(self._edges[resolution.fineness], start)
         key = (edges.tobytes(), resolution.mesh_degree)
         if key not in self._meshes:
