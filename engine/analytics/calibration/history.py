@@ -22,6 +22,10 @@ _UNDETERMINED = (
     "The history hardly determines the volatility, which may be off by much more than its standard error. "
     "This happens when the history is short, or the assets are far below the debt."
 )
+_UNUSABLE_RETURN = (
+    "The expected return comes out beyond 100% a year, which is more than firm.expected_return takes. It is "
+    "the history's own trend, so use a longer history, or a return of your own."
+)
 _SECONDS_A_DATE = 2e-5
 
 
@@ -39,6 +43,7 @@ def calibrate_equity_history(
     assets, relative_error = estimate(implied, request.estimator)
     volatility, years = assets.volatility, request.maturity
     deviation = volatility * math.sqrt(years)
+    expected_return = assets.trend + volatility**2 / 2
     values = np.exp(assets.log_values).tolist()
     cover = float(assets.log_values[-1] - np.log(series.debt[-1]))
     distance = (cover + float(series.rate[-1]) * years) / deviation - deviation / 2
@@ -56,7 +61,7 @@ def calibrate_equity_history(
         estimator=request.estimator,
         value=values[-1],
         volatility=volatility,
-        expected_return=assets.trend + volatility**2 / 2,
+        expected_return=expected_return,
         distance_to_default=distance,
         default_probability=float(ndtr(-distance)),
         real_world_distance_to_default=real_distance,
@@ -74,6 +79,7 @@ def calibrate_equity_history(
         warnings=[
             *_debt_steps(request, series, volatility),
             *volatility_warnings(volatility),
+            *([_UNUSABLE_RETURN] if abs(expected_return) > 1 else []),
             *([_UNDETERMINED] if relative_error > _MOST_RELATIVE_ERROR else []),
             *flaws(request, series),
         ],

@@ -181,3 +181,14 @@ def test_one_date_gives_real_world_figures_when_it_has_an_expected_return():
     d2 = (math.log(firm.value / 10) + 0.12) / firm.volatility - firm.volatility / 2
     assert firm.real_world_distance_to_default == pytest.approx(d2)
     assert firm.real_world_default_probability == pytest.approx(norm.cdf(-d2))
+
+
+@pytest.mark.parametrize(("growth", "is_warned"), [(1.0005, False), (1.02, True)])
+def test_a_return_that_no_price_request_takes_gets_a_warning(growth, is_warned):
+    history = [
+        {"date": f"2026-03-{day:02}", "equity": 50 * growth**day * (1 + 0.01 * (day % 2))}
+        for day in range(1, 32)
+    ]
+    request = engine.EquityHistoryRequest(history=history, debt=20, rate=0.04, maturity=1)
+    warnings = engine.calibrate_equity_history(request).warnings
+    assert any("firm.expected_return" in each for each in warnings) == is_warned
