@@ -76,7 +76,7 @@ def calibrate(
         ),
     ],
     maturity: Annotated[
-        float | None, typer.Option(help="For a history: years until the debt is due.")
+        str | None, typer.Option(help="For a history: years until the debt is due, or a tenor such as 1Y.")
     ] = None,
     debt: Annotated[
         float | None, typer.Option(help="For a history: the debt of rows that have none.")

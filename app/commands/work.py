@@ -26,7 +26,7 @@ def price(name: str, columns: list[str], threads: int | None, progress: Progress
         raise engine.RequestError("--column", "JSON has no columns; leave the option out")
     if re.match(r'\s*\{\s*"requests"', books.decode(data)):
         return desk.price_rows(read_json_batch(data), threads, progress)
-    request = parse(engine.PriceRequest, data)
+    request = parse(engine.PriceRequest, _one_request(name, data))
     try:
         return engine.price_closed_form(request)
     except engine.NoFormulaError:
@@ -36,11 +36,12 @@ def price(name: str, columns: list[str], threads: int | None, progress: Progress
 
 
 def risk(name: str, threads: int | None, progress: Progress) -> Computed:
-    return engine.risk(parse(engine.PriceRequest, read(name)), threads=threads, progress=progress)
+    request = parse(engine.PriceRequest, _one_request(name, read(name)))
+    return engine.risk(request, threads=threads, progress=progress)
 
 
 def curve(name: str, maturities: str | None, threads: int | None, progress: Progress) -> Computed:
-    data = read(name)
+    data = _one_request(name, read(name))
     model = engine.CurveRequest if maturities is None or "maturities" in _keys(data) else engine.PriceRequest
     fields = dict(parse(model, data))
     if maturities is not None:
@@ -52,6 +53,8 @@ def calibrate(name: str, options: dict[str, Any], threads: int | None, progress:
     """The file's contents tell which calibration it is for. The options are those of a history."""
     data = read(name)
     if not is_json(name, data):
+        if "maturity" in options:
+            options = options | {"maturity": _number_or_text(options["maturity"])}
         return engine.calibrate_equity_history(read_history(data, **options), progress=progress)
     if options:
         message = "This option is for a history in a CSV file or a workbook; JSON has its own fields"
@@ -74,6 +77,17 @@ def portfolio(
     else:
         checked = portfolio_from_files(files, columns, options)
     return engine.portfolio(checked, threads=threads, progress=progress)
+
+
+def _one_request(name: str, data: bytes) -> bytes:
+    """Refuses a file that is meant for another command, and names that command."""
+    if not is_json(name, data) or "positions" in _keys(data):
+        raise engine.RequestError(
+            "",
+            "This is not one instrument's request in JSON. For the prices of a book, use `bondbridge price`. "
+            "For positions and their risk, use `bondbridge portfolio`",
+        )
+    return data
 
 
 def _keys(data: bytes) -> set[str]:

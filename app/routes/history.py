@@ -21,8 +21,8 @@ from engine.terms.history import Estimator
 class HistoryQuery(Terms):
     """What a file of equity leaves out. A JSON body carries its own."""
 
-    maturity: float | None = None
-    """With a file: years until the debt is due."""
+    maturity: float | str | None = Field(None, union_mode="left_to_right")
+    """With a file: the time until the debt is due, as years or a tenor such as `1Y`."""
     debt: float | None = None
     """With a file: the debt of the rows that have none."""
     rate: float | None = None

@@ -58,7 +58,7 @@ def test_maturities_make_a_curve_of_a_price_request():
 
 def test_a_history_in_a_file_takes_the_rest_from_options():
     fit = json.loads(
-        run("calibrate", "-", "--maturity=2", "--estimator=iterative", "--json", given=HISTORY).stdout
+        run("calibrate", "-", "--maturity=2Y", "--estimator=iterative", "--json", given=HISTORY).stdout
     )
     assert (fit["estimator"], len(fit["asset_values"])) == ("iterative", 4)
 
@@ -69,6 +69,7 @@ def test_a_history_in_a_file_takes_the_rest_from_options():
         (["curve"], body("merton"), "maturities: Field required"),
         (["curve", "--maturities=soon"], body("merton"), "maturities.0: "),
         (["risk"], "id,firm.value", "JSON"),
+        (["price"], AS_JSON, "use `bondbridge portfolio`"),
         (["calibrate"], HISTORY, "maturity: Field required"),
         (["calibrate", "--debt=5"], EQUITY, "--debt: "),
         (["price", "--column=Vol"], "id,firm.value", "should be HEADER=FIELD"),

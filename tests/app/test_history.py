@@ -70,6 +70,8 @@ def test_a_file_and_its_json_give_the_engines_result(server):
     headers = {"Content-Type": "text/csv", "Prefer": "wait=20"}
     posted = server.post(f"{ROUTE}?maturity=2&estimator=iterative", content=EXPORT, headers=headers)
     assert figures(posted.json()["result"]) == expected
+    by_tenor = server.post(f"{ROUTE}?maturity=24M&estimator=iterative", content=EXPORT, headers=headers)
+    assert by_tenor.json()["id"] == posted.json()["id"]
     for query, field in ("", "maturity"), ("?maturity=1&rate=5", "rate"), ("?maturity=1&dept=5", "dept"):
         answer = problem(server.post(ROUTE + query, content=EXPORT, headers=headers), 422)
         assert [error["field"] for error in answer["errors"]] == [field]
