@@ -1,13 +1,15 @@
 """A header row matched to a layout's columns."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from bondbridge.books import units
 from bondbridge.books.columns import Column
 from bondbridge.books.errors import BookError
 from bondbridge.books.layout import Layout, Named
+from bondbridge.books.numbers import number_readings
+from bondbridge.books.sheet import Sheet
 from engine.terms.spelling import squash
 
 OwnColumns = Mapping[str, str]
@@ -78,6 +80,28 @@ def match_header(names: list[str], row: int, layout: Layout, own: OwnColumns) ->
         _distinct(others),
         {named.column.field for named in chosen.values() if named.rank > 0},
     )
+
+
+def no_header(sheet: Sheet, layout: Layout, own: OwnColumns) -> BookError:
+    """Why no row of a sheet is its header. The widest row of words is taken to have been meant as one."""
+    meant = next(sheet.records(_words_in), None)
+    names = enumerate(meant.cells if meant else ())
+    unknown = {at: name for at, name in names if name and not _find(name, layout, own)}
+    if not (meant and unknown):
+        message = "There is no header. One of the first rows should name the columns, such as"
+    else:
+        message = (
+            f"Row {meant.number} names too few fields of {layout.subject}. These headers are not known: "
+            f"{_listed(unknown, layout)}. {'Rename or map' if layout.can_map else 'Rename'} them. "
+            "A usual header is"
+        )
+    return BookError("", f"{message} {layout.example}")
+
+
+def _words_in(cells: Sequence[str]) -> int:
+    """How many cells a row fills, or 0 if it is a lone title or holds a number."""
+    filled = [cell for cell in cells if cell]
+    return 0 if len(filled) < 2 or any(map(number_readings, filled)) else len(filled)
 
 
 def units_row(header: Header, cells: list[str]) -> list[str] | None:
@@ -162,14 +186,19 @@ def _distinct(names: dict[int, str]) -> dict[int, str]:
 
 
 def _unknown(headers: dict[int, str], row: int, layout: Layout) -> BookError:
+    return BookError(
+        "",
+        f"Row {row} has headers that are not fields of {layout.subject}: {_listed(headers, layout)}. "
+        f"{'Rename or map' if layout.can_map else 'Rename'} each, or start it with # to keep it as a column "
+        "of your own",
+    )
+
+
+def _listed(headers: dict[int, str], layout: Layout) -> str:
     shown = list(headers.items())[:_MOST_UNKNOWN]
     named = [f"column {at + 1}, {name[:80]!r}{_suggestion(name[:80], layout)}" for at, name in shown]
     more = f"; and {len(headers) - len(named):,} more" if len(headers) > len(named) else ""
-    return BookError(
-        "",
-        f"Row {row} has headers that are not fields of {layout.subject}: {'; '.join(named)}{more}. "
-        "Rename or map each, or start it with # to keep it as a column of your own",
-    )
+    return "; ".join(named) + more
 
 
 def _suggestion(name: str, layout: Layout) -> str:

@@ -39,6 +39,7 @@ _LAYOUT = Layout(
     most_rows=MAX_HISTORY,
     example="date,equity,debt",
     keeps_any=True,
+    can_map=False,
 )
 _PER_SHARE = ("close", "shares")
 

@@ -44,6 +44,8 @@ class Layout:
     """Whether any unknown column is kept as a remark. If not, it may be a misspelt field, and is refused."""
     least_named: int = 2
     """The fewest columns that a row must name to be the header."""
+    can_map: bool = True
+    """Whether the user can give a mapping of headers for it."""
 
     @cached_property
     def _names(self) -> dict[str, tuple[Column, int]]:

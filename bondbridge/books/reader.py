@@ -1,9 +1,11 @@
 """A book read into price requests, one for each row."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
+from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from bondbridge.books.columns import Column, model_columns
 from bondbridge.books.errors import BookError
@@ -16,7 +18,9 @@ from bondbridge.books.table import Entry, Table, first_table, located, nested
 from engine import PriceRequest
 from engine.terms.batch import MAX_ROWS, Book, Row
 from engine.terms.errors import field_errors
+from engine.terms.times import Horizon
 
+_YEARS: TypeAdapter[float] = TypeAdapter(Horizon)
 _PARTS = [name for name, field in PriceRequest.model_fields.items() if field.is_required()]
 _IS_A_PORTFOLIO = (
     "These are a portfolio's positions: they name issuers, where a book has each firm's model in its row. "
@@ -66,8 +70,17 @@ def _row(table: Table, entry: Entry) -> Row:
     name = values.pop("id", str(entry.number))
     request, invalid = None, []
     try:
-        request = PriceRequest.model_validate(nested(values, _PARTS))
+        request = PriceRequest.model_validate(nested(_undated_if_need_be(values), _PARTS))
     except ValidationError as error:
         invalid = field_errors(error)
     errors = table.errors(entry, invalid)
     return Row(name, entry.number, None if errors else request, errors, entry.remarks)
+
+
+def _undated_if_need_be(values: dict[str, Any]) -> dict[str, Any]:
+    """Payments that are not whole months apart follow no calendar, so their tenor is read as years."""
+    frequency, maturity = values.get("instrument.frequency"), values.get("instrument.maturity")
+    if isinstance(frequency, int | float) and frequency > 0 and 12 % frequency and isinstance(maturity, str):
+        with suppress(ValidationError):
+            return values | {"instrument.maturity": _YEARS.validate_python(maturity)}
+    return values

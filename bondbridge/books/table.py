@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from bondbridge.books.cells import Cells, is_empty
 from bondbridge.books.columns import Column
 from bondbridge.books.errors import BookError, CellError
-from bondbridge.books.headers import Header, OwnColumns, match_header, own_target, units_row
+from bondbridge.books.headers import Header, OwnColumns, match_header, no_header, own_target, units_row
 from bondbridge.books.layout import Layout
 from bondbridge.books.numbers import number_readings
 from bondbridge.books.sheet import GridSheet, Record, Sheet
@@ -133,10 +133,7 @@ def _read(sheet: Sheet, layout: Layout, own: OwnColumns) -> Table:
     most = _ROWS_PER_TRUE_ROW * layout.most_rows + _MOST_NOTES
     records = list(islice(_records(sheet, layout, own), most + 2))
     if not records:
-        message = (
-            f"There is no header. One of the first rows should name the columns, such as {layout.example}"
-        )
-        raise BookError("", message)
+        raise no_header(sheet, layout, own)
     header = match_header(records[0].cells, records[0].number, layout, own)
     if records[1:] and (names := units_row(header, records[1].cells)):
         mapped = {

@@ -9,6 +9,7 @@ from bondbridge.books.numbers import number_readings
 
 _TOTALS = r"(?:sub ?-?)?totals?|sum|summe|gesamt|average"
 _LABEL = re.compile(rf"\W*(?:grand )?(?:{_TOTALS})\b.*|.*\b(?:{_TOTALS})\W*", re.I | re.S)
+_BARE_LABEL = re.compile(r"\W*(?:(?:grand |sub ?-?)?totals?|sum|summe|gesamt)\W*", re.I)
 _LONGEST_LABEL = 100
 _NAMES = ("issuer", "name")
 """Fields in which Total may be the name of a firm."""
@@ -29,6 +30,11 @@ def skipped_as(cells: Sequence[str], header: Header, keys: Sequence[str], *, at_
     given = {
         each.field for at, each in columns.items() if not is_totals or at != label or each.field in _NAMES
     }
+    # A scenario needs only a name, so a row of totals lacks nothing. One that names issuers is no sum.
+    if tuple(keys) == ("name",) and "issuers" not in given:
+        for at, column in columns.items():
+            if column.field == "name" and _BARE_LABEL.fullmatch(filled[at][:_LONGEST_LABEL]):
+                return f"is named as a row of totals is ({filled[at][:40]!r})"
     # A sentence under a date's header is no date, but under a name's header it may be a name.
     is_lone = len(filled) == 1 and not any(each.kind == "text" for each in columns.values())
     is_for_a_time = is_totals and label in columns and columns[label].kind == "time"

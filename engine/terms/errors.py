@@ -68,4 +68,6 @@ def _field_error(detail: ErrorDetails) -> FieldError:
             message = "Field required"
         case "extra_forbidden":
             message = "Unknown field"
+        case "too_long" | "too_short":
+            message = message.replace(" after validation", "")
     return FieldError(field=".".join(names), message=message)

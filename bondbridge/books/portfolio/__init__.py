@@ -8,8 +8,9 @@ from pydantic import ValidationError
 from bondbridge.books.errors import BookError
 from bondbridge.books.headers import OwnColumns
 from bondbridge.books.portfolio import layouts, market
+from bondbridge.books.portfolio.doubts import doubts
 from bondbridge.books.portfolio.issuers import issuer_sources, name_finder, read_issuers
-from bondbridge.books.portfolio.positions import position_notes, read_positions, tag_name
+from bondbridge.books.portfolio.positions import read_positions, tag_name
 from bondbridge.books.portfolio.roles import ROLES, assign, check_single, columns_by_role
 from bondbridge.books.sheet import Sheet
 from bondbridge.books.table import Table, read_table
@@ -57,10 +58,9 @@ def portfolio_of(sheets: Sequence[Sheet], given: Mapping[str, Any], own: OwnColu
         fields["scenarios"] = market.read_scenarios(tables["scenarios"], issuer_named)
     fields["group_by"] = _as_tagged(_listed(fields, "group_by"), tables["positions"])
     readings = [table.reading for role in ROLES for table in tables[role]]
-    doubts = [note for table in tables["positions"] for note in position_notes(table)]
     reading = Reading(
         columns=[column for each in readings for column in each.columns],
-        notes=[*(note for each in readings for note in each.notes), *doubts, *strays, *notes],
+        notes=[*(note for each in readings for note in each.notes), *doubts(tables), *strays, *notes],
     )
     return _checked(fields).model_copy(update={"reading": reading})
 

@@ -25,7 +25,8 @@ _NOT_APPLICABLE = dict.fromkeys(("na", "nana", "nc", "none", "nafieldnotapplicab
 """What exports write where a bond has no call or put."""
 _SIDES = (
     {"b": "buy", "bought": "buy", "s": "sell", "sold": "sell", "l": "long"}
-    | {f"{side}{word}": side for side in ("buy", "sell") for word in ("", "er", "protection")}
+    | {f"{side}{word}": side for side in ("buy", "sell") for word in ("", "er")}
+    | {f"{side}protection": f"{side} protection" for side in ("buy", "sell")}
     | {"long": "long", "short": "short"}
 )
 _NEEDS_PREFIX = ("instrument.last_coupon_date", "instrument.notional", "instrument.floating.start")
@@ -67,7 +68,8 @@ def positions() -> Layout:
         "current face, principal, position, holding, amount, size",
         "notional": "notional amount, notional value",
         "price": "clean price, px, mid price, px mid, last price, px last, mark",
-        "side": "buy/sell, long/short, direction, protection",
+        "side": "buy/sell, long/short, direction, protection, protection side, buy/sell protection, b/s, "
+        "l/s, buy/sell indicator, long/short indicator",
         "valuation_date": "as of date, as of",
         "call_date": "next call date, first call date, next call",
         "call_price": "next call price, first call price",

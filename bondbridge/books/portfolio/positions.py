@@ -4,27 +4,38 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from bondbridge.books.portfolio.faults import checked, coupon_faults, placed
-from bondbridge.books.table import Entry, Table, located, nested
+from bondbridge.books.table import Entry, Table, nested
 from engine.terms.errors import FieldError, RequestError, field_errors
 from engine.terms.portfolio import Position, RejectedPosition, check_position
+from engine.terms.spelling import squash
 
 Values = dict[str, Any]
 
 _PAR = 100.0
 """The face of a bond that gives none, and what a desk's prices are quoted on."""
-_SIZES = ("par", "notional", "instrument.face", "instrument.notional")
-_LIKE_AN_AMOUNT = 10_000
-"""A quantity this large is more often an amount of money than a count of bonds."""
+SIZES = ("par", "notional", "instrument.face", "instrument.notional")
+_REFERENCE = "referenceentity"
+_MADE_FROM = (
+    ("price", "market_price"),
+    ("par", "quantity"),
+    ("notional", "instrument.notional"),
+    *(
+        (f"{right}_{part}", f"instrument.{right}s.0.{part}")
+        for right in ("call", "put")
+        for part in ("date", "price")
+    ),
+)
 
 
 def read_positions(table: Table, issuer_named: Callable[[str], str]) -> Iterator[Position | RejectedPosition]:
+    sources = _with_sources(table)
     for entry in table.entries:
         values = {field: value for field, value in entry.values.items() if field != "valuation_date"}
         if "issuer" in values:
             values["issuer"] = issuer_named(values["issuer"])
         tags = {tag_name(header): text for header, text in entry.remarks.items()}
         position, invalid = _position(table, entry, values, tags)
-        if faults := placed(table, entry, invalid):
+        if faults := placed(sources, entry, invalid):
             yield check_position(
                 {"id": values.get("id"), "issuer": values.get("issuer"), "tags": tags}, faults
             )
@@ -36,19 +47,24 @@ def tag_name(header: str) -> str:
     return header.removeprefix("#").strip().removeprefix("tags.") or header
 
 
-def position_notes(table: Table) -> Iterator[str]:
-    """Doubts about the sheet as a whole, where a column that was not understood would go unnoticed."""
-    headers = table.headers
-    quantities = [entry.values.get("quantity") for entry in table.entries]
-    largest = max((abs(each) for each in quantities if isinstance(each, int | float)), default=0)
-    if headers.keys().isdisjoint(_SIZES) and largest >= _LIKE_AN_AMOUNT:
-        name = headers["quantity"]
-        yield located(table.name, f"{name!r} counts units of 100. If it is the amount held, map {name}=par")
-    if any(column.field is None for column in table.reading.columns):
-        if "instrument.coupon_rate" not in headers:
-            yield located(table.name, "No column was read as the coupon, so bonds have none")
-        if headers.keys().isdisjoint((*_SIZES, "quantity")):
-            yield located(table.name, "No column was read as the size, so each position is 100")
+def is_swap(table: Table, values: Values) -> bool:
+    """A row that gives no type is a bond, unless it is written in words that only a swap has."""
+    if "instrument.type" in values:
+        return bool(values["instrument.type"] == "cds")
+    words = f"{table.headers['side']} {values['side']}" if "side" in values else ""
+    names_entity = squash(table.headers.get("issuer", "")) == _REFERENCE and "notional" in values
+    return "instrument.notional" in values or "protection" in words.casefold() or names_entity
+
+
+def _with_sources(table: Table) -> Table:
+    """A fault in a field that was made from a desk's column is placed in that column."""
+    made = {field: table.headers[source] for source, field in _MADE_FROM if source in table.headers}
+    return table._replace(headers=made | table.headers)
+
+
+def _is_per_100(table: Table) -> bool:
+    """Only under the field's own spelling is a market price in the units of face."""
+    return "_" not in table.headers["market_price"] or table.units["market_price"].name == "%"
 
 
 def _position(
@@ -56,40 +72,40 @@ def _position(
 ) -> tuple[Position | None, list[FieldError]]:
     if entry.faults or entry.shifted_at:
         return None, []
-    kind = values.setdefault("instrument.type", "cds" if "instrument.notional" in values else "bond")
+    kind = values.setdefault("instrument.type", "cds" if is_swap(table, values) else "bond")
     try:
-        _size(values, table, is_swap=kind == "cds")
-        _side(values, is_swap=kind == "cds")
+        _size(values, table, for_swap=kind == "cds")
+        _side(values, for_swap=kind == "cds")
         _rights(values)
     except RequestError as error:
         return None, field_errors(error)
-    if "market_price" in values and table.units["market_price"].name == "%":
+    if "market_price" in values and _is_per_100(table):
         values["price"] = values.pop("market_price")
     if (price := values.pop("price", None)) is not None:
         if kind == "cds":  # A swap has no clean price, but an export has one column for all.
-            tags[table.headers.get("price", "price")] = f"{price:g}"
+            tags[table.headers.get("price") or table.headers["market_price"]] = f"{price:g}"
         else:
             values.setdefault("market_price", price * (values.get("instrument.face", _PAR) / _PAR))
     position, invalid = checked(Position, nested(values) | {"tags": tags})
     return position, [*coupon_faults(table, entry), *invalid]
 
 
-def _size(values: Values, table: Table, *, is_swap: bool) -> None:
+def _size(values: Values, table: Table, *, for_swap: bool) -> None:
     """A bond keeps its face, so that its price stays per 100, and the amount held goes into the quantity."""
     amounts: Values = {field: values.pop(field) for field in ("par", "notional") if field in values}
-    own, other = ("notional", "par") if is_swap else ("par", "notional")
+    own, other = ("notional", "par") if for_swap else ("par", "notional")
     field = own if own in amounts else other
-    unit = "instrument.notional" if is_swap else "instrument.face"
+    unit = "instrument.notional" if for_swap else "instrument.face"
     quantity = values.get("quantity", 1)
     if field in amounts:
         amount = amounts[field]
         if abs(amount) == abs(quantity) > _PAR:
             raise RequestError(field, "It equals the quantity, which multiplies it; map one of the two to #")
-        if is_swap and unit not in values and amount:
+        if for_swap and unit not in values and amount:
             values[unit] = amount
         else:
             values["quantity"] = quantity * amount / abs(values.get(unit) or _PAR)
-    elif values.keys().isdisjoint((*_SIZES, "quantity")):
+    elif values.keys().isdisjoint((*SIZES, "quantity")):
         for name in table.headers.keys() & {own, other}:
             raise RequestError(name, "The position has no size; write 0 if it is closed")
     if values.get(unit, 0) < 0:
@@ -98,20 +114,20 @@ def _size(values: Values, table: Table, *, is_swap: bool) -> None:
         values["quantity"] = -abs(values["quantity"])
 
 
-def _side(values: Values, *, is_swap: bool) -> None:
+def _side(values: Values, *, for_swap: bool) -> None:
     quantity = values.get("quantity", 1)
     match values.pop("side", None):
         case None:
             pass
-        case "long" | "short" if is_swap:
+        case "long" | "short" if for_swap:
             raise RequestError(
                 "side", "For a CDS this may mean the credit or the protection; write buy or sell"
             )
-        case "sell" | "short":
+        case "sell" | "sell protection" | "short":
             values["quantity"] = -abs(quantity)
-        case "buy" | "long" if quantity < 0:
+        case "buy" | "buy protection" | "long" if quantity < 0:
             raise RequestError("side", "The position is bought, and yet its size is negative")
-        case "buy" | "long":
+        case "buy" | "buy protection" | "long":
             pass
         case _:
             raise RequestError("side", "Input should be buy, sell, long or short")

@@ -50,13 +50,20 @@ def assign(sheets: Sequence[Sheet], own: OwnColumns, *, has_positions: bool) -> 
     taken = {id(sheet) for each in found.values() for sheet in each}
     others = [sheet for sheet in shown if id(sheet) not in taken]
     if not (found["positions"] or has_positions):
-        found["positions"] = [sheet for sheet in others if has_header(sheet, layouts.positions(), own)][:1]
+        headed = [sheet for sheet in others if has_header(sheet, layouts.positions(), own)]
+        # A sheet that is left over alone must be meant, so it is read, and told what its header lacks.
+        spare = [sheet for sheet in others if not _is_prose(sheet)]
+        found["positions"] = headed[:1] or (spare if len(spare) == 1 else [])
         others = [sheet for sheet in others if not any(sheet is each for each in found["positions"])]
-    unread = [sheet.name for sheet in others if not _PROSE.fullmatch(_SUFFIX.sub("", sheet.name))]
+    unread = [sheet.name for sheet in others if not _is_prose(sheet)]
     known = ", ".join(ROLES)
     return Roles(
         found, [f"{name} was not read. The sheets or files that are read are {known}" for name in unread]
     )
+
+
+def _is_prose(sheet: Sheet) -> bool:
+    return _PROSE.fullmatch(_SUFFIX.sub("", sheet.name)) is not None
 
 
 def columns_by_role(own: OwnColumns) -> dict[str, dict[str, str]]:

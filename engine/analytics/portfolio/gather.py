@@ -15,6 +15,8 @@ from engine.terms.results import PriceResult
 from engine.version import ENGINE_VERSION
 
 _BY_ISSUER = "issuer"
+_CURRENCY_TAGS = ("currency", "ccy", "crncy")
+_MOST_CURRENCIES = 10
 _UNMOVED = Estimate(0.0)
 
 
@@ -137,3 +139,10 @@ def _warnings(portfolio: CheckedPortfolio, issuers: list[IssuerResult]) -> Itera
     for name in dict.fromkeys(portfolio.group_by):
         if name != _BY_ISSUER and name not in tags:
             yield f"group_by names the tag {name}, which no position has."
+    for name in sorted(name for name in tags if name.casefold() in _CURRENCY_TAGS):
+        currencies = sorted({each.tags.get(name, "").strip().upper() for each in portfolio.positions} - {""})
+        if len(currencies) > 1:
+            yield (
+                f"The tag {name} has several values ({', '.join(currencies[:_MOST_CURRENCIES])}). "
+                "The sums add amounts as they are given, and convert no currency."
+            )
