@@ -41,7 +41,9 @@ def curve(
     point = BondPoint if request.instrument.type == "bond" else CdsPoint
     solve_next = one_by_one(threads, progress, done=1.0)
     points = [
-        point(maturity=maturity, **quoted_fields(each, problem, solution, started, solve_next))
+        point.model_validate(
+            quoted_fields(each, problem, solution, started, solve_next) | {"maturity": maturity}
+        )
         for maturity, each, problem, solution in zip(
             request.maturities, requests, problems, solutions, strict=True
         )

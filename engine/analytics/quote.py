@@ -31,7 +31,7 @@ def quote(
 ) -> BondResult | CdsResult:
     """The result of a request's own problem. `solve` is needed only if there is a market price to meet."""
     result = BondResult if isinstance(problem.contract, BondContract) else CdsResult
-    return result(**quoted_fields(request, problem, solution, started, solve))
+    return result.model_validate(quoted_fields(request, problem, solution, started, solve))
 
 
 def quoted_fields(

@@ -1,6 +1,7 @@
 """The grid's estimate of its own error, from the difference between two resolutions."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Estimate:
         return all(largest <= TOLERANCE for largest in self._largest)
 
     def has_spreads(self) -> bool:
-        return not any(map(self._spread_miss, range(len(self._problems))))
+        return not any(self._spread_misses)
 
     def solutions(self) -> list[Solution]:
         solutions = []
@@ -86,10 +87,14 @@ class Estimate:
                     f"The default probability is near the grid's error of {doubt:.0e}, so it and the "
                     f"expected recovery may be off by {doubt / probability:.0%}."
                 )
-            if miss := self._spread_miss(place):
+            if miss := self._spread_misses[place]:
                 warnings.append(f"The spread magnifies the grid's error, and may be off by {miss:.2g} bp.")
             solutions.append(Solution("lattice", expected, tuple(warnings), error))
         return solutions
+
+    @cached_property
+    def _spread_misses(self) -> list[float]:
+        return list(map(self._spread_miss, range(len(self._problems))))
 
     def _spread_miss(self, place: int) -> float:
         """The error of a spread if it is beyond the tolerance, or else zero."""

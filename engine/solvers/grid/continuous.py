@@ -83,7 +83,8 @@ class Continuous:
             overdue += (due._replace(coefficients=due.coefficients @ self._overdue_columns),)
         columns = np.hstack([entering, self._sudden_columns(motion)])
         stepper = self._operators.stepper(motion, self._live, run.step, run.steps)
-        alive, readings = stepper.delayed(state.alive, run.steps, columns, entering @ staying, caution, known)
+        feedback = entering[count:] @ staying
+        alive, readings = stepper.delayed(state.alive, run.steps, columns, feedback, caution, known)
 
         breaches = _history(run, readings[..., :count])
         if due_steps := int(np.count_nonzero(breaches.starts + caution < run.end - SAME_TIME)):

@@ -5,7 +5,7 @@ differences of those sums, so a whole curve costs little more than its longest p
 """
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -84,12 +84,10 @@ class Ledger:
         self._final_discounts = np.array([problem.final_discount() for problem in problems])
 
         # Each period reads five rows of the table, at its start and at its end.
-        cells = [
-            (before, after, owner)
-            for problem, owner in zip(problems, self._owners, strict=True)
-            for before, after in pairwise([0, *map(places.__getitem__, problem.flows.times)])
-        ]
-        self._before, self._after, owners = np.array(cells).T
+        self._after = np.array([places[time] for problem in problems for time in problem.flows.times])
+        self._before = np.concatenate([[0], self._after[:-1]])
+        self._before[self._firsts] = 0
+        owners = np.array(self._owners).repeat(counts)
         self._rows = _FIRST_ROWS + _NEXT_RECOVERY * owners
         self._terms = _Terms(*np.concatenate([_terms(problem) for problem in problems], axis=1))
 

@@ -22,6 +22,8 @@ _TINY = 1e-80
 _STEPS_A_PULSE = 256
 _ENTRIES_A_STEP = 250
 """Inverting a matrix pays, against solving with its factors, from one step for this many of its entries."""
+_FEW_NODES = 64
+"""LAPACK's solve is made for many right-hand sides. For one on more nodes, its three parts are quicker."""
 _ROWS_A_SQUARING = 8
 """Squaring a matrix costs about as much as a separate product for one in so many of its rows."""
 
@@ -66,24 +68,19 @@ class Stepper:
     def __init__(self, generator: Floats, step: float, order: int, *, inverted: bool) -> None:
         from scipy.linalg import blas, lapack  # slow to import, and formulas do without
 
-        self._scheme, self._step, self._order, self._blas = _scheme(order), step, order, blas
+        self._scheme, self._step, self._order = _scheme(order), step, order
+        self._blas, self._lapack = blas, lapack
         size = len(generator)
         self._matrices = np.empty((order // 2, size, size), np.complex128)
         self._matrices[0] = _TINY - step * generator
         self._matrices[1:] = self._matrices[0]
         self._matrices.reshape(order // 2, -1)[:, :: size + 1] += self._scheme.poles[:, None]
         # LAPACK sees each matrix transposed, which turns its columns into our rows. It works in place.
-        self._factors = [matrix.T for matrix in self._matrices]
-        swaps = [lapack.zgetrf(matrix, overwrite_a=True)[1] for matrix in self._factors]
+        self._factors = [lapack.zgetrf(matrix.T, overwrite_a=True)[:2] for matrix in self._matrices]
         self._is_inverted, self.nbytes = inverted, self._matrices.nbytes
         if inverted:
-            for factors, own in zip(self._factors, swaps, strict=True):
-                lapack.zgetri(factors, own, lwork=64 * size, overwrite_lu=True)
-        else:
-            # The swaps are made once, on the places of all the right-hand sides' entries.
-            places = np.arange(len(swaps) * size, dtype=np.float64).reshape(-1, size, 1)
-            swapped = [lapack.dlaswp(*pair) for pair in zip(places, swaps, strict=True)]
-            self._swapped = np.array(swapped, np.intp)[..., 0]
+            for factors, pivots in self._factors:
+                lapack.zgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)
 
     def free(self, start: Floats, count: int, columns: Floats) -> Steps:
         """Steps with q = 0."""
@@ -113,9 +110,10 @@ class Stepper:
     def delayed(
         self, start: Floats, count: int, columns: Floats, feedback: Floats, delay: float, known: Floats
     ) -> Steps:
-        """Steps with q(t) = p(t − delay) · feedback on the first nodes, for a delay of at least one step.
+        """Steps with q(t) = p₊(t − delay) · feedback on the first nodes, where p₊ is the rest of p.
 
-        `known` has the coefficients of the part of q that stems from before the first step.
+        The delay is at least one step. `known` has the coefficients of the part of q that stems from before
+        the first step.
         """
         scheme, order, forced = self._scheme, self._order, feedback.shape[1]
         lag = int(delay / self._step + 1e-9)
@@ -135,19 +133,21 @@ class Stepper:
                 sides[:, :forced] += np.dot(from_past, past[(step - lag) * order : (step - lag + 2) * order])
             now[:] = np.dot(scheme.outputs, self._solve(sides)).real
             if step + lag < count:
-                past[(step + 1) * order : (step + 2) * order] = np.dot(now[:-1], feedback)
+                past[(step + 1) * order : (step + 2) * order] = now[:-1, forced:] @ feedback
             start = now[-1]
         return _read(solved, columns)
 
     def _solve(self, sides: Complexes) -> Complexes:
-        """Each row times the inverse of its own matrix."""
+        """Each row times the inverse of its own matrix. The rows may be overwritten."""
         if self._is_inverted:
             return (sides[:, None] @ self._matrices)[:, 0]
-        # LAPACK's zgetrs is made for many right-hand sides, and takes over twice as long for one.
-        sides, triangular = sides.take(self._swapped), self._blas.ztrsv
-        for factors, side in zip(self._factors, sides, strict=True):
-            triangular(factors, side, lower=1, diag=1, overwrite_x=1)
-            triangular(factors, side, overwrite_x=1)
+        for (factors, pivots), side in zip(self._factors, sides, strict=True):
+            if len(side) <= _FEW_NODES:
+                self._lapack.zgetrs(factors, pivots, side, overwrite_b=True)
+            else:
+                self._lapack.zlaswp(side[:, None], pivots, overwrite_a=True)
+                self._blas.ztrsv(factors, side, lower=1, diag=1, overwrite_x=1)
+                self._blas.ztrsv(factors, side, overwrite_x=1)
         return sides
 
 
