@@ -21,7 +21,6 @@ from engine.analytics.risk.stencils import Stencil, delta_stencil, stencil
 from engine.analytics.slips import windfall
 from engine.analytics.work import basis_seconds, real_world_seconds
 from engine.contracts.expectations import Weights
-from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress, ignore, pulsing
 from engine.solvers import choice
 from engine.solvers.interface import Solution, Solver
@@ -150,26 +149,22 @@ def _sensitivities(name: str, ladder: _Ladder, solutions: Sequence[Solution]) ->
         and solutions[0].method == "monte_carlo"
         and len({each.expectations.default_probability for each in solutions}) == 1
     )
-    return {
-        key: _difference(ladder.stencil.weights(order, ladder.unit), ladder.problems, solutions, is_unseen)
-        for key, order in orders.items()
-    }
+    return {key: _difference(ladder, order, solutions, is_unseen) for key, order in orders.items()}
 
 
-def _difference(
-    weights: Floats, problems: Sequence[Problem], solutions: Sequence[Solution], is_unseen: bool
-) -> Sensitivity:
+def _difference(ladder: _Ladder, order: int, solutions: Sequence[Solution], is_unseen: bool) -> Sensitivity:
     """`is_unseen` says that no simulated path defaulted differently after the bump.
 
     The reported error then includes the effect that one such path would have.
     """
+    problems, weights = ladder.problems, ladder.stencil.weights(order, ladder.unit)
     values = [problem.value(each.expectations) for problem, each in zip(problems, solutions, strict=True)]
 
     def change(figures: list[float]) -> float:
         # The weights add up to zero. Taking off the first figure keeps a flat price exactly flat.
         return float(weights @ (np.array(figures) - figures[0]))
 
-    def error(loadings: list[Weights]) -> float | None:
+    def error(loadings: list[Weights], figures: list[float]) -> float | None:
         effects = [
             weight * solution.uncertainty.effects(loading)
             for weight, solution, loading in zip(weights, solutions, loadings, strict=True)
@@ -178,15 +173,20 @@ def _difference(
         if not effects:
             return None
         one_default = max(abs(effect[-1]) for effect in effects) if is_unseen else 0.0
-        return math.hypot(*np.sum(effects, axis=0), one_default)
+        noise = math.hypot(*np.sum(effects, axis=0), one_default)
+        if not problems[0].contract.has_options:
+            return noise
+        # The price has a kink where the best day to exercise changes, and a step may cross it.
+        return noise + abs(float(ladder.stencil.bias_weights(order, ladder.unit) @ figures))
 
     spreads = [each.spread_bp for each in values if each.spread_bp is not None]
     has_spread = len(spreads) == len(values)
+    prices = [each.price for each in values]
     return Sensitivity(
-        price=change([each.price for each in values]),
+        price=change(prices),
         spread_bp=change(spreads) if has_spread else None,
-        standard_error=error([each.price_weights for each in values]),
-        spread_error_bp=error([each.spread_weights for each in values]) if has_spread else None,
+        standard_error=error([each.price_weights for each in values], prices),
+        spread_error_bp=error([each.spread_weights for each in values], spreads) if has_spread else None,
     )
 
 

@@ -24,6 +24,13 @@ class Stencil(NamedTuple):
         wanted = math.factorial(order) * (np.arange(len(self.offsets)) == order).astype(np.float64)
         return np.asarray(np.linalg.solve(powers, wanted) * (unit / self.step) ** order, dtype=np.float64)
 
+    def bias_weights(self, order: int, unit: float) -> Floats:
+        """The weights of what the points beyond the nearest three add, which a kink within reach inflates."""
+        nearest = sorted(self.offsets, key=abs)[:3]
+        weights = self.weights(order, unit)
+        weights[list(map(self.offsets.index, nearest))] -= Stencil(nearest, self.step).weights(order, unit)
+        return weights
+
 
 def stencil(bump: Bump, width: float, reach: int) -> Stencil:
     """Steps of `width` × the bump's scale: `reach` on each side if they fit, or else all on one side."""

@@ -146,3 +146,14 @@ def test_a_seed_does_not_refuse_a_curve_whose_short_point_has_no_call_left():
         for method in ({}, {"seed": 1})
     )
     assert [point.price for point in seeded] == [point.price for point in plain]
+
+
+def test_the_error_of_dv01_allows_for_a_change_in_the_best_day_to_call():
+    """At a rate 20 bp higher, this safe issuer would wait for maturity."""
+    terms = {
+        "instrument": {"coupon_rate": 0.042, "calls": [{"date": 1, "price": 100}], "call_style": "bermudan"},
+        "firm": {"debt": 5, "jumps": None},
+    }
+    low, high = (priced(**terms, rates={"type": "flat", "rate": rate}).price for rate in (0.0399, 0.0401))
+    found = engine.risk(request(**terms, rates={"type": "flat", "rate": 0.04})).sensitivities.dv01
+    assert 1e-5 < abs(found.price - (high - low) / 2) < 1.5 * found.standard_error
