@@ -14,6 +14,8 @@ from engine.solvers.problem import Problem
 TOLERANCE = 1e-6
 """Of a probability, and of a price as a part of face, or of the face's worth where negative rates raise
 that."""
+_WITH_OPTIONS = 1e-5
+"""No other method prices calls and puts, and their own tolerance is five times this."""
 SPREAD_TOLERANCE_BP = 0.01
 _RELATIVE_SPREAD_TOLERANCE = 1e-6
 """This takes over above 10,000 bp."""
@@ -65,6 +67,13 @@ class Estimate:
     def has_prices(self) -> bool:
         """Whether every expectation is within the tolerance. One that is not a number is not."""
         return all(largest <= TOLERANCE for largest in self._largest)
+
+    def is_usable(self) -> bool:
+        """Whether the prices will do, once refining has gone as far as it can."""
+        return all(
+            largest <= (_WITH_OPTIONS if problem.contract.has_options else TOLERANCE)
+            for problem, largest in zip(self._problems, self._largest, strict=True)
+        )
 
     def has_spreads(self) -> bool:
         return not any(self._spread_misses)

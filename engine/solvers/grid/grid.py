@@ -67,7 +67,7 @@ class Grid:
                 if not finer or allowance < 0 or not all(each.is_affordable() for each in costs):
                     break
                 coarse, (fine,) = fine, self._passes(problems, marches, [finer], ignore)
-        if not estimate.has_prices():
+        if not estimate.is_usable():
             raise refusals.inaccurate()
         return self._options.solve(problems, estimate.solutions(), progress)
 

@@ -8,7 +8,7 @@ import pytest
 import engine
 from engine.analytics.resolve import resolve
 from engine.analytics.work import estimated_seconds
-from engine.solvers.grid import Grid
+from engine.solvers.grid import Grid, accuracy
 from engine.solvers.grid.exercise import OptionValuer
 from engine.solvers.grid.resolution import RESOLUTIONS
 from tests.engine.exercise.bonds import CALLS, KOU, callable_body, priced
@@ -157,3 +157,13 @@ def test_the_error_of_dv01_allows_for_a_change_in_the_best_day_to_call():
     low, high = (priced(**terms, rates={"type": "flat", "rate": rate}).price for rate in (0.0399, 0.0401))
     found = engine.risk(request(**terms, rates={"type": "flat", "rate": 0.04})).sensitivities.dv01
     assert 1e-5 < abs(found.price - (high - low) / 2) < 1.5 * found.standard_error
+
+
+def test_a_callable_is_not_refused_for_an_error_far_below_its_own_tolerance(monkeypatch):
+    """A rank's kinks slow the refinement, which the many bumps of `risk` may not be able to afford."""
+    expected = priced().price
+    monkeypatch.setattr(accuracy, "TOLERANCE", 1e-16)
+    monkeypatch.setattr("engine.solvers.grid.grid.RESOLUTIONS", RESOLUTIONS[:2])
+    assert priced().price == pytest.approx(expected, abs=1e-4)
+    with pytest.raises(engine.RequestError, match="cannot reach"):
+        priced({"calls": None}, method={"type": "lattice"})
