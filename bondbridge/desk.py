@@ -12,7 +12,7 @@ import engine
 from bondbridge.books.files import files_at, sheets_in
 from bondbridge.books.frames import frame_sheet, is_frame
 from bondbridge.books.portfolio import portfolio_of
-from bondbridge.books.portfolio.roles import file_sheets, role_of
+from bondbridge.books.portfolio.roles import file_parts, role_of
 from bondbridge.books.reader import book_of
 from bondbridge.books.sheet import Sheet
 from bondbridge.pricing import Fields, Progress
@@ -54,9 +54,10 @@ def portfolio(
 ) -> engine.PortfolioResult:
     """Fits each issuer, and prices the positions with their risk and scenarios.
 
-    It takes a request, in which any sheet may be a DataFrame, or else files: a workbook, CSV files, or a zip
-    or a folder of them. `columns` maps headers of your own to fields. `valuation_date` and `group_by` take
-    the place of the request's. A bad issuer or position gets its own errors, and the rest are priced.
+    It takes a request, in which any sheet may be a DataFrame, or else files: JSON, a workbook, CSV files, or
+    a zip or a folder of CSV files. `columns` maps headers of your own to fields. `valuation_date` and
+    `group_by` take the place of the request's. A bad issuer or position gets its own errors, and the rest are
+    priced.
     """
     sheets, fields = _portfolio_parts(request)
     if valuation_date is not None:
@@ -131,14 +132,12 @@ def _portfolio_parts(request: object) -> tuple[list[Sheet], dict[str, Any]]:
         frames = {name: fields.pop(name) for name in list(fields) if is_frame(fields[name])}
         indices = {name: _INDICES.get(role_of(name) or "", "id") for name in frames}
         return [frame_sheet(frame, name, indices[name]) for name, frame in frames.items()], fields
-    sheets = []
+    files = []
     for file in request if isinstance(request, list | tuple) else [request]:
         if isinstance(file, bytes):
-            sheets += file_sheets("", file)
+            files.append(("", file))
         elif isinstance(file, str | PathLike):
-            sheets += [
-                sheet for path in files_at(Path(file)) for sheet in file_sheets(path.name, path.read_bytes())
-            ]
+            files += [(path.name, path.read_bytes()) for path in files_at(Path(file))]
         else:
             raise TypeError(f"Give a dict, a PortfolioRequest or files, not a {type(file).__name__}")
-    return sheets, {}
+    return file_parts(files)

@@ -9,11 +9,12 @@ from pydantic_core import from_json
 
 import engine
 from app.commands.terminal import read
-from app.inputs import is_json, parse, portfolio_from_files, read_json_batch, read_json_portfolio
+from app.inputs import portfolio_from_files, read_json_batch, read_json_portfolio
 from bondbridge import books, desk
 from bondbridge.books.files import files_at
 from bondbridge.books.headers import own_columns
 from bondbridge.books.history import read_history
+from bondbridge.books.json_files import is_json, parse
 from bondbridge.pricing import Progress, validated
 from engine.terms.results import Computed
 

@@ -6,11 +6,11 @@ from pydantic import Field, ValidationError
 from starlette.requests import Request
 from starlette.responses import Response
 
-from app.inputs import parse
 from app.routes.messages import CSV, FILE, JSON, MAX_BATCH_BODY, XLSX, media_type, read_body
 from app.routes.posting import job_route, post_task
 from app.routes.route import Service
 from bondbridge.books.history import read_history
+from bondbridge.books.json_files import parse
 from bondbridge.errors import InvalidError
 from engine import EquityHistoryRequest, RequestError
 from engine.terms.base import Terms

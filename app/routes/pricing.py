@@ -7,11 +7,12 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 import engine
-from app.inputs import BatchRequest, parse
+from app.inputs import BatchRequest
 from app.routes.messages import json_response, read_body
 from app.routes.posting import job_route, post, post_job, post_task, queue_task
 from app.routes.route import Service, route
 from app.routes.uploads import BookQuery, read_batch
+from bondbridge.books.json_files import parse
 from engine.analytics.price import price_if_instant
 from engine.terms.results import PriceResult
 from worker.batch import prepare

@@ -5,11 +5,12 @@ import email.policy
 from email.parser import BytesParser
 
 from pydantic import Field
+from starlette.datastructures import QueryParams
 from starlette.requests import Request
 
 from app.inputs import portfolio_from_files, read_json_batch, read_json_portfolio
 from app.routes.messages import CSV, FILE, JSON, MAX_BATCH_BODY, XLSX, media_type, read_body
-from bondbridge.books import BookError, read_book
+from bondbridge.books import BookError, decode, read_book
 from bondbridge.books.headers import own_columns
 from bondbridge.books.portfolio.roles import role_of
 from bondbridge.pricing import validated
@@ -49,22 +50,27 @@ async def read_batch(http: Request) -> Book:
 async def read_portfolio(http: Request, *own_parameters: str) -> CheckedPortfolio:
     """A query parameter is refused unless it is one of `PortfolioQuery`'s, or one of the route's own."""
     data = await read_body(http, _PORTFOLIO_TYPES, MAX_BATCH_BODY)
-    parameters = {
-        name: http.query_params.getlist(name) if name in _REPEATED else value
-        for name, value in http.query_params.items()
-        if name not in own_parameters
-    }
+    parameters = [pair for pair in http.query_params.multi_items() if pair[0] not in own_parameters]
     if media_type(http) != JSON:
-        return await asyncio.to_thread(_read_files, http, data, validated(PortfolioQuery, parameters))
+        return await asyncio.to_thread(_read_files, http, data, parameters)
     if parameters:
         raise BookError(
-            min(parameters), "Query parameters are for a file; with JSON, put the field in the body"
+            min(parameters)[0], "Query parameters are for a file; with JSON, put the field in the body"
         )
     return await asyncio.to_thread(read_json_portfolio, data)
 
 
-def _read_files(http: Request, data: bytes, query: PortfolioQuery) -> CheckedPortfolio:
-    files = _form_files(http.headers["content-type"], data) if media_type(http) == _FORM else [("", data)]
+def _read_files(http: Request, data: bytes, parameters: list[tuple[str, str]]) -> CheckedPortfolio:
+    """A form's field may stand for the query parameter of its name."""
+    parts = _form_files(http.headers["content-type"], data) if media_type(http) == _FORM else [("", data)]
+    names = PortfolioQuery.model_fields
+    given = QueryParams(
+        [*((name, decode(part).strip()) for name, part in parts if name in names), *parameters]
+    )
+    query = validated(
+        PortfolioQuery, {name: given.getlist(name) if name in _REPEATED else given[name] for name in given}
+    )
+    files = [(name, part) for name, part in parts if name not in names]
     options = query.model_dump(exclude={"column"}, exclude_none=True)
     return portfolio_from_files(files, query.column or [], options)
 

@@ -2,8 +2,8 @@
 
 Calamine gives an empty cell for an error such as #N/A, and for a formula that was never calculated, which
 would silently become a field's default. It gives 0.05 for a cell that shows 5%, which under the header
-"Coupon (%)" would be divided by 100 twice. And it fills the whole rectangle around a sheet's cells, so one
-stray cell far away would exhaust the memory.
+"Coupon (%)" would be divided by 100 twice. It gives 123 for an identifier that shows as 00123. And it fills
+the whole rectangle around a sheet's cells, so one stray cell far away would exhaust the memory.
 """
 
 import posixpath
@@ -24,6 +24,7 @@ _MOST_CELLS = 4_000_000
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _PADDING = re.compile(r"[_*].")
+_ZEROS = re.compile("0{2,30}")
 _ADDRESS = re.compile(r"([A-Z]{1,3})([0-9]{1,9})")
 
 
@@ -41,6 +42,8 @@ class Marks:
     errors: dict[Place, str] = field(default_factory=dict)
     percents: dict[Place, int] = field(default_factory=dict)
     """Numbers that are shown with a percent sign, and the power of ten by which they are shown larger."""
+    digits: dict[Place, int] = field(default_factory=dict)
+    """Numbers that are shown with leading zeros, and the count of digits that those make up."""
 
 
 class _Element(NamedTuple):
@@ -57,7 +60,7 @@ class Markup:
 
     def marks(self, sheet: str) -> Marks:
         """Raises `BookError` if the sheet is too large to load."""
-        scan = _Scan(sheet, self._percent_styles, self._string_sizes)
+        scan = _Scan(sheet, self._percent_styles, self._digit_styles, self._string_sizes)
         parser = _parser()
         parser.StartElementHandler, parser.EndElementHandler = scan.start, scan.end
         parser.CharacterDataHandler = scan.text.append
@@ -72,22 +75,30 @@ class Markup:
         return {sheet["name"]: targets[sheet["id"]].lstrip("/").casefold() for sheet in sheets}
 
     @cached_property
-    def _percent_styles(self) -> dict[str, int]:
+    def _formats(self) -> list[str]:
+        """The number format of each style."""
         elements = list(self._elements("xl/styles.xml", "numFmt", "xf"))
         codes = _BUILT_IN_FORMATS | {
             each.attributes["numFmtId"]: each.attributes["formatCode"]
             for each in elements
             if each.parent == "numFmts"
         }
-        styles = (
+        return [
             codes.get(each.attributes.get("numFmtId", ""), "")
             for each in elements
             if each.parent == "cellXfs"
-        )
+        ]
+
+    @cached_property
+    def _digit_styles(self) -> dict[str, int]:
+        return {str(index): len(code) for index, code in enumerate(self._formats) if _ZEROS.fullmatch(code)}
+
+    @cached_property
+    def _percent_styles(self) -> dict[str, int]:
         # A percent sign in quotes is only a label, and does not multiply the number by 100.
         return {
             str(index): 2 if "%" in _LITERALS.sub("", code) else 0
-            for index, code in enumerate(styles)
+            for index, code in enumerate(self._formats)
             if "%" in _PADDING.sub("", code)
         }
 
@@ -115,10 +126,17 @@ class Markup:
 class _Scan:
     """One pass over a sheet's cells. A row or a cell with no address follows the one before it."""
 
-    def __init__(self, sheet: str, percent_styles: dict[str, int], string_sizes: list[int]) -> None:
+    def __init__(
+        self,
+        sheet: str,
+        percent_styles: dict[str, int],
+        digit_styles: dict[str, int],
+        string_sizes: list[int],
+    ) -> None:
         self.marks = Marks()
         self.text: list[str] = []
         self._sheet, self._percent_styles, self._string_sizes = sheet, percent_styles, string_sizes
+        self._digit_styles = digit_styles
         self._row = self._column = -1
         self._height = self._width = self._text_size = 0
         self._cell: dict[str, str] = {}
@@ -162,6 +180,8 @@ class _Scan:
                 raise too_large(self._text_size)
         elif (power := self._percent_styles.get(self._cell.get("s", "0"))) is not None:
             self.marks.percents[place] = power
+        elif digits := self._digit_styles.get(self._cell.get("s", "0")):
+            self.marks.digits[place] = digits
 
 
 def _place(address: str) -> Place:

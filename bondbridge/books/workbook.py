@@ -44,10 +44,19 @@ def _load(workbook: CalamineWorkbook, markup: Markup, name: str) -> list[Record]
     for (row, column), error in marks.errors.items():
         rows[row][column] = error
     for (row, column), power in marks.percents.items():
-        if row < len(rows) and column < len(rows[row]) and isinstance(cell := rows[row][column], Typed):
+        if cell := _number_at(rows, row, column):
             rows[row][column] = Typed(f"{Decimal(cell).scaleb(power):f}%")
+    for (row, column), digits in marks.digits.items():
+        if (cell := _number_at(rows, row, column)).isdigit():
+            rows[row][column] = Typed(cell.zfill(digits))
     _fill_merged(sheet, rows)
     return [Record(number, cells) for number, cells in enumerate(rows, 1) if any(cells)]
+
+
+def _number_at(rows: list[list[str]], row: int, column: int) -> str:
+    """The cell, or nothing if it is not a number."""
+    cell = rows[row][column] if row < len(rows) and column < len(rows[row]) else ""
+    return cell if isinstance(cell, Typed) else ""
 
 
 def _fill_merged(sheet: CalamineSheet, rows: list[list[str]]) -> None:

@@ -80,6 +80,7 @@ def test_csv_files_are_posted_as_a_form_or_a_zip(server):
     assert result["total"]["value"] == pytest.approx(unquoted_value(), rel=1e-9)
     assert (result["positions"][0]["tags"]["Price"], result["groups"][-1]["by"]) == ("87.25", "ISIN")
     assert upload(server, "/portfolio", zipped(files), "application/zip", **query).json()["cached"]
+    assert server.post("/portfolio", files=[("file", each) for each in files], data=query).json()["cached"]
 
 
 def test_what_is_wrong_with_a_posted_portfolio(server):

@@ -1,11 +1,14 @@
 """Sheets that a desk could send, and that must not be misread in silence."""
 
+import json
+
 import pytest
 
 import bondbridge
 from bondbridge import RequestError
-from tests.books.sheets import ROW, book, csv_book, field_of, grid, without
-from tests.books.test_portfolios import AS_JSON, EXPORT, SWAP, read
+from bondbridge.books import read_book
+from tests.books.sheets import ROW, as_xlsx, book, csv_book, field_of, grid, without
+from tests.books.test_portfolios import AS_JSON, EXPORT, SWAP, csv_files, read, unquoted_value
 
 UNTYPED = without(SWAP, "Type")
 
@@ -94,3 +97,16 @@ def test_sums_across_currencies_are_warned_of(other, warnings):
         "positions": [position | {"tags": {"Ccy": each}} for each in ("USD", other)],
     }
     assert sum("convert no currency" in each for each in bondbridge.portfolio(request).warnings) == warnings
+
+
+def test_an_identifier_keeps_the_zeros_that_its_format_shows():
+    cells = {"id": (123, "00000"), "cusip": (37833100, "000000000"), "firm.debt": (80, "0000")}
+    [row] = read_book(as_xlsx(Book=grid(ROW | cells))).rows
+    assert (row.id, row.remarks, row.request.firm.debt) == ("00123", {"cusip": "037833100"}, 80)
+
+
+def test_python_takes_a_json_file_as_the_command_does(tmp_path):
+    market = without(AS_JSON, "positions") | {"issuers": [without(AS_JSON["issuers"][0], "quotes")]}
+    (tmp_path / "market.json").write_text(json.dumps(market))
+    result = bondbridge.portfolio([tmp_path / "market.json", csv_files()[0][1]])
+    assert result.total.value == pytest.approx(unquoted_value(), rel=1e-9)

@@ -15,7 +15,7 @@ from bondbridge.books.portfolio.roles import ROLES, assign, check_single, column
 from bondbridge.books.sheet import Sheet
 from bondbridge.books.table import Table, read_table
 from bondbridge.errors import InvalidError
-from engine.terms.errors import field_errors
+from engine.terms.errors import RequestError, field_errors
 from engine.terms.portfolio import CheckedPortfolio, check_portfolio
 from engine.terms.reading import Reading
 from engine.terms.spelling import squash
@@ -100,7 +100,7 @@ def _tables(
 def _listed(fields: Mapping[str, Any], name: str) -> Sequence[Any]:
     if isinstance(value := fields.get(name, ()), list | tuple):
         return value
-    raise BookError(name, "Input should be a list")
+    raise RequestError(name, "Input should be a list")
 
 
 def _as_tagged(names: Iterable[Any], tables: Iterable[Table]) -> list[Any]:

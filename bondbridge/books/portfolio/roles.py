@@ -1,16 +1,20 @@
 """Which part of a portfolio each sheet or file holds. Its name tells."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from pydantic import RootModel
 
 from bondbridge.books.errors import BookError
 from bondbridge.books.files import sheets_in
 from bondbridge.books.headers import OwnColumns
+from bondbridge.books.json_files import is_json, parse, repeat_error
 from bondbridge.books.portfolio import layouts
 from bondbridge.books.sheet import GridSheet, Sheet
 from bondbridge.books.table import has_header
+from bondbridge.errors import InvalidError
 
 ROLES = ("positions", "issuers", "quotes", "rates", "scenarios", "settings")
 _BY_WORD = {word: role for role in ROLES for word in (role, role[:-1])} | {"holdings": "positions"}
@@ -31,12 +35,26 @@ def role_of(name: str) -> str | None:
     return next((_BY_WORD[word] for word in reversed(words) if word in _BY_WORD), None)
 
 
-def file_sheets(name: str, data: bytes) -> list[Sheet]:
+def _file_sheets(name: str, data: bytes) -> list[Sheet]:
     """The only sheet of a workbook goes by the file's name, unless its own gives it a role."""
     match sheets := sheets_in(data, name):
         case [GridSheet() as only] if role_of(name) and not role_of(only.name):
             return [replace(only, name=name)]
     return sheets
+
+
+def file_parts(files: Iterable[tuple[str, bytes]]) -> tuple[list[Sheet], dict[str, Any]]:
+    """The sheets in some named files, and the request's fields from those that are JSON."""
+    sheets, fields = [], dict[str, Any]()
+    for name, data in files:
+        if not is_json(name, data):
+            sheets += _file_sheets(name, data)
+            continue
+        more = parse(RootModel[dict[str, Any]], data).root
+        if repeated := sorted(fields.keys() & more):
+            raise InvalidError([repeat_error((field,)) for field in repeated])
+        fields |= more
+    return sheets, fields
 
 
 def assign(sheets: Sequence[Sheet], own: OwnColumns, *, has_positions: bool) -> Roles:
