@@ -18,7 +18,7 @@ from bondbridge.books.errors import CellError
 from bondbridge.books.numbers import Number, number_readings
 from bondbridge.books.repeats import repeated_keys
 from bondbridge.books.sheet import UNCALCULATED, Typed
-from bondbridge.books.units import PLAIN, Unit, unit_for
+from bondbridge.books.units import PERCENT, PLAIN, Unit, unit_for
 from engine.terms.spelling import squash
 
 Scalar = Number | date | str
@@ -146,6 +146,8 @@ def _quantities(column: Column, text: str) -> Readings:
     own: Unit | None = PLAIN
     if "%" in text:
         text, own = text.replace("%", "", 1).strip(), unit_for(column.kind, ["%"])
+        if column.kind == "years":  # A caution time of 25% is a quarter of a year.
+            own = PERCENT
     elif found := _OWN_UNIT.fullmatch(text):
         text, own = found["number"] + found["close"], unit_for(column.kind, [found["unit"].lower()])
     if own is None:

@@ -36,6 +36,7 @@ class Header(NamedTuple):
     remarks: dict[int, str]
     by_alias: set[str]
     """The fields that were found under a desk's name, and not their own."""
+    notes: list[str]
 
 
 def own_columns(entries: Iterable[str]) -> dict[str, str]:
@@ -79,6 +80,12 @@ def match_header(names: list[str], row: int, layout: Layout, own: OwnColumns) ->
         {at: _with_unit(named, names[at], row) for at, named in sorted(chosen.items())},
         _distinct(others),
         {named.column.field for named in chosen.values() if named.rank > 0},
+        [
+            f"The {' '.join(named.unit)} in the header {names[at]!r} is not a unit that {named.column.field} "
+            "can have, so the column's numbers were read as they stand"
+            for at, named in chosen.items()
+            if _has_idle_symbol(named)
+        ],
     )
 
 
@@ -158,7 +165,14 @@ def _unit(named: Named) -> units.Unit | None:
     return units.unit_for(column.measured(), named.unit)
 
 
+def _has_idle_symbol(named: Named) -> bool:
+    """Whether a field's own name has a sign such as % that cannot apply to it. Such a book stays legal."""
+    return named.rank == 0 and _unit(named) is None and not units.words(" ".join(named.unit))
+
+
 def _with_unit(named: Named, header: str, row: int) -> Column:
+    if _has_idle_symbol(named):
+        return named.column
     if (unit := _unit(named)) is None:
         raise BookError(
             named.column.field,

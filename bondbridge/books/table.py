@@ -163,7 +163,7 @@ def _read(sheet: Sheet, layout: Layout, own: OwnColumns) -> Table:
         for at, name in enumerate(header.names)
         if (column := header.columns.get(at)) or at in header.remarks
     ]
-    notes = [located(sheet.name, note) for note in (*notes, *inferred, *_mixed_units(header))]
+    notes = [located(sheet.name, note) for note in (*header.notes, *notes, *inferred, *_mixed_units(header))]
     headers = {column.field: header.names[at] for at, column in header.columns.items()}
     units = {column.field: column.unit for column in header.columns.values()}
     return Table(

@@ -64,10 +64,23 @@ def test_a_unit_over_a_list_applies_to_its_values_and_not_its_times():
     assert [(point.maturity, point.rate) for point in row.request.rates.points] == [(1, 0.005), (5, 0.04)]
 
 
-@pytest.mark.parametrize("header", ["covenant.barrier (%)", "firm.payout (mm)", "firm.payout (monthly)"])
+@pytest.mark.parametrize(
+    "header", ["covenant.barrier (percent)", "firm.payout (mm)", "firm.payout (monthly)"]
+)
 def test_a_unit_that_does_not_suit_its_column_refuses_the_book(header):
     with pytest.raises(BookError, match="is not a unit that"):
         book(ROW | {header: "1"})
+
+
+def test_a_sign_that_cannot_apply_leaves_the_book_legal_with_a_note():
+    read = csv_book(without(ROW, "firm.debt") | {"firm.debt (%)": "80"})
+    assert read.rows[0].request.firm.debt == 80
+    assert "'firm.debt (%)' is not a unit" in read.reading.notes[0]
+
+
+def test_a_caution_time_may_be_a_percentage_of_a_year():
+    [row] = book(ROW | {"covenant.type": "parisian", "covenant.caution_time": "25%"})
+    assert row.request.covenant.caution_time == 0.25
 
 
 def test_amounts_that_share_a_unit_are_noted_if_only_some_give_it():
