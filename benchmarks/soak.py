@@ -30,6 +30,8 @@ from tests.released import checkout
 _CLIENTS, _SECONDS = 8, 900
 _IN_FLIGHT = 25
 """Each client posts this many jobs and waits for the last, so that posting keeps pace with the workers."""
+_NEW_EVERY = 20
+"""After the upgrade, one job in so many is of a kind that the released commit does not have."""
 _BETWEEN_KILLS = (2.0, 7.0)
 """Seconds. A worker takes about two to start, so faster kills would leave no time for jobs."""
 
@@ -68,6 +70,22 @@ def _order(dice: random.Random) -> Order:
     weights, makers = zip(*menu, strict=True)
     order: Order = dice.choices(makers, weights)[0]()
     return order
+
+
+def _new_order(dice: random.Random) -> Order:
+    """A job that only today's release takes: a callable bond on the grid, or a portfolio of two issuers."""
+    bond = {"type": "bond", "maturity": 5, "coupon_rate": 0.08, "calls": [{"date": 2, "price": 102}]}
+    request = body("black-cox", instrument=bond, firm__value=dice.uniform(110, 150))
+    if dice.random() < 0.8:
+        return Order("/price", request)
+    issuer = {part: request[part] for part in ("firm", "covenant", "recovery")}
+    swap = {"type": "cds", "maturity": 3}
+    book = {
+        "rates": request["rates"],
+        "issuers": [issuer | {"name": name} for name in "AB"],
+        "positions": [{"issuer": "A", "instrument": bond}, {"issuer": "B", "instrument": swap}],
+    }
+    return Order("/portfolio", book)
 
 
 class Soak:
@@ -176,6 +194,8 @@ def run(site: Site, count: int) -> bool:
     dice = random.Random(0)
     orders = [_order(dice) for _ in range(count - 1)]  # The upgrade adds a batch of its own.
     first, last = int(0.45 * count), int(0.55 * count)
+    for index in range(last, len(orders), _NEW_EVERY):
+        orders[index] = _new_order(dice)
     soak, started = Soak(site), time.monotonic()
     with ThreadPoolExecutor(_CLIENTS + 1) as pool:
         wrecker = pool.submit(soak.wreck)

@@ -16,6 +16,8 @@ _ROUTES: dict[str, Any] = {
     "/risk": (engine.risk, engine.PriceRequest),
     "/calibrate/spreads": (engine.calibrate_spreads, engine.SpreadsRequest),
 }
+if hasattr(engine, "portfolio"):
+    _ROUTES["/portfolio"] = (engine.portfolio, engine.PortfolioRequest)
 
 
 def _agrees(given: Any, computed: Any) -> bool:
@@ -30,5 +32,7 @@ def _agrees(given: Any, computed: Any) -> bool:
 if __name__ == "__main__":
     for job_id, path, request, result in map(json.loads, sys.stdin):
         run, model = _ROUTES[path]
-        if not _agrees(result, run(model(**request).canonical(), threads=1).model_dump(mode="json")):
+        terms = model(**request)
+        terms = terms.canonical() if hasattr(terms, "canonical") else terms
+        if not _agrees(result, run(terms, threads=1).model_dump(mode="json")):
             print(job_id)
