@@ -3,13 +3,18 @@ BIN := .venv/bin
 # Packages are installed uncompiled, so with this set every start would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: bench clients client-python client-typescript reproduce serve test test-image test-install soak openapi lint lock
+.PHONY: bench clients client-python client-typescript reproduce serve test test-image test-install soak openapi kernels lint lock
 
 serve: .venv/runtime  ## Install, then run the API, a worker and an embedded Valkey
 	$(BIN)/bondbridge serve
 
-test: lint  ## Every check
-	$(BIN)/pytest --numprocesses=2
+# The tests take one process more than two cores have, as many of them wait for a server.
+test: .venv/dev  ## Every check
+	$(MAKE) --jobs=2 --no-print-directory lint kernels
+	$(BIN)/pytest --numprocesses=3 --dist=worksteal
+
+kernels: .venv/dev  ## Compile the simulation once, or each process of the tests would do it for itself
+	$(BIN)/python -c 'import engine; engine.warm_up()'
 
 test-install: .venv/dev  ## Install from a wheel and from git, outside the checkout, and price a job
 	$(BIN)/pytest -m install
