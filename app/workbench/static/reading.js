@@ -23,7 +23,7 @@ const UNITS = {
     [{ power: 6 }, "m mm mn mio mln mil million"],
     [{ power: 9 }, "b bn bln billion"],
   ),
-  years: { ...TIMES, "%": { power: -2 } },
+  years: new Map([...TIMES, ["%", { power: -2 }]]),
   time: TIMES,
 };
 /** A number as large as this is an amount, which takes 10mm and refuses 80%. */
