@@ -16,6 +16,7 @@ from bondbridge.books.headers import own_columns
 from bondbridge.books.history import read_history
 from bondbridge.books.json_files import is_json, parse
 from bondbridge.pricing import Progress, validated
+from engine.analytics.work import usually_is_simulated
 from engine.terms.results import Computed
 
 
@@ -31,8 +32,8 @@ def price(name: str, columns: list[str], threads: int | None, progress: Progress
     try:
         return engine.price_closed_form(request)
     except engine.NoFormulaError:
-        if request.covenant.type != "coupon_dates":
-            engine.warm_up()  # or the result's time would be that of loading the kernels
+        if usually_is_simulated(request):
+            engine.warm_up()  # Otherwise the result's time would include that of loading the kernels.
         return engine.price(request, threads=threads, progress=progress)
 
 

@@ -8,6 +8,7 @@ from engine.analytics.resolve import resolve, resolve_points
 from engine.solvers import choice
 from engine.solvers.formulas import FORMULAS
 from engine.solvers.problem import Problem
+from engine.solvers.simulation import SIMULATION
 from engine.terms.request import CurveRequest, PriceRequest
 
 
@@ -39,3 +40,8 @@ def basis_seconds(request: PriceRequest) -> float:
 def usually_has_formula(request: PriceRequest) -> bool:
     """A guess that costs little, where `estimated_seconds` would compute the formula to be sure."""
     return FORMULAS.refusal([resolve(request)]) is None
+
+
+def usually_is_simulated(request: PriceRequest) -> bool:
+    """Whether the simulation is the first choice. It also takes over if a better solver gives up."""
+    return next(choice.solvers_for([resolve(request)])) is SIMULATION

@@ -6,6 +6,7 @@ import os
 import pty
 import re
 import subprocess
+import sys
 from contextlib import suppress
 
 import pytest
@@ -27,6 +28,19 @@ def test_a_summary_from_a_file(tmp_path, encoding):
     file = tmp_path / "merton.json"
     file.write_text(json.dumps(body("merton")), encoding)
     assert "Price                71.916341\n" in CliRunner().invoke(cli, ["price", str(file)]).stdout
+
+
+def test_a_price_on_the_grid_does_not_load_the_compiler():
+    request = body("merton") | {"covenant": {"type": "parisian", "caution_time": 0.06}}
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "app", "price", "-", "--json"],
+        input=json.dumps(request),
+        capture_output=True,
+        text=True,
+    )
+    assert json.loads(run.stdout)["method"] == "lattice"
+    assert "scipy" in run.stderr
+    assert "numba" not in run.stderr
 
 
 def test_summaries_of_a_simulation_and_a_swap():
