@@ -86,7 +86,15 @@ def serve(
     from app import launcher
 
     settings = Settings(
-        host, port, redis_url or "", result_ttl, max_queue, max_work, threads, job_timeout, root_path
+        host=host,
+        port=port,
+        redis_url=redis_url or "",
+        result_ttl=result_ttl,
+        max_queue=max_queue,
+        max_work=max_work,
+        threads=threads,
+        job_timeout=job_timeout,
+        root_path=root_path,
     )
     if redis_url:
         checks.redis_is_usable(redis_url)

@@ -23,7 +23,9 @@ from worker.embedded import valkey_command
 log = logging.getLogger(__name__)
 
 _STOP_SECONDS = 8
+"""How long a child has to end after SIGTERM, before it is killed."""
 _LONGEST_SOCKET_PATH = 100
+"""The path of a Unix socket is limited to 104 bytes on macOS and 108 on Linux."""
 # Its input is a pipe from this process, which closes however this process ends. It then ends its process
 # group, which every child joins, so that not even SIGKILL leaves an orphan.
 _JANITOR = ["/bin/sh", "-c", f"trap '' TERM; read _; kill 0; sleep {_STOP_SECONDS}; kill -9 0"]

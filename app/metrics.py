@@ -13,6 +13,7 @@ from worker.client import Census
 
 _LATENCIES = (0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30)
 _JOB_POWERS = range(-3, 7)
+"""The buckets of a job's time end at these powers of 4 seconds, from 1/64 s to over an hour."""
 
 
 class Metrics:

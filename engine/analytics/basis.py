@@ -21,9 +21,9 @@ USUAL_SOLVES = 3
 """What a basis adds to the one solve of a price, for estimates of work."""
 
 _TOLERANCE = 1e-7
-"""A step of a thousandth of a basis point is the last. What remains after it is far smaller."""
+"""The search ends with a step below this, a thousandth of a basis point. What then remains is far smaller."""
 _SHARE_OF_ERROR = 0.1
-"""Nor is a step worth a solve if it is below this share of the solver's own error."""
+"""The search also ends with a step below this share of the solver's own error."""
 _LOWEST, _HIGHEST = -1.0, 100.0
 _MAX_LOG_DISCOUNT = 100.0
 """The shift stays within -100% and 10,000% a year, and changes no discount factor by more than e to this."""

@@ -19,7 +19,9 @@ from engine.terms.instrument import Bond, Cds
 _LONGEST_DELAY = 14
 """In days. A payment that fell due no longer ago than this may still be waiting for a business day."""
 _CDS_DAY = 20
+"""Standard swaps pay on the 20th of March, June, September and December."""
 _CASH_SETTLEMENT_DAYS = 3
+"""A standard swap's price is paid this many business days after the trade."""
 _CACHED = 1024
 """Risk and calibration resolve each of a few instruments many times, and a book repeats its swaps."""
 

@@ -26,7 +26,7 @@ from engine.terms.provisions import Call, Put
 from engine.terms.times import to_date
 
 _REMEMBERED = 256
-"""Bonds. Risk, calibration and a desk that follows the market all resolve one bond many times."""
+"""The bonds that are cached. Risk, calibration and live pricing all resolve one bond many times."""
 
 
 def contract_for(instrument: Bond | Cds, today: date | None, curve: Curve) -> BondContract | SwapContract:

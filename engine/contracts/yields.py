@@ -7,7 +7,7 @@ from operator import mul
 from typing import NamedTuple
 
 _SOLVED = 1e-11
-"""Of the logarithm of the payments' worth. The step that follows squares it."""
+"""The tolerance on the logarithm of the payments' worth. The last Newton step then squares that error."""
 _MAX_EXPONENT = 700.0
 """e to this power is near the largest float."""
 

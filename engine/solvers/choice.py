@@ -14,7 +14,8 @@ from engine.terms.errors import RequestError
 
 _Answer = TypeVar("_Answer")
 _IN_ORDER: tuple[Solver, ...] = (FORMULAS, CONVOLUTION, GRID, SIMULATION)
-_LATTICES: tuple[Solver, ...] = (CONVOLUTION, GRID)
+_FOR_LATTICE_METHOD: tuple[Solver, ...] = (CONVOLUTION, GRID)
+"""The two solvers that the API's method name `lattice` stands for."""
 
 
 def solvers_for(problems: Sequence[Problem]) -> Iterator[Solver]:
@@ -35,7 +36,7 @@ def _candidates(problems: Sequence[Problem]) -> tuple[Solver, ...]:
     for problem in problems:
         if problem.contract.has_options:
             return (GRID,)
-    return _LATTICES if problems[0].method.type == "lattice" else _IN_ORDER
+    return _FOR_LATTICE_METHOD if problems[0].method.type == "lattice" else _IN_ORDER
 
 
 def solve(problems: Sequence[Problem], threads: int | None, progress: Progress | None) -> list[Solution]:

@@ -41,7 +41,7 @@ class RequestError(ValueError):
 
 
 class NoFormulaError(RequestError):
-    """No formula or transform prices this request to full accuracy; simulation or the lattice can."""
+    """No formula or transform prices this request to full accuracy; the grid or a simulation can."""
 
 
 def field_errors(error: ValidationError | RequestError) -> list[FieldError]:

@@ -217,7 +217,7 @@ def _check_coupon_dates(request: PriceRequest) -> None:
     if request.rates.type in _STOCHASTIC:
         refuse("rates.type", "coupon_dates takes only flat and zero_curve rates")
     if request.method.type == "monte_carlo":
-        refuse("method.type", "coupon_dates is priced on a lattice and is not simulated; use auto")
+        refuse("method.type", "coupon_dates is priced by convolution and is not simulated; use auto")
 
 
 def _check_correlations(covenant: StationaryLeverage, rates: Rates) -> None:

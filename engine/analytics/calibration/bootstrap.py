@@ -1,7 +1,7 @@
 """The exact fit: one value for each quote, found in order of maturity from the state that the last one left.
 
-The idea is that of Brigo and Tarenghi's AT1P model, which has a formula. Here the grid takes its place, so
-jumps, a zero curve and a Parisian covenant are allowed.
+The idea is that of the AT1P model of Brigo and Tarenghi (2004), which has a formula. Here the grid takes its
+place, so jumps, a zero curve and a Parisian covenant are allowed.
 
 A first sweep finds the values roughly. A second finds them exactly, on a mesh that is made for them. The firm
 is then priced as a posted request would be. Any residual that is left, as when the sweeps simulate on few
@@ -25,12 +25,13 @@ from engine.terms.calibration import PeriodField, SpreadsRequest, UnmetQuote
 from engine.terms.errors import RequestError
 
 _ROUGH_SHARE = 1e-5
-"""Of each quote, in the first sweep. Its trials are the cheaper, and leave the second one or two steps."""
+"""The first sweep meets each quote to this share of itself, which leaves the second only a step or two."""
 _LEFT_BP, _LEFT_ERRORS = MATCH_BP / 5, 0.5
 """A residual within this many basis points, or standard errors, is not worth a further sweep."""
 _MOST_CORRECTIONS = 3
+"""The most further sweeps that defect correction may take."""
 _FIRST_SLOPE = 2.0
-"""Of ln spread in a period's coordinate: a spread grows about as the variance does."""
+"""The first guess at the slope of ln spread in ln volatility: a spread grows about as the variance does."""
 _USUAL_SOLVES = 12
 """If marches price the trials, they cost about as much as pricing every quote this many times."""
 

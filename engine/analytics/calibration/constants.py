@@ -18,7 +18,6 @@ _QUOTE_ERROR_BP = 0.5
 """About half the gap between a bid and an offer for a liquid swap."""
 _UNDETERMINED = 0.5
 """A parameter that an error in the quotes can move this far, in its coordinate, is not determined by them."""
-_AT_BOUND = 1e-3
 _ONE_MORE_STEP = 0.02
 """In each coordinate: short enough for the Jacobian to predict what the step would gain."""
 _ROUGH_SOLVES, _FULL_SOLVES = 100, 8
@@ -51,11 +50,10 @@ class ConstantFit:
         )
 
     def _at_bounds(self, best: Trial) -> str:
-        room = np.minimum(best.point - self._box.lowest, self._box.highest - best.point)
-        return ", ".join(np.array(self._box.names)[room < _AT_BOUND])
+        return ", ".join(np.array(self._box.names)[self._box.at_bounds(best.point)])
 
     def _failure(self, best: Trial, jacobian: Floats) -> str | None:
-        """Why this is no fit, if it is not. The descent's word is not taken: it also stops on a plateau."""
+        """Why this is no fit, if it is not. That the descent ended proves nothing: a plateau ends it too."""
         from scipy.optimize import lsq_linear  # slow to import
 
         if is_close(best, MATCH_ERRORS) or all(each.is_met() for each in best.comparisons):

@@ -5,6 +5,8 @@ lie along a thin, curved valley. A straight step soon leaves its floor, which ke
 solver short. Here each step is brought back to the floor with the Jacobian already in hand, at the price of
 one evaluation: a form of geodesic acceleration. SciPy's `least_squares` needs about six times as many
 evaluations, as `python -m benchmarks.calibration --scipy` shows.
+
+Source: Transtrum and Sethna (2012) for geodesic acceleration.
 """
 
 from collections.abc import Callable
@@ -15,8 +17,11 @@ import numpy as np
 from engine.numerics.arrays import Floats
 
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.7, 2.0
+"""The trust radius. Most coordinates are logarithms, so a first step at most doubles a parameter."""
 _CORRECTIONS = 3
+"""The most times that a step is brought back to the valley's floor. Each costs one evaluation."""
 _RETREATS = 6
+"""The most tries at one step. Each failure cuts the radius to a third of the step."""
 
 
 class LeastSquares(NamedTuple):

@@ -10,6 +10,7 @@ d₂, whose root can be bracketed. So no starting guess is needed, and no curren
 
 import math
 import time
+from typing import NamedTuple
 
 from engine.terms.calibration import EquityRequest, EquityResult
 from engine.terms.errors import RequestError
@@ -17,6 +18,16 @@ from engine.version import ENGINE_VERSION
 
 LEAST_EQUITY = 1e-9
 """As a fraction of K. Below this, rounding swamps the equation."""
+
+
+class _Firm(NamedTuple):
+    """The firm that a trial d₂ implies."""
+
+    volatility: float
+    log_value: float
+    """ln(V / K)."""
+    residual: float
+    """Of the definition of d₂. It is zero for the true firm."""
 
 
 def calibrate_equity(request: EquityRequest) -> EquityResult:
@@ -30,20 +41,19 @@ def calibrate_equity(request: EquityRequest) -> EquityResult:
     if equity < LEAST_EQUITY:
         raise RequestError("equity", "The equity is under a billionth of the debt; are both in one unit?")
 
-    def firm(distance: float) -> tuple[float, float, float]:
-        """At this d₂: the yearly volatility, ln(V / K), and how far they miss the definition of d₂."""
+    def firm(distance: float) -> _Firm:
         assets = equity + float(ndtr(distance))
         volatility = request.equity_volatility * equity / assets
-        spread = volatility * math.sqrt(request.maturity)
-        log_value = math.log(assets) - float(log_ndtr(distance + spread))
-        return volatility, log_value, log_value - spread * (distance + spread / 2)
+        deviation = volatility * math.sqrt(request.maturity)
+        log_value = math.log(assets) - float(log_ndtr(distance + deviation))
+        return _Firm(volatility, log_value, log_value - deviation * (distance + deviation / 2))
 
     low, high = -1.0, 1.0
-    while firm(low)[2] < 0:
+    while firm(low).residual < 0:
         low *= 2
-    while firm(high)[2] > 0:
+    while firm(high).residual > 0:
         high *= 2
-    distance = float(brentq(lambda trial: firm(trial)[2], low, high, xtol=1e-14, maxiter=500))
+    distance = float(brentq(lambda trial: firm(trial).residual, low, high, xtol=1e-14, maxiter=500))
     volatility, log_value, _ = firm(distance)
     real_distance = None
     if request.expected_return is not None:

@@ -34,6 +34,7 @@ _LEAST_VOLATILITY = 1e-7
 _LAST_NEWTON_STEP = 1e-7
 """Of the assets' deviation over the horizon. Newton's method squares the error, which leaves rounding."""
 _MOST_NEWTON_STEPS = 100
+"""Newton's method converges from anywhere here, so this only guards against an endless loop."""
 _CURVATURE_STEP = 1e-5
 """In ln σ, for the slope of an estimating equation."""
 

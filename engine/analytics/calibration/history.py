@@ -27,6 +27,7 @@ _UNUSABLE_RETURN = (
     "the history's own trend, so use a longer history, or a return of your own."
 )
 _SECONDS_A_DATE = 2e-5
+"""A rough cost of each date of a history, for the limit on work."""
 
 
 @pulsing

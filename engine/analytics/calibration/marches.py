@@ -12,7 +12,7 @@ from engine.solvers.grid.resolution import Resolution
 from engine.solvers.grid.state import State
 from engine.solvers.problem import Problem
 
-_MESH_REACH = 0.8
+MESH_REACH = 0.8
 """In a period's coordinate. A mesh has margin enough for a value about twice or half its own."""
 
 
@@ -43,7 +43,7 @@ class Marches:
         moves = (
             scale.coordinate(a) - scale.coordinate(b) for a, b in zip(values, self._meshed, strict=False)
         )
-        if not self._marches or max(map(abs, moves)) > _MESH_REACH:
+        if not self._marches or max(map(abs, moves)) > MESH_REACH:
             self._remesh(values)
         return target.compare(self._marches[problem.rule].expectations(self._state(problem, values), problem))
 

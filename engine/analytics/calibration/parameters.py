@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import NamedTuple, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.analytics.calibration.quotes import Target
 from engine.numerics.arrays import Floats
@@ -51,6 +52,10 @@ _HEADROOM = _Range(1e-4, 0.05, 1.5, 10)
 so this stands for the firm's value, or for the barrier if the value is not free."""
 
 
+_AT_BOUND = 1e-3
+"""A coordinate this near an end of its range is taken to be held there."""
+
+
 class Parameters:
     """Turns points into requests."""
 
@@ -66,7 +71,8 @@ class Parameters:
         self._headroom = movable[0] if movable and self._level_per_barrier else None
 
         self._ranges = [_HEADROOM if name == self._headroom else _RANGES[name] for name in self.names]
-        corners = np.array([[each.coordinate(value) for value in each[:4]] for each in self._ranges])
+        marks = attrgetter("lowest", "usual_low", "usual_high", "highest")
+        corners = np.array([[each.coordinate(value) for value in marks(each)] for each in self._ranges])
         self.lowest, self._usual_low, self._usual_high, self.highest = corners.T
         guess = {name: attrgetter(name)(request) for name in self.names}
         guess |= {_VALUE: math.log(firm.value / firm.debt), _BARRIER: math.log(barrier / firm.debt)}
@@ -79,6 +85,10 @@ class Parameters:
     def usual(self, fractions: Floats | float) -> Floats:
         """Points this far across the values that real firms have."""
         return np.asarray(self._usual_low + fractions * (self._usual_high - self._usual_low))
+
+    def at_bounds(self, point: Floats) -> NDArray[np.bool_]:
+        """Whether each coordinate is at an end of its range."""
+        return np.asarray(np.minimum(point - self.lowest, self.highest - point) < _AT_BOUND)
 
     def values(self, point: Floats) -> dict[str, float]:
         values = {

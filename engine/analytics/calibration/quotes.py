@@ -37,7 +37,7 @@ class Comparison(NamedTuple):
 
     @property
     def noise_bp(self) -> float:
-        """The standard error of a simulation. The error of another solver is no excuse for a residual."""
+        """The standard error of a simulation. Only this error widens the tolerance of a match."""
         return self.error_bp if self.is_simulated else 0.0
 
     def is_priced(self) -> bool:

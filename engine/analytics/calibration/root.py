@@ -17,7 +17,9 @@ from engine.analytics.calibration.quotes import MATCH_BP, Comparison
 _LONGEST_STEP = 0.7
 """In the coordinate, so a step at most doubles or halves the value."""
 _MOST_STEPS = 25
+"""The longest steps cross the whole range in half as many. A walk that takes more gives way to a scan."""
 _SCAN_STEP = 0.5
+"""In the coordinate, so neighbouring trials of a scan differ by a factor of about 1.6."""
 _DIP_WIDTH = 3e-3
 """A dip is flat at its bottom, so its depth is then known to about 1e-5 of itself."""
 _EXACT_BP = 2e-5

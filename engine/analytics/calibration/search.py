@@ -16,13 +16,14 @@ _SCREENED = 8
 _SMOOTH_STARTS, _NOISY_STARTS = 8, 2
 """A simulated or callable trial costs ten to a hundred times a smooth one, so it gets fewer starts."""
 _FEW_STEPS, _FOLLOWED = 4, 3
-"""With these, very different guesses ended at the same fit on every curve that was tried."""
+"""Each later start gets `_FEW_STEPS` steps, and the best `_FOLLOWED` of them are then followed to the end.
+That is enough for very different guesses to end at the same fit."""
 _MOST_SOLVES = 1200
 """No new start is tried after the quotes have been priced this many times."""
 _SAME_VALLEY = 0.05
 """A descent that comes this near the end of an earlier one, in every coordinate, would end there too."""
 _ROUGH_MATCH = 0.02
-"""Of a logarithm of a spread: close enough for basis points to take over."""
+"""Once the logarithms of the spreads are this close, the descent goes on in basis points."""
 _SMALL_QUOTES = 1e-4
 """Quotes below 100 bp are met to this fraction of the largest, which is finer than a match needs."""
 
@@ -45,7 +46,7 @@ def is_poor(trial: Trial) -> bool:
 
 def search(objective: Objective) -> Trial | None:
     """The closest model found, priced in full, or None if no start can be priced."""
-    for best in sorted(_descents(objective), key=_miss):
+    for best in sorted(_descents(objective), key=_rms_residual):
         if (full := objective.full(best.point)).is_priced():
             # The full price differs from the rough one by noise or a mesh's error, which may spoil a match.
             if objective.pricer.is_simulated or is_close(best, 0.0):
@@ -54,7 +55,7 @@ def search(objective: Objective) -> Trial | None:
     return None
 
 
-def _miss(trial: Trial) -> float:
+def _rms_residual(trial: Trial) -> float:
     return rms(trial.residuals)
 
 
@@ -73,7 +74,7 @@ def _descents(objective: Objective) -> list[Trial]:
             return ends[-1:]
         if objective.solves > _MOST_SOLVES:
             break
-    ends, unfinished = ends[:1], sorted(ends[1:], key=_miss)
+    ends, unfinished = ends[:1], sorted(ends[1:], key=_rms_residual)
     for trial in unfinished[:_FOLLOWED]:
         ends.append(_in_basis_points(objective, objective.rough, trial.point, ends))
         if is_close(ends[-1], MATCH_ERRORS):

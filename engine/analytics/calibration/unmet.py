@@ -11,7 +11,7 @@ from engine.terms.times import spelled
 _DECIMALS = 9
 """Rounding errors would otherwise show a spread of zero as slightly negative."""
 _SHORT_PERIOD = 0.05
-"""Of the time before it. The periods between standard tenors are a quarter of that time, or more."""
+"""A period is short if it is under this share of the time before it. Standard tenors leave 25% or more."""
 
 
 def unmet_quote(periods: Periods, met: Sequence[Comparison], trials: Sequence[Comparison]) -> UnmetQuote:

@@ -4,6 +4,8 @@ All periods move at once, by Broyden's method with Schubert's update for a spars
 chiefly on the variance, or the expected number of jumps, up to its maturity. In the logarithms of those
 totals and of the spreads the problem is nearly linear, so a few passes on one mesh solve it. Whatever is not
 plainly solved is left to the full fit, which can search, and can say why there is no solution.
+
+Sources: Broyden (1965), and Schubert (1970).
 """
 
 import math
@@ -11,6 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from engine.analytics.calibration.marches import MESH_REACH
 from engine.analytics.calibration.periods import Periods
 from engine.analytics.calibration.quotes import MATCH_BP, targets_of
 from engine.analytics.portfolio.model import Fitted
@@ -26,11 +29,9 @@ from engine.terms.errors import RequestError
 from engine.terms.request import PriceRequest
 
 _MOST_PASSES = 12
-"""Four or five are usual."""
+"""A refit usually takes four or five passes. One that needs more than this is left to the full fit."""
 _NEARLY_BP = 15 * MATCH_BP
 """From here one more step usually meets the quotes, and a pass on the finer resolution confirms that."""
-_MESH_REACH = 0.8
-"""In a period's coordinate. A mesh has margin enough for a value about twice or half its own."""
 
 
 class _GaveUpError(Exception):
@@ -99,7 +100,7 @@ class _Refit:
         moves = (abs(scale.coordinate(a) - scale.coordinate(b)) for a, b in zip(values, meshed, strict=False))
         if (
             not all(scale.lowest < each < scale.highest for each in values)
-            or max(moves, default=0) > _MESH_REACH
+            or max(moves, default=0) > MESH_REACH
         ):
             raise _GaveUpError
         return values

@@ -8,8 +8,8 @@ A least-squares fit has Jᵀ(s − q) = 0 instead. With e = s − q,
 
     (JᵀJ + eᵀ ∂J/∂θ) dθ = Jᵀ dq − (Jᵀ ∂s/∂r + eᵀ ∂J/∂r) dr
 
-The terms in e, which Gauss-Newton leaves out, matter as much as the fit misses. A parameter at the edge of
-its range stays there.
+The terms in e, which Gauss-Newton leaves out, grow with the residuals. A parameter at the edge of its
+range stays there.
 """
 
 from collections.abc import Hashable, Sequence
@@ -32,8 +32,6 @@ from engine.terms.calibration import SpreadsRequest
 from engine.terms.errors import RequestError, field_errors
 from engine.terms.request import PriceRequest
 
-_AT_BOUND = 1e-3
-"""In a constant's coordinate, as the fit judges it."""
 _CURVATURE_STEP = 0.005
 """In a constant's coordinate. A difference of Jacobians needs a step well above their own noise."""
 _CURVATURE_STEP_BP = 5.0
@@ -45,7 +43,7 @@ _RAREST_JUMPS = 0.02
 """A yearly intensity below this is bumped as this one would be."""
 
 
-class Knobs:
+class FreeParameters:
     """The fitted parameters that a change in the quotes can move."""
 
     def __init__(self, fitted: SpreadsRequest) -> None:
@@ -59,8 +57,7 @@ class Knobs:
         else:
             self._space = box = Parameters(fitted, targets)
             self.point = box.guess
-            room = np.minimum(self.point - box.lowest, box.highest - self.point)
-            self.movable = np.flatnonzero(room > _AT_BOUND).tolist()
+            self.movable = np.flatnonzero(~box.at_bounds(self.point)).tolist()
 
     def request(self, point: Floats) -> PriceRequest:
         """Raises `RequestError` for a point that no request may have."""
@@ -99,16 +96,16 @@ class Response(NamedTuple):
     """If not, other changes in the parameters would fit as well, and this is the smallest."""
 
 
-def exact_response(knobs: Knobs, quotes: Sequence[Derivatives | RequestError]) -> Response:
+def exact_response(parameters: FreeParameters, quotes: Sequence[Derivatives | RequestError]) -> Response:
     """Raises `RequestError` if a quote has no derivatives."""
-    jacobian = _spread_slopes(quotes, knobs.movable)
+    jacobian = _spread_jacobian(quotes, parameters.movable)
     inverse, is_unique = _inverse(jacobian)
-    return Response(inverse, -inverse @ _spread_slopes(quotes, [RATES])[:, 0], is_unique)
+    return Response(inverse, -inverse @ _spread_jacobian(quotes, [RATES])[:, 0], is_unique)
 
 
 def least_squares_response(
     pricer: Pricer,
-    knobs: Knobs,
+    parameters: FreeParameters,
     quoted: Sequence[PriceRequest],
     quotes: Sequence[Derivatives | RequestError],
     residuals: Floats,
@@ -117,18 +114,18 @@ def least_squares_response(
 
     def pull(point: Floats, rates_bp: float) -> Floats:
         """eᵀJ, with J taken at another point and level of rates."""
-        model, bumps = knobs.request(point), knobs.bumps(point, 1e-4 * rates_bp)
+        model, bumps = parameters.request(point), parameters.bumps(point, 1e-4 * rates_bp)
         parts = {"firm": model.firm, "covenant": model.covenant}
         requests = [shift_rates(each.model_copy(update=parts), 1e-4 * rates_bp) for each in quoted]
         found = derivatives(pricer, lines_of(pricer, requests), lambda *_: bumps)
-        return np.asarray(residuals @ _spread_slopes(found, knobs.movable))
+        return np.asarray(residuals @ _spread_jacobian(found, parameters.movable))
 
-    point, jacobian = knobs.point, _spread_slopes(quotes, knobs.movable)
-    steps = _CURVATURE_STEP * np.eye(len(point))[knobs.movable]
+    point, jacobian = parameters.point, _spread_jacobian(quotes, parameters.movable)
+    steps = _CURVATURE_STEP * np.eye(len(point))[parameters.movable]
     bends = [(pull(point + step, 0.0) - pull(point - step, 0.0)) / (2 * _CURVATURE_STEP) for step in steps]
     twist = (pull(point, _CURVATURE_STEP_BP) - pull(point, -_CURVATURE_STEP_BP)) / (2 * _CURVATURE_STEP_BP)
     inverse, is_unique = _inverse(jacobian.T @ jacobian + np.reshape(bends, (len(steps), len(steps))))
-    to_rates = -inverse @ (jacobian.T @ _spread_slopes(quotes, [RATES])[:, 0] + twist)
+    to_rates = -inverse @ (jacobian.T @ _spread_jacobian(quotes, [RATES])[:, 0] + twist)
     return Response(inverse @ jacobian.T, to_rates, is_unique)
 
 
@@ -139,12 +136,12 @@ def lines_of(pricer: Pricer, requests: Sequence[PriceRequest]) -> list[Line]:
     return list(map(Line, requests, priced))
 
 
-def _spread_slopes(quotes: Sequence[Derivatives | RequestError], keys: Sequence[Hashable]) -> Floats:
+def _spread_jacobian(quotes: Sequence[Derivatives | RequestError], keys: Sequence[Hashable]) -> Floats:
     """A row for each quote, and a column for each bump."""
-    return np.array([[_spread_slope(quote, key) for key in keys] for quote in quotes], np.float64)
+    return np.array([[_spread_derivative(quote, key) for key in keys] for quote in quotes], np.float64)
 
 
-def _spread_slope(quote: Derivatives | RequestError, key: Hashable) -> float:
+def _spread_derivative(quote: Derivatives | RequestError, key: Hashable) -> float:
     if isinstance(quote, RequestError):
         raise quote
     if key not in quote or (slope := quote[key].spread_bp) is None:

@@ -11,12 +11,12 @@ from engine.analytics.portfolio.ladders import RATES, VALUE, VOLATILITY, Derivat
 from engine.analytics.portfolio.model import Fitted
 from engine.analytics.portfolio.pricer import Pricer
 from engine.analytics.portfolio.response import (
-    Knobs,
+    FreeParameters,
     Response,
     exact_response,
     least_squares_response,
 )
-from engine.analytics.risk.bumps import Bump, bumps
+from engine.analytics.risk.bumps import NO_DV01, Bump, bumps
 from engine.solvers.problem import Problem
 from engine.terms.errors import RequestError
 from engine.terms.request import PriceRequest
@@ -44,9 +44,9 @@ def sensitivities(
     pricer: Pricer, model: PriceRequest, lines: Sequence[Line], fitted: Fitted | None, quotes: Sequence[Line]
 ) -> Sensitivities:
     """The quotes share the lines' bumped passes."""
-    knobs = Knobs(fitted.request) if fitted else None
+    parameters = FreeParameters(fitted.request) if fitted else None
     # A parallel shift of fitted volatilities is the sum of the shifts that CS01 needs in any case.
-    sums_vega = knobs is not None and knobs.field == "volatility"
+    sums_vega = parameters is not None and parameters.field == "volatility"
     warnings = []
 
     def wanted(shortest: Problem, longest: Problem) -> dict[Hashable, Bump]:
@@ -55,16 +55,14 @@ def sensitivities(
         usable: dict[Hashable, Bump] = {name: own[name] for name in names}
         if not (own[RATES].room_below or own[RATES].room_above):
             del usable[RATES]
-            warnings.append(
-                "There is no dv01: the first CIR factor spans its whole range, so it cannot shift."
-            )
-        return usable | (knobs.bumps() if knobs else {})
+            warnings.append(NO_DV01)
+        return usable | (parameters.bumps() if parameters else {})
 
     found = derivatives(pricer, [*lines, *quotes], wanted)
     response = None
-    if fitted and knobs:
+    if fitted and parameters:
         try:
-            response = _response(pricer, fitted, knobs, found[len(lines) :])
+            response = _response(pricer, fitted, parameters, found[len(lines) :])
         except RequestError as error:
             warnings.append(f"There is no cs01 or dv01, as the quotes could not be bumped. {error}")
         if response and not response.is_unique:
@@ -79,40 +77,43 @@ def sensitivities(
             warnings.append(f"A position has no sensitivities, as its bumps could not be priced. {each}")
             risks.append(Risk())
         else:
-            risks.append(_risk(each, knobs, response, of_quotes))
+            risks.append(_risk(each, parameters, response, of_quotes))
     return Sensitivities(risks, response, list(dict.fromkeys(warnings)))
 
 
 def _response(
-    pricer: Pricer, fitted: Fitted, knobs: Knobs, quotes: Sequence[Derivatives | RequestError]
+    pricer: Pricer, fitted: Fitted, parameters: FreeParameters, quotes: Sequence[Derivatives | RequestError]
 ) -> Response:
     if fitted.result.matched:
-        return exact_response(knobs, quotes)
+        return exact_response(parameters, quotes)
     residuals = np.array([each.residual_bp for each in fitted.result.residuals])
-    return least_squares_response(pricer, knobs, fitted.quoted(), quotes, residuals)
+    return least_squares_response(pricer, parameters, fitted.quoted(), quotes, residuals)
 
 
 def _risk(
-    found: Derivatives, knobs: Knobs | None, response: Response | None, quotes: Sequence[Derivatives]
+    found: Derivatives,
+    parameters: FreeParameters | None,
+    response: Response | None,
+    quotes: Sequence[Derivatives],
 ) -> Risk:
-    slopes = {key: derivative.price for key, derivative in found.items()}
-    if knobs is None:
-        return Risk(slopes[VALUE], slopes[VOLATILITY], slopes.get(RATES))
-    vega = slopes.get(VOLATILITY) or total(slopes[index] for index in knobs.movable).times(0.01)
+    of_price = {key: derivative.price for key, derivative in found.items()}
+    if parameters is None:
+        return Risk(of_price[VALUE], of_price[VOLATILITY], of_price.get(RATES))
+    vega = of_price.get(VOLATILITY) or total(of_price[index] for index in parameters.movable).times(0.01)
     if response is None:
-        return Risk(slopes[VALUE], vega)
-    cs01s = np.dot([slopes[index].value for index in knobs.movable], response.to_quotes).tolist()
+        return Risk(of_price[VALUE], vega)
+    cs01s = np.dot([of_price[index].value for index in parameters.movable], response.to_quotes).tolist()
 
     def with_quotes_noise(key: Hashable) -> Estimate:
         """The response rests on the quotes' derivatives, whose noise offsets that of a position like them."""
-        if not slopes[key].noise:
-            return slopes[key]
+        if not of_price[key].noise:
+            return of_price[key]
         hedge = weighted(cs01s, (quote[key].spread_bp or Estimate(0.0) for quote in quotes))
-        return Estimate(slopes[key].value, total([slopes[key], hedge.times(-1)]).noise)
+        return Estimate(of_price[key].value, total([of_price[key], hedge.times(-1)]).noise)
 
-    by_parameter = [with_quotes_noise(index) for index in knobs.movable]
+    by_parameter = [with_quotes_noise(index) for index in parameters.movable]
     return Risk(
-        delta=slopes[VALUE],
+        delta=of_price[VALUE],
         vega=vega,
         dv01=total([with_quotes_noise(RATES), weighted(response.to_rates.tolist(), by_parameter)]),
         by_quote=[weighted(column, by_parameter) for column in response.to_quotes.T.tolist()],

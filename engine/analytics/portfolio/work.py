@@ -18,9 +18,9 @@ from engine.terms.portfolio_pieces import IssuerPiece
 from engine.terms.request import PriceRequest
 
 _OWN_BUMPS = 3
-"""Of the firm's value, its volatility and rates."""
+"""Every issuer is bumped in its value, its volatility and rates."""
 _USUAL_VALUES = (0.2, 0.3)
-"""Of a fitted volatility, or a fitted intensity."""
+"""Two values that are usual both for a fitted volatility and for a fitted intensity."""
 _SECONDS_A_PRICE = 1e-4
 """To resolve and value one instrument in one state, whatever the solver."""
 

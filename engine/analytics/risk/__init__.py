@@ -16,7 +16,7 @@ from engine.analytics.basis import one_by_one
 from engine.analytics.quote import quote
 from engine.analytics.real_world import afterwards, with_real_world
 from engine.analytics.resolve import resolve, with_fixing
-from engine.analytics.risk.bumps import Bump, bumps
+from engine.analytics.risk.bumps import NO_DV01, Bump, bumps
 from engine.analytics.risk.stencils import Stencil, delta_stencil, stencil
 from engine.analytics.slips import windfall
 from engine.analytics.work import basis_seconds, real_world_seconds
@@ -114,7 +114,7 @@ def _usable_bumps(request: PriceRequest, problem: Problem) -> tuple[dict[str, Bu
     usable, warnings = bumps(request, problem), []
     if not (usable["dv01"].room_below or usable["dv01"].room_above):
         del usable["dv01"]
-        warnings.append("There is no dv01: the first CIR factor spans its whole range, so it cannot shift.")
+        warnings.append(NO_DV01)
     caution = usable.get("caution_time")
     if caution and problem.defaults_today() and not resolve(caution.move(caution.scale)).defaults_today():
         del usable["caution_time"]

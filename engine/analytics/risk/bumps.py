@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from engine.model.default_rules import Barrier
 from engine.solvers.problem import Problem
@@ -13,6 +13,7 @@ from engine.terms.dotted import replace
 from engine.terms.request import PriceRequest
 
 _DAY = 1 / DAYS_A_YEAR
+NO_DV01 = "There is no dv01: the first CIR factor spans its whole range, so it cannot shift."
 
 
 class Bump(NamedTuple):
@@ -156,17 +157,22 @@ def _surroundings(problem: Problem) -> tuple[float, float, float]:
 def shift_rates(request: PriceRequest, shift: float) -> PriceRequest:
     """A parallel shift. Under CIR rates it is nearly one: the first factor's volatility moves with it."""
     rates = request.rates
-    if rates.type == "zero_curve":
-        points = [replace(point, "rate", point.rate + shift) for point in rates.points]
-        return replace(request, "rates.points", points)
-    if rates.type == "regime_switching_cir":
-        first, *others = rates.factors
-        regimes = [replace(regime, "mean", regime.mean + shift) for regime in first.regimes]
-        moved = first.model_copy(update={"start": first.start + shift, "regimes": regimes})
-        return replace(request, "rates.factors", [moved, *others])
-    if rates.type == "vasicek":
-        request = replace(request, "rates.mean", rates.mean + shift)
-    return replace(request, "rates.rate", rates.rate + shift)
+    match rates.type:
+        case "flat":
+            return replace(request, "rates.rate", rates.rate + shift)
+        case "zero_curve":
+            points = [replace(point, "rate", point.rate + shift) for point in rates.points]
+            return replace(request, "rates.points", points)
+        case "vasicek":
+            shifted = replace(request, "rates.mean", rates.mean + shift)
+            return replace(shifted, "rates.rate", rates.rate + shift)
+        case "regime_switching_cir":
+            first, *others = rates.factors
+            regimes = [replace(regime, "mean", regime.mean + shift) for regime in first.regimes]
+            moved = first.model_copy(update={"start": first.start + shift, "regimes": regimes})
+            return replace(request, "rates.factors", [moved, *others])
+        case _:
+            assert_never(rates)
 
 
 def _rate_room(request: PriceRequest) -> tuple[float, float]:

@@ -36,7 +36,7 @@ class WrittenCall(NamedTuple):
 
     def liability(self, rates: Curve, jump: float = 0.0) -> float:
         """The value of all the calls today, after the asset's logarithm has moved by `jump`."""
-        expiry, jumps = self.expiry, self.jumps or Lognormal(0.0, 0.0, 0.0)
+        expiry, jumps = self.expiry, self.jumps or Lognormal(intensity=0.0, mean=0.0, volatility=0.0)
         log_asset = math.log(self.spot) + jump - self.payout * expiry
         log_strike = math.log(self.strike) + rates.log_discount(expiry)
         variance = self.volatility**2 * expiry

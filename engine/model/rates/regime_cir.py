@@ -31,11 +31,11 @@ _HORIZONS = (2.0, 13.0, 32.0, 102.0)
 _SIZES = (12, 17, 24, 34, 48, 68)
 """Polynomials for each factor at each refinement. They grow by √2, as the steps shrink."""
 _TOLERANCE = 2e-7
-"""Between two solutions, of which the finer is kept."""
+"""The most by which two solutions' discount factors may differ. The finer solution is then kept."""
 _LOG_TOLERANCE = 1e-5
 """The same for the logarithm, which matters where the discount factor is tiny."""
 _MAX_WORK = 3e10
-"""Multiplications, which is a few seconds."""
+"""The most multiplications in one solution. They take a few seconds."""
 _CALL_WORK = 4e4
 """The multiplications that take as long as one call into NumPy."""
 _STENCIL = 8
@@ -208,7 +208,7 @@ def _project(factor: CirFactor, horizon: float, size: int) -> _Projection:
 
 
 def _scale(factor: CirFactor, horizon: float) -> float:
-    """The width in √x of the weight: about that of the paths that discounting leaves any say."""
+    """The width in √x of the weight: about that of the paths that still count after discounting."""
     level = math.sqrt(max(factor.start, 1e-4, *(regime.mean for regime in factor.regimes)))
     spread = 0.0
     for regime in factor.regimes:

@@ -7,8 +7,10 @@ from typing import assert_never
 from engine.contracts.expectations import DefaultExpectations
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, StationaryLeverage
 from engine.model.jumps import DoubleExponential, Lognormal
+from engine.model.rates import Curve
 from engine.model.rates.deterministic import FlatCurve, ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
+from engine.model.rates.vasicek import VasicekCurve
 from engine.numerics.errors import AccuracyError
 from engine.numerics.progress import Progress
 from engine.solvers.accuracy import vetted
@@ -104,11 +106,7 @@ def _refusal(problem: Problem) -> NoFormulaError | None:
         return NoFormulaError("instrument.calls", "No formula prices a bond with calls or puts")
     match rule:
         case AtMaturity():
-            if isinstance(problem.process.rates, RegimeCurve):
-                return NoFormulaError(
-                    "rates.type", "No formula prices default under regime_switching_cir rates"
-                )
-            return None
+            return _at_maturity_refusal(problem.process.rates)
         case Barrier():
             return None if problem.defaults_today() else _barrier_refusal(problem, rule)
         case CouponDates():
@@ -117,6 +115,16 @@ def _refusal(problem: Problem) -> NoFormulaError | None:
             return NoFormulaError("covenant.type", "No formula prices stationary_leverage")
         case _:
             assert_never(rule)
+
+
+def _at_maturity_refusal(rates: Curve) -> NoFormulaError | None:
+    match rates:
+        case FlatCurve() | ForwardCurve() | VasicekCurve():
+            return None
+        case RegimeCurve():
+            return NoFormulaError("rates.type", "No formula prices default under regime_switching_cir rates")
+        case _:
+            assert_never(rates)
 
 
 def _barrier_refusal(problem: Problem, barrier: Barrier) -> NoFormulaError | None:

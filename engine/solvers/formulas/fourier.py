@@ -28,6 +28,7 @@ _MAX_NODES = 300_000
 _MAX_EXPONENTIALS = 5_000_000
 """With `_MAX_NODES`, this keeps one inversion under a second, as the API answers it without a worker."""
 _LOG_UNDERFLOW = -700.0
+"""e to this power is near the smallest float."""
 
 
 def shortfall(mean: float, variance: float, recovery: Recovery, jumps: JumpLaw, maturity: float) -> Shortfall:

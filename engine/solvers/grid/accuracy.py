@@ -31,7 +31,7 @@ _ROUNDING_A_JUMP = 5e-12
 _INDISTINCT = 2
 """A probability within this many errors of zero is reported as zero."""
 _ROUGH = 100
-"""One within this many has fewer than two sure digits, which earns a warning."""
+"""A probability within this many errors of zero has fewer than two sure digits, which earns a warning."""
 
 
 def _floor(problem: Problem, expected: DefaultExpectations) -> float:
@@ -65,7 +65,7 @@ class Estimate:
         self._errors = [Uncertainty(rows) for rows in np.concatenate([differences[:, None], spills], axis=1)]
 
     def has_prices(self) -> bool:
-        """Whether every expectation is within the tolerance. One that is not a number is not."""
+        """Whether every expectation is within the tolerance. NaN is never within it."""
         return all(largest <= TOLERANCE for largest in self._largest)
 
     def is_usable(self) -> bool:
@@ -76,7 +76,7 @@ class Estimate:
         )
 
     def has_spreads(self) -> bool:
-        return not any(self._spread_misses)
+        return not any(self._spread_errors)
 
     def solutions(self) -> list[Solution]:
         solutions = []
@@ -96,16 +96,16 @@ class Estimate:
                     f"The default probability is near the grid's error of {doubt:.0e}, so it and the "
                     f"expected recovery may be off by {doubt / probability:.0%}."
                 )
-            if miss := self._spread_misses[place]:
-                warnings.append(f"The spread magnifies the grid's error, and may be off by {miss:.2g} bp.")
+            if off := self._spread_errors[place]:
+                warnings.append(f"The spread magnifies the grid's error, and may be off by {off:.2g} bp.")
             solutions.append(Solution("lattice", expected, tuple(warnings), error))
         return solutions
 
     @cached_property
-    def _spread_misses(self) -> list[float]:
-        return list(map(self._spread_miss, range(len(self._problems))))
+    def _spread_errors(self) -> list[float]:
+        return list(map(self._spread_error, range(len(self._problems))))
 
-    def _spread_miss(self, place: int) -> float:
+    def _spread_error(self, place: int) -> float:
         """The error of a spread if it is beyond the tolerance, or else zero."""
         problem, expected, discount = self._problems[place], self._expectations[place], self._discounts[place]
         # A spread is a loss over an annuity, or over a duration times a price, and neither is far below this.

@@ -11,19 +11,20 @@ from engine.solvers.grid.timeline import Timeline
 MOST_NODES = 500
 MOST_SECONDS = 4.0
 MOST_NUMBERS = 4_000_000
-"""Of the history of defaults. Reading it takes about four copies, or 130 MB."""
+"""The most numbers in the history of defaults. Reading it takes about four copies, or 130 MB."""
 
 _MARCH = 3e-4
+"""This and the constants below are in seconds, except for `_SQUARINGS`, which is a count."""
 _RUN = 1e-4
 _INVERSE = 7e-10
-"""For each cube of the nodes."""
+"""Inverting a matrix takes this many seconds times the cube of the number of nodes."""
 _PRODUCT = 7e-11
 """For each multiplication and addition in a product of matrices."""
 _SQUARINGS = 20
 _STEP = 1e-5
 _FREE_STEP = 1e-6
 _ROW_PRODUCT = 2e-10
-"""The same for a few rows times a matrix, which waits for memory."""
+"""For each entry of a matrix that a few rows are multiplied by, which waits for memory."""
 _CARRY = 3e-4
 """For each stretch that the breaches of a caution time pass through."""
 _JUMP_SIZE = 6e-7

@@ -61,9 +61,9 @@ class History(NamedTuple):
         positions = (times - self.starts[steps, None]) / self.widths[steps, None]
         return legendre(positions, self.coefficients.shape[1]) @ self.coefficients[steps]
 
-    def masses(self, stops: Floats) -> Masses:
-        """A quadrature of the history, for functions that are smooth between the stops."""
-        cuts = self.cuts(self.starts[0], self.end, stops)
+    def masses(self, breaks: Floats) -> Masses:
+        """A quadrature of the history, for functions that are smooth between the breaks."""
+        cuts = self.cuts(self.starts[0], self.end, breaks)
         times, weights = composite(cuts, self.coefficients.shape[1])
         return Masses(times.ravel(), (weights[..., None] * self.at(times)).reshape(times.size, -1))
 

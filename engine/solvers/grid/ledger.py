@@ -115,8 +115,8 @@ class Ledger:
 
     def _table(self, state: State, landing: Landing) -> Floats:
         """The `_Sums` up to each time, after a column of zeros. The last two repeat for each recovery."""
-        stops = np.append(self.times, landing.crossings) if landing.crossings else self.times
-        parts = [History.joined(each).masses(stops) for each in (state.sudden, state.overdue) if each]
+        breaks = np.append(self.times, landing.crossings) if landing.crossings else self.times
+        parts = [History.joined(each).masses(breaks) for each in (state.sudden, state.overdue) if each]
         parts += state.at_moments
         if not parts:
             return np.zeros((3 + 2 * len(self.recoveries), len(self.times) + 1))

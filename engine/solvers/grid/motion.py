@@ -80,7 +80,7 @@ def stretches(process: Process, rule: Barrier, start: float, end: float) -> list
 def forward_curve(rates: Curve) -> ForwardCurve:
     """Rates that are known in advance, as the grid needs them to be."""
     if isinstance(rates, FlatCurve):
-        return ForwardCurve((0.0,), (rates.rate,), (0.0,))
+        return ForwardCurve(knots=(0.0,), forwards=(rates.rate,), log_discounts=(0.0,))
     assert isinstance(rates, ForwardCurve)
     return rates
 

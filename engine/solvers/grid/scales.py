@@ -17,6 +17,7 @@ _APPROACH = 0.3
 _HEAVY_ATOM = 0.02
 """A jump size that is expected this often in the horizon leaves a kink that is worth an edge."""
 _MOST_ATOMS = 6
+"""Only so many of the likeliest jump sizes get an edge, which bounds the size of the mesh."""
 
 
 class Front(NamedTuple):

@@ -7,6 +7,8 @@ mass matrix M is then diagonal, and Galerkin's method turns the process into a d
 
 A column of values u goes back in time as u′ = G u, and a row of probabilities forwards as p′ = p G. Single
 probabilities may be negative, but their sums against smooth functions converge at twice the degree.
+
+Source: the spectral element method of Patera (1984).
 """
 
 from bisect import bisect_right

@@ -6,6 +6,8 @@ On a step of length h, p is a polynomial with Legendre coefficients cₖ, which 
 
 With n coefficients the end of a step has order 2n − 1 and stiff modes are damped, as in Radau's methods. The
 eigenvalues of D come in conjugate pairs, so the system splits into n/2 complex ones of the size of G.
+
+Source: Lesaint and Raviart (1974).
 """
 
 from functools import cache, lru_cache
@@ -20,6 +22,7 @@ from engine.numerics.progress import pulse
 _TINY = 1e-80
 """Added to every entry, as products of the entries far from the diagonal would underflow, which is slow."""
 _STEPS_A_PULSE = 256
+"""The steps between two chances to stop a cancelled job."""
 _ENTRIES_A_STEP = 250
 """Inverting a matrix pays, against solving with its factors, from one step for this many of its entries."""
 _FEW_NODES = 64

@@ -16,6 +16,7 @@ from engine.solvers.grid.resolution import Resolution
 _SHORT_RUN = 48
 """About as many steps as one set of inverses costs. Steps grow only after so many."""
 _WORTHWHILE_GROWTH = 3
+"""A new length of step must be this many times the old one to pay for its inverses."""
 _FRONT_SHARE = 0.5
 """A step is at most this share of the time in which drift carries the firm one deviation."""
 _LONGEST_RUN = 1024

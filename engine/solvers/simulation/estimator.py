@@ -29,7 +29,7 @@ _FEW_DEFAULTS = 50
 _CLEAR_OF_ZERO = 5
 """Standard errors. A ratio whose denominator is closer to zero than this has heavy tails."""
 _WIDE_DISCOUNT_VARIANCE = 3.0
-"""Of ∫r. Above it the discount factor is so skewed that a sample tends to understate its scatter."""
+"""Above this variance of ∫r, the discount factor is so skewed that samples tend to understate its scatter."""
 _FIRST_LOOK = 64
 """Replicates before the error is first compared with a target; fewer would often stop on a lucky error."""
 _PILOT_REPLICATE = 64

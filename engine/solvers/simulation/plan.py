@@ -34,7 +34,7 @@ def plan(problems: Sequence[Problem], grid: TimeGrid) -> tuple[Plan, float]:
     centre = process.start + _drifted(process, times) - (log_discounts if process.earns_rate else 0.0)
     watch, rates = _watch(problem), rate_table(process, times, log_discounts)
 
-    # The weights' bound assumes that only the firm is random, and Theorem 5.1 that weights do not vary.
+    # The bound on the weights needs the firm alone to be random, and taylor discounting needs equal weights.
     tilt = Tilt()
     if rates.model == tables.DETERMINISTIC and watch.covenant != tables.LEVERAGE and not watch.taylor_rate:
         tilt = best_tilt(problem, grid, [each.maturity for each in problems], centre)

@@ -27,20 +27,20 @@ _REPLICATE_SECONDS = 0.1
 _TARGET_SECONDS = 60.0
 """The work after which a target is given up, unless `paths` says otherwise."""
 _USUAL_SCATTER_BP = 1000.0
-"""Of one path's spread over a year. It is on the high side, and only sizes a run that has a target."""
+"""The deviation of one path's one-year spread. It is on the high side, and only sizes a run with a target."""
 _FEWEST_TO_TARGET = 5000
-"""With the pilot run."""
+"""The fewest paths that a run with a target takes, counting its pilot run."""
 _MAX_NODES_IN_ALL = 2_000_000
 """Each takes about 100 bytes of tables."""
 _HISTORY_BYTES = 1 << 23
 """The discount factors that a tile keeps. Beyond this they no longer fit the processor's cache."""
 _MAX_DISCOUNT_VARIANCE = 9.0
-"""Of ∫r. Above it the mean discount factor rests on paths too rare for the error to show them."""
+"""Above this variance of ∫r, the mean discount factor rests on paths too rare for the error to show them."""
 
 
 class Group(NamedTuple):
     positions: list[int]
-    """Of its problems among all that are simulated, by rising maturity."""
+    """The places of its problems among all that are simulated, by rising maturity."""
     grid: TimeGrid
     seconds_a_path: float
     """A rough cost on one core, in a long replicate."""
@@ -55,9 +55,9 @@ class Group(NamedTuple):
 class Sizing(NamedTuple):
     groups: list[Group]
     paths: int
-    """With a target, the most."""
+    """The number of paths. If there is a target error, it is their upper limit."""
     replicate: int
-    """Paths in a replicate, a power of two. With a target, the most."""
+    """Paths in a replicate, a power of two. If there is a target error, it is their upper limit."""
     tile: int
     likely_paths: int
     """Fewer than `paths` where a target alone sets their number, and should be met sooner."""

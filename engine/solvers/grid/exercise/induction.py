@@ -21,6 +21,7 @@ from engine.solvers.problem import Problem
 _SAME_LOSS = 1e-12
 _SAME_STEP = 1e-12
 _STEPS_A_PULSE = 256
+"""The steps between two chances to stop a cancelled job."""
 
 
 class Losses(NamedTuple):

@@ -34,26 +34,33 @@ class Level(NamedTuple):
     """The number of steps, against the first level's."""
 
 
-LEVELS = (Level(4, 1.0, 1), Level(6, 1.0, 2), Level(7, 1.2, 4), Level(8, 1.6, 8), Level(8, 2.5, 16))
+LEVELS = (
+    Level(degree=4, fineness=1.0, refinement=1),
+    Level(degree=6, fineness=1.0, refinement=2),
+    Level(degree=7, fineness=1.2, refinement=4),
+    Level(degree=8, fineness=1.6, refinement=8),
+    Level(degree=8, fineness=2.5, refinement=16),
+)
 """The degree rises too, as a span of one element may stay one when the fineness does."""
 
 # These were tuned on drawn requests, so that the second level is nearly always good enough.
 _STEP = 1 / 48
-"""Of the first level, in years. A block of them is a month."""
+"""The first level's time step, in years. A block of four steps is a month."""
 _IDLE_STRIDE = 2
 """Steps are this many times as long where no American call is open."""
 _FEWEST_STEPS = 16
-"""Up to maturity, however near that is."""
+"""The first level takes at least this many steps to maturity, however near that is."""
 _AMERICAN = 0.6
 """The width of an element where an American call is likeliest, in deviations over a year."""
 _USUAL_SAVING = 0.04
 """That width is for a call that saves this much of face a year. The loss bends at the boundary in
 proportion."""
 _SAVINGS = (0.025, 0.12)
+"""The least and the most yearly saving that a mesh is made for."""
 _INHERITED = 1.4
-"""Against the forward march's elements, which are made for a far smaller tolerance."""
+"""Elements may be this many times as wide as the forward march's, which has a far smaller tolerance."""
 _BERMUDAN = 1.5
-"""The same for rights on dates, in deviations over the shortest wait for one."""
+"""The width of an element for rights on dates, in deviations over the shortest wait for one."""
 _LIKELY = 1.5
 """At this many deviations from the firm's path, elements are twice as wide."""
 _SOONEST = 1 / 500

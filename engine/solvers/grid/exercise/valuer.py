@@ -37,6 +37,7 @@ _MOST_REFINING = 10
 _USELESS = 20
 """No other method prices options, so a price is given with a warning up to this many tolerances."""
 _KEPT_SPACES = 2
+"""An estimate compares two levels, so the matrices of two are kept."""
 _FORGONE = DefaultExpectations._fields.index("forgone")
 
 
@@ -185,7 +186,7 @@ def _passes(problems: Sequence[Problem]) -> list[list[int]]:
 
 
 def _is_within(problem: Problem, error: float, tolerances: float = 1.0) -> bool:
-    """An error that is not a number is not."""
+    """Whether an error is within so many tolerances. NaN is never within them."""
     return error <= tolerances * TOLERANCE * max(problem.final_discount(), 1.0)
 
 
