@@ -115,7 +115,15 @@ def api(
     """Run the API alone."""
     from app import server
 
-    settings = Settings(host, port, redis_url, result_ttl, max_queue, max_work, root_path=root_path)
+    settings = Settings(
+        host=host,
+        port=port,
+        redis_url=redis_url,
+        result_ttl=result_ttl,
+        max_queue=max_queue,
+        max_work=max_work,
+        root_path=root_path,
+    )
     logs.configure(settings)
     if fd is None:  # Otherwise `serve` has checked, and would only start this process again.
         checks.redis_is_usable(redis_url)

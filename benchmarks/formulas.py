@@ -1,4 +1,4 @@
-"""Times the deterministic methods: Merton beside QuantLib, Kou's transform and the lattice.
+"""Times the deterministic methods: Merton beside QuantLib, Kou's transform and the convolution.
 
 Every call builds its request and has a firm value of its own, so nothing is read from a cache.
 """
@@ -62,7 +62,7 @@ def kou_swaps(value: float) -> float:
     return sum(price(value, {"type": "cds", "maturity": tenor}, "first_passage", KOU) for tenor in TENORS)
 
 
-def lattice(value: float) -> float:
+def convolution(value: float) -> float:
     return price(value, {"type": "bond", "maturity": 30, "coupon_rate": 0.05}, "coupon_dates", LOGNORMAL)
 
 
@@ -72,7 +72,7 @@ WORK: dict[str, tuple[Callable[[float], float], int]] = {
     "Zhou's formula": (zhou, 500),
     "Kou, zero-coupon bond": (kou, 30),
     "Kou, eight CDS tenors": (kou_swaps, 3),
-    "lattice, 30 years semiannual": (lattice, 1),
+    "convolution, 60 coupons": (convolution, 1),
 }
 
 

@@ -21,7 +21,7 @@ _POLL_SECONDS = 1.0
 _LISTEN_SECONDS = 30.0
 """A subscriber is never told that its server has been replaced, so it connects again this often."""
 _FIELDS = ", ".join(map(repr, Record._fields))
-"""They are written into the script, as sending them each time would add a tenth to a read."""
+"""The field names are written into the script, as sending them each time would slow a read by a tenth."""
 _READ = f"#!lua flags=allow-oom\nreturn redis.call('HMGET', KEYS[1], {_FIELDS})"
 """A replica refuses a script that might write. So a connection that a failover has left on one is replaced,
 where a plain read would go on showing what that server has, and could deny a job that was just accepted."""

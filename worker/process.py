@@ -33,7 +33,7 @@ _STUCK_SECONDS = 60.0
 _EXIT_SECONDS = 2.0
 """Time for each thread to come out of its one-second wait for a job."""
 _COMPLAINT_SECONDS = 10.0
-"""Between the lines that an outage puts in the log."""
+"""An outage puts a line in the log this often."""
 
 
 class Worker:

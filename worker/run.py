@@ -79,7 +79,7 @@ class Run:
             return "stopped"
 
     def end(self, outcome: Outcome, call: Callable[..., object]) -> Ending:
-        """Stores the outcome, through one of the store's ways to call."""
+        """Stores the outcome. `call` is `Store.call` to try once, or `Store.insist` to wait out an outage."""
         value = outcome.value
         why = {"code": value.code} if isinstance(value, JobError) else {}
         status: Ending = "failed" if why else "succeeded"

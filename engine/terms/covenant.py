@@ -24,7 +24,7 @@ from engine.terms.firm import LognormalJumps
 from engine.terms.times import Maturity
 
 _THINNEST_RANK = 1e-4
-"""A solver's error in the recovery is divided by the share."""
+"""The least `share`. A solver's error in the recovery is divided by it, so a thinner rank is inaccurate."""
 
 Checks = Annotated[int, Field(strict=True, ge=1, le=10_000), BeforeValidator(whole)]
 

@@ -2,7 +2,7 @@
 
 import math
 from datetime import date
-from typing import Self
+from typing import Self, assert_never
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -187,17 +187,7 @@ def _check_bond_terms(request: PriceRequest) -> None:
 
 def _check_recovery(request: PriceRequest, instrument: Bond | Cds) -> None:
     """Refuses terms under which default could pay more than face."""
-    covenant, recovery, debt = request.covenant, request.recovery, request.firm.debt
-    highest = 1.0
-    if isinstance(covenant, BarrierCovenant) and covenant.rolling_debt:
-        highest = (covenant.barrier or debt) / debt
-    elif isinstance(covenant, BarrierCovenant):
-        today, shrinking = request.valuation_date, max(-covenant.barrier_growth, 0.0)
-        peak = math.exp(shrinking * to_years(instrument.end(today), today)) if shrinking else 1.0
-        highest = max(highest, peak * (covenant.barrier or debt) / debt)
-    elif isinstance(covenant, StationaryLeverage):
-        call = covenant.written_call
-        highest = max(highest, covenant.debt_protection, call.protection if call else 0.0)
+    recovery, highest = request.recovery, _highest_at_default(request, instrument)
     most = recovery.fixed + recovery.proportional * highest
     if most > 1 + 1e-12:
         refuse(
@@ -205,6 +195,25 @@ def _check_recovery(request: PriceRequest, instrument: Bond | Cds) -> None:
             f"With V at {highest:.6g} × debt, default would pay {most:.6g} of face; it may pay 1 at most. "
             "Write percentages as decimals: 5% is 0.05",
         )
+
+
+def _highest_at_default(request: PriceRequest, instrument: Bond | Cds) -> float:
+    """The most that V can be when the firm defaults, as a multiple of the debt."""
+    covenant, debt, today = request.covenant, request.firm.debt, request.valuation_date
+    match covenant.type:
+        case "at_maturity" | "coupon_dates":
+            return 1.0
+        case "first_passage" | "parisian":
+            if covenant.rolling_debt:
+                return (covenant.barrier or debt) / debt
+            shrinking = max(-covenant.barrier_growth, 0.0)
+            peak = math.exp(shrinking * to_years(instrument.end(today), today)) if shrinking else 1.0
+            return max(1.0, peak * (covenant.barrier or debt) / debt)
+        case "stationary_leverage":
+            call = covenant.written_call
+            return max(1.0, covenant.debt_protection, call.protection if call else 0.0)
+        case _:
+            assert_never(covenant)
 
 
 def _check_coupon_dates(request: PriceRequest) -> None:

@@ -29,7 +29,7 @@ _CARRY = 3e-4
 """For each stretch that the breaches of a caution time pass through."""
 _JUMP_SIZE = 6e-7
 """For each listed size and element."""
-_MOVING_LEVELS = 100
+MOVING_LEVELS = 100
 """About the most levels that a recovery's moving kinks need."""
 
 
@@ -49,7 +49,7 @@ def cost(issuer: Issuer, timeline: Timeline, elements: int, resolution: Resoluti
     if nodes > MOST_NODES:
         return Cost(nodes, math.inf, math.inf)
     kinks = sum(kink.x < math.inf for recovery in issuer.ledger.recoveries for kink in recovery)
-    levels = 1 + (_MOVING_LEVELS if kinks and rule.growth else kinks)
+    levels = 1 + (MOVING_LEVELS if kinks and rule.growth else kinks)
     sizes = max(motion.jumps.transform_cost() if motion.jumps else 0 for _, _, motion in stretches)
     seconds = _MARCH + _JUMP_SIZE * (sizes + 200 * (sizes > 1)) * (elements + levels)
     exponential = _SQUARINGS * _PRODUCT * nodes**3

@@ -2,7 +2,7 @@
 
 import math
 
-from engine.solvers.grid.cost import Cost
+from engine.solvers.grid.cost import MOVING_LEVELS, Cost
 from engine.solvers.grid.dated import counts
 from engine.solvers.grid.exercise.plan import Level, Plan
 from engine.solvers.grid.exercise.stakes import barrier_of, options_of
@@ -26,8 +26,6 @@ _ROW_PRODUCT = 2e-10
 _SQUARINGS = 12
 _CARRY = 3e-4
 """For each stretch that the breaches of one batch of steps pass through."""
-_MOVING_LEVELS = 100
-"""About the most levels that a recovery's moving kinks need."""
 _BELOW = 0.4
 """About the largest share of the nodes that is below the barrier."""
 
@@ -39,7 +37,7 @@ def cost(problem: Problem, plan: Plan, level: Level) -> Cost:
     steps = maturity / plan.pace(rule, level).step + len(options.knots) + pieces
     bonds = 1 + (BERMUDANS if opening(options) < math.inf else 1)
     bends = sum(kink.x < math.inf for kink in kinks(problem.recovery))
-    columns = 2 * (1 + (_MOVING_LEVELS if bends and rule.growth else bends))
+    columns = 2 * (1 + (MOVING_LEVELS if bends and rule.growth else bends))
     seconds = _PASS + _KNOT * len(options.knots)
     if rule.checks_per_year:
         rows, checks = bonds * counts(rule, maturity), maturity * rule.checks_per_year
