@@ -5,14 +5,14 @@ In space:
     motion       the process, as stretches of constant dynamics of the firm's height above its barrier
     extent       how far a mesh must reach
     scales       the lengths over which prices bend
-    mesher       where its edges go, which is its `layout`
+    mesher       where its edges go, which is its `mesh_plan`
     overlaps     jumps, integrated against polynomials
     space        the basis and the generator
 
 In time:
 
     timeline     how long the steps are
-    stepper      Galerkin steps, with `history` for the polynomials that they give
+    stepper      Galerkin steps, and the `polynomials` that they give
     exponential  exact steps
     operators    the matrices that marches share
     continuous   a barrier that is watched continuously, and the Parisian clock

@@ -18,7 +18,7 @@ from engine.model.default_rules import Barrier
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats
 from engine.numerics.legendre import analysis, composite, legendre
-from engine.solvers.grid.history import Masses
+from engine.solvers.grid.polynomials import Masses
 from engine.solvers.grid.space import Space
 
 

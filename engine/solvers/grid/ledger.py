@@ -13,9 +13,9 @@ import numpy as np
 from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import Barrier
 from engine.numerics.arrays import Floats
-from engine.solvers.grid.history import History, Masses
 from engine.solvers.grid.landing import Kink, Landing, kinks
 from engine.solvers.grid.motion import debt_level, discounts, forward_curve
+from engine.solvers.grid.polynomials import History, Masses
 from engine.solvers.grid.space import Space
 from engine.solvers.grid.state import State, Survivors
 from engine.solvers.problem import Problem

@@ -13,7 +13,7 @@ import numpy as np
 from engine.contracts.cashflows import SAME_TIME
 from engine.numerics.arrays import Floats
 from engine.solvers.grid import extent
-from engine.solvers.grid.layout import SLIVER, Layout
+from engine.solvers.grid.mesh_plan import SLIVER, Layout
 from engine.solvers.grid.motion import Firm, debt_level
 from engine.solvers.grid.scales import Scales, jump_scales, scales
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from engine.numerics.arrays import Floats
-from engine.solvers.grid.history import History, Masses
 from engine.solvers.grid.motion import Stretch
+from engine.solvers.grid.polynomials import History, Masses
 
 
 class Survivors(NamedTuple):

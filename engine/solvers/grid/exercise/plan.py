@@ -18,7 +18,7 @@ from engine.solvers.grid import extent
 from engine.solvers.grid.exercise.stakes import barrier_of, options_of
 from engine.solvers.grid.exercise.steps import BLOCK, Pace, opening
 from engine.solvers.grid.issuer import issuers
-from engine.solvers.grid.layout import Layout
+from engine.solvers.grid.mesh_plan import Layout
 from engine.solvers.grid.mesher import layout
 from engine.solvers.grid.motion import Firm, debt_level
 from engine.solvers.problem import Problem
