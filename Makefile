@@ -29,7 +29,7 @@ bench: .venv/dev  ## Every speed figure of docs/performance.md; run it on an idl
 	$(BIN)/python -m benchmarks.callable
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.portfolio
-	$(BIN)/python -m benchmarks.portfolio --workers --issuers 40
+	$(BIN)/python -m benchmarks.portfolio --workers
 	$(BIN)/python -m benchmarks.service
 
 soak: .venv/dev  ## 10,000 jobs under random kills of workers and Redis, with an upgrade halfway
