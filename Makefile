@@ -8,10 +8,9 @@ unexport PYTHONDONTWRITEBYTECODE
 serve: .venv/runtime  ## Install, then run the API, a worker and an embedded Valkey
 	$(BIN)/bondbridge serve
 
-# The tests take one process more than two cores have, as many of them wait for a server.
 test: .venv/dev  ## Every check
 	$(MAKE) --jobs=2 --no-print-directory lint kernels
-	$(BIN)/pytest --numprocesses=3 --dist=worksteal
+	$(BIN)/pytest --numprocesses=2 --dist=worksteal
 
 kernels: .venv/dev  ## Compile the simulation once, or each process of the tests would do it for itself
 	$(BIN)/python -c 'import engine; engine.warm_up()'
