@@ -3,12 +3,12 @@
 import math
 import random
 import statistics
-import time
 from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any
 
 import engine
+from benchmarks.grid import best
 from engine.analytics.resolve import resolve
 from engine.solvers.grid import Grid
 from engine.solvers.grid.exercise import OptionValuer
@@ -95,12 +95,7 @@ def ordinary(draw: random.Random) -> Body:
 
 def _milliseconds(run: Callable[[], object], repeats: int) -> float:
     """The least processor time of some runs."""
-    best = math.inf
-    for _ in range(repeats):
-        started = time.process_time()
-        run()
-        best = min(best, time.process_time() - started)
-    return 1e3 * best
+    return 1e3 * best(run, rounds=repeats)[0]
 
 
 def _price_time(body: Body, repeats: int) -> float:

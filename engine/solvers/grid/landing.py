@@ -16,7 +16,7 @@ import numpy as np
 
 from engine.model.default_rules import Barrier
 from engine.model.recovery import Recovery
-from engine.numerics.arrays import Floats
+from engine.numerics.arrays import Floats, Ints
 from engine.numerics.legendre import analysis, composite, legendre
 from engine.solvers.grid.polynomials import Masses
 from engine.solvers.grid.space import Space
@@ -79,12 +79,16 @@ class Landing:
             total += term
         return total
 
-    def _interpolated(self, kink: Kink, heights: Floats, rows: Floats) -> Floats:
-        """A kink's whole term is smoother in its height than A or B is, because recovery is continuous."""
+    def _interpolation(self, heights: Floats) -> tuple[Ints, Floats]:
+        """For each height, the indexes of the levels that it is interpolated from, and their weights."""
         panels = self._panels[1:-1].searchsorted(heights)
         lows, highs = self._panels[panels], self._panels[panels + 1]
         weights = legendre((heights - lows) / (highs - lows), self._count) @ analysis(self._count)
-        chosen = self._count * panels[:, None] + np.arange(self._count)
+        return self._count * panels[:, None] + np.arange(self._count), weights
+
+    def _interpolated(self, kink: Kink, heights: Floats, rows: Floats) -> Floats:
+        """A kink's whole term is smoother in its height than A or B is, because recovery is continuous."""
+        chosen, weights = self._interpolation(heights)
         probabilities = np.take_along_axis(rows, 2 * chosen, axis=1)
         moments = np.take_along_axis(rows, 2 * chosen + 1, axis=1)
         terms = (
@@ -105,10 +109,7 @@ class Landing:
             found[~is_moving, column, 1] += proportional * np.exp(barriers[~is_moving])
             if is_moving.any():
                 moments, heights = np.flatnonzero(is_moving)[:, None], x - barriers[is_moving]
-                panels = self._panels[1:-1].searchsorted(heights)
-                lows, highs = self._panels[panels], self._panels[panels + 1]
-                shares = legendre((heights - lows) / (highs - lows), self._count) @ analysis(self._count)
-                chosen = self._count * panels[:, None] + np.arange(self._count)
+                chosen, shares = self._interpolation(heights)
                 found[moments, chosen, 0] += fixed * shares
                 found[moments, chosen, 1] += proportional * np.exp(x - levels[chosen]) * shares
         return found.reshape(len(times), 2 * len(levels))
