@@ -1,9 +1,11 @@
 """A bond's price, yields and spread."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from engine.contracts.cashflows import Cashflows
 from engine.contracts.expectations import BP, ROUNDING, DefaultExpectations, Valuation, Weights
+from engine.contracts.floating import FloatingCoupon
 from engine.contracts.options import Options
 from engine.contracts.yields import Workout, compounded, continuous_yield
 from engine.model.rates import Curve
@@ -30,6 +32,18 @@ class BondContract(NamedTuple):
     """What had to be assumed to find the flows."""
     estimated_fixing: float | None = None
     """The index that was assumed for a floating coupon that is already fixed."""
+    floating_coupons: tuple[FloatingCoupon, ...] = ()
+    """The coupons in `flows` whose index is not fixed yet."""
+    project: Callable[[Curve], "BondContract"] | None = None
+
+    @property
+    def floats(self) -> bool:
+        """Whether its payments depend on the curve."""
+        return self.project is not None
+
+    def on_curve(self, curve: Curve) -> "BondContract":
+        """The bond with its floating coupons projected on another curve. The running fixing is held."""
+        return self.project(curve) if self.project else self
 
     @property
     def has_options(self) -> bool:

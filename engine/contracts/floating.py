@@ -13,6 +13,20 @@ _NEAR_DAYS = 5
 """Holidays, or leap days in a count of years, move a date by no more than this."""
 
 
+class FloatingCoupon(NamedTuple):
+    """Pays face × fraction × (index + margin), where 1 + fraction × index = 1 / P(reset, end)."""
+
+    reset: float
+    end: float
+    paid: float
+    fraction: float
+    margin: float
+    face: float
+    """A part of the original face."""
+    projected: float
+    """The amount that the bond's cash flows hold for it, from today's forward rate."""
+
+
 class CouponRates(NamedTuple):
     rates: list[float]
     """The yearly rate of each period."""

@@ -34,22 +34,31 @@ class Options(NamedTuple):
 
     calls: tuple[Exercise, ...]
     american: bool
-    """Whether each call lasts until the next. One that began in the past then has the time 0."""
+    """Whether each call lasts until the next. One that is open today has the time `notice`."""
     puts: tuple[Exercise, ...]
     knots: tuple[float, ...]
     """Today, the maturity, and every payment, call and put between: where `amount` may jump or bend. An
     exercise on a payment's day has exactly that payment's time."""
     stretches: tuple[Stretch, ...]
+    notice: float = 0.0
+    """The issuer decides on a call this many years before it pays. A call's time is that of its payment."""
 
     @classmethod
     def of(
-        cls, calls: Sequence[Exercise], american: bool, puts: Sequence[Exercise], payments: Payments
+        cls,
+        calls: Sequence[Exercise],
+        american: bool,
+        puts: Sequence[Exercise],
+        payments: Payments,
+        notice: float,
     ) -> Self | None:
         """The rights that are left, from sorted lists that may reach into the past. None if none is left."""
         paid = payments.payment_times()
         calls, puts = ([_aligned(each, [0.0, *paid]) for each in rights] for rights in (calls, puts))
-        if american and (begun := [call for call in calls if call.time <= 0]):
-            calls = [begun[-1]._replace(time=0.0), *calls[len(begun) :]]
+        # Notice that is given today is the soonest, so no call is paid before it ends.
+        if american and (begun := [call for call in calls if call.time <= notice + SAME_TIME]):
+            calls = [_aligned(begun[-1]._replace(time=notice), paid), *calls[len(begun) :]]
+        calls = [call for call in calls if call.time > notice - SAME_TIME]
         calls, puts = ([each for each in rights if 0 <= each.time < paid[-1]] for rights in (calls, puts))
         if not calls and not puts:
             return None
@@ -58,7 +67,7 @@ class Options(NamedTuple):
             Stretch(payments.outstanding(start), payments.accrued(start), payments.accrued(end, before=True))
             for start, end in pairwise(knots)
         )
-        return cls(tuple(calls), american, tuple(puts), tuple(knots), tuple(stretches))
+        return cls(tuple(calls), american, tuple(puts), tuple(knots), tuple(stretches), notice)
 
     def call_price(self, time: float, before: bool = False) -> float | None:
         """The price at which the issuer may call at a time, or just `before` it. None if it may not."""

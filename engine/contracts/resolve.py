@@ -7,12 +7,12 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import assert_never
 
 from engine.contracts.bond import BondContract
 from engine.contracts.cashflows import Cashflows
-from engine.contracts.floating import projected_rates
+from engine.contracts.floating import FloatingCoupon, projected_rates
 from engine.contracts.options import Exercise, Options
 from engine.contracts.payments import Payments, Repayment
 from engine.contracts.schedule import Schedule
@@ -20,7 +20,8 @@ from engine.contracts.swap import SwapContract
 from engine.contracts.undated import level_cashflows, undated_premiums, undated_schedule
 from engine.contracts.yields import Workout
 from engine.model.rates import Curve
-from engine.terms.base import SAME_TIME
+from engine.terms.base import DAYS_A_YEAR, SAME_TIME
+from engine.terms.dotted import replace
 from engine.terms.instrument import Bond, Cds
 from engine.terms.provisions import Call, Put
 from engine.terms.times import to_date
@@ -62,8 +63,25 @@ def _bond(bond: Bond, today: date | None, curve: Curve) -> BondContract:
         return _scheduled_bond(bond, today, schedule, [bond.coupon_rate] * len(schedule.periods))
     start = -math.inf if floating.start is None else bond.years_to(floating.start, today)
     projected = projected_rates(schedule.periods, bond.coupon_rate, floating, start, curve)
-    return _scheduled_bond(bond, today, schedule, projected.rates)._replace(
-        warnings=projected.warnings, estimated_fixing=projected.estimated_fixing
+    contract = _scheduled_bond(bond, today, schedule, projected.rates)
+    faces = [
+        contract.flows.exposures[bisect_right(contract.flows.times, each.paid - SAME_TIME)]
+        for each in schedule.periods
+    ]
+    coupons = tuple(
+        FloatingCoupon(
+            each.start, each.end, each.paid, each.fraction, floating.margin, face, face * each.fraction * rate
+        )
+        for each, face, rate in zip(schedule.periods, faces, projected.rates, strict=True)
+        if each.start > max(0.0, start - SAME_TIME)
+    )
+    if projected.estimated_fixing is not None:
+        bond = replace(bond, "floating.current_rate", projected.estimated_fixing)
+    return contract._replace(
+        warnings=projected.warnings,
+        estimated_fixing=projected.estimated_fixing,
+        floating_coupons=coupons,
+        project=partial(_bond, bond, today),
     )
 
 
@@ -105,7 +123,11 @@ def _scheduled_bond(bond: Bond, today: date | None, schedule: Schedule, rates: l
         return sorted(each for each in timed if each.time < maturity - SAME_TIME)
 
     calls, puts = exercises(bond.calls), exercises(bond.puts)
-    options = Options.of(calls, bond.call_style == "american", puts, payments) if calls or puts else None
+    options = (
+        Options.of(calls, bond.call_style == "american", puts, payments, bond.call_notice_days / DAYS_A_YEAR)
+        if calls or puts
+        else None
+    )
     if options is None:
         return contract
     to_calls = _to_calls(options, payments, flows, today if isinstance(end, date) else None)

@@ -27,6 +27,13 @@ class SwapContract(NamedTuple):
     def has_options(self) -> bool:
         return False
 
+    @property
+    def floats(self) -> bool:
+        return False
+
+    def on_curve(self, _curve: Curve) -> "SwapContract":
+        return self
+
     def value(self, expected: DefaultExpectations, promised: float) -> Valuation:
         """`promised` is today's value of the cash flows without default."""
         notional, coupon, accrued = self.notional, self.coupon_rate, self.flows.accrued

@@ -6,6 +6,8 @@ from engine.terms.spelling import any_spelling
 
 DayCount = Literal["30/360", "30/360 US", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT", "ACT/ACT ISDA"]
 Convention = Literal["unadjusted", "following", "modified_following", "preceding", "modified_preceding"]
+Compounding = Literal["continuous", "annual", "semiannual", "quarterly", "simple"]
+OvernightIndex = Literal["SOFR", "ESTR", "SONIA"]
 Calendar = Literal[
     "WeekendsOnly",
     "TARGET",
@@ -62,3 +64,5 @@ BondDayCount = Annotated[DayCount, any_spelling(DayCount, _DAY_COUNT_ALIASES | _
 SwapDayCount = Annotated[DayCount, any_spelling(DayCount, _DAY_COUNT_ALIASES)]
 SpelledCalendar = Annotated[Calendar, any_spelling(Calendar, _CALENDAR_ALIASES)]
 SpelledConvention = Annotated[Convention, any_spelling(Convention, {})]
+SpelledCompounding = Annotated[Compounding, any_spelling(Compounding, {})]
+SpelledIndex = Annotated[OvernightIndex, any_spelling(OvernightIndex, {"€STR": "ESTR", "ESTER": "ESTR"})]

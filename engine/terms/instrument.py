@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field
 
-from engine.terms.base import Date, Flag, Fraction, Money, Terms, whole
+from engine.terms.base import MAX_MATURITY, Date, Flag, Fraction, Money, Terms, whole
 from engine.terms.conventions import (
     BondDayCount,
     Conventions,
@@ -13,22 +13,29 @@ from engine.terms.conventions import (
     SpelledConvention,
     SwapDayCount,
 )
-from engine.terms.provisions import Call, Floating, Put, Redemption
-from engine.terms.times import Maturity, Time, standard_cds_maturity, to_date, to_years
+from engine.terms.provisions import Call, CouponStep, Floating, Frequency, Put, Redemption
+from engine.terms.times import (
+    PERPETUAL,
+    BondMaturity,
+    SwapMaturity,
+    Time,
+    months_after,
+    standard_cds_maturity,
+    to_date,
+    to_years,
+)
 
-Frequency = Annotated[int, Field(strict=True, ge=1, le=12), BeforeValidator(whole)]
 BusinessDays = Annotated[int, Field(strict=True, ge=0, le=30), BeforeValidator(whole)]
+NoticeDays = Annotated[int, Field(strict=True, ge=0, le=366), BeforeValidator(whole)]
 
-EVENT_LISTS = ("calls", "puts", "redemptions")
+EVENT_LISTS = ("calls", "puts", "redemptions", "coupon_steps")
 """The fields of a bond that list dated events."""
 _MOST_EVENTS = 1200
 """One a month for the longest bond."""
 
 
 class _Scheduled(Terms):
-    maturity: Maturity = Field(examples=[5])
-    """Years from today, a tenor such as `5Y`, or an ISO date. A date needs the request's `valuation_date`.
-    With one, a date or a tenor makes the instrument dated, and a swap's tenor is the standard contract."""
+    maturity: Time
     issue_date: Date | None = None
     """Dated instruments only: when interest starts to accrue. It may be after the valuation date, for a new
     issue or a forward-starting swap. If absent, the current period is a regular one."""
@@ -56,6 +63,10 @@ class Bond(_Scheduled):
     """A bond. A payment is made only if the firm has not defaulted by its date."""
 
     type: Literal["bond"] = "bond"
+    maturity: BondMaturity = Field(examples=[5])
+    """Years from today, a tenor such as `5Y`, an ISO date, or `perpetual`. A date needs the request's
+    `valuation_date`. With one, anything but years makes the bond dated. A perpetual is valued as if it were
+    repaid at par in 100 years, and its coupon dates follow from `first_coupon_date` or the first call."""
     face: Money = Field(100.0, examples=[100])
     """The original face value. What `redemptions` do not repay is repaid at maturity. Prices are in the same
     units, so the default gives prices per 100."""
@@ -79,7 +90,7 @@ class Bond(_Scheduled):
     """Dated bonds only. From this many business days before a coupon is paid, it goes to the seller, and
     accrued interest is negative."""
     floating: Floating | None = None
-    """Makes the coupons float, from the start or after a fixed period. It needs flat or zero_curve rates."""
+    """Makes the coupons float, from the start or after a fixed period. It needs a flat rate or a curve."""
     redemptions: list[Redemption] | None = Field(None, max_length=_MOST_EVENTS)
     """Repayments before maturity, in any order. Coupons and recovery are on what is outstanding."""
     calls: list[Call] | None = Field(None, max_length=_MOST_EVENTS)
@@ -89,6 +100,45 @@ class Bond(_Scheduled):
     entry. Under `bermudan` it may call on the dates only."""
     puts: list[Put] | None = Field(None, max_length=_MOST_EVENTS)
     """The days on which the holder may sell the bond back, in any order."""
+    call_notice_days: NoticeDays = 0
+    """The issuer decides on a call this many calendar days before it pays the call price."""
+    make_whole_call: Flag = False
+    """Whether the issuer may also call at a make-whole price. That call is taken as never exercised, and a
+    warning says so. List in `calls` only the calls at fixed prices, such as a par call."""
+    coupon_steps: list[CouponStep] | None = Field(None, max_length=_MOST_EVENTS)
+    """Changes in the fixed coupon, in any order. Periods before the first pay `coupon_rate`."""
+    adjusted_accrual: Flag = False
+    """Dated bonds only: whether periods accrue between their dates as `business_day_convention` moves them,
+    as is usual for floating coupons. Otherwise holidays move only the payments."""
+    settlement_days: BusinessDays = 0
+    """Dated bonds only: the business days from the valuation date to the day that the market's price, yield
+    and accrued interest are for. The model's `price` stays the value today."""
+
+    def end(self, today: date | None) -> float | date:
+        """A perpetual ends with its last coupon within a hundred years."""
+        if self.maturity != PERPETUAL:
+            return super().end(today)
+        anchor = self.coupon_anchor(today)
+        if today is None:
+            return (
+                MAX_MATURITY - round(-to_years(anchor or 0.0, None) * self.frequency % 1, 9) / self.frequency
+            )
+        first, months = to_date(anchor or today, today), 12 // self.frequency
+        limit, month_ends = months_after(today, 12 * int(MAX_MATURITY)), self.end_of_month is not False
+        periods = (12 * (limit.year - first.year) + limit.month - first.month) // months
+        ends = (
+            months_after(first, count * months, month_ends=month_ends) for count in (periods, periods - 1)
+        )
+        return next(end for end in ends if end <= limit)
+
+    def coupon_anchor(self, today: date | None) -> Time | None:
+        """One coupon date of a perpetual, from which the others follow."""
+        first_call = min(
+            (call.date for call in self.calls or ()), key=lambda at: to_years(at, today), default=None
+        )
+        reset = self.floating.start if self.floating else None
+        known = (self.first_coupon_date, first_call, reset, self.issue_date)
+        return next((time for time in known if time is not None), None)
 
     def conventions(self) -> Conventions:
         convention = self.business_day_convention or ("following" if self.calendar else "unadjusted")
@@ -100,6 +150,8 @@ class Bond(_Scheduled):
         A dated bond's events fall on whole days. An undated bond has no calendar, so its 2Y is exactly 2,
         and meets the coupon there.
         """
+        if event == PERPETUAL:
+            event = self.end(today)
         if today and isinstance(self.maturity, date | str):
             return to_years(to_date(event, today), today)
         return to_years(event, today if isinstance(event, date) else None)
@@ -107,7 +159,7 @@ class Bond(_Scheduled):
     def maturing(self, maturity: Time, today: date | None) -> Self:
         """A bond with another maturity keeps the events that come before both its ends."""
         bond = super().maturing(maturity, today)
-        if not (self.last_coupon_date or self.calls or self.puts or self.redemptions):
+        if not (self.last_coupon_date or self.calls or self.puts or self.redemptions or self.coupon_steps):
             return bond
         # Validation will refuse a date with no valuation date.
         if (isinstance(maturity, date) and today is None) or bond.end(today) == self.end(today):
@@ -125,6 +177,10 @@ class Cds(_Scheduled):
     """The buyer's side of a credit default swap on debt of the same maturity."""
 
     type: Literal["cds"] = "cds"
+    maturity: SwapMaturity = Field(examples=[5])
+    """Years from today, a tenor such as `5Y`, or an ISO date. A date needs the request's `valuation_date`.
+    With one, a date or a tenor makes the swap dated, and a tenor is the standard contract. `0M` is the one
+    that is about to mature."""
     notional: Money = Field(100.0, examples=[100])
     """The amount of debt that is protected. Prices are in the same units."""
     coupon_rate: Fraction = Field(0.01, examples=[0.01])

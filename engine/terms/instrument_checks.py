@@ -5,7 +5,7 @@ from datetime import date
 
 from engine.terms.base import SAME_TIME, refuse
 from engine.terms.instrument import EVENT_LISTS, Bond, Cds
-from engine.terms.provisions import Call, Put, Redemption
+from engine.terms.provisions import Call, CouponStep, Put, Redemption
 from engine.terms.times import check_maturity, check_time, check_year, spelled
 
 _DATED_FIELDS = (
@@ -80,7 +80,7 @@ def _check_provisions(bond: Bond, today: date | None) -> None:
 
 
 def _check_events(
-    field: str, events: Sequence[Call | Put | Redemption], bond: Bond, today: date | None
+    field: str, events: Sequence[Call | Put | Redemption | CouponStep], bond: Bond, today: date | None
 ) -> None:
     maturity, seen = bond.years_to(bond.maturity, today), set()
     for index, event in enumerate(events):

@@ -2,11 +2,13 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from engine.terms.base import AS_DECIMAL, Number, Rate, Terms, bounds, within
+from engine.terms.base import AS_DECIMAL, Flag, Fraction, Number, Rate, Terms, bounds, whole, within
+from engine.terms.conventions import BondDayCount
 from engine.terms.times import EventTime
 
+Frequency = Annotated[int, Field(strict=True, ge=1, le=12), BeforeValidator(whole)]
 _PricePer100 = Annotated[Number, within(1e-6, 1e4, "it is per 100 of face"), bounds(1e-6, 1e4)]
 
 
@@ -38,6 +40,15 @@ class Redemption(Terms):
     """The part of the original face that is repaid."""
 
 
+class CouponStep(Terms):
+    """A change in a bond's fixed coupon."""
+
+    date: EventTime = Field(examples=[3])
+    """Periods that begin on or after this time pay the new rate: years from today, a tenor or an ISO date."""
+    coupon_rate: Fraction = Field(examples=[0.06])
+    """The new yearly coupon, as a decimal: 6% is 0.06."""
+
+
 class Floating(Terms):
     """Coupons that pay the curve's simple forward rate for their period, plus a margin, and never below 0."""
 
@@ -47,5 +58,12 @@ class Floating(Terms):
     """Periods that begin on or after this time float, and earlier ones pay `coupon_rate`. If absent, all of
     them float."""
     current_rate: Rate | None = None
-    """The index that is already fixed for the running period, without the margin. If absent, it is estimated
-    from the curve."""
+    """The index that is already fixed for the running period, without the margin. Under `in_arrears` it is
+    the yearly rate that has compounded so far. If absent, it is estimated from the curve."""
+    frequency: Frequency | None = None
+    """The number of floating coupons a year, if it differs from the bond's `frequency`."""
+    day_count: BondDayCount | None = None
+    """Dated bonds only: the day count of the floating periods, if it differs from the bond's."""
+    in_arrears: Flag = False
+    """Whether the index compounds overnight through each period, as SOFR does, in place of being fixed when
+    the period begins."""

@@ -1,7 +1,9 @@
-"""Default-free interest rates, all continuously compounded."""
+"""Default-free interest rates."""
 
+import math
+from collections.abc import Sequence
 from datetime import date
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self, TypeGuard
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -13,10 +15,33 @@ from engine.terms.base import (
     Speed,
     Terms,
     Volatility,
+    bounds,
     refuse,
     whole,
+    within,
 )
-from engine.terms.times import Maturity, check_maturity, spelled, to_years
+from engine.terms.conventions import SpelledCompounding, SpelledIndex
+from engine.terms.times import Maturity, TimeFromToday, check_maturity, check_year, spelled, to_years
+
+STEEPEST_FORWARD = 2.0
+"""A curve with a forward rate beyond ±200% a year has a mistake in it."""
+
+_TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
+_MOST_PAR_POINTS = 120
+_DiscountFactor = Annotated[
+    Number, within(1e-50, 10, "it is the price of 1, so 96% is 0.96"), bounds(1e-50, 10)
+]
+_RateVolatility = Annotated[
+    Volatility,
+    Field(
+        examples=[0.01],
+        description="The yearly normal volatility of the short rate under Hull-White: 0.01 is 100 bp. Rates "
+        "move independently of the issuer's credit, so it changes only the value of calls and puts.",
+    ),
+]
+_MeanReversion = Annotated[
+    Speed, Field(examples=[0.03], description="The short rate's yearly mean reversion under Hull-White.")
+]
 
 
 class FlatRate(Terms):
@@ -25,34 +50,62 @@ class FlatRate(Terms):
     type: Literal["flat"] = "flat"
     rate: Rate = Field(examples=[0.05])
     """The yearly risk-free rate, continuously compounded. It is a decimal: 5% is 0.05."""
+    volatility: _RateVolatility = 0.0
+    mean_reversion: _MeanReversion = 0.03
 
 
 class ZeroRate(Terms):
-    """One point of a zero curve."""
+    """One point of a zero curve: a rate, or else a discount factor."""
 
-    maturity: Maturity = Field(examples=[5])
-    """Years from today, a tenor such as `3M`, or an ISO date if the request has a `valuation_date`."""
-    rate: Rate = Field(examples=[0.04])
-    """The yearly zero rate to that maturity, continuously compounded. It is a decimal: 4% is 0.04."""
+    maturity: TimeFromToday = Field(examples=[5])
+    """Years from today, a tenor such as `3M`, or an ISO date if the request has a `valuation_date`. Only a
+    discount factor of 1 may be for today."""
+    rate: Rate | None = Field(None, examples=[0.04])
+    """The yearly zero rate to that maturity, in the curve's `compounding`. It is a decimal: 4% is 0.04."""
+    discount_factor: _DiscountFactor | None = None
+    """Today's price of 1 that is paid at that maturity, in place of `rate`."""
+
+    @model_validator(mode="after")
+    def _check_one_value(self) -> Self:
+        if self.rate is None and self.discount_factor is None:
+            refuse("rate", "Field required, unless the point has a discount_factor")
+        if self.rate is not None and self.discount_factor is not None:
+            refuse("discount_factor", "Give a rate or a discount_factor, and not both")
+        return self
 
 
 class Pillar(NamedTuple):
-    """A point of a zero curve in model time."""
+    """A point of a zero curve in model time, with its continuously compounded rate."""
 
     time: float
     rate: float
 
 
 class ZeroCurve(Terms):
-    """A curve of zero rates. The forward rate is constant between its points, and beyond the last."""
+    """Zero rates or discount factors. The forward rate is constant between points, and beyond the last."""
 
     type: Literal["zero_curve"] = "zero_curve"
     points: list[ZeroRate] = Field(min_length=1, max_length=500)
     """The points of the curve, in any order."""
+    compounding: SpelledCompounding = "continuous"
+    """How the points' rates compound. Time is counted as Actual/365 Fixed."""
+    volatility: _RateVolatility = 0.0
+    mean_reversion: _MeanReversion = 0.03
 
     def pillars(self, today: date | None) -> list[Pillar]:
-        """The points in years from the valuation date, the earliest first."""
-        return sorted(Pillar(to_years(point.maturity, today), point.rate) for point in self.points)
+        """The points after today, the earliest first."""
+        timed = ((to_years(point.maturity, today), point) for point in self.points)
+        return sorted(Pillar(time, self.continuous_rate(point, time)) for time, point in timed if time)
+
+    def continuous_rate(self, point: ZeroRate, time: float, shift: float = 0.0) -> float:
+        """A point's zero rate, after a shift of its rate as given. Infinite if no discount factor has it."""
+        if point.rate is None:
+            return shift - math.log(point.discount_factor or 0.0) / time
+        if self.compounding == "continuous":
+            return point.rate + shift
+        period = time if self.compounding == "simple" else 1 / _TIMES_A_YEAR[self.compounding]
+        interest = (point.rate + shift) * period
+        return math.log1p(interest) / period if interest > -1 else -math.inf
 
     def is_in_years(self) -> bool:
         """Whether the curve is the same on any valuation date."""
@@ -60,24 +113,69 @@ class ZeroCurve(Terms):
 
     def check(self, field: str, today: date | None) -> None:
         """Refuses points through which no curve can pass. `field` is the dotted name of the points."""
-        for index, point in enumerate(self.points):
-            if not isinstance(point.maturity, float):
-                check_maturity(f"{field}.{index}.maturity", point.maturity, today)
         start = area = 0.0
-        for end, index in sorted((to_years(each.maturity, today), i) for i, each in enumerate(self.points)):
+        for end, index in _in_order(self, field, today):
             point = self.points[index]
-            if end == start:
-                refuse(f"{field}.{index}.maturity", f"The maturity {spelled(point.maturity)} is repeated")
-            forward = (point.rate * end - area) / (end - start)
-            if abs(forward) > 2:
-                refuse(f"{field}.{index}.rate", f"The forward rate up to this point is {forward:.0%} a year")
-            start, area = end, point.rate * end
+            name = f"{field}.{index}.{'discount_factor' if point.rate is None else 'rate'}"
+            if not end:
+                if point.discount_factor != 1:
+                    refuse(name, "The discount factor for today should be 1")
+                continue
+            rate = self.continuous_rate(point, end)
+            if math.isinf(rate):
+                refuse(name, f"With {self.compounding} compounding, no discount factor has so low a rate")
+            if abs(forward := (rate * end - area) / (end - start)) > STEEPEST_FORWARD:
+                refuse(name, f"The forward rate up to this point is {forward:.0%} a year")
+            start, area = end, rate * end
+        if not start:
+            refuse(field, "The curve needs a point after today")
 
     @model_validator(mode="after")
     def _check_points(self) -> Self:
         # Tenors and dates need the valuation date, so the request checks a curve that has any.
         if self.is_in_years():
             self.check("points", None)
+        return self
+
+
+class ParRate(Terms):
+    """The rate at which one swap or bond is at par."""
+
+    maturity: Maturity = Field(examples=["5Y"])
+    """A tenor such as `5Y`, years, or an ISO date if the request has a `valuation_date`. A swap's tenor
+    counts from the day on which the swap starts."""
+    rate: Rate = Field(examples=[0.04])
+    """The par rate as it is published, but as a decimal: 4% is 0.04."""
+
+
+class SwapCurve(Terms):
+    """Par rates of overnight-index swaps. It needs the request's `valuation_date`."""
+
+    type: Literal["swap_curve"] = "swap_curve"
+    index: SpelledIndex = Field(examples=["SOFR"])
+    """The overnight rate, which decides the swaps' calendar, day count, start and payment delay."""
+    points: list[ParRate] = Field(min_length=1, max_length=_MOST_PAR_POINTS)
+    """The swaps, in any order. The forward rate is constant between their maturities, and beyond the last."""
+    volatility: _RateVolatility = 0.0
+    mean_reversion: _MeanReversion = 0.03
+
+
+class ParCurve(Terms):
+    """Par yields of default-free bonds, as the US Treasury publishes them."""
+
+    type: Literal["par_curve"] = "par_curve"
+    points: list[ParRate] = Field(min_length=1, max_length=_MOST_PAR_POINTS)
+    """The bonds, in any order. One that is shorter than a coupon period is a bill, and earns simple interest.
+    The forward rate is constant between their maturities, and beyond the last."""
+    frequency: Annotated[int, Field(strict=True, ge=1, le=12), BeforeValidator(whole)] = 2
+    """The bonds' number of coupons a year: 1, 2, 3, 4, 6 or 12."""
+    volatility: _RateVolatility = 0.0
+    mean_reversion: _MeanReversion = 0.03
+
+    @model_validator(mode="after")
+    def _check_frequency(self) -> Self:
+        if 12 % self.frequency:
+            refuse("frequency", "Coupons are whole months apart: give 1, 2, 3, 4, 6 or 12")
         return self
 
 
@@ -134,13 +232,48 @@ class RegimeSwitchingCir(Terms):
     """The regime today, which is 0 or 1."""
 
 
-Rates = Annotated[FlatRate | ZeroCurve | Vasicek | RegimeSwitchingCir, Field(discriminator="type")]
+PointCurve = ZeroCurve | SwapCurve | ParCurve
+DeterministicRates = FlatRate | PointCurve
+"""Today's curve is all that these say of discounting. Their volatility moves only calls and puts."""
+Rates = Annotated[DeterministicRates | Vasicek | RegimeSwitchingCir, Field(discriminator="type")]
+
+
+def is_deterministic(rates: Rates) -> TypeGuard[DeterministicRates]:
+    return rates.type not in ("vasicek", "regime_switching_cir")
+
+
+def check_rates(rates: Rates, today: date | None) -> None:
+    """Refuses the points of a curve that cannot be placed from the valuation date."""
+    if rates.type == "zero_curve" and not rates.is_in_years():
+        rates.check("rates.points", today)
+    elif rates.type == "swap_curve" or rates.type == "par_curve":
+        if today:
+            check_year("valuation_date", today)
+        elif rates.type == "swap_curve":
+            refuse("valuation_date", "A swap_curve follows a calendar, so the request needs a valuation_date")
+        _in_order(rates, "rates.points", today)
 
 
 def short_rate(rates: Rates, today: date | None) -> float:
-    """Today's instantaneous rate."""
-    if isinstance(rates, ZeroCurve):
-        return rates.pillars(today)[0].rate
-    if isinstance(rates, RegimeSwitchingCir):
-        return sum(factor.start for factor in rates.factors)
+    """Today's instantaneous rate. Of par rates, the shortest stands for it."""
+    match rates:
+        case ZeroCurve():
+            return rates.pillars(today)[0].rate
+        case SwapCurve() | ParCurve():
+            return min(rates.points, key=lambda point: to_years(point.maturity, today)).rate
+        case RegimeSwitchingCir():
+            return sum(factor.start for factor in rates.factors)
     return rates.rate
+
+
+def _in_order(curve: PointCurve, field: str, today: date | None) -> list[tuple[float, int]]:
+    """Each point's time and index, the earliest first. It refuses a time that is past or repeated."""
+    indices: dict[float, int] = {}
+    points: Sequence[ZeroRate | ParRate] = curve.points
+    for index, point in enumerate(points):
+        name, maturity = f"{field}.{index}.maturity", point.maturity
+        if maturity not in (0, today) or getattr(point, "discount_factor", None) is None:
+            check_maturity(name, maturity, today)
+        if (first := indices.setdefault(to_years(maturity, today), index)) != index:
+            refuse(name, f"The maturity {spelled(maturity)} is repeated: point {first} is for the same time")
+    return sorted(indices.items())

@@ -4,7 +4,7 @@ import calendar
 import re
 from datetime import date, timedelta
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 from pydantic_core import PydanticCustomError
@@ -14,14 +14,17 @@ from engine.terms.base import DAYS_A_YEAR, MAX_MATURITY, MIN_MATURITY, Date, Num
 Time = float | date | str
 """A string is a tenor, spelled as a count and one of D, W, M and Y."""
 
+PERPETUAL = "perpetual"
+
 # QuantLib knows the years 1901 to 2199, and a schedule may reach a year beyond its own dates.
-_YEARS = range(1903, 2198)
+FIRST_YEAR, LAST_YEAR = 1903, 2197
 _LONGEST = MAX_MATURITY * 365.25 / DAYS_A_YEAR
 """A hundred calendar years in model time, leap days included."""
 _MONTH_ROUNDING = 0.01
 """Of one month: 0.0833 years is a month, and 0.08 is not."""
 
 _MONTHS_IN = {"Y": 12, "M": 1}
+_DAYS_IN_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _DAYS_IN = {"W": 7, "D": 1}
 _ONE_UNIT = re.compile(r"([0-9]{1,5}) ?(Y|YRS?|YEARS?|M|MOS?|MONTHS?|W|WKS?|WEEKS?|D|DAYS?)")
 _YEARS_AND_MONTHS = re.compile(r"([0-9]{1,3}) ?Y ?([0-9]{1,2}) ?M")
@@ -48,6 +51,16 @@ def to_date(time: Time, today: date) -> date:
     return today + timedelta(round(time * DAYS_A_YEAR))
 
 
+def months_after(day: date, months: int, *, month_ends: bool = False) -> date:
+    """With `month_ends`, the last day of one month leads to the last day of the other."""
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    number = day.day
+    if number >= 28:
+        is_end = month_ends and (day + timedelta(1)).day == 1
+        number = min(31 if is_end else number, _DAYS_IN_MONTH[month] + (month == 1 and calendar.isleap(year)))
+    return date(year, month + 1, number)
+
+
 def standard_cds_maturity(tenor: str, today: date) -> date:
     """The end of the standard contract, which has rolled on 20 March and 20 September since 2015.
 
@@ -57,7 +70,7 @@ def standard_cds_maturity(tenor: str, today: date) -> date:
     if days or months % 3:
         return to_date(tenor, today)
     rolls = (date(today.year - 1, 9, 20), date(today.year, 3, 20), date(today.year, 9, 20))
-    return _months_after(max(roll for roll in rolls if roll <= today), months + 3)
+    return months_after(max(roll for roll in rolls if roll <= today), months + 3)
 
 
 def tenor_of(years: float) -> str | None:
@@ -84,6 +97,8 @@ def check_time(field: str, time: Time, today: date | None) -> None:
 def check_maturity(field: str, time: Time, today: date | None) -> None:
     """Refuses a time that cannot be placed, has passed, or is too far away."""
     check_time(field, time, today)
+    if time == 0:
+        refuse(field, "Input should be a number of years above 0")
     if isinstance(time, date):
         years = to_years(time, today)
         if years <= 0:
@@ -94,24 +109,19 @@ def check_maturity(field: str, time: Time, today: date | None) -> None:
 
 def check_year(field: str, day: date) -> None:
     """Refuses a date that no calendar covers."""
-    if day.year not in _YEARS:
-        refuse(field, f"The year should be from {_YEARS[0]} to {_YEARS[-1]}")
+    if not FIRST_YEAR <= day.year <= LAST_YEAR:
+        refuse(field, f"The year should be from {FIRST_YEAR} to {LAST_YEAR}")
 
 
 @lru_cache(maxsize=1024)  # Every request in a book places the same few tenors, many times over.
 def _tenor_date(tenor: str, today: date) -> date:
     months, days = _months_and_days(tenor)
-    return _months_after(today, months) + timedelta(days)
+    return months_after(today, months) + timedelta(days)
 
 
 def _months_and_days(tenor: str) -> tuple[int, int]:
     count, unit = int(tenor[:-1]), tenor[-1]
     return count * _MONTHS_IN.get(unit, 0), count * _DAYS_IN.get(unit, 0)
-
-
-def _months_after(day: date, months: int) -> date:
-    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
-    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
 
 
 def _plain_tenor(value: object) -> object:
@@ -128,6 +138,10 @@ def _plain_tenor(value: object) -> object:
     return value
 
 
+def _plain_perpetual(value: object) -> object:
+    return PERPETUAL if isinstance(value, str) and value.strip().lower() in (PERPETUAL, "perp") else value
+
+
 def _tenor_in_years(value: object) -> object:
     if not isinstance(value, str | date):
         return value
@@ -137,8 +151,11 @@ def _tenor_in_years(value: object) -> object:
     raise PydanticCustomError("horizon", "Input should be a number of years, or a tenor such as 6M or 1Y")
 
 
-def _from(earliest: float, years: str) -> WrapValidator:
-    """Checks the range, and gives one message in place of one for each side of the union."""
+def _from(earliest: float, years: str, also: str | float | None = None) -> WrapValidator:
+    """Checks the range, and gives one message in place of one for each side of the union.
+
+    `also` is one more value that is allowed.
+    """
     message = f"Input should be {years}, a tenor such as 6M or 5Y, or an ISO date such as 2030-06-15"
 
     def check(value: object, handler: ValidatorFunctionWrapHandler) -> Time:
@@ -149,7 +166,9 @@ def _from(earliest: float, years: str) -> WrapValidator:
             time: Time = handler(value)
         except ValidationError:
             raise PydanticCustomError("maturity", message) from None
-        if isinstance(time, date) or earliest <= (length := to_years(time, None)) <= MAX_MATURITY:
+        if isinstance(time, date) or time == also:
+            return time
+        if earliest <= (length := to_years(time, None)) <= MAX_MATURITY:
             return time
         too_short = 0 < length < earliest
         raise PydanticCustomError(
@@ -161,12 +180,18 @@ def _from(earliest: float, years: str) -> WrapValidator:
 
 Tenor = Annotated[str, Field(strict=True, pattern=r"^[0-9]{1,5}[DWMY]$"), BeforeValidator(_plain_tenor)]
 _AheadYears = Annotated[Number, Field(json_schema_extra={"minimum": MIN_MATURITY, "maximum": MAX_MATURITY})]
+_YearsFromToday = Annotated[Number, Field(json_schema_extra={"minimum": 0, "maximum": MAX_MATURITY})]
 _AnyYears = Annotated[Number, Field(json_schema_extra={"minimum": -MAX_MATURITY, "maximum": MAX_MATURITY})]
+_Perpetual = Annotated[Literal["perpetual"], BeforeValidator(_plain_perpetual)]
+_AHEAD = f"a number of years above 0 and up to {MAX_MATURITY:g}"
 
-Maturity = Annotated[
-    _AheadYears | Date | Tenor, _from(MIN_MATURITY, f"a number of years above 0 and up to {MAX_MATURITY:g}")
-]
+Maturity = Annotated[_AheadYears | Date | Tenor, _from(MIN_MATURITY, _AHEAD)]
 """A time after today."""
+BondMaturity = Annotated[_AheadYears | Date | Tenor | _Perpetual, _from(MIN_MATURITY, _AHEAD, also=PERPETUAL)]
+SwapMaturity = Annotated[_AheadYears | Date | Tenor, _from(MIN_MATURITY, _AHEAD, also="0M")]
+"""`0M` is the standard contract that is about to mature."""
+TimeFromToday = Annotated[_YearsFromToday | Date | Tenor, _from(MIN_MATURITY, _AHEAD, also=0.0)]
+"""Today, or a time after it."""
 EventTime = Annotated[
     _AnyYears | Date | Tenor, _from(-MAX_MATURITY, f"a number of years within {MAX_MATURITY:g} of today")
 ]

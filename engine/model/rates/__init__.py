@@ -1,34 +1,91 @@
 """Default-free term structures: today's price of money to be paid later.
 
-Every curve has the same four methods:
+Every curve has the same methods:
 
     log_discount(time)        the logarithm of today's price of 1 paid at that time
+    log_discounts(times)      the same for an array of times, none of them before today
     short_rate()              today's instantaneous rate
     integral_variance(time)   the variance of ∫r up to that time, where r is Gaussian; otherwise zero
     shifted(spread)           the same rates, with a constant added to the short rate
 """
 
+from dataclasses import dataclass, field
 from datetime import date
-from typing import assert_never
+from functools import lru_cache
 
+from engine.model.rates.bootstrap import ParInstruments, par_bond
 from engine.model.rates.deterministic import FlatCurve, ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
-from engine.terms.rates import Rates
+from engine.terms.rates import PointCurve, Rates
+from engine.terms.times import Time, to_years
 
 Curve = FlatCurve | ForwardCurve | VasicekCurve | RegimeCurve
 
 
 def discount_curve(rates: Rates, today: date | None = None) -> Curve:
-    """The curve that a request's rates imply. A zero curve's tenors and dates count from today."""
+    """The curve that a request's rates imply. Tenors and dates count from today."""
+    return shifted_curve(rates, today, 0.0)
+
+
+def shifted_curve(rates: Rates, today: date | None, shift: float, index: int | None = None) -> Curve:
+    """The curve after `shift` is added to every point as it was given, or only to the point at `index`.
+
+    A discount factor moves as its continuous zero rate. Rates that have no points move in parallel.
+    """
     match rates.type:
         case "flat":
-            return FlatCurve(rates.rate)
-        case "zero_curve":
-            return ForwardCurve.through(rates.pillars(today))
+            return FlatCurve(rates.rate + shift)
         case "vasicek":
-            return VasicekCurve(rates.rate, rates.speed, rates.mean, rates.volatility, rates.correlation)
+            curve = VasicekCurve(rates.rate, rates.speed, rates.mean, rates.volatility, rates.correlation)
+            return curve.shifted(shift)
         case "regime_switching_cir":
-            return RegimeCurve.of(rates)
+            return RegimeCurve.of(rates).shifted(shift)
+        case "zero_curve":
+            key = rates.compounding, *[(at.maturity, at.rate, at.discount_factor) for at in rates.points]
+            return _through_points(_Keyed(key, rates), today, shift, index)
         case _:
-            assert_never(rates)
+            convention = rates.index if rates.type == "swap_curve" else rates.frequency
+            quotes = convention, *[(at.maturity, at.rate) for at in rates.points]
+            return _through_points(_Keyed(quotes, rates), today, shift, index)
+
+
+def rate_tenors(rates: Rates, today: date | None) -> list[tuple[Time, float]]:
+    """Each point's maturity as it was given, and in years, in the order given. Empty if there are none."""
+    points = rates.points if isinstance(rates, PointCurve) else ()
+    return [(point.maturity, to_years(point.maturity, today)) for point in points]
+
+
+@dataclass(unsafe_hash=True, slots=True)
+class _Keyed:
+    """Terms hold lists, so their values stand for them in a cache."""
+
+    key: tuple[object, ...]
+    rates: PointCurve = field(compare=False)
+
+
+@lru_cache(maxsize=1024)
+def _through_points(keyed: _Keyed, today: date | None, shift: float, index: int | None) -> ForwardCurve:
+    rates = keyed.rates
+    shifts = [shift if index in (None, each) else 0.0 for each in range(len(rates.points))]
+    if rates.type == "zero_curve":
+        logs = {
+            time: -time * rates.continuous_rate(point, time, move)
+            for point, move in zip(rates.points, shifts, strict=True)
+            if (time := to_years(point.maturity, today))
+        }
+        return ForwardCurve.through(times := sorted(logs), [logs[time] for time in times])
+    convention = rates.index if rates.type == "swap_curve" else rates.frequency
+    instruments = _instruments(convention, tuple(point.maturity for point in rates.points), today)
+    return instruments.curve([point.rate + move for point, move in zip(rates.points, shifts, strict=True)])
+
+
+@lru_cache(maxsize=16)
+def _instruments(convention: str | int, maturities: tuple[Time, ...], today: date | None) -> ParInstruments:
+    """The swaps of an index, or bonds of a frequency. They stay the same when their rates move."""
+    if isinstance(convention, int):
+        return ParInstruments([par_bond(maturity, convention, today) for maturity in maturities])
+    from engine.model.rates.swaps import overnight_swaps  # Only swaps wait for QuantLib to load.
+
+    assert today is not None
+    return ParInstruments(overnight_swaps(convention, maturities, today))

@@ -1,9 +1,16 @@
 """Rates that are known in advance."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from engine.terms.rates import Pillar
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.numerics.arrays import Floats
+
+_FAR = 1e3
+"""In years, and beyond every payment."""
 
 
 class FlatCurve(NamedTuple):
@@ -11,6 +18,9 @@ class FlatCurve(NamedTuple):
 
     def log_discount(self, time: float) -> float:
         return -self.rate * time
+
+    def log_discounts(self, times: ArrayLike) -> Floats:
+        return np.asarray(times, dtype=np.float64) * -self.rate
 
     def short_rate(self) -> float:
         return self.rate
@@ -27,19 +37,23 @@ class ForwardCurve(NamedTuple):
 
     knots: tuple[float, ...]
     forwards: tuple[float, ...]
-    log_discounts: tuple[float, ...]
+    knot_logs: tuple[float, ...]
+    """The logarithm of the discount factor at each knot."""
 
     @classmethod
-    def through(cls, points: list[Pillar]) -> Self:
-        """The curve through zero rates that are in order of time."""
-        times = (0.0, *(point.time for point in points))
-        logs = (0.0, *(-point.rate * point.time for point in points))
-        forwards = tuple((logs[i] - logs[i + 1]) / (times[i + 1] - times[i]) for i in range(len(points)))
+    def through(cls, times: Sequence[float], logs: Sequence[float]) -> Self:
+        """The curve through the logarithms of discount factors, at rising times after today."""
+        times, logs = (0.0, *times), (0.0, *logs)
+        forwards = tuple((logs[i] - logs[i + 1]) / (times[i + 1] - times[i]) for i in range(len(times) - 1))
         return cls(times[:-1], forwards, logs[:-1])
 
     def log_discount(self, time: float) -> float:
         i = bisect_right(self.knots, time) - 1
-        return self.log_discounts[i] - self.forwards[i] * (time - self.knots[i])
+        return self.knot_logs[i] - self.forwards[i] * (time - self.knots[i])
+
+    def log_discounts(self, times: ArrayLike) -> Floats:
+        logs = (*self.knot_logs, self.log_discount(_FAR))
+        return np.asarray(np.interp(np.asarray(times), (*self.knots, _FAR), logs))
 
     def short_rate(self) -> float:
         return self.forwards[0]
@@ -50,7 +64,7 @@ class ForwardCurve(NamedTuple):
     def shifted(self, spread: float) -> Self:
         return self._replace(
             forwards=tuple(forward + spread for forward in self.forwards),
-            log_discounts=tuple(
-                log - spread * knot for knot, log in zip(self.knots, self.log_discounts, strict=True)
+            knot_logs=tuple(
+                log - spread * knot for knot, log in zip(self.knots, self.knot_logs, strict=True)
             ),
         )

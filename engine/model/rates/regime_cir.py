@@ -19,6 +19,7 @@ from functools import lru_cache, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from engine.numerics.arrays import Floats
 from engine.numerics.half_range import HalfRangeBasis
@@ -62,6 +63,9 @@ class RegimeCurve(NamedTuple):
     def log_discount(self, time: float) -> float:
         horizon = _HORIZONS[bisect_left(_HORIZONS, time, hi=len(_HORIZONS) - 1)]
         return _converged(self.terms_json, horizon).at(time) - self.spread * time
+
+    def log_discounts(self, times: ArrayLike) -> Floats:
+        return np.asarray(np.vectorize(self.log_discount, otypes=[float])(times))
 
     def short_rate(self) -> float:
         return sum(factor.start for factor in self.terms.factors) + self.spread

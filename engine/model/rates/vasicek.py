@@ -9,6 +9,11 @@ Source: Vasicek (1977).
 import math
 from typing import NamedTuple, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.numerics.arrays import Floats
+
 _SERIES_BELOW = 0.5
 _ORDERS = range(20)
 """Below a κt of 0.5, so many terms reach the precision of a float."""
@@ -59,6 +64,9 @@ class VasicekCurve(NamedTuple):
 
     def log_discount(self, time: float) -> float:
         return 0.5 * self.integral_variance(time) - self.integral_mean(time)
+
+    def log_discounts(self, times: ArrayLike) -> Floats:
+        return np.asarray(np.vectorize(self.log_discount, otypes=[float])(times))
 
     def short_rate(self) -> float:
         return self.rate

@@ -80,7 +80,7 @@ def stretches(process: Process, rule: Barrier, start: float, end: float) -> list
 def forward_curve(rates: Curve) -> ForwardCurve:
     """Rates that are known in advance, as the grid needs them to be."""
     if isinstance(rates, FlatCurve):
-        return ForwardCurve(knots=(0.0,), forwards=(rates.rate,), log_discounts=(0.0,))
+        return ForwardCurve((0.0,), (rates.rate,), (0.0,))
     assert isinstance(rates, ForwardCurve)
     return rates
 
@@ -90,4 +90,4 @@ def discounts(curve: ForwardCurve, times: Floats) -> Floats:
     if len(curve.knots) == 1:
         return np.exp(-curve.forwards[0] * times)
     beyond = np.maximum(times - curve.knots[-1], 0.0)
-    return np.exp(np.interp(times, curve.knots, curve.log_discounts) - curve.forwards[-1] * beyond)
+    return np.exp(np.interp(times, curve.knots, curve.knot_logs) - curve.forwards[-1] * beyond)
