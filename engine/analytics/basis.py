@@ -15,7 +15,7 @@ from engine.contracts.expectations import BP
 from engine.numerics.progress import Progress, ignore
 from engine.solvers import choice
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 USUAL_SOLVES = 3
 """What a basis adds to the one solve of a price, for estimates of work."""
@@ -51,12 +51,12 @@ class _Trial(NamedTuple):
 
 def one_by_one(
     threads: int | None, progress: Progress | None, done: float = 0.0
-) -> Callable[[Problem], Solution]:
+) -> Callable[[FirmProblem], Solution]:
     """Solves an unknown number of problems in turn. Each reports a share of the progress that is left."""
     report, numbers = progress or ignore, count()
     share = 1 / USUAL_SOLVES
 
-    def solve(problem: Problem) -> Solution:
+    def solve(problem: FirmProblem) -> Solution:
         left = (1 - done) * (1 - share) ** next(numbers)
         return choice.solve([problem], threads, lambda part: report(1 - left + left * share * part))[0]
 
@@ -64,11 +64,11 @@ def one_by_one(
 
 
 def find_basis(
-    problem: Problem,
+    problem: FirmProblem,
     bond: BondContract,
     solution: Solution,
     clean_price: float,
-    solve: Callable[[Problem], Solution],
+    solve: Callable[[FirmProblem], Solution],
 ) -> Basis | None:
     """None if no shift meets the price. `solution` is the problem's own, and `solve` finds the others."""
     curve = problem.process.rates

@@ -9,11 +9,11 @@ from engine.analytics.quote import quoted_fields
 from engine.analytics.real_world import afterwards, with_real_world
 from engine.analytics.resolve import resolve, resolve_points
 from engine.analytics.short_spread import short_spread_limit_bp
-from engine.analytics.slips import unit_slips
+from engine.analytics.units import unit_warnings
 from engine.model.default_rules import Barrier
 from engine.numerics.progress import Progress, pulsing
 from engine.solvers.choice import solve
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.base import MIN_MATURITY
 from engine.terms.instrument import Bond, Cds
 from engine.terms.request import CurveRequest, PriceRequest
@@ -49,7 +49,7 @@ def curve(
         )
     ]
     points = with_real_world(points, request.firm, problems, afterwards(threads, progress))
-    warnings = unit_slips(request) + _falling_probability(problems, points)
+    warnings = unit_warnings(request) + _falling_probability(problems, points)
     if request.market_price and not any(each.market_price for each in requests):
         warnings.append("market_price is not used: it belongs to instrument.maturity, which is not a point.")
     if flagged := sum(bool(each.warnings) for each in points):
@@ -66,7 +66,9 @@ def curve(
     )
 
 
-def _falling_probability(problems: Sequence[Problem], points: Sequence[BondPoint | CdsPoint]) -> list[str]:
+def _falling_probability(
+    problems: Sequence[FirmProblem], points: Sequence[BondPoint | CdsPoint]
+) -> list[str]:
     """A warning if default by a later date is less likely than by an earlier one, beyond the errors."""
     if not (isinstance(rule := problems[0].rule, Barrier) and rule.tests_maturity):
         return []

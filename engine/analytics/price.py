@@ -11,7 +11,7 @@ from engine.numerics.progress import Progress, pulsing
 from engine.solvers.choice import solve
 from engine.solvers.formulas import FORMULAS
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.request import PriceRequest
 from engine.terms.results import BondResult, CdsResult
 
@@ -46,14 +46,14 @@ def price_if_instant(request: PriceRequest) -> BondResult | CdsResult | None:
     return _closed_form(request, problem, started) if FORMULAS.is_instant(problem) else None
 
 
-def _closed_form(request: PriceRequest, problem: Problem, started: float) -> BondResult | CdsResult:
+def _closed_form(request: PriceRequest, problem: FirmProblem, started: float) -> BondResult | CdsResult:
     quoted = quote(request, problem, FORMULAS.solve_one(problem), started, FORMULAS.solve_one)
     if request.firm.expected_return is None:
         return quoted
     return with_real_world([quoted], request.firm, [problem], _by_formula)[0]
 
 
-def _by_formula(problems: Sequence[Problem]) -> list[Solution]:
+def _by_formula(problems: Sequence[FirmProblem]) -> list[Solution]:
     return [FORMULAS.solve_one(problem) for problem in problems]
 
 

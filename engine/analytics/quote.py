@@ -7,11 +7,11 @@ from typing import Any
 
 from engine.analytics.basis import find_basis
 from engine.analytics.result import result_fields
-from engine.analytics.slips import unit_slips
+from engine.analytics.units import unit_warnings
 from engine.contracts.bond import BondContract
 from engine.contracts.expectations import BP
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.base import DAYS_A_YEAR
 from engine.terms.request import PriceRequest
 from engine.terms.results import BondResult, CallPoint, CdsResult
@@ -24,10 +24,10 @@ _NO_BASIS = (
 
 def quote(
     request: PriceRequest,
-    problem: Problem,
+    problem: FirmProblem,
     solution: Solution,
     started: float,
-    solve: Callable[[Problem], Solution] | None = None,
+    solve: Callable[[FirmProblem], Solution] | None = None,
 ) -> BondResult | CdsResult:
     """The result of a request's own problem. `solve` is needed only if there is a market price to meet."""
     result = BondResult if isinstance(problem.contract, BondContract) else CdsResult
@@ -36,14 +36,14 @@ def quote(
 
 def quoted_fields(
     request: PriceRequest,
-    problem: Problem,
+    problem: FirmProblem,
     solution: Solution,
     started: float,
-    solve: Callable[[Problem], Solution] | None = None,
+    solve: Callable[[FirmProblem], Solution] | None = None,
 ) -> dict[str, Any]:
     """The fields of `quote`'s result. `started` is the `time.perf_counter` at which pricing began."""
     fields, bond = result_fields(problem, solution), problem.contract
-    fields["warnings"][:0] = unit_slips(request)
+    fields["warnings"][:0] = unit_warnings(request)
     if solution.call_boundary and request.maturity_date():
         fields["call_boundary"] = _dated(solution.call_boundary, request)
     if solve and isinstance(bond, BondContract) and (market_price := request.market_price):

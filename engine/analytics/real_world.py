@@ -11,7 +11,7 @@ from engine.model.rates.deterministic import FlatCurve
 from engine.numerics.progress import Progress, ignore
 from engine.solvers import choice
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.firm import Firm
 from engine.terms.instrument import Bond
 from engine.terms.results import Computed
@@ -19,7 +19,7 @@ from engine.terms.results import Computed
 _Result = TypeVar("_Result", bound=Computed)
 
 
-def real_world_problems(firm: Firm, problems: Sequence[Problem]) -> list[Problem]:
+def real_world_problems(firm: Firm, problems: Sequence[FirmProblem]) -> list[FirmProblem]:
     """The problems whose default probabilities are the real-world ones. Empty without an expected return."""
     if firm.expected_return is None:
         return []
@@ -29,8 +29,8 @@ def real_world_problems(firm: Firm, problems: Sequence[Problem]) -> list[Problem
 def with_real_world(
     results: list[_Result],
     firm: Firm,
-    problems: Sequence[Problem],
-    solve: Callable[[Sequence[Problem]], list[Solution]],
+    problems: Sequence[FirmProblem],
+    solve: Callable[[Sequence[FirmProblem]], list[Solution]],
 ) -> list[_Result]:
     """The results of these problems, each with its real-world default probability if the firm asks for it."""
     if not (real := real_world_problems(firm, problems)):
@@ -51,13 +51,13 @@ def with_real_world(
 
 def afterwards(
     threads: int | None, progress: Progress | None
-) -> Callable[[Sequence[Problem]], list[Solution]]:
+) -> Callable[[Sequence[FirmProblem]], list[Solution]]:
     """Solves problems once the progress of the main run is complete. The caller can still stop it."""
     report = progress or ignore
     return lambda problems: choice.solve(problems, threads, lambda _: report(1.0))
 
 
-def _in_real_world(problem: Problem, expected_return: float) -> Problem:
+def _in_real_world(problem: FirmProblem, expected_return: float) -> FirmProblem:
     process = problem.process.with_extra_drift(expected_return)._replace(earns_rate=False)
     method = problem.method.model_copy(update={"discounting": "exact"})
     real = problem._replace(process=process, rule=problem.rule.valued_under(problem.process), method=method)

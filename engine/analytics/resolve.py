@@ -9,15 +9,17 @@ from engine.contracts.bond import BondContract
 from engine.contracts.resolve import contract_for
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
 from engine.model.default_rules.written_call import WrittenCall
+from engine.model.hazard import HazardCurve, Volatility
 from engine.model.jumps import Lognormal, compensator, jump_law
 from engine.model.process import Dynamics, Process
 from engine.model.rates import Curve, discount_curve
-from engine.model.recovery import Recovery
-from engine.solvers.problem import Problem
+from engine.model.recovery import Recovery, RecoveryTerms
+from engine.solvers.problem import FirmProblem, HazardProblem
 from engine.terms import covenant as terms
 from engine.terms.dotted import replace
 from engine.terms.errors import RequestError
 from engine.terms.firm import Firm, FirmPeriod, Jumps
+from engine.terms.rates import is_deterministic
 from engine.terms.request import PriceRequest, reference_rate
 from engine.terms.times import to_years
 
@@ -25,16 +27,35 @@ _MAX_LOG_DISCOUNT = 250.0
 """Two such factors can be multiplied or divided without overflow."""
 
 
-def resolve(request: PriceRequest) -> Problem:
+def resolve(request: PriceRequest) -> FirmProblem | HazardProblem:
     rates = discount_curve(request.rates, request.valuation_date)
     contract = contract_for(request.instrument, request.valuation_date, rates)
     maturity = contract.flows.times[-1]
     _check_discount(rates, maturity)
+    if request.firm is None:
+        assert request.hazard
+        assert request.hazard.points
+        points = sorted(
+            (to_years(each.maturity, request.valuation_date), each.rate) for each in request.hazard.points
+        )
+        ends, levels = zip(*points, strict=True)
+        lognormal = Volatility(request.hazard.volatility, request.hazard.mean_reversion)
+        hazard = HazardCurve((*ends[:-1], math.inf), levels, lognormal)
+        return HazardProblem(
+            hazard, rates, _recovery(request.recovery), contract, request.method, _hull_white(request)
+        )
     process, rule = _process(request, rates), _rule(request, rates, maturity)
-    return Problem(process, rule, _recovery(request.recovery), contract, request.method)
+    return FirmProblem(
+        process, rule, _recovery(request.recovery), contract, request.method, _hull_white(request)
+    )
 
 
-def resolve_points(requests: Sequence[PriceRequest]) -> list[Problem]:
+def _hull_white(request: PriceRequest) -> Volatility:
+    rates = request.rates
+    return Volatility(rates.volatility, rates.mean_reversion) if is_deterministic(rates) else Volatility()
+
+
+def resolve_points(requests: Sequence[PriceRequest]) -> list[FirmProblem]:
     """The problems of requests that differ only in their instruments, and so share a process."""
     problems = [first := resolve(requests[0])]
     rates = first.process.rates
@@ -43,17 +64,17 @@ def resolve_points(requests: Sequence[PriceRequest]) -> list[Problem]:
         maturity = contract.flows.times[-1]
         _check_discount(rates, maturity)
         rule = _rule(request, rates, maturity)
-        problems.append(Problem(first.process, rule, first.recovery, contract, first.method))
+        problems.append(FirmProblem(first.process, rule, first.recovery, contract, first.method))
     return problems
 
 
-def with_model(problem: Problem, request: PriceRequest) -> Problem:
+def with_model(problem: FirmProblem, request: PriceRequest) -> FirmProblem:
     """The problem under another request's firm and covenant. Its contract and rates stay as they are."""
     rates = problem.process.rates
     return problem._replace(process=_process(request, rates), rule=_rule(request, rates, problem.maturity))
 
 
-def with_fixing(request: PriceRequest, problem: Problem) -> PriceRequest:
+def with_fixing(request: PriceRequest, problem: FirmProblem) -> PriceRequest:
     """The request with its running coupon written in, so that a move in rates leaves that coupon alone."""
     bond = problem.contract
     if not isinstance(bond, BondContract) or bond.estimated_fixing is None:
@@ -77,7 +98,10 @@ def _process(request: PriceRequest, rates: Curve) -> Process:
     else:
         periods = (_dynamics(firm, math.inf, firm.volatility, firm.jumps, debt_growth),)
     start, earns_rate = math.log(firm.value / firm.debt), firm.log_drift is None
-    return Process(start, firm.debt, periods, rates, earns_rate, debt_growth)
+    sizes = firm.jumps and jump_law(firm.jumps.model_copy(update={"intensity": 1.0}))
+    return Process(
+        start, firm.debt, periods, rates, earns_rate, debt_growth, sizes and sizes.with_intensity(1.0)
+    )
 
 
 def _periods(
@@ -106,16 +130,9 @@ def _dynamics(firm: Firm, end: float, volatility: float, jumps: Jumps | None, de
 
 
 def _recovery(recovery: terms.Recovery) -> Recovery:
-    fixed, proportional, rank = recovery.fixed, recovery.proportional, recovery.seniority
-    if rank:
-        fixed, proportional = (fixed - rank.ahead) / rank.share, proportional / rank.share
-    return Recovery.linear(
-        fixed,
-        proportional,
-        floored=recovery.floor_at_zero or rank is not None,
-        capped=rank is not None,
-        paid_at_maturity=recovery.paid == "at_maturity",
-    )
+    rank = recovery.seniority and (recovery.seniority.ahead, recovery.seniority.share)
+    given = RecoveryTerms(recovery.fixed, recovery.proportional, recovery.floor_at_zero, rank)
+    return Recovery.of(given, recovery.paid == "at_maturity")
 
 
 def _rule(request: PriceRequest, rates: Curve, maturity: float) -> DefaultRule:
@@ -148,7 +165,7 @@ def _barrier(covenant: terms.FirstPassage | terms.Parisian, debt: float, maturit
     # Rolling debt grows with the barrier, so against that debt the barrier stands still.
     growth = 0.0 if covenant.rolling_debt else covenant.barrier_growth
     caution_time = depth = 0.0
-    if covenant.type == "parisian" and covenant.caution_time > 0 and covenant.liquidation_ratio < 1:
+    if covenant.type == "parisian" and covenant.liquidation_ratio < 1:
         caution_time = covenant.caution_time
         depth = -math.log(covenant.liquidation_ratio) if covenant.liquidation_ratio else math.inf
     return Barrier(
@@ -156,8 +173,9 @@ def _barrier(covenant: terms.FirstPassage | terms.Parisian, debt: float, maturit
         growth=growth,
         checks_per_year=covenant.checks_per_year,
         caution_time=caution_time,
-        liquidation_depth=depth,
+        liquidation_depth=depth if caution_time else 0.0,
         tests_maturity=not covenant.rolling_debt,
+        depth_under_caution=depth,
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from engine.contracts.bond import BondContract
 from engine.contracts.expectations import Weights
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.version import ENGINE_VERSION
 
 _LEAST_PROBABILITY = 1e-290
@@ -13,7 +13,7 @@ _LEAST_PROBABILITY = 1e-290
 _OF_PROBABILITY = Weights(default_probability=1.0)
 
 
-def result_fields(problem: Problem, solution: Solution) -> dict[str, Any]:
+def result_fields(problem: FirmProblem, solution: Solution) -> dict[str, Any]:
     """The fields of a `BondResult` or a `CdsResult` that need no request and no clock."""
     expected = solution.expectations
     valuation, probability = problem.value(expected), expected.default_probability

@@ -18,13 +18,13 @@ from engine.contracts.expectations import BP
 from engine.model.default_rules import CouponDates, StationaryLeverage
 from engine.model.default_rules.trigger import SAME_LEVEL, Trigger
 from engine.model.jumps import JumpLaw
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 _DEVIATIONS = 12.0
 """A normal jump goes further than this many standard deviations with a probability under 1e-32."""
 
 
-def short_spread_limit_bp(problem: Problem) -> float | None:
+def short_spread_limit_bp(problem: FirmProblem) -> float | None:
     """None where the spread grows without bound, as for a firm that could not repay its debt today."""
     rule, flows = problem.rule, problem.flows
     payment = 1.0 if flows.accrues_at_default else flows.amounts[-1] / flows.exposures[-1]
@@ -41,7 +41,7 @@ def short_spread_limit_bp(problem: Problem) -> float | None:
     return BP * rate
 
 
-def _loss_in_one_jump(problem: Problem, jumps: JumpLaw, trigger: Trigger, payment: float) -> float:
+def _loss_in_one_jump(problem: FirmProblem, jumps: JumpLaw, trigger: Trigger, payment: float) -> float:
     """E[1 − R / payment; the jump brings default]."""
     fatal = trigger.level - problem.process.start
     cover = problem.process.start - math.log(trigger.liabilities)
@@ -58,7 +58,7 @@ def _loss_in_one_jump(problem: Problem, jumps: JumpLaw, trigger: Trigger, paymen
     return loss(-math.inf, fatal - SAME_LEVEL) + trigger.chance_on_level * on_level
 
 
-def _written_call_loss_rate(problem: Problem, rule: StationaryLeverage, payment: float) -> float:
+def _written_call_loss_rate(problem: FirmProblem, rule: StationaryLeverage, payment: float) -> float:
     """λ · E[1 − R / payment; a jump of the call's asset breaches the covenant]."""
     if (call := rule.call) is None or (jumps := call.jumps) is None:
         return 0.0

@@ -7,7 +7,7 @@ from engine.analytics.real_world import real_world_problems
 from engine.analytics.resolve import resolve, resolve_points
 from engine.solvers import choice
 from engine.solvers.formulas import FORMULAS
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.solvers.simulation import SIMULATION
 from engine.terms.request import CurveRequest, PriceRequest
 
@@ -26,7 +26,7 @@ def estimated_seconds(request: PriceRequest, copies: int = 1) -> float:
     )
 
 
-def real_world_seconds(request: PriceRequest, problems: Sequence[Problem]) -> float:
+def real_world_seconds(request: PriceRequest, problems: Sequence[FirmProblem]) -> float:
     """A rough time for the further solve that an expected return asks for."""
     real = real_world_problems(request.firm, problems)
     return choice.seconds(real) if real else 0.0

@@ -18,17 +18,29 @@ class Piece(NamedTuple):
     proportional: float
 
 
+class RecoveryTerms(NamedTuple):
+    """All the firm's debt recovers fixed + proportional · e^x, which may be floored at zero."""
+
+    fixed: float
+    proportional: float = 0.0
+    floored: bool = True
+    rank: tuple[float, float] | None = None
+    """The parts of the debt that rank ahead of the instrument, and equally with it."""
+
+
 class Recovery(NamedTuple):
     pieces: tuple[Piece, ...]
     """In order, each starting where the one before it ends. R is zero below the first."""
     paid_at_maturity: bool
+    terms: RecoveryTerms
 
     @classmethod
-    @lru_cache(maxsize=64)  # A whole book has only a few recoveries.
-    def linear(
-        cls, fixed: float, proportional: float, *, floored: bool, capped: bool, paid_at_maturity: bool
-    ) -> Self:
-        """fixed + proportional · e^x, which may be floored at 0 and capped at 1."""
+    @lru_cache(maxsize=256)  # A whole portfolio has only a few recoveries.
+    def of(cls, terms: RecoveryTerms, paid_at_maturity: bool) -> Self:
+        fixed, proportional, floored, rank = terms
+        capped = rank is not None
+        if rank:
+            fixed, proportional, floored = (fixed - rank[0]) / rank[1], proportional / rank[1], True
         low, high = -math.inf, math.inf
         if capped and fixed >= 1:
             fixed, proportional = 1.0, 0.0
@@ -40,7 +52,14 @@ class Recovery(NamedTuple):
             else:
                 fixed = 0.0
         line = Piece(low, high, fixed, proportional)
-        return cls((line,) if high == math.inf else (line, Piece(high, math.inf, 1.0, 0.0)), paid_at_maturity)
+        pieces = (line,) if high == math.inf else (line, Piece(high, math.inf, 1.0, 0.0))
+        return cls(pieces, paid_at_maturity, terms)
+
+    def shifted(self, shift: float) -> Self:
+        """The recovery when the fixed part of all the debt's is higher by so much."""
+        if not shift:
+            return self
+        return self.of(self.terms._replace(fixed=self.terms.fixed + shift), self.paid_at_maturity)
 
     def at(self, x: float) -> float:
         """R for a default at x."""

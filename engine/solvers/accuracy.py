@@ -6,7 +6,7 @@ is a part of that worth.
 
 from engine.contracts.expectations import DefaultExpectations
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.results import MethodName
 
 _SPREAD_TOLERANCE_BP = 0.01
@@ -16,7 +16,7 @@ _ROUGH = 1e4
 """A probability within this many errors of zero has fewer than four good digits, which earns a warning."""
 
 
-def vetted(problem: Problem, method: MethodName, expected: DefaultExpectations, error: float) -> Solution:
+def vetted(problem: FirmProblem, method: MethodName, expected: DefaultExpectations, error: float) -> Solution:
     """A solution that warns of each figure that an error of this size in the expectations would spoil."""
     probability, discount = expected.default_probability, problem.final_discount()
     value_error = error * max(1.0, discount)

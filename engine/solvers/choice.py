@@ -1,6 +1,9 @@
 """The one place that chooses a solver. Pricing, work limits, risk and calibration all ask here."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from engine.numerics.progress import Progress, ignore
@@ -16,6 +19,19 @@ _Answer = TypeVar("_Answer")
 _IN_ORDER: tuple[Solver, ...] = (FORMULAS, CONVOLUTION, GRID, SIMULATION)
 _FOR_LATTICE_METHOD: tuple[Solver, ...] = (CONVOLUTION, GRID)
 """The two solvers that the API's method name `lattice` stands for."""
+
+
+_limit = ContextVar("limit", default=math.inf)
+
+
+@contextmanager
+def limited_to(seconds: float) -> Iterator[None]:
+    """Within this, a solver that gives up hands over only to one whose estimate of work is in the limit."""
+    token = _limit.set(seconds)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
 
 
 def solvers_for(problems: Sequence[Problem]) -> Iterator[Solver]:

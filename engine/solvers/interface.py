@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from engine.contracts.expectations import DefaultExpectations, Valuation, Weights
+from engine.model.parameters import Parameter, Shifts
 from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress
 from engine.solvers.problem import Problem
@@ -58,32 +59,78 @@ class Solution(NamedTuple):
     call_boundary: list[CallPoint] | None = None
 
 
-class Solver(Protocol):
-    """Each method takes related problems: the points of a curve, or a request and its bumps."""
+PAYMENTS, DEFAULT, RECOVERY = range(3)
+"""The legs of an instrument, which are present values for each unit of face. They are what is received of
+the promised payments (`promised` less `forgone`), the `default_value`, and the `recovery_value`."""
 
-    @property
-    def bump_width(self) -> float:
-        """The step that a finite difference needs, as a part of the move over which the price bends."""
 
-    def refusal(self, problems: Sequence[Problem]) -> RequestError | None:
+class Sample(NamedTuple):
+    """The paths that some legs were simulated on."""
+
+    stream: str
+    """Legs that have the same stream share their sources of error."""
+    default_probabilities: Floats
+
+
+class Legs(NamedTuple):
+    """The legs of some instruments, with the axes (problem, leg). Their derivatives have a first axis
+    more."""
+
+    values: Floats
+    errors: Floats | None = None
+    """What each independent source of error does to `values`, along a further first axis."""
+    sample: Sample | None = None
+
+
+class Pricer(Protocol):
+    """One issuer's instruments, prepared once to be priced many times. It is for one thread.
+
+    Each method takes shifts of the parameters from those of the prepared problems, and raises `RequestError`
+    where it cannot price the shifted model.
+    """
+
+    def solve(self, shifts: Shifts) -> list[Solution]:
+        """Each problem to full accuracy, with its error. The other methods then keep that accuracy."""
+
+    def value(self, shifts: Shifts) -> Legs:
+        """The legs, which are smooth in the shifts. Only a simulation gives their errors here."""
+
+    def jacobian(
+        self, shifts: Shifts, parameters: Sequence[Parameter], *, with_errors: bool = False
+    ) -> tuple[Legs, Legs]:
+        """The legs and their derivatives. A simulation gives errors always, and the grid if it is asked."""
+
+
+_Problem = TypeVar("_Problem", bound=Problem, contravariant=True)
+
+
+class Solver(Protocol[_Problem]):
+    """Each method takes the problems of one issuer, which share their process or their hazard curve."""
+
+    def refusal(self, problems: Sequence[_Problem]) -> RequestError | None:
         """Why it cannot take these problems, or None if it can. This costs next to nothing."""
 
-    def seconds(self, problems: Sequence[Problem], copies: int) -> float:
-        """A rough time on one core for so many such sets. Raises `RequestError` if it would give up."""
+    def seconds(self, problems: Sequence[_Problem], copies: int) -> float:
+        """A rough time on one core to price them so many times. Raises `RequestError` if it would give up."""
 
-    def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
-        """Solves problems that it did not refuse, so that their differences mean something.
-
-        Raises `RequestError` if it gives up.
-        """
+    def prepare(self, problems: Sequence[_Problem], threads: int | None, progress: Progress) -> Pricer:
+        """Does once the work that does not depend on the parameters, for problems that it did not refuse."""
 
 
-def options_refusal(problems: Sequence[Problem]) -> RequestError | None:
-    """The refusal of a solver that cannot value a right to end a bond early."""
-    if any(problem.contract.has_options for problem in problems):
-        return RequestError(
-            "instrument.calls",
-            "Calls and puts are priced on the grid, which needs a first_passage or parisian covenant, flat "
-            "or zero_curve rates, and a method.type of auto or lattice",
-        )
-    return None
+def legs_of(problems: Sequence[Problem], solutions: Sequence[Solution]) -> Legs:
+    """The legs of problems that were solved together."""
+    expected = np.array([each.expectations for each in solutions])
+    values = expected @ _TO_LEGS
+    values[:, PAYMENTS] += [problem.promised() for problem in problems]
+    known = [each.uncertainty for each in solutions if each.uncertainty]
+    if not known:
+        return Legs(values)
+    errors = np.zeros((max(len(each.sources) for each in known), *values.shape))
+    for row, solution in enumerate(solutions):
+        if solution.uncertainty:
+            errors[: len(solution.uncertainty.sources), row] = solution.uncertainty.sources @ _TO_LEGS
+    _, paths, seed, replicate = known[0]
+    return Legs(values, errors, Sample(f"{seed}/{paths}/{replicate}", expected[:, 0]) if paths else None)
+
+
+_TO_LEGS = np.array([[0, 0, 0], [0, 0, 0], [-1, 0, 0], [0, 1, 0], [0, 0, 1]], np.float64)

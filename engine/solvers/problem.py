@@ -1,21 +1,27 @@
-"""What a solver is given. It holds plain numbers, and no request."""
+"""What a solver is given: one instrument, of a firm or on a hazard curve. It holds numbers, and no
+request."""
 
 import math
-from typing import NamedTuple, Self
+from collections.abc import Sequence
+from typing import NamedTuple, Self, TypeVar, cast
 
 from engine.contracts.bond import BondContract
 from engine.contracts.cashflows import Cashflows
 from engine.contracts.expectations import DefaultExpectations, Valuation
 from engine.contracts.swap import SwapContract
+from engine.model import parameters
 from engine.model.default_rules import DefaultRule
+from engine.model.hazard import HazardCurve, Volatility
+from engine.model.parameters import Shifts
 from engine.model.process import Process
+from engine.model.rates import Curve
 from engine.model.recovery import Recovery
 from engine.terms.method import Method
 
 Contract = BondContract | SwapContract
 
 
-class Problem(NamedTuple):
+class FirmProblem(NamedTuple):
     """The process, the rule and the recovery are hashable, so problems that share them can share work."""
 
     process: Process
@@ -23,6 +29,12 @@ class Problem(NamedTuple):
     recovery: Recovery
     contract: Contract
     method: Method
+    hull_white: Volatility = Volatility()
+    """Of the short rate about its curve. It is independent of default, so only calls and puts feel it."""
+
+    @property
+    def rates(self) -> Curve:
+        return self.process.rates
 
     @property
     def flows(self) -> Cashflows:
@@ -50,15 +62,7 @@ class Problem(NamedTuple):
 
     def default_now(self, x: float) -> DefaultExpectations:
         """The expectations of a default today, with the firm at x = ln(V / debt)."""
-        flows, recovered = self.flows, self.recovery.at(x)
-        paid = flows.exposures[0] * (self.final_discount() if self.recovery.paid_at_maturity else 1.0)
-        return DefaultExpectations(
-            default_probability=1.0,
-            recovery=recovered,
-            forgone=self.promised() - flows.accrual_lines()[0][0],
-            default_value=paid,
-            recovery_value=paid * recovered,
-        )
+        return _default_now(self, self.recovery.at(x))
 
     def defaulted_price(self) -> float:
         """The price if the firm falls to today's barrier, or else to its debt, unless it is already lower."""
@@ -70,3 +74,82 @@ class Problem(NamedTuple):
         if process.earns_rate:
             process = process.with_extra_drift(-spread)
         return self._replace(process=process, rule=self.rule.valued_under(self.process))
+
+
+class HazardProblem(NamedTuple):
+    """An instrument of an issuer that has no firm. Its rates are known in advance, but for `hull_white`."""
+
+    hazard: HazardCurve
+    rates: Curve
+    recovery: Recovery
+    """A fixed part of face."""
+    contract: Contract
+    method: Method
+    hull_white: Volatility = Volatility()
+
+    @property
+    def flows(self) -> Cashflows:
+        return self.contract.flows
+
+    @property
+    def maturity(self) -> float:
+        return self.contract.flows.times[-1]
+
+    def promised(self) -> float:
+        return sum(self.contract.flows.present_values(self.rates))
+
+    def value(self, expected: DefaultExpectations) -> Valuation:
+        return self.contract.value(expected, self.promised())
+
+    def defaults_today(self) -> bool:
+        return False
+
+    def defaulted_price(self) -> float:
+        return self.value(_default_now(self, self.recovery.at(0.0))).price
+
+    def discounted_at(self, spread: float) -> Self:
+        return self._replace(rates=self.rates.shifted(spread))
+
+
+Problem = FirmProblem | HazardProblem
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+
+def moved(problems: Sequence[AnyProblem], shifts: Shifts) -> list[AnyProblem]:
+    """One issuer's problems after some shifts. They go on sharing their process, or their hazard curve."""
+    if not shifts:
+        return list(problems)
+    first: Problem = problems[0]
+    hull_white = parameters.moved_volatility(first.hull_white, shifts, "rate_volatility")
+    if isinstance(first, FirmProblem):
+        first = first._replace(process=parameters.moved_process(first.process, shifts))
+    else:
+        hazard = parameters.moved_hazard(first.hazard, shifts)
+        first = first._replace(hazard=hazard, rates=parameters.moved_curve(first.rates, shifts))
+    curve = None if first.rates is problems[0].rates else first.rates
+    extra_recovery = parameters.shift_of(shifts, "recovery")
+    spread = parameters.shift_of(shifts, "discount_spread")
+
+    def move(problem: Problem) -> Problem:
+        contract = problem.contract.on_curve(curve) if curve else problem.contract
+        terms = problem.recovery.shifted(extra_recovery), contract, problem.method, hull_white
+        if isinstance(first, HazardProblem):
+            problem = HazardProblem(first.hazard, first.rates, *terms)
+        elif isinstance(problem, FirmProblem):
+            problem = FirmProblem(first.process, parameters.moved_rule(problem.rule, shifts), *terms)
+        return problem.discounted_at(spread) if spread else problem
+
+    return cast(list[AnyProblem], list(map(move, problems)))
+
+
+def _default_now(problem: Problem, recovered: float) -> DefaultExpectations:
+    flows, paid = problem.flows, problem.flows.exposures[0]
+    if problem.recovery.paid_at_maturity:
+        paid *= math.exp(problem.rates.log_discount(problem.maturity))
+    return DefaultExpectations(
+        default_probability=1.0,
+        recovery=recovered,
+        forgone=problem.promised() - flows.accrual_lines()[0][0],
+        default_value=paid,
+        recovery_value=paid * recovered,
+    )

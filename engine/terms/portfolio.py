@@ -1,19 +1,20 @@
-"""A desk's book: its issuers, its positions in their bonds and swaps, and the scenarios to run on it."""
+"""A desk's portfolio: its issuers, its positions in their bonds and swaps, and the scenarios to run on it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from engine.terms.base import Date, Money, Number, Rate, Terms, refuse
-from engine.terms.calibration import Parameter, SpreadQuote
+from engine.terms.base import Date, Fraction, Money, Number, Rate, Terms, refuse
 from engine.terms.covenant import Covenant, Recovery
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.firm import Firm
 from engine.terms.instrument import Instrument
 from engine.terms.method import Method
-from engine.terms.rates import Rates
+from engine.terms.quotes import FreeField, Hazard, SpreadQuote, Yield
+from engine.terms.rates import Rates, check_rates
 from engine.terms.reading import Reading
+from engine.terms.request import MAX_QUOTES
 
 MAX_ISSUERS = 2_000
 MAX_POSITIONS = 20_000
@@ -34,20 +35,28 @@ Name = Annotated[str, Field(min_length=1, max_length=_LONGEST_NAME), BeforeValid
 
 
 class Credit(Terms):
-    """A firm, its covenant, and the quotes that it is fitted to."""
+    """What is known of an issuer: its quotes, its hazard curve, or its firm and covenant.
 
-    firm: Firm
-    """The issuer's assets and debt. With `quotes`, the fields that are `free` are only a starting guess."""
-    covenant: Covenant
-    """The rule that says when the issuer defaults."""
-    recovery: Recovery
-    """The recovery under which the quotes are fitted. A position has it too, unless it gives its own."""
-    quotes: list[SpreadQuote] = Field(default_factory=list, max_length=50)
-    """The market's quotes, to which the firm is fitted before its positions are priced. Each is for the
-    issuer's standard CDS, of five years unless it has a `maturity`, or else for its own `instrument`. Without
-    quotes the firm is priced as given, and has no CS01."""
-    free: list[Parameter] | None = Field(None, min_length=1, max_length=8)
-    """The fields to fit to the quotes. If absent, `firm.term_structure.volatility`, which meets them all."""
+    With none of them, each of its bonds is its own quote, through its `market_price` or `market_yield`.
+    """
+
+    firm: Firm | None = None
+    """The issuer's assets and debt. With `quotes`, the fields that are `free` are only a starting guess.
+    Without a firm, the issuer is a hazard curve."""
+    covenant: Covenant | None = None
+    """The rule that says when the firm defaults. It goes with `firm`."""
+    recovery: Recovery | None = None
+    """The recovery under which the quotes are fitted. A position has it too, unless it gives its own. A firm
+    needs it. With no firm it is `fixed`, and 0.4 if absent."""
+    quotes: list[SpreadQuote] = Field(default_factory=list, max_length=MAX_QUOTES)
+    """The market's quotes, to which the issuer is fitted before its positions are priced. Each is for the
+    issuer's standard CDS, of five years unless it has a `maturity`, or else for its own `instrument`. A firm
+    or `hazard.points` without quotes is priced as given, and has no CS01."""
+    free: list[FreeField] | None = Field(None, min_length=1, max_length=8)
+    """The firm's fields to fit to the quotes. If absent, `firm.term_structure.volatility`, which meets them
+    all."""
+    hazard: Hazard | None = None
+    """The issuer's hazard curve, in place of a firm, or only its volatility."""
     method: Method | None = None
     """How to fit and price this issuer. If absent, the portfolio's `method` applies."""
 
@@ -57,6 +66,10 @@ class Credit(Terms):
             refuse("quotes", "The fields in free are fitted to quotes, and there are none")
         return self
 
+    def is_unquoted_name(self) -> bool:
+        """Whether nothing is known of the issuer, so that each of its bonds is its own quote."""
+        return not (self.firm or self.covenant or self.quotes or (self.hazard and self.hazard.points))
+
 
 class _Named(Terms):
     name: Name = Field(examples=["ACME"])
@@ -64,7 +77,7 @@ class _Named(Terms):
 
 
 class Issuer(Credit, _Named):
-    """One firm. It is fitted once, and all its positions share the fit."""
+    """One issuer. It is fitted once, and all its positions share the fit."""
 
 
 class Holding(Terms):
@@ -75,8 +88,10 @@ class Holding(Terms):
     recovery: Recovery | None = None
     """Replaces the issuer's recovery for this position alone, as for a subordinated bond."""
     market_price: Money | None = None
-    """A bond's clean price in the market, in the units of its face. The result then has `basis_bp`. The
-    position's value and risk stay the model's."""
+    """A bond's clean price in the market, in the units of its face. The result then has `market` and
+    `basis_bp`. The position's value and risk stay the model's."""
+    market_yield: Yield | None = None
+    """A bond's yield to worst in the market, as a decimal, in place of `market_price`."""
 
 
 class _Booked(Terms):
@@ -86,6 +101,9 @@ class _Booked(Terms):
     """The `name` of one of the issuers."""
     quantity: Number = Field(1.0, ge=-1e15, le=1e15, examples=[-2])
     """Multiplies the instrument. A negative quantity is a short bond, or sold protection."""
+    factor: Fraction = 1.0
+    """The part of the original face that is outstanding, such as a pool factor. It multiplies the quantity,
+    so the price is that of the face outstanding."""
     tags: dict[str, Text] = Field(default_factory=dict, max_length=100, examples=[{"desk": "HY"}])
     """Labels of your own. They come back with the result, and `group_by` can add positions up by them."""
 
@@ -103,6 +121,9 @@ class Shocks(Terms):
 
     spreads_bp: Number = Field(0.0, ge=-100_000, le=100_000, examples=[100])
     """Added to the spread of each quote, in basis points. An issuer with no quotes is not moved by it."""
+    spreads_relative: Number = Field(0.0, gt=-1, le=100, examples=[0])
+    """Widens the spread of each quote by this part of itself, before `spreads_bp` is added: 0.1 is a
+    tenth."""
     rates_bp: Number = Field(0.0, ge=-10_000, le=10_000, examples=[-25])
     """Added to all interest rates, in basis points. The quotes keep their spreads."""
     recovery: Rate = Field(0.0, examples=[0])
@@ -137,14 +158,13 @@ class Market(Terms):
 
 class _Portfolio(Market):
     scenarios: list[Scenario] = Field(default_factory=list, max_length=MAX_SCENARIOS)
-    """Each is a full revaluation of the book."""
+    """Each is a full revaluation of the portfolio."""
     group_by: list[str] = Field(default_factory=list, max_length=_MAX_GROUPINGS, examples=[["desk"]])
     """Names of tags. Positions are added up by each of them, and always by issuer."""
 
     @model_validator(mode="after")
     def _check_rates(self) -> Self:
-        if self.rates.type == "zero_curve" and not self.rates.is_in_years():
-            self.rates.check("rates.points", self.valuation_date)
+        check_rates(self.rates, self.valuation_date)
         return self
 
     def _check_scenarios(self, issuers: set[str]) -> Self:
@@ -158,10 +178,10 @@ class _Portfolio(Market):
 
 
 class PortfolioRequest(_Portfolio):
-    """A book. An issuer or a position that is at fault gets its own errors, and the rest are priced."""
+    """A portfolio. An issuer or a position that is at fault gets its own errors, and the rest are priced."""
 
     issuers: list[Issuer] = Field(min_length=1, max_length=MAX_ISSUERS)
-    """The firms that the positions are in."""
+    """The issuers that the positions are in."""
     positions: list[Position] = Field(min_length=1, max_length=MAX_POSITIONS)
     """The bonds and swaps that are held. Their results come back in this order."""
 

@@ -1,30 +1,30 @@
-"""The value, risk and scenarios of a book, for each position, each group and the whole."""
+"""The value, risk and scenarios of a portfolio, for each position, each group and the whole."""
 
 from typing import Literal
 
 from pydantic import Field
 
 from engine.terms.base import Terms
-from engine.terms.calibration import SpreadsResult
 from engine.terms.errors import FieldError
+from engine.terms.instrument import Instrument
 from engine.terms.reading import ColumnReading
-from engine.terms.results import Computed, PriceResult
+from engine.terms.results import Computed, PriceResult, SpreadsResult
 from engine.terms.times import Maturity
 
 
 class TenorChange(Terms):
-    """The CS01 of one maturity."""
+    """The CS01 or the DV01 of one maturity."""
 
     maturity: Maturity = Field(examples=["5Y"])
-    """The maturity, as the quote gave it."""
+    """The maturity, as the quote or the point of the curve gave it."""
     change: float = Field(examples=[-885.2])
-    """Change in value for a rise of 1 bp in the quotes of this maturity, with the others held."""
+    """Change in value for a rise of 1 bp in the quotes or the rate of this maturity, with the others held."""
     standard_error: float | None = None
     """Standard error of a simulated `change`."""
 
 
 class RiskMeasures(Terms):
-    """Each is an amount of money, and a gain is positive. A null has a warning that says why."""
+    """Each is an amount of money, and a gain is positive. A null does not apply, or a warning says why."""
 
     delta: float | None
     """The change in value for a rise of 1% in the firm's assets, with no refit."""
@@ -37,6 +37,12 @@ class RiskMeasures(Terms):
     cs01: float | None
     """The change in value for a rise of 1 bp in the spreads of all the issuer's quotes. It is null where
     there are no quotes."""
+    recovery01: float | None = None
+    """The change in value for a rise of 0.01 in the fixed recovery. Any quotes keep their spreads."""
+    rate_vega: float | None = None
+    """The change in value for a rise of 1 bp in `rates.volatility`. It is null where that is zero."""
+    hazard_vega: float | None = None
+    """The change in value for a rise of 0.01 in `hazard.volatility`. It is null where that is zero."""
 
 
 class PortfolioRisk(RiskMeasures):
@@ -44,6 +50,9 @@ class PortfolioRisk(RiskMeasures):
 
     cs01_by_tenor: list[TenorChange]
     """The CS01 of each quoted maturity, from the shortest to the longest. They add up to `cs01`."""
+    dv01_by_tenor: list[TenorChange] = Field(default_factory=list)
+    """The DV01 of each point of the curve of rates, as it was given, from the shortest to the longest. They
+    add up to `dv01`. It is empty for rates that have no points."""
     standard_errors: RiskMeasures | None = None
     """The standard error of each measure. Null if nothing was simulated."""
 
@@ -85,13 +94,19 @@ class PositionItem(Terms):
     """The position's tags in the request."""
     quantity: float | None
     """The position's quantity. It is null if the position could not be read."""
+    factor: float = 1.0
+    """The part of the original face that is outstanding."""
+    instrument: Instrument | None = None
+    """The position's terms, as they were read. It is null if the position could not be read."""
     result: PriceResult | None
     """The price of one unit of the instrument."""
     errors: list[FieldError]
     """Why the position could not be priced. Fields are named from the position, as in
     `instrument.maturity`."""
     value: float | None
-    """The quantity times the dirty price."""
+    """The quantity times the factor times the model's dirty price."""
+    market_value: float | None = None
+    """The same at the market's price with its accrued interest, or else `value` if there is no such price."""
     standard_error: float | None = None
     """Standard error of a simulated `value`."""
     risk: PortfolioRisk | None
@@ -108,7 +123,9 @@ class Total(Terms):
     left_out: int
     """How many more belong to it, and could not be priced."""
     value: float
-    """The sum of quantity × dirty price."""
+    """The sum of the positions' `value`."""
+    market_value: float | None = None
+    """The sum of the positions' `market_value`. It is null only in a result that an earlier engine stored."""
     standard_error: float | None = None
     """Standard error of `value`, if any position was simulated. It allows for shared random numbers."""
     risk: PortfolioRisk
@@ -131,7 +148,7 @@ class Group(Total, _Key):
 
 
 class PortfolioResult(Computed):
-    """A priced book. `elapsed_ms` is the sum over all issuers, whichever workers priced them."""
+    """A priced portfolio. `elapsed_ms` is the sum over all issuers, whichever workers priced them."""
 
     type: Literal["portfolio"] = "portfolio"
     total: Total

@@ -7,7 +7,9 @@ from pydantic import Field
 
 from engine.terms.base import Terms
 from engine.terms.display import display
-from engine.terms.times import Tenor
+from engine.terms.market import MarketMeasures
+from engine.terms.request import PriceRequest
+from engine.terms.times import Maturity, Tenor
 
 Day = date
 """For a model that has a field named `date`."""
@@ -72,6 +74,65 @@ class Claims(Terms):
     """The value of one call if the firm could not default. It is null without a call."""
 
 
+class Residual(Terms):
+    """One quote beside the fitted model. Whatever its form, the two are compared as spreads."""
+
+    maturity: Maturity = Field(examples=[5])
+    """The maturity of the quote's instrument, as it was given."""
+    spread_bp: float = Field(examples=[148])
+    """The quote as a spread. An upfront is turned into one with the model's risky annuity."""
+    model_spread_bp: float
+    """The model's spread, in basis points."""
+    residual_bp: float
+    """The model's spread less the quote."""
+    spread_error_bp: float | None
+    """The standard error of a simulated residual, or the grid's estimate of its error."""
+    upfront: float | None = None
+    """The quote, if it is an upfront, or the upfront that a quoted spread stands for."""
+    model_upfront: float | None = None
+    """The model's upfront, if the quote is one or is a quoted spread."""
+    clean_price: float | None = None
+    """The quote, if it is a clean price, or the clean price that a yield stands for."""
+    model_clean_price: float | None = None
+    """The model's clean price, if the quote is one or is a yield."""
+
+
+class UnmetQuote(Terms):
+    """The first quote, in order of maturity, that no value in its period can meet."""
+
+    quote: int
+    """Its index in `quotes`."""
+    lowest: float
+    """The lowest quote that could be met after those before it, in the quote's own form."""
+    highest: float
+    """The highest quote that could be met."""
+    cause: str
+    """The likely reason, and what to change."""
+
+
+class SpreadsResult(Computed):
+    """The model that meets the quotes, or comes closest to them by least squares in basis points."""
+
+    type: Literal["spreads_calibration"] = "spreads_calibration"
+    converged: bool
+    """Whether the search settled on a fit. If false, a warning says why: do not price with `request`."""
+    matched: bool | None = None
+    """Whether `request` meets every quote to 0.01 bp, or to two standard errors if it is simulated. It is
+    null only in a result that engine version 1 stored."""
+    request: PriceRequest
+    """The price request with the fitted values in place, ready to post."""
+    parameters: dict[str, float]
+    """The fitted value of each free field, by its dotted name in `request`."""
+    residuals: list[Residual]
+    """Each quote beside the fitted model, in the order of the request."""
+    rms_error_bp: float
+    """The root mean square of the residuals, in basis points."""
+    method: MethodName
+    """How the model's spreads were computed."""
+    unmet: UnmetQuote | None = None
+    """Why no term structure fits, if none does. `request` then meets only the quotes that mature earlier."""
+
+
 class _Priced(Computed):
     method: MethodName
     """How the price was computed. `lattice` is the grid, or the convolution under `coupon_dates`."""
@@ -98,6 +159,12 @@ class _Priced(Computed):
     error."""
     claims: Claims | None = None
     """The values of all the firm's liabilities. Only `stationary_leverage` gives them."""
+    hazard_price: float | None = None
+    """The `price` under the hazard curve of the same quotes, with no firm. Only a firm that is fitted to
+    quotes has it. The gap between the two is what the firm and its covenant add."""
+    fit: SpreadsResult | None = None
+    """The issuer as it was fitted to the request's `quotes`, or to the bond's own market price. A curve has
+    it once for all its points, and a portfolio once for each issuer."""
 
 
 class BondResult(_Priced):
@@ -137,10 +204,14 @@ class BondResult(_Priced):
     """The firm value below which the firm defaults on each payment date. Only `coupon_dates` gives it."""
     option_value: float | None = None
     """The price without calls and puts, less the price: positive for a call, and negative for a put. It
-    leaves out the volatility of interest rates. Null if the bond has no call or put."""
+    holds the volatility of the issuer's credit and `rates.volatility`. Null if the bond has no call or
+    put."""
     call_boundary: list[CallPoint] | None = None
     """When the issuer calls. There is a point on each call date, and on each payment date while an American
-    call is open. Null if the bond has no call left, or the firm is in default."""
+    call is open. Null if the bond has no call left, or there is no firm, or it is in default."""
+    market: MarketMeasures | None = None
+    """The yields and spreads of the market's price, which depend on no model of the issuer. It is null
+    without a `market_price` or a `market_yield`."""
 
 
 class CdsResult(_Priced):
@@ -164,6 +235,9 @@ class CdsResult(_Priced):
     """What the buyer of a dated swap pays on `cash_settlement_date`: the price with interest to that day."""
     cash_settlement_date: date | None = None
     """Three business days after the valuation date. Null unless the swap is dated."""
+    quoted_spread_bp: float | None = None
+    """The conventional spread that screens quote, in basis points: the par spread of the flat hazard rate at
+    which the ISDA model gives this upfront. It is null if no hazard rate does."""
 
 
 PriceResult = Annotated[BondResult | CdsResult, Field(discriminator="type")]
@@ -192,3 +266,5 @@ class CurveResult(Computed):
     short_spread_limit_bp: float | None
     """The limit of the spread as the maturity falls to zero, in basis points (Ruf and Scherer's Theorems 3.1
     and 3.2). It is null where the spread grows without bound."""
+    fit: SpreadsResult | None = None
+    """The issuer as it was fitted to the request's `quotes`."""

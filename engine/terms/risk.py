@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from engine.terms.base import Terms
+from engine.terms.portfolio_results import PortfolioRisk
 from engine.terms.results import Computed, PriceResult
 
 
@@ -43,6 +44,10 @@ class Sensitivities(Terms):
     jump_to_default: Sensitivity
     """The whole change in price if the firm defaults today. Its assets first fall to the level at which it
     would default, unless they are already lower."""
+    rate_volatility: Sensitivity | None = None
+    """The change for a rise of 1 bp in `rates.volatility`, if that is Hull-White's and is above zero."""
+    hazard_volatility: Sensitivity | None = None
+    """The change for a rise of 0.01 in `hazard.volatility`, if that is above zero."""
 
 
 class RiskResult(Computed):
@@ -51,5 +56,9 @@ class RiskResult(Computed):
     type: Literal["risk"] = "risk"
     base: PriceResult
     """The request's own price, by the method that gave the sensitivities."""
+    risk: PortfolioRisk | None = None
+    """The risk in what is traded, with the issuer fitted again to its quotes: CS01, DV01 and the rest, as for
+    a position with a quantity of 1. It is null only in a result that an earlier engine stored."""
     sensitivities: Sensitivities
-    """How the price and the spread move with each of the model's inputs."""
+    """How the price and the spread move with each of the model's inputs, while the others are held. The
+    issuer is not fitted again, so with quotes a desk's DV01 is `risk.dv01`, and not the one here."""

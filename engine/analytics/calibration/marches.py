@@ -10,7 +10,7 @@ from engine.solvers.grid import Grid
 from engine.solvers.grid.march import March
 from engine.solvers.grid.resolution import Resolution
 from engine.solvers.grid.state import State
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 MESH_REACH = 0.8
 """In a period's coordinate. A mesh has margin enough for a value about twice or half its own."""
@@ -63,7 +63,7 @@ class Marches:
         }
         self._meshed, self._states = values, {}
 
-    def _state(self, problem: Problem, values: tuple[float, ...]) -> State:
+    def _state(self, problem: FirmProblem, values: tuple[float, ...]) -> State:
         """The state at the end of the period that has the last of these values."""
         march, key = self._marches[problem.rule], (problem.rule, values)
         if not values:

@@ -17,7 +17,7 @@ from engine.solvers.formulas import FORMULAS
 from engine.solvers.grid import Grid
 from engine.solvers.grid.resolution import RESOLUTIONS
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.calibration import SpreadsRequest
 from engine.terms.errors import RequestError
 
@@ -118,7 +118,7 @@ class Objective:
     def _near(self, point: Floats, centre: Floats) -> Trial:
         """A rough trial. On the grid it uses the centre's mesh, so that their difference is smooth."""
 
-        def price(problems: list[Problem]) -> Outcome:
+        def price(problems: list[FirmProblem]) -> Outcome:
             if self._marches and all(map(self.pricer.can_march, problems)):
                 found = self._grid(centre).expectations(problems, RESOLUTIONS[0])
                 return [target.compare(each) for target, each in zip(self._targets, found, strict=True)], []
@@ -138,11 +138,11 @@ class Objective:
             self._mesh = centre.tobytes(), grid
         return self._mesh[1]
 
-    def _problems(self, point: Floats) -> list[Problem]:
+    def _problems(self, point: Floats) -> list[FirmProblem]:
         request = self.parameters.request(point)
         return [with_model(target.problem, request) for target in self._targets]
 
-    def _trial(self, point: Floats, price: Callable[[list[Problem]], Outcome]) -> Trial:
+    def _trial(self, point: Floats, price: Callable[[list[FirmProblem]], Outcome]) -> Trial:
         self.pricer.report()
         self.solves += 1
         try:

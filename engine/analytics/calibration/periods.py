@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from engine.analytics.calibration.quotes import Target
 from engine.analytics.resolve import with_model
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.base import MAX_INTENSITY, SAME_TIME
 from engine.terms.calibration import PeriodField, SpreadsRequest
 from engine.terms.dotted import replace
@@ -84,11 +84,11 @@ class Periods:
         ]
         return replace(self._request, "firm.term_structure", entries)
 
-    def problem(self, values: Sequence[float]) -> Problem:
+    def problem(self, values: Sequence[float]) -> FirmProblem:
         """The problem of the quote whose period has the last of these values."""
         return with_model(self.targets[len(values) - 1].problem, self.request(values))
 
-    def problems(self, values: Sequence[float]) -> list[Problem]:
+    def problems(self, values: Sequence[float]) -> list[FirmProblem]:
         """The problem of each quote, in order of maturity."""
         request = self.request(values)
         return [with_model(target.problem, request) for target in self.targets]

@@ -6,7 +6,7 @@ from engine.analytics.calibration.quotes import MATCH_BP, Comparison, Target
 from engine.solvers import choice
 from engine.solvers.grid import GRID
 from engine.solvers.interface import Solution, Solver
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.solvers.simulation import SIMULATION
 from engine.terms.errors import RequestError
 from engine.terms.method import DEFAULT_PATHS, Method
@@ -24,7 +24,7 @@ class Pricer:
     it may have no jumps or be in default, and so have a formula where the fitted firm has none.
     """
 
-    def __init__(self, samples: Sequence[Sequence[Problem]], threads: int | None = None) -> None:
+    def __init__(self, samples: Sequence[Sequence[FirmProblem]], threads: int | None = None) -> None:
         self._samples, self._threads = samples, threads
         self.solver = _solver_for(samples)
         self.is_simulated = self.solver is SIMULATION
@@ -36,17 +36,17 @@ class Pricer:
         self.report: Callable[[], None] = lambda: None
         """Called often while a solver runs."""
 
-    def can_march(self, problem: Problem) -> bool:
+    def can_march(self, problem: FirmProblem) -> bool:
         """Whether the problem can be priced by one pass forwards on a mesh that the fit holds."""
         return self.solver is GRID and not problem.contract.has_options and not problem.defaults_today()
 
-    def rough(self, problems: Sequence[Problem]) -> list[Solution]:
+    def rough(self, problems: Sequence[FirmProblem]) -> list[Solution]:
         """On few paths, if they are simulated. Raises `RequestError` if the solver gives up."""
         rough = _using(self._rough_method, problems)
         return self.solver.solve(rough, self._threads, lambda _: self.report())
 
     def full(
-        self, targets: Sequence[Target], problems: Sequence[Problem]
+        self, targets: Sequence[Target], problems: Sequence[FirmProblem]
     ) -> tuple[list[Comparison], list[Solution]]:
         """As a posted request is priced. A target error sets the paths once, for all trials to share."""
         problems = _using(self._method, problems)
@@ -77,11 +77,11 @@ class Pricer:
                 continue
         return max(costs)
 
-    def _solve(self, problems: Sequence[Problem]) -> list[Solution]:
+    def _solve(self, problems: Sequence[FirmProblem]) -> list[Solution]:
         return choice.solve(problems, self._threads, lambda _: self.report())
 
 
-def _solver_for(samples: Sequence[Sequence[Problem]]) -> Solver:
+def _solver_for(samples: Sequence[Sequence[FirmProblem]]) -> Solver:
     """The best solver that takes every sample, and does not give up on them all."""
     failures = []
     for solver in choice.solvers_for([problem for problems in samples for problem in problems]):
@@ -99,5 +99,5 @@ def _with_paths(method: Method, paths: int) -> Method:
     return method.model_copy(update={"paths": paths, "target_error_bp": None})
 
 
-def _using(method: Method, problems: Sequence[Problem]) -> list[Problem]:
+def _using(method: Method, problems: Sequence[FirmProblem]) -> list[FirmProblem]:
     return [problem._replace(method=method) for problem in problems]

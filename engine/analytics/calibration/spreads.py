@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from engine.analytics.calibration.bootstrap import Bootstrap
 from engine.analytics.calibration.constants import ConstantFit
 from engine.analytics.calibration.quotes import Target, targets_of
-from engine.analytics.slips import quote_slips
+from engine.analytics.units import quote_warnings
 from engine.numerics.progress import Progress, ignore, pulsing
 from engine.solvers.grid import GRID
 from engine.terms.calibration import SpreadsRequest, SpreadsResult
@@ -30,7 +30,7 @@ def calibrate_spreads(
         for target, comparison, solution in zip(targets, fit.comparisons, fit.solutions, strict=True)
     ]
     warnings = [fit.failure] if fit.failure else []
-    warnings += quote_slips(request)
+    warnings += quote_warnings(request)
     warnings += fit.doubts
     warnings += dict.fromkeys(warning for target in targets for warning in target.problem.contract.warnings)
     warnings += dict.fromkeys(warning for solution in fit.solutions for warning in solution.warnings)

@@ -13,10 +13,10 @@ from engine.analytics.risk.stencils import delta_stencil, stencil
 from engine.solvers import choice
 from engine.solvers.grid import GRID
 from engine.solvers.interface import Solver
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
 
-Bumps = Callable[[Problem, Problem], Mapping[Hashable, Bump]]
+Bumps = Callable[[FirmProblem, FirmProblem], Mapping[Hashable, Bump]]
 """Gives the bumps for a group of problems, from its shortest and its longest."""
 
 

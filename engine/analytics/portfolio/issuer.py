@@ -16,10 +16,10 @@ from engine.analytics.portfolio.sensitivities import Risk, sensitivities
 from engine.analytics.quote import quote
 from engine.analytics.real_world import with_real_world
 from engine.analytics.resolve import resolve, with_fixing
-from engine.analytics.slips import windfall
+from engine.analytics.units import windfall
 from engine.contracts.bond import BondContract
 from engine.numerics.progress import Progress, ignore, pulsing
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.calibration import SpreadsRequest
 from engine.terms.errors import FieldError, RequestError, field_errors
 from engine.terms.portfolio import Holding
@@ -97,7 +97,7 @@ def _value(
 ) -> list[_Valued | list[FieldError]]:
     started = time.perf_counter()
     found: dict[int, _Valued | list[FieldError]] = {}
-    resolved: dict[int, tuple[PriceRequest, Problem]] = {}
+    resolved: dict[int, tuple[PriceRequest, FirmProblem]] = {}
     for place, holding in enumerate(holdings):
         try:
             request = held(model, holding)

@@ -12,7 +12,7 @@ from engine.analytics.resolve import resolve, with_model
 from engine.analytics.risk.bumps import Bump
 from engine.analytics.risk.stencils import Stencil
 from engine.numerics.arrays import Floats
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.request import PriceRequest
 
 VALUE, VOLATILITY, RATES = "delta", "volatility", "dv01"
@@ -36,7 +36,7 @@ class Derivative(NamedTuple):
 Derivatives = dict[Hashable, Derivative]
 
 
-def under(model: PriceRequest, group: Sequence[Line]) -> list[Problem]:
+def under(model: PriceRequest, group: Sequence[Line]) -> list[FirmProblem]:
     """The problems of lines that share a default rule, under a bumped model."""
     if model.rates != group[0].request.rates:
         # New rates may change floating coupons too.

@@ -21,7 +21,7 @@ from engine.solvers.grid import GRID, Grid
 from engine.solvers.grid.exercise import OptionValuer
 from engine.solvers.grid.resolution import RESOLUTIONS
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 _NARROW = 3e-6
 """Of a bump's scale. The curvature that such a step ignores and the rounding in it are both below 1e-4."""
@@ -77,14 +77,14 @@ def _one_side(bump: Bump) -> Stencil:
     return Stencil([0, 1], step if bump.room_above > step else -step)
 
 
-def _without_options(problem: Problem) -> Problem:
+def _without_options(problem: FirmProblem) -> FirmProblem:
     bond = problem.contract
     return (
         problem._replace(contract=bond._replace(options=None)) if isinstance(bond, BondContract) else problem
     )
 
 
-def _priced(problems: Sequence[Problem], found: Sequence[DefaultExpectations]) -> list[Priced]:
+def _priced(problems: Sequence[FirmProblem], found: Sequence[DefaultExpectations]) -> list[Priced]:
     return [Priced(problem, Solution("lattice", each)) for problem, each in zip(problems, found, strict=True)]
 
 

@@ -8,7 +8,7 @@ from engine.analytics.portfolio.estimates import Estimate
 from engine.numerics.progress import Progress
 from engine.solvers import choice
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
 
 _Answer = TypeVar("_Answer")
@@ -17,7 +17,7 @@ _LARGEST_GROUP = 200
 
 
 class Priced(NamedTuple):
-    problem: Problem
+    problem: FirmProblem
     solution: Solution
 
     @property
@@ -50,11 +50,11 @@ class Pricer:
         """A solver's own progress says little about the issuer's, but each report is a chance to stop."""
         self._progress(self._done)
 
-    def solve(self, problems: Sequence[Problem]) -> list[Solution]:
+    def solve(self, problems: Sequence[FirmProblem]) -> list[Solution]:
         """All together, or else a `RequestError`."""
         return choice.solve(problems, self.threads, self.report)
 
-    def price(self, problems: Sequence[Problem]) -> list[Priced | RequestError]:
+    def price(self, problems: Sequence[FirmProblem]) -> list[Priced | RequestError]:
         """Each by the solver that it would have on its own."""
 
         def together(places: list[int]) -> list[Priced]:
@@ -67,7 +67,7 @@ class Pricer:
         return in_groups(problems, together)
 
 
-def groups(problems: Sequence[Problem]) -> Iterator[list[int]]:
+def groups(problems: Sequence[FirmProblem]) -> Iterator[list[int]]:
     """The places of problems that have one default rule, and the same solver as their first choice."""
     alike = defaultdict(list)
     for place, problem in enumerate(problems):
@@ -83,7 +83,7 @@ def groups(problems: Sequence[Problem]) -> Iterator[list[int]]:
 
 
 def in_groups(
-    problems: Sequence[Problem], attempt: Callable[[list[int]], Sequence[_Answer]]
+    problems: Sequence[FirmProblem], attempt: Callable[[list[int]], Sequence[_Answer]]
 ) -> list[_Answer | RequestError]:
     """An answer for each problem. A group that fails is halved, until the fault is one problem's own."""
     found: dict[int, _Answer | RequestError] = {}

@@ -23,7 +23,7 @@ from engine.numerics.arrays import Floats
 from engine.solvers import choice
 from engine.solvers.grid import GRID, Grid
 from engine.solvers.grid.resolution import RESOLUTIONS, Resolution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.calibration import SpreadsRequest
 from engine.terms.errors import RequestError
 from engine.terms.request import PriceRequest
@@ -113,7 +113,7 @@ class _Refit:
         grid.seconds()  # This raises if the mesh is too large.
         return grid
 
-    def _problems(self, values: Sequence[float]) -> list[Problem]:
+    def _problems(self, values: Sequence[float]) -> list[FirmProblem]:
         process = with_model(self._targets[0].problem, self._periods.request(values)).process
         return [target.problem._replace(process=process) for target in self._targets]
 

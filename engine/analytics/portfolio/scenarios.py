@@ -21,7 +21,7 @@ from engine.analytics.portfolio.pricer import Priced, Pricer
 from engine.analytics.portfolio.refit import quick_refit
 from engine.analytics.portfolio.response import Response, lines_of
 from engine.analytics.resolve import resolve
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.calibration import SpreadsRequest
 from engine.terms.errors import RequestError, field_errors
 from engine.terms.portfolio import Holding, Shocks
@@ -58,7 +58,7 @@ def changes(
         return [_reason("The issuer has no model in this scenario", error)] * len(todays)
 
     found: dict[int, Estimate | str] = {}
-    problems: dict[int, Problem] = {}
+    problems: dict[int, FirmProblem] = {}
     for place, today in enumerate(todays):
         recovery = today.holding.recovery and shocked_recovery(today.holding.recovery, shocks)
         holding = Holding(instrument=today.line.request.instrument, recovery=recovery)
@@ -109,7 +109,7 @@ def _refit(pricer: Pricer, fitted: Fitted, request: SpreadsRequest) -> tuple[Pri
 
 
 def _changes(
-    pricer: Pricer, todays: Sequence[Today], problems: dict[int, Problem]
+    pricer: Pricer, todays: Sequence[Today], problems: dict[int, FirmProblem]
 ) -> list[Estimate | RequestError]:
     """A simulated holding is priced today again, beside its shocked self, to share the random numbers."""
     befores = {place: todays[place].line.priced for place in problems}

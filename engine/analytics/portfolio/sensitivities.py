@@ -17,7 +17,7 @@ from engine.analytics.portfolio.response import (
     least_squares_response,
 )
 from engine.analytics.risk.bumps import NO_DV01, Bump, bumps
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
 from engine.terms.request import PriceRequest
 
@@ -49,7 +49,7 @@ def sensitivities(
     sums_vega = parameters is not None and parameters.field == "volatility"
     warnings = []
 
-    def wanted(shortest: Problem, longest: Problem) -> dict[Hashable, Bump]:
+    def wanted(shortest: FirmProblem, longest: FirmProblem) -> dict[Hashable, Bump]:
         own = bumps(model, shortest) | {RATES: bumps(model, longest)[RATES]}
         names = [VALUE, RATES] if sums_vega else [VALUE, RATES, VOLATILITY]
         usable: dict[Hashable, Bump] = {name: own[name] for name in names}

@@ -18,13 +18,13 @@ from engine.analytics.real_world import afterwards, with_real_world
 from engine.analytics.resolve import resolve, with_fixing
 from engine.analytics.risk.bumps import NO_DV01, Bump, bumps
 from engine.analytics.risk.stencils import Stencil, delta_stencil, stencil
-from engine.analytics.slips import windfall
+from engine.analytics.units import windfall
 from engine.analytics.work import basis_seconds, real_world_seconds
 from engine.contracts.expectations import Weights
 from engine.numerics.progress import Progress, ignore, pulsing
 from engine.solvers import choice
 from engine.solvers.interface import Solution, Solver
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
 from engine.terms.request import PriceRequest
 from engine.terms.results import BondResult, CdsResult
@@ -52,7 +52,7 @@ class _Ladder(NamedTuple):
 
     unit: float
     stencil: Stencil
-    problems: list[Problem]
+    problems: list[FirmProblem]
 
 
 @pulsing
@@ -109,7 +109,7 @@ def estimated_seconds(request: PriceRequest) -> float:
     return sum(costs) / len(costs) + basis_seconds(request) + real_world_seconds(request, [resolve(request)])
 
 
-def _usable_bumps(request: PriceRequest, problem: Problem) -> tuple[dict[str, Bump], list[str]]:
+def _usable_bumps(request: PriceRequest, problem: FirmProblem) -> tuple[dict[str, Bump], list[str]]:
     """The bumps that can be made, and a warning for each that cannot."""
     usable, warnings = bumps(request, problem), []
     if not (usable["dv01"].room_below or usable["dv01"].room_above):
@@ -122,7 +122,7 @@ def _usable_bumps(request: PriceRequest, problem: Problem) -> tuple[dict[str, Bu
     return usable, warnings
 
 
-def _ladders(solver: Solver, problem: Problem, wanted: dict[str, Bump]) -> dict[str, _Ladder]:
+def _ladders(solver: Solver, problem: FirmProblem, wanted: dict[str, Bump]) -> dict[str, _Ladder]:
     """The ladders that a solver can take."""
     ladders = {}
     for name, bump in wanted.items():
@@ -133,7 +133,7 @@ def _ladders(solver: Solver, problem: Problem, wanted: dict[str, Bump]) -> dict[
     return ladders
 
 
-def _stencil(name: str, bump: Bump, solver: Solver, problem: Problem) -> Stencil:
+def _stencil(name: str, bump: Bump, solver: Solver, problem: FirmProblem) -> Stencil:
     if name == "delta":
         return delta_stencil(bump, solver.bump_width)
     if problem.contract.has_options and name in _OPTION_WIDTHS:
@@ -190,6 +190,6 @@ def _difference(ladder: _Ladder, order: int, solutions: Sequence[Solution], is_u
     )
 
 
-def _jump_to_default(problem: Problem, base: BondResult | CdsResult) -> Sensitivity:
+def _jump_to_default(problem: FirmProblem, base: BondResult | CdsResult) -> Sensitivity:
     change = problem.defaulted_price() - base.price
     return Sensitivity(price=change, spread_bp=None, standard_error=base.standard_error)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple, assert_never
 
 from engine.model.default_rules import Barrier
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.base import DAYS_A_YEAR, SAME_TIME
 from engine.terms.covenant import BarrierCovenant, Recovery
 from engine.terms.dotted import replace
@@ -31,7 +31,7 @@ class Bump(NamedTuple):
     """Whether the price has no useful derivative here, so that its change over `scale` stands for one."""
 
 
-def bumps(request: PriceRequest, problem: Problem) -> dict[str, Bump]:
+def bumps(request: PriceRequest, problem: FirmProblem) -> dict[str, Bump]:
     """The bumps that apply to a request, by the name of their sensitivity."""
     firm, covenant, recovery = request.firm, request.covenant, request.recovery
     scale, below, above = _surroundings(problem)
@@ -103,7 +103,7 @@ def _shift_periods(request: PriceRequest, field: str, shift: float) -> PriceRequ
     return replace(request, "firm.term_structure", periods)
 
 
-def _caution_room(problem: Problem, caution: float) -> tuple[float, float]:
+def _caution_room(problem: FirmProblem, caution: float) -> tuple[float, float]:
     """How far the caution time may fall and rise before the price jumps.
 
     A firm that starts in breach may default at exactly that time, so the price jumps as it passes a payment.
@@ -130,7 +130,7 @@ def _recovery_room(recovery: Recovery) -> tuple[float, float]:
     )
 
 
-def _surroundings(problem: Problem) -> tuple[float, float, float]:
+def _surroundings(problem: FirmProblem) -> tuple[float, float, float]:
     """The scale of ln V, and how far below and above it the nearest level lies that is watched today."""
     horizon, barrier = problem.maturity, problem.rule
     volatility, gaps = problem.process.average(0.0, horizon).volatility, []

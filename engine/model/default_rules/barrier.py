@@ -28,6 +28,8 @@ class Barrier(NamedTuple):
     """How far ln V may fall below ln H while the clock runs: zero for first passage, and maybe infinite."""
     tests_maturity: bool = True
     """Whether the firm is tested at maturity, against its debt and its barrier. Rolling debt is not."""
+    depth_under_caution: float = 0.0
+    """The `liquidation_depth` at any caution time above zero. It is zero if the covenant allows no cure."""
 
     def level_at(self, time: float) -> float:
         """ln(H / debt) at a time."""

@@ -20,8 +20,9 @@ from engine.numerics.progress import Progress
 from engine.solvers.accuracy import vetted
 from engine.solvers.convolution.domain import domain
 from engine.solvers.convolution.induction import NOISE, Induction, UnclearBoundaryError
-from engine.solvers.interface import Solution, options_refusal
-from engine.solvers.problem import Problem
+from engine.solvers.differences import WIDE, Repricer
+from engine.solvers.interface import Pricer, Solution
+from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
 from engine.terms.results import BoundaryPoint
 
@@ -41,17 +42,22 @@ _SECONDS_A_DATE = 0.001
 class Convolution:
     """The `Solver` of `coupon_dates`."""
 
-    bump_width = 0.03
+    bump_width = WIDE
 
-    def refusal(self, problems: Sequence[Problem]) -> RequestError | None:
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
+        return Repricer(problems, lambda each: self.solve(each, threads, progress), WIDE)
+
+    def refusal(self, problems: Sequence[FirmProblem]) -> RequestError | None:
         if not all(isinstance(problem.rule, CouponDates) for problem in problems):
             return RequestError("covenant.type", "Convolution prices only coupon_dates")
-        return options_refusal(problems)
+        return None
 
-    def seconds(self, problems: Sequence[Problem], copies: int) -> float:
+    def seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
         return copies * _SECONDS_A_DATE * sum(len(problem.flows.times) for problem in problems)
 
-    def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
+    def solve(
+        self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress
+    ) -> list[Solution]:
         solutions: list[Solution] = []
         for problem in problems:
             solutions.append(_solve(problem, lambda done: progress((len(solutions) + done) / len(problems))))
@@ -61,7 +67,7 @@ class Convolution:
 CONVOLUTION = Convolution()
 
 
-def _solve(problem: Problem, progress: Progress) -> Solution:
+def _solve(problem: FirmProblem, progress: Progress) -> Solution:
     rule, process = problem.rule, problem.process
     assert isinstance(rule, CouponDates)
     # The firm's debt is today's, so it stands for the face that past redemptions have left.

@@ -10,7 +10,7 @@ from engine.contracts.expectations import DefaultExpectations
 from engine.model.recovery import Piece, Recovery
 from engine.numerics.arrays import Complexes
 from engine.solvers.convolution.domain import LOG_ACCURACY, Domain, Period
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 NOISE = 1e-12
 """The error that one date adds to a value of order one."""
@@ -63,7 +63,7 @@ class Induction:
             self._worked(size)
         return levels[::-1]
 
-    def expectations(self, problem: Problem, boundary: list[float]) -> DefaultExpectations:
+    def expectations(self, problem: FirmProblem, boundary: list[float]) -> DefaultExpectations:
         circle, tax = self._circle, self._tax
         late, final_discount = problem.recovery.paid_at_maturity, problem.final_discount()
         probability = recovery = forgone = default_value = recovery_value = 0.0

@@ -14,11 +14,12 @@ from engine.model.rates.vasicek import VasicekCurve
 from engine.numerics.errors import AccuracyError
 from engine.numerics.progress import Progress
 from engine.solvers.accuracy import vetted
+from engine.solvers.differences import NARROW, Repricer
 from engine.solvers.formulas import at_maturity, passage
 from engine.solvers.formulas.black_cox import BlackCox
 from engine.solvers.formulas.kou import Kou
-from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.interface import Pricer, Solution
+from engine.solvers.problem import FirmProblem
 from engine.terms.errors import NoFormulaError
 
 _TOLERANCE = 1e-8
@@ -33,15 +34,13 @@ _INSTANT_TERMS = 100
 class Formulas:
     """The `Solver` that needs no worker."""
 
-    bump_width = 0.002
-
-    def refusal(self, problems: Sequence[Problem]) -> NoFormulaError | None:
+    def refusal(self, problems: Sequence[FirmProblem]) -> NoFormulaError | None:
         for problem in problems:
             if refusal := _refusal(problem):
                 return refusal
         return None
 
-    def seconds(self, problems: Sequence[Problem], copies: int) -> float:
+    def seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
         # Whether a transform is accurate enough is known only by trying it. The ends stand for the rest.
         ordered = sorted(problems, key=lambda problem: problem.maturity)
         for problem in ordered[:1] + ordered[1:][-1:]:
@@ -50,20 +49,27 @@ class Formulas:
         cost = jumps.transform_cost() if jumps else 1
         return copies * len(problems) * (_SECONDS + _SECONDS_A_JUMP_SIZE * cost)
 
-    def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
+        return Repricer(problems, lambda each: self.solve(each, threads, progress), NARROW)
+
+    bump_width = NARROW
+
+    def solve(
+        self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress
+    ) -> list[Solution]:
         solutions = []
         for problem in problems:
             solutions.append(_solve(problem))
             progress(len(solutions) / len(problems))
         return solutions
 
-    def solve_one(self, problem: Problem) -> Solution:
+    def solve_one(self, problem: FirmProblem) -> Solution:
         """Solves one problem, or raises `NoFormulaError` with the reason."""
         if refusal := _refusal(problem):
             raise refusal
         return _solve(problem)
 
-    def is_instant(self, problem: Problem) -> bool:
+    def is_instant(self, problem: FirmProblem) -> bool:
         """Whether `solve_one` has at most a short sum to add, and no transform to invert."""
         terms = float(len(problem.flows.times))
         if jumps := problem.process.average(0.0, problem.maturity).jumps:
@@ -76,7 +82,7 @@ class Formulas:
 FORMULAS = Formulas()
 
 
-def _solve(problem: Problem) -> Solution:
+def _solve(problem: FirmProblem) -> Solution:
     """For a problem that was not refused."""
     rule = problem.rule
     try:
@@ -96,7 +102,7 @@ def _solve(problem: Problem) -> Solution:
     return vetted(problem, "transform", expected, error)
 
 
-def _refusal(problem: Problem) -> NoFormulaError | None:
+def _refusal(problem: FirmProblem) -> NoFormulaError | None:
     method, rule = problem.method, problem.rule
     if method.type != "auto":
         return NoFormulaError("method.type", f"{method.type} asks for another method than a formula")
@@ -127,7 +133,7 @@ def _at_maturity_refusal(rates: Curve) -> NoFormulaError | None:
             assert_never(rates)
 
 
-def _barrier_refusal(problem: Problem, barrier: Barrier) -> NoFormulaError | None:
+def _barrier_refusal(problem: FirmProblem, barrier: Barrier) -> NoFormulaError | None:
     rates, dynamics = problem.process.rates, problem.process.periods[0]
     if barrier.checks_per_year is not None:
         return NoFormulaError("covenant.checks_per_year", "No formula prices a barrier tested on dates")
@@ -135,7 +141,7 @@ def _barrier_refusal(problem: Problem, barrier: Barrier) -> NoFormulaError | Non
         return NoFormulaError("covenant.caution_time", "No formula prices a caution time above zero")
     if not (isinstance(rates, FlatCurve) or (isinstance(rates, ForwardCurve) and len(rates.knots) == 1)):
         return NoFormulaError("rates.type", "First passage has a formula only under flat rates")
-    if dynamics.end < problem.maturity:
+    if any(later[1:] != dynamics[1:] for _, _, later in problem.process.spans(0.0, problem.maturity)):
         return NoFormulaError(
             "firm.term_structure", "First passage has a formula only for a constant volatility and intensity"
         )
@@ -147,7 +153,7 @@ def _barrier_refusal(problem: Problem, barrier: Barrier) -> NoFormulaError | Non
     return None
 
 
-def _first_passage(problem: Problem, barrier: Barrier) -> tuple[DefaultExpectations, float | None]:
+def _first_passage(problem: FirmProblem, barrier: Barrier) -> tuple[DefaultExpectations, float | None]:
     """The expectations, and a bound on their error unless they are in closed form."""
     if problem.defaults_today():
         return problem.default_now(problem.process.start), None

@@ -12,10 +12,10 @@ from engine.model.jumps import JumpLaw, Lognormal
 from engine.model.rates.vasicek import VasicekCurve
 from engine.solvers.formulas import fourier, merton
 from engine.solvers.formulas.merton import Shortfall
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 
-def solve(problem: Problem) -> tuple[DefaultExpectations, float | None]:
+def solve(problem: FirmProblem) -> tuple[DefaultExpectations, float | None]:
     """The expectations, and a bound on their error unless they are in closed form."""
     process, flows, maturity = problem.process, problem.flows, problem.maturity
     rates, dynamics = process.rates, process.average(0.0, maturity)
@@ -54,7 +54,7 @@ def solve(problem: Problem) -> tuple[DefaultExpectations, float | None]:
     return expected, max(spot.error, forward.error)
 
 
-def _shortfall(problem: Problem, mean: float, variance: float, jumps: JumpLaw | None) -> Shortfall:
+def _shortfall(problem: FirmProblem, mean: float, variance: float, jumps: JumpLaw | None) -> Shortfall:
     """When x is this normal variable plus the jumps. Fourier inversion serves every law without a series."""
     if jumps is None:
         return merton.shortfall(mean, variance, problem.recovery)

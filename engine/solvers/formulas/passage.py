@@ -12,7 +12,7 @@ from engine.model.default_rules import Barrier
 from engine.model.default_rules.trigger import SAME_LEVEL
 from engine.model.recovery import Piece, Recovery
 from engine.solvers.formulas.merton import Shortfall
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 _NO_SHORTFALL = Shortfall(probability=0.0, recovery=0.0)
 
@@ -55,7 +55,7 @@ class Passage(Protocol):
         """E[e^(power · (y − high)); low < y < high and τ > maturity], with y taken at maturity."""
 
 
-def approach(problem: Problem, barrier: Barrier) -> Approach:
+def approach(problem: FirmProblem, barrier: Barrier) -> Approach:
     process, dynamics = problem.process, problem.process.periods[0]
     return Approach(
         distance=process.start - barrier.start,
@@ -67,7 +67,7 @@ def approach(problem: Problem, barrier: Barrier) -> Approach:
     )
 
 
-def expectations(problem: Problem, firm: Approach, law: Passage) -> DefaultExpectations:
+def expectations(problem: FirmProblem, firm: Approach, law: Passage) -> DefaultExpectations:
     flows, rates, discount = problem.flows, problem.process.rates, problem.final_discount()
     rate, ramps = rates.short_rate(), firm.recovery.ramps()
 

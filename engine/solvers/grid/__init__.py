@@ -39,10 +39,11 @@ from functools import partial
 
 from engine.model.default_rules import Barrier
 from engine.numerics.progress import Progress
+from engine.solvers.differences import NARROW, Repricer
 from engine.solvers.grid import accuracy, refusals
 from engine.solvers.grid.grid import Grid
-from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.interface import Pricer, Solution
+from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
 
 __all__ = ["GRID", "Grid"]
@@ -56,9 +57,12 @@ _TRIAL_SECONDS = 0.5
 class GridSolver:
     """The `Solver` of first passage and Parisian covenants, under rates that are known in advance."""
 
-    bump_width = 0.002
+    bump_width = NARROW
 
-    def refusal(self, problems: Sequence[Problem]) -> RequestError | None:
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
+        return Repricer(problems, lambda each: self.solve(each, threads, progress), NARROW)
+
+    def refusal(self, problems: Sequence[FirmProblem]) -> RequestError | None:
         # The short points of a callable's curve have no calls left, and go where the other points go.
         has_options = any(problem.contract.has_options for problem in problems)
         unsuited = refusals.unsuited_to_options if has_options else refusals.unsuited
@@ -67,15 +71,17 @@ class GridSolver:
                 return refusal
         return None
 
-    def seconds(self, problems: Sequence[Problem], copies: int) -> float:
+    def seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
         with refusals.advising(problems):
             return self._seconds(problems, copies)
 
-    def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
+    def solve(
+        self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress
+    ) -> list[Solution]:
         with refusals.advising(problems):
             return self._solve(problems, progress)
 
-    def _seconds(self, problems: Sequence[Problem], copies: int) -> float:
+    def _seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
         grids = [Grid([problems[place] for place in places]) for places in _kinds(problems)]
         seconds = sum(grid.seconds() for grid in grids)
         # A request for the grid has nothing to fall back on, so it should be refused before it is queued.
@@ -85,7 +91,7 @@ class GridSolver:
                     grid.solve()
         return copies * seconds
 
-    def _solve(self, problems: Sequence[Problem], progress: Progress) -> list[Solution]:
+    def _solve(self, problems: Sequence[FirmProblem], progress: Progress) -> list[Solution]:
         solutions = {
             place: accuracy.defaulted(each) for place, each in enumerate(problems) if each.defaults_today()
         }
@@ -105,7 +111,7 @@ def _report(progress: Progress, done: int, running: int, total: int, fraction: f
     progress((done + fraction * running) / total)
 
 
-def _kinds(problems: Sequence[Problem]) -> list[list[int]]:
+def _kinds(problems: Sequence[FirmProblem]) -> list[list[int]]:
     """The places of the problems that can share a mesh. A first day of caution time needs one of its own."""
     kinds: dict[object, list[int]] = {}
     for place, problem in enumerate(problems):

@@ -9,7 +9,7 @@ from engine.contracts.expectations import DefaultExpectations
 from engine.numerics.arrays import Floats
 from engine.solvers.grid.extent import NEGLIGIBLE
 from engine.solvers.interface import Solution, Uncertainty
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 TOLERANCE = 1e-6
 """Of a probability, and of a price as a part of face, or of the face's worth where negative rates raise
@@ -34,12 +34,12 @@ _ROUGH = 100
 """A probability within this many errors of zero has fewer than two sure digits, which earns a warning."""
 
 
-def _floor(problem: Problem, expected: DefaultExpectations) -> float:
+def _floor(problem: FirmProblem, expected: DefaultExpectations) -> float:
     jumps = problem.maturity * max(each.intensity for each in problem.process.periods)
     return _FLOOR + _FLOOR_SHARE * abs(expected.default_probability) + _ROUNDING_A_JUMP * jumps
 
 
-def defaulted(problem: Problem) -> Solution:
+def defaulted(problem: FirmProblem) -> Solution:
     """The exact solution for a firm in default today, with the same sources of error as any other."""
     count = len(DefaultExpectations._fields)
     exact = Uncertainty(np.zeros((count + 1, count)))
@@ -49,7 +49,7 @@ def defaulted(problem: Problem) -> Solution:
 class Estimate:
     """The finer of two sets of expectations, and its error. Each set is what a `Ledger` reads."""
 
-    def __init__(self, problems: Sequence[Problem], coarse: Floats, fine: Floats) -> None:
+    def __init__(self, problems: Sequence[FirmProblem], coarse: Floats, fine: Floats) -> None:
         self._problems = problems
         halfway = np.minimum(np.abs(fine[:, -1] - coarse[:, -1]), TOLERANCE)
         coarse, fine = coarse[:, :-1], fine[:, :-1]

@@ -20,7 +20,7 @@ from engine.solvers.grid.space import Mesh, Space
 from engine.solvers.grid.threads import one_thread
 from engine.solvers.grid.timeline import Timeline
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 _KEPT_MESHES = 3
 _USUAL_WORK = 2.0
@@ -36,7 +36,7 @@ class Grid:
     default today. A grid keeps the matrices that it has built, and is for one thread.
     """
 
-    def __init__(self, problems: Sequence[Problem]) -> None:
+    def __init__(self, problems: Sequence[FirmProblem]) -> None:
         self._problems, self._issuers = problems, issuers(problems)
         firms = [issuer.firm for issuer, _ in self._issuers]
         self.layout = layout(firms)
@@ -47,7 +47,9 @@ class Grid:
         self.resolution = RESOLUTIONS[1]
         """What `expectations` and `march` use unless they are told otherwise. `solve` sets it."""
 
-    def solve(self, problems: Sequence[Problem] | None = None, progress: Progress = ignore) -> list[Solution]:
+    def solve(
+        self, problems: Sequence[FirmProblem] | None = None, progress: Progress = ignore
+    ) -> list[Solution]:
         """Refines until these problems, or the grid's own, are accurate, or raises `RequestError`."""
         problems = self._problems if problems is None else problems
         marches = self._marches(problems)
@@ -72,7 +74,7 @@ class Grid:
         return self._options.solve(problems, estimate.solutions(), progress)
 
     def expectations(
-        self, problems: Sequence[Problem], resolution: Resolution | None = None
+        self, problems: Sequence[FirmProblem], resolution: Resolution | None = None
     ) -> list[DefaultExpectations]:
         """One march for each process and rule, with no estimate of the error."""
         with one_thread:
@@ -80,7 +82,7 @@ class Grid:
         straight = [DefaultExpectations(*row) for row in rows[:, :-1].tolist()]
         return self._options.expectations(problems, straight, is_rough=resolution == RESOLUTIONS[0])
 
-    def march(self, problems: Sequence[Problem], resolution: Resolution | None = None) -> March:
+    def march(self, problems: Sequence[FirmProblem], resolution: Resolution | None = None) -> March:
         """A march that can read these problems, which share their rule, their rates and the firm's value."""
         with one_thread:
             return self._march(Issuer(problems), resolution or self.resolution)
@@ -98,7 +100,7 @@ class Grid:
                 raise refusals.too_costly(issuer, each)
         return costs
 
-    def _marches(self, problems: Sequence[Problem]) -> list[tuple[Issuer, list[int]]]:
+    def _marches(self, problems: Sequence[FirmProblem]) -> list[tuple[Issuer, list[int]]]:
         return self._issuers if problems is self._problems else issuers(problems)
 
     def _costs(self, marches: Iterable[tuple[Issuer, list[int]]], resolution: Resolution) -> list[Cost]:
@@ -107,7 +109,7 @@ class Grid:
 
     def _passes(
         self,
-        problems: Sequence[Problem],
+        problems: Sequence[FirmProblem],
         marches: Sequence[tuple[Issuer, list[int]]],
         resolutions: Sequence[Resolution],
         progress: Progress,

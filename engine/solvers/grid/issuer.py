@@ -10,14 +10,14 @@ from engine.solvers.grid.landing import kinks
 from engine.solvers.grid.ledger import Ledger
 from engine.solvers.grid.motion import Firm, height, stretches
 from engine.solvers.grid.timeline import Timeline
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 _NEAR = 3.0
 """A firm within this many deviations of the barrier, over a caution time, may breach it at once."""
 
 
 class Issuer:
-    def __init__(self, problems: Sequence[Problem]) -> None:
+    def __init__(self, problems: Sequence[FirmProblem]) -> None:
         self.problems, self.process, rule = problems, problems[0].process, problems[0].rule
         assert isinstance(rule, Barrier)
         self.rule = rule
@@ -47,7 +47,7 @@ class Issuer:
         return Timeline(self.ledger.times.tolist(), maturities, halts, caution, is_near, front_time)
 
 
-def issuers(problems: Sequence[Problem]) -> list[tuple[Issuer, list[int]]]:
+def issuers(problems: Sequence[FirmProblem]) -> list[tuple[Issuer, list[int]]]:
     """The marches that some problems need, each with the places of its own. A firm in default needs none."""
     places: dict[object, list[int]] = {}
     for place, problem in enumerate(problems):

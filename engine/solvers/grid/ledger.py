@@ -18,7 +18,7 @@ from engine.solvers.grid.motion import debt_level, discounts, forward_curve
 from engine.solvers.grid.polynomials import History, Masses
 from engine.solvers.grid.space import Space
 from engine.solvers.grid.state import State, Survivors
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 
 class _Sums(NamedTuple):
@@ -51,7 +51,7 @@ class _Terms(NamedTuple):
     """Otherwise, the exposure discounted from maturity."""
 
 
-def _terms(problem: Problem) -> list[Sequence[float]]:
+def _terms(problem: FirmProblem) -> list[Sequence[float]]:
     """The `_Terms` of one problem."""
     flows, nothing = problem.flows, [0.0] * len(problem.flows.times)
     at_default, at_maturity = flows.exposures, nothing
@@ -65,7 +65,7 @@ def _terms(problem: Problem) -> list[Sequence[float]]:
 class Ledger:
     """The periods of some problems, one after another. The problems share their rates and their rule."""
 
-    def __init__(self, problems: Sequence[Problem]) -> None:
+    def __init__(self, problems: Sequence[FirmProblem]) -> None:
         rule = problems[0].rule
         assert isinstance(rule, Barrier)
         self._problems, self._rule = problems, rule

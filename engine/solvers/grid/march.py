@@ -17,7 +17,7 @@ from engine.solvers.grid.operators import Operators
 from engine.solvers.grid.state import State
 from engine.solvers.grid.threads import one_thread
 from engine.solvers.grid.timeline import Timeline
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 
 class March:
@@ -48,7 +48,7 @@ class March:
                 state = self._watch.advance(state, stretch)
         return state
 
-    def expectations(self, state: State, problem: Problem) -> DefaultExpectations:
+    def expectations(self, state: State, problem: FirmProblem) -> DefaultExpectations:
         """Those of one of the march's problems that has matured by now. Its dynamics are not read."""
         assert problem.maturity <= state.time + SAME_TIME
         assert not problem.contract.has_options, "A march cannot value options: use Grid.expectations"

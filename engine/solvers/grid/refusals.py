@@ -7,7 +7,7 @@ from engine.model.default_rules import Barrier
 from engine.model.rates.deterministic import FlatCurve, ForwardCurve
 from engine.solvers.grid.cost import MOST_NODES, Cost
 from engine.solvers.grid.issuer import Issuer
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
 
 _INSTEAD = "Use a method.type of auto or monte_carlo"
@@ -16,7 +16,7 @@ _MANY_CAUTION_TIMES = 2000
 """With more of them than this before maturity, it is their number that makes a march long."""
 
 
-def unsuited(problem: Problem) -> RequestError | None:
+def unsuited(problem: FirmProblem) -> RequestError | None:
     """Why a problem is not of the grid's kind, or asks for another method."""
     method = problem.method
     if not isinstance(problem.rule, Barrier):
@@ -32,7 +32,7 @@ def unsuited(problem: Problem) -> RequestError | None:
     return None
 
 
-def unsuited_to_options(problem: Problem) -> RequestError | None:
+def unsuited_to_options(problem: FirmProblem) -> RequestError | None:
     """Only the grid prices calls and puts, so a size or a seed does not turn those into a simulation."""
     if not isinstance(problem.rule, Barrier):
         field, needed = "covenant.type", "a first_passage or parisian covenant"
@@ -77,7 +77,7 @@ def too_costly(issuer: Issuer, cost: Cost) -> RequestError:
 
 
 @contextmanager
-def advising(problems: Sequence[Problem]) -> Iterator[None]:
+def advising(problems: Sequence[FirmProblem]) -> Iterator[None]:
     """Gives a refusal advice that holds for calls and puts, which cannot be simulated."""
     try:
         yield

@@ -17,8 +17,9 @@ from collections.abc import Sequence
 
 from engine.model.default_rules import CouponDates
 from engine.numerics.progress import Progress
-from engine.solvers.interface import Solution, options_refusal
-from engine.solvers.problem import Problem
+from engine.solvers.differences import WIDE, Repricer
+from engine.solvers.interface import Pricer, Solution
+from engine.solvers.problem import FirmProblem
 from engine.solvers.simulation.sizing import sizing
 from engine.terms.errors import RequestError
 
@@ -26,19 +27,22 @@ from engine.terms.errors import RequestError
 class Simulation:
     """The `Solver` of last resort. Related problems share their random numbers."""
 
-    bump_width = 0.03
+    bump_width = WIDE
 
-    def refusal(self, problems: Sequence[Problem]) -> RequestError | None:
-        if refusal := options_refusal(problems):
-            return refusal
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
+        return Repricer(problems, lambda each: self.solve(each, threads, progress), WIDE)
+
+    def refusal(self, problems: Sequence[FirmProblem]) -> RequestError | None:
         if any(isinstance(problem.rule, CouponDates) for problem in problems):
             return RequestError("covenant.type", "coupon_dates is not simulated")
         return None
 
-    def seconds(self, problems: Sequence[Problem], copies: int) -> float:
+    def seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
         return copies * sizing(problems, copies).seconds()
 
-    def solve(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
+    def solve(
+        self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress
+    ) -> list[Solution]:
         from engine.solvers.simulation.estimator import simulate
 
         return simulate(problems, threads, progress)

@@ -13,7 +13,7 @@ from engine.numerics.arrays import Floats
 from engine.numerics.cores import usable_cores
 from engine.numerics.progress import Progress
 from engine.solvers.interface import Solution, Uncertainty
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.solvers.simulation.kernels import tables
 from engine.solvers.simulation.kernels.call import call_value
 from engine.solvers.simulation.kernels.tables import EXPECTATIONS, Plan
@@ -36,7 +36,7 @@ _PILOT_REPLICATE = 64
 """With `_FIRST_LOOK`, a pilot of 4,096 paths, which costs under a millisecond."""
 
 
-def simulate(problems: Sequence[Problem], threads: int | None, progress: Progress) -> list[Solution]:
+def simulate(problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> list[Solution]:
     """Simulates problems on common random numbers, with the first one's method."""
     simulation = _Simulation(problems, threads or usable_cores())
     method = problems[0].method
@@ -48,7 +48,7 @@ def simulate(problems: Sequence[Problem], threads: int | None, progress: Progres
 
 
 class _Simulation:
-    def __init__(self, problems: Sequence[Problem], threads: int) -> None:
+    def __init__(self, problems: Sequence[FirmProblem], threads: int) -> None:
         self.problems, self.threads = problems, threads
         self.seed = problems[0].method.seed
         self.sizing = sizing(problems)
@@ -123,7 +123,7 @@ class _Simulation:
                 worst = max(worst, DEFAULT_PATHS / solution.uncertainty.paths)
         return worst
 
-    def _note_shortfall(self, problem: Problem, solution: Solution, target: float) -> Solution:
+    def _note_shortfall(self, problem: FirmProblem, solution: Solution, target: float) -> Solution:
         error = _spread_error(problem, solution)
         if error is None or error <= target:
             return solution
@@ -131,13 +131,13 @@ class _Simulation:
         return solution._replace(warnings=(*solution.warnings, warning))
 
 
-def _spread_error(problem: Problem, solution: Solution) -> float | None:
+def _spread_error(problem: FirmProblem, solution: Solution) -> float | None:
     assert solution.uncertainty is not None
     return solution.uncertainty.spread_error_bp(problem.value(solution.expectations))
 
 
 def _near_worthless(
-    problem: Problem, expectations: DefaultExpectations, uncertainty: Uncertainty
+    problem: FirmProblem, expectations: DefaultExpectations, uncertainty: Uncertainty
 ) -> tuple[str, ...]:
     """A spread divides by the bond's price, or the swap's annuity, so it needs that to be clear of zero."""
     valuation = problem.value(expectations)
@@ -149,7 +149,7 @@ def _near_worthless(
     return (f"These paths cannot tell the {name} from zero, so any spread is rough, and its error too.",)
 
 
-def _one_default(problem: Problem, means: Floats, largest_weight: float) -> Floats:
+def _one_default(problem: FirmProblem, means: Floats, largest_weight: float) -> Floats:
     """The expectations of one more default, which are added to the error.
 
     Evenly spread paths can all agree, and a safe firm can show no default at all. Neither is certainty.
@@ -169,7 +169,7 @@ def _one_default(problem: Problem, means: Floats, largest_weight: float) -> Floa
     return np.array(usual, np.float64) * (squared / probability)
 
 
-def _warnings(problem: Problem, means: Floats, paths: int, largest_weight: float) -> tuple[str, ...]:
+def _warnings(problem: FirmProblem, means: Floats, paths: int, largest_weight: float) -> tuple[str, ...]:
     warnings = []
     probability, squared = means[0], means[tables.SQUARED_WEIGHT]
     if probability == 0:
@@ -193,7 +193,7 @@ def _warnings(problem: Problem, means: Floats, paths: int, largest_weight: float
     return tuple(warnings)
 
 
-def _claims(problem: Problem, plan: Plan, means: Floats, noise: Floats) -> Claims:
+def _claims(problem: FirmProblem, plan: Plan, means: Floats, noise: Floats) -> Claims:
     values, errors = (
         problem.process.debt * means,
         problem.process.debt * np.sqrt(np.sum(noise**2, axis=0)),

@@ -18,7 +18,7 @@ from engine.model.default_rules import Barrier
 from engine.model.jumps import JumpLaw
 from engine.model.process import Process
 from engine.numerics.arrays import Floats
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.solvers.simulation.time_grid import TimeGrid
 
 _STRONGEST = 1e4
@@ -48,7 +48,7 @@ def cumulant(process: Process, strength: float, times: Floats) -> Floats:
     return total
 
 
-def best_tilt(problem: Problem, grid: TimeGrid, maturities: list[float], centre: Floats) -> Tilt:
+def best_tilt(problem: FirmProblem, grid: TimeGrid, maturities: list[float], centre: Floats) -> Tilt:
     """`centre` is x at each node, had the firm only drifted."""
     times, margins = _nearest_defaults(problem, grid, maturities, centre)
     if not len(times):
@@ -68,7 +68,7 @@ def best_tilt(problem: Problem, grid: TimeGrid, maturities: list[float], centre:
     return Tilt(strength, math.exp(log_bound(strength)))
 
 
-def first_jump_boost(problem: Problem, expected_jumps: float, horizon: float) -> float:
+def first_jump_boost(problem: FirmProblem, expected_jumps: float, horizon: float) -> float:
     """How many times as likely to make a first jump, where jumps are rare and little else brings default.
 
     A tilt cannot do this for a heavy tail, which it only lengthens.
@@ -80,7 +80,7 @@ def first_jump_boost(problem: Problem, expected_jumps: float, horizon: float) ->
 
 
 def _nearest_defaults(
-    problem: Problem, grid: TimeGrid, maturities: list[float], centre: Floats
+    problem: FirmProblem, grid: TimeGrid, maturities: list[float], centre: Floats
 ) -> tuple[Floats, Floats]:
     """The corners of the region of default: their times, and how far L must have fallen by each."""
     times, barrier = np.array(maturities), problem.rule

@@ -10,7 +10,7 @@ from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, StationaryLeverage
 from engine.model.process import Process
 from engine.numerics.arrays import Floats
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.solvers.simulation.bridge_construction import bridge_construction
 from engine.solvers.simulation.importance import Tilt, best_tilt, cumulant, first_jump_boost
 from engine.solvers.simulation.kernels import tables
@@ -26,7 +26,7 @@ _FIRM_KNOTS = 16
 """The quasi-random draws that the firm's Brownian motion takes: half of those that there are."""
 
 
-def plan(problems: Sequence[Problem], grid: TimeGrid) -> tuple[Plan, float]:
+def plan(problems: Sequence[FirmProblem], grid: TimeGrid) -> tuple[Plan, float]:
     """The tables for problems in order of maturity, and the most that one default can weigh."""
     problem, process, times = problems[0], problems[0].process, grid.times
     horizon = float(times[-1])
@@ -87,7 +87,7 @@ def _lines(times: Floats, values: Floats) -> Floats:
     return np.column_stack([values[:-1] - slopes * times[:-1], slopes])
 
 
-def _watch(problem: Problem) -> Watch:
+def _watch(problem: FirmProblem) -> Watch:
     rule = problem.rule
     match rule:
         case AtMaturity():
@@ -115,7 +115,7 @@ def _watch(problem: Problem) -> Watch:
             assert_never(rule)
 
 
-def _payments(problems: Sequence[Problem], times: Floats, stochastic: bool) -> Payments:
+def _payments(problems: Sequence[FirmProblem], times: Floats, stochastic: bool) -> Payments:
     recovery, log_discount = problems[0].recovery, problems[0].process.rates.log_discount
     all_flows = [problem.flows for problem in problems]
     values = [

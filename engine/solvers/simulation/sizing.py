@@ -11,7 +11,7 @@ from typing import NamedTuple
 from engine.model.default_rules import Barrier, StationaryLeverage
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.solvers.simulation.kernels.tables import LANES
 from engine.solvers.simulation.time_grid import TimeGrid, longest_step, time_grid
 from engine.terms.base import MAX_PATHS
@@ -69,7 +69,7 @@ class Sizing(NamedTuple):
         )
 
 
-def sizing(problems: Sequence[Problem], copies: int = 1) -> Sizing:
+def sizing(problems: Sequence[FirmProblem], copies: int = 1) -> Sizing:
     """`copies` sizes a run of that many such sets of problems, which share the time allowed to a target."""
     method = problems[0].method
     for problem in problems:
@@ -113,7 +113,7 @@ def power_of_two(limit: float) -> int:
     return 1 << max(0, int(limit).bit_length() - 1)
 
 
-def _costs(problems: Sequence[Problem], grid: TimeGrid) -> tuple[float, float]:
+def _costs(problems: Sequence[FirmProblem], grid: TimeGrid) -> tuple[float, float]:
     """The seconds for each path, and those for each replicate. The figures within are nanoseconds."""
     process, rule = problems[0].process, problems[0].rule
     rate_step = {VasicekCurve: 3.0, RegimeCurve: 12.0}.get(type(process.rates), 0.0)

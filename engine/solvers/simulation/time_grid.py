@@ -16,7 +16,7 @@ from engine.model.rates.deterministic import FlatCurve, ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
 from engine.numerics.arrays import Floats
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
 
 _MAX_NODES = 100_000
@@ -44,7 +44,7 @@ class Step(NamedTuple):
     field: str = ""
 
 
-def longest_step(problem: Problem) -> Step:
+def longest_step(problem: FirmProblem) -> Step:
     """A month, halved some times so that similar problems share their nodes; or infinite."""
     step, rule = _rate_step(problem), problem.rule
     step = step._replace(length=max(step.length, _SHORTEST_RATE_STEP))
@@ -55,7 +55,7 @@ def longest_step(problem: Problem) -> Step:
     return step._replace(length=_LONGEST_STEP / 2 ** math.ceil(math.log2(_LONGEST_STEP / step.length)))
 
 
-def _rate_step(problem: Problem) -> Step:
+def _rate_step(problem: FirmProblem) -> Step:
     rates, rule = problem.process.rates, problem.rule
     match rates:
         case FlatCurve() | ForwardCurve():
@@ -95,7 +95,7 @@ def check_dates(rule: DefaultRule) -> tuple[int | None, list[float]]:
             assert_never(rule)
 
 
-def time_grid(problems: Sequence[Problem], longest: Step) -> TimeGrid:
+def time_grid(problems: Sequence[FirmProblem], longest: Step) -> TimeGrid:
     """The nodes of problems that differ only in their contracts."""
     process, step = problems[0].process, longest.length
     per_year, expiries = check_dates(problems[0].rule)

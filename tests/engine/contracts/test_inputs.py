@@ -8,7 +8,7 @@ import pytest
 from pydantic import ValidationError
 
 import engine
-from engine.analytics.slips import unit_slips
+from engine.analytics.units import unit_warnings
 from engine.terms.errors import field_errors
 from engine.terms.instrument import Bond
 from tests.cases import CASES, body, request
@@ -78,7 +78,7 @@ def test_spreads_that_are_quoted_as_decimals_get_a_warning():
 
 def test_ordinary_requests_get_no_such_warning():
     distressed = request(FORMULA, instrument__coupon_rate=0.15, market_price=4, covenant__barrier=1e-9)
-    assert [slip for each in (*map(request, CASES), distressed) for slip in unit_slips(each)] == []
+    assert [slip for each in (*map(request, CASES), distressed) for slip in unit_warnings(each)] == []
 
 
 @pytest.mark.parametrize(("recovery", "gains"), [(0.6, True), (0.1, False)])

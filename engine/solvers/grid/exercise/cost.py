@@ -9,7 +9,7 @@ from engine.solvers.grid.exercise.stakes import barrier_of, options_of
 from engine.solvers.grid.exercise.steps import BERMUDANS, opening
 from engine.solvers.grid.landing import kinks
 from engine.solvers.grid.motion import stretches
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 _PASS = 1e-3
 """This and the next four are the seconds that each such thing takes, whatever the number of nodes."""
@@ -30,7 +30,7 @@ _BELOW = 0.4
 """About the largest share of the nodes that is below the barrier."""
 
 
-def cost(problem: Problem, plan: Plan, level: Level) -> Cost:
+def cost(problem: FirmProblem, plan: Plan, level: Level) -> Cost:
     rule, options, maturity = barrier_of(problem), options_of(problem), problem.maturity
     nodes = plan.layout.size(level.fineness) * level.degree + 1
     pieces = len(stretches(problem.process, rule, 0.0, maturity))

@@ -8,7 +8,7 @@ from engine.contracts.expectations import DefaultExpectations
 from engine.numerics.arrays import Floats
 from engine.solvers.grid.exercise.induction import Losses
 from engine.solvers.grid.exercise.stakes import options_of
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 TOLERANCE = 5e-5
 """Of face, or of the face's worth where negative rates raise that."""
@@ -80,7 +80,7 @@ def error(coarse: OptionValue, fine: OptionValue) -> float:
     return _FLOOR + share * difference + fine.doubt + _SHORTFALL_SHARE * fine.shortfall
 
 
-def value_given(problem: Problem, straight: DefaultExpectations, option: OptionValue) -> float:
+def value_given(problem: FirmProblem, straight: DefaultExpectations, option: OptionValue) -> float:
     """The option's value, made to agree with the forward march on the limits that a price must keep."""
     options = options_of(problem)
     value = option.value

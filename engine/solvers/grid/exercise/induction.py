@@ -16,7 +16,7 @@ from engine.solvers.grid.exercise.projection import clipping, projected
 from engine.solvers.grid.exercise.stakes import Bounds, Stakes
 from engine.solvers.grid.exercise.steps import BERMUDANS, Pace, opening, steps
 from engine.solvers.grid.motion import Motion, Stretch, stretches
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 _SAME_LOSS = 1e-12
 _SAME_STEP = 1e-12
@@ -38,7 +38,7 @@ class Losses(NamedTuple):
 
 
 class Induction:
-    def __init__(self, problem: Problem, matrices: Matrices, pace: Pace) -> None:
+    def __init__(self, problem: FirmProblem, matrices: Matrices, pace: Pace) -> None:
         self._matrices, self._step, self._space = matrices, pace.step, matrices.space
         self._stakes = stakes = Stakes(problem, matrices.space)
         self._path = stretches(problem.process, stakes.rule, 0.0, problem.maturity)

@@ -21,7 +21,7 @@ from engine.solvers.grid.issuer import issuers
 from engine.solvers.grid.mesh_plan import Layout
 from engine.solvers.grid.mesher import layout
 from engine.solvers.grid.motion import Firm, debt_level
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 
 class Level(NamedTuple):
@@ -81,7 +81,7 @@ _OFFSETS = np.concatenate([-(1.4 ** np.arange(-3, 24)), 1.4 ** np.arange(-3, 24)
 class Plan:
     """For problems with one kind of rule, and the same dates of exercise and maturity."""
 
-    def __init__(self, problems: Sequence[Problem]) -> None:
+    def __init__(self, problems: Sequence[FirmProblem]) -> None:
         self._options = options = options_of(problems[0])
         firms = [issuer.firm for issuer, _ in issuers(problems)]
         self._step = _STEP / 2 ** max(0, math.ceil(math.log2(_FEWEST_STEPS * _STEP / options.knots[-1])))
@@ -110,7 +110,7 @@ def _variance(firm: Firm, end: float) -> float:
     return sum(motion.volatility**2 * max(min(b, end) - a, 0.0) for a, b, motion in firm.stretches)
 
 
-def _saving(problem: Problem) -> float:
+def _saving(problem: FirmProblem) -> float:
     """Roughly, the coupon rate less the interest rate, within the range for which the mesh is made."""
     flows = problem.flows
     coupon_rate = sum(flows.coupons) / float(np.diff([0.0, *flows.times]) @ flows.exposures)

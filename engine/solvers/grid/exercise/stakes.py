@@ -14,16 +14,16 @@ from engine.solvers.grid.exercise.steps import opening
 from engine.solvers.grid.landing import Landing, kinks
 from engine.solvers.grid.motion import debt_level, discounts, forward_curve
 from engine.solvers.grid.space import Space
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 
 
-def options_of(problem: Problem) -> Options:
+def options_of(problem: FirmProblem) -> Options:
     assert isinstance(problem.contract, BondContract)
     assert problem.contract.options
     return problem.contract.options
 
 
-def barrier_of(problem: Problem) -> Barrier:
+def barrier_of(problem: FirmProblem) -> Barrier:
     assert isinstance(problem.rule, Barrier)
     return problem.rule
 
@@ -38,7 +38,7 @@ class Bounds(NamedTuple):
 
 
 class Stakes:
-    def __init__(self, problem: Problem, space: Space) -> None:
+    def __init__(self, problem: FirmProblem, space: Space) -> None:
         flows, self._recovery = problem.flows, problem.recovery
         self.options, self.rule = options_of(problem), barrier_of(problem)
         self._curve, self._kinks = forward_curve(problem.process.rates), kinks(problem.recovery)

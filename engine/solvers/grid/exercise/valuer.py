@@ -27,7 +27,7 @@ from engine.solvers.grid.motion import height
 from engine.solvers.grid.space import Mesh, Space
 from engine.solvers.grid.threads import one_thread
 from engine.solvers.interface import Solution
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem
 from engine.terms.results import CallPoint
 
 _USUAL_WORK = 2.0
@@ -47,7 +47,7 @@ class OptionValuer:
     It keeps the matrices that it has built, and is for one thread.
     """
 
-    def __init__(self, problems: Sequence[Problem]) -> None:
+    def __init__(self, problems: Sequence[FirmProblem]) -> None:
         self._own = {key: [problems[place] for place in places] for key, places in _bonds(problems).items()}
         self._plans: dict[object, Plan] = {}
         self._levels: dict[object, int] = {}
@@ -58,7 +58,7 @@ class OptionValuer:
         return _USUAL_WORK * sum(self._checked(key, problems) for key, problems in self._own.items())
 
     def solve(
-        self, problems: Sequence[Problem], straight: Sequence[Solution], progress: Progress
+        self, problems: Sequence[FirmProblem], straight: Sequence[Solution], progress: Progress
     ) -> list[Solution]:
         """The solutions with options, given those without. Refines until they are accurate."""
         solutions, bonds = list(straight), _bonds(problems)
@@ -81,7 +81,7 @@ class OptionValuer:
         return solutions
 
     def expectations(
-        self, problems: Sequence[Problem], straight: Sequence[DefaultExpectations], is_rough: bool
+        self, problems: Sequence[FirmProblem], straight: Sequence[DefaultExpectations], is_rough: bool
     ) -> list[DefaultExpectations]:
         """One induction each and no estimate, at the level that `solve` found, or else the one before."""
         found = list(straight)
@@ -93,17 +93,17 @@ class OptionValuer:
                 found[place] = found[place]._replace(forgone=found[place].forgone + value)
         return found
 
-    def value_at(self, problem: Problem, level: int) -> float:
+    def value_at(self, problem: FirmProblem, level: int) -> float:
         """One problem's option value at any of `LEVELS`, by which to judge the accuracy of a coarser one."""
         (key,) = _bonds([problem])
         return self._values(key, [problem], level)[0].value
 
-    def _plan(self, key: object, problems: Sequence[Problem]) -> Plan:
+    def _plan(self, key: object, problems: Sequence[FirmProblem]) -> Plan:
         if key not in self._plans:
             self._plans[key] = Plan(self._own.get(key, problems))
         return self._plans[key]
 
-    def _checked(self, key: object, problems: Sequence[Problem]) -> float:
+    def _checked(self, key: object, problems: Sequence[FirmProblem]) -> float:
         """The seconds that the second level takes."""
         plan, seconds = self._plan(key, problems), 0.0
         for places in _passes(problems):
@@ -113,7 +113,7 @@ class OptionValuer:
             seconds += each.seconds
         return seconds
 
-    def _values(self, key: object, problems: Sequence[Problem], level: int) -> list[OptionValue]:
+    def _values(self, key: object, problems: Sequence[FirmProblem], level: int) -> list[OptionValue]:
         plan, found, count = self._plan(key, problems), {}, len(PROBES)
         with one_thread:
             matrices = self._matrices_at(key, barrier_of(problems[0]), level)
@@ -153,10 +153,10 @@ def _grouped(keys: Iterable[tuple[int, object]]) -> dict[object, list[int]]:
     return places
 
 
-def _bonds(problems: Sequence[Problem]) -> dict[object, list[int]]:
+def _bonds(problems: Sequence[FirmProblem]) -> dict[object, list[int]]:
     """The places of the problems that have options to value, by their dates."""
 
-    def dates(problem: Problem) -> object:
+    def dates(problem: FirmProblem) -> object:
         options = options_of(problem)
         calls, puts = (tuple(each.time for each in rights) for rights in (options.calls, options.puts))
         return calls, puts, options.american, problem.maturity
@@ -168,10 +168,10 @@ def _bonds(problems: Sequence[Problem]) -> dict[object, list[int]]:
     )
 
 
-def _passes(problems: Sequence[Problem]) -> list[list[int]]:
+def _passes(problems: Sequence[FirmProblem]) -> list[list[int]]:
     """The places of the problems that one induction answers: those that differ only in the firm's value."""
 
-    def rest(problem: Problem) -> object:
+    def rest(problem: FirmProblem) -> object:
         flows = problem.flows
         payments = (*flows.times, *flows.payment_times, *flows.amounts, *flows.exposures)
         return (
@@ -185,12 +185,12 @@ def _passes(problems: Sequence[Problem]) -> list[list[int]]:
     return list(_grouped(enumerate(map(rest, problems))).values())
 
 
-def _is_within(problem: Problem, error: float, tolerances: float = 1.0) -> bool:
+def _is_within(problem: FirmProblem, error: float, tolerances: float = 1.0) -> bool:
     """Whether an error is within so many tolerances. NaN is never within them."""
     return error <= tolerances * TOLERANCE * max(problem.final_discount(), 1.0)
 
 
-def _solution(problem: Problem, straight: Solution, coarse: OptionValue, fine: OptionValue) -> Solution:
+def _solution(problem: FirmProblem, straight: Solution, coarse: OptionValue, fine: OptionValue) -> Solution:
     expected, error = straight.expectations, estimate.error(coarse, fine)
     if not _is_within(problem, error, _USELESS):
         raise refusals.inaccurate("5e-5")

@@ -30,7 +30,7 @@ _ROUNDING = 1e-9
 """Of face. A bond that is already in default gains no more than this by defaulting."""
 
 
-def unit_slips(request: PriceRequest) -> list[str]:
+def unit_warnings(request: PriceRequest) -> list[str]:
     """Each warning names the field and its likely meaning."""
     instrument = request.instrument
     slips = _rates(request) + _covenant(request)
@@ -39,9 +39,9 @@ def unit_slips(request: PriceRequest) -> list[str]:
     return _bond(instrument) + _market_price(request.market_price, instrument, request.valuation_date) + slips
 
 
-def quote_slips(request: SpreadsRequest) -> list[str]:
+def quote_warnings(request: SpreadsRequest) -> list[str]:
     """The same for a calibration, whose quotes may have prices and instruments of their own."""
-    slips = unit_slips(request)
+    slips = unit_warnings(request)
     for index, quote in enumerate(request.quotes):
         place, instrument = f"quotes.{index}", quote.instrument or request.instrument
         if quote.instrument:
