@@ -6,15 +6,15 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from bondbridge.books.headers import own_columns
-from bondbridge.books.json_files import repeat_error, with_repeats
-from bondbridge.books.portfolio import portfolio_of
-from bondbridge.books.portfolio.roles import file_parts
 from bondbridge.errors import MOST_ERRORS, InvalidError
 from bondbridge.pricing import validated
+from bondbridge.reader.json_files import repeat_error, with_repeats
+from bondbridge.reader.portfolio import portfolio_of
+from bondbridge.reader.portfolio.roles import file_parts
+from bondbridge.reader.tables.headers import own_columns
 from engine import PriceRequest
 from engine.terms.base import Terms
-from engine.terms.batch import MAX_ROWS, Book, Row, row_errors
+from engine.terms.batch import MAX_ROWS, Batch, Row, row_errors
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.portfolio import CheckedPortfolio, UncheckedPortfolio, check_issuer, check_position
 
@@ -36,14 +36,14 @@ class _UncheckedBatch(Terms):
     requests: list[Any] = Field(min_length=1, max_length=MAX_ROWS)
 
 
-def read_json_batch(data: bytes) -> Book:
+def read_json_batch(data: bytes) -> Batch:
     batch, repeats = with_repeats(_UncheckedBatch, data)
     faults = defaultdict(list)
     for location in repeats:
         if len(location) == 1:
             raise InvalidError([repeat_error(location)])
         faults[location[1]].append(repeat_error(location[2:]))
-    return Book([_row(index + 1, entry, faults[index]) for index, entry in enumerate(batch.requests)])
+    return Batch([_row(index + 1, entry, faults[index]) for index, entry in enumerate(batch.requests)])
 
 
 def read_json_portfolio(data: bytes) -> CheckedPortfolio:

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import engine
-from bondbridge.books.files import files_at, sheets_in
-from bondbridge.books.frames import frame_sheet, is_frame
-from bondbridge.books.portfolio import portfolio_of
-from bondbridge.books.portfolio.roles import file_parts, role_of
-from bondbridge.books.reader import book_of
-from bondbridge.books.sheet import Sheet
 from bondbridge.pricing import Fields, Progress
-from engine.terms.batch import BatchResult, Book, batch_result
+from bondbridge.reader.batch import batch_of
+from bondbridge.reader.portfolio import portfolio_of
+from bondbridge.reader.portfolio.roles import file_parts, role_of
+from bondbridge.reader.sheets.files import files_at, sheets_in
+from bondbridge.reader.sheets.frames import frame_sheet, is_frame
+from bondbridge.reader.sheets.sheet import Sheet
+from engine.terms.batch import Batch, BatchResult, batch_result
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.results import PriceResult
 
@@ -40,7 +40,7 @@ def price_book(
 
     `columns` maps headers of your own to fields. A bad row gets its own errors, and the rest are priced.
     """
-    return price_rows(book_of(_sheets(book), columns or {}), threads, progress)
+    return price_rows(batch_of(_sheets(book), columns or {}), threads, progress)
 
 
 def portfolio(
@@ -67,7 +67,7 @@ def portfolio(
     return engine.portfolio(portfolio_of(sheets, fields, columns or {}), threads=threads, progress=progress)
 
 
-def price_rows(book: Book, threads: int | None, progress: Progress | None) -> BatchResult:
+def price_rows(book: Batch, threads: int | None, progress: Progress | None) -> BatchResult:
     """Equal requests are priced once."""
     started = time.perf_counter()
     keys = [row.request.canonical().model_dump_json() if row.request else "" for row in book.rows]

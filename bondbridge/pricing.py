@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 import engine
-from bondbridge.books.frames import frame_sheet, is_frame
-from bondbridge.books.history import history_of
 from bondbridge.errors import InvalidError
+from bondbridge.reader.history import history_of
+from bondbridge.reader.sheets.frames import frame_sheet, is_frame
 from engine.terms.errors import field_errors
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -10,12 +10,12 @@ from pydantic_core import from_json
 import engine
 from app.commands.terminal import read
 from app.inputs import portfolio_from_files, read_json_batch, read_json_portfolio
-from bondbridge import books, desk
-from bondbridge.books.files import files_at
-from bondbridge.books.headers import own_columns
-from bondbridge.books.history import read_history
-from bondbridge.books.json_files import is_json, parse
+from bondbridge import desk, reader
 from bondbridge.pricing import Progress, validated
+from bondbridge.reader.history import read_history
+from bondbridge.reader.json_files import is_json, parse
+from bondbridge.reader.sheets.files import files_at
+from bondbridge.reader.tables.headers import own_columns
 from engine.analytics.work import usually_is_simulated
 from engine.terms.results import Computed
 
@@ -26,7 +26,7 @@ def price(name: str, columns: list[str], threads: int | None, progress: Progress
         return desk.price_book(data, columns=own_columns(columns), threads=threads, progress=progress)
     if columns:
         raise engine.RequestError("--column", "JSON has no columns; leave the option out")
-    if re.match(r'\s*\{\s*"requests"', books.decode(data)):
+    if re.match(r'\s*\{\s*"requests"', reader.decode(data)):
         return desk.price_rows(read_json_batch(data), threads, progress)
     request = parse(engine.PriceRequest, _one_request(name, data))
     try:
@@ -95,7 +95,7 @@ def _one_request(name: str, data: bytes) -> bytes:
 def _keys(data: bytes) -> set[str]:
     """The names in a JSON object. Anything else has none, and is left for `parse` to refuse."""
     with suppress(ValueError):
-        if isinstance(fields := from_json(books.decode(data)), dict):
+        if isinstance(fields := from_json(reader.decode(data)), dict):
             return set(fields)
     return set()
 

@@ -45,11 +45,11 @@ class BatchItem(Terms):
 
 
 class BatchResult(Computed):
-    """The prices of a book. `elapsed_ms` is the sum over all workers."""
+    """The prices of a batch. `elapsed_ms` is the sum over all workers."""
 
     type: Literal["batch"] = "batch"
     items: list[BatchItem]
-    """One item for each row, in the order of the book."""
+    """One item for each row, in the order of the batch."""
     columns: list[ColumnReading] = Field(default_factory=list)
     """What each column of the file was taken to mean. It is empty for a batch in JSON."""
 
@@ -72,11 +72,14 @@ class Row(NamedTuple):
         )
 
 
-class Book(NamedTuple):
+class Batch(NamedTuple):
     """The rows of a batch, and how they were read."""
 
     rows: list[Row]
     reading: Reading = Reading()
+
+
+Book = Batch
 
 
 def row_errors(row: int, errors: Iterable[FieldError]) -> list[RowError]:

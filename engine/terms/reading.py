@@ -1,15 +1,15 @@
-"""How a file was read, which its result shows so that the reader's choices can be checked."""
+"""How files were read, which a result shows so that the reader's choices can be checked."""
 
 from pydantic import Field
 
-from engine.terms.base import Terms
+from engine.terms.base import Date, Terms
 
 
 class ColumnReading(Terms):
     """What one column of a file was taken to mean."""
 
     sheet: str = Field(examples=["Positions"])
-    """The name of the sheet or file that has the column. It is empty for a book of one table."""
+    """The name of the sheet or file that has the column. It is empty for a single file with no name."""
     header: str = Field(examples=["Coupon (%)"])
     """The column's header, as the file spells it."""
     field: str | None = Field(examples=["instrument.coupon_rate"])
@@ -18,9 +18,113 @@ class ColumnReading(Terms):
     """The unit in which its plain numbers were read, if that is not the field's own."""
 
 
-class Reading(Terms):
-    """It is empty for a request that did not come from a table."""
+class TableReading(Terms):
+    """What one table was taken for."""
+
+    sheet: str = Field(examples=["fund.csv"])
+    """The name of the sheet or file, with the header's row if the sheet has several tables."""
+    kind: str | None = Field(examples=["positions"])
+    """Today one of `positions`, `terms`, `prices`, `schedules`, `quotes`, `issuers`, `rates`, `tenors`,
+    `scenarios`, `settings` and `aliases`. It is null for a table that was not read."""
+    rows: int = 0
+    """How many of its rows were read. Of a history, those are the rows of one date."""
+    date: Date | None = None
+    """The date of those rows, from a column or a title. If they have several, it is the latest."""
+    error: str | None = None
+    """Why a table that seems to hold market data could not be read. The figures lack what it holds."""
+
+
+class Join(Terms):
+    """How one table's rows were matched to the positions, or a curve's points to their tenors."""
+
+    sheet: str = Field(examples=["prices.csv"])
+    """The table whose rows were looked up."""
+    to: str = Field(examples=["positions"])
+    """What they were looked up for: `positions`, `issuers` or `rates`."""
+    on: list[str] = Field(examples=[["ISIN"]])
+    """The headers, in that table, of the columns that matched."""
+    matched: int
+    """How many positions, issuers or rates found a row."""
+    of: int
+    """How many there are."""
+
+
+class Unmatched(Terms):
+    """Rows that found no partner, or that were left out, for one reason."""
+
+    sheet: str = Field(examples=["prices.csv"])
+    """The table that was searched, or that has the rows."""
+    reason: str = Field(examples=["positions that it has no row for"])
+    """What they are."""
+    count: int
+    """How many there are."""
+    names: list[str] = Field(examples=[["US0000000A15"]])
+    """The identifiers or names of the first twenty."""
+
+
+class Assumption(Terms):
+    """A default or a choice that changes a figure."""
+
+    field: str = Field(examples=["instrument.day_count"])
+    """The field that it fills. A column that is mapped to this field takes its place."""
+    message: str = Field(examples=["The day count is 30/360"])
+    """What was assumed."""
+    count: int | None = None
+    """How many positions or issuers it applies to. It is null if it applies to a table or to all of them."""
+
+
+class Difference(Terms):
+    """A figure of the file's own that differs from ours, which may mean that a term was misread."""
+
+    position: int
+    """The position's index in `positions`, from 0."""
+    figure: str = Field(examples=["accrued"])
+    """`accrued`, `yield` or `market_value`."""
+    file: float
+    """The file's figure. A yield is a decimal."""
+    ours: float
+    """Our figure, in the same unit."""
+
+
+class _Choices(Terms):
+    tables: list[TableReading] = Field(default_factory=list)
+    """What each table was taken for."""
+    joins: list[Join] = Field(default_factory=list)
+    """How the tables were joined."""
+    unmatched: list[Unmatched] = Field(default_factory=list)
+    """What did not match, and what was left out."""
+    assumptions: list[Assumption] = Field(default_factory=list)
+    """Each default that changes a figure."""
+
+
+class ReadingReport(_Choices):
+    """How a portfolio's files were read, and where their own figures differ from ours."""
+
+    compared: int = 0
+    """How many of the files' own figures were compared with ours."""
+    differences: list[Difference] = Field(default_factory=list)
+    """Those that differ, in the order of the positions."""
+
+
+class StatedFigures(Terms):
+    """What a file says of one bond, beyond what it was priced from."""
+
+    position: int
+    """The position's index, from 0."""
+    accrued: float | None = None
+    """Per 100, or on the whole position."""
+    market_value: float | None = None
+    """With or without accrued interest."""
+    street_yield: float | None = None
+    yield_to_worst: float | None = None
+    either_yield: float | None = None
+    """A yield that does not say whether it is to maturity or to worst."""
+
+
+class Reading(_Choices):
+    """All that the reader passes on with a request. It is empty for one that did not come from a table."""
 
     columns: list[ColumnReading] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
-    """Rows that were skipped, and units that were inferred."""
+    """The reader's warnings."""
+    stated: list[StatedFigures] = Field(default_factory=list)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import openpyxl
 
-from bondbridge.books import read_book
+from bondbridge.reader import read_batch_file
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 ROW = {
@@ -53,7 +53,7 @@ def as_xlsx(change=lambda workbook: None, **sheets):
 
 
 def csv_book(*rows, columns=None):
-    return read_book(as_csv(grid(*rows)).encode(), columns)
+    return read_batch_file(as_csv(grid(*rows)).encode(), columns)
 
 
 def book(*rows):

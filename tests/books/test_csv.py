@@ -10,22 +10,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bondbridge import books
-from bondbridge.books import BookError, decode
+from bondbridge import reader
+from bondbridge.reader import FileError, decode
 from engine.terms.batch import MAX_ROWS
-from tests.books.sheets import ROW, as_csv, book
 from tests.cases import CASES, request
+from tests.books.sheets import ROW, as_csv, book
 
 EXAMPLE = (Path(__file__).parents[2] / "examples" / "book.csv").read_text("utf-8")
 HEADER, LINE = ",".join(ROW), ",".join(ROW.values())
 
 
-def read_book(data):
-    return books.read_book(data).rows
+def rows_of(data):
+    return reader.read_batch_file(data).rows
 
 
 def contents(data):
-    return [(row.id, row.request, row.errors) for row in read_book(data)]
+    return [(row.id, row.request, row.errors) for row in rows_of(data)]
 
 
 def flatten(value, path=""):
@@ -46,7 +46,7 @@ def test_one_book_holds_every_reference_model():
 
 
 def test_the_example_book_has_lists_and_dates():
-    rows = read_book(EXAMPLE.encode())
+    rows = rows_of(EXAMPLE.encode())
     assert [(row.number, row.errors) for row in rows] == [(number, []) for number in range(2, 8)]
     assert rows[1].request.instrument.maturity == date(2031, 6, 15)
     assert rows[5].request.firm.jumps.sizes == [-0.2, -0.1, 0.05]
@@ -56,7 +56,7 @@ def test_the_example_book_has_lists_and_dates():
 
 def test_the_book_in_the_manual_reads():
     manual = (Path(__file__).parents[2] / "docs" / "books.md").read_bytes()
-    rows = read_book(re.search(rb"```csv\n(.*?)```", manual, re.DOTALL)[1])
+    rows = rows_of(re.search(rb"```csv\n(.*?)```", manual, re.DOTALL)[1])
     assert [row.request.covenant.type for row in rows] == ["first_passage", "parisian"]
 
 
@@ -172,14 +172,14 @@ def test_a_bad_cell_spoils_only_its_row(column, text, words):
 
 def test_errors_use_the_rows_and_headers_that_the_user_sees():
     text = f"Title\n\n{HEADER.replace('rates.rate', 'Rates Points')}\n\n"
-    [row] = read_book((text + LINE.replace("flat,5%", "zero curve,1Y: 3% | 1: 4%")).encode())
+    [row] = rows_of((text + LINE.replace("flat,5%", "zero curve,1Y: 3% | 1: 4%")).encode())
     [error] = row.errors
     assert (error.row, error.column, error.field) == (5, "Rates Points", "rates.points.1.maturity")
 
 
 def test_a_row_shifted_by_an_unquoted_separator_is_refused():
     lines = [f"{HEADER},firm.payout", f"{LINE},", f"{LINE},".replace("5%,", "0,05,", 1), f"{LINE},"]
-    assert [bool(row.request) for row in read_book("\n".join(lines).encode())] == [True, False, True]
+    assert [bool(row.request) for row in rows_of("\n".join(lines).encode())] == [True, False, True]
 
 
 @pytest.mark.parametrize(
@@ -198,8 +198,8 @@ def test_a_row_shifted_by_an_unquoted_separator_is_refused():
     ids=lambda text: text[-20:].encode("unicode_escape").decode(),
 )
 def test_a_file_that_is_no_book(data, words):
-    with pytest.raises(BookError, match=words):
-        read_book(data.encode())
+    with pytest.raises(FileError, match=words):
+        rows_of(data.encode())
 
 
 @pytest.mark.parametrize(
@@ -207,12 +207,12 @@ def test_a_file_that_is_no_book(data, words):
     ["中国银行".encode("gbk"), "Газпром".encode("cp1251"), "トヨタ".encode("cp932"), "éé".encode() + b"\xe9"],
 )
 def test_another_code_page_or_a_stray_byte_is_not_misread(name):
-    with pytest.raises(BookError, match="Line 2 is not text"):
-        read_book(f"{HEADER}\n".encode() + name + LINE.encode())
+    with pytest.raises(FileError, match="Line 2 is not text"):
+        rows_of(f"{HEADER}\n".encode() + name + LINE.encode())
 
 
 def test_every_unknown_column_is_named_at_once():
-    with pytest.raises(BookError) as refusal:
+    with pytest.raises(FileError) as refusal:
         book(ROW | {"Coupon": "5%", "Trader": "x", "Payout": "0"})
     assert "column 11, 'Coupon' (did you mean instrument.coupon_rate" in str(refusal.value)
     assert "column 12, 'Trader'; column 13, 'Payout' (did you mean firm.payout" in str(refusal.value)
@@ -226,9 +226,11 @@ def test_a_list_typed_with_points_does_not_unsettle_decimal_commas():
 
 def test_the_limit_on_rows():
     full = "\n".join([HEADER, *(f"{n}{LINE}" for n in range(MAX_ROWS))])
-    assert [row.id for row in read_book(full.encode()) if row.request] == [f"{n}a" for n in range(MAX_ROWS)]
-    with pytest.raises(BookError, match="10,000"):
-        read_book(f"{full}\n{LINE}".encode())
+    assert [row.id for row in rows_of(full.encode()) if row.request] == [
+        f"{n}a" for n in range(MAX_ROWS)
+    ]
+    with pytest.raises(FileError, match="10,000"):
+        rows_of(f"{full}\n{LINE}".encode())
 
 
 @settings(max_examples=100, deadline=None, derandomize=True, database=None)

@@ -6,7 +6,7 @@ import pytest
 
 import bondbridge
 from bondbridge import RequestError
-from bondbridge.books import read_book
+from bondbridge.reader import read_batch_file
 from tests.books.sheets import ROW, as_xlsx, book, csv_book, field_of, grid, without
 from tests.books.test_portfolios import AS_JSON, EXPORT, SWAP, csv_files, read, unquoted_value
 
@@ -101,7 +101,7 @@ def test_sums_across_currencies_are_warned_of(other, warnings):
 
 def test_an_identifier_keeps_the_zeros_that_its_format_shows():
     cells = {"id": (123, "00000"), "cusip": (37833100, "000000000"), "firm.debt": (80, "0000")}
-    [row] = read_book(as_xlsx(Book=grid(ROW | cells))).rows
+    [row] = read_batch_file(as_xlsx(Book=grid(ROW | cells))).rows
     assert (row.id, row.remarks, row.request.firm.debt) == ("00123", {"cusip": "037833100"}, 80)
 
 

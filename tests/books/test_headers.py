@@ -5,9 +5,9 @@ from datetime import date
 import pytest
 
 import bondbridge
-from bondbridge.books import BookError, read_book
-from tests.books.sheets import ROW, as_csv, book, csv_book, field_of, grid, without
+from bondbridge.reader import FileError, read_batch_file
 from tests.cases import request
+from tests.books.sheets import ROW, as_csv, book, csv_book, field_of, grid, without
 
 DATED = ROW | {"valuation_date": "2026-03-23"}
 PARISIAN = DATED | {"covenant.type": "parisian", "covenant.caution_time": "0.1"}
@@ -68,7 +68,7 @@ def test_a_unit_over_a_list_applies_to_its_values_and_not_its_times():
     "header", ["covenant.barrier (percent)", "firm.payout (mm)", "firm.payout (monthly)"]
 )
 def test_a_unit_that_does_not_suit_its_column_refuses_the_book(header):
-    with pytest.raises(BookError, match="is not a unit that"):
+    with pytest.raises(FileError, match="is not a unit that"):
         book(ROW | {header: "1"})
 
 
@@ -126,7 +126,7 @@ def test_a_dash_is_an_empty_cell(dash):
 
 
 def test_hints_point_to_the_field_that_was_meant():
-    with pytest.raises(BookError, match=r"did you mean recovery\.fixed or recovery\.proportional\?"):
+    with pytest.raises(FileError, match=r"did you mean recovery\.fixed or recovery\.proportional\?"):
         book(ROW | {"Recovery": "40%"})
     swap, bond = book(
         ROW | {"instrument.type": "cds", "instrument.face": "5"}, ROW | {"instrument.notional": "5"}
@@ -154,7 +154,7 @@ def test_a_mapping_of_ones_own():
     [({"Vol": "firm.payout"}, "which row 1 does not have"), ({"id": "firm.payuot"}, "firm.payout")],
 )
 def test_a_mapping_that_is_wrong_is_refused(own, words):
-    with pytest.raises(BookError, match=words):
+    with pytest.raises(FileError, match=words):
         csv_book(ROW, columns=own)
 
 
@@ -215,7 +215,7 @@ def test_a_list_with_a_piece_missing_or_too_many_shows_its_form(text):
 
 def test_a_unit_may_hold_the_delimiter():
     text = as_csv(grid(ROW | {"Instrument Coupon Rate (%, p.a.)": "5"}))
-    assert read_book(text.encode("utf-8-sig")).rows[0].request.instrument.coupon_rate == 0.05
+    assert read_batch_file(text.encode("utf-8-sig")).rows[0].request.instrument.coupon_rate == 0.05
 
 
 def test_a_row_of_units_under_the_header_applies_to_its_columns():

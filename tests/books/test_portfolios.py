@@ -10,7 +10,7 @@ import pytest
 import bondbridge
 from app.inputs import portfolio_from_files
 from bondbridge import RequestError
-from bondbridge.books import BookError, read_book
+from bondbridge.reader import FileError, read_batch_file
 from bondbridge.template import SHEETS, template
 from engine.terms.portfolio import MAX_POSITIONS, check_portfolio
 from tests.books.sheets import EXAMPLES, as_csv, as_xlsx, field_of, grid, without
@@ -252,8 +252,8 @@ def test_what_refuses_the_whole_portfolio(changes, words):
 
 
 def test_an_export_that_is_given_as_a_book_is_told_where_to_go():
-    with pytest.raises(BookError, match="a portfolio's positions"):
-        read_book(as_csv(grid(EXPORT)).encode())
+    with pytest.raises(FileError, match="a portfolio's positions"):
+        read_batch_file(as_csv(grid(EXPORT)).encode())
 
 
 def test_the_example_workbook_is_what_its_script_makes():

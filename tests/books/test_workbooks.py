@@ -8,17 +8,17 @@ from datetime import date, datetime
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from bondbridge.books import BookError, read_book
-from bondbridge.books.archive import MAX_UNPACKED
-from tests.books.sheets import ROW, as_xlsx, field_of, grid, without
+from bondbridge.reader import FileError, read_batch_file
+from bondbridge.reader.sheets.archive import MAX_UNPACKED
 from tests.cases import request
+from tests.books.sheets import ROW, as_xlsx, field_of, grid, without
 
 TYPED = ROW | {"instrument.maturity": 5, "firm.value": 100, "firm.debt": 80, "firm.volatility": (0.25, "0%")}
 SHEET = "xl/worksheets/sheet1.xml"
 
 
 def one_row(cells, **options):
-    [row] = read_book(as_xlsx(Book=grid(cells), **options)).rows
+    [row] = read_batch_file(as_xlsx(Book=grid(cells), **options)).rows
     return row
 
 
@@ -42,7 +42,7 @@ def test_a_table_under_a_title_on_a_later_sheet_keeps_its_row_numbers():
         Next=grid(TYPED),
         change=lambda book: setattr(book["Old"], "sheet_state", "hidden"),
     )
-    (good, bad), reading = read_book(data)
+    (good, bad), reading = read_batch_file(data)
     assert (good.id, good.number, good.request) == ("1001", 4, request("merton"))
     assert (bad.errors[0].row, bad.errors[0].column) == (5, "firm.debt")
     assert reading.notes == ["Next was not read; only the first such sheet is"]
@@ -91,40 +91,40 @@ def test_a_formula_gives_the_value_that_was_saved_with_it():
     saved = rewritten(
         data, lambda parts: {SHEET: re.sub(rb"</f><v ?/>|</f><v></v>", b"</f><v>0.01</v>", parts[SHEET])}
     )
-    assert read_book(saved).rows[0].request.firm.payout == 0.01
+    assert read_batch_file(saved).rows[0].request.firm.payout == 0.01
 
 
 def test_a_cell_merged_downwards_holds_for_each_row():
     rows = grid(*[TYPED | {"firm.payout": 0.01}] * 3)
     data = as_xlsx(Book=rows, change=lambda book: book["Book"].merge_cells("K2:K3"))
-    assert [row.request.firm.payout for row in read_book(data).rows] == [0.01] * 3
+    assert [row.request.firm.payout for row in read_batch_file(data).rows] == [0.01] * 3
 
 
 def test_a_note_beside_the_table_is_remarked_on_and_spoils_no_row():
     header, row = grid(TYPED)
-    rows, reading = read_book(as_xlsx(Book=[header, [*row, "", "check this"]]))
+    rows, reading = read_batch_file(as_xlsx(Book=[header, [*row, "", "check this"]]))
     assert rows[0].request == request("merton")
     assert "Row 2 has a cell in column 12" in reading.notes[0]
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused():
     data = rewritten(as_xlsx(Book=grid(TYPED)), lambda _: {"xl/media/large.bin": bytes(MAX_UNPACKED)})
-    with pytest.raises(BookError, match="unpacks to 128 MiB, and the limit is 128 MiB"):
-        read_book(data)
+    with pytest.raises(FileError, match="unpacks to 128 MiB, and the limit is 128 MiB"):
+        read_batch_file(data)
 
 
 def test_so_is_one_long_text_in_many_cells_and_a_stray_cell_far_away():
     data = as_xlsx(Book=grid(TYPED), change=lambda book: book["Book"].cell(1_048_576, 16_384, "x"))
-    with pytest.raises(BookError, match="as far as row 1,048,576 and column 16,384"):
-        read_book(data)
+    with pytest.raises(FileError, match="as far as row 1,048,576 and column 16,384"):
+        read_batch_file(data)
     parts = {
         "xl/sharedStrings.xml": f"<sst><si><t>{'x' * 2**20}</t></si></sst>",
         SHEET: "<worksheet><sheetData><row>"
         + '<c t="s"><v>0</v></c>' * 200
         + "</row></sheetData></worksheet>",
     }
-    with pytest.raises(BookError, match="the limit is 128 MiB"):
-        read_book(rewritten(data, lambda _: parts))
+    with pytest.raises(FileError, match="the limit is 128 MiB"):
+        read_batch_file(rewritten(data, lambda _: parts))
 
 
 @pytest.mark.parametrize(
@@ -138,5 +138,5 @@ def test_so_is_one_long_text_in_many_cells_and_a_stray_cell_far_away():
     ],
 )
 def test_a_file_that_is_no_workbook(damage, words):
-    with pytest.raises(BookError, match=words):
-        read_book(damage(as_xlsx(Book=grid(TYPED))))
+    with pytest.raises(FileError, match=words):
+        read_batch_file(damage(as_xlsx(Book=grid(TYPED))))

@@ -7,9 +7,9 @@ from datetime import date
 from playwright.sync_api import expect
 
 import engine
-from bondbridge.books.cells import Cells
-from bondbridge.books.columns import model_columns
-from bondbridge.books.errors import CellError
+from bondbridge.reader.cells.columns import model_columns
+from bondbridge.reader.cells.values import Cells
+from bondbridge.reader.errors import CellError
 from tests.browser import MERTON
 from tests.cases import CASES
 

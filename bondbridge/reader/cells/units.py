@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bondbridge.books.dates import DAY_FIRST, MONTH_FIRST
+from bondbridge.reader.cells.dates import DAY_FIRST, MONTH_FIRST
 
 
 class Unit(NamedTuple):

@@ -5,15 +5,22 @@ from itertools import islice
 from statistics import mode
 from typing import Any, NamedTuple
 
-from bondbridge.books.cells import Cells, is_empty
-from bondbridge.books.columns import Column
-from bondbridge.books.errors import BookError, CellError
-from bondbridge.books.headers import Header, OwnColumns, match_header, no_header, own_target, units_row
-from bondbridge.books.layout import Layout
-from bondbridge.books.numbers import number_readings
-from bondbridge.books.sheet import GridSheet, Record, Sheet
-from bondbridge.books.totals import skipped_as
-from bondbridge.books.units import PERCENT, PLAIN, Unit
+from bondbridge.reader.cells.columns import Column
+from bondbridge.reader.cells.numbers import number_readings
+from bondbridge.reader.cells.units import PERCENT, PLAIN, Unit
+from bondbridge.reader.cells.values import Cells, is_empty
+from bondbridge.reader.errors import CellError, FileError
+from bondbridge.reader.sheets.sheet import GridSheet, Record, Sheet
+from bondbridge.reader.tables.headers import (
+    Header,
+    OwnColumns,
+    match_header,
+    no_header,
+    own_target,
+    units_row,
+)
+from bondbridge.reader.tables.layout import Layout
+from bondbridge.reader.tables.totals import skipped_as
 from engine.terms.batch import RowError
 from engine.terms.errors import FieldError
 from engine.terms.reading import ColumnReading, Reading
@@ -83,7 +90,7 @@ def first_table(sheets: Sequence[Sheet], layout: Layout, own: OwnColumns) -> Tab
     """The first sheet that is not hidden and has the layout's header. Any other such is noted."""
     shown = [sheet for sheet in sheets if not (isinstance(sheet, GridSheet) and sheet.hidden)] or sheets
     if not shown:
-        raise BookError("", "The workbook has no sheet of cells")
+        raise FileError("", "The workbook has no sheet of cells")
     if len(shown) > 1:
         shown = [sheet for sheet in shown if has_header(sheet, layout, own)] or shown[:1]
     table = read_table(shown[0], layout, own)
@@ -94,11 +101,11 @@ def first_table(sheets: Sequence[Sheet], layout: Layout, own: OwnColumns) -> Tab
 
 
 def read_table(sheet: Sheet, layout: Layout, own: OwnColumns) -> Table:
-    """Raises `BookError` only if none of the rows can be read."""
+    """Raises `FileError` only if none of the rows can be read."""
     try:
         return _read(sheet, layout, own)
-    except BookError as error:
-        raise BookError(error.field, located(sheet.name, error.message)) from None
+    except FileError as error:
+        raise FileError(error.field, located(sheet.name, error.message)) from None
 
 
 def located(sheet: str, message: str) -> str:
@@ -144,7 +151,7 @@ def _read(sheet: Sheet, layout: Layout, own: OwnColumns) -> Table:
         header = match_header(names, records.pop(1).number, layout, mapped)
     rows, notes = _true_rows(records[1:], header, layout)
     if len(rows) > layout.most_rows or len(records) > most + 1:
-        raise BookError("", f"There are more than {layout.most_rows:,} rows, which is the limit; split them")
+        raise FileError("", f"There are more than {layout.most_rows:,} rows, which is the limit; split them")
     header, inferred = _infer_percents(header, rows)
     shifts = _shifts(header, rows)
     if shifts and not sheet.can_shift:

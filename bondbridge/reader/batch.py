@@ -7,16 +7,16 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from bondbridge.books.columns import Column, model_columns
-from bondbridge.books.errors import BookError
-from bondbridge.books.files import sheets_in
-from bondbridge.books.headers import OwnColumns
-from bondbridge.books.layout import Layout
-from bondbridge.books.portfolio import layouts
-from bondbridge.books.sheet import Sheet
-from bondbridge.books.table import Entry, Table, first_table, located, nested
+from bondbridge.reader.cells.columns import Column, model_columns
+from bondbridge.reader.errors import FileError
+from bondbridge.reader.portfolio import layouts
+from bondbridge.reader.sheets.files import sheets_in
+from bondbridge.reader.sheets.sheet import Sheet
+from bondbridge.reader.tables.headers import OwnColumns
+from bondbridge.reader.tables.layout import Layout
+from bondbridge.reader.tables.table import Entry, Table, first_table, located, nested
 from engine import PriceRequest
-from engine.terms.batch import MAX_ROWS, Book, Row
+from engine.terms.batch import MAX_ROWS, Batch, Row
 from engine.terms.errors import field_errors
 from engine.terms.times import Horizon
 
@@ -29,7 +29,7 @@ _IS_A_PORTFOLIO = (
 
 
 @cache
-def book_layout() -> Layout:
+def batch_layout() -> Layout:
     return Layout(
         subject="a price request",
         columns={"id": Column("id", "text")} | model_columns(PriceRequest),
@@ -39,21 +39,21 @@ def book_layout() -> Layout:
     )
 
 
-def read_book(data: bytes, own: OwnColumns | None = None) -> Book:
-    """The rows of a CSV file or a workbook, in order. Raises `BookError` only if none of them can be read."""
-    return book_of(sheets_in(data), own or {})
+def read_batch_file(data: bytes, own: OwnColumns | None = None) -> Batch:
+    """The rows of a CSV file or a workbook, in order. Raises `FileError` only if none of them can be read."""
+    return batch_of(sheets_in(data), own or {})
 
 
-def book_of(sheets: Sequence[Sheet], own: OwnColumns) -> Book:
+def batch_of(sheets: Sequence[Sheet], own: OwnColumns) -> Batch:
     try:
-        table = first_table(sheets, book_layout(), own)
-    except BookError:
+        table = first_table(sheets, batch_layout(), own)
+    except FileError:
         if any(_holds_positions(sheet) for sheet in sheets):
-            raise BookError("", _IS_A_PORTFOLIO) from None
+            raise FileError("", _IS_A_PORTFOLIO) from None
         raise
     if not table.entries:
-        raise BookError("", located(table.name, "The book has no rows under its header"))
-    return Book([_row(table, entry) for entry in table.entries], table.reading)
+        raise FileError("", located(table.name, "The book has no rows under its header"))
+    return Batch([_row(table, entry) for entry in table.entries], table.reading)
 
 
 def _holds_positions(sheet: Sheet) -> bool:

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from bondbridge.books.cells import is_empty
-from bondbridge.books.headers import Header
-from bondbridge.books.numbers import number_readings
+from bondbridge.reader.cells.numbers import number_readings
+from bondbridge.reader.cells.values import is_empty
+from bondbridge.reader.tables.headers import Header
 
 _TOTALS = r"(?:sub ?-?)?totals?|sum|summe|gesamt|average"
 _LABEL = re.compile(rf"\W*(?:grand )?(?:{_TOTALS})\b.*|.*\b(?:{_TOTALS})\W*", re.I | re.S)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from bondbridge.books.portfolio.faults import checked, coupon_faults, placed
-from bondbridge.books.table import Entry, Table, nested
+from bondbridge.reader.portfolio.faults import checked, coupon_faults, placed
+from bondbridge.reader.tables.table import Entry, Table, nested
 from engine.terms.errors import FieldError, RequestError, field_errors
 from engine.terms.portfolio import Position, RejectedPosition, check_position
 from engine.terms.spelling import squash

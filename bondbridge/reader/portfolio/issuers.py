@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from bondbridge.books.portfolio.faults import checked, coupon_faults, placed
-from bondbridge.books.portfolio.layouts import WIDE
-from bondbridge.books.table import Entry, Table, located, nested
+from bondbridge.reader.portfolio.faults import checked, coupon_faults, placed
+from bondbridge.reader.portfolio.layouts import WIDE
+from bondbridge.reader.tables.table import Entry, Table, located, nested
 from engine.terms.errors import FieldError
 from engine.terms.portfolio import Issuer, RejectedIssuer, check_issuer
 

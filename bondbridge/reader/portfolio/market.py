@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from bondbridge.books.errors import BookError
-from bondbridge.books.portfolio import layouts
-from bondbridge.books.portfolio.faults import checked, placed
-from bondbridge.books.sheet import GridSheet, Record, Sheet
-from bondbridge.books.table import Entry, Table, located, nested
 from bondbridge.errors import InvalidError
+from bondbridge.reader.errors import FileError
+from bondbridge.reader.portfolio import layouts
+from bondbridge.reader.portfolio.faults import checked, placed
+from bondbridge.reader.sheets.sheet import GridSheet, Record, Sheet
+from bondbridge.reader.tables.table import Entry, Table, located, nested
 from engine.terms.errors import FieldError
 from engine.terms.portfolio import Market, Scenario
 
@@ -19,7 +19,7 @@ _IN_POINT = re.compile(r"rates\.points\.(\d+)\.(maturity|rate)")
 def read_rates(table: Table) -> dict[str, Any]:
     entries = table.entries
     if not entries:
-        raise BookError("rates", located(table.name, "There are no rates under the header"))
+        raise FileError("rates", located(table.name, "There are no rates under the header"))
     for entry in entries:
         _refuse(table, entry, ())
     is_curve = len(entries) > 1 or "maturity" in entries[0].values
@@ -76,7 +76,7 @@ def stated_date(tables: Sequence[Table]) -> object:
     dates = sorted({entry.values["valuation_date"] for entry in entries if "valuation_date" in entry.values})
     if len(dates) > 1:
         message = f"The positions are as of both {dates[0]} and {dates[-1]}; give one valuation date"
-        raise BookError("valuation_date", message)
+        raise FileError("valuation_date", message)
     return dates[0] if dates else None
 
 

@@ -11,14 +11,14 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date
 
-from bondbridge.books import lists
-from bondbridge.books.columns import Column
-from bondbridge.books.dates import date_readings
-from bondbridge.books.errors import CellError
-from bondbridge.books.numbers import Number, number_readings
-from bondbridge.books.repeats import repeated_keys
-from bondbridge.books.sheet import UNCALCULATED, Typed
-from bondbridge.books.units import PERCENT, PLAIN, Unit, unit_for
+from bondbridge.reader.cells import lists
+from bondbridge.reader.cells.columns import Column
+from bondbridge.reader.cells.dates import date_readings
+from bondbridge.reader.cells.numbers import Number, number_readings
+from bondbridge.reader.cells.units import PERCENT, PLAIN, Unit, unit_for
+from bondbridge.reader.errors import CellError
+from bondbridge.reader.repeats import repeated_keys
+from bondbridge.reader.sheets.sheet import UNCALCULATED, Typed
 from engine.terms.spelling import squash
 
 Scalar = Number | date | str

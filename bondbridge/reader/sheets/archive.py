@@ -4,7 +4,7 @@ import io
 import zipfile
 import zlib
 
-from bondbridge.books.errors import BookError
+from bondbridge.reader.errors import FileError
 
 MAX_UNPACKED = 128 * 2**20
 """The most positions allowed, in ten columns, unpack to 7 MiB. This leaves room for far wider exports."""
@@ -24,15 +24,15 @@ def unpack(data: bytes) -> dict[str, bytes]:
             members = [member for member in archive.infolist() if not member.is_dir()]
             _check(members)
             return {member.filename: archive.open(member).read(member.file_size) for member in members}
-    except BookError:
+    except FileError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
         message = "The workbook or archive is damaged, cut short or locked by a password; save it again"
-        raise BookError("", message) from None
+        raise FileError("", message) from None
 
 
-def too_large(size: int) -> BookError:
-    return BookError(
+def too_large(size: int) -> FileError:
+    return FileError(
         "",
         f"The file unpacks to {size / 2**20:,.0f} MiB, and the limit is {MAX_UNPACKED // 2**20} MiB. "
         "Save only the sheets that are needed, or split it",
@@ -43,6 +43,6 @@ def _check(members: list[zipfile.ZipInfo]) -> None:
     if (size := sum(member.file_size for member in members)) > MAX_UNPACKED:
         raise too_large(size)
     if len(members) > _MOST_MEMBERS:
-        raise BookError("", f"The archive holds more than {_MOST_MEMBERS:,} files, which is the limit")
+        raise FileError("", f"The archive holds more than {_MOST_MEMBERS:,} files, which is the limit")
     if any(member.compress_type not in _BOUNDED for member in members):
-        raise BookError("", "The archive's compression is not the usual one; pack it again with deflate")
+        raise FileError("", "The archive's compression is not the usual one; pack it again with deflate")

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from bondbridge.books.errors import BookError
+from bondbridge.reader.errors import FileError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -21,7 +21,7 @@ _OTHER_SCRIPT = re.compile(rb"[\xa1-\xff]{5}|(?:[\x82\x83][\x40-\xf1]){3}")
 def decode(data: bytes) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, without its byte-order mark."""
     if data.startswith(_WORKBOOKS):
-        raise BookError("", "This is a workbook or an archive, where text is expected")
+        raise FileError("", "This is a workbook or an archive, where text is expected")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
@@ -46,7 +46,7 @@ def _encoding(data: bytes) -> str:
     return "cp1252" if stray > sound and not _OTHER_SCRIPT.search(data) else "utf-8"
 
 
-def _not_text(lines_before: int) -> BookError:
-    return BookError(
+def _not_text(lines_before: int) -> FileError:
+    return FileError(
         "", f"Line {lines_before + 1} is not text in UTF-8, UTF-16 or Windows-1252; save the file as UTF-8"
     )

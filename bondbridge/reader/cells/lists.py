@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from bondbridge.books.columns import Column
-from bondbridge.books.errors import CellError
+from bondbridge.reader.cells.columns import Column
+from bondbridge.reader.errors import CellError
 
 _BETWEEN_NUMBERS = re.compile(r",?[|;\s]+")
 _BETWEEN_ITEMS = re.compile(r"[|;\n]")

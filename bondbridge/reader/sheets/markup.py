@@ -14,9 +14,9 @@ from functools import cached_property
 from typing import NamedTuple
 from xml.parsers import expat
 
-from bondbridge.books.archive import MAX_UNPACKED, too_large
-from bondbridge.books.errors import BookError
-from bondbridge.books.sheet import UNCALCULATED
+from bondbridge.reader.errors import FileError
+from bondbridge.reader.sheets.archive import MAX_UNPACKED, too_large
+from bondbridge.reader.sheets.sheet import UNCALCULATED
 
 WORKBOOK = "xl/workbook.xml"
 _MOST_CELLS = 4_000_000
@@ -59,7 +59,7 @@ class Markup:
         self._parts = {path.replace("\\", "/").casefold(): part for path, part in parts.items()}
 
     def marks(self, sheet: str) -> Marks:
-        """Raises `BookError` if the sheet is too large to load."""
+        """Raises `FileError` if the sheet is too large to load."""
         scan = _Scan(sheet, self._percent_styles, self._digit_styles, self._string_sizes)
         parser = _parser()
         parser.StartElementHandler, parser.EndElementHandler = scan.start, scan.end
@@ -164,7 +164,7 @@ class _Scan:
     def _mark(self, place: Place) -> None:
         self._height, self._width = max(self._height, place.row + 1), max(self._width, place.column + 1)
         if self._height * self._width > _MOST_CELLS:
-            raise BookError(
+            raise FileError(
                 "",
                 f"Sheet {self._sheet} has cells as far as row {self._height:,} and column {self._width:,}, "
                 f"and the limit is {_MOST_CELLS:,} cells. Clear those that are outside the table",

@@ -3,7 +3,7 @@
 from engine.terms.errors import RequestError
 
 
-class BookError(RequestError):
+class FileError(RequestError):
     """A file that cannot be read at all."""
 
     def __str__(self) -> str:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from functools import cache
 
-from bondbridge.books.columns import Column, model_columns
-from bondbridge.books.layout import Layout
+from bondbridge.reader.cells.columns import Column, model_columns
+from bondbridge.reader.tables.layout import Layout
 from engine.terms.calibration import SpreadQuote
 from engine.terms.portfolio import (
     MAX_ISSUERS,

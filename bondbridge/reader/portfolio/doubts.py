@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from bondbridge.books.portfolio.layouts import WIDE
-from bondbridge.books.portfolio.positions import SIZES, is_swap
-from bondbridge.books.table import Entry, Table, located
-from bondbridge.books.units import PLAIN
+from bondbridge.reader.cells.units import PLAIN
+from bondbridge.reader.portfolio.layouts import WIDE
+from bondbridge.reader.portfolio.positions import SIZES, is_swap
+from bondbridge.reader.tables.table import Entry, Table, located
 from engine.terms.spelling import squash
 
 _LIKE_AN_AMOUNT = 10_000

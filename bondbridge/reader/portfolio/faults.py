@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from bondbridge.books.table import Entry, Table, located
+from bondbridge.reader.tables.table import Entry, Table, located
 from engine.terms.errors import FieldError, field_errors
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 import numpy as np
 from pydantic import BaseModel
 
-from bondbridge.books.sheet import GridSheet, Record, as_cell
+from bondbridge.reader.sheets.sheet import GridSheet, Record, as_cell
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -10,9 +10,9 @@ from xml.parsers.expat import ExpatError
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from bondbridge.books.errors import BookError
-from bondbridge.books.markup import Markup
-from bondbridge.books.sheet import GridSheet, Record, Typed, as_cell
+from bondbridge.reader.errors import FileError
+from bondbridge.reader.sheets.markup import Markup
+from bondbridge.reader.sheets.sheet import GridSheet, Record, Typed, as_cell
 
 
 def workbook_sheets(parts: Mapping[str, bytes]) -> list[GridSheet]:
@@ -73,7 +73,7 @@ def _fill_merged(sheet: CalamineSheet, rows: list[list[str]]) -> None:
 def _damage_refused() -> Iterator[None]:
     try:
         yield
-    except BookError:
+    except FileError:
         raise
     except (CalamineError, ExpatError, LookupError, ValueError, OverflowError):
-        raise BookError("", "The workbook is damaged; open it in a spreadsheet and save it again") from None
+        raise FileError("", "The workbook is damaged; open it in a spreadsheet and save it again") from None

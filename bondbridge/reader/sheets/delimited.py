@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import ClassVar
 
-from bondbridge.books.errors import BookError
-from bondbridge.books.sheet import HEADER_WITHIN, INVISIBLE, Record, Score, without_fillers
-from bondbridge.books.text import decode
+from bondbridge.reader.errors import FileError
+from bondbridge.reader.sheets.sheet import HEADER_WITHIN, INVISIBLE, Record, Score, without_fillers
+from bondbridge.reader.sheets.text import decode
 
 _DELIMITERS = ",;\t|"
 _LONGEST_HEADER = 20_000
@@ -38,12 +38,12 @@ def _split(lines: Iterator[str], skipped: int, delimiter: str) -> Iterator[Recor
             if reader.line_num > line + 1 and any(
                 "\n" in cell and cell.count(delimiter) >= width - 1 for cell in cells
             ):
-                raise BookError("", f"Row {number} opens a quotation mark that is not closed on that row")
+                raise FileError("", f"Row {number} opens a quotation mark that is not closed on that row")
             line = reader.line_num
             yield Record(number, [_unwrap(cell.strip()) for cell in cells])
     except csv.Error:
         message = f"Row {number + 1} has a cell that is too long, or a quotation mark that is not closed"
-        raise BookError("", message) from None
+        raise FileError("", message) from None
 
 
 def _find_header(lines: list[str], score: Score) -> tuple[int, str]:

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from bondbridge.books import units
-from bondbridge.books.columns import Column
+from bondbridge.reader.cells import units
+from bondbridge.reader.cells.columns import Column
 from engine.terms.spelling import squash
 
 _BRACKETS = re.compile(r"[(\[{]")

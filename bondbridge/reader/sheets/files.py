@@ -2,12 +2,12 @@
 
 from pathlib import Path, PurePosixPath
 
-from bondbridge.books.archive import is_archive, unpack
-from bondbridge.books.delimited import CsvSheet
-from bondbridge.books.errors import BookError
-from bondbridge.books.markup import WORKBOOK
-from bondbridge.books.sheet import Sheet
-from bondbridge.books.workbook import workbook_sheets
+from bondbridge.reader.errors import FileError
+from bondbridge.reader.sheets.archive import is_archive, unpack
+from bondbridge.reader.sheets.delimited import CsvSheet
+from bondbridge.reader.sheets.markup import WORKBOOK
+from bondbridge.reader.sheets.sheet import Sheet
+from bondbridge.reader.sheets.workbook import workbook_sheets
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
@@ -41,7 +41,7 @@ def sheets_in(data: bytes, name: str = "") -> list[Sheet]:
         if path.suffix.lower() in _TEXT_SUFFIXES and not path.name.startswith(".")
     ]
     if not sheets:
-        raise BookError(
+        raise FileError(
             "",
             "The file is not an .xlsx workbook, a CSV file or a zip of CSV files. If it is .xls, .xlsb or "
             ".ods, or has a password, save it as a plain .xlsx",

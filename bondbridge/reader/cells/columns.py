@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
-from bondbridge.books.units import PLAIN, Unit
+from bondbridge.reader.cells.units import PLAIN, Unit
 from engine.terms.spelling import squash
 
 Schema = dict[str, Any]

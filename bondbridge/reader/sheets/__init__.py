@@ -1,0 +1,1 @@
+"""Step 1: a file or a DataFrame becomes sheets, which are rows of cells that hold text."""
