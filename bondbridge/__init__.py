@@ -39,7 +39,6 @@ from engine import (
     warm_up,
 )
 from engine.terms.batch import BatchResult
-from engine.terms.calibration import SpreadQuote
 from engine.terms.covenant import (
     AtMaturity,
     CouponDates,
@@ -60,18 +59,25 @@ from engine.terms.firm import (
 )
 from engine.terms.history import Observation
 from engine.terms.instrument import Bond, Cds
+from engine.terms.market import MarketMeasures, RedemptionYield
 from engine.terms.method import Method
 from engine.terms.portfolio import Issuer, Position, Scenario
-from engine.terms.provisions import Call, Floating, Put, Redemption
+from engine.terms.portfolio_results import PortfolioRisk
+from engine.terms.provisions import Call, CouponStep, Floating, Put, Redemption
+from engine.terms.quotes import Hazard, HazardPoint, SpreadQuote
 from engine.terms.rates import (
     CirFactor,
     CirRegime,
     FlatRate,
+    ParCurve,
+    ParRate,
     RegimeSwitchingCir,
+    SwapCurve,
     Vasicek,
     ZeroCurve,
     ZeroRate,
 )
+from engine.terms.reading import ReadingReport
 
 __all__ = [
     "ENGINE_VERSION",
@@ -85,6 +91,7 @@ __all__ = [
     "CirFactor",
     "CirRegime",
     "CouponDates",
+    "CouponStep",
     "CurveRequest",
     "CurveResult",
     "DoubleExponentialJumps",
@@ -98,19 +105,27 @@ __all__ = [
     "FirstPassage",
     "FlatRate",
     "Floating",
+    "Hazard",
+    "HazardPoint",
     "Issuer",
     "LognormalJumps",
+    "MarketMeasures",
     "Method",
     "NoFormulaError",
     "Observation",
+    "ParCurve",
+    "ParRate",
     "Parisian",
     "PortfolioRequest",
     "PortfolioResult",
+    "PortfolioRisk",
     "Position",
     "PriceRequest",
     "Put",
+    "ReadingReport",
     "Recovery",
     "Redemption",
+    "RedemptionYield",
     "RegimeSwitchingCir",
     "RequestError",
     "RiskResult",
@@ -120,6 +135,7 @@ __all__ = [
     "SpreadsRequest",
     "SpreadsResult",
     "StationaryLeverage",
+    "SwapCurve",
     "SystematicRisk",
     "Vasicek",
     "WrittenCall",

@@ -7,7 +7,6 @@ to two decimals, and the tolerances allow for that.
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from engine.terms.market import MarketMeasures
 from engine.terms.portfolio import CheckedPortfolio, Position
 from engine.terms.reading import Difference, ReadingReport, StatedFigures
 from engine.terms.results import BondResult, PriceResult
@@ -62,8 +61,8 @@ def compare_with_files(
 def _checks(stated: StatedFigures, position: Position, result: BondResult) -> Iterator[_Check]:
     """A file seldom says which convention a figure follows, so it is compared with the nearest of ours."""
     assert position.instrument.type == "bond"
-    market: MarketMeasures | None = getattr(result, "market", None)
-    per_100, units = 100 / position.instrument.face, position.quantity * getattr(position, "factor", 1)
+    market = result.market
+    per_100, units = 100 / position.instrument.face, position.quantity * position.factor
     hundreds = abs(units) / per_100
     accrued = market.accrued if market else result.accrued
     if stated.accrued is not None:

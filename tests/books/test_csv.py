@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from bondbridge import reader
 from bondbridge.reader import FileError, decode
 from engine.terms.batch import MAX_ROWS
-from tests.cases import CASES, request
 from tests.books.sheets import ROW, as_csv, book
+from tests.cases import CASES, request
 
 EXAMPLE = (Path(__file__).parents[2] / "examples" / "book.csv").read_text("utf-8")
 HEADER, LINE = ",".join(ROW), ",".join(ROW.values())
@@ -226,9 +226,7 @@ def test_a_list_typed_with_points_does_not_unsettle_decimal_commas():
 
 def test_the_limit_on_rows():
     full = "\n".join([HEADER, *(f"{n}{LINE}" for n in range(MAX_ROWS))])
-    assert [row.id for row in rows_of(full.encode()) if row.request] == [
-        f"{n}a" for n in range(MAX_ROWS)
-    ]
+    assert [row.id for row in rows_of(full.encode()) if row.request] == [f"{n}a" for n in range(MAX_ROWS)]
     with pytest.raises(FileError, match="10,000"):
         rows_of(f"{full}\n{LINE}".encode())
 

@@ -12,8 +12,8 @@ import pytest
 
 import bondbridge
 from bondbridge.results import to_csv, to_xlsx
-from tests.cases import body
 from tests.books.sheets import EXAMPLES, ROW, as_csv, grid, without
+from tests.cases import body
 
 SWAP = ROW | {"instrument.type": "cds", "instrument.coupon_rate": "50%"}
 NAMES = ["=1+1", "+1", "-1", "@SUM(A1)", "a;=1", 'plain, "quoted"-text', "007", "http://a.test", "<r>&</r>"]

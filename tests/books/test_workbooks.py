@@ -10,8 +10,8 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from bondbridge.reader import FileError, read_batch_file
 from bondbridge.reader.sheets.archive import MAX_UNPACKED
-from tests.cases import request
 from tests.books.sheets import ROW, as_xlsx, field_of, grid, without
+from tests.cases import request
 
 TYPED = ROW | {"instrument.maturity": 5, "firm.value": 100, "firm.debt": 80, "firm.volatility": (0.25, "0%")}
 SHEET = "xl/worksheets/sheet1.xml"

@@ -5,7 +5,6 @@ from functools import cache
 
 from bondbridge.reader.cells.columns import Column, model_columns
 from bondbridge.reader.tables.layout import Layout
-from engine.terms.calibration import SpreadQuote
 from engine.terms.portfolio import (
     MAX_ISSUERS,
     MAX_POSITIONS,
@@ -15,6 +14,7 @@ from engine.terms.portfolio import (
     Position,
     Scenario,
 )
+from engine.terms.quotes import SpreadQuote
 
 _MOST_QUOTES = 50 * MAX_ISSUERS
 _MOST_RATES = 500
