@@ -3,7 +3,7 @@
 import math
 
 from engine.numerics.arrays import Floats
-from engine.solvers.simulation.kernels.jit import inline, kernel
+from engine.numerics.compiled.jit import inline, kernel
 from engine.solvers.simulation.kernels.vecmath import exp, expm1
 
 _TINY = 1e-300

@@ -5,7 +5,7 @@ path. The nodes between two knots then follow the bridge to the next knot.
 """
 
 from engine.numerics.arrays import Floats, Ints
-from engine.solvers.simulation.kernels.jit import kernel
+from engine.numerics.compiled.jit import kernel
 from engine.solvers.simulation.kernels.records import Draws, padded
 from engine.solvers.simulation.kernels.stream import Stream, normals, paired_normals
 from engine.solvers.simulation.kernels.tables import BridgeConstruction

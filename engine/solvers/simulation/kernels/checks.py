@@ -3,8 +3,8 @@
 import numpy as np
 
 from engine.numerics.arrays import Floats
+from engine.numerics.compiled.jit import kernel
 from engine.solvers.simulation.kernels.brownian import draw_shocks
-from engine.solvers.simulation.kernels.jit import kernel
 from engine.solvers.simulation.kernels.jumps import add_jumps
 from engine.solvers.simulation.kernels.paths import Interval, Paths, barrier_at
 from engine.solvers.simulation.kernels.records import Draws, padded

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from engine.numerics.arrays import Ints
+from engine.numerics.compiled.jit import kernel
 from engine.solvers.simulation.kernels.bridge import taylor_discount, touch_fraction
-from engine.solvers.simulation.kernels.jit import kernel
 from engine.solvers.simulation.kernels.jumps import jump_sizes, oversample_first_jump
 from engine.solvers.simulation.kernels.paths import (
     ARRIVED,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
-from engine.solvers.simulation.kernels.jit import kernel
+from engine.numerics.compiled.jit import kernel
 from engine.solvers.simulation.kernels.paths import Paths
 from engine.solvers.simulation.kernels.records import Draws, padded
 from engine.solvers.simulation.kernels.select import choose_below, search

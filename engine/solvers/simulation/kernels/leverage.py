@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from engine.numerics.arrays import Floats
+from engine.numerics.compiled.jit import kernel
 from engine.solvers.simulation.kernels.brownian import draw_knots, draw_shocks
 from engine.solvers.simulation.kernels.call import call_value
-from engine.solvers.simulation.kernels.jit import kernel
 from engine.solvers.simulation.kernels.jumps import add_jumps, first_jumps
 from engine.solvers.simulation.kernels.paths import Interval, Paths
 from engine.solvers.simulation.kernels.records import Draws, padded

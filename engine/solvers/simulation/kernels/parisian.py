@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
+from engine.numerics.compiled.jit import inline, kernel
 from engine.solvers.simulation.kernels.bridge import stay_within, touch_fraction, touch_probability
-from engine.solvers.simulation.kernels.jit import inline, kernel
 from engine.solvers.simulation.kernels.jumps import draw_chosen_jumps
 from engine.solvers.simulation.kernels.paths import (
     ARRIVED,

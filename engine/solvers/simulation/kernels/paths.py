@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
-from engine.solvers.simulation.kernels.jit import inline, kernel
+from engine.numerics.compiled.jit import inline, kernel
 from engine.solvers.simulation.kernels.records import Draws, padded
 from engine.solvers.simulation.kernels.select import choose, choose_below
 from engine.solvers.simulation.kernels.tables import FIRST_PASSAGE, PARISIAN, Watch

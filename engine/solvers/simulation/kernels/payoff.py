@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
-from engine.solvers.simulation.kernels.jit import kernel, reduction
+from engine.numerics.compiled.jit import kernel, reduction
 from engine.solvers.simulation.kernels.leverage import Liabilities
 from engine.solvers.simulation.kernels.paths import Paths, bring_forward
 from engine.solvers.simulation.kernels.records import Draws, padded

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
-from engine.solvers.simulation.kernels.jit import inline
+from engine.numerics.compiled.jit import inline
 from engine.solvers.simulation.kernels.tables import LANES
 
 _VECTOR = 8

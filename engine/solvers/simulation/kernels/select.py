@@ -4,7 +4,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from engine.numerics.arrays import Floats, Ints
-from engine.solvers.simulation.kernels.jit import inline, kernel
+from engine.numerics.compiled.jit import inline, kernel
 
 _BLOCK = 64
 

@@ -8,7 +8,7 @@ integral thus have their exact means and covariances at every node.
 import math
 
 from engine.numerics.arrays import Floats
-from engine.solvers.simulation.kernels.jit import kernel
+from engine.numerics.compiled.jit import kernel
 from engine.solvers.simulation.kernels.paths import Interval, Paths
 from engine.solvers.simulation.kernels.records import Draws, padded
 from engine.solvers.simulation.kernels.stream import Stream, normals, paired_normals, uniforms

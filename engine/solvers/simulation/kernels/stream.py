@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
-from engine.solvers.simulation.kernels.jit import inline, kernel
+from engine.numerics.compiled.jit import inline, kernel
 from engine.solvers.simulation.kernels.records import padded
 from engine.solvers.simulation.kernels.vecmath import as_float, log, normal_quantile, reverse_bits, sin_pi
 

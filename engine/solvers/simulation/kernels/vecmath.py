@@ -8,7 +8,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from engine.solvers.simulation.kernels.jit import inline
+from engine.numerics.compiled.jit import inline
 
 _LN2_HIGH = 0.693145751953125  # ln 2 in two parts, the first so short that its multiples are exact
 _LN2_LOW = 1.4286068203094173e-06

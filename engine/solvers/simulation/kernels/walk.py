@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
+from engine.numerics.compiled.jit import entry
 from engine.solvers.simulation.kernels import tables
 from engine.solvers.simulation.kernels.brownian import draw_knots
 from engine.solvers.simulation.kernels.checks import check_barrier, default_failing, leap
 from engine.solvers.simulation.kernels.first_passage import watch_first_passage
-from engine.solvers.simulation.kernels.jit import entry
 from engine.solvers.simulation.kernels.jumps import first_jumps
 from engine.solvers.simulation.kernels.leverage import (
     Liabilities,

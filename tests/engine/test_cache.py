@@ -2,7 +2,7 @@
 
 import errno
 
-from engine.solvers.simulation.kernels import cache, jit
+from engine.numerics.compiled import cache, jit
 
 
 def double(value):
@@ -21,9 +21,9 @@ def test_kernels_are_saved_where_they_can_be_and_loaded_from_a_read_only_folder(
         raise OSError(errno.EROFS, "Read-only file system")
 
     (tmp_path / "file").touch()
-    monkeypatch.setattr(cache, "_folders", lambda: [tmp_path / "file" / "kernels", tmp_path / "kernels"])
+    monkeypatch.setattr(cache, "_folders", lambda _: [tmp_path / "file" / "kernels", tmp_path / "kernels"])
     assert not is_loaded()
     monkeypatch.setattr(cache.caching.InTreeCacheLocator, "ensure_cache_path", refuse)
     assert is_loaded()
-    monkeypatch.setattr(cache, "_folders", lambda: [tmp_path / "empty"])
+    monkeypatch.setattr(cache, "_folders", lambda _: [tmp_path / "empty"])
     assert not is_loaded()

@@ -5,8 +5,10 @@ start. This one loads from any of several folders, and saves to the first that c
 """
 
 import hashlib
-from collections.abc import Callable, Iterator
+import inspect
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,34 +22,44 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     """The compiled forms of one function."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._caches = [_cache_in(folder, function) for folder in _folders()]
+        self._caches = [
+            _cache_in(folder, function) for folder in _folders(Path(inspect.getfile(function)).parent)
+        ]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        for cache in self._caches:
+        # numba's public method first imports its whole compiler, and SciPy, which takes 0.4 s. Code that
+        # allocates nothing runs without them.
+        for each in self._caches:
             with suppress(OSError):
-                if (compiled := cache.load_overload(signature, context)) is not None:
+                if (compiled := each._load_overload(signature, context)) is not None:
                     return compiled
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        for cache in self._caches:
+        for each in self._caches:
             with suppress(OSError):
-                cache.save_overload(signature, compiled)
+                each.save_overload(signature, compiled)
                 return
 
 
-def _folders() -> Iterator[Path]:
+@cache
+def _folders(package: Path) -> list[Path]:
     """Each is named for all the sources, as numba misses an edit to a callee or a constant in another file.
 
-    The kernels import nothing from the engine but each other and the array types. import-linter checks that.
+    Kernels import only their own package, this one and the array types. import-linter checks that.
     """
-    package = Path(__file__).parent
-    sources = [*sorted(package.glob("*.py")), Path(arrays.__file__)]
+    sources = [
+        *sorted(package.glob("*.py")),
+        *sorted(Path(__file__).parent.glob("*.py")),
+        Path(arrays.__file__),
+    ]
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+    folders = []
     for parent in (numba.config.CACHE_DIR, package / "__pycache__", "~/.cache/bondbridge"):
         with suppress(RuntimeError):  # The user has no home folder.
             if parent:
-                yield Path(parent).expanduser() / f"kernels-{digest[:16]}"
+                folders.append(Path(parent).expanduser() / f"kernels-{digest[:16]}")
+    return folders
 
 
 def _cache_in(folder: Path, function: Callable[..., Any]) -> Any:

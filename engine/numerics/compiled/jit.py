@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from engine.solvers.simulation.kernels.cache import KernelCache
+from engine.numerics.compiled.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -1,0 +1,1 @@
+"""What the compiled solvers share. Importing any module of this package loads numba."""
