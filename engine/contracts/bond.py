@@ -7,7 +7,8 @@ from engine.contracts.cashflows import Cashflows
 from engine.contracts.expectations import BP, ROUNDING, DefaultExpectations, Valuation, Weights
 from engine.contracts.floating import FloatingCoupon
 from engine.contracts.options import Options
-from engine.contracts.yields import Workout, compounded, continuous_yield
+from engine.contracts.payments import Payments
+from engine.contracts.yields import compounded, continuous_yield, street_yields, worst
 from engine.model.rates import Curve
 from engine.model.rates.deterministic import FlatCurve
 
@@ -24,9 +25,8 @@ class BondContract(NamedTuple):
     """What is promised if no call or put is exercised."""
     face: float
     frequency: int
-    to_maturity: Workout
-    to_calls: tuple[Workout, ...] = ()
-    """One for each coming call date."""
+    """How often its yields compound: as the running coupon is paid."""
+    payments: Payments
     options: Options | None = None
     warnings: tuple[str, ...] = ()
     """What had to be assumed to find the flows."""
@@ -82,19 +82,19 @@ class BondContract(NamedTuple):
         rate = valuation.fields["yield_to_maturity"]
         if rate is None:
             return {"street_yield": None}
-        value, held = valuation.price / self.face, self.to_maturity
-        if held.times is self.flows.payment_times and not held.is_last_period:
-            street = compounded(rate, self.frequency)
+        workouts = self.payments.workouts(self.options.calls if self.options else ())
+        if (
+            len(workouts) == 1
+            and workouts[0].times is self.flows.payment_times
+            and not workouts[0].is_last_period
+        ):
+            yields = [compounded(rate, self.frequency)]
         else:
-            street = held.street_yield(value, self.frequency, rate)
-        fields: dict[str, Any] = {"street_yield": street}
-        worst, end = street, held.end
-        for call in self.to_calls:
-            to_call = call.street_yield(value, self.frequency, rate)
-            if to_call is not None and (worst is None or to_call < worst):
-                worst, end = to_call, call.end
-        if worst is not None:
-            fields["yield_to_worst"], fields["worst_date"] = worst, end
+            yields = street_yields(workouts, valuation.price / self.face, self.frequency, rate)
+        fields: dict[str, Any] = {"street_yield": yields[-1]}
+        lowest, workout = worst(yields, workouts)
+        if lowest is not None:
+            fields["yield_to_worst"], fields["worst_date"] = lowest, workout.end
         if isinstance(curve, FlatCurve):
             fields["z_spread_bp"] = valuation.spread_bp
         elif z_spread := self.z_spread(valuation.price, curve):

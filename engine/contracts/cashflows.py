@@ -33,19 +33,11 @@ class Cashflows(NamedTuple):
     before it. The first period grows from `accrued` today."""
 
     @classmethod
-    def bullet(
-        cls, times: list[float], coupons: list[float], accrued: float, quoted_times: list[float]
-    ) -> Self:
-        """A bond that repays all of its face with the last coupon."""
-        principals = [0.0] * (len(times) - 1) + [1.0]
-        return cls(times, coupons, principals, times, [1.0] * len(times), quoted_times, accrued)
-
-    @classmethod
-    def premiums(cls, times: list[float], coupons: list[float], accrued: float) -> Self:
+    def premiums(cls, times: list[float], coupons: list[float], paid: list[float], accrued: float) -> Self:
         """A swap's premiums, which accrue up to a default."""
         count = len(times)
         return cls(
-            times, coupons, [0.0] * count, times, [1.0] * count, times, accrued, accrues_at_default=True
+            times, coupons, [0.0] * count, paid, [1.0] * count, times, accrued, accrues_at_default=True
         )
 
     @property

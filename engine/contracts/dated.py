@@ -1,33 +1,34 @@
 """The schedules of dated bonds and swaps. A payment on the valuation date belongs to the seller."""
 
-from datetime import date
+from bisect import bisect_left, bisect_right
+from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-import QuantLib as ql  # noqa: N813
-
-from engine.contracts.calendars import DAY_COUNTS, business_days_after, cycle, icma_day_count, rolled
+from engine.contracts.calendars import DAY_COUNTS, business_days_after, icma_day_count, rolled
 from engine.contracts.cashflows import Cashflows
-from engine.contracts.schedule import CouponPeriod, Schedule
+from engine.contracts.schedule import CouponPeriod, Schedule, cycle
 from engine.contracts.swap import CashSettlement
 from engine.terms.base import DAYS_A_YEAR
 from engine.terms.conventions import Conventions
 from engine.terms.errors import RequestError
 from engine.terms.instrument import Bond, Cds
+from engine.terms.provisions import Floating
+from engine.terms.times import PERPETUAL, to_date
 
-_LONGEST_DELAY = 14
-"""In days. A payment that fell due no longer ago than this may still be waiting for a business day."""
+_LONGEST_DELAY = timedelta(14)
+"""A payment that fell due no longer ago than this may still be waiting for a business day."""
+_LONG_AGO = timedelta(400)
+"""No regular period that began this long ago is still unpaid."""
 _CDS_DAY = 20
 """Standard swaps pay on the 20th of March, June, September and December."""
 _CASH_SETTLEMENT_DAYS = 3
 """A standard swap's price is paid this many business days after the trade."""
-_CACHED = 1024
-"""Risk and calibration resolve each of a few instruments many times, and a book repeats its swaps."""
 
 
-class _Dates(NamedTuple):
-    """What decides an instrument's periods."""
+class _Leg(NamedTuple):
+    """What decides a run of periods that have one frequency and one day count."""
 
     today: date
     maturity: date
@@ -35,138 +36,168 @@ class _Dates(NamedTuple):
     conventions: Conventions
     issued: date | None
     first: date | None
+    anchor: date
+    """One date of the regular cycle."""
     last: date | None = None
     month_ends: bool = False
+    adjusted: bool = False
+
+    def cycle(self, start: date, end: date) -> list[int]:
+        return cycle(self.anchor, 12 // self.frequency, start, end, month_ends=self.month_ends)
+
+    def is_regular(self, day: date) -> bool:
+        return len(self.cycle(day, day)) == 1
+
+    def meeting_first(self) -> "_Leg":
+        """If the cycle misses the first coupon date, it counts from that date instead."""
+        return self if not self.first or self.is_regular(self.first) else self._replace(anchor=self.first)
+
+    def bounds(self) -> tuple[list[int], list[int]]:
+        """The bounds of the periods that may be unpaid, and a regular cycle that covers them and today."""
+        last = self.last or self.maturity
+        since = min(self.today - _LONGEST_DELAY, last)
+        if self.issued and self.first and self.first > since:
+            since = min(since, self.issued)
+        regular, maturity = self.cycle(since, self.maturity), self.maturity.toordinal()
+        start = max(regular[0], self.issued.toordinal()) if self.issued else regular[0]
+        earliest = max(start + 1, self.first.toordinal()) if self.first else start + 1
+        inner = regular[
+            bisect_left(regular, earliest) : bisect_right(regular, min(last.toordinal(), maturity - 1))
+        ]
+        return [start, *inner, maturity], regular
 
 
 def dated_schedule(bond: Bond, today: date, maturity: date) -> Schedule:
     """A bond's unpaid periods."""
-    dates = _dates(bond, today, maturity)._replace(
-        last=bond.last_coupon_date, month_ends=bond.end_of_month is not False
+    conventions, origin, floating = bond.conventions(), today.toordinal(), bond.floating
+    anchor = bond.coupon_anchor(today) if bond.maturity == PERPETUAL else bond.last_coupon_date
+    leg = _Leg(
+        *(today, maturity, bond.frequency, conventions, bond.issue_date),
+        first=bond.first_coupon_date if bond.issue_date else None,
+        anchor=maturity if anchor is None else to_date(anchor, today),
+        last=bond.last_coupon_date,
+        month_ends=bond.end_of_month is not False,
+        adjusted=bond.adjusted_accrual,
     )
-    return _schedule(dates, bond.ex_dividend_days or 0)
+    legs = (
+        _legs(leg, floating)
+        if floating and (floating.frequency or floating.day_count)
+        else [leg.meeting_first()]
+    )
+    if (last := legs[-1].last) and last != maturity and not legs[-1].is_regular(last):
+        months = 12 // legs[-1].frequency
+        message = f"It should be a whole number of {months}-month periods after first_coupon_date"
+        raise RequestError("instrument.last_coupon_date", message)
+
+    def payment_time(due: float) -> float:
+        return (rolled([origin + round(due * DAYS_A_YEAR)], conventions)[0] - origin) / DAYS_A_YEAR
+
+    def after(count: int, time: float) -> float:
+        day = origin + round(time * DAYS_A_YEAR)
+        return (business_days_after(day, count, conventions.calendar) - origin) / DAYS_A_YEAR
+
+    periods = [period for each in legs for period in _periods(each)]
+    if not periods:
+        paid = date.fromordinal(rolled([maturity.toordinal()], conventions)[0])
+        message = f"The bond has matured: its last payment moves from {maturity} back to {paid}"
+        raise RequestError("instrument.maturity", message)
+    ex_days = bond.ex_dividend_days or 0
+    return Schedule(
+        periods, today, after(bond.settlement_days, 0.0), payment_time, lambda paid: after(-ex_days, paid)
+    )
+
+
+def _legs(bond: _Leg, floating: Floating) -> list[_Leg]:
+    """The fixed periods, if any are left, and then floating ones with a frequency and day count of their own.
+
+    The fixed ones end at `floating.start` if a floating period may begin then, or else on their next date.
+    """
+    day_count = floating.day_count or bond.conventions.day_count
+    floats = bond._replace(
+        frequency=floating.frequency or bond.frequency,
+        conventions=bond.conventions._replace(day_count=day_count),
+    )
+    start = date.min if floating.start is None else to_date(floating.start, bond.today)
+    if start <= max(bond.today - _LONG_AGO, bond.issued or date.min):
+        return [floats.meeting_first()]
+    fixed = bond.meeting_first()
+    if start >= bond.maturity:
+        return [fixed]
+    if not floats.is_regular(start) or (bond.first and start < bond.first):
+        start = max(date.fromordinal(fixed.cycle(start, start)[-1]), bond.first or start)
+        if start > (bond.last or date.max) or start >= bond.maturity:
+            return [fixed]
+    if not (floats.is_regular(start) or bond.last):
+        floats = floats._replace(anchor=start)
+    fixed = fixed._replace(maturity=start, last=None)
+    if not fixed.is_regular(start):
+        fixed = fixed._replace(anchor=start).meeting_first()
+    floats = floats._replace(issued=start, first=None)
+    return [fixed, floats] if start > bond.today - _LONGEST_DELAY else [floats]
+
+
+@lru_cache(maxsize=1024)  # Risk and calibration resolve each of a few bonds many times.
+def _periods(leg: _Leg) -> list[CouponPeriod]:
+    today, name = leg.today.toordinal(), leg.conventions.day_count
+    scheduled, regular = leg.bounds()
+    # A 30/360 count varies around February, but the coupon of a regular period does not.
+    level = set(pairwise(regular)) if name.startswith("30") else ()
+    accrual = scheduled
+    payments = rolled(scheduled[1:], leg.conventions)
+    if leg.adjusted:
+        is_issue = leg.issued and scheduled[0] == leg.issued.toordinal() and not leg.is_regular(leg.issued)
+        accrual = [scheduled[0] if is_issue else rolled(scheduled[:1], leg.conventions)[0], *payments]
+        accrual[0] = min(accrual[:2])
+        regular = rolled(regular, leg.conventions)
+    count = icma_day_count(regular, leg.frequency) if name == "ACT/ACT" else DAY_COUNTS[name]
+
+    def year_fraction(start: float, end: float) -> float:
+        return count(today + round(start * DAYS_A_YEAR), today + round(end * DAYS_A_YEAR))
+
+    return [
+        CouponPeriod(
+            (start - today) / DAYS_A_YEAR,
+            (end - today) / DAYS_A_YEAR,
+            (paid - today) / DAYS_A_YEAR,
+            1 / leg.frequency if (start, end) in level else count(start, end),
+            year_fraction,
+            ((due if due > start else start) - today) / DAYS_A_YEAR,
+        )
+        for start, end, paid, due in zip(accrual, accrual[1:], payments, scheduled, strict=False)
+        if paid > today
+    ]
 
 
 def dated_premiums(cds: Cds, today: date, maturity: date) -> tuple[Cashflows, CashSettlement]:
     """A swap's premiums, and the day on which its price is paid."""
-    return _premiums(_dates(cds, today, maturity))
+    first = cds.first_coupon_date
+    anchor = date(today.year, 12, _CDS_DAY) if cds.frequency == 4 and first is None else maturity
+    return _premiums(_Leg(today, maturity, cds.frequency, cds.conventions(), cds.issue_date, first, anchor))
 
 
-def _dates(instrument: Bond | Cds, today: date, maturity: date) -> _Dates:
-    return _Dates(
-        today=today,
-        maturity=maturity,
-        frequency=instrument.frequency,
-        conventions=instrument.conventions(),
-        issued=instrument.issue_date,
-        first=instrument.first_coupon_date,
-    )
-
-
-@lru_cache(maxsize=_CACHED)
-def _schedule(dates: _Dates, ex_dividend_days: int) -> Schedule:
-    today, conventions = ql.Date.from_date(dates.today), dates.conventions
-    scheduled, regular = _scheduled_dates(dates)
-    day_count = DAY_COUNTS[conventions.day_count]
-    if conventions.day_count == "ACT/ACT":
-        day_count = icma_day_count(regular, 12 // dates.frequency)
-    # A 30/360 count varies around February, but the coupon of a regular period does not.
-    level = set(pairwise(regular)) if conventions.day_count.startswith("30") else set()
-
-    def time(day: ql.Date) -> float:
-        return float((day - today) / DAYS_A_YEAR)
-
-    def day_at(time: float) -> ql.Date:
-        return today + round(time * DAYS_A_YEAR)
-
-    payment_days = rolled(scheduled[1:], conventions)
-    periods = [
-        CouponPeriod(
-            start=time(start),
-            end=time(end),
-            paid=time(paid),
-            fraction=1 / dates.frequency if (start, end) in level else day_count.yearFraction(start, end),
-        )
-        for (start, end), paid in zip(pairwise(scheduled), payment_days, strict=True)
-        if paid > today
-    ]
-    if not periods:
-        raise RequestError(
-            "instrument.maturity",
-            f"The bond has matured: its last payment moves from {dates.maturity} back to "
-            f"{payment_days[-1].ISO()}",
-        )
-    return Schedule(
-        periods,
-        year_fraction=lambda start, end: day_count.yearFraction(day_at(start), day_at(end)),
-        payment_time=lambda due: time(rolled([day_at(due)], conventions)[0]),
-        ex_dividend=ex_dividend_days > 0
-        and today >= business_days_after(day_at(periods[0].paid), -ex_dividend_days, conventions),
-    )
-
-
-def _scheduled_dates(dates: _Dates) -> tuple[list[ql.Date], list[ql.Date]]:
-    """The bounds of the periods that may still be unpaid, and a regular cycle that covers them and today."""
-    today, maturity = ql.Date.from_date(dates.today), ql.Date.from_date(dates.maturity)
-    issued: ql.Date = dates.issued and ql.Date.from_date(dates.issued)
-    first: ql.Date = dates.first and ql.Date.from_date(dates.first)
-    last, months = ql.Date.from_date(dates.last or dates.maturity), 12 // dates.frequency
-    since = min(issued, today) if first else today - _LONGEST_DELAY
-    regular = cycle(last, months, since, maturity, month_ends=dates.month_ends)
-    if first and first not in regular:
-        regular = cycle(first, months, since, maturity, month_ends=dates.month_ends)
-        if last != maturity and last not in regular:
-            raise RequestError(
-                "instrument.last_coupon_date",
-                f"It should be a whole number of {months}-month periods after first_coupon_date",
-            )
-    start = max(regular[0], issued or regular[0])
-    inner = (day for day in regular if (first or start + 1) <= day <= last and day < maturity)
-    return [start, *inner, maturity], regular
-
-
-@lru_cache(maxsize=_CACHED)
-def _premiums(dates: _Dates) -> tuple[Cashflows, CashSettlement]:
+@lru_cache(maxsize=1024)  # Every issuer of a portfolio is quoted on the same few swaps.
+def _premiums(leg: _Leg) -> tuple[Cashflows, CashSettlement]:
     """ISDA's standard contract: periods run between moved dates, and the buyer steps in tomorrow.
 
     The maturity does not move, and its own day accrues. A premium needs survival through the last day that
     it covers, and is paid on the next. A swap that starts later has a first period with no premium and no
     protection, so an earlier default cancels it.
     """
-    today, maturity = ql.Date.from_date(dates.today), ql.Date.from_date(dates.maturity)
-    conventions, step_in = dates.conventions, today + 1
-    day_count = DAY_COUNTS[conventions.day_count]
-    bounds = [day for day in _premium_dates(dates) if day < maturity]
-    start = max((day for day in bounds if day <= step_in), default=bounds[0])
-    ends = [day for day in bounds if day > start]
-
-    def time(day: ql.Date) -> float:
-        return float((day - today) / DAYS_A_YEAR)
-
-    premiums = [day_count.yearFraction(*period) for period in pairwise([start, *ends, maturity + 1])]
-    times = [time(day - 1) for day in (*ends, maturity + 1)]
-    payment_times = [time(day) for day in (*ends, max(maturity, *rolled([maturity], conventions)))]
-    exposures = [1.0] * len(times)
+    today, maturity, conventions = leg.today.toordinal(), leg.maturity.toordinal(), leg.conventions
+    step_in, count = today + 1, DAY_COUNTS[conventions.day_count]
+    issued = leg.issued.toordinal() if leg.issued else 0
+    *moved, last_paid = rolled([day for day in leg.meeting_first().bounds()[0] if day != issued], conventions)
+    # Periods begin on the issue date as it is, and then on the payment dates.
+    bounds = [issued] * bool(issued) + [day for day in moved if issued < day < maturity]
+    start, *ends = bounds[max(bisect_right(bounds, step_in) - 1, 0) :]
+    premiums = list(map(count, [start, *ends], [*ends, maturity + 1]))
+    times = [(day - step_in) / DAYS_A_YEAR for day in (*ends, maturity + 1)]
+    payment_times = [(day - today) / DAYS_A_YEAR for day in (*ends, max(maturity, last_paid))]
     if start > step_in:
-        waiting = time(start - 1)
-        times, payment_times = [waiting, *times], [waiting, *payment_times]
-        premiums, exposures = [0.0, *premiums], [0.0, *exposures]
-    flows = Cashflows.premiums(times, premiums, max(day_count.yearFraction(start, step_in), 0.0))
-    settled = business_days_after(today, _CASH_SETTLEMENT_DAYS, conventions)
-    return (
-        flows._replace(payment_times=payment_times, exposures=exposures),
-        CashSettlement(settled.to_date(), time(settled)),
-    )
-
-
-def _premium_dates(dates: _Dates) -> list[ql.Date]:
-    """The days on which periods may begin: the issue date as it is, then the payment dates."""
-    today, maturity = ql.Date.from_date(dates.today), ql.Date.from_date(dates.maturity)
-    issued: ql.Date = dates.issued and ql.Date.from_date(dates.issued)
-    if dates.frequency == 4 and dates.first is None:
-        december = ql.Date(_CDS_DAY, ql.December, today.year())
-        scheduled = cycle(december, 3, today - _LONGEST_DELAY, maturity, month_ends=False)
+        waiting = (start - step_in) / DAYS_A_YEAR
+        flows = Cashflows.premiums([waiting, *times], [0.0, *premiums], [waiting, *payment_times], 0.0)
+        flows.exposures[0] = 0.0
     else:
-        scheduled = [day for day in _scheduled_dates(dates)[0][:-1] if not issued or day != issued]
-    moved = rolled(scheduled, dates.conventions)
-    return [issued, *(day for day in moved if day > issued)] if issued else moved
+        flows = Cashflows.premiums(times, premiums, payment_times, count(start, step_in))
+    settled = business_days_after(today, _CASH_SETTLEMENT_DAYS, conventions.calendar)
+    return flows, CashSettlement(date.fromordinal(settled), (settled - today) / DAYS_A_YEAR)

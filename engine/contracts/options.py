@@ -53,8 +53,8 @@ class Options(NamedTuple):
         notice: float,
     ) -> Self | None:
         """The rights that are left, from sorted lists that may reach into the past. None if none is left."""
-        paid = payments.payment_times()
-        calls, puts = ([_aligned(each, [0.0, *paid]) for each in rights] for rights in (calls, puts))
+        paid = [0.0, *payments.times]
+        calls, puts = ([_aligned(each, paid) for each in rights] for rights in (calls, puts))
         # Notice that is given today is the soonest, so no call is paid before it ends.
         if american and (begun := [call for call in calls if call.time <= notice + SAME_TIME]):
             calls = [_aligned(begun[-1]._replace(time=notice), paid), *calls[len(begun) :]]
@@ -62,7 +62,7 @@ class Options(NamedTuple):
         calls, puts = ([each for each in rights if 0 <= each.time < paid[-1]] for rights in (calls, puts))
         if not calls and not puts:
             return None
-        knots = sorted({0.0, *paid, *(each.time for each in (*calls, *puts))})
+        knots = sorted({*paid, *(each.time for each in (*calls, *puts))})
         stretches = (
             Stretch(payments.outstanding(start), payments.accrued(start), payments.accrued(end, before=True))
             for start, end in pairwise(knots)

@@ -5,14 +5,18 @@ A slice earns its period's rate until it falls due. So a redemption between two 
 accrued interest, and the next coupon is on what is left.
 """
 
-from bisect import bisect_left
-from collections.abc import Sequence
-from itertools import accumulate, groupby
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from datetime import date
+from itertools import accumulate
 from typing import NamedTuple
 
 from engine.contracts.cashflows import Cashflows
+from engine.contracts.floating import CouponRates, FloatingCoupon
 from engine.contracts.schedule import Schedule
+from engine.contracts.yields import Workout
 from engine.terms.base import SAME_TIME
+from engine.terms.times import to_date
 
 
 class Repayment(NamedTuple):
@@ -26,117 +30,193 @@ class _Slice(NamedTuple):
     paid: float
     period: int
     due: float
-    yearly_interest: float
+    face: float
     fraction: float
     """Of a year, from the start of its period until it falls due."""
     principal: float
     is_ex_dividend: bool
 
-    @property
-    def interest(self) -> float:
-        return 0.0 if self.is_ex_dividend else self.yearly_interest * self.fraction
-
 
 class Payments:
-    """What a bond still pays, for each unit of its original face."""
+    """What a bond pays to whoever holds it from the time `now`, for each unit of its original face."""
 
-    def __init__(self, schedule: Schedule, rates: Sequence[float], repayments: Sequence[Repayment]) -> None:
-        """`rates` has each period's yearly coupon rate. `repayments` are those before maturity."""
-        self._schedule, periods = schedule, schedule.periods
-        self._ends = [period.end for period in periods]
-        fractions = (period.fraction for period in periods)
-        self._quoted_starts = list(accumulate(fractions, initial=-self._quoted_elapsed(0, 0.0)))
-        self._slices = sorted(self._cut(rates, repayments))
-
-    def cashflows(self) -> Cashflows:
-        """The slices that are paid on one day make one payment. A day that pays nothing is left out."""
-        times, coupons, principals, quoted_times = [], [], [], []
-        for paid, group in groupby(self._slices, key=lambda each: each.paid):
-            slices = list(group)
-            coupon, principal = sum(each.interest for each in slices), sum(each.principal for each in slices)
-            if coupon or principal:
-                times.append(paid)
-                coupons.append(coupon)
-                principals.append(principal)
-                quoted_times.append(self.quoted_time(max(each.due for each in slices)))
-        exposures = list(accumulate(reversed(principals)))[::-1]
-        # While a coupon waits for a business day, the market quotes that coupon alone as accrued.
-        accrued = sum(self._accrued(each, 0.0) for each in self._slices if each.period == 0)
-        return Cashflows(times, coupons, principals, times, exposures, quoted_times, accrued)
-
-    def payment_times(self) -> list[float]:
+    def __init__(
+        self,
+        schedule: Schedule,
+        coupons: CouponRates,
+        repayments: Sequence[Repayment],
+        maturity: float | date,
+        now: float = 0.0,
+    ) -> None:
+        """`repayments` are those before maturity."""
+        self.schedule, self._coupons, self._repayments, self.now = schedule, coupons, repayments, now
+        self._maturity = maturity
+        past = bisect_right(schedule.periods, now, key=lambda period: period.paid)
+        self._periods, self._rates = schedule.periods[past:], coupons.rates[past:]
+        self._ends = [period.end for period in self._periods]
+        fractions = [period.fraction for period in self._periods]
+        self._quoted_starts = list(accumulate(fractions, initial=-self._quoted_elapsed(0, now)))
+        self._slices = self._cut()
+        self.times = [each.paid for each in self._slices]
         """When interest or face is paid, or would be but for an ex-dividend period or a zero rate."""
-        return [each.paid for each in self._slices]
+        self._faces = list(accumulate([each.principal for each in reversed(self._slices)], initial=0.0))[::-1]
+        self.flows = self._cashflows()
+
+    def at_settlement(self) -> "Payments":
+        """What a buyer gets who trades today."""
+        if (settlement := self.schedule.settlement) == self.now:
+            return self
+        return Payments(self.schedule, self._coupons, self._repayments, self._maturity, settlement)
 
     def outstanding(self, time: float) -> float:
         """The face that is left after any payment at a time."""
-        return sum(each.principal for each in self._slices if each.paid > time + SAME_TIME)
+        return self._faces[bisect_right(self.times, time + SAME_TIME)]
 
     def accrued(self, time: float, *, before: bool = False) -> float:
         """The interest that is earned and unpaid at a time: after any payment then, or just `before` it."""
-        paid_by = time - SAME_TIME if before else time + SAME_TIME
-        first = bisect_left(self._slices, paid_by, key=lambda each: each.paid)
-        period, total = self._period_at(time), 0.0
-        for each in self._slices[first:]:
-            if each.period > period + 1:
+        slices, total = self._slices, 0.0
+        for index in range(
+            bisect_left(self.times, time - SAME_TIME if before else time + SAME_TIME), len(slices)
+        ):
+            piece = slices[index]
+            if time <= self._periods[piece.period].start and not piece.is_ex_dividend:
                 break
-            total += self._accrued(each, time)
+            total += self._accrued(piece, time)
         return total
 
-    def quoted_time(self, time: float) -> float:
-        """The time from today as the street counts it: by the day count, and with no regard to holidays."""
-        index = self._period_at(time)
-        return max(self._quoted_starts[index] + self._quoted_elapsed(index, time), 0.0)
+    def annuity(self) -> tuple[list[float], float]:
+        """What a coupon rate of 1 would pay at each of `times`, and how much of that would be accrued."""
+        amounts = [0.0 if each.is_ex_dividend else each.face * each.fraction for each in self._slices]
+        first = (each for each in self._slices if each.period == 0)
+        return amounts, sum(each.face * self._accrued_fraction(each, self.now) for each in first)
 
-    def is_in_running_period(self, time: float) -> bool:
-        """Whether no coupon falls due between today and a time."""
-        return self._period_at(time) <= self._period_at(2 * SAME_TIME)
-
-    def _cut(self, rates: Sequence[float], repayments: Sequence[Repayment]) -> list[_Slice]:
-        schedule, slices = self._schedule, []
-        repaid = [0.0] * len(rates)
-        for due, fraction in repayments:
-            index = self._period_at(due)
-            period = schedule.periods[index]
-            repaid[index] += fraction
-            with_coupon = due > period.end - SAME_TIME
-            # No calendar need cover a date that is long past.
-            paid = period.paid if with_coupon else schedule.payment_time(max(due, -1.0))
-            if paid > SAME_TIME:
-                earned = max(self._elapsed(index, due), 0.0)
-                is_ex = schedule.ex_dividend and index == 0 and with_coupon
-                slices.append(_Slice(paid, index, due, fraction * rates[index], earned, fraction, is_ex))
-        face = 1.0
-        for index, (period, rate) in enumerate(zip(schedule.periods, rates, strict=True)):
-            face -= repaid[index]
-            principal = face if index == len(rates) - 1 else 0.0
-            is_ex = schedule.ex_dividend and index == 0
-            slices.append(
-                _Slice(period.paid, index, period.end, face * rate, period.fraction, principal, is_ex)
+    def floating_coupons(self, margin: float) -> tuple[FloatingCoupon, ...]:
+        """A slice that is repaid within its period stands as less face for the whole period."""
+        return tuple(
+            FloatingCoupon(
+                *(period.start, period.end, each.paid, period.fraction, margin),
+                face=each.face * each.fraction / period.fraction,
+                projected=each.face * each.fraction * self._rates[each.period],
             )
-        return slices
+            for each in self._slices
+            if each.period >= self._coupons.unfixed
+            and not each.is_ex_dividend
+            and (period := self._periods[each.period]).fraction
+        )
+
+    def workouts(self, calls: Iterable[tuple[float, float]]) -> list[Workout]:
+        """What is paid if the bond ends on each coming call, given as a time and a price, or at maturity."""
+        flows, amounts, today, workouts = self.flows, self.flows.amounts, self.schedule.today, []
+        running = self._period_at(self.now + 2 * SAME_TIME)
+        for time, price in calls:
+            if time > self.now:
+                count = bisect_right(flows.times, time)
+                workouts.append(
+                    Workout(
+                        end=to_date(time, today) if today else time,
+                        price=price,
+                        times=[*flows.quoted_times[:count], self._quoted_time(time)],
+                        amounts=[*amounts[:count], price * self.outstanding(time) + self.accrued(time)],
+                        is_last_period=self._period_at(time) <= running,
+                    )
+                )
+        return [
+            *workouts,
+            Workout(self._maturity, 1.0, flows.quoted_times, amounts, running == len(self._ends) - 1),
+        ]
+
+    def _cut(self) -> list[_Slice]:
+        periods, slices = self._periods, []
+        is_ex = self.now >= self.schedule.ex_dividend_time(periods[0].paid)
+        repaid = [0.0] * len(periods)
+        for due, fraction in self._repayments:
+            index = self._period_at(due)
+            repaid[index] += fraction
+            with_coupon = due > periods[index].end - SAME_TIME
+            # No calendar need cover a date that is long past.
+            paid = periods[index].paid if with_coupon else self.schedule.payment_time(max(due, -1.0))
+            if paid > self.now + SAME_TIME:
+                earned = max(self._elapsed(index, due), 0.0)
+                slices.append(
+                    _Slice(paid, index, due, fraction, earned, fraction, is_ex and not index and with_coupon)
+                )
+        face, last = 1.0, len(periods) - 1
+        for index, (_, end, paid, fraction, _, _) in enumerate(periods):
+            face -= repaid[index]
+            slices.append(
+                _Slice(paid, index, end, face, fraction, face if index == last else 0.0, is_ex and not index)
+            )
+        return sorted(slices) if self._repayments else slices
+
+    def _cashflows(self) -> Cashflows:
+        """The slices that are paid on one day make one payment. A day that pays nothing is left out."""
+        times: list[float] = []
+        coupons, principals, exposures, quoted_times = times[:], times[:], times[:], times[:]
+        accrued, rates, ends, starts = 0.0, self._rates, self._ends, self._quoted_starts
+        for piece, outstanding in zip(self._slices, self._faces, strict=False):
+            paid, index, due, face, fraction, principal, is_ex = piece
+            # While a coupon waits for a business day, the market quotes that coupon alone as accrued.
+            if not index:
+                accrued += self._accrued(piece, self.now)
+            coupon = 0.0 if is_ex else face * rates[index] * fraction
+            if not (coupon or principal):
+                continue
+            quoted = max(starts[index + 1], 0.0) if due == ends[index] else self._quoted_time(due)
+            if times and times[-1] == paid:
+                coupons[-1] += coupon
+                principals[-1] += principal
+                quoted_times[-1] = quoted
+            else:
+                times.append(paid)
+                coupons.append(coupon)
+                principals.append(principal)
+                exposures.append(outstanding)
+                quoted_times.append(quoted)
+        return Cashflows(
+            times,
+            coupons,
+            principals,
+            times,
+            exposures,
+            quoted_times if self.schedule.today else times,
+            accrued,
+        )
 
     def _period_at(self, time: float) -> int:
         """The period that holds a time. A period holds its end, and not its start."""
-        return min(bisect_left(self._ends, time - SAME_TIME), len(self._ends) - 1)
+        return bisect_left(self._ends, time - SAME_TIME, 0, len(self._ends) - 1)
 
     def _elapsed(self, index: int, time: float) -> float:
         """The part of a year from a period's start to a time. It is negative before the start."""
-        period = self._schedule.periods[index]
-        if time > period.end - SAME_TIME:
-            return period.fraction
-        return self._schedule.year_fraction(period.start, time)
+        period = self._periods[index]
+        return period.fraction if time > period.end - SAME_TIME else period.year_fraction(period.start, time)
+
+    def _quoted_time(self, time: float) -> float:
+        """The time from now as the street counts it: by the day count, and with no regard to holidays."""
+        index = self._period_at(time)
+        return max(self._quoted_starts[index] + self._quoted_elapsed(index, time), 0.0)
 
     def _quoted_elapsed(self, index: int, time: float) -> float:
         """A 30/360 count from February's end can use up a level period, whose last days still count."""
-        period, elapsed = self._schedule.periods[index], self._elapsed(index, time)
+        period, elapsed = self._periods[index], self._elapsed(index, time)
         if elapsed < period.fraction or time > period.end - SAME_TIME:
             return elapsed
-        return period.fraction - (self._schedule.year_fraction(period.start, period.end) - elapsed)
+        return period.fraction - (period.year_fraction(period.start, period.end) - elapsed)
+
+    def _accrued_fraction(self, piece: _Slice, time: float) -> float:
+        """Ex-dividend it is negative: the seller owes the buyer the days that are left."""
+        period = self._periods[piece.period]
+        if piece.is_ex_dividend:
+            return 0.0 - period.year_fraction(min(time, piece.due), piece.due)
+        return self._elapsed(piece.period, min(time, piece.due)) if time > period.start else 0.0
 
     def _accrued(self, piece: _Slice, time: float) -> float:
-        if piece.is_ex_dividend:
-            return 0.0 - piece.yearly_interest * self._schedule.year_fraction(min(time, piece.due), piece.due)
-        if time <= self._schedule.periods[piece.period].start:
-            return 0.0
-        return piece.yearly_interest * self._elapsed(piece.period, min(time, piece.due))
+        rate, fraction = self._rates[piece.period], self._accrued_fraction(piece, time)
+        interest, so_far = rate * fraction, self._coupons.rate_so_far
+        if so_far is not None and (period := self._periods[piece.period]).start < 0 < period.end:
+            # In arrears the past has earned its own rate, and the days that are left earn the rest.
+            past = self._elapsed(piece.period, 0.0)
+            left = -fraction if piece.is_ex_dividend else period.fraction - fraction
+            if past < period.fraction:
+                interest += (so_far - rate) * past * left / (period.fraction - past)
+        return piece.face * interest + 0.0

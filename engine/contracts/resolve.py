@@ -4,41 +4,33 @@ The dated schedules are imported where they are needed, so that nobody else wait
 """
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import date
 from functools import lru_cache, partial
-from typing import assert_never
 
 from engine.contracts.bond import BondContract
-from engine.contracts.cashflows import Cashflows
-from engine.contracts.floating import FloatingCoupon, projected_rates
+from engine.contracts.floating import CouponRates, first_period_from, fixed_rates, floating_rates
 from engine.contracts.options import Exercise, Options
 from engine.contracts.payments import Payments, Repayment
-from engine.contracts.schedule import Schedule
+from engine.contracts.schedule import Schedule, undated_premiums, undated_schedule
 from engine.contracts.swap import SwapContract
-from engine.contracts.undated import level_cashflows, undated_premiums, undated_schedule
-from engine.contracts.yields import Workout
 from engine.model.rates import Curve
 from engine.terms.base import DAYS_A_YEAR, SAME_TIME
 from engine.terms.dotted import replace
 from engine.terms.instrument import Bond, Cds
 from engine.terms.provisions import Call, Put
-from engine.terms.times import to_date
-
-_REMEMBERED = 256
-"""The bonds that are cached. Risk, calibration and live pricing all resolve one bond many times."""
+from engine.terms.times import PERPETUAL, spelled
 
 
 def contract_for(instrument: Bond | Cds, today: date | None, curve: Curve) -> BondContract | SwapContract:
     """The curve projects floating coupons, which then stay as they are under any other discounting."""
-    match instrument.type:
-        case "bond":
-            return _bond(instrument, today, curve)
-        case "cds":
-            return _swap(instrument, today)
-        case _:
-            assert_never(instrument)
+    if instrument.type == "cds":
+        return _swap(instrument, today)
+    bond = instrument
+    if bond.floating:
+        return _floating_bond(bond, today, _schedule(bond, today), curve)
+    has_lists = (bond.calls, bond.puts, bond.redemptions, bond.coupon_steps) != (None,) * 4
+    return _fixed_bond(bond, today) if has_lists else _plain_bond(bond, today)
 
 
 def _swap(cds: Cds, today: date | None) -> SwapContract:
@@ -52,102 +44,79 @@ def _swap(cds: Cds, today: date | None) -> SwapContract:
     return SwapContract(flows, cds.notional, cds.coupon_rate, settlement)
 
 
-def _bond(bond: Bond, today: date | None, curve: Curve) -> BondContract:
-    if bond.floating is None and bond.redemptions is None and bond.calls is None and bond.puts is None:
-        end = bond.end(today)
-        if isinstance(end, date):
-            return _plain_dated_bond(bond, today)
-        return _plain_undated_bond(end, bond.frequency, bond.coupon_rate, bond.face)
+def _fixed_bond(bond: Bond, today: date | None) -> BondContract:
     schedule = _schedule(bond, today)
-    if (floating := bond.floating) is None:
-        return _scheduled_bond(bond, today, schedule, [bond.coupon_rate] * len(schedule.periods))
-    start = -math.inf if floating.start is None else bond.years_to(floating.start, today)
-    projected = projected_rates(schedule.periods, bond.coupon_rate, floating, start, curve)
-    contract = _scheduled_bond(bond, today, schedule, projected.rates)
-    faces = [
-        contract.flows.exposures[bisect_right(contract.flows.times, each.paid - SAME_TIME)]
-        for each in schedule.periods
-    ]
-    coupons = tuple(
-        FloatingCoupon(
-            each.start, each.end, each.paid, each.fraction, floating.margin, face, face * each.fraction * rate
-        )
-        for each, face, rate in zip(schedule.periods, faces, projected.rates, strict=True)
-        if each.start > max(0.0, start - SAME_TIME)
-    )
-    if projected.estimated_fixing is not None:
-        bond = replace(bond, "floating.current_rate", projected.estimated_fixing)
+    return _bond(bond, today, schedule, fixed_rates(schedule.periods, bond, today), bond.frequency)
+
+
+_plain_bond = lru_cache(maxsize=256)(_fixed_bond)
+"""Live pricing resolves one bond many times. Only terms that hold no lists can key a cache."""
+
+
+def _floating_bond(bond: Bond, today: date | None, schedule: Schedule, curve: Curve) -> BondContract:
+    floating, periods, start = bond.floating, schedule.periods, _floats_from(bond, today)
+    assert floating
+    coupons = floating_rates(periods, fixed_rates(periods, bond, today), floating, start, curve)
+    frequency = None if first_period_from(periods, start) else floating.frequency
+    contract = _bond(bond, today, schedule, coupons, frequency or bond.frequency)
+    if coupons.estimated_fixing is not None:
+        bond = replace(bond, "floating.current_rate", coupons.estimated_fixing)
     return contract._replace(
-        warnings=projected.warnings,
-        estimated_fixing=projected.estimated_fixing,
-        floating_coupons=coupons,
-        project=partial(_bond, bond, today),
+        estimated_fixing=coupons.estimated_fixing,
+        floating_coupons=contract.payments.floating_coupons(floating.margin),
+        project=partial(_floating_bond, bond, today, schedule),
     )
 
 
-@lru_cache(maxsize=_REMEMBERED)
-def _plain_undated_bond(maturity: float, frequency: int, coupon_rate: float, face: float) -> BondContract:
-    flows = level_cashflows(maturity, frequency, coupon_rate)
-    is_last_period = maturity <= 1 / frequency + SAME_TIME
-    held = Workout(maturity, flows.quoted_times, flows.amounts, is_last_period)
-    return BondContract(flows, face, frequency, held)
-
-
-@lru_cache(maxsize=_REMEMBERED)
-def _plain_dated_bond(bond: Bond, today: date) -> BondContract:
-    schedule = _schedule(bond, today)
-    return _scheduled_bond(bond, today, schedule, [bond.coupon_rate] * len(schedule.periods))
+def _floats_from(bond: Bond, today: date | None) -> float:
+    start = bond.floating.start if bond.floating else None
+    return -math.inf if start is None else bond.years_to(start, today)
 
 
 def _schedule(bond: Bond, today: date | None) -> Schedule:
     end = bond.end(today)
     if not isinstance(end, date):
-        return undated_schedule(end, bond.frequency)
+        return undated_schedule(bond, end, _floats_from(bond, today))
     from engine.contracts.dated import dated_schedule
 
     assert today is not None
     return dated_schedule(bond, today, end)
 
 
-def _scheduled_bond(bond: Bond, today: date | None, schedule: Schedule, rates: list[float]) -> BondContract:
+def _bond(
+    bond: Bond, today: date | None, schedule: Schedule, coupons: CouponRates, frequency: int
+) -> BondContract:
     """An event on the day of maturity changes nothing, as the whole face is repaid then."""
-    end, maturity = bond.end(today), schedule.periods[-1].end
-    due = (Repayment(bond.years_to(each.date, today), each.fraction) for each in bond.redemptions or ())
-    payments = Payments(schedule, rates, [each for each in due if each.due < maturity - SAME_TIME])
-    flows = payments.cashflows()
-    held = Workout(end, flows.quoted_times, flows.amounts, payments.is_in_running_period(maturity))
-    contract = BondContract(flows, bond.face, bond.frequency, held)
+    end, options = bond.end(today), None
+    latest = min(schedule.periods[-1].end, bond.years_to(end, today)) - SAME_TIME
+    repayments = [
+        Repayment(schedule.payment_time(max(due, -1.0)) if bond.adjusted_accrual else due, each.fraction)
+        for each in bond.redemptions or ()
+        if (due := bond.years_to(each.date, today)) < latest
+    ]
+    payments = Payments(schedule, coupons, repayments, end)
 
     def exercises(rights: Sequence[Call | Put] | None) -> list[Exercise]:
-        timed = (Exercise(bond.years_to(each.date, today), each.price / 100) for each in rights or ())
-        return sorted(each for each in timed if each.time < maturity - SAME_TIME)
+        timed = [Exercise(bond.years_to(each.date, today), each.price / 100) for each in rights or ()]
+        return sorted(each for each in timed if each.time < latest)
 
-    calls, puts = exercises(bond.calls), exercises(bond.puts)
-    options = (
-        Options.of(calls, bond.call_style == "american", puts, payments, bond.call_notice_days / DAYS_A_YEAR)
-        if calls or puts
-        else None
-    )
-    if options is None:
-        return contract
-    to_calls = _to_calls(options, payments, flows, today if isinstance(end, date) else None)
-    return contract._replace(options=options, to_calls=to_calls)
+    if bond.calls or bond.puts:
+        american, notice = bond.call_style == "american", bond.call_notice_days / DAYS_A_YEAR
+        options = Options.of(exercises(bond.calls), american, exercises(bond.puts), payments, notice)
+    warnings = (*_assumptions(bond, today, end), *coupons.warnings)
+    return BondContract(payments.flows, bond.face, frequency, payments, options, warnings)
 
 
-def _to_calls(
-    options: Options, payments: Payments, flows: Cashflows, today: date | None
-) -> tuple[Workout, ...]:
-    """What the holder is paid if the bond is called on each coming date. `today` is None if it is undated."""
-    workouts, amounts = [], flows.amounts
-    for time, price in options.calls:
-        if time > 0:
-            count = bisect_right(flows.times, time)
-            workouts.append(
-                Workout(
-                    end=to_date(time, today) if today else time,
-                    times=[*flows.quoted_times[:count], payments.quoted_time(time)],
-                    amounts=[*amounts[:count], options.amount(price, time)],
-                    is_last_period=payments.is_in_running_period(time),
-                )
+def _assumptions(bond: Bond, today: date | None, end: float | date) -> list[str]:
+    notes = []
+    if bond.maturity == PERPETUAL:
+        when = f", on {spelled(end)}" if today else ""
+        notes.append(f"The bond is perpetual, and is valued as if it were repaid at par in 100 years{when}.")
+        if today and bond.coupon_rate and bond.coupon_anchor(today) is None:
+            notes.append(
+                "instrument.first_coupon_date is absent, and no call or issue date places the coupons, so a "
+                "period is taken to begin today, with no accrued interest."
             )
-    return tuple(workouts)
+    if bond.make_whole_call:
+        notes.append("The make-whole call is taken as never exercised, so it changes no price or yield.")
+    return notes

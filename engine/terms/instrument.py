@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from engine.terms.base import MAX_MATURITY, Date, Flag, Fraction, Money, Terms, whole
 from engine.terms.conventions import (
@@ -12,6 +12,7 @@ from engine.terms.conventions import (
     SpelledCalendar,
     SpelledConvention,
     SwapDayCount,
+    is_non_eom,
 )
 from engine.terms.provisions import Call, CouponStep, Floating, Frequency, Put, Redemption
 from engine.terms.times import (
@@ -77,7 +78,8 @@ class Bond(_Scheduled):
     12."""
     day_count: BondDayCount | None = None
     """Dated bonds only: the day count of coupons and accrued interest. If absent, it is 30/360 (bond basis).
-    ACT/ACT is ICMA's. The usual spellings are understood, such as `Actual/Actual (ICMA)`."""
+    ACT/ACT is ICMA's. The usual spellings are understood, such as `Actual/Actual (ICMA)`. One that ends in
+    `NON-EOM` also turns off `end_of_month`."""
     first_coupon_date: Date | None = None
     """Dated bonds with an `issue_date` only: the end of an odd first period. If counting back from maturity
     misses it, coupons count forward from it, and the last period is short."""
@@ -114,6 +116,18 @@ class Bond(_Scheduled):
     """Dated bonds only: the business days from the valuation date to the day that the market's price, yield
     and accrued interest are for. The model's `price` stays the value today."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_non_eom(cls, given: object) -> object:
+        """A day count such as `30/360 NON-EOM` also says that coupons keep their day's number."""
+        if (
+            isinstance(given, dict)
+            and is_non_eom(given.get("day_count"))
+            and given.get("end_of_month") is None
+        ):
+            return given | {"end_of_month": False}
+        return given
+
     def end(self, today: date | None) -> float | date:
         """A perpetual ends with its last coupon within a hundred years."""
         if self.maturity != PERPETUAL:
@@ -141,7 +155,9 @@ class Bond(_Scheduled):
         return next((time for time in known if time is not None), None)
 
     def conventions(self) -> Conventions:
-        convention = self.business_day_convention or ("following" if self.calendar else "unadjusted")
+        convention = self.business_day_convention or (
+            "following" if self.calendar or self.adjusted_accrual else "unadjusted"
+        )
         return Conventions(self.day_count or "30/360", self.calendar or "WeekendsOnly", convention)
 
     def years_to(self, event: Time, today: date | None) -> float:

@@ -6,7 +6,7 @@ from datetime import date
 from engine.terms.base import SAME_TIME, refuse
 from engine.terms.instrument import EVENT_LISTS, Bond, Cds
 from engine.terms.provisions import Call, CouponStep, Put, Redemption
-from engine.terms.times import check_maturity, check_time, check_year, spelled
+from engine.terms.times import PERPETUAL, check_maturity, check_time, check_year, months_after, spelled
 
 _DATED_FIELDS = (
     "issue_date",
@@ -25,22 +25,40 @@ _FRACTION_ROUNDING = 1e-6
 def check_instrument(instrument: Bond | Cds, today: date | None) -> None:
     """Refuses an instrument from which no cash flows can be built."""
     check_time("instrument.maturity", instrument.maturity, today)
-    end = instrument.end(today)
-    if today and isinstance(end, date):
+    is_dated = today is not None and isinstance(instrument.maturity, date | str)
+    if not is_dated:
+        _check_undated(instrument)
+    if instrument.type == "bond":
+        _check_event_times(instrument, today)
+    if today and isinstance(end := instrument.end(today), date):
         _check_schedule(instrument, end, today)
-    else:
-        given = vars(instrument)
-        for name in _DATED_FIELDS:
-            if given.get(name) is not None:
-                refuse(
-                    f"instrument.{name}",
-                    f"{name} needs a valuation_date, and a maturity that is a date or a tenor",
-                )
     if instrument.type == "bond":
         _check_provisions(instrument, today)
 
 
+def _check_undated(instrument: Bond | Cds) -> None:
+    given = vars(instrument)
+    if given["maturity"] == "0M":
+        refuse("valuation_date", "0M is the standard contract about to mature, so it needs a valuation_date")
+    names = [name for name in _DATED_FIELDS if given.get(name) is not None]
+    if instrument.type == "bond":
+        names += ["adjusted_accrual"] * instrument.adjusted_accrual + ["settlement_days"] * bool(
+            instrument.settlement_days
+        )
+        if instrument.floating and instrument.floating.day_count:
+            names.append("floating.day_count")
+    for name in names:
+        refuse(
+            f"instrument.{name}", f"{name} needs a valuation_date, and a maturity that is a date or a tenor"
+        )
+
+
 def _check_schedule(instrument: Bond | Cds, maturity: date, today: date) -> None:
+    if maturity <= today and instrument.maturity == "0M":
+        refuse(
+            "instrument.maturity",
+            f"The 0M contract matured on {maturity}. Until the next roll, the shortest is 3M",
+        )
     if maturity <= today:
         refuse("instrument.maturity", f"The instrument has matured by the valuation date, {today}")
     if isinstance(instrument.maturity, date):
@@ -52,15 +70,25 @@ def _check_schedule(instrument: Bond | Cds, maturity: date, today: date) -> None
         check_year("instrument.issue_date", issued)
         if issued >= maturity:
             refuse("instrument.issue_date", f"The issue date is on or after the maturity, {maturity}")
-    if 12 % instrument.frequency:
-        refuse("instrument.frequency", "Dated payments are whole months apart: give 1, 2, 3, 4, 6 or 12")
-    if first:
+    floating = instrument.floating if instrument.type == "bond" else None
+    for field, frequency in (
+        ("frequency", instrument.frequency),
+        ("floating.frequency", floating and floating.frequency),
+    ):
+        if frequency and 12 % frequency:
+            refuse(f"instrument.{field}", "Dated payments are whole months apart: give 1, 2, 3, 4, 6 or 12")
+    # To a perpetual any coupon date will do, unless it is so far off that the first period must be odd.
+    if first and (
+        issued or instrument.maturity != PERPETUAL or first > months_after(today, 12 // instrument.frequency)
+    ):
         if issued is None:
             refuse("instrument.issue_date", "A first_coupon_date needs an issue_date")
         if not issued < first <= maturity:
             refuse("instrument.first_coupon_date", "It should be after the issue date, and by the maturity")
     if instrument.type == "bond" and (last := instrument.last_coupon_date):
         check_year("instrument.last_coupon_date", last)
+        if instrument.maturity == PERPETUAL:
+            refuse("instrument.last_coupon_date", "A perpetual has no last coupon")
         if last > maturity:
             refuse("instrument.last_coupon_date", f"It should be by the maturity, {maturity}")
         if (first and last < first) or (issued and last <= issued):
@@ -69,9 +97,15 @@ def _check_schedule(instrument: Bond | Cds, maturity: date, today: date) -> None
             )
 
 
-def _check_provisions(bond: Bond, today: date | None) -> None:
+def _check_event_times(bond: Bond, today: date | None) -> None:
     if bond.floating and bond.floating.start is not None:
         check_time("instrument.floating.start", bond.floating.start, today)
+    for name in EVENT_LISTS if today is None else ():
+        for index, event in enumerate(getattr(bond, name) or ()):
+            check_time(f"instrument.{name}.{index}.date", event.date, today)
+
+
+def _check_provisions(bond: Bond, today: date | None) -> None:
     for name in EVENT_LISTS:
         if events := getattr(bond, name):
             _check_events(f"instrument.{name}", events, bond, today)

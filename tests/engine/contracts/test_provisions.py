@@ -211,7 +211,7 @@ def test_an_option_is_never_priced_as_if_it_were_not_there(name, changes, right)
             "5%",
         ),
         ({"instrument__floating": {"margin": 200}}, "instrument.floating.margin", "5% is 0.05"),
-        ({"instrument__floating": {"margin": 0}}, "rates.type", "zero_curve"),
+        ({"instrument__floating": {"margin": 0}}, "rates.type", "known rates"),
         ({"instrument__type": "cds", "market_price": 2}, "market_price", "bond"),
     ],
 )
