@@ -42,10 +42,8 @@ class Normal:
     deviation: float
 
     def below(self, sizes: Floats) -> tuple[Floats, Floats]:
-        from scipy.special import ndtr  # slow to import, and formulas do without
-
         scores = (sizes - self.mean) / self.deviation
-        return ndtr(scores), math.exp(self.mean + self.deviation**2 / 2) * ndtr(scores - self.deviation)
+        return _cdf(scores), math.exp(self.mean + self.deviation**2 / 2) * _cdf(scores - self.deviation)
 
     def knots(self) -> Floats:
         return np.asarray(self.mean + self.deviation * _NORMAL_KNOTS)
@@ -62,6 +60,12 @@ class Normal:
 
     def smooth_width(self) -> float:
         return 4 * self.deviation
+
+
+def _cdf(scores: Floats) -> Floats:
+    """The normal distribution function. SciPy's would add a quarter of a second to a command's start."""
+    tails = map(math.erfc, (scores.ravel() * -math.sqrt(0.5)).tolist())
+    return 0.5 * np.fromiter(tails, np.float64, scores.size).reshape(scores.shape)
 
 
 @dataclass(frozen=True)

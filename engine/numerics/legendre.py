@@ -62,7 +62,7 @@ def lobatto(count: int) -> Rule:
 def analysis(count: int) -> Floats:
     """The matrix that takes a polynomial's values at Gauss's nodes to its Legendre coefficients."""
     nodes, weights = gauss(count)
-    return (2.0 * np.arange(count)[:, None] + 1) * legendre(nodes, count).T * weights
+    return (2.0 * np.arange(count)[:, None] + 1) * series.legvander(2 * nodes - 1, count - 1).T * weights
 
 
 def composite(cuts: Floats, count: int) -> Rule:

@@ -17,8 +17,8 @@ from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import Barrier
 from engine.numerics.arrays import Floats
 from engine.numerics.legendre import composite
+from engine.solvers.grid.kept import Operators
 from engine.solvers.grid.motion import Motion, Stretch
-from engine.solvers.grid.operators import Operators
 from engine.solvers.grid.polynomials import History, Masses
 from engine.solvers.grid.state import State, Survivors
 from engine.solvers.grid.timeline import Run, Timeline

@@ -13,8 +13,8 @@ from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import Barrier
 from engine.numerics.arrays import Floats
 from engine.numerics.progress import pulse
+from engine.solvers.grid.kept import Operators
 from engine.solvers.grid.motion import Stretch
-from engine.solvers.grid.operators import Operators
 from engine.solvers.grid.polynomials import Masses
 from engine.solvers.grid.state import State, Survivors
 

@@ -12,9 +12,9 @@ from engine.solvers.grid import accuracy, refusals
 from engine.solvers.grid.cost import MOST_SECONDS, Cost, cost
 from engine.solvers.grid.exercise import OptionValuer
 from engine.solvers.grid.issuer import Issuer, issuers
+from engine.solvers.grid.kept import Operators
 from engine.solvers.grid.march import March
 from engine.solvers.grid.mesher import layout
-from engine.solvers.grid.operators import Operators
 from engine.solvers.grid.resolution import RESOLUTIONS, Resolution
 from engine.solvers.grid.space import Mesh, Space
 from engine.solvers.grid.threads import one_thread

@@ -10,10 +10,10 @@ from engine.model.process import Process
 from engine.numerics.arrays import Floats
 from engine.solvers.grid.continuous import Continuous
 from engine.solvers.grid.dated import Dated
+from engine.solvers.grid.kept import Operators
 from engine.solvers.grid.landing import Landing
 from engine.solvers.grid.ledger import Ledger
 from engine.solvers.grid.motion import Stretch, stretches
-from engine.solvers.grid.operators import Operators
 from engine.solvers.grid.state import State
 from engine.solvers.grid.threads import one_thread
 from engine.solvers.grid.timeline import Timeline
