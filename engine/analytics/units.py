@@ -5,16 +5,24 @@ from collections.abc import Sequence
 from datetime import date
 
 from engine.terms.base import DAYS_A_YEAR
-from engine.terms.calibration import SpreadsRequest
-from engine.terms.covenant import BarrierCovenant
+from engine.terms.covenant import BarrierCovenant, Covenant
 from engine.terms.instrument import Bond, Cds
 from engine.terms.provisions import Call, Put
+from engine.terms.quotes import Hazard
+from engine.terms.rates import Rates
 from engine.terms.request import PriceRequest
 
 _HIGH_RATE = 0.25
 """Few coupons, margins or interest rates reach 25% a year, and many are quoted as 0.25 to 1 per cent."""
-_HIGH_RATE_VOLATILITY = 0.2
+_HIGH_YIELD = 0.5
+_HIGH_HAZARD_RATE = 1.0
+"""Only an issuer close to default yields 50% a year, or has a hazard rate of 100%."""
+_HIGH_VASICEK_VOLATILITY, _HIGH_RATE_VOLATILITY = 0.2, 0.05
 """A short rate moves by about 0.01 a year, which is quoted as 1 per cent."""
+_FAST_REVERSION = 2.0
+"""A half-life of four months. Rates and hazard rates revert by a few per cent a year."""
+_LOW_HAZARD_VOLATILITY = 0.03
+"""A hazard rate moves by tens of per cent of itself, so a smaller number is likely a normal volatility."""
 _LONG_CAUTION = 4.0
 """In years. Cure periods are days or months, and even a reorganisation seldom lasts four years."""
 _RATIOS = (0.1, 1.5)
@@ -32,37 +40,48 @@ _ROUNDING = 1e-9
 
 def unit_warnings(request: PriceRequest) -> list[str]:
     """Each warning names the field and its likely meaning."""
-    instrument = request.instrument
-    slips = _rates(request) + _covenant(request)
-    if instrument.type == "cds":
-        return _premium(instrument) + slips
-    return _bond(instrument) + _market_price(request.market_price, instrument, request.valuation_date) + slips
-
-
-def quote_warnings(request: SpreadsRequest) -> list[str]:
-    """The same for a calibration, whose quotes may have prices and instruments of their own."""
-    slips = unit_warnings(request)
-    for index, quote in enumerate(request.quotes):
-        place, instrument = f"quotes.{index}", quote.instrument or request.instrument
-        if quote.instrument:
-            own = _premium(instrument) if instrument.type == "cds" else _bond(instrument)
-            slips += [f"{place}.{slip}" for slip in own]
-        if instrument.type == "bond":
-            slips += _market_price(
-                quote.clean_price, instrument, request.valuation_date, f"{place}.clean_price"
-            )
-        elif quote.upfront and abs(quote.upfront) <= 100 and instrument.notional >= _LARGE_NOTIONAL:
-            slips.append(
-                f"{place}.upfront is {quote.upfront:g} on a notional of {instrument.notional:,.10g}, in the "
-                f"same units. If points were meant, give {quote.upfront * instrument.notional / 100:.10g}."
-            )
-    spreads = [quote.spread_bp for quote in request.quotes if quote.spread_bp is not None]
-    if spreads and 0 < (widest := max(spreads)) < _TINY_SPREAD_BP:
-        slips.append(
-            f"quotes has no spread_bp above {widest:g} bp. "
-            f"If that is a decimal, and {1e4 * widest:,.6g} bp was meant, give {1e4 * widest:.6g}."
+    instrument, today = request.instrument, request.valuation_date
+    warnings = _instrument(instrument)
+    if instrument.type == "bond":
+        warnings += _market_price(request.market_price, instrument, today)
+        warnings += _percent("market_yield", request.market_yield, _HIGH_YIELD)
+    warnings += _rates(request.rates)
+    if request.hazard:
+        warnings += _hazard(request.hazard)
+    if request.firm:
+        warnings += _percent("firm.payout", request.firm.payout) + _covenant(
+            request.covenant, request.firm.debt
         )
-    return slips
+    return warnings
+
+
+def quote_warnings(request: PriceRequest) -> list[str]:
+    """The same, and those of the quotes, which may have prices and instruments of their own."""
+    warnings, quotes = unit_warnings(request), request.quotes or []
+    for index, quote in enumerate(quotes):
+        if quote.instrument:
+            warnings += [f"quotes.{index}.{warning}" for warning in _instrument(quote.instrument)]
+        warnings += _percent(f"quotes.{index}.yield_to_worst", quote.yield_to_worst, _HIGH_YIELD)
+        if not (quote.clean_price or quote.upfront):
+            continue
+        instrument = request.quoted_instrument(quote)
+        if instrument.type == "bond":
+            field = f"quotes.{index}.clean_price"
+            warnings += _market_price(quote.clean_price, instrument, request.valuation_date, field)
+        elif quote.upfront and abs(quote.upfront) <= 100 and instrument.notional >= _LARGE_NOTIONAL:
+            meant = quote.upfront * instrument.notional / 100
+            warnings.append(
+                f"quotes.{index}.upfront is {quote.upfront:g} on a notional of {instrument.notional:,.10g}, "
+                f"in the same units. If points were meant, give {meant:.10g}."
+            )
+    for name in ("spread_bp", "quoted_spread_bp"):
+        widest = max((getattr(quote, name) or 0.0 for quote in quotes), default=0.0)
+        if 0 < widest < _TINY_SPREAD_BP:
+            warnings.append(
+                f"quotes has no {name} above {widest:g} bp. "
+                f"If that is a decimal, and {1e4 * widest:,.6g} bp was meant, give {1e4 * widest:.6g}."
+            )
+    return warnings
 
 
 def windfall(change: float, face: float) -> list[str]:
@@ -85,6 +104,17 @@ def _percent(field: str, value: float | None, high: float = _HIGH_RATE) -> list[
     ]
 
 
+def _largest(field: str, rates: Sequence[float | None], high: float = _HIGH_RATE) -> list[str]:
+    """One warning serves a whole list. `field` has a place for the index."""
+    sizes = [abs(rate or 0.0) for rate in rates]
+    index = sizes.index(max(sizes)) if sizes else 0
+    return _percent(field.format(index), rates[index], high) if sizes else []
+
+
+def _instrument(instrument: Bond | Cds) -> list[str]:
+    return _premium(instrument) if instrument.type == "cds" else _bond(instrument)
+
+
 def _premium(cds: Cds) -> list[str]:
     if (rate := cds.coupon_rate) < _HIGH_RATE:
         return []
@@ -95,20 +125,23 @@ def _premium(cds: Cds) -> list[str]:
 
 
 def _bond(bond: Bond) -> list[str]:
-    slips = _percent("instrument.coupon_rate", bond.coupon_rate)
+    warnings = _percent("instrument.coupon_rate", bond.coupon_rate)
+    if bond.coupon_steps:
+        rates = [step.coupon_rate for step in bond.coupon_steps]
+        warnings += _largest("instrument.coupon_steps.{}.coupon_rate", rates)
     if floating := bond.floating:
-        slips += _percent("instrument.floating.margin", floating.margin)
-        slips += _percent("instrument.floating.current_rate", floating.current_rate)
-        if bond.coupon_rate and floating.start is None:
-            slips.append(
-                "instrument.coupon_rate is not used, as every coupon floats. "
-                "If it is paid for a time first, give instrument.floating.start."
+        warnings += _percent("instrument.floating.margin", floating.margin)
+        warnings += _percent("instrument.floating.current_rate", floating.current_rate)
+        if (bond.coupon_rate or bond.coupon_steps) and floating.start is None:
+            warnings.append(
+                f"instrument.{'coupon_rate' if bond.coupon_rate else 'coupon_steps'} is not used, as every "
+                "coupon floats. If it is paid for a time first, give instrument.floating.start."
             )
     if bond.calls:
-        slips += _exercise_prices("instrument.calls", bond.calls, bond.face)
+        warnings += _exercise_prices("instrument.calls", bond.calls, bond.face)
     if bond.puts:
-        slips += _exercise_prices("instrument.puts", bond.puts, bond.face)
-    return slips
+        warnings += _exercise_prices("instrument.puts", bond.puts, bond.face)
+    return warnings
 
 
 def _exercise_prices(field: str, rights: Sequence[Call | Put], face: float) -> list[str]:
@@ -156,37 +189,47 @@ def _market_price(
     ]
 
 
-def _rates(request: PriceRequest) -> list[str]:
-    rates, slips = request.rates, []
+def _rates(rates: Rates) -> list[str]:
+    if rates.type == "regime_switching_cir":
+        return []
     if rates.type == "flat" or rates.type == "vasicek":
-        slips += _percent("rates.rate", rates.rate)
+        warnings = _percent("rates.rate", rates.rate)
+    else:
+        warnings = _largest("rates.points.{}.rate", [point.rate for point in rates.points])
     if rates.type == "vasicek":
-        slips += _percent("rates.mean", rates.mean)
-        slips += _percent("rates.volatility", rates.volatility, _HIGH_RATE_VOLATILITY)
-    if rates.type == "zero_curve":
-        sizes = [abs(point.rate) for point in rates.points]
-        index = sizes.index(max(sizes))
-        slips += _percent(f"rates.points.{index}.rate", rates.points[index].rate)
-    return slips + _percent("firm.payout", request.firm.payout)
+        warnings += _percent("rates.mean", rates.mean)
+        return warnings + _percent("rates.volatility", rates.volatility, _HIGH_VASICEK_VOLATILITY)
+    warnings += _percent("rates.volatility", rates.volatility, _HIGH_RATE_VOLATILITY)
+    return warnings + _percent("rates.mean_reversion", rates.mean_reversion, _FAST_REVERSION)
 
 
-def _covenant(request: PriceRequest) -> list[str]:
-    covenant, debt = request.covenant, request.firm.debt
+def _hazard(hazard: Hazard) -> list[str]:
+    rates = [point.rate for point in hazard.points or ()]
+    warnings = _largest("hazard.points.{}.rate", rates, _HIGH_HAZARD_RATE)
+    if 0 < (volatility := hazard.volatility) < _LOW_HAZARD_VOLATILITY:
+        warnings.append(
+            f"hazard.volatility is {volatility:g}, so the hazard rate moves by {volatility:.2%} of itself in "
+            "a year. It is the volatility of the rate's logarithm: for 50%, give 0.5."
+        )
+    return warnings + _percent("hazard.mean_reversion", hazard.mean_reversion, _FAST_REVERSION)
+
+
+def _covenant(covenant: Covenant | None, debt: float) -> list[str]:
     if not isinstance(covenant, BarrierCovenant):
         return []
-    slips = _percent("covenant.barrier_growth", covenant.barrier_growth)
+    warnings = _percent("covenant.barrier_growth", covenant.barrier_growth)
     if (barrier := covenant.barrier) and barrier < _FAR_BELOW * debt:
         is_ratio = _RATIOS[0] <= barrier <= _RATIOS[1]
         # A percentage of the debt is told from a low barrier only where the debt is large.
         if is_ratio or (_RATIOS[0] <= barrier / 100 <= _RATIOS[1] and barrier < _FAR_BELOW * debt / 2):
             share = barrier if is_ratio else barrier / 100
-            slips.append(
+            warnings.append(
                 f"covenant.barrier is {barrier:g} in the firm's unit, beside a debt of {debt:,.10g}. "
                 f"If {100 * share:g}% of the debt was meant, give {share * debt:.10g}."
             )
     if covenant.type == "parisian" and (caution := covenant.caution_time) > _LONG_CAUTION:
-        slips.append(
+        warnings.append(
             f"covenant.caution_time is {caution:g} years. "
             f"If {caution:g} days were meant, give {caution / DAYS_A_YEAR:.4g}."
         )
-    return slips
+    return warnings

@@ -1,6 +1,6 @@
 """A bond's price, yields and spread."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from engine.contracts.cashflows import Cashflows
@@ -11,6 +11,7 @@ from engine.contracts.payments import Payments
 from engine.contracts.yields import compounded, continuous_yield, street_yields, worst
 from engine.model.rates import Curve
 from engine.model.rates.deterministic import FlatCurve
+from engine.numerics.arrays import Floats
 
 
 class ZSpread(NamedTuple):
@@ -44,6 +45,13 @@ class BondContract(NamedTuple):
     def on_curve(self, curve: Curve) -> "BondContract":
         """The bond with its floating coupons projected on another curve. The running fixing is held."""
         return self.project(curve) if self.project else self
+
+    def coupon_slopes(self, knots: Sequence[float]) -> Floats:
+        """How `on_curve` moves each of `flows.coupons` with the forward rate from each knot to the next.
+
+        It has a row for each knot, and the last knot's rate goes on for ever.
+        """
+        return self.payments.coupon_slopes(knots)
 
     @property
     def has_options(self) -> bool:

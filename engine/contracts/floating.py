@@ -40,6 +40,7 @@ class CouponRates(NamedTuple):
     """What the running period has earned up to today, as a yearly rate, if it compounds in arrears."""
     estimated_fixing: float | None = None
     """What stands for `current_rate`, if that is needed and the request does not give it."""
+    margin: float = 0.0
 
 
 def fixed_rates(periods: list[CouponPeriod], bond: Bond, today: date | None) -> CouponRates:
@@ -84,7 +85,7 @@ def floating_rates(
             "The index plus instrument.floating.margin is negative for some coupons, which pay 0."
         )
     rates = fixed.rates[:first] + [max(index + margin, 0.0) for index in indices]
-    return CouponRates(rates, unfixed, tuple(warnings), so_far, estimate)
+    return CouponRates(rates, unfixed, tuple(warnings), so_far, estimate, margin)
 
 
 def first_period_from(periods: list[CouponPeriod], time: float) -> int:

@@ -11,10 +11,13 @@ from datetime import date
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
 from engine.contracts.cashflows import Cashflows
 from engine.contracts.floating import CouponRates, FloatingCoupon
 from engine.contracts.schedule import Schedule
 from engine.contracts.yields import Workout
+from engine.numerics.arrays import Floats
 from engine.terms.base import SAME_TIME
 from engine.terms.times import to_date
 
@@ -90,11 +93,11 @@ class Payments:
         first = (each for each in self._slices if each.period == 0)
         return amounts, sum(each.face * self._accrued_fraction(each, self.now) for each in first)
 
-    def floating_coupons(self, margin: float) -> tuple[FloatingCoupon, ...]:
+    def floating_coupons(self) -> tuple[FloatingCoupon, ...]:
         """A slice that is repaid within its period stands as less face for the whole period."""
         return tuple(
             FloatingCoupon(
-                *(period.start, period.end, each.paid, period.fraction, margin),
+                *(period.start, period.end, each.paid, period.fraction, self._coupons.margin),
                 face=each.face * each.fraction / period.fraction,
                 projected=each.face * each.fraction * self._rates[each.period],
             )
@@ -103,6 +106,19 @@ class Payments:
             and not each.is_ex_dividend
             and (period := self._periods[each.period]).fraction
         )
+
+    def coupon_slopes(self, knots: Sequence[float]) -> Floats:
+        """A coupon grows as exp(∫ forward rate) over its period, unless it is fixed or floored."""
+        coupons, times = self._coupons, self.flows.times
+        first = coupons.unfixed - (coupons.rate_so_far is not None)
+        weights = np.zeros((len(self._periods), len(times)))
+        for paid, index, _, face, fraction, _, is_ex in self._slices:
+            if index >= first and (rate := self._rates[index]) and fraction and not is_ex:
+                growth = 1 / self._periods[index].fraction + rate - coupons.margin
+                weights[index, bisect_left(times, paid)] += face * fraction * growth
+        begun = np.maximum.outer(knots, [period.start for period in self._periods])
+        overlaps: Floats = np.maximum(np.minimum.outer([*knots[1:], np.inf], self._ends) - begun, 0.0)
+        return overlaps @ weights
 
     def workouts(self, calls: Iterable[tuple[float, float]]) -> list[Workout]:
         """What is paid if the bond ends on each coming call, given as a time and a price, or at maturity."""
