@@ -13,8 +13,8 @@ def dump(redis: Any) -> dict[str, Any]:
         "set": lambda key: sorted(redis.smembers(key)),
         "zset": lambda key: dict(redis.zrange(key, 0, -1, withscores=True)),
     }
-    # RQ's workers say which machine they ran on, and are gone within minutes.
-    keys = sorted(key for key in redis.scan_iter() if not key.startswith("rq:worker"))
+    # RQ's workers say which machine they ran on, and are gone within minutes, as their leases are.
+    keys = sorted(key for key in redis.scan_iter() if not key.startswith(("rq:worker", "rq:execution")))
     kinds = {key: redis.type(key) for key in keys}
     contents = {key: {kind: readers[kind](key)} for key, kind in kinds.items()}
     return {"milliseconds": 1000 * redis.time()[0], "keys": contents}
