@@ -12,7 +12,7 @@ test: .venv/dev  ## Every check
 	$(MAKE) --jobs=2 --no-print-directory lint kernels
 	$(BIN)/pytest --numprocesses=2 --dist=worksteal
 
-kernels: .venv/dev  ## Compile the simulation once, or each process of the tests would do it for itself
+kernels: .venv/dev  ## Compile the kernels once, or each process of the tests would do it for itself
 	$(BIN)/python -c 'import engine; engine.warm_up()'
 
 test-install: .venv/dev  ## Install from a wheel and from git, outside the checkout, and price a job
@@ -24,6 +24,7 @@ test-image: .venv/dev  ## Build the Dockerfile and price a job in it; BUILDER=do
 bench: .venv/dev  ## Every speed figure of docs/performance.md; run it on an idle machine
 	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.formulas
+	$(BIN)/python -m benchmarks.curves
 	$(BIN)/python -m benchmarks.grid
 	$(BIN)/python -m benchmarks.callable
 	$(BIN)/python -m benchmarks.calibration

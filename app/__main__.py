@@ -1,3 +1,3 @@
-from app.cli import main
+from _bondbridge_command import main
 
 main()

@@ -59,6 +59,13 @@ def number(value: float) -> float:
     return value
 
 
+def memory(size: str) -> str:
+    """A bare number is refused, as Redis would take it for bytes."""
+    if not re.fullmatch(r"[1-9][0-9]{0,6}(mb|gb)", size := size.lower()):
+        raise typer.BadParameter("give a whole number of mb or gb, such as 512mb or 8gb")
+    return size
+
+
 def drop_service_link() -> None:
     """Kubernetes sets BONDBRIDGE_PORT=tcp://… in every pod if there is a Service named bondbridge."""
     if "://" in os.environ.get("BONDBRIDGE_PORT", ""):

@@ -50,6 +50,15 @@ MaxWork = Annotated[
         callback=checks.number,
     ),
 ]
+MaxResult = Annotated[
+    float,
+    flag(
+        "max-result",
+        "The largest result that a batch or a portfolio may have, in estimated MiB of JSON.",
+        min=0,
+        callback=checks.number,
+    ),
+]
 JobTimeout = Annotated[
     float, flag("job-timeout", "Seconds after which a running job fails.", min=0.001, callback=checks.number)
 ]
@@ -75,11 +84,15 @@ def serve(
     data_dir: Annotated[Path, flag("data-dir", "Where the embedded Valkey keeps jobs.")] = Path(
         ".bondbridge"
     ),
+    redis_memory: Annotated[
+        str, flag("redis-memory", "The most that the embedded Valkey may hold.", callback=checks.memory)
+    ] = Settings.redis_memory,
     workers: Annotated[int, flag("workers", "Worker processes.", min=0)] = 1,
     threads: Threads = None,
     result_ttl: ResultTtl = Settings.result_ttl,
     max_queue: MaxQueue = Settings.max_queue,
     max_work: MaxWork = Settings.max_work,
+    max_result: MaxResult = Settings.max_result,
     job_timeout: JobTimeout = Settings.job_timeout,
 ) -> None:
     """Run the API, its workers and their queue on this machine."""
@@ -89,9 +102,11 @@ def serve(
         host=host,
         port=port,
         redis_url=redis_url or "",
+        redis_memory=redis_memory,
         result_ttl=result_ttl,
         max_queue=max_queue,
         max_work=max_work,
+        max_result=max_result,
         threads=threads,
         job_timeout=job_timeout,
         root_path=root_path,
@@ -110,6 +125,7 @@ def api(
     result_ttl: ResultTtl = Settings.result_ttl,
     max_queue: MaxQueue = Settings.max_queue,
     max_work: MaxWork = Settings.max_work,
+    max_result: MaxResult = Settings.max_result,
     fd: Annotated[int | None, typer.Option(hidden=True, help="The socket that serve has bound.")] = None,
 ) -> None:
     """Run the API alone."""
@@ -122,6 +138,7 @@ def api(
         result_ttl=result_ttl,
         max_queue=max_queue,
         max_work=max_work,
+        max_result=max_result,
         root_path=root_path,
     )
     logs.configure(settings)

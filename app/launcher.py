@@ -63,7 +63,7 @@ def serve(settings: Settings, *, workers: int, data_dir: Path | None) -> None:
             locks.append(_take_folder(folder, stack))
             socket = _socket_path(folder, stack)
             settings = replace(settings, redis_url=f"unix://{quote(str(socket))}")
-            storage.append(("valkey", valkey_command(folder, socket)))
+            storage.append(("valkey", valkey_command(folder, socket, settings.redis_memory)))
         logs.configure(settings)
         listener = stack.enter_context(listen(settings)).fileno()
         janitor = stack.enter_context(_start_janitor())

@@ -1,5 +1,6 @@
 """Gives each request an id, a line in the log and a place in the metrics."""
 
+import asyncio
 import logging
 import os
 import re
@@ -9,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.logs import Lines
 from app.metrics import Metrics
-from app.problems import problem
+from app.problems import RETRY, problem
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,10 @@ class Observer:
 
         try:
             await self._app(scope, receive, send_marked)
+        except asyncio.CancelledError:  # The server is stopping, and has waited for us as long as it will.
+            if "status" not in fields:
+                detail = "The API is stopping. Try again: a repeated request is safe"
+                await problem(503, detail, RETRY)(scope, receive, send_marked)
         except Exception:
             log.exception("request failed", extra=fields)
             if "status" not in fields:

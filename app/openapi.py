@@ -21,12 +21,14 @@ Schema = dict[str, Any]
 _DESCRIPTION = """\
 Prices defaultable bonds and CDS under structural credit models with jumps and safety covenants.
 
-A price request names an `instrument`, the `firm` that issued it, the `covenant` under which that firm
-defaults, the `recovery` on default, and the risk-free `rates`. Most routes answer with a job. Send
-`Prefer: wait=30` to get its result in the same answer, or poll `/jobs/{id}`.
+A price request names an `instrument`, its issuer, the `recovery` on default, and the risk-free `rates`. The
+issuer is a `firm` with the `covenant` under which it defaults, or else a `hazard` curve. Either may be fitted
+to `quotes`. Most routes answer with a job. Send `Prefer: wait=30` to get its result in the same answer, or
+poll `/jobs/{id}`.
 
 - Rates, volatilities and coupons are yearly decimals: 5% is 0.05. Fields in basis points end in `_bp`.
-- Risk-free rates are continuously compounded. A coupon is paid at its instrument's `frequency`.
+- Flat and zero rates are continuously compounded, unless a curve says otherwise. A coupon is paid at its
+  instrument's `frequency`.
 - A time is in years. A maturity or the date of an event may also be a tenor such as `5Y`, or an ISO date.
 - The firm's value, its debt and the barrier share any one currency unit. Prices are in the units of the
   instrument's face or notional.
@@ -85,7 +87,7 @@ _EXAMPLES = {
 _PROBLEMS = {
     401: "The server has API keys, and none of them was sent.",
     404: "There is no such job, or it has expired.",
-    409: "The job has not succeeded.",
+    409: "The job has not ended, or has not succeeded.",
     413: "The body is too large.",
     415: "The Content-Type is not one that this route takes, or the body is compressed.",
     422: "The request is at fault; `errors` names the fields.",
@@ -165,6 +167,18 @@ def _query(route: Route) -> list[Schema]:
 
 
 def _responses(route: Route, schemas: dict[Any, Schema]) -> Schema:
+    responses = _answers(route, schemas)
+    problem = {problems.MEDIA_TYPE: {"schema": schemas[problems.Problem]}}
+    for status in sorted([*route.problems, *[401] * route.guarded, *[413, 415, 422] * bool(route.body)]):
+        responses[str(status)] = {"description": _PROBLEMS[status], "content": problem}
+        if status in (429, 503):
+            responses[str(status)]["headers"] = _RETRY_AFTER
+    return responses
+
+
+def _answers(route: Route, schemas: dict[Any, Schema]) -> Schema:
+    if route.answer is None:
+        return {"204": {"description": "It is done."}}
     if route.answer == XLSX:
         # Client generators know no other type for a file.
         content = {media: {"schema": _BINARY} for media in (XLSX, FILE)}
@@ -177,11 +191,6 @@ def _responses(route: Route, schemas: dict[Any, Schema]) -> Schema:
         responses["200"]["description"] = "The job has ended."
         headers = _LOCATION | _RETRY_AFTER
         responses["202"] = {"description": "The job is accepted.", "headers": headers, "content": content}
-    problem = {problems.MEDIA_TYPE: {"schema": schemas[problems.Problem]}}
-    for status in sorted([*route.problems, *[401] * route.guarded, *[413, 415, 422] * bool(route.body)]):
-        responses[str(status)] = {"description": _PROBLEMS[status], "content": problem}
-        if status in (429, 503):
-            responses[str(status)]["headers"] = _RETRY_AFTER
     return responses
 
 

@@ -11,6 +11,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Match
 
+from app.helpers import HelperLostError
 from bondbridge.errors import InvalidError
 from engine import RequestError
 from engine.terms.base import Terms
@@ -58,8 +59,19 @@ async def _unavailable(request: Request, error: RedisError) -> Response:
     request.scope["log"]["cause"] = str(error)
     if fault := lasting_fault(error):
         return problem(503, f"{fault}. Trying again will not help until that is put right")
-    state = "full" if isinstance(error, OutOfMemoryError) else "unavailable"
-    return problem(503, f"Redis is {state}. Try again: a repeated request is safe", RETRY)
+    if isinstance(error, OutOfMemoryError):
+        detail = "Redis is full. Free finished jobs with DELETE /jobs/{id}/result, or wait for some to expire"
+        return problem(503, f"{detail}, and try again", RETRY)
+    return problem(503, "Redis is unavailable. Try again: a repeated request is safe", RETRY)
+
+
+async def _helper_lost(request: Request, _: HelperLostError) -> Response:
+    request.scope["log"]["cause"] = "a helper process died"
+    return problem(
+        503,
+        "The process that worked on this request ran out of memory, or was killed. If that happens again, "
+        "make the request smaller, or give the API more memory",
+    )
 
 
 async def _later_format(_: Request, __: FormatError) -> Response:
@@ -77,6 +89,7 @@ HANDLERS: dict[int | type[Exception], Callable[[Request, Any], Coroutine[Any, An
     RequestError: _invalid,
     HTTPException: _refused,
     RedisError: _unavailable,
+    HelperLostError: _helper_lost,
     FormatError: _later_format,
     ClientDisconnect: _disconnected,
 }

@@ -23,9 +23,11 @@ class Settings:
     host: str = "127.0.0.1"
     port: int = 8000
     redis_url: str = field(default="redis://127.0.0.1:6379", repr=False)
+    redis_memory: str = "2gb"
     result_ttl: int = 86_400
     max_queue: int = 10_000
     max_work: float = 900.0
+    max_result: float = 512.0
     threads: int | None = None
     job_timeout: float = 3600.0
     root_path: str = ""

@@ -25,7 +25,7 @@ import engine
 from tests.cases import body
 from tests.jobs import formula, lasting, simulated
 from tests.processes import START_SECONDS, Site, environment, until
-from tests.released import checkout
+from tests.released.checkout import FIRST, PYTHON
 
 _CLIENTS, _SECONDS = 8, 900
 _IN_FLIGHT = 25
@@ -93,8 +93,8 @@ class Soak:
 
     def __init__(self, site: Site) -> None:
         self.site, self.valkey = site, site.valkey()
-        self.old_api = self.api = checkout.api(site)
-        self.workers = [checkout.worker(site), checkout.worker(site)]
+        self.old_api = self.api = FIRST.api(site)
+        self.workers = [FIRST.worker(site), FIRST.worker(site)]
         self.api.await_ready()
         self.deadline, self.done = time.monotonic() + _SECONDS, threading.Event()
         self.kills, self._replacing = Counter[str](), threading.Lock()
@@ -180,8 +180,8 @@ def _wrong(results: Sequence[tuple[Accepted, dict[str, Any]]]) -> set[str]:
                 lines[is_old].append(json.dumps([job.id, path, request, result]))
 
     def check(is_old: bool) -> list[str]:
-        command = [*checkout.PYTHON, str(Path(__file__).with_name("soak_check.py"))]
-        variables = environment(checkout.variables() if is_old else None)
+        command = [*PYTHON, str(Path(__file__).with_name("soak_check.py"))]
+        variables = environment(FIRST.variables() if is_old else None)
         return subprocess.check_output(
             command, input="\n".join(lines[is_old]), env=variables, text=True
         ).split()
@@ -218,7 +218,7 @@ def run(site: Site, count: int) -> bool:
         print(fault)
     rows = {
         "distinct jobs": len({job.id for job in jobs}),
-        f"  ended by {checkout.COMMIT}": len(results) - len(by_new),
+        f"  ended by {FIRST.commit}": len(results) - len(by_new),
         "  adopted from it": adopted,
         "seconds, before the check": round(seconds),
         **soak.kills,

@@ -1,4 +1,4 @@
-"""The API's side of the job store: submit, read, wait and cancel, without blocking the event loop."""
+"""The API's side of the job store: submit, read, wait, cancel and free, without blocking the event loop."""
 
 import asyncio
 import time
@@ -7,14 +7,14 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
-from redis import RedisError, ResponseError
+from redis import OutOfMemoryError, RedisError, ResponseError
 from redis.asyncio.sentinel import SentinelConnectionPool
 
 from worker.connection import API_SECONDS, connect_async
 from worker.jobs import Record
-from worker.keys import ENDED_CHANNEL, QUEUE_CLASSES, QueueClass, job_key, queue_class, queue_name
-from worker.parts import Submission
+from worker.keys import ENDED_CHANNEL, QUEUE_CLASSES, QueueClass, job_key, queue_name
 from worker.script import ACCEPTED_WORK, NEW_WORK, Argument, arguments_for, takes_on_work
+from worker.submission import Submission
 
 _POLL_SECONDS = 1.0
 """How late a waiting client is answered if an announcement is missed, and how often Sentinel is asked."""
@@ -25,6 +25,12 @@ _FIELDS = ", ".join(map(repr, Record._fields))
 _READ = f"#!lua flags=allow-oom\nreturn redis.call('HMGET', KEYS[1], {_FIELDS})"
 """A replica refuses a script that might write. So a connection that a failover has left on one is replaced,
 where a plain read would go on showing what that server has, and could deny a job that was just accepted."""
+_MOST_UNSTORED = 1000
+"""So many results of formulas are held in memory while Redis cannot take them."""
+
+
+class ResultGoneError(Exception):
+    """A result expired, or was freed or replaced, while its chunks were being read."""
 
 
 class QueueFullError(Exception):
@@ -58,12 +64,15 @@ class JobClient:
         self._read = self._redis.register_script(_READ)
         self._ttl, self._max_queue = ttl, max_queue
         self._waiters: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+        self._unstored: dict[str, Record] = {}
         self.closing = False
         """Set this to end every wait within a second."""
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        tasks = [asyncio.create_task(self._listen()), asyncio.create_task(self._follow_primary())]
+        tasks = [
+            asyncio.create_task(run()) for run in (self._listen, self._follow_primary, self._store_later)
+        ]
         try:
             yield
         finally:
@@ -77,23 +86,42 @@ class JobClient:
             values: Any = await self._read([job_key(job_id)])
         except ResponseError:  # A server that takes no writes can still show what it has.
             values = await self._redis.hmget(job_key(job_id), Record._fields)
-        return Record.read(values)
+        return Record.read(values) or self._unstored.get(job_id)
+
+    async def look_up(self, job_id: str) -> Record | None:
+        """As `read`, for a client that is about to be given the id. Its job then stays until it expires."""
+        record = await self.read(job_id)
+        return None if record and record.spare and not await self._call("hold", job_id) else record
+
+    async def chunks(self, job_id: str, record: Record) -> AsyncIterator[bytes]:
+        """The chunks of a result, still compressed."""
+        for index in range(int(record.chunks or 0)):
+            finished, chunk = await self._redis.hmget(job_key(job_id), ["finished", f"chunk:{index + 1}"])
+            if finished != record.finished or not isinstance(chunk, bytes):
+                raise ResultGoneError
+            yield chunk
 
     async def submit(self, job: Submission) -> None:
         """Queues a job, unless it is in flight or its result is cached."""
-        queue = queue_name(queue_class(job.seconds, has_parts=bool(job.parts)))
-        parts = (
-            (part.seconds() / job.seconds, part.model_dump_json(exclude_defaults=True)) for part in job.parts
-        )
-        flat = (value for part in parts for value in part)
-        if not await self._call(
-            "submit", job.id, job.kind, self._ttl, self._max_queue, queue, job.request, *flat
-        ):
+        head = (job.id, job.kind, self._ttl, self._max_queue, job.queue(), job.request)
+        if not await self._call("submit", *head, job.seconds, job.max_work, int(job.is_unsplit), *job.parts):
             raise QueueFullError
 
     async def keep(self, job_id: str, kind: str, result: bytes) -> None:
         """Stores a result that needed no worker, as a job that has succeeded."""
-        await self._call("keep", kind, self._ttl, job_id, result)
+        await self._call("keep", job_id, kind, self._ttl, result)
+
+    def keep_later(self, job_id: str, kind: str, result: bytes) -> Record:
+        """Holds a result that Redis could not take until it can, so that its id can still be read."""
+        record = self._unstored[job_id] = Record.unstored(kind, result)
+        if len(self._unstored) > _MOST_UNSTORED:
+            del self._unstored[next(iter(self._unstored))]
+        return record
+
+    async def free(self, job_id: str) -> bool:
+        """Forgets a job that has ended. Returns whether there was one."""
+        was_unstored = self._unstored.pop(job_id, None)
+        return bool(await self._call("free", job_id) or was_unstored)
 
     async def cancel(self, job_id: str) -> None:
         await self._call("cancel", job_id)
@@ -137,7 +165,21 @@ class JobClient:
 
     async def _call(self, name: str, *arguments: Argument) -> Any:
         script = self._new_work if takes_on_work(name) else self._accepted_work
-        return await script(args=arguments_for(name, *arguments))
+        while True:
+            try:
+                return await script(args=arguments_for(name, *arguments))
+            except OutOfMemoryError:
+                if not await self._accepted_work(args=arguments_for("drop_cache")):
+                    raise
+
+    async def _store_later(self) -> None:
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            with suppress(RedisError):
+                while self._unstored:
+                    job_id, record = next(iter(self._unstored.items()))
+                    await self.keep(job_id, record.kind.decode(), record.result or b"")
+                    self._unstored.pop(job_id, None)
 
     async def _follow_primary(self) -> None:
         """Moves to the server that Sentinel now names. The one that it replaced takes writes for a while."""

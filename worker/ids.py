@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic_core import to_json
 
-from engine import ENGINE_VERSION
+from engine import ENGINE_VERSION, PriceRequest
 from engine.terms.covenant import Recovery
 
 ID_PATTERN = "^[0-9a-f]{32}$"
@@ -26,8 +26,13 @@ def canonical_json(request: BaseModel) -> bytes:
     """
     if canonical := getattr(request, "canonical", None):
         request = canonical()
-    dumped = request.__pydantic_serializer__.to_python(request, mode="json", exclude_defaults=True)
-    return to_json(_normalise(dumped, request))
+    return to_json(_normalise(_dump(request), request))
+
+
+def _dump(value: Any) -> Any:
+    if not isinstance(value, BaseModel):
+        return value
+    return value.__pydantic_serializer__.to_python(value, mode="json", exclude_defaults=True)
 
 
 def _normalise(dumped: Any, value: Any) -> Any:
@@ -43,7 +48,8 @@ def _normalise(dumped: Any, value: Any) -> Any:
     else:
         members = vars(value)
         for name in _never_left_out(value.__class__):
-            dumped[name] = members[name]
+            if name not in dumped:
+                dumped[name] = _dump(members[name])
     return {name: _normalise(dumped[name], members[name]) for name in sorted(dumped)}
 
 
@@ -52,5 +58,7 @@ def _never_left_out(model: type[BaseModel]) -> tuple[str, ...]:
     """The fields that have a default in Python, but which JSON must give."""
     if issubclass(model, Recovery):
         return ("fixed",)  # A recovery of nothing must still say so.
+    if issubclass(model, PriceRequest):
+        return ("recovery",)  # A firm needs one, even if it is the usual one.
     tag = model.model_fields.get("type")
     return ("type",) if tag and get_args(tag.annotation) == (tag.default,) else ()

@@ -1,5 +1,6 @@
 """A job as clients see it, and as it is read from Redis."""
 
+import time
 from datetime import UTC, datetime
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -11,8 +12,9 @@ from engine.terms.base import Terms
 from engine.terms.batch import BatchResult
 from engine.terms.errors import FieldError
 from engine.terms.history import EquityHistoryResult
-from worker.keys import FORMAT
+from worker.keys import CHUNKED_FORMAT, FORMAT
 
+_FORMATS = (FORMAT.encode(), CHUNKED_FORMAT.encode())
 JobResult = Annotated[
     BondResult
     | CdsResult
@@ -75,16 +77,28 @@ class Record(NamedTuple):
     started: bytes | None
     finished: bytes | None
     result: bytes | None
-    error: bytes | None
-    flawed: bytes | None
+    """With `chunks`, only what follows them."""
+    error: bytes | None = None
+    flawed: bytes | None = None
+    chunks: bytes | None = None
+    size: bytes | None = None
+    """The length of all the chunks, before compression."""
+    spare: bytes | None = None
+    """Present while the record is only a cache, whose id no client has been given."""
 
     @classmethod
     def read(cls, values: list[bytes]) -> Self | None:
         if not any(values):
             return None
-        if values[0] != FORMAT.encode():
+        if values[0] not in _FORMATS:
             raise FormatError
         return cls._make(values)
+
+    @classmethod
+    def unstored(cls, kind: str, result: bytes) -> Self:
+        """A job that has succeeded just now, and that Redis could not keep. So it expires at once."""
+        now = b"%d" % (1000 * time.time())
+        return cls(FORMAT.encode(), kind.encode(), b"succeeded", b"1", b"0", now, None, now, result)
 
     @property
     def is_open(self) -> bool:
@@ -95,8 +109,8 @@ class Record(NamedTuple):
         """Whether it answers its request again. A result with a hole that is our fault does not."""
         return self.result is not None and self.flawed is None
 
-    def to_json(self, job_id: str, *, cached: bool = False) -> bytes:
-        """The JSON of a `Job`."""
+    def to_json(self, job_id: str, *, cached: bool = False) -> tuple[bytes, bytes]:
+        """The JSON of a `Job`, in two parts. Any chunks of its result go between them."""
         head = {
             "id": job_id,
             "status": self.status,
@@ -108,7 +122,7 @@ class Record(NamedTuple):
             "expires_at": _time(self.finished, int(self.ttl)),
         }
         error = to_json({"errors": []} | from_json(self.error)) if self.error else b"null"
-        return b'%b,"result":%b,"error":%b}' % (to_json(head)[:-1], self.result or b"null", error)
+        return b'%b,"result":' % to_json(head)[:-1], b'%b,"error":%b}' % (self.result or b"null", error)
 
 
 def _time(milliseconds: bytes | None, later_by: int = 0) -> datetime | None:

@@ -1,4 +1,4 @@
-"""Work that spreads over workers: the rows of a batch, or the pieces of a split task.
+"""Work that spreads over workers: the rows of a batch, or the issuers of a portfolio.
 
 Each distinct piece has the id of the job that it would be on its own, and its result is cached under that id.
 Pieces are packed into parts, and a part is what a worker takes from the queue. Results travel as plain JSON,
@@ -7,18 +7,21 @@ so that the fields which a later release has added pass through this one unharme
 
 import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 from pydantic import Field, ValidationError
-from pydantic_core import to_jsonable_python
+from pydantic_core import to_json
 
 import engine
+from engine.analytics.work import usually_has_formula
 from engine.numerics.progress import Progress
+from engine.solvers.choice import limited_to
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
-from worker.ids import canonical_json, job_id
+from worker.ids import job_id
+from worker.limits import check_total_work
 from worker.reading import UnreadableError, read_request
 from worker.tasks import TASKS
 
@@ -27,11 +30,11 @@ log = logging.getLogger(__name__)
 PART_KIND = "rows"
 """The kind of a part's record, whatever its pieces are. The first release had only the rows of batches."""
 _PART_SECONDS = 0.5
-"""Long enough to dwarf the cost of queueing a part, and short enough to share a small book among workers."""
+"""Long enough to dwarf the cost of queueing a part, and short enough to share a small batch among workers."""
 LEAST_SECONDS = 0.002
 """The least that a piece counts for, so that a part holds a few hundred at most."""
-_TOTAL_WORK = 100
-"""All the pieces of a job may take this many times the work of one request."""
+OUT_OF_MEMORY = "The worker ran out of memory. Make the request smaller, or give workers more"
+_CRASH = "The engine failed; the worker's log has the cause"
 
 
 class Piece(NamedTuple):
@@ -62,44 +65,38 @@ class PartResult(Terms):
     """The pieces whose errors are our fault, and not the request's."""
 
 
-class Submission(NamedTuple):
-    """A job, ready to be queued."""
-
-    id: str
-    kind: str
-    request: bytes
-    seconds: float
-    parts: Sequence[Part] = ()
-
-
 class Packer:
     """Collects the pieces of one job. Equal pieces are run once."""
 
-    def __init__(self, kind: str, max_work: float, size: Callable[[Any, float], float]) -> None:
-        self._kind, self._max_work, self._size = kind, max_work, size
+    def __init__(
+        self,
+        kind: str,
+        size_field: str,
+        piece_kind: str,
+        max_work: float,
+        size: Callable[[Any, float], float],
+    ) -> None:
+        self._kind, self._size_field, self._piece_kind = kind, size_field, piece_kind
+        self._max_work, self._size = max_work, size
         self._pieces: dict[str, Piece] = {}
+        self._seconds = 0.0
 
-    def add(self, request: Terms) -> str:
+    def add(self, request: Terms, canonical: bytes) -> str:
         """Returns the piece's id. Raises `RequestError` if it is too large, or cannot be run at all."""
-        canonical = canonical_json(request)
-        name = job_id(self._kind, canonical)
+        # An issuer's result holds the refusals of its positions, so it depends on the limit.
+        kind = self._piece_kind
+        name = job_id(kind if kind == "price" else f"{kind} {self._max_work:g}", canonical)
         if name not in self._pieces:
             seconds = max(self._size(request, self._max_work), LEAST_SECONDS)
             self._pieces[name] = Piece(canonical.decode(), seconds)
+            self._seconds += seconds
         return name
 
-    def submission(self, kind: str, plan: bytes, size_field: str) -> Submission:
-        """The job that gathers the pieces by this plan. Raises `RequestError` if it is too large."""
-        seconds, most = sum(piece.seconds for piece in self._pieces.values()), _TOTAL_WORK * self._max_work
-        if seconds > most:
-            raise engine.RequestError(
-                size_field,
-                f"The estimated work is {seconds:,.0f} s on one core, above a {kind}'s limit of {most:g} s "
-                f"({_TOTAL_WORK} × max-work). Split it, or ask for fewer paths",
-            )
-        return Submission(job_id(kind, plan), kind, plan, seconds, self._parts())
+    def check_total(self) -> None:
+        """Raises `RequestError` if the pieces so far are too much work for one job."""
+        check_total_work(self._seconds, self._max_work, self._kind, self._size_field)
 
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         groups: list[dict[str, Piece]] = []
         room = 0.0
         for name, piece in self._pieces.items():
@@ -108,13 +105,13 @@ class Packer:
                 room = _PART_SECONDS
             groups[-1][name] = piece
             room -= piece.seconds
-        return [Part(requests=group, max_work=self._max_work, kind=self._kind) for group in groups]
+        return [Part(requests=group, max_work=self._max_work, kind=self._piece_kind) for group in groups]
 
 
 def run_part(
-    part: Part, known: Mapping[str, Any], threads: int | None, progress: Progress, *, adopted: bool = False
-) -> PartResult:
-    """Runs the pieces whose results are not already known.
+    part: Part, known: Mapping[str, bytes], threads: int | None, progress: Progress, *, adopted: bool = False
+) -> dict[str, Any]:
+    """Runs the pieces whose results are not known. Returns a `PartResult`'s fields, with results as JSON.
 
     Raises `UnreadableError`, before any work is done, if a later release must run them. A part that was
     `adopted` from an earlier release has no such hope, so there an unreadable piece gets errors of its own.
@@ -126,20 +123,27 @@ def run_part(
         report = partial(scale, progress, done / total, piece.seconds / total)
         try:
             if name in requests:
-                results[name] = to_jsonable_python(_run_piece(part, requests[name], threads, report))
+                with limited_to(part.max_work):
+                    results[name] = to_json(_run_piece(part, requests[name], threads, report))
         except engine.RequestError as error:
             errors[name] = field_errors(error)
-        except Exception:
+        except Exception as error:
             log.exception("piece failed", extra={"job_id": name})
-            errors[name] = [FieldError(field="", message="The engine failed; the worker's log has the cause")]
+            message = OUT_OF_MEMORY if isinstance(error, MemoryError) else _CRASH
+            errors[name] = [FieldError(field="", message=message)]
             crashed.append(name)
         report(1.0)
         done += piece.seconds
-    return PartResult(results=results, errors=errors, seconds=time.perf_counter() - started, crashed=crashed)
+    return {
+        "results": results,
+        "errors": errors,
+        "seconds": time.perf_counter() - started,
+        "crashed": crashed,
+    }
 
 
 def _read_pieces(
-    part: Part, known: Mapping[str, Any], adopted: bool
+    part: Part, known: Mapping[str, bytes], adopted: bool
 ) -> tuple[dict[str, Terms], dict[str, list[FieldError]]]:
     requests, errors = {}, {}
     for name in part.requests.keys() - known.keys():
@@ -154,7 +158,7 @@ def _read_pieces(
 
 def _run_piece(part: Part, request: Terms, threads: int | None, progress: Progress) -> Terms:
     task = TASKS[part.kind]
-    if part.kind == "price" and isinstance(request, engine.PriceRequest):
+    if part.kind == "price" and isinstance(request, engine.PriceRequest) and usually_has_formula(request):
         try:
             return engine.price_closed_form(request)
         except engine.NoFormulaError:
@@ -165,12 +169,3 @@ def _run_piece(part: Part, request: Terms, threads: int | None, progress: Progre
 def scale(progress: Progress, start: float, share: float, fraction: float) -> None:
     """Reports the progress of one share of the work as progress of the whole."""
     progress(min(start + share * fraction, 1.0))
-
-
-def merge(parts: Sequence[PartResult]) -> PartResult:
-    return PartResult.model_construct(
-        results={name: result for part in parts for name, result in part.results.items()},
-        errors={name: errors for part in parts for name, errors in part.errors.items()},
-        seconds=sum(part.seconds for part in parts),
-        crashed=[name for part in parts for name in part.crashed],
-    )

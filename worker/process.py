@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 import uuid
@@ -10,13 +11,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from redis import OutOfMemoryError, RedisError
+from rq.suspension import WORKERS_SUSPENDED
 
 import engine
 from worker.faults import lasting_fault
 from worker.jobs import JobError
 from worker.keys import QUEUE_CLASSES, RELEASE, queue_name
 from worker.queue_worker import QueueWorker
-from worker.run import Claim, Ending, Outcome, Run
+from worker.run import Claim, Ending, Run
 from worker.stopped import Stopped
 from worker.store import RETRY_SECONDS, Store
 
@@ -28,6 +30,15 @@ _SETTLE_SECONDS = 2.0
 """After an outage every lease has run out, so live workers get this long to renew theirs."""
 _RESCUE_SECONDS = 1.0
 """An idle worker, anywhere, gets this long to take a job that has lost its worker."""
+_SPARE_THREADS = 3
+"""So many jobs may overtake longer ones at a time."""
+_SMALLER = 4
+"""A job may overtake at once if its estimate is so many times smaller than that of the one ahead."""
+_PATIENCE_SECONDS = 1.0
+"""No job is overtaken for being slower than its estimate before it has run for this long."""
+_SWITCH_SECONDS = 0.0002
+"""A thread waits this long for the interpreter after each call to compiled code, if another job is in Python.
+With Python's own 5 ms, a job of many short calls would take many times as long as it does alone."""
 _STUCK_SECONDS = 60.0
 """A job that has not stopped this long after being told to is not going to."""
 _EXIT_SECONDS = 2.0
@@ -57,6 +68,7 @@ class Worker:
         self._runs: dict[str, Run] = {}
         self._claiming = threading.Lock()
         self._rescues = threading.Semaphore(len(QUEUE_CLASSES))
+        self._spare_threads = threading.Semaphore(_SPARE_THREADS)
         self._signalled = False
         self._connected_since: float | None = None
         self._next_round = self._next_complaint = 0.0
@@ -64,6 +76,7 @@ class Worker:
     def work(self) -> None:
         """Works until SIGTERM or SIGINT, and then hands its jobs back."""
         engine.warm_up()
+        sys.setswitchinterval(_SWITCH_SECONDS)
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
         threads = [
@@ -96,6 +109,28 @@ class Worker:
             with self._rescues:
                 self._execute(worker, job_id)
 
+    def _overtaker(self, worker: QueueWorker) -> str | None:
+        """A job that should not wait for those of its queue that are running, as they are much longer.
+
+        That shows in their estimates, or else in their having run for as long as it is estimated to take.
+        """
+        now, queue = time.monotonic(), worker.queue.name
+        ahead = [run for run in self._runs.copy().values() if run.queue == queue]
+        most = min((max(now - run.started, run.claim.seconds / _SMALLER) for run in ahead), default=0.0)
+        if most < _PATIENCE_SECONDS or self._store.redis.exists(WORKERS_SUSPENDED):
+            return None
+        found = self._store.call("overtaker", queue, most, *(run.job_id for run in ahead))
+        return found.decode() if found else None
+
+    def _overtake(self, worker: QueueWorker, job_id: str | None) -> None:
+        """Runs such jobs on a spare thread, for as long as there are any."""
+        try:
+            with suppress(RedisError):
+                while job_id and self._execute(worker, job_id):
+                    job_id = self._overtaker(worker)
+        finally:
+            self._spare_threads.release()
+
     def _execute(self, worker: QueueWorker, job_id: str) -> Ending | None:
         owner = uuid.uuid4().hex
         try:
@@ -118,7 +153,9 @@ class Worker:
                 "claim", worker.queue.name, job_id, owner, worker.name, int(has_suspect)
             )
             if reply:
-                run = self._runs[owner] = Run(self._store, job_id, owner, Claim.read(reply))
+                run = self._runs[owner] = Run(
+                    self._store, worker.queue.name, job_id, owner, Claim.read(reply)
+                )
                 return run
         if reply is not None:  # It went to the back of the queue, which may hold nothing else.
             self._stopping.wait(RETRY_SECONDS)
@@ -129,6 +166,9 @@ class Worker:
         try:
             for run in self._runs.copy().values():
                 self._watch(run, now)
+            for worker in self._queue_workers:
+                if (job_id := self._overtaker(worker)) and self._spare_threads.acquire(blocking=False):
+                    threading.Thread(target=self._overtake, args=(worker, job_id), daemon=True).start()
             if now >= self._next_round:
                 self._make_round(now)
         except RedisError as error:
@@ -149,7 +189,7 @@ class Worker:
                 os._exit(1)
         elif now - run.started > self._timeout:
             message = f"The job ran for longer than the limit of {self._timeout:g} s (job-timeout)"
-            run.end(Outcome(JobError(code="timeout", message=message)), self._store.call)
+            run.fail(JobError(code="timeout", message=message), self._store.call)
             run.stop()
         elif not self._store.call("renew", run.job_id, run.owner, run.progress):
             run.stop()

@@ -7,8 +7,8 @@ from worker.keys import FORMAT, RELEASE
 
 Argument = str | bytes | float
 
-_FILES = ("prelude", "rq", "records", "upgrades", "api", "worker")
-_DISPATCH = "return calls[NAME](unpack(ARGV, 5, math.min(#ARGV, 10)))"
+_FILES = ("prelude", "rq", "sharing", "records", "cache", "upgrades", "api", "worker")
+_DISPATCH = "return calls[NAME](unpack(ARGV, 5, math.min(#ARGV, 13)))"
 _BODY = "\n".join((Path(__file__).with_name("lua") / f"{name}.lua").read_text() for name in _FILES)
 
 NEW_WORK = f"#!lua\n{_BODY}\n{_DISPATCH}"
@@ -18,7 +18,7 @@ ACCEPTED_WORK = f"#!lua flags=allow-oom\n{_BODY}\n{_DISPATCH}"
 
 
 def takes_on_work(name: str) -> bool:
-    return name in ("submit", "keep", "readiness")
+    return name in ("submit", "keep", "keep_pieces", "readiness")
 
 
 def arguments_for(name: str, *arguments: Argument) -> tuple[Argument, ...]:

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import count
@@ -11,6 +12,7 @@ from redis import RedisError
 from redis.sentinel import SentinelConnectionPool
 
 from worker.connection import connect
+from worker.encoding import decompressed
 from worker.keys import FORMAT, job_key
 from worker.script import ACCEPTED_WORK, NEW_WORK, Argument, arguments_for, takes_on_work
 from worker.stopped import Stopped
@@ -18,6 +20,11 @@ from worker.stopped import Stopped
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 0.25
+_DELIVERIES = 3
+
+
+class NotStoredError(Exception):
+    """Redis is up, but does not take a value. Its message is for the job's client."""
 
 
 class Store:
@@ -37,6 +44,24 @@ class Store:
     def insist(self, name: str, *arguments: Argument) -> Any:
         return self._until_answered(lambda: self.call(name, *arguments))
 
+    def deliver(self, name: str, *arguments: Argument) -> None:
+        """As `insist`, for a call with a large value, which Redis may never take though it takes others."""
+        for _ in range(_DELIVERIES):
+            try:
+                self.call(name, *arguments)
+            except RedisError as error:
+                cause = str(error)
+                time.sleep(RETRY_SECONDS)
+                self.insist("check_rights")
+            else:
+                return
+        size = sum(len(each) for each in arguments if isinstance(each, bytes))
+        log.error("Redis refuses a value", extra={"bytes": size, "cause": cause})
+        raise NotStoredError(
+            f"Redis would not store {size:,} bytes of this job; the worker's log has its reply. "
+            "Make the request smaller, or let Redis take larger values"
+        )
+
     def results(self, job_ids: Iterable[str]) -> dict[str, bytes]:
         """The results of those jobs that have one."""
         names = list(job_ids)
@@ -48,7 +73,7 @@ class Store:
                 return pipeline.execute()
 
         found = zip(names, self._until_answered(read), strict=True)
-        return {name: result for name, (version, result) in found if result and version == FORMAT.encode()}
+        return {name: decompressed(text) for name, (form, text) in found if text and form == FORMAT.encode()}
 
     def follow_primary(self) -> None:
         """Moves to the server that Sentinel now names. The one that it replaced takes writes for a while."""

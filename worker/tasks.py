@@ -1,14 +1,13 @@
 """The kinds of job. A kind's name is stored with each job and hashed into its id, so it must never change."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import engine
 from engine.analytics import calibration, portfolio, work
 from engine.analytics.risk import estimated_seconds as risk_seconds
 from engine.terms.base import Terms
-from engine.terms.portfolio import CheckedPortfolio
-from engine.terms.portfolio_pieces import IssuerPiece, IssuerResult
+from engine.terms.portfolio_pieces import IssuerPiece
 
 
 class Task(NamedTuple):
@@ -35,21 +34,6 @@ class Task(NamedTuple):
         return seconds
 
 
-class SplitTask(NamedTuple):
-    """A kind of request that splits into pieces, which spread over all workers and are cached one by one."""
-
-    request: type[Terms]
-    split: Callable[[Any], Sequence[Terms]]
-    """The request's pieces. Each must hold all that its result depends on, and no more, as it is the key."""
-    piece_kind: str
-    """The entry of `TASKS` that sizes and runs one piece."""
-    piece_result: type[Terms]
-    gather: Callable[[Any, list[Any]], Terms]
-    """Given the request and, for each piece in order, its result or else a list of `FieldError`."""
-    size_field: str
-    """The field that is blamed for a request that is too large."""
-
-
 TASKS: dict[str, Task] = {
     "price": Task(engine.PriceRequest, work.estimated_seconds, engine.price),
     "curve": Task(engine.CurveRequest, work.estimated_seconds, engine.curve),
@@ -68,16 +52,5 @@ TASKS: dict[str, Task] = {
         portfolio.price_issuer,
         size_field="",
         advice="Give this issuer fewer positions, scenarios or paths",
-    ),
-}
-
-SPLIT_TASKS: dict[str, SplitTask] = {
-    "portfolio": SplitTask(
-        request=CheckedPortfolio,
-        split=portfolio.split,
-        piece_kind="issuer",
-        piece_result=IssuerResult,
-        gather=portfolio.gather,
-        size_field="positions",
     ),
 }

@@ -7,6 +7,7 @@ ROUTES = (
     pricing.price,
     jobs.get_job,
     jobs.cancel_job,
+    jobs.free_job,
     jobs.get_job_table,
     jobs.get_job_workbook,
     pricing.curve,

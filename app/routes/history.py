@@ -1,17 +1,15 @@
 """The route that takes an equity history, as JSON or as a file."""
 
-import asyncio
-
 from pydantic import Field, ValidationError
 from starlette.requests import Request
 from starlette.responses import Response
 
-from app.routes.messages import CSV, FILE, JSON, MAX_BATCH_BODY, XLSX, media_type, read_body
-from app.routes.posting import job_route, post_task
+from app.routes.messages import CSV, FILE, JSON, XLSX, Upload
+from app.routes.posting import job_route, post_upload
 from app.routes.route import Service
-from bondbridge.books.history import read_history
-from bondbridge.books.json_files import parse
 from bondbridge.errors import InvalidError
+from bondbridge.reader.history import read_history
+from bondbridge.reader.json_files import parse
 from engine import EquityHistoryRequest, RequestError
 from engine.terms.base import Terms
 from engine.terms.errors import field_errors
@@ -41,20 +39,17 @@ async def calibrate_equity_history(service: Service, http: Request) -> Response:
     `rate`. With a file, the request's other fields are query parameters. The job's result has the firm on the
     last date, standard errors, and the path of its assets.
     """
-    data = await read_body(http, (JSON, CSV, XLSX, FILE), MAX_BATCH_BODY)
-    query = dict(http.query_params)
-    if media_type(http) != JSON:
-        request = await asyncio.to_thread(_read_file, data, query)
-    elif query:
-        raise RequestError(
-            min(query), "Query parameters are for a file; with JSON, put the field in the body"
-        )
-    else:
-        request = await asyncio.to_thread(parse, EquityHistoryRequest, data)
-    return await post_task(service, http, "equity_history", request)
+    return await post_upload(service, http, "equity_history", (JSON, CSV, XLSX, FILE), _read)
 
 
-def _read_file(data: bytes, query: dict[str, str]) -> EquityHistoryRequest:
+def _read(upload: Upload) -> EquityHistoryRequest:
+    data, query = upload.data, dict(upload.parameters)
+    if upload.media_type() == JSON:
+        if query:
+            raise RequestError(
+                min(query), "Query parameters are for a file; with JSON, put the field in the body"
+            )
+        return parse(EquityHistoryRequest, data)
     try:
         return read_history(data, **HistoryQuery.model_validate(query).model_dump(exclude_none=True))
     except ValidationError as error:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from pydantic import BaseModel
 from pydantic_core import to_json
@@ -13,7 +14,7 @@ JSON, CSV = "application/json", "text/csv"
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 FILE = "application/octet-stream"
 """Any file, whose format is then told by its contents. Client generators know no other type for one."""
-MAX_BODY, MAX_BATCH_BODY = 2**20, 32 * 2**20
+MAX_BODY, MAX_UPLOAD = 2**20, 32 * 2**20
 MAX_WAIT = 30
 _COMPRESSION = re.compile(r"gzip|deflate|\bbr\b|zstd|compress", re.IGNORECASE)
 """Other values of Content-Encoding pass, as some clients put their character set there."""
@@ -22,12 +23,24 @@ _COMPRESSED_STARTS = (b"\x1f\x8b", b"\x28\xb5\x2f\xfd")
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
 
 
-def media_type(request: Request) -> str:
-    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+class Upload(NamedTuple):
+    """A body that may be a file, with what its request says about it."""
+
+    data: bytes
+    content_type: str
+    parameters: list[tuple[str, str]]
+    """Those of the query, in order."""
+
+    def media_type(self) -> str:
+        return _media_type(self.content_type)
+
+
+def _media_type(content_type: str) -> str:
+    return content_type.partition(";")[0].strip().lower()
 
 
 async def read_body(request: Request, accepted: tuple[str, ...] = (JSON,), limit: int = MAX_BODY) -> bytes:
-    if media_type(request) not in accepted:
+    if _media_type(request.headers.get("content-type", "")) not in accepted:
         raise HTTPException(415, f"Send the header Content-Type: {' or '.join(accepted)}")
     if _COMPRESSION.search(request.headers.get("content-encoding", "")):
         raise _compressed()

@@ -1,12 +1,12 @@
-"""The route that takes a desk's whole book."""
+"""The route that takes a desk's whole portfolio."""
 
 from starlette.requests import Request
 from starlette.responses import Response
 
 import engine
-from app.routes.posting import job_route, post_task
+from app.routes.posting import job_route, post_upload
 from app.routes.route import Service
-from app.routes.uploads import PortfolioQuery, read_portfolio
+from app.routes.uploads import PORTFOLIO_TYPES, PortfolioQuery, read_portfolio
 
 
 @job_route("/portfolio", body=engine.PortfolioRequest, takes_csv=True, query=PortfolioQuery)
@@ -16,4 +16,4 @@ async def portfolio(service: Service, http: Request) -> Response:
     Takes JSON, or a workbook like that of `/portfolio/template.xlsx`. Each issuer is fitted once, and is
     cached on its own. The job's result has `issuers`, `positions`, `groups` and `total`.
     """
-    return await post_task(service, http, "portfolio", await read_portfolio(http))
+    return await post_upload(service, http, "portfolio", PORTFOLIO_TYPES, read_portfolio)

@@ -1,63 +1,114 @@
 """How a request becomes a job: from the cache, by joining the run in flight, or by starting one."""
 
-import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
+from typing import Any, TypeVar
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
+from app.helpers import LARGE_BYTES, file_work
 from app.problems import RETRY
-from app.routes.jobs import find_job
-from app.routes.messages import json_response, preferred_wait
+from app.routes.jobs import find_job, job_response
+from app.routes.messages import MAX_UPLOAD, Upload, preferred_wait, read_body
 from app.routes.route import Service, route
-from engine.terms.base import Terms
-from worker import split
+from bondbridge.reader.json_files import parse
+from worker import submission
 from worker.client import QueueFullError
-from worker.ids import canonical_json, job_id
-from worker.jobs import Job
-from worker.parts import Submission
-from worker.tasks import SPLIT_TASKS, TASKS
+from worker.jobs import Job, Record
+from worker.limits import Limits
+from worker.submission import SPLITTERS, Draft, Submission
+from worker.tasks import TASKS
+
+INLINE_BYTES = 2**13
+"""A body of this size is validated in a few milliseconds, however much is wrong with it."""
+_ZIP_START, _ZIP_RATIO = b"PK\x03\x04", 8
+"""A workbook, like any zip file, holds about so many times its size."""
+
+_Answer = TypeVar("_Answer")
 
 job_route = partial(route, "POST", answer=Job, waits=True, problems=(429, 503))
 """Declares a route whose answer is a job."""
 
 
-async def post_task(service: Service, http: Request, kind: str, request: Terms) -> Response:
-    """Answers with the job for a request of one of the kinds in `TASKS` or `SPLIT_TASKS`."""
-    if kind in SPLIT_TASKS:
-        job = await asyncio.to_thread(split.prepare, kind, request, service.settings.max_work)
-        return await post_job(service, http, job)
-    canonical = await asyncio.to_thread(canonical_json, request)
-    name = job_id(kind, canonical)
-    return await post(service, http, name, lambda: queue_task(service, name, kind, request, canonical))
+async def post_json(service: Service, http: Request, kind: str) -> Response:
+    """Answers with the job for a request of one of the kinds in `TASKS`."""
+    return await _post(service, http, await draft_json(service, kind, await read_body(http)))
 
 
-async def post_job(service: Service, http: Request, job: Submission) -> Response:
-    return await post(service, http, job.id, lambda: service.jobs.submit(job))
+async def post_upload(
+    service: Service, http: Request, kind: str, accepted: tuple[str, ...], read: Callable[[Upload], object]
+) -> Response:
+    """The same for a body that may be a file, which a helper makes into a request with `read`."""
+    draft = partial(_draft, kind, _limits(service), read)
+    return await _post(service, http, await with_upload(service, http, accepted, draft))
 
 
-async def queue_task(service: Service, name: str, kind: str, request: Terms, canonical: bytes) -> None:
-    seconds = await asyncio.to_thread(TASKS[kind].checked_seconds, request, service.settings.max_work)
-    await service.jobs.submit(Submission(name, kind, canonical, seconds))
+async def with_upload(
+    service: Service, http: Request, accepted: tuple[str, ...], function: Callable[[Upload], _Answer]
+) -> _Answer:
+    """What a helper makes of the body. Large bodies are taken in only a few at a time."""
+    is_large = LARGE_BYTES < int(http.headers.get("content-length", MAX_UPLOAD)) <= MAX_UPLOAD
+    async with service.large_uploads if is_large else nullcontext():
+        data = await read_body(http, accepted, MAX_UPLOAD)
+        upload = Upload(data, http.headers["content-type"], http.query_params.multi_items())
+        size = len(data) * (_ZIP_RATIO if len(data) <= LARGE_BYTES and _ZIP_START in data else 1)
+        return await service.helpers.run(file_work(size), function, upload)
 
 
-async def post(service: Service, http: Request, name: str, start: Callable[[], Awaitable[None]]) -> Response:
-    """Calls `start` only if the job is neither cached nor in flight."""
+async def draft_json(service: Service, kind: str, data: bytes) -> Draft:
+    draft = partial(_draft, kind, _limits(service), partial(parse, TASKS[kind].request), data)
+    return draft() if len(data) <= INLINE_BYTES else await service.helpers.run("request", draft)
+
+
+def _limits(service: Service) -> Limits:
+    return Limits(service.settings.max_work, service.settings.max_result)
+
+
+def _draft(kind: str, limits: Limits, read: Callable[[Any], object], body: object) -> Draft:
+    return submission.draft(kind, read(body), limits)
+
+
+async def _post(service: Service, http: Request, draft: Draft) -> Response:
+    if record := await look_up(service, http, draft.id):
+        return await answer_with(service, http, draft.id, record)
+    work = file_work(draft.length) if draft.kind in SPLITTERS else "request"
+    job = await service.helpers.run(work, submission.estimated, draft, service.settings.max_work)
+    return await queue(service, http, job)
+
+
+async def look_up(service: Service, http: Request, name: str) -> Record | None:
+    """The job of this id, if it is cached or in flight."""
     http.scope["log"]["job_id"] = name
-    record = await service.jobs.read(name)
+    record = await service.jobs.look_up(name)
     if record and record.is_cached:
         service.metrics.cache_hits.inc()
-        return json_response(record.to_json(name, cached=True))
+        return record
     service.metrics.cache_misses.inc()
-    if not (record and record.is_open):
-        try:
-            await start()
-        except QueueFullError:
-            raise HTTPException(429, service.settings.describe_full_queue(), RETRY) from None
+    return record if record and record.is_open else None
+
+
+async def answer_with(service: Service, http: Request, name: str, record: Record) -> Response:
+    """Answers with a job that `look_up` has found."""
+    if record.is_cached:
+        return job_response(service, name, record, cached=True)
+    return await answer(service, http, name)
+
+
+async def queue(service: Service, http: Request, job: Submission) -> Response:
+    try:
+        await service.jobs.submit(job)
+    except QueueFullError:
+        raise HTTPException(429, service.settings.describe_full_queue(), RETRY) from None
+    return await answer(service, http, job.id)
+
+
+async def answer(service: Service, http: Request, name: str) -> Response:
+    """Waits for a job as long as the client prefers."""
     record = await find_job(service, name, preferred_wait(http))
     if record.is_open:
         location = f"{service.settings.root_path}/jobs/{name}"
-        return json_response(record.to_json(name), 202, {"Location": location, **RETRY})
-    return json_response(record.to_json(name))
+        return job_response(service, name, record, 202, {"Location": location, **RETRY})
+    return job_response(service, name, record)

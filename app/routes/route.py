@@ -1,5 +1,6 @@
 """What a route is: one declaration gives its guard and its page in the specification."""
 
+import asyncio
 import hashlib
 import hmac
 from collections.abc import Awaitable, Callable
@@ -13,6 +14,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import request_response
 
+from app.helpers import Helpers
 from app.metrics import Metrics
 from app.settings import Settings
 from worker.client import JobClient
@@ -24,6 +26,9 @@ class Service(NamedTuple):
     settings: Settings
     jobs: JobClient
     metrics: Metrics
+    helpers: Helpers
+    large_uploads: asyncio.Semaphore
+    """Held while a large body is in memory."""
 
 
 Handler = Callable[[Service, Request], Awaitable[Response]]
@@ -37,7 +42,7 @@ class Route:
     method: str
     path: str
     answer: Any
-    """The type of a JSON answer, or else the media type of any other."""
+    """The type of a JSON answer, or else the media type of any other. None if it is empty."""
     body: type[BaseModel] | None = None
     takes_csv: bool = False
     query: type[BaseModel] | None = None

@@ -1,7 +1,5 @@
 """The route that hands out the example workbook."""
 
-import asyncio
-
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -11,9 +9,9 @@ from bondbridge.template import template
 
 
 @route("GET", "/portfolio/template.xlsx", XLSX, guarded=False)
-async def get_portfolio_template(_: Service, __: Request) -> Response:
+async def get_portfolio_template(service: Service, _: Request) -> Response:
     """Download an example portfolio
 
     The workbook has every sheet that `/portfolio` reads, and can be posted as it is. Its issuers are made up.
     """
-    return download(await asyncio.to_thread(template), XLSX, "portfolio.xlsx")
+    return download(await service.helpers.run("small file", template), XLSX, "portfolio.xlsx")

@@ -1,68 +1,64 @@
-"""Books and portfolios as they are posted: in JSON, or as files with a query on how to read them."""
+"""Batches and portfolios as they are posted: in JSON, or as files with a query on how to read them."""
 
-import asyncio
 import email.policy
 from email.parser import BytesParser
 
 from pydantic import Field
 from starlette.datastructures import QueryParams
-from starlette.requests import Request
 
 from app.inputs import portfolio_from_files, read_json_batch, read_json_portfolio
-from app.routes.messages import CSV, FILE, JSON, MAX_BATCH_BODY, XLSX, media_type, read_body
-from bondbridge.books import BookError, decode, read_book
-from bondbridge.books.headers import own_columns
-from bondbridge.books.portfolio.roles import role_of
+from app.routes.messages import CSV, FILE, JSON, XLSX, Upload
 from bondbridge.pricing import validated
+from bondbridge.reader import FileError, decode, read_batch_file
+from bondbridge.reader.portfolio.roles import role_of
+from bondbridge.reader.tables.headers import own_columns
 from engine.terms.base import Date, Terms
-from engine.terms.batch import Book
+from engine.terms.batch import Batch
 from engine.terms.portfolio import CheckedPortfolio
 
 _FORM = "multipart/form-data"
-_BOOK_TYPES = (JSON, CSV, XLSX, FILE)
-_PORTFOLIO_TYPES = (*_BOOK_TYPES, "application/zip", "application/x-zip-compressed", _FORM)
+BATCH_TYPES = (JSON, CSV, XLSX, FILE)
+PORTFOLIO_TYPES = (*BATCH_TYPES, "application/zip", "application/x-zip-compressed", _FORM)
 _REPEATED = ("column", "group_by")
 _MOST_FILES = 50
 
 
-class BookQuery(Terms):
+class BatchQuery(Terms):
     column: list[str] | None = Field(None, max_length=200)
     """With a file: a header of your own and the field that it holds, as `Vol=firm.volatility`. The field may
     have a unit, as in `firm.volatility (%)`, or be `#` for a column that is only a remark."""
 
 
-class PortfolioQuery(BookQuery):
+class PortfolioQuery(BatchQuery):
     valuation_date: Date | None = None
     """With a file: today, in place of any date that the file gives."""
     group_by: list[str] | None = None
     """With a file: a tag to add positions up by, in place of any that the file gives."""
 
 
-async def read_batch(http: Request) -> Book:
+def read_batch(upload: Upload) -> Batch:
     """Unknown query parameters are passed over, as released clients may send some."""
-    data = await read_body(http, _BOOK_TYPES, MAX_BATCH_BODY)
-    if media_type(http) == JSON:
-        return await asyncio.to_thread(read_json_batch, data)
-    query = validated(BookQuery, {"column": http.query_params.getlist("column")})
-    return await asyncio.to_thread(read_book, data, own_columns(query.column or ()))
+    if upload.media_type() == JSON:
+        return read_json_batch(upload.data)
+    query = validated(BatchQuery, {"column": QueryParams(upload.parameters).getlist("column")})
+    return read_batch_file(upload.data, own_columns(query.column or ()))
 
 
-async def read_portfolio(http: Request, *own_parameters: str) -> CheckedPortfolio:
-    """A query parameter is refused unless it is one of `PortfolioQuery`'s, or one of the route's own."""
-    data = await read_body(http, _PORTFOLIO_TYPES, MAX_BATCH_BODY)
-    parameters = [pair for pair in http.query_params.multi_items() if pair[0] not in own_parameters]
-    if media_type(http) != JSON:
-        return await asyncio.to_thread(_read_files, http, data, parameters)
-    if parameters:
-        raise BookError(
-            min(parameters)[0], "Query parameters are for a file; with JSON, put the field in the body"
+def read_portfolio(upload: Upload) -> CheckedPortfolio:
+    """A query parameter is refused unless it is one of `PortfolioQuery`'s."""
+    if upload.media_type() != JSON:
+        return _read_files(upload)
+    if upload.parameters:
+        raise FileError(
+            min(upload.parameters)[0], "Query parameters are for a file; with JSON, put the field in the body"
         )
-    return await asyncio.to_thread(read_json_portfolio, data)
+    return read_json_portfolio(upload.data)
 
 
-def _read_files(http: Request, data: bytes, parameters: list[tuple[str, str]]) -> CheckedPortfolio:
+def _read_files(upload: Upload) -> CheckedPortfolio:
     """A form's field may stand for the query parameter of its name."""
-    parts = _form_files(http.headers["content-type"], data) if media_type(http) == _FORM else [("", data)]
+    data, content_type, parameters = upload
+    parts = _form_files(content_type, data) if upload.media_type() == _FORM else [("", data)]
     names = PortfolioQuery.model_fields
     given = QueryParams(
         [*((name, decode(part).strip()) for name, part in parts if name in names), *parameters]
@@ -78,11 +74,11 @@ def _read_files(http: Request, data: bytes, parameters: list[tuple[str, str]]) -
 def _form_files(content_type: str, data: bytes) -> list[tuple[str, bytes]]:
     """A part goes by its field's name if that gives it a role, and otherwise by its file's."""
     if data.lower().count(b"content-disposition:") > _MOST_FILES:
-        raise BookError("", f"The form has more than {_MOST_FILES} files, which is the limit")
+        raise FileError("", f"The form has more than {_MOST_FILES} files, which is the limit")
     head = f"Content-Type: {content_type}\r\n\r\n".encode("latin-1")
     form = BytesParser(policy=email.policy.HTTP).parsebytes(head + data)
     if form.defects or not form.is_multipart():
-        raise BookError("", "The form is cut short, or its boundary is not the one that Content-Type gives")
+        raise FileError("", "The form is cut short, or its boundary is not the one that Content-Type gives")
     files = []
     for part in form.iter_parts():
         field = str(part.get_param("name", "", "content-disposition"))

@@ -4,6 +4,7 @@ A result does not repeat its rows' terms, so the page posts the file again with 
 routes serve only the page, and are not in the specification.
 """
 
+from functools import partial
 from typing import Any
 
 from pydantic_core import to_json
@@ -11,34 +12,46 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from app.routes.messages import JSON, json_response
+from app.routes.messages import JSON, Upload, json_response
+from app.routes.posting import with_upload
 from app.routes.route import Service, route
-from app.routes.uploads import read_batch, read_portfolio
+from app.routes.uploads import BATCH_TYPES, PORTFOLIO_TYPES, read_batch, read_portfolio
 from engine.terms.portfolio import CheckedPortfolio, Issuer, Position
 
 _MISSING = "The file has no valid row with that number"
 
 
 @route("POST", "/workbench/rows/{number}", JSON)
-async def row(_: Service, http: Request) -> Response:
-    """The price request in one row of a plain book."""
-    book = await read_batch(http)
-    requests = {str(each.number): each.request for each in book.rows}
-    if not (request := requests.get(http.path_params["number"])):
-        raise HTTPException(404, _MISSING)
-    return json_response(request)
+async def row(service: Service, http: Request) -> Response:
+    """The price request in one row of a batch."""
+    return _found(await with_upload(service, http, BATCH_TYPES, partial(_row, http.path_params["number"])))
 
 
 @route("POST", "/workbench/positions/{number}", JSON)
-async def position(_: Service, http: Request) -> Response:
+async def position(service: Service, http: Request) -> Response:
     """The price request of one unit of a position, and its issuer as the file gives it."""
-    portfolio = await read_portfolio(http)
-    positions = {str(number): each for number, each in enumerate(portfolio.positions, 1)}
-    held = positions.get(http.path_params["number"])
+    find = partial(_position, http.path_params["number"])
+    return _found(await with_upload(service, http, PORTFOLIO_TYPES, find))
+
+
+def _found(terms: bytes | None) -> Response:
+    if terms is None:
+        raise HTTPException(404, _MISSING)
+    return json_response(terms)
+
+
+def _row(number: str, upload: Upload) -> bytes | None:
+    request = {str(each.number): each.request for each in read_batch(upload).rows}.get(number)
+    return to_json(request) if request else None
+
+
+def _position(number: str, upload: Upload) -> bytes | None:
+    portfolio = read_portfolio(upload)
+    held = {str(place): each for place, each in enumerate(portfolio.positions, 1)}.get(number)
     issuer = held and next((each for each in portfolio.issuers if each.name == held.issuer), None)
     if not (isinstance(held, Position) and isinstance(issuer, Issuer)):
-        raise HTTPException(404, _MISSING)
-    return json_response(to_json({"request": _request(portfolio, issuer, held), "issuer": issuer}))
+        return None
+    return to_json({"request": _request(portfolio, issuer, held), "issuer": issuer})
 
 
 def _request(portfolio: CheckedPortfolio, issuer: Issuer, held: Position) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from datetime import date
 import pytest
 
 import engine
-from bondbridge.books import BookError
-from bondbridge.books.history import read_history
+from bondbridge.reader import FileError
+from bondbridge.reader.history import read_history
 from tests.jobs import figures, problem
 
 ROUTE = "/calibrate/equity-history"
@@ -42,7 +42,7 @@ def test_share_prices_need_the_number_of_shares():
     data = b"Date,Close,Adj Close\n2026-01-05,10,9\n2026-01-06,11,9.9\n2026-01-07,10.5,9.45\n"
     request = read_history(data, shares=100, debt=900, rate=0, maturity=1)
     assert [each.equity for each in request.history] == [1000, 1100, 1050]
-    with pytest.raises(BookError, match="number of shares"):
+    with pytest.raises(FileError, match="number of shares"):
         read_history(data, debt=900, rate=0, maturity=1)
 
 
@@ -58,7 +58,7 @@ def test_share_prices_need_the_number_of_shares():
     ],
 )
 def test_a_fault_in_a_file_names_its_row(old, new, message):
-    with pytest.raises(BookError, match=message):
+    with pytest.raises(FileError, match=message):
         read_history(EXPORT.replace(old, new).encode(), maturity=1)
 
 

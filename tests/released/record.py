@@ -1,7 +1,7 @@
 """Writes records.json: what a released commit stores for jobs of every kind, in every state.
 
-Run `python -m tests.released.record COMMIT`. The file also holds what that commit's API answered for each job,
-and the result that its workers went on to give for each one that was open.
+Run `python -m tests.released.record COMMIT`. The file also holds what that commit's API answered for each
+job, and the result that its workers went on to give for each one that was open.
 """
 
 import json

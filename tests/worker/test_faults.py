@@ -24,11 +24,15 @@ def cluster(tmp_path_factory):
 
 
 def assert_unavailable(api, words):
-    for answer in (api.post("/price", json=simulated()), api.post("/price", json=formula())):
-        assert words in problem(answer, 503)["detail"]
-        assert answer.headers["retry-after"] == "1"
+    """Returns the job of a formula, which is answered though it cannot be stored."""
+    answer = api.post("/price", json=simulated())
+    assert words in problem(answer, 503)["detail"]
+    assert answer.headers["retry-after"] == "1"
     assert api.post("/price/closed-form", json=formula()).status_code == 200
     assert api.get("/health").status_code == 200
+    job = api.post("/price", json=(request := formula())).raise_for_status().json()
+    assert (figures(job["result"]), job["expires_at"]) == (direct(request), job["finished_at"])
+    return job
 
 
 def test_jobs_and_results_survive_a_killed_redis(cluster):
@@ -38,7 +42,7 @@ def test_jobs_and_results_survive_a_killed_redis(cluster):
     api.under_way(jobs[0])
     cluster.valkey.kill()
 
-    assert_unavailable(api, "unavailable")
+    unstored = assert_unavailable(api, "unavailable")
     problem(api.get(f"/jobs/{jobs[0]}"), 503)
     problem(api.get("/ready"), 503)
     assert "bondbridge_redis_up 0" in api.get("/metrics").text
@@ -47,6 +51,8 @@ def test_jobs_and_results_survive_a_killed_redis(cluster):
     cluster.valkey.start()
     api.await_ready()
     assert api.job(done["id"]) == done
+    assert api.job(unstored["id"])["result"] == unstored["result"]
+    until(lambda: cluster.site.redis.exists(job_key(unstored["id"])))
     assert [figures(api.ended(job)["result"]) for job in jobs] == expected
     assert len(cluster.worker.events("job started", job_id=jobs[0])) == 1
 
@@ -67,7 +73,8 @@ def test_a_full_redis_refuses_new_work_and_loses_nothing(cluster):
     api.under_way(running)
     cluster.site.redis.config_set("maxmemory", 1)
     try:
-        assert_unavailable(api, "full")
+        unstored = assert_unavailable(api, "DELETE /jobs/{id}/result")
+        assert api.job(unstored["id"]) == unstored
         assert api.post("/price", json=known).json()["cached"]
         assert "full" in problem(api.get("/ready"), 503)["detail"]
         assert [api.ended(job)["status"] for job in (running, queued)] == ["succeeded", "succeeded"]

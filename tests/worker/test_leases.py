@@ -14,7 +14,7 @@ def call(site):
 
 
 def submit(call, job_id, *parts):
-    call("submit", job_id, "price", 60, 100, QUEUE, "{}", *parts)
+    call("submit", job_id, "price", 60, 100, QUEUE, "{}", 1, 900, 0, *parts)
 
 
 def claim(call, job_id, owner, has_suspect=0):

@@ -7,15 +7,17 @@ import sys
 import pytest
 
 from engine import ENGINE_VERSION, PriceRequest
+from engine.terms.batch import Batch, Row
 from tests.jobs import direct, simulated
 from tests.processes import Site, until
 from tests.worker import later_build as later
-from worker import script, split
+from worker import script, submission
 from worker.client import JobClient
 from worker.ids import canonical_json, job_id
 from worker.keys import FORMAT, RELEASE, job_key, queue_name
-from worker.parts import Submission
-from worker.tasks import SPLIT_TASKS, TASKS
+from worker.limits import Limits
+from worker.submission import SPLITTERS, Submission
+from worker.tasks import TASKS
 
 EARLIER, LATER = f"{FORMAT}-1", f"{FORMAT}-{int(ENGINE_VERSION) + 1}"
 
@@ -39,9 +41,10 @@ def later_price(request):
 
 def later_basket(bonds):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(TASKS, "bond", later.NEW_TASKS["bond"])
-        patch.setitem(SPLIT_TASKS, "basket", later.NEW_SPLIT_TASKS["basket"])
-        return split.prepare("basket", later.Basket(bonds=bonds), max_work=5)
+        patch.setitem(TASKS, "price", later.NEW_TASKS["price"])
+        patch.setitem(SPLITTERS, "basket", later.NEW_SPLITTERS["basket"])
+        rows = [Row("bond", 1, later.Request(**bond), []) for bond in bonds]
+        return submission.estimated(submission.draft("basket", Batch(rows), Limits(5, 1)), max_work=5)
 
 
 def test_a_new_optional_field_changes_no_id():
@@ -70,20 +73,16 @@ def test_two_builds_share_their_queues_and_their_results(site):
     )
     result = api.ended(single)["result"]
     assert result["after_haircut"] == result["price"] / 2
-    first, refused, last = api.ended(basket)["result"]["outcomes"]
-    assert (first["price"], refused, last["price"]) == (
-        result["price"],
+    first, refused, last = api.ended(basket)["result"]["items"]
+    assert (first["result"], refused["errors"][0]["field"], last["result"]["price"]) == (
+        result,
         "method.paths",
         direct(plain)["price"],
     )
 
-    # A piece that has not changed comes from the cache, down to its elapsed_ms.
-    changed = api.ended(submit_later(site, later_basket([simulated(), cut])))["result"]["outcomes"]
-    assert changed[1] == first
-
     # A field that the later build has stored passes through our worker and our API.
     theirs.kill()
-    site.store.call("keep", "price", 600, later_price(row := simulated()).id, json.dumps(result))
+    site.store.call("keep", later_price(row := simulated()).id, "price", 600, json.dumps(result))
     batch = api.ended(api.submit({"requests": [row]}, "/batch"))
     assert batch["result"]["items"][0]["result"] == result
     assert repr(result["price"]) in api.get(f"/jobs/{batch['id']}/result.csv").text
@@ -107,7 +106,7 @@ class Releases:
         return self.redis.eval(script.ACCEPTED_WORK, 0, form, release, *rest)
 
     def submit(self, release):
-        self.call(release, "submit", "job", "price", 60, 100, f"bondbridge-{release}-short", "{}")
+        self.call(release, "submit", "job", "price", 60, 100, f"bondbridge-{release}-short", "{}", 1, 900)
 
     def add_worker(self, release):
         self.call(release, "arrive", "bondbridge-one")

@@ -86,4 +86,5 @@ def test_a_cancelled_batch_takes_its_parts_out_of_the_queue(service):
     site, api = service
     jobs = [api.submit({"requests": [endless(), endless()]}, "/batch") for _ in range(2)]
     api.delete(f"/jobs/{jobs[0]}")
-    assert Queue(queue_name("batch"), site.redis).job_ids == [f"{jobs[1]}-1", f"{jobs[1]}-2"]
+    assert Queue(queue_name("batch"), site.redis).job_ids == [f"{jobs[1]}-1"]
+    assert not site.redis.keys(f"*{jobs[0]}-*")

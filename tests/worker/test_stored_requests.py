@@ -6,13 +6,16 @@ import pytest
 from pydantic import ValidationError
 
 import engine
+from engine.analytics import portfolio
 from engine.analytics.resolve import resolve
+from engine.terms.portfolio import CheckedPortfolio
 from tests.cases import body
 from tests.request_draws import RequestDraws
 from worker.ids import canonical_json
-from worker.tasks import SPLIT_TASKS, TASKS
+from worker.tasks import TASKS
 
-PIECES = {task.piece_kind for task in SPLIT_TASKS.values()}
+MODELS = {kind: task.request for kind, task in TASKS.items() if kind != "issuer"}
+MODELS["portfolio"] = CheckedPortfolio
 DRAWS = 300
 
 
@@ -25,7 +28,7 @@ def survivor(model, request):
 
 def meaning(request):
     """All that a solver is told of each instrument in a price request, or why it is told nothing."""
-    quoted = [quote.maturity for quote in getattr(request, "quotes", ())]
+    quoted = [quote.maturity for quote in request.quotes or ()]
     points = map(request.at, getattr(request, "maturities", quoted))
     try:
         return [(each.contract, each.rule, each.recovery) for each in map(resolve, (request, *points))]
@@ -33,18 +36,18 @@ def meaning(request):
         return str(error)
 
 
-@pytest.mark.parametrize("kind", sorted((TASKS | SPLIT_TASKS).keys() - PIECES))
+@pytest.mark.parametrize("kind", MODELS)
 def test_every_accepted_request_survives_being_stored(kind):
-    task, draws, accepted = (TASKS | SPLIT_TASKS)[kind], RequestDraws(kind), []
+    model, draws, accepted = MODELS[kind], RequestDraws(kind), []
     for _ in range(DRAWS):
         with suppress(ValidationError):
-            accepted.append(task.request.model_validate(getattr(draws, kind)()))
+            accepted.append(model.model_validate(getattr(draws, kind)()))
     assert len(accepted) > DRAWS / 10
     for request in accepted:
-        read = survivor(task.request, request)
-        if kind in SPLIT_TASKS:
-            for piece in task.split(read):
-                survivor(TASKS[task.piece_kind].request, piece)
+        read = survivor(model, request)
+        if kind == "portfolio":
+            for piece in portfolio.split(read):
+                survivor(TASKS["issuer"].request, piece)
         # Resolving CIR rates solves their curve, which is too slow to do for each draw.
         elif isinstance(request, engine.PriceRequest) and request.rates.type != "regime_switching_cir":
             assert meaning(read) == meaning(request)

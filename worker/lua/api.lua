@@ -34,9 +34,8 @@ function calls.check_rights() return missing_rights() or true end
 -- Returns whether the queue has room, and the number of workers. Redis refuses it whenever it would refuse a job.
 function calls.readiness(most) return missing_rights() or { has_room(most) and 1 or 0, workers_for_release() } end
 
--- After the request come the share of the work and the request of each part. Returns false if the queue
--- is too deep.
-function calls.submit(id, kind, ttl, most, queue, request)
+-- The parts follow, as `start` takes them. Returns false if the queue is too deep.
+function calls.submit(id, kind, ttl, most, queue, request, estimate, max_work, is_unsplit)
   if is_open(id) or is_cached(id) or is_foreign(id) then return true end
   if not has_room(most) then return false end
   -- A script that fails keeps the writes that it has made, so it must not meet a refusal halfway.
@@ -44,33 +43,22 @@ function calls.submit(id, kind, ttl, most, queue, request)
   if refusal then return refusal end
   announce_release()
   call('ZADD', unfinished(RELEASE), now, id)
-  create(id, kind, ttl)
-  set(id, 'queue', queue, 'request', request)
-  local parts = arguments_after(6)
-  for index = 1, #parts / 2 do
-    local part = id .. '-' .. index
-    create(part, 'rows', ttl)
-    set(part, 'queue', queue, 'parent', id, 'share', parts[2 * index - 1], 'request', parts[2 * index])
-    enqueue(part, 'RPUSH')
-  end
-  if #parts > 0 then set(id, 'parts', #parts / 2, 'parts_left', #parts / 2) else enqueue(id, 'RPUSH') end
+  create(id, kind, ttl, 'queue', queue, 'request', request, 'seconds', estimate, 'max_work', max_work)
+  if is_unsplit == '1' then set(id, 'unsplit', 1) end
+  start(id, arguments_after(9))
   return true
-end
-
--- Keeps results that were computed outside a job of their own, given as pairs of an id and a result.
-function calls.keep(kind, ttl)
-  local found = arguments_after(2)
-  for index = 1, #found, 2 do
-    local id = found[index]
-    if not is_cached(id) and not is_foreign(id) then
-      if not is_open(id) then create(id, kind, ttl) end
-      close(id, 'succeeded', found[index + 1])
-    end
-  end
 end
 
 function calls.cancel(id)
   if is_open(id) and not is_foreign(id) then close(id, 'cancelled') end
+end
+
+-- Forgets a job that has ended. Returns false if there is none.
+function calls.free(id)
+  if is_open(id) or is_foreign(id) then return false end
+  local queue = get(id, 'queue')
+  if queue then rq.forget(id, queue) end
+  return call('DEL', key(id)) == 1
 end
 
 -- Returns the live workers, the running times, and for each queue its depth and the age of its oldest job.
@@ -79,7 +67,7 @@ function calls.census(...)
   for index, queue in ipairs({ ... }) do
     local oldest = call('ZRANGE', waiting(queue), 0, 0, 'WITHSCORES')[2]
     local depth = call('ZCARD', waiting(queue)) + call('ZCARD', deferred(queue))
-    queues[index] = { depth, oldest and now - oldest or 0 }
+    queues[index] = { depth, math.max(now - (oldest or now), 0) }
   end
   return { workers_for_release(), call('HGETALL', DURATIONS), queues }
 end

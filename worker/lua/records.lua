@@ -1,11 +1,9 @@
 -- The steps of a job's life, from which the calls are made.
 
-local function is_open(id)
-  local status = get(id, 'status')
-  return status == 'queued' or status == 'running'
+local function is_foreign(id)
+  local format = get(id, 'format')
+  return format and format ~= FORMAT and format ~= CHUNKED
 end
-
-local function is_foreign(id) return (get(id, 'format') or FORMAT) ~= FORMAT end
 
 -- A result with a hole that is our fault can be read, but does not answer its request a second time.
 local function is_cached(id) return get(id, 'status') == 'succeeded' and not get(id, 'flawed') end
@@ -16,24 +14,31 @@ local function parts_of(id)
   return parts
 end
 
-local function create(id, kind, ttl)
+-- More fields and their values may follow.
+local function create(id, kind, ttl, ...)
   call('DEL', key(id))
-  set(id, 'format', FORMAT, 'release', RELEASE, 'kind', kind, 'ttl', ttl, 'created', now)
-  set(id, 'status', 'queued', 'progress', 0)
+  set(id, 'format', FORMAT, 'release', RELEASE, 'kind', kind, 'ttl', ttl, 'created', now,
+    'status', 'queued', 'progress', 0, ...)
 end
 
-local function enqueue(id, push)
-  local queue = get(id, 'queue')
-  rq.enqueue(id, queue, push)
-  call('ZADD', waiting(queue), 'NX', now, id)
+-- Queues a job, or the first of its parts, which are given as the estimated seconds and the request of each.
+local function start(id, parts)
+  if #parts == 0 then return enqueue(id, 'RPUSH') end
+  local queue, ttl, total = unpack(call('HMGET', key(id), 'queue', 'ttl', 'seconds'))
+  for index = 1, #parts / 2 do
+    local estimate = parts[2 * index - 1]
+    create(id .. '-' .. index, 'rows', ttl, 'queue', queue, 'parent', id, 'seconds', estimate,
+      'share', estimate / total, 'request', parts[2 * index])
+  end
+  set(id, 'parts', #parts / 2, 'parts_left', #parts / 2)
+  offer_part(id)
 end
 
--- Takes a job from its queue or its worker. Finding an id in RQ's list is slow, so a caller that withdraws
--- many jobs asks for it to be left there, and calls `mend_queue` once.
-local function withdraw(id, leave_in_list)
+-- Takes a job from its queue or its worker.
+local function withdraw(id)
   local queue, owner, worker = unpack(call('HMGET', key(id), 'queue', 'owner', 'worker'))
   if not queue then return end
-  if call('ZREM', waiting(queue), id) == 1 and not leave_in_list then rq.dequeue(id, queue) end
+  if call('ZREM', waiting(queue), id) == 1 then rq.dequeue(id, queue) end
   if call('ZREM', deferred(queue), id) == 1 then call('ZREM', rq.registry('deferred', queue), id) end
   if not owner then return end
   if worker then rq.end_execution(id, queue, owner, worker) else call('ZREM', FIRST_LEASES, id) end
@@ -72,9 +77,15 @@ local function set_progress(id, fraction)
   set(id, 'progress', fraction)
 end
 
+local function delete_chunks(id)
+  for index = 1, tonumber(get(id, 'chunks') or 0) do call('HDEL', key(id), 'chunk:' .. index) end
+  call('HDEL', key(id), 'chunks', 'size')
+end
+
 -- Undoes a run that did not end. A job that was gathering its parts keeps their progress.
 local function rewind(id)
   withdraw(id)
+  delete_chunks(id)
   if not get(id, 'parts') then
     set_progress(id, 0)
     set(id, 'status', 'queued')
@@ -91,27 +102,26 @@ local function observe(id, status)
 end
 
 local function delete_parts(id, queue)
-  local any_was_open = false
   for _, part in ipairs(parts_of(id)) do
     if is_open(part) then
-      any_was_open = true
-      withdraw(part, true)
+      withdraw(part)
       rq.forget(part, queue)
     end
     call('DEL', key(part))
   end
-  if any_was_open then mend_queue(queue) end
 end
 
--- The outcome is the result of a job that succeeded, or the error of one that failed.
+-- The outcome is the result of a job that succeeded, or what follows its chunks, or else the job's error.
 local function close(id, status, outcome)
   local parent, queue, ttl = unpack(call('HMGET', key(id), 'parent', 'queue', 'ttl'))
   if parent and status ~= 'succeeded' then return close(parent, status, outcome) end
   withdraw(id)
   call('HDEL', key(id), 'request')
   set(id, 'status', status, 'finished', now)
+  if status ~= 'succeeded' then delete_chunks(id) end
   if status == 'succeeded' then
     set(id, 'result', outcome)
+    if get(id, 'chunks') then set(id, 'format', CHUNKED) end
     set_progress(id, 1)
     if queue then rq.finish(id, queue, tonumber(ttl)) end
   elseif status == 'failed' then
@@ -121,8 +131,8 @@ local function close(id, status, outcome)
     rq.forget(id, queue)
   end
   if parent then
-    if call('HINCRBY', key(parent), 'parts_left', -1) == 0 then enqueue(parent, 'LPUSH') end
-    return
+    if call('HINCRBY', key(parent), 'parts_left', -1) == 0 then return enqueue_first(parent) end
+    return stand_back(parent, queue, now - get(id, 'started'))
   end
   delete_parts(id, queue)
   observe(id, status)

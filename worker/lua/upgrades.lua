@@ -37,21 +37,37 @@ local function workers_for_release()
   return count
 end
 
+-- The pieces of a portfolio are private to an engine, so it is split again. A batch keeps its finished rows.
+local function discard_parts(id, queue)
+  for _, part in ipairs(parts_of(id)) do
+    -- The second release kept the limit on work only in the parts.
+    local max_work = (get(part, 'request') or ''):match('"max_work":([%d.e+-]+)')
+    if max_work then
+      call('HSETNX', key(id), 'max_work', max_work)
+      break
+    end
+  end
+  delete_parts(id, queue)
+  call('HDEL', key(id), 'parts', 'parts_left')
+  set(id, 'unsplit', 1)
+end
+
 local function adopt(id, release)
   local old_queue = get(id, 'queue')
   local queue = queue_name(RELEASE, old_queue:match('%a+$'))
-  for _, job in ipairs(parts_of(id)) do
+  if get(id, 'kind') == 'portfolio' then discard_parts(id, old_queue) end
+  local jobs = parts_of(id)
+  table.insert(jobs, id)
+  for _, job in ipairs(jobs) do
     if is_open(job) then
       rewind(job)
+      rq.forget(job, old_queue)
       call('HSETNX', key(job), 'accepted_by', release)
       set(job, 'release', RELEASE, 'queue', queue)
-      enqueue(job, 'RPUSH')
     end
   end
-  rewind(id)
-  call('HSETNX', key(id), 'accepted_by', release)
-  set(id, 'release', RELEASE, 'queue', queue)
-  if tonumber(get(id, 'parts_left') or 0) == 0 then enqueue(id, 'RPUSH') end
+  call('HDEL', key(id), 'offered')
+  if tonumber(get(id, 'parts_left') or 0) == 0 then enqueue(id, 'RPUSH') else offer_part(id) end
   call('ZADD', unfinished(RELEASE), get(id, 'created'), id)
 end
 
@@ -59,7 +75,7 @@ end
 local function retire_queues(release)
   for _, class in ipairs({ 'short', 'long', 'batch' }) do
     local queue = queue_name(release, class)
-    call('DEL', rq.queue(queue), rq.intermediate(queue))
+    call('DEL', rq.queue(queue), rq.intermediate(queue), rq.registry('finished', queue), rq.registry('failed', queue))
     call('SREM', 'rq:queues', rq.queue(queue))
   end
 end

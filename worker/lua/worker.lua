@@ -18,14 +18,16 @@ end
 function calls.claim(queue, id, owner, worker, has_suspect)
   local is_suspect = tonumber(get(id, 'deaths') or 0) >= SUSPECT_DEATHS
   if get(id, 'owner') ~= owner then
-    local is_offered = call('ZSCORE', waiting(queue), id) or call('ZSCORE', deferred(queue), id)
-    if not (is_offered and is_open(id) and get(id, 'queue') == queue) then return discard(queue, id) end
+    local due = call('ZSCORE', waiting(queue), id) or call('ZSCORE', deferred(queue), id)
+    if not (due and is_open(id) and get(id, 'queue') == queue) then return discard(queue, id) end
     withdraw(id)
     if is_suspect and has_suspect == '1' then
       enqueue(id, 'RPUSH')
       return {}
     end
-    for _, job in ipairs({ id, get(id, 'parent') or nil }) do
+    local parent = get(id, 'parent')
+    if parent and offered_part(parent) == id then offer_part(parent, math.max(now, due)) end
+    for _, job in ipairs({ id, parent or nil }) do
       set(job, 'status', 'running')
       call('HSETNX', key(job), 'started', now)
     end
@@ -33,7 +35,8 @@ function calls.claim(queue, id, owner, worker, has_suspect)
     call('SADD', running(queue), id)
   end
   rq.renew(id, queue, owner, worker)
-  return { is_suspect and 1 or 0, unpack(call('HMGET', key(id), 'kind', 'request', 'ttl', 'parts', 'accepted_by')) }
+  return { is_suspect and 1 or 0, unpack(call('HMGET', key(id),
+    'kind', 'request', 'ttl', 'parts', 'accepted_by', 'seconds', 'max_work', 'unsplit')) }
 end
 
 -- Returns false if the job is no longer this owner's: it was cancelled, or given to another.
@@ -44,15 +47,32 @@ function calls.renew(id, owner, progress)
   return true
 end
 
+-- Gives an unsplit job the plan and the parts that its worker has made. They follow, as `start` takes them.
+function calls.split(id, owner, queue, plan, estimate)
+  if get(id, 'owner') ~= owner then return end
+  withdraw(id)
+  rq.forget(id, get(id, 'queue'))
+  call('HDEL', key(id), 'unsplit')
+  set(id, 'queue', queue, 'request', plan, 'seconds', estimate)
+  start(id, arguments_after(5))
+end
+
+-- Stores the next chunk of a large result. The size is that of all its chunks so far, before compression.
+function calls.add_chunk(id, owner, index, size, chunk)
+  if get(id, 'owner') == owner then set(id, 'chunk:' .. index, chunk, 'chunks', index, 'size', size) end
+end
+
 function calls.finish(id, owner, status, outcome, is_flawed)
   if get(id, 'owner') ~= owner then return end
   if is_flawed == '1' then set(id, 'flawed', 1) end
+  local queue = get(id, 'queue')
   close(id, status, outcome)
+  bring_forward(queue)
 end
 
 local function hand_back(id)
   rewind(id)
-  enqueue(id, 'LPUSH')
+  enqueue_first(id)
 end
 
 function calls.hand_back(id, owner)
