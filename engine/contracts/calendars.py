@@ -28,8 +28,13 @@ _US_MARKETS = {
 }
 
 
+@lru_cache(maxsize=2**15)  # QuantLib's overloaded constructor costs more than a day count.
+def _date(day: int) -> ql.Date:
+    return ql.Date(day - _DAY_ZERO)
+
+
 def _counted_by(counter: ql.DayCounter) -> YearFraction:
-    return lambda start, end: counter.yearFraction(ql.Date(start - _DAY_ZERO), ql.Date(end - _DAY_ZERO))
+    return lambda start, end: counter.yearFraction(_date(start), _date(end))
 
 
 DAY_COUNTS: dict[DayCount, YearFraction] = {
@@ -65,14 +70,12 @@ def business_days_after(day: int, count: int, calendar: Calendar) -> int:
     """A negative count goes back, and zero leaves even a holiday as it is."""
     if not count:
         return day
-    return (
-        int(_calendar(calendar).advance(ql.Date(day - _DAY_ZERO), count, ql.Days).serialNumber()) + _DAY_ZERO
-    )
+    return int(_calendar(calendar).advance(_date(day), count, ql.Days).serialNumber()) + _DAY_ZERO
 
 
 @lru_cache(maxsize=2**15)  # A call to QuantLib costs more than all the rest of a period.
 def _rolled(day: int, calendar: Calendar, convention: Convention) -> int:
-    moved = _calendar(calendar).adjust(ql.Date(day - _DAY_ZERO), _ROLLS[convention])
+    moved = _calendar(calendar).adjust(_date(day), _ROLLS[convention])
     return int(moved.serialNumber()) + _DAY_ZERO
 
 

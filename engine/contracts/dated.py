@@ -142,13 +142,9 @@ def _periods(leg: _Leg) -> list[CouponPeriod]:
     scheduled, regular = leg.bounds()
     # A 30/360 count varies around February, but the coupon of a regular period does not.
     level = set(pairwise(regular)) if name.startswith("30") else ()
-    accrual = scheduled
-    payments = rolled(scheduled[1:], leg.conventions)
+    accrual, payments = scheduled, rolled(scheduled[1:], leg.conventions)
     if leg.adjusted:
-        is_issue = leg.issued and scheduled[0] == leg.issued.toordinal() and not leg.is_regular(leg.issued)
-        accrual = [scheduled[0] if is_issue else rolled(scheduled[:1], leg.conventions)[0], *payments]
-        accrual[0] = min(accrual[:2])
-        regular = rolled(regular, leg.conventions)
+        accrual, regular = rolled(scheduled, leg.conventions), rolled(regular, leg.conventions)
     count = icma_day_count(regular, leg.frequency) if name == "ACT/ACT" else DAY_COUNTS[name]
 
     def year_fraction(start: float, end: float) -> float:

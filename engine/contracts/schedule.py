@@ -49,6 +49,9 @@ def cycle(anchor: date, months: int, start: date, end: date, *, month_ends: bool
     first -= months_after(anchor, first * months, month_ends=month_ends) > start
     last += months_after(anchor, last * months, month_ends=month_ends) < end
     steps = range(first * months, last * months + 1, months)
+    if (day := anchor.day) < 28:  # Every month has this day, so the dates need no care.
+        month = 12 * anchor.year + anchor.month - 1
+        return [date((month + step) // 12, (month + step) % 12 + 1, day).toordinal() for step in steps]
     return [months_after(anchor, step, month_ends=month_ends).toordinal() for step in steps]
 
 

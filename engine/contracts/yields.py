@@ -6,7 +6,7 @@ from math import exp, expm1, inf, isfinite, log, log1p
 from operator import mul
 from typing import NamedTuple
 
-_SOLVED = 1e-11
+_SOLVED = 1e-9
 """The tolerance on the logarithm of the payments' worth. The last Newton step then squares that error."""
 _MAX_EXPONENT = 700.0
 """e to this power is near the largest float."""

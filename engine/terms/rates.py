@@ -21,7 +21,15 @@ from engine.terms.base import (
     within,
 )
 from engine.terms.conventions import SpelledCompounding, SpelledIndex
-from engine.terms.times import Maturity, TimeFromToday, check_maturity, check_year, spelled, to_years
+from engine.terms.times import (
+    Maturity,
+    TimeFromToday,
+    check_maturity,
+    check_time,
+    check_year,
+    spelled,
+    to_years,
+)
 
 STEEPEST_FORWARD = 2.0
 """A curve with a forward rate beyond ±200% a year has a mistake in it."""
@@ -272,8 +280,9 @@ def _in_order(curve: PointCurve, field: str, today: date | None) -> list[tuple[f
     points: Sequence[ZeroRate | ParRate] = curve.points
     for index, point in enumerate(points):
         name, maturity = f"{field}.{index}.maturity", point.maturity
-        if maturity not in (0, today) or getattr(point, "discount_factor", None) is None:
+        check_time(name, maturity, today)
+        if (time := to_years(maturity, today)) or point.rate is not None:
             check_maturity(name, maturity, today)
-        if (first := indices.setdefault(to_years(maturity, today), index)) != index:
+        if (first := indices.setdefault(time, index)) != index:
             refuse(name, f"The maturity {spelled(maturity)} is repeated: point {first} is for the same time")
     return sorted(indices.items())

@@ -26,6 +26,7 @@ _MONTH_ROUNDING = 0.01
 _MONTHS_IN = {"Y": 12, "M": 1}
 _DAYS_IN_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _DAYS_IN = {"W": 7, "D": 1}
+_USUAL_TENORS = frozenset(f"{count}{unit}" for count in range(1, 61) for unit in "WMY")
 _ONE_UNIT = re.compile(r"([0-9]{1,5}) ?(Y|YRS?|YEARS?|M|MOS?|MONTHS?|W|WKS?|WEEKS?|D|DAYS?)")
 _YEARS_AND_MONTHS = re.compile(r"([0-9]{1,3}) ?Y ?([0-9]{1,2}) ?M")
 _DECIMAL_YEARS = re.compile(r"([0-9]{1,3}\.[0-9]{1,9}) ?(?:Y|YRS?|YEARS?)")
@@ -97,10 +98,10 @@ def check_time(field: str, time: Time, today: date | None) -> None:
 def check_maturity(field: str, time: Time, today: date | None) -> None:
     """Refuses a time that cannot be placed, has passed, or is too far away."""
     check_time(field, time, today)
-    if time == 0:
-        refuse(field, "Input should be a number of years above 0")
+    years = to_years(time, today)
+    if not (years or isinstance(time, date)):
+        refuse(field, "Input should be a time above 0")
     if isinstance(time, date):
-        years = to_years(time, today)
         if years <= 0:
             refuse(field, f"The date should be after the valuation date, {today}")
         if years > _LONGEST:
@@ -159,16 +160,18 @@ def _from(earliest: float, years: str, also: str | float | None = None) -> WrapV
     message = f"Input should be {years}, a tenor such as 6M or 5Y, or an ISO date such as 2030-06-15"
 
     def check(value: object, handler: ValidatorFunctionWrapHandler) -> Time:
-        # The handler would go on to try a plain number as a date and as a tenor, which is slow.
+        # The handler would go on to try each side of the union, which is slow.
         if (type(value) is float or type(value) is int) and earliest <= value <= MAX_MATURITY:
             return float(value)
+        if type(value) is str and value in _USUAL_TENORS:
+            return value
         try:
             time: Time = handler(value)
         except ValidationError:
             raise PydanticCustomError("maturity", message) from None
         if isinstance(time, date) or time == also:
             return time
-        if earliest <= (length := to_years(time, None)) <= MAX_MATURITY:
+        if earliest <= (length := to_years(time, None)) <= MAX_MATURITY or length == also:
             return time
         too_short = 0 < length < earliest
         raise PydanticCustomError(

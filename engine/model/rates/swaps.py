@@ -34,16 +34,17 @@ _INDICES = {
 def overnight_swaps(index: str, maturities: tuple[Time, ...], today: date) -> list[list[Period]]:
     """The swaps that are traded today. A tenor, or a number of years, counts from the day they start."""
     calendar, days_a_year, days_to_start, days_to_payment = _INDICES[index]
-    origin = ql.Date.from_date(today)
-    start = calendar.advance(calendar.adjust(origin), days_to_start, ql.Days)
-    first, begins = start.to_date(), start - origin
+    trade = ql.Date.from_date(today)
+    start, origin = calendar.advance(trade, days_to_start, ql.Days), trade.serialNumber()
+    first, begins = start.to_date(), start.serialNumber() - origin
 
     @cache  # The swaps share most of their dates.
-    def end_and_payment(day: date) -> tuple[int, int]:
+    def end_and_payment(due: date) -> tuple[int, int]:
         """In days from today."""
-        due = ql.Date(day.day, day.month, day.year)
-        end = calendar.adjust(due, ql.ModifiedFollowing)
-        return end - origin, calendar.advance(end, days_to_payment, ql.Days) - origin
+        end = calendar.adjust(ql.Date(origin + (due - today).days), ql.ModifiedFollowing)
+        return end.serialNumber() - origin, calendar.advance(
+            end, days_to_payment, ql.Days
+        ).serialNumber() - origin
 
     def periods(number: int, maturity: Time) -> list[Period]:
         last = to_date((isinstance(maturity, float) and tenor_of(maturity)) or maturity, first)

@@ -8,12 +8,14 @@ import pytest
 from pydantic import ValidationError
 
 import engine
-from engine.analytics.units import unit_warnings
+from engine.analytics.units import quote_warnings, unit_warnings
 from engine.terms.errors import field_errors
 from engine.terms.instrument import Bond
 from tests.cases import CASES, body, request
+from tests.engine.contracts.bonds import CURVE, SAFE, entries, points
 
 FORMULA = "black-cox-low-barrier"
+ZERO = {"type": "bond", "maturity": 5}
 LARGE_FIRM = {"firm__value": 6000, "firm__debt": 3500}
 
 
@@ -55,13 +57,43 @@ LARGE_FIRM = {"firm__value": 6000, "firm__debt": 3500}
         ),
     ],
 )
-def test_a_slip_of_unit_is_priced_with_a_warning(changes, field, advice):
+def test_a_number_in_another_unit_is_priced_with_a_warning(changes, field, advice):
     warning = engine.price(request(FORMULA, **changes)).warnings[0]
     assert warning.startswith(f"{field} is ")
     assert advice in warning
 
 
-def test_every_kind_of_result_carries_the_slip():
+@pytest.mark.parametrize(
+    ("changes", "opening", "advice"),
+    [
+        ({"market_yield": 5.5}, "market_yield is", "give 0.055"),
+        (
+            {"rates": {"type": "par_curve", "points": points({1: 0.1, 2: 0.5})}},
+            "rates.points.1.rate",
+            "give 0.005",
+        ),
+        ({"rates": CURVE | {"volatility": 0.9}}, "rates.volatility", "give 0.009"),
+        ({"rates": CURVE | {"mean_reversion": 3}}, "rates.mean_reversion", "give 0.03"),
+        ({"hazard": {"points": points({1: 0.3, 5: 2.5})}}, "hazard.points.1.rate", "give 0.025"),
+        ({"hazard": SAFE | {"volatility": 0.01}}, "hazard.volatility", "logarithm"),
+        ({"quotes": [{"quoted_spread_bp": 0.015}]}, "quotes has no quoted_spread_bp", "give 150."),
+        ({"quotes": [{"instrument": ZERO, "yield_to_worst": 6}]}, "quotes.0.yield_to_worst", "give 0.06"),
+        (
+            {"instrument": ZERO | {"coupon_steps": entries("coupon_rate", {2: 0.75})}},
+            "instrument.coupon_steps.0",
+            "0.0075",
+        ),
+    ],
+)
+def test_a_request_with_no_firm_is_warned_of_units_too(changes, opening, advice):
+    [warning] = quote_warnings(
+        engine.PriceRequest(**{"instrument": ZERO, "hazard": SAFE, "rates": CURVE} | changes)
+    )
+    assert warning.startswith(opening)
+    assert advice in warning
+
+
+def test_every_kind_of_result_carries_the_warning():
     terms = body(FORMULA, instrument__coupon_rate=0.875)
     results = [
         engine.price_closed_form(engine.PriceRequest(**terms)),
@@ -78,7 +110,7 @@ def test_spreads_that_are_quoted_as_decimals_get_a_warning():
 
 def test_ordinary_requests_get_no_such_warning():
     distressed = request(FORMULA, instrument__coupon_rate=0.15, market_price=4, covenant__barrier=1e-9)
-    assert [slip for each in (*map(request, CASES), distressed) for slip in unit_warnings(each)] == []
+    assert not any(unit_warnings(each) for each in (*map(request, CASES), distressed))
 
 
 @pytest.mark.parametrize(("recovery", "gains"), [(0.6, True), (0.1, False)])
@@ -121,6 +153,8 @@ def test_a_range_error_says_what_is_wrong(field, value, message):
         ("Eurobond basis", "30E/360"),
         ("A/360", "ACT/360"),
         ("Act/365", "ACT/365F"),
+        ("US (NASD) 30/360", "30/360 US"),
+        ("ISDA ACT/ACT", "ACT/ACT ISDA"),
         ("Actual/365 (Fixed)", "ACT/365F"),
         ("Actual/Actual (ICMA)", "ACT/ACT"),
         ("act/act isma", "ACT/ACT"),

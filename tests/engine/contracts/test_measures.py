@@ -22,7 +22,7 @@ day = ql.DateParser.parseISO
 def quotes_at(clean_price, today, **terms):
     """The quotes that a bond would have if the model gave this price."""
     problem = resolve(request("merton", valuation_date=today, instrument={"type": "bond"} | terms))
-    forgone = problem.promised() - problem.contract.dirty(clean_price) / 100
+    forgone = problem.promised() - clean_price / 100 - problem.flows.accrued
     return problem.contract.quotes(problem.value(DefaultExpectations(forgone=forgone)), problem.process.rates)
 
 

@@ -11,32 +11,20 @@ import engine
 from engine.analytics.resolve import resolve
 from engine.terms.errors import field_errors
 from tests.cases import body, request
+from tests.engine.contracts.bonds import CURVE, day, entries
 
 TODAY = "2026-03-16"
-CURVE = {
-    "type": "zero_curve",
-    "points": [
-        {"maturity": 0.5, "rate": 0.052},
-        {"maturity": 2, "rate": 0.044},
-        {"maturity": 7, "rate": 0.04},
-    ],
-}
 ISSUER = {
     "firm": {"value": 100, "debt": 55, "volatility": 0.22, "payout": 0.02},
     "covenant": {"type": "first_passage"},
     "recovery": {"fixed": 0.4},
     "rates": {"type": "flat", "rate": 0.04},
 }
-day = ql.DateParser.parseISO
 
 
 def bond(today=None, rates=ISSUER["rates"], **terms):
     instrument = {"type": "bond", "maturity": 5} | terms
     return engine.PriceRequest(**ISSUER | {"rates": rates}, instrument=instrument, valuation_date=today)
-
-
-def entries(name, pairs):
-    return [{"date": time, name: value} for time, value in pairs.items()]
 
 
 @pytest.mark.parametrize(
