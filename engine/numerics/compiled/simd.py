@@ -6,10 +6,12 @@ vector has `+`, `-`, `*` and `/`, and can also be read as four complex numbers, 
 An index is a tuple with an entry for each axis. It is not checked, and a negative entry does not wrap.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -149,6 +151,11 @@ def broadcast(value: float) -> Vector:
     raise NotImplementedError
 
 
+@_emitted(_VECTOR, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+def minimum(first: Vector, second: Vector) -> Vector:
+    raise NotImplementedError
+
+
 @_emitted(types.float64, _total)
 def total(vector: Vector) -> float:
     raise NotImplementedError
@@ -181,3 +188,11 @@ def _overload(operation: Any, instruction: str) -> None:
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     _overload(getattr(operator, _name), _instruction)
     _overload(getattr(operator, f"i{_name}"), _instruction)
+
+
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array in which no vector straddles two lines of the processor's cache."""
+    count = math.prod(shape)
+    memory = np.empty(count + WIDTH)
+    first = -memory.ctypes.data // memory.itemsize % WIDTH
+    return memory[first : first + count].reshape(shape)

@@ -39,7 +39,7 @@ from functools import partial
 
 from engine.model.default_rules import Barrier
 from engine.numerics.progress import Progress
-from engine.solvers.differences import NARROW, Repricer
+from engine.solvers.differences import NARROW
 from engine.solvers.grid import accuracy, refusals
 from engine.solvers.grid.grid import Grid
 from engine.solvers.interface import Pricer, Solution
@@ -60,7 +60,9 @@ class GridSolver:
     bump_width = NARROW
 
     def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
-        return Repricer(problems, lambda each: self.solve(each, threads, progress), NARROW)
+        from engine.solvers.grid.pricer import GridPricer
+
+        return GridPricer(problems, progress)
 
     def refusal(self, problems: Sequence[FirmProblem]) -> RequestError | None:
         # The short points of a callable's curve have no calls left, and go where the other points go.

@@ -106,8 +106,9 @@ class Firm(NamedTuple):
         return round(-self.rule.level_at(maturity), 12) + 0.0
 
     def is_near(self, other: Self) -> bool:
-        """Whether this firm's mesh and time steps serve another's too. Both have the same stretches."""
-        if self.height != other.height or self[2:] != other[2:]:
+        """Whether this firm's mesh and time steps serve another with the same stretches, but for its
+        height."""
+        if self[2:] != other[2:]:
             return False
         root = math.sqrt(self.maturities[-1])
         for (_, _, own), (_, _, (volatility, drift, intensity)) in zip(
@@ -129,6 +130,23 @@ class Layout(NamedTuple):
     samples: Floats
     counts: Floats
     """The number of elements wanted from the lower end to each sample."""
+    height: float | None
+    """The firm's, if it has a pin to itself."""
+
+    def moved(self, height: float) -> Self | None:
+        """The layout stretched to meet a height close by, so that prices are smooth in it. None if it is
+        far."""
+        if self.height is None:
+            return None
+        index, pins = self.pins.index(self.height), list(self.pins)
+        if abs(height - self.height) > _SLACK * min(
+            self.height - pins[index - 1], pins[index + 1] - self.height
+        ):
+            return None
+        pins[index] = height
+        samples = np.union1d(self.samples, self.pins)
+        counts = np.interp(samples, self.samples, self.counts)
+        return type(self)(pins, np.interp(samples, self.pins, pins), counts, height)
 
     def size(self, fineness: float) -> int:
         """The number of elements."""
@@ -183,7 +201,8 @@ def layout(firm: Firm, extra_edges: Sequence[float] = (), extra_width: float = m
     for (point, gap), count in zip(wishes, found[len(pins) :], strict=True):
         if low < point < high and all(abs(count - other) > gap for other in pins.values()):
             pins[point] = count
-    return Layout(sorted(pins), samples, counts)
+    is_own = firm.height in pins and firm.height not in (low, 0.0, *levels, *extra_edges)
+    return Layout(sorted(pins), samples, counts, firm.height if is_own else None)
 
 
 def _usual_width(firm: Firm) -> float:

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 
 from engine.model.default_rules import Barrier
 from engine.model.rates.deterministic import FlatCurve, ForwardCurve
+from engine.solvers.grid import steps
 from engine.solvers.grid.cost import MOST_NODES, Cost
 from engine.solvers.grid.issuer import Issuer
+from engine.solvers.grid.mesh import Firm
 from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
 
@@ -72,6 +74,21 @@ def too_costly(issuer: Issuer, cost: Cost) -> RequestError:
             if len(issuer.firm.stretches) > 2 * len(issuer.process.periods)
             else "firm.term_structure"
         )
+        return _too_many(field, "The dynamics change too often")
+    return inaccurate()
+
+
+def too_large(firm: Firm, nodes: int) -> RequestError:
+    """Names the input that is the likeliest cause of a march beyond the limits."""
+    rule, stretches = firm.rule, firm.stretches
+    if rule.checks_per_year:
+        if nodes <= steps.MOST_NODES:
+            return _too_many("covenant.checks_per_year", "This makes too many checks")
+    elif rule.caution_time and firm.maturities[-1] > _MANY_CAUTION_TIMES * rule.caution_time:
+        return _too_many("covenant.caution_time", "A caution time this short needs too many time steps")
+    elif nodes <= steps.MOST_NODES / 2 and len(stretches) > 1:
+        periods = len({(motion.volatility, motion.intensity) for _, _, motion in stretches})
+        field = "rates.points" if len(stretches) > 2 * periods else "firm.term_structure"
         return _too_many(field, "The dynamics change too often")
     return inaccurate()
 

@@ -1,0 +1,172 @@
+"""The resolutions, the time steps of each, and the limits on a march's size. None of it needs the compiler.
+
+The solution is rough just after today, and after each change of dynamics. A step is therefore a fraction of
+the time from such a moment to the next at which the solution is read, and later of the time since.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from engine.contracts.cashflows import SAME_TIME
+from engine.solvers.grid.mesh import Firm
+
+MOST_NODES = 600
+MOST_STEPS = 400_000
+MOST_NUMBERS = 12_000_000
+"""Of the defaults that a march records."""
+MOST_PRODUCTS = 1e11
+"""Multiplications in a march."""
+LONGEST_RUN = 256
+"""This bounds a run's memory, and the time between two chances to stop a cancelled job."""
+
+
+class Resolution(NamedTuple):
+    degree: int
+    """Of the polynomials in y."""
+    fineness: float
+    """The number of elements, against what the layout asks for."""
+    order: int
+    """The coefficients of a polynomial in time."""
+    pace: int
+    """The fewest steps from a rough moment to the next reading."""
+    cuts: int
+    """The fewest steps in a caution time, or in the time that a front takes to pass."""
+
+
+RESOLUTIONS = (
+    Resolution(degree=6, fineness=1.0, order=6, pace=2, cuts=1),
+    Resolution(degree=8, fineness=1.0, order=8, pace=3, cuts=1),
+    Resolution(degree=10, fineness=1.3, order=8, pace=6, cuts=2),
+    Resolution(degree=10, fineness=2.2, order=8, pace=12, cuts=4),
+    Resolution(degree=10, fineness=4.0, order=8, pace=24, cuts=8),
+)
+"""Each is better than the one before it in both space and time, by a wide margin. The difference between two
+therefore estimates the error of the coarser, and bounds that of the finer, which is the one reported."""
+
+
+class Run(NamedTuple):
+    """Equal steps within one stretch, which share a factorisation."""
+
+    start: float
+    end: float
+    steps: int
+    stretch: int
+
+
+def caution_time(firm: Firm) -> float:
+    """Zero if no continuous clock can run out before the last maturity."""
+    rule = firm.rule
+    return rule.caution_time if rule.caution_time <= firm.maturities[-1] + SAME_TIME else 0.0
+
+
+def counts(firm: Firm) -> int:
+    """How many counts of failed checks a firm can have. One that there is no time to reach is never fatal."""
+    rule = firm.rule
+    return min(
+        rule.breaches_to_default() or 1, math.floor(firm.maturities[-1] * (rule.checks_per_year or 0)) + 3
+    )
+
+
+def tested_maturities(firm: Firm) -> list[float]:
+    """Those at which a firm that is watched continuously can be alive, and yet worth less than its debt."""
+    rule = firm.rule
+    return [
+        each
+        for each in firm.maturities
+        if rule.tests_maturity and firm.debt_level(each) > -rule.liquidation_depth
+    ]
+
+
+def _runs(firm: Firm, readings: Sequence[float], resolution: Resolution) -> Iterator[Run]:
+    """The steps under a barrier that is watched continuously. `readings` are the rising dates of payments."""
+    rule, caution, pace = firm.rule, caution_time(firm), resolution.pace
+    volatility = max(motion.volatility for _, _, motion in firm.stretches)
+    # Drift carries a front one deviation in √t / speed.
+    speed = max(abs(drift) / own for _, _, (own, drift, _) in firm.stretches) or 1e-300
+
+    def settling(moment: float, times: Sequence[float]) -> float:
+        """The time to the next reading. A default is read from the breaches a caution time before."""
+        found = math.inf
+        for since in (moment, moment + caution):
+            if (index := bisect_right(times, since + SAME_TIME)) < len(times):
+                found = min(found, times[index] - since)
+        return found
+
+    first = settling(0.0, readings)
+    if firm.height > 0 and not firm.jumps:
+        # Until the firm can have reached the barrier there is nothing to read.
+        first = max(first, min((firm.height / volatility / 7) ** 2, firm.height / volatility / speed / 7))
+    rough = [(0.0, first)]
+    halts = tested_maturities(firm)
+    if caution and firm.height < 3 * volatility * math.sqrt(caution):
+        # A firm that may breach at once defaults abruptly when its first caution time is up.
+        halts.append(caution)
+        rough.append((caution, settling(caution, readings)))
+    if rule.growth:
+        # The recovery has a kink in time where one of its own passes a level at which defaults gather.
+        halts += [
+            (x + depth - rule.start) / rule.growth
+            for x in firm.kinks
+            for depth in (0, rule.liquidation_depth)
+        ]
+    halts.sort()
+
+    for stretch, (start, end, _) in enumerate(firm.stretches):
+        moments = [*rough, (start, min(settling(start, firm.maturities), end - start))] if start else rough
+        for halt in (*(each for each in halts if start + SAME_TIME < each < end - SAME_TIME), end):
+            while start < halt - SAME_TIME or start == 0:
+                front = 0.7 * math.sqrt(max(start, first)) / speed
+                longest = min(caution or math.inf, front) / resolution.cuts
+                settled = (
+                    min(max(wait, 2 * (start - at)) for at, wait in moments if at <= start + SAME_TIME) / pace
+                )
+                step = min(longest, settled)
+                steps = math.ceil(min((halt - start) / step, MOST_STEPS) - 1e-10) or 1
+                # A run ends early if the next can have much longer steps.
+                most = 2 * pace if 2 * settled < longest else LONGEST_RUN
+                stop = halt
+                if steps > min(2 * most, LONGEST_RUN):
+                    steps, stop = most, start + most * step
+                yield Run(start, stop, steps, stretch)
+                start = stop
+
+
+class Size(NamedTuple):
+    """Roughly what a march takes."""
+
+    nodes: int
+    steps: float
+    numbers: float
+    products: float
+
+    def is_allowed(self) -> bool:
+        limits = MOST_NODES, MOST_STEPS, MOST_NUMBERS, MOST_PRODUCTS
+        return all(own <= limit for own, limit in zip(self, limits, strict=True))
+
+
+def plan(
+    firm: Firm, readings: Sequence[float], elements: int, resolution: Resolution
+) -> tuple[list[Run], Size]:
+    """A march's runs, of which checks on dates need none, and its size. The runs stop short of a size that is
+    not allowed."""
+    rule, nodes, stretches = firm.rule, elements * resolution.degree + 1, len(firm.stretches)
+    columns = 2 + 2 * (100 if firm.kinks and rule.growth else len(set(firm.kinks)))
+    squaring = 20 * float(nodes) ** 3
+    if rule.checks_per_year:
+        checks, rows = firm.maturities[-1] * rule.checks_per_year, counts(firm)
+        moves = checks + 20 * (2 * stretches + len(firm.maturities))
+        products = stretches * squaring + nodes * (moves * max(rows, 2) * nodes + 2 * checks * columns)
+        return [], Size(nodes, checks, checks * columns + rows * nodes, products)
+    found, steps, band = [], 0, nodes if firm.jumps else resolution.degree + 2
+    for run in _runs(firm, readings, resolution):
+        found.append(run)
+        if (steps := steps + run.steps) > MOST_STEPS:
+            break
+    products = 8.0 * nodes * band * (len(found) * band / 3 + steps)
+    if caution := caution_time(firm):
+        starts = [stretch.start for stretch in firm.stretches]
+        passed = sum(bisect_right(starts, start + caution) - index for index, start in enumerate(starts))
+        products += stretches * squaring / 8 + passed * 200 * nodes**2
+    return found, Size(nodes, steps, 8 * steps * columns, products)
