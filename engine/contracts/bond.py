@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from engine.contracts.cashflows import Cashflows
+from engine.contracts.coupons import FloatingCoupon
 from engine.contracts.expectations import BP, ROUNDING, DefaultExpectations, Valuation, Weights
-from engine.contracts.floating import FloatingCoupon
 from engine.contracts.options import Options
 from engine.contracts.payments import Payments
 from engine.contracts.yields import compounded, continuous_yield, street_yields, worst

@@ -15,12 +15,10 @@ from engine.terms.conventions import Conventions
 from engine.terms.errors import RequestError
 from engine.terms.instrument import Bond, Cds
 from engine.terms.provisions import Floating
-from engine.terms.times import PERPETUAL, to_date
+from engine.terms.times import FIRST_YEAR, PERPETUAL, to_date
 
 _LONGEST_DELAY = timedelta(14)
 """A payment that fell due no longer ago than this may still be waiting for a business day."""
-_LONG_AGO = timedelta(400)
-"""No regular period that began this long ago is still unpaid."""
 _CDS_DAY = 20
 """Standard swaps pay on the 20th of March, June, September and December."""
 _CASH_SETTLEMENT_DAYS = 3
@@ -69,7 +67,7 @@ class _Leg(NamedTuple):
 
 def dated_schedule(bond: Bond, today: date, maturity: date) -> Schedule:
     """A bond's unpaid periods."""
-    conventions, origin, floating = bond.conventions(), today.toordinal(), bond.floating
+    conventions, origin = bond.conventions(), today.toordinal()
     anchor = bond.coupon_anchor(today) if bond.maturity == PERPETUAL else bond.last_coupon_date
     leg = _Leg(
         *(today, maturity, bond.frequency, conventions, bond.issue_date),
@@ -79,11 +77,7 @@ def dated_schedule(bond: Bond, today: date, maturity: date) -> Schedule:
         month_ends=bond.end_of_month is not False,
         adjusted=bond.adjusted_accrual,
     )
-    legs = (
-        _legs(leg, floating)
-        if floating and (floating.frequency or floating.day_count)
-        else [leg.meeting_first()]
-    )
+    legs = _legs(leg, bond.floating)
     if (last := legs[-1].last) and last != maturity and not legs[-1].is_regular(last):
         months = 12 // legs[-1].frequency
         message = f"It should be a whole number of {months}-month periods after first_coupon_date"
@@ -107,18 +101,20 @@ def dated_schedule(bond: Bond, today: date, maturity: date) -> Schedule:
     )
 
 
-def _legs(bond: _Leg, floating: Floating) -> list[_Leg]:
+def _legs(bond: _Leg, floating: Floating | None) -> list[_Leg]:
     """The fixed periods, if any are left, and then floating ones with a frequency and day count of their own.
 
     The fixed ones end at `floating.start` if a floating period may begin then, or else on their next date.
     """
+    if not (floating and (floating.frequency or floating.day_count)):
+        return [bond.meeting_first()]
     day_count = floating.day_count or bond.conventions.day_count
     floats = bond._replace(
         frequency=floating.frequency or bond.frequency,
         conventions=bond.conventions._replace(day_count=day_count),
     )
     start = date.min if floating.start is None else to_date(floating.start, bond.today)
-    if start <= max(bond.today - _LONG_AGO, bond.issued or date.min):
+    if start <= (bond.issued or date(FIRST_YEAR, 1, 1)):
         return [floats.meeting_first()]
     fixed = bond.meeting_first()
     if start >= bond.maturity:
@@ -127,6 +123,7 @@ def _legs(bond: _Leg, floating: Floating) -> list[_Leg]:
         start = max(date.fromordinal(fixed.cycle(start, start)[-1]), bond.first or start)
         if start > (bond.last or date.max) or start >= bond.maturity:
             return [fixed]
+    # Each leg counts from the switch if its own cycle misses that day.
     if not (floats.is_regular(start) or bond.last):
         floats = floats._replace(anchor=start)
     fixed = fixed._replace(maturity=start, last=None)

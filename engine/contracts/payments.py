@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.contracts.cashflows import Cashflows
-from engine.contracts.floating import CouponRates, FloatingCoupon
+from engine.contracts.coupons import CouponRates, FloatingCoupon
 from engine.contracts.schedule import Schedule
 from engine.contracts.yields import Workout
 from engine.numerics.arrays import Floats

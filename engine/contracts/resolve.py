@@ -9,7 +9,7 @@ from datetime import date
 from functools import lru_cache, partial
 
 from engine.contracts.bond import BondContract
-from engine.contracts.floating import CouponRates, first_period_from, fixed_rates, floating_rates
+from engine.contracts.coupons import CouponRates, first_period_from, fixed_rates, floating_rates
 from engine.contracts.options import Exercise, Options
 from engine.contracts.payments import Payments, Repayment
 from engine.contracts.schedule import Schedule, undated_premiums, undated_schedule

@@ -100,13 +100,17 @@ class ZeroCurve(Terms):
     volatility: _RateVolatility = 0.0
     mean_reversion: _MeanReversion = 0.03
 
-    def pillars(self, today: date | None) -> list[Pillar]:
-        """The points after today, the earliest first."""
-        timed = ((to_years(point.maturity, today), point) for point in self.points)
-        return sorted(Pillar(time, self.continuous_rate(point, time)) for time, point in timed if time)
+    def pillars(self, today: date | None, shifts: Sequence[float] = ()) -> list[Pillar]:
+        """The points after today, the earliest first. `shifts` has what to add to each rate as it is
+        given."""
+        return sorted(
+            Pillar(time, self._continuous_rate(point, time, shift))
+            for point, shift in zip(self.points, shifts or [0.0] * len(self.points), strict=True)
+            if (time := to_years(point.maturity, today))
+        )
 
-    def continuous_rate(self, point: ZeroRate, time: float, shift: float = 0.0) -> float:
-        """A point's zero rate, after a shift of its rate as given. Infinite if no discount factor has it."""
+    def _continuous_rate(self, point: ZeroRate, time: float, shift: float = 0.0) -> float:
+        """It is infinite if no discount factor has the point's rate."""
         if point.rate is None:
             return shift - math.log(point.discount_factor or 0.0) / time
         if self.compounding == "continuous":
@@ -129,7 +133,7 @@ class ZeroCurve(Terms):
                 if point.discount_factor != 1:
                     refuse(name, "The discount factor for today should be 1")
                 continue
-            rate = self.continuous_rate(point, end)
+            rate = self._continuous_rate(point, end)
             if math.isinf(rate):
                 refuse(name, f"With {self.compounding} compounding, no discount factor has so low a rate")
             if abs(forward := (rate * end - area) / (end - start)) > STEEPEST_FORWARD:

@@ -9,6 +9,7 @@ Every curve has the same methods:
     shifted(spread)           the same rates, with a constant added to the short rate
 """
 
+import math
 from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
@@ -17,6 +18,7 @@ from engine.model.rates.bootstrap import ParInstruments, par_bond
 from engine.model.rates.deterministic import FlatCurve, ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
+from engine.terms.errors import RequestError
 from engine.terms.rates import PointCurve, Rates
 from engine.terms.times import Time, to_years
 
@@ -64,17 +66,17 @@ class _Keyed:
     rates: PointCurve = field(compare=False)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=512)  # Every issuer of a portfolio asks for the same curve, and the same shifts of it.
 def _through_points(keyed: _Keyed, today: date | None, shift: float, index: int | None) -> ForwardCurve:
     rates = keyed.rates
     shifts = [shift if index in (None, each) else 0.0 for each in range(len(rates.points))]
     if rates.type == "zero_curve":
-        logs = {
-            time: -time * rates.continuous_rate(point, time, move)
-            for point, move in zip(rates.points, shifts, strict=True)
-            if (time := to_years(point.maturity, today))
-        }
-        return ForwardCurve.through(times := sorted(logs), [logs[time] for time in times])
+        times, zeros = zip(*rates.pillars(today, shifts), strict=True)
+        if math.isinf(min(zeros)):
+            raise RequestError(
+                "rates.compounding", f"Shifted by {shift:g}, a rate is too low to have a discount factor"
+            )
+        return ForwardCurve.through(times, [-time * zero for time, zero in zip(times, zeros, strict=True)])
     convention = rates.index if rates.type == "swap_curve" else rates.frequency
     instruments = _instruments(convention, tuple(point.maturity for point in rates.points), today)
     return instruments.curve([point.rate + move for point, move in zip(rates.points, shifts, strict=True)])

@@ -122,6 +122,12 @@ def test_a_bond_in_years_changes_its_frequency_where_a_period_begins(start, time
     assert (flows.coupons[0] == 0.035) == (start > 0)
 
 
+def test_floating_periods_keep_their_dates_long_after_the_reset():
+    dates = {"issue_date": "2015-06-15", "first_coupon_date": "2015-12-15", "maturity": "2027-06-15"}
+    contract, _ = resolved(floating={"margin": 0.02, "start": "2020-06-15", "frequency": 1}, **dates)
+    assert contract.flows.times == [91 / 365, 456 / 365]
+
+
 def test_sofr_in_arrears_agrees_with_quantlib():
     for draw, today, issued, end in drawn_dates(15):
         index = ql.OvernightIndex(

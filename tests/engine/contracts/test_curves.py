@@ -160,6 +160,11 @@ def test_a_shift_moves_the_points_as_they_were_given(kind, index):
     assert [tenor for tenor, _ in rate_tenors(rates, TODAY)] == list(QUOTES)
 
 
+def test_a_shift_that_leaves_no_discount_factor_is_refused():
+    rates = safe_request(rates=zeros({30: 0.01}, compounding="simple")).rates
+    assert_refused(lambda: shifted_curve(rates, TODAY, -0.05), "rates.compounding", "too low")
+
+
 def test_a_discount_factor_shifts_as_its_continuous_rate():
     rates = safe_request(rates=factors({0: 1, 1: 0.96, 3: 0.88})).rates
     moved = np.exp(shifted_curve(rates, TODAY, 0.01, 2).log_discounts([0, 1, 3]))
