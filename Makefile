@@ -31,9 +31,10 @@ bench: .venv/dev  ## Every speed figure of docs/performance.md; run it on an idl
 	$(BIN)/python -m benchmarks.portfolio
 	$(BIN)/python -m benchmarks.portfolio --workers
 	$(BIN)/python -m benchmarks.service
+	$(BIN)/python -m benchmarks.limits
 
-soak: .venv/dev  ## 10,000 jobs under random kills of workers and Redis, with an upgrade halfway
-	$(BIN)/python -m benchmarks.soak
+soak: .venv/dev  ## 10,000 jobs under random kills of workers and Redis, with upgrades from both releases; JOBS=1000 is quicker
+	$(BIN)/python -m benchmarks.soak $(JOBS)
 
 openapi: .venv/dev  ## Write the specification
 	$(BIN)/python -m app.openapi > openapi/openapi.json

@@ -3,34 +3,32 @@
 Name sections to run only those: `python -m benchmarks.service requests queue`. It needs Linux, for /proc.
 """
 
+import json
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
-from statistics import median
+from statistics import median, quantiles
 from typing import Any
 
+from benchmarks import workloads
 from benchmarks.http_load import requests_a_second
 from tests.cases import body
-from tests.jobs import simulated
-from tests.processes import Api, Site, until
+from tests.jobs import endless, formula, simulated
+from tests.processes import Api, Site, peak_megabytes, until
 
 _WAIT = {"Prefer": "wait=30"}
+_JSON = {"Content-Type": "application/json"}
+_CAP = 2 * 2**30
+"""What each process may allocate."""
 _ROOT = Path(__file__).parents[1]
 
 
 def _show(name: str, figure: str, aim: str = "") -> None:
     print(f"{name:<52}{figure:>22}   {aim}".rstrip(), flush=True)
-
-
-def _pid(api: Api, role: str) -> int:
-    return int(api.process.events("process started", role=role)[-1]["pid"])
-
-
-def _peak_megabytes(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def requests(site: Site) -> None:
@@ -76,7 +74,7 @@ def memory(site: Site) -> None:
         api.result(simulated(paths))
         _show(
             f"Worker's peak after {paths:,} paths",
-            f"{_peak_megabytes(_pid(api, 'worker')):.0f} MB",
+            f"{peak_megabytes(workloads.started(api, 'worker')):.0f} MB",
             "under 400 MB",
         )
 
@@ -109,23 +107,86 @@ def batch(site: Site) -> None:
             ("formulas", "zhou-theorem-1"),
             ("simulations of 10,000 paths", "chang-lee-15-days"),
         ]:
-            book = [
+            requests = [
                 body(case, firm__value=100 + row / rows, method={"paths": 10**4, "seed": rows})
                 for row in range(rows)
             ]
             started = time.perf_counter()
-            items = api.result({"requests": book}, "/batch")["items"]
+            items = api.result({"requests": requests}, "/batch")["items"]
             seconds = time.perf_counter() - started
             assert all(item["result"] for item in items)
             _show(f"Batch of {rows:,} {name}", f"{seconds:.2f} s", f"{1000 * seconds / rows:.2f} ms a row")
-        peaks = (f"{_peak_megabytes(_pid(api, role)):.0f}" for role in ("api", "worker"))
-        _show("  peak of the API and of the worker", f"{' and '.join(peaks)} MB")
+        _show("  peak memory", workloads.peaks(api))
 
 
-SECTIONS: list[Callable[[Site], None]] = [requests, queue, start, memory, throughput, batch]
+def _seconds(api: Api, path: str, request: object) -> float:
+    started = time.perf_counter()
+    api.result(request, path)
+    return time.perf_counter() - started
+
+
+def _formulas(rows: int) -> object:
+    return {"requests": [formula() for _ in range(rows)]}
+
+
+def sharing(site: Site) -> None:
+    """Small jobs on one worker: alone, and then while a large job runs. Each figure is a median of three."""
+    api = site.serve()
+    small: dict[str, Callable[[], tuple[str, object]]] = {
+        "a grid job": lambda: ("/price", body("wong-hodges-1y-70", firm__value=100 + time.time() % 1)),
+        "8 firms": lambda: ("/portfolio", workloads.portfolio(8, 40, 3, firms=True)),
+        "100 hazard curves": lambda: ("/portfolio", workloads.portfolio(100, 200)),
+        "2,000 formulas": lambda: ("/batch", _formulas(2000)),
+    }
+    large: dict[str, Callable[[], tuple[str, object]]] = {
+        "2,000 firms": lambda: ("/portfolio", workloads.portfolio(2000, 10_000, 50, firms=True)),
+        "2,000 hazard curves": lambda: ("/portfolio", workloads.portfolio(2000, 20_000, 50)),
+        "10 long simulations": lambda: ("/batch", {"requests": [endless() for _ in range(10)]}),
+    }
+    alone = {name: median(_seconds(api, *make()) for _ in range(3)) for name, make in small.items()}
+    for ahead, make_large in large.items():
+        path, request = make_large()
+        job_id = api.under_way(api.submit(request, path))["id"]
+        for name, make in small.items():
+            behind = median(_seconds(api, *make()) for _ in range(3))
+            _show(f"{name} behind {ahead}", f"{behind:.2f} s, {alone[name]:.2f} alone", "3×, and one part")
+        if api.delete(f"/jobs/{job_id}").json()["status"] != "cancelled":
+            _show("  the large job ended too soon", "")
+
+
+def latency(site: Site) -> None:
+    """A formula every 5 ms, while eight large portfolios are posted at once, and then posted again."""
+    api, zhou = site.serve(), body("zhou-theorem-1")
+    bodies = [json.dumps(workloads.portfolio(2000, 20_000, 5)).encode() for _ in range(8)]
+
+    def post(content: bytes) -> None:
+        api.post("/portfolio", content=content, headers=_JSON, timeout=300).raise_for_status()
+
+    for state in ("new", "known"):
+        waits: dict[str, list[float]] = {"/price/closed-form": [], "/price": []}
+        with ThreadPoolExecutor(len(bodies)) as pool:
+            posts, started = [pool.submit(post, content) for content in bodies], time.perf_counter()
+            while not all(each.done() for each in posts):
+                for path, request in zip(waits, (zhou, formula()), strict=True):
+                    waits[path].append(
+                        api.post(path, json=request).raise_for_status().elapsed.total_seconds()
+                    )
+                time.sleep(0.005)
+        for each in posts:
+            each.result()
+        _show(
+            f"Eight {state} portfolios of 20,000 positions, posted", f"{time.perf_counter() - started:.1f} s"
+        )
+        for path, times in waits.items():
+            figure = f"{1000 * quantiles(times, n=100)[-1]:.0f} ms, at most {1000 * max(times):.0f}"
+            _show(f"  {path}: 99th percentile", figure, "under 100 ms")
+    _show("  peak memory", workloads.peaks(api))
+
+
+SECTIONS: list[Callable[[Site], None]] = [requests, queue, start, memory, throughput, batch, sharing, latency]
 
 if __name__ == "__main__":
     for section in SECTIONS:
         if section.__name__ in sys.argv or len(sys.argv) == 1:
-            with tempfile.TemporaryDirectory() as folder, Site(Path(folder)) as site:
+            with tempfile.TemporaryDirectory() as folder, Site(Path(folder), _CAP) as site:
                 section(site)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import signal
 import socket
 import subprocess
@@ -60,11 +61,30 @@ def is_alive(pid: int) -> bool:
         return False
 
 
-class Process:
-    """A command whose output goes to a file."""
+def children(pid: int) -> list[int]:
+    """This and the next need Linux's /proc."""
+    found = []
+    for status in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            if int(status.read_text().rpartition(")")[2].split()[1]) == pid:
+                found.append(int(status.parent.name))
+    return sorted(found)
 
-    def __init__(self, command: list[str], log: Path, env: Mapping[str, str] | None = None) -> None:
-        self._command, self._log, self._env = command, log, environment(env)
+
+def peak_megabytes(pid: int) -> float:
+    """The most that a process has held in memory, shared pages included. It is 0 once it has ended."""
+    with suppress(OSError, IndexError):
+        return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    return 0.0
+
+
+class Process:
+    """A command whose output goes to a file. It, and each of its children, may allocate `memory` bytes."""
+
+    def __init__(
+        self, command: list[str], log: Path, env: Mapping[str, str] | None = None, memory: int | None = None
+    ) -> None:
+        self._command, self._log, self._env, self._memory = command, log, environment(env), memory
         self.start()
 
     def start(self) -> None:
@@ -72,6 +92,8 @@ class Process:
             self.popen = subprocess.Popen(
                 self._command, stdout=log, stderr=log, env=self._env, cwd=self._log.parent
             )
+        if self._memory:
+            resource.prlimit(self.popen.pid, resource.RLIMIT_DATA, (self._memory, self._memory))
 
     def stop(self, number: int = signal.SIGTERM) -> int:
         self.popen.send_signal(number)
@@ -130,14 +152,16 @@ class Api(httpx.Client):
 
 
 class Site(ExitStack):
-    """Starts processes in a folder, and stops them all at the end."""
+    """Starts processes in a folder, and stops them all at the end. `memory` caps each one's, in bytes."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, memory: int | None = None) -> None:
         super().__init__()
-        self.folder, self._numbers = folder, count(1)
+        self.folder, self._memory, self._numbers = folder, memory, count(1)
 
     def run(self, *command: str, env: Mapping[str, str] | None = None) -> Process:
-        process = Process(list(command), self.folder / f"process-{next(self._numbers)}.log", env)
+        process = Process(
+            list(command), self.folder / f"process-{next(self._numbers)}.log", env, self._memory
+        )
         self.callback(process.stop)
         return process
 

@@ -29,6 +29,12 @@ def test_a_limit_must_be_a_number(command, name):
     assert name in refusal.stderr
 
 
+def test_the_memory_of_redis_needs_its_unit():
+    assert checks.memory("8GB") == "8gb"
+    for size in ("2", "0mb", "1.5gb"):
+        assert "512mb" in run("serve", f"--redis-memory={size}").stderr
+
+
 def test_the_heartbeat_file_must_be_writable(tmp_path):
     with pytest.raises(StartError, match="--heartbeat-file"):
         run("worker", f"--heartbeat-file={tmp_path / 'missing' / 'beat'}")

@@ -4,6 +4,8 @@ import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
+from redis import Redis
+
 from tests.jobs import direct, endless, figures, formula, lasting, simulated
 from tests.processes import BONDBRIDGE, free_port, is_alive, until
 
@@ -13,7 +15,9 @@ def children(api, **fields):
 
 
 def test_dead_children_are_restarted_and_a_killed_run_gives_the_same_bits(site):
-    api, request = site.serve("--threads=1"), lasting(1.2)
+    api, request = site.serve("--threads=1", "--redis-memory=77mb"), lasting(1.2)
+    with Redis(unix_socket_path=str(site.folder / "data" / "valkey.sock")) as redis:
+        assert redis.info("memory")["maxmemory"] == 77 * 2**20
     job_id = api.submit(request)
     assert api.under_way(job_id)["status"] == "running"
     for pid in children(api):

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 import engine
 from engine.analytics import portfolio
 from engine.analytics.resolve import resolve
+from engine.contracts.payments import Payments
 from engine.terms.portfolio import CheckedPortfolio
 from tests.cases import body
 from tests.request_draws import RequestDraws
@@ -26,12 +27,19 @@ def survivor(model, request):
     return read
 
 
+def terms_of(contract):
+    """Without the objects of which no two are equal. Its cash flows follow from those."""
+    return [each for each in contract if not (callable(each) or isinstance(each, Payments))]
+
+
 def meaning(request):
     """All that a solver is told of each instrument in a price request, or why it is told nothing."""
     quoted = [quote.maturity for quote in request.quotes or ()]
     points = map(request.at, getattr(request, "maturities", quoted))
     try:
-        return [(each.contract, each.rule, each.recovery) for each in map(resolve, (request, *points))]
+        return [
+            (terms_of(each.contract), each.rule, each.recovery) for each in map(resolve, (request, *points))
+        ]
     except engine.RequestError as error:
         return str(error)
 
