@@ -1,7 +1,8 @@
-"""Mixed jobs under random kills of workers and Redis, with an upgrade from the released commit in the middle.
+"""Mixed jobs under random kills of workers and Redis, with an upgrade in the middle, once from each release.
 
 No job that was accepted may be lost or wrong. Run `python -m benchmarks.soak [JOBS]` in a clone that has the
-history. It stays on loopback, and gives up after a quarter of an hour.
+history. It stays on loopback, caps each process's memory, and gives up on a release after a quarter of an
+hour.
 """
 
 import json
@@ -13,34 +14,29 @@ import tempfile
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
+from statistics import quantiles
 from typing import Any, NamedTuple
 
 import httpx
 
 import engine
-from tests.cases import body
-from tests.jobs import formula, lasting, simulated
-from tests.processes import START_SECONDS, Site, environment, until
-from tests.released.checkout import FIRST, PYTHON
+from benchmarks.soak_orders import Order, orders
+from tests.jobs import lasting
+from tests.processes import START_SECONDS, Process, Site, children, environment, peak_megabytes, until
+from tests.released.checkout import PYTHON, RELEASES, Release
 
 _CLIENTS, _SECONDS = 8, 900
 _IN_FLIGHT = 25
 """Each client posts this many jobs and waits for the last, so that posting keeps pace with the workers."""
-_NEW_EVERY = 20
-"""After the upgrade, one job in so many is of a kind that the released commit does not have."""
+_CAP = 2 * 2**30
+"""What each process may allocate."""
 _BETWEEN_KILLS = (2.0, 7.0)
 """Seconds. A worker takes about two to start, so faster kills would leave no time for jobs."""
-
-
-class Order(NamedTuple):
-    """A request to post."""
-
-    path: str
-    request: dict[str, Any]
 
 
 class Accepted(NamedTuple):
@@ -51,53 +47,30 @@ class Accepted(NamedTuple):
     by_old_api: bool
 
 
-def _order(dice: random.Random) -> Order:
-    """Each differs from all others. Most are small, as it is the service that is on test."""
-    value = dice.uniform(90, 150)
-    # A fit repeats its request, in which the released API would have filled in the paths.
-    swap = body("cds-black-cox", method={"paths": 1000})
-    quotes = {"quotes": [{"maturity": 5, "spread_bp": 2 * value}], "free": ["firm.volatility"]}
-    menu = [
-        (55, lambda: Order("/price", simulated(dice.randrange(1000, 20_000)))),
-        (0.1, lambda: Order("/price", lasting(1))),
-        (25, lambda: Order("/price", formula(firm__value=value))),
-        (4, lambda: Order("/price", body("wong-hodges-1y-70", firm__value=value))),
-        (5, lambda: Order("/curve", simulated(2000) | {"maturities": [1, 3, 5]})),
-        (2, lambda: Order("/risk", simulated(1000))),
-        (2, lambda: Order("/calibrate/spreads", swap | quotes)),
-        (6, lambda: Order("/batch", {"requests": [formula(), simulated(2000), simulated(2000)]})),
-    ]
-    weights, makers = zip(*menu, strict=True)
-    order: Order = dice.choices(makers, weights)[0]()
-    return order
-
-
-def _new_order(dice: random.Random) -> Order:
-    """A job that only today's release takes: a callable bond on the grid, or a portfolio of two issuers."""
-    bond = {"type": "bond", "maturity": 5, "coupon_rate": 0.08, "calls": [{"date": 2, "price": 102}]}
-    request = body("black-cox", instrument=bond, firm__value=dice.uniform(110, 150))
-    if dice.random() < 0.8:
-        return Order("/price", request)
-    issuer = {part: request[part] for part in ("firm", "covenant", "recovery")}
-    swap = {"type": "cds", "maturity": 3}
-    book = {
-        "rates": request["rates"],
-        "issuers": [issuer | {"name": name} for name in "AB"],
-        "positions": [{"issuer": "A", "instrument": bond}, {"issuer": "B", "instrument": swap}],
-    }
-    return Order("/portfolio", book)
-
-
 class Soak:
     """The service, its clients, and the thread that kills its processes."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, release: Release) -> None:
         self.site, self.valkey = site, site.valkey()
-        self.old_api = self.api = FIRST.api(site)
-        self.workers = [FIRST.worker(site), FIRST.worker(site)]
+        self.old_api = self.api = release.api(site)
+        self.workers = [release.worker(site), release.worker(site)]
         self.api.await_ready()
         self.deadline, self.done = time.monotonic() + _SECONDS, threading.Event()
         self.kills, self._replacing = Counter[str](), threading.Lock()
+        self._released, self.peaks = [self.api.process, *self.workers], defaultdict[str, float](float)
+
+    def note_memory(self, process: Process) -> None:
+        """Call it before the process ends."""
+        pid, age = process.popen.pid, "released" if process in self._released else "today's"
+        if process is self.valkey:
+            found = {"Redis": [pid]}
+        elif process in self.workers:
+            found = {f"{age} worker": [pid]}
+        else:
+            found = {f"{age} API": [pid], f"{age} API's helper": children(pid)}
+        for name, pids in found.items():
+            for each in pids:
+                self.peaks[name] = max(self.peaks[name], peak_megabytes(each))
 
     def wreck(self) -> None:
         dice = random.Random(1)
@@ -110,6 +83,7 @@ class Soak:
                         ("Redis SIGKILL", self.valkey, signal.SIGKILL),
                     ]
                 )
+                self.note_memory(victim)
                 victim.stop(number)
                 time.sleep(dice.uniform(0, 1))
                 victim.start()
@@ -129,7 +103,7 @@ class Soak:
 
     def post(self, order: Order) -> Accepted:
         """A job that was accepted is never posted again, which would hide its loss."""
-        return Accepted(self.ask("POST", *order)["id"], order, self.api is self.old_api)
+        return Accepted(self.ask("POST", order.path, order.request)["id"], order, self.api is self.old_api)
 
     def post_all(self, orders: Sequence[Order], *, wait: bool = True) -> list[Accepted]:
         def post_some(start: int) -> list[Accepted]:
@@ -149,18 +123,20 @@ class Soak:
         self._replace_worker(1, signal.SIGKILL)
         jobs = [batch, *self.post_all(orders, wait=False)]
         self.api = self.site.api()
+        self.note_memory(self.old_api.process)
         self.old_api.process.stop()
         return jobs
 
     def _replace_worker(self, index: int, number: int) -> None:
         with self._replacing:
+            self.note_memory(self.workers[index])
             self.workers[index].stop(number)
             self.workers[index] = self.site.worker()
 
 
 def _priced(job: Accepted, result: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], Any]]:
     """Each route, request and result that is to be checked. The rows of a batch may be of either engine."""
-    path, request = job.order
+    path, request, _ = job.order
     if path != "/batch":
         yield path, request, result
         return
@@ -168,7 +144,7 @@ def _priced(job: Accepted, result: dict[str, Any]) -> Iterator[tuple[str, dict[s
         yield "/price", row, item["result"]
 
 
-def _wrong(results: Sequence[tuple[Accepted, dict[str, Any]]]) -> set[str]:
+def _wrong(release: Release, results: Sequence[tuple[Accepted, dict[str, Any]]]) -> set[str]:
     """Each result is checked by the engine that it names. A new API's job must not name the old one."""
     wrong, lines = set(), defaultdict[bool, list[str]](list)
     for job, whole in results:
@@ -181,7 +157,7 @@ def _wrong(results: Sequence[tuple[Accepted, dict[str, Any]]]) -> set[str]:
 
     def check(is_old: bool) -> list[str]:
         command = [*PYTHON, str(Path(__file__).with_name("soak_check.py"))]
-        variables = environment(FIRST.variables() if is_old else None)
+        variables = environment(release.variables() if is_old else None)
         return subprocess.check_output(
             command, input="\n".join(lines[is_old]), env=variables, text=True
         ).split()
@@ -190,46 +166,61 @@ def _wrong(results: Sequence[tuple[Accepted, dict[str, Any]]]) -> set[str]:
         return wrong.union(*pool.map(check, (False, True)))
 
 
-def run(site: Site, count: int) -> bool:
-    dice = random.Random(0)
-    orders = [_order(dice) for _ in range(count - 1)]  # The upgrade adds a batch of its own.
-    first, last = int(0.45 * count), int(0.55 * count)
-    for index in range(last, len(orders), _NEW_EVERY):
-        orders[index] = _new_order(dice)
-    soak, started = Soak(site), time.monotonic()
+def _waits(ends: Iterable[dict[str, Any]]) -> str:
+    """From a job's acceptance to its start, outages and other small jobs included."""
+    times = [
+        (
+            datetime.fromisoformat(end["started_at"]) - datetime.fromisoformat(end["created_at"])
+        ).total_seconds()
+        for end in ends
+        if end.get("started_at")
+    ]
+    cuts = quantiles(times, n=100, method="inclusive")
+    return f"{cuts[49]:.1f}, {cuts[98]:.1f}, {max(times):.1f}"
+
+
+def run(site: Site, release: Release, count: int) -> bool:
+    dice, before, during = random.Random(0), int(0.3 * count), int(0.1 * count)
+    earlier = orders(dice, before + during, release)
+    later = orders(dice, count - len(earlier) - 1, None)  # The upgrade adds a batch of its own.
+    soak, started = Soak(site, release), time.monotonic()
     with ThreadPoolExecutor(_CLIENTS + 1) as pool:
         wrecker = pool.submit(soak.wreck)
         try:
-            jobs = [
-                *soak.post_all(orders[:first]),
-                *soak.upgrade(orders[first:last]),
-                *soak.post_all(orders[last:]),
-            ]
+            jobs = [*soak.post_all(earlier[:before]), *soak.upgrade(earlier[before:]), *soak.post_all(later)]
             ends = list(pool.map(lambda job: soak.ask("GET", f"/jobs/{job.id}"), jobs))
         finally:
             soak.done.set()
         wrecker.result()
     seconds = time.monotonic() - started
+    for process in (soak.valkey, soak.api.process, *soak.workers):
+        soak.note_memory(process)
     lost = [end for end in ends if end["status"] != "succeeded"]
     results = [(job, end["result"]) for job, end in zip(jobs, ends, strict=True) if end.get("result")]
     by_new = [job for job, result in results if result["engine_version"] == engine.ENGINE_VERSION]
-    adopted, wrong = sum(job.by_old_api for job in by_new), _wrong(results)
+    adopted, wrong = sum(job.by_old_api for job in by_new), _wrong(release, results)
     for fault in [*lost, *(job for job in jobs if job.id in wrong)][:10]:
-        print(fault)
+        print(str(fault)[:2000])
+    small = (end for job, end in zip(jobs, ends, strict=True) if not (job.by_old_api or job.order.is_large))
     rows = {
-        "distinct jobs": len({job.id for job in jobs}),
-        f"  ended by {FIRST.commit}": len(results) - len(by_new),
+        f"Distinct jobs, with an upgrade from {release.commit}": len({job.id for job in jobs}),
+        **{f"  {path}": number for path, number in Counter(job.order.path for job in jobs).most_common()},
+        "  ended by the release": len(results) - len(by_new),
         "  adopted from it": adopted,
         "seconds, before the check": round(seconds),
         **soak.kills,
+        "small jobs' wait, s: median, 99%, most": _waits(small),
+        **{f"peak MB of {name}": round(peak) for name, peak in sorted(soak.peaks.items())},
         "lost": len(lost),
         "wrong": len(wrong),
     }
-    print("\n".join(f"{name:<28}{value:>6}" for name, value in rows.items()))
+    print("\n".join(f"{name:<48}{value:>18}" for name, value in rows.items()), end="\n\n", flush=True)
     return adopted > 0 and not (lost or wrong)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, Site(Path(folder)) as site:
-        passed = run(site, int(sys.argv[1]) if len(sys.argv) > 1 else 10_000)
-    sys.exit(not passed)
+    passed = []
+    for each in RELEASES:
+        with tempfile.TemporaryDirectory() as folder, Site(Path(folder), _CAP) as site:
+            passed.append(run(site, each, (int(sys.argv[1]) if sys.argv[1:] else 10_000) // len(RELEASES)))
+    sys.exit(not all(passed))

@@ -1,6 +1,6 @@
 """Prices the soak's requests again with no service in between, and prints the ids of the jobs that differ.
 
-It uses only the engine's public names, so it runs on the released engine as well as on today's. Each line of
+It uses only the engine's public names, so it runs on a released engine as well as on today's. Each line of
 its input is a JSON list of a job's id, a route, a request and the result that the service gave.
 """
 

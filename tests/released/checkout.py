@@ -32,7 +32,8 @@ class Release(NamedTuple):
             archive = subprocess.run(git, cwd=_ROOT, check=True, stdout=subprocess.PIPE).stdout
             folder.mkdir(parents=True, exist_ok=True)
             subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        return {"PYTHONPATH": str(folder)}
+        # Without the second, a released engine's last digits could differ from run to run.
+        return {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
 
     def api(self, site: Site) -> Api:
         command = [*PYTHON, "-m", "app", "api", f"--redis-url={site.redis_url}"]
