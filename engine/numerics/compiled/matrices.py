@@ -10,6 +10,7 @@ from engine.numerics.compiled.simd import WIDTH, Vector, broadcast, load_first, 
 
 _ROWS, _COLUMNS = 4, 2 * WIDTH
 """The block of a product that is held in registers."""
+_ONES = np.ones(1024)
 
 
 def product(left: Floats, right: Floats) -> Floats:
@@ -17,7 +18,7 @@ def product(left: Floats, right: Floats) -> Floats:
     rows, columns = math.prod(left.shape[:-1]), right.shape[1]
     out = np.zeros((rows, columns))
     flat = np.ascontiguousarray(left).reshape(rows, len(right))
-    multiply_add(out, out, np.ones(rows), flat, np.ascontiguousarray(right))
+    multiply_add(out, out, _ONES if rows <= len(_ONES) else np.ones(rows), flat, np.ascontiguousarray(right))
     return out.reshape(*left.shape[:-1], columns)
 
 

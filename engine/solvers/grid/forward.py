@@ -21,27 +21,21 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.contracts.cashflows import SAME_TIME
-from engine.numerics.arrays import Floats, Ints
+from engine.numerics.arrays import Floats
 from engine.numerics.compiled.matrices import product
 from engine.numerics.compiled.simd import WIDTH, aligned
-from engine.numerics.legendre import composite
+from engine.numerics.legendre import composite, gauss
 from engine.numerics.progress import pulse
 from engine.solvers.grid import steps
-from engine.solvers.grid.kernels.algebra import compound
+from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.galerkin import Chain, Clock, march, scheme
 from engine.solvers.grid.mesh import Firm
 from engine.solvers.grid.operators import Exponential, Space
 from engine.solvers.grid.weights import at_moments, over_panels
 
 _NO_CLOCK = Clock(
-    np.zeros((0, 2), np.int64),
-    np.zeros((0, 4)),
-    0,
-    *np.zeros((1, 0, 0, 0, 0)),
-    np.zeros((0, 0, 0)),
-    np.zeros(0, np.int64),
-    *np.zeros((2, 0, 0, 0, 0)),
-)
+    *np.zeros((2, 0, 0), np.int64), *(np.zeros((0,) * axes) if axes else 0 for axes in (4, 0, 4, 3, 2, 3, 4))
+)  # type: ignore[arg-type]
 
 
 class Survivors(NamedTuple):
@@ -93,10 +87,8 @@ class Continuous:
         firsts = [0, *accumulate(run.steps for run in runs)]
         lengths = np.array([(run.end - run.start) / run.steps for run in runs])
         table = np.array([(run.stretch, first) for run, first in zip([*runs, runs[-1]], firsts, strict=True)])
-        memory = aligned((size + 3, size + 2 * WIDTH, WIDTH))
-        self._chain = Chain(
-            scheme(order), parts, band, table, lengths, np.empty(parts.shape[1:]), memory[3:], memory[:3]
-        )
+        memory, generator = aligned((size + 2, size, WIDTH)), np.empty(parts.shape[1:])
+        self._chain = Chain(*scheme(order)[:2], parts, band, table, lengths, generator, memory)
 
         starts = [
             run.start + step * length
@@ -114,6 +106,7 @@ class Continuous:
             self._overdue = np.hstack(
                 [space.below(levels)[skipped : space.node_at(0.0)], np.eye(self._below.stop - columns)]
             )
+            self._into_below = parts[:, columns : self._entering.stop, self._below].copy()
             self._set_panels(edges, [stretch.start for stretch in firm.stretches[1:]], order)
             if len(self._cuts) > 1:
                 self.quadratures.append(over_panels(self._cuts + self._caution, dates))
@@ -128,10 +121,19 @@ class Continuous:
         self._cuts = cuts = cuts[np.append(True, cuts[1:] - cuts[:-1] > 1e-9 * caution)]
         starts, lengths = cuts[:-1, None] + np.array([0.0, caution]), (cuts[1:] - cuts[:-1])[:, None]
         owners = edges[1:-1].searchsorted(starts + lengths / 2)
-        self._firsts = np.stack([each.searchsorted(np.arange(len(edges))) for each in owners.T], axis=1)
-        self._positions = np.stack(
-            [(starts - edges[owners]) / widths[owners], lengths / widths[owners]], axis=2
-        ).reshape(-1, 4)
+        self._panels = np.stack([each.searchsorted(np.arange(len(edges))) for each in owners.T], axis=1)
+        self._times = composite(cuts, WIDTH).nodes.ravel()
+
+        # Panels are of one kind if they take the same part of their steps.
+        parts = ((starts - edges[owners] + 1j * lengths) / widths[owners]).ravel()
+        _, chosen, kinds = np.unique(parts.round(9), return_index=True, return_inverse=True)
+        (nodes, weights), parts, self._kinds = gauss(WIDTH), parts[chosen, None], kinds.reshape(-1, 2)
+        values, (_, _, to_legendre, from_forcing) = (
+            legendre(parts.real + parts.imag * nodes, WIDTH),
+            scheme(order),
+        )
+        to_breaches = product(values * (parts.imag * weights)[..., None], to_legendre.T).swapaxes(1, 2)
+        self._maps = np.ascontiguousarray(np.stack([to_breaches, product(values, from_forcing)], axis=1))
 
     def run(self, weights: Floats, start: Floats) -> Defaults:
         """`weights` are as the kernel `march` takes them, and `start` holds today's probabilities."""
@@ -144,7 +146,7 @@ class Continuous:
         if self._caution:
             self._run_with_clock(weights, alive, found)
         else:
-            together = count if len(found[0][0]) * chain.factors.size < 1e8 else 1
+            together = count if len(found[0][0]) * chain.memory.size < 1e8 else 1
             for first in range(0, count, together):
                 pulse()
                 march(chain, _NO_CLOCK, weights, first, first + together, alive, found[0])
@@ -157,55 +159,67 @@ class Continuous:
         return Defaults(found, survivors)
 
     def _run_with_clock(self, weights: Floats, alive: Floats, found: list[Floats]) -> None:
-        """Breaches that outlast their run are `pending`: they are moved on, each for its own time."""
-        chain, caution, below, columns = self._chain, self._caution, self._below, self._columns
-        tangents, times = alive.shape[1], composite(self._cuts, WIDTH).nodes
-        pending, first_breach, stretch = (
-            np.zeros((tangents, 0, below.stop - columns)),
+        """Breaches that outlast their run are moved on, each for its own time, as `amounts` times `rows`."""
+        chain, caution, below, times = self._chain, self._caution, self._below, self._times
+        tangents, size, stretch = alive.shape[1], below.stop - below.start, -1
+        amounts, rows, first_breach = (
+            np.zeros((tangents, 0)),
+            np.zeros((tangents, 0, size)),
             alive[0, :, None, below],
-            -1,
         )
-        for index, run in enumerate(self._runs):
+        bounds = (WIDTH * self._panels[chain.runs[:, 1]]).tolist()
+        for index, (run, length) in enumerate(zip(self._runs, chain.lengths.tolist(), strict=True)):
             pulse()
             if run.stretch != stretch:
-                stretch = run.stretch
-                generators, slots = _generators(chain.parts[:, columns:, below], weights[stretch])
-                exponential = Exponential(generators[:, : below.stop - columns], caution)
-                rates = generators[:, self._entering.start - columns : self._entering.stop - columns]
-                stayed = _times(rates, exponential.change, np.arange(len(rates)), plus_identity=True)
-                feedback = product(stayed, self._overdue)
-            (born, due), (next_born, next_due) = self._firsts[chain.runs[index : index + 2, 1]].tolist()
-            if born > due:
-                spent = np.minimum(times[due:born].ravel() + caution, run.end) - run.start
-                pending = exponential.advance(pending, spent, slots)
-            ripe = WIDTH * (min(born, next_due) - due)
-            earlier = product(pending[:, :ripe], self._overdue).reshape(tangents, -1, WIDTH, below.stop)
-            breaches = np.zeros((tangents, next_born - born, rates.shape[1], WIDTH))
-            length, earlier = chain.lengths[index], np.ascontiguousarray(earlier.swapaxes(2, 3))
-            clock = Clock(
-                self._firsts,
-                self._positions,
-                self._entering.start,
-                breaches,
-                length * feedback,
-                slots,
-                earlier,
-                found[-1],
+                generators, stretch = _generators(weights[run.stretch], self._into_below), run.stretch
+                exponential, rates = Exponential(generators[:, :size], caution), generators[:, size:]
+                feedback = product(exponential.advance(rates), self._overdue)
+            (begun, due), (next_begun, next_due) = bounds[index : index + 2]
+            if begun > due:
+                rows = exponential.advance(rows, np.minimum(times[due:begun] + caution, run.end) - run.start)
+            ripe, breaches = (
+                min(begun, next_due) - due,
+                np.zeros((tangents, (next_begun - begun) // WIDTH, rates.shape[1], WIDTH)),
             )
-            march(chain, clock, weights, index, index + 1, alive, found[0])
+            fates = product(rows[:, :ripe], self._overdue)
+            own = self._entering.start, breaches, length * feedback, amounts, fates, found[-1]
+            march(
+                chain,
+                Clock(self._panels, self._kinds, self._maps, *own),
+                weights,
+                index,
+                index + 1,
+                alive,
+                found[0],
+            )
 
-            pending, unripe = pending[:, ripe:], max(born, next_due)
-            if next_born > unripe:
-                begun = breaches[:, unripe - born :].swapaxes(2, 3).reshape(tangents, -1, rates.shape[1])
-                begun = exponential.advance(
-                    _times(begun, length * rates, slots), run.end - times[unripe:next_born].ravel(), slots
-                )
-                pending = np.concatenate([pending, begun], axis=1)
-            if self._has_atoms and run.start < caution - SAME_TIME and first_breach.any():
-                first_breach = exponential.advance(first_breach, np.array([run.end - run.start]), slots)
+            left = max(begun, next_due)
+            spent = length * breaches[:, (left - begun) // WIDTH :].swapaxes(2, 3).reshape(
+                tangents, -1, rates.shape[1]
+            )
+            new_amounts, new_rows = _entered(spent, rates)
+            new_rows = exponential.advance(new_rows, run.end - times[left:next_begun])
+            amounts = np.concatenate([amounts[:, ripe:], new_amounts], axis=1)
+            rows = np.concatenate([rows[:, ripe:], new_rows], axis=1) if begun > next_due else new_rows
+            if run.start < caution - SAME_TIME and self._has_atoms and first_breach.any():
+                first_breach = exponential.advance(first_breach, np.array([run.end - run.start]))
                 if run.end >= caution - SAME_TIME:
                     alive[index + 1, :, below] -= first_breach[:, 0]
-                    found[1][:, 0, :, 1] = product(first_breach[:, 0], self._overdue)[:, :columns]
+                    found[1][:, 0, :, 1] = product(first_breach[:, 0], self._overdue)[:, : below.start]
+
+
+def _entered(spent: Floats, rates: Floats) -> tuple[Floats, Floats]:
+    """Times at some nodes, by their rates into breach, as amounts times rows. All have tangents.
+
+    Without jumps there is one such node. Most tangents then leave the rows alone, which saves moving them.
+    """
+    if rates.shape[1] == 1:
+        return spent[..., 0], rates.repeat(spent.shape[1], axis=1)
+    amounts, rows = np.zeros(spent.shape[:2]), product(spent, rates[0])
+    amounts[0] = 1.0
+    for own, tangent in zip(rows[1:], rates[1:], strict=True):
+        own += product(spent[0], tangent)
+    return amounts, rows
 
 
 class Dated:
@@ -223,58 +237,47 @@ class Dated:
 
     def run(self, weights: Floats, start: Floats) -> Defaults:
         firm, tangents, interval = self._firm, len(start), 1 / self._per_year
-        # The first holds the probabilities after a check, and the second those before the next.
-        ring = np.zeros((2, tangents, steps.counts(firm), self._space.size))
-        ring[0, :, 0], ones = start, np.ones((1, ring.shape[2]))
+        alive, groups = (
+            np.zeros((tangents, steps.counts(firm), self._space.size)),
+            np.zeros((tangents, 2, self._space.size)),
+        )
+        alive[:, 0], ones, survivors = start, np.ones(alive.shape[1]), list[Survivors]()
         found = np.zeros((tangents, len(self.quadratures[0].times), self._columns.shape[1], WIDTH))
-        groups, survivors = np.zeros((tangents, 2, self._space.size)), list[Survivors]()
         tested = list(firm.maturities) if firm.rule.tests_maturity else []
         for own, (now, end, _) in zip(weights, firm.stretches, strict=True):
-            generators, slots = _generators(self._space.parts, own)
-            exponential = Exponential(generators, interval)
-            last = self._checks_by(end)
+            exponential, last = (
+                Exponential(_generators(own, self._space.parts), interval),
+                self._checks_by(end),
+            )
             for index in range(self._checks_by(now), last + 1):
                 pulse()
                 check = (index + 1) * interval
                 while tested and tested[0] <= min(check, end) + SAME_TIME:
-                    maturity = tested.pop(0)
-                    alive = exponential.advance(ring[0], ones[0] * (maturity - now), slots)
+                    reached = exponential.advance(alive, ones * ((maturity := tested.pop(0)) - now))
                     # A maturity is a check too. If it is a regular one, that counts its own defaults.
-                    for rows, level in ((alive[:, :-1], self._liquidation), (alive[:, -1:], 0.0)):
+                    for rows, level in ((reached[:, :-1], self._liquidation), (reached[:, -1:], 0.0)):
                         low = level if abs(check - maturity) <= SAME_TIME else -math.inf
                         survivors.append(Survivors(maturity, rows.sum(axis=1), low, level))
                 if index == last:
                     break
-                if abs(check - now - interval) <= SAME_TIME:
-                    compound(ring, ones, exponential.change[None], slots)
-                else:
-                    ring[1] = exponential.advance(ring[0], ones[0] * (check - now), slots)
-                now, groups[:, 1] = check, ring[1, :, -1]
-                ring[1, :, :-1].sum(axis=1, out=groups[:, 0])
-                np.multiply(groups[:, 0] + groups[:, 1], self._cured, out=ring[0, :, 0])
-                np.multiply(ring[1, :, :-1], self._warned, out=ring[0, :, 1:])
+                before = exponential.advance(
+                    alive, None if check - now > interval - SAME_TIME else ones * (check - now)
+                )
+                now, groups[:, 1] = check, before[:, -1]
+                before[:, :-1].sum(axis=1, out=groups[:, 0])
+                np.multiply(groups[:, 0] + groups[:, 1], self._cured, out=alive[:, 0])
+                np.multiply(before[:, :-1], self._warned, out=alive[:, 1:])
                 found[:, index // WIDTH, :, index % WIDTH] = product(
                     groups.reshape(tangents, -1), self._columns
                 )
-            if end - now > SAME_TIME and end < firm.maturities[-1]:
-                ring[0] = exponential.advance(ring[0], ones[0] * (end - now), slots)
+            if now + SAME_TIME < end < firm.maturities[-1]:
+                alive = exponential.advance(alive, ones * (end - now))
         return Defaults([found], survivors)
 
     def _checks_by(self, time: float) -> int:
         return math.floor((time + SAME_TIME) * self._per_year)
 
 
-def _generators(parts: Floats, weights: Floats) -> tuple[Floats, Ints]:
-    """A stretch's generator with those of its tangents that are not zero, and the `slots` of `compound`."""
-    moves = weights[:, :4].any(axis=1)
-    slots = np.where(weights[:, 4], (moves.cumsum() - 1) * moves, -1)
-    return product(weights[moves, :4], parts.reshape(4, -1)).reshape(-1, *parts.shape[1:]), slots
-
-
-def _times(rows: Floats, matrices: Floats, slots: Ints, *, plus_identity: bool = False) -> Floats:
-    """The product of rows and a matrix, which both have tangents."""
-    found = product(rows, matrices[0])
-    for tangent, slot in enumerate(slots.tolist()):
-        if slot > 0:
-            found[tangent] += product(rows[0], matrices[slot])
-    return found + rows if plus_identity else found
+def _generators(weights: Floats, parts: Floats) -> Floats:
+    """A stretch's generator and its tangents."""
+    return product(weights[:, :4], parts.reshape(4, -1)).reshape(-1, *parts.shape[1:])

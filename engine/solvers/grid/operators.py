@@ -28,7 +28,7 @@ from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.matrices import product
 from engine.numerics.legendre import analysis, composite, gauss, lobatto
 from engine.solvers.grid.jumps import overlaps, tails
-from engine.solvers.grid.kernels.algebra import compound, legendre
+from engine.solvers.grid.kernels.algebra import binary_digits, compound, legendre
 from engine.solvers.grid.mesh import Motion
 
 TINY = 1e-80
@@ -233,39 +233,47 @@ class Exponential:
     at once. Each square is kept less the identity, so that slow modes lose no digits.
     """
 
-    def __init__(self, generator: Floats, span: float) -> None:
-        """`generator` may have a first axis of tangents."""
-        generators = generator.reshape(-1, *generator.shape[-2:])
-        norm, size = span * np.abs(generators[0]).sum(axis=1).max(), generators.shape[1]
-        # Two terms of Taylor's series then serve on the shortest step, and a straight line within it.
-        squarings = max(16, math.frexp(2 * norm)[1])
-        self._step, self._powers = span / 2**squarings, 2.0 ** np.arange(squarings + 1)
+    def __init__(self, generator: Floats, span: float, least: int = 15) -> None:
+        """The span is halved at `least` so many times, and until two terms of Taylor's series are stable.
+
+        `generator` may have a first axis of tangents, and then so have the rows that it moves. Any rows of
+        its own beyond its width belong to sources that are constant.
+        """
+        height, width = generator.shape[-2:]
+        generators, self._slots = generator.reshape(-1, height, width), _NO_TANGENTS
+        if len(generators) > 1:
+            is_moving = generators.any(axis=(1, 2))
+            generators, self._slots = generators[is_moving], (is_moving.cumsum() - 1) * is_moving
+        squarings = min(max(least, math.frexp(span * np.abs(generators[0, :width]).sum(axis=1).max())[1]), 60)
+        self.step = span / 2**squarings
         squares = np.empty((squarings + 2, *generators.shape))
-        squares[0] = self._step * generators + TINY
-        scales = np.repeat(np.append(1.0, self._powers[:-1]) / 2, size).reshape(-1, size)
-        compound(squares, scales, squares, np.arange(len(generators)))
-        self._squares = squares[1:]
-        """(exp(G · step · 2ᵏ) − I) / 2ᵏ."""
-        self.change: Floats = self._powers[-1] * squares[-1]
-        """exp(G · span) − I, with its tangents."""
+        np.add(self.step * generators, TINY, out=squares[0])
+        compound(squares, _halved_powers(squarings + 1, height), squares, np.arange(len(generators)))
+        self.squares = squares[1:]
+        """(exp(G · step · 2ᵏ) − I) / 2ᵏ, with the axes (k, tangent, row, column)."""
 
-    @property
-    def whole(self) -> Floats:
-        """exp(G · span)."""
-        return self.change[0] + np.eye(self.change.shape[1])
-
-    def advance(self, rows: Floats, times: Floats, slots: Ints | None = None) -> Floats:
-        """Each row times exp(G · its time). Rows with tangents need the `slots` of `compound`."""
-        # A row's scales are its steps modulo 2, which the first square takes as a straight line, and then
-        # the binary digits of the rest.
-        steps, doubled = np.maximum(times, 0.0) / self._step, 2 * self._powers[:, None]
-        whole = np.floor(steps / doubled) * doubled
-        scales = np.concatenate([steps[None], whole[:-1]]) - whole
-        slots = np.zeros(1, np.int64) if slots is None else slots
+    def advance(self, rows: Floats, times: Floats | None = None) -> Floats:
+        """Each row times exp(G · its time), or the whole span's."""
+        squares, slots = self.squares, self._slots
         ring = np.zeros((2, len(slots), *rows.shape[-2:]))
         ring[0] = rows
-        compound(ring, scales, self._squares, slots)
+        if times is None:
+            squares, scales = squares[-1:], np.full((1, ring.shape[2]), 2.0 ** (len(squares) - 1))
+        else:
+            binary_digits(times / self.step, scales := np.empty((len(squares), len(times))))
+        if len(slots) > 1:
+            slots = np.where(rows.any(axis=(1, 2)) | (slots > 0), slots, -1)
+        compound(ring, scales, squares, slots)
         return np.asarray(ring[len(scales) % 2].reshape(rows.shape))
+
+
+_NO_TANGENTS = np.zeros(1, np.int64)
+
+
+@lru_cache(64)
+def _halved_powers(count: int, size: int) -> Floats:
+    """The scales that take G · step to the first of the squares, and each of those to the next."""
+    return np.repeat(2.0 ** np.maximum(np.arange(count) - 2, -1), size).reshape(count, size)
 
 
 class DefaultLevels:

@@ -31,9 +31,21 @@ def compound(rows: Floats, scales: Floats, matrices: Floats, slots: Ints) -> Non
     rows': 0 if the matrix has none for it, and −1 if that tangent of the rows is still zero too.
     """
     for k in range(len(scales)):
-        old, new = rows[k % len(rows)], rows[(k + 1) % len(rows)]
+        old, new, width = rows[k % len(rows)], rows[(k + 1) % len(rows)], rows.shape[3]
         for tangent in range(len(slots)):
             if slots[tangent] >= 0:
-                multiply_add(new[tangent], old[tangent], scales[k], old[tangent], matrices[k, 0])
+                multiply_add(new[tangent], old[tangent], scales[k], old[tangent], matrices[k, 0][:width])
             if slots[tangent] > 0:
-                multiply_add(new[tangent], new[tangent], scales[k], old[0], matrices[k, slots[tangent]])
+                multiply_add(
+                    new[tangent], new[tangent], scales[k], old[0], matrices[k, slots[tangent]][:width]
+                )
+
+
+@entry
+def binary_digits(numbers: Floats, digits: Floats) -> None:
+    """Splits each number into its remainder modulo 2, and then its multiples of 2, 4, 8 and so on."""
+    for index in range(len(numbers)):
+        whole = int(numbers[index]) & -2 if numbers[index] > 0 else 0
+        digits[0, index] = numbers[index] - whole
+        for power in range(1, len(digits)):
+            digits[power, index] = whole & (1 << power)

@@ -33,43 +33,49 @@ from engine.numerics.compiled.simd import (
     total,
 )
 
-_VECTORS, _FROM_FORCING, _TO_LEGENDRE, _TO_DEFAULTS = range(4)
-"""The matrices of a scheme."""
-_POLES, _ONE, _FROM_START, _TO_END, _NODES, _WEIGHTS = range(6)
-"""The rows of the first."""
+
+class Scheme(NamedTuple):
+    """The constants of a step. A real function of x is its dot product with a vector."""
+
+    vectors: Floats
+    """The eigenvalues z, ones, what the start adds to b, and what gives the end."""
+    to_defaults: Floats
+    """Takes x at a node that counts defaults to their probabilities at the step's Gauss nodes."""
+    to_legendre: Floats
+    """Takes x to the coefficients c."""
+    from_forcing: Floats
+    """Takes the integrals of q against the Legendre polynomials to what they add to b."""
+
+
+_POLES, _ONE, _FROM_START, _TO_END = range(4)
 
 
 @cache
-def scheme(order: int) -> Floats:
-    """The constants of steps with an even number of coefficients, up to eight."""
+def scheme(order: int) -> Scheme:
+    """For an even number of coefficients, up to eight."""
     rows, columns = np.indices((order, order))
     matrix = (2 * rows + 1) * np.where(columns <= rows, (-1.0) ** (rows + columns), 1.0)
     values, vectors = np.linalg.eig(matrix)
-    upper, used = values.imag > 0, slice(order // 2)
+    upper = values.imag > 0
     poles, inverse, outputs = values[upper], np.linalg.inv(vectors)[upper], 2 * vectors[:, upper]
     nodes, weights = np.polynomial.legendre.leggauss(WIDTH)
     to_defaults = weights[:, None] / 2 * np.polynomial.legendre.legvander(nodes, order - 1) @ outputs * poles
 
-    table = np.zeros((4, WIDTH, WIDTH // 2), np.complex128)
-    table[_VECTORS, [_POLES, _ONE]] = 1.0
-    table[_VECTORS, [_POLES, _FROM_START, _TO_END], used] = (
-        poles,
-        inverse @ matrix[:, 0],
-        outputs.sum(0).conj(),
-    )
-    table[_FROM_FORCING, :order, used] = -(2 * rows[:, :1] + 1) * inverse.T
-    table[_TO_LEGENDRE, :order, used], table[_TO_DEFAULTS, :, used] = outputs.conj(), to_defaults.conj()
+    table, used = np.zeros((4, WIDTH, WIDTH // 2), np.complex128), slice(order // 2)
+    table[0, [_POLES, _ONE]] = 1.0
+    table[0, [_POLES, _FROM_START, _TO_END], used] = poles, inverse @ matrix[:, 0], outputs.sum(0).conj()
+    table[1, :, used], table[2, :order, used] = to_defaults.conj(), outputs.conj()
+    table[3, :order, used] = -(2 * rows[:, :1] + 1) * inverse.T
     floats = table.view(np.float64)
-    floats[_VECTORS, [_NODES, _WEIGHTS]] = (nodes + 1) / 2, weights / 2
-    floats[_TO_LEGENDRE:] = floats[_TO_LEGENDRE:].swapaxes(1, 2).copy()
-    return floats
+    return Scheme(floats[0], floats[1].T.copy(), floats[2].T.copy(), floats[3])
 
 
 class Chain(NamedTuple):
-    """A march's constants and working memory. Its first few nodes only count defaults, one for each column
-    of `absorbed`. They have no rates out, and are emptied at each step."""
+    """A march's constants and working memory. Its first few nodes only count defaults. They have no rates
+    out, and are emptied at each step."""
 
-    scheme: Floats
+    vectors: Floats
+    to_defaults: Floats
     parts: Floats
     """The matrices of which G is a weighted sum, with `WIDTH` spare columns."""
     band: Ints
@@ -78,29 +84,28 @@ class Chain(NamedTuple):
     lengths: Floats
     """Of each run's steps."""
     generator: Floats
-    factors: Floats
-    work: Floats
-    """Three rows of vectors: x, the tangent in hand, and anything else."""
+    memory: Floats
+    """Rows of vectors: x, the tangent in hand, and then the factors."""
 
 
 class Clock(NamedTuple):
-    """The delay term q of one run. Time is cut into panels, each within one step both when its breaches begin
-    and when they fall due. A panel's breaches are probabilities at its Gauss nodes, in one vector."""
+    """The delay term q of one run. Time is cut into panels, each of which lies within one step when its
+    breaches begin, and within another when they fall due. A vector holds a panel's Gauss nodes."""
 
-    firsts: Ints
-    """The first panel that begins in each step, and the first that falls due."""
-    positions: Floats
-    """Each panel's start and width as parts of the step where it begins, and of the one where it falls
-    due."""
+    panels: Ints
+    """For each step, the first panel that begins in it, and the first that falls due."""
+    kinds: Ints
+    maps: Floats
+    """For each kind of panel, the matrix from x to its breaches, and the one from its defaults to b."""
     entering: int
     """The first of the nodes from which a breach can begin."""
     breaches: Floats
-    """Found: for the panels that begin in the run, the time spent at each such node, in steps."""
+    """Found: for the panels that begin in the run, the steps spent at each of those nodes."""
     feedback: Floats
     """Takes those to the columns of defaults and then to the nodes below the barrier, when they fall due."""
-    slots: Ints
-    earlier: Floats
-    """What `feedback` would give, for the panels that fall due in the run and began before it."""
+    amounts: Floats
+    fates: Floats
+    """The same two for the panels from before the run. Each Gauss node has one amount, and its own row."""
     overdue: Floats
     """Found: the defaults of every panel."""
 
@@ -114,33 +119,32 @@ def march(
     `weights` are those of the parts, with axes (stretch, tangent, part). After them comes a flag, which is
     zero while a tangent is. `absorbed` gets each step's defaults as probabilities at its Gauss nodes.
     """
-    scheme, parts, band, runs, lengths, generator, factors, work = chain
-    counters, size = absorbed.shape[2], len(band)
+    vectors, to_defaults, parts, band, runs, lengths, generator, memory = chain
+    counters, size, factors = absorbed.shape[2], len(band), memory[2:]
+    start, end = load(vectors, (_FROM_START, 0)), load(vectors, (_TO_END, 0))
     for run in range(first, last):
         stretch, length = runs[run, 0], lengths[run]
         _weigh(generator, parts, band, weights[stretch, 0], length)
-        _factorise(factors, generator, band, scheme)
+        _factorise(factors, generator, band, vectors)
         for step in range(runs[run, 1], runs[run + 1, 1]):
             source = run if step == runs[run, 1] else run + 1
             for tangent in range(alive.shape[1]):
-                own, x = weights[stretch, tangent], work[1 if tangent else 0]
+                own, x = weights[stretch, tangent], memory[1 if tangent else 0]
                 if not own[4]:
                     continue
-                start = load(scheme, (_VECTORS, _FROM_START, 0))
                 for node in range(size):
                     store(x, (node, 0), load_one(alive, (source, tangent, node)) * start)
                 if tangent and (own[0] or own[1] or own[3]):
                     _weigh(generator, parts, band, own, length)
                     for node in range(size):
-                        _add_row(x, generator, node, band[node, 0], band[node, 1], load(work, (0, node, 0)))
-                if len(clock.positions):
-                    _fall_due(clock, scheme, runs[run, 1], step, tangent, x, work[2])
+                        _add_row(x, generator, node, band[node, 0], band[node, 1], load(memory, (0, node, 0)))
+                if len(clock.panels):
+                    _fall_due(clock, runs[run, 1], step, tangent, x)
                 _solve(x, factors, band)
-                if len(clock.positions):
-                    _breach(clock, scheme, runs[run, 1], step, tangent, x, work[2])
+                if len(clock.panels):
+                    _breach(clock, runs[run, 1], step, tangent, x)
                 for node in range(counters):
-                    store(absorbed, (tangent, step, node, 0), _transformed(x, node, scheme[_TO_DEFAULTS]))
-                end = load(scheme, (_VECTORS, _TO_END, 0))
+                    store(absorbed, (tangent, step, node, 0), _transformed(x, node, to_defaults))
                 for node in range(counters, size):
                     alive[run + 1, tangent, node] = total(load(x, (node, 0)) * end)
 
@@ -157,14 +161,14 @@ def _weigh(generator: Floats, parts: Floats, band: Ints, weights: Floats, length
 
 
 @kernel
-def _factorise(factors: Floats, generator: Floats, band: Ints, scheme: Floats) -> None:
+def _factorise(factors: Floats, generator: Floats, band: Ints, vectors: Floats) -> None:
     """z − h G = L D U. Both L and U have ones on their diagonals, where 1 / D is kept."""
-    one = load(scheme, (_VECTORS, _ONE, 0))
+    one = load(vectors, (_ONE, 0))
     for row in range(len(band)):
         low, high, own = band[row, 0], band[row, 1], factors[row]
         for column in range(low, high):
             store(own, (column, 0), broadcast(0.0) - load_one(generator, (row, column)) * one)
-        store(own, (row, 0), load(own, (row, 0)) + load(scheme, (_VECTORS, _POLES, 0)))
+        store(own, (row, 0), load(own, (row, 0)) + load(vectors, (_POLES, 0)))
         for above in range(low, row):
             multiple = load(own, (above, 0))
             _eliminate(own, factors, above, above + 1, band[above, 1], multiple)
@@ -186,74 +190,44 @@ def _solve(x: Floats, factors: Floats, band: Ints) -> None:
         _eliminate(x, factors, row, band[row, 0], row, load(x, (row, 0)))
 
 
-@kernel
-def _fall_due(
-    clock: Clock, scheme: Floats, start: int, step: int, tangent: int, x: Floats, due: Floats
-) -> None:
+@inline
+def _fall_due(clock: Clock, start: int, step: int, tangent: int, x: Floats) -> None:
     """Records the defaults of the panels that fall due in a step, and takes them from its right-hand side."""
-    firsts, positions, _, breaches, feedback, slots, earlier, overdue = clock
-    counters, size, scratch = overdue.shape[2], feedback.shape[2], due[feedback.shape[2] :]
-    for panel in range(firsts[step, 1], firsts[step + 1, 1]):
-        recent = panel - firsts[start, 0]
-        for node in range(size):
-            known = (
-                load(earlier, (tangent, panel - firsts[start, 1], node, 0)) if recent < 0 else broadcast(0.0)
-            )
-            store(due, (node, 0), known)
-        for node in range(feedback.shape[1] if recent >= 0 else 0):
-            _add_row(due, feedback[0], node, np.int64(0), size, load(breaches, (tangent, recent, node, 0)))
-            if slots[tangent] > 0:
+    panels, kinds, maps, _, breaches, feedback, amounts, fates, overdue = clock
+    counters, size = overdue.shape[2], feedback.shape[2]
+    for panel in range(panels[step, 1], panels[step + 1, 1]):
+        forcing, defaults = maps[kinds[panel, 1], 1], overdue[tangent, panel]
+        # A product has two terms in its tangent.
+        for term in range(2 if tangent else 1):
+            left, right = (0, tangent) if term else (tangent, 0)
+            if panel >= panels[start, 0]:
+                own = breaches[left, panel - panels[start, 0]]
+                for node in range(len(own)):
+                    _add_row(defaults, feedback[right], node, np.int64(0), counters, load(own, (node, 0)))
+                    _add_row(x, feedback[right], node, counters, size, _transformed(own, node, forcing))
+                continue
+            for point in range(WIDTH):
+                row = WIDTH * (panel - panels[start, 1]) + point
+                for node in range(counters):
+                    defaults[node, point] += amounts[left, row] * fates[right, row, node]
                 _add_row(
-                    due,
-                    feedback[slots[tangent]],
-                    node,
-                    np.int64(0),
+                    x,
+                    fates[right],
+                    row,
+                    counters,
                     size,
-                    load(breaches, (0, recent, node, 0)),
+                    load_one(amounts, (left, row)) * load(forcing, (point, 0)),
                 )
-        _legendre(scratch, scheme, positions[panel, 2], positions[panel, 3])
-        forcing = scratch[WIDTH:]
-        for point in range(WIDTH):
-            column = broadcast(0.0)
-            for degree in range(WIDTH):
-                column += load_one(scratch, (degree, point)) * load(scheme, (_FROM_FORCING, degree, 0))
-            store(forcing, (point, 0), column)
-        for node in range(counters):
-            store(overdue, (tangent, panel, node, 0), load(due, (node, 0)))
-        for node in range(counters, size):
-            store(x, (node, 0), load(x, (node, 0)) + _transformed(due, node, forcing))
 
 
-@kernel
-def _breach(
-    clock: Clock, scheme: Floats, start: int, step: int, tangent: int, x: Floats, scratch: Floats
-) -> None:
+@inline
+def _breach(clock: Clock, start: int, step: int, tangent: int, x: Floats) -> None:
     """Records the breaches of the panels that begin in a step."""
-    firsts, positions, entering, breaches, _, _, _, _ = clock
-    for panel in range(firsts[step, 0], firsts[step + 1, 0]):
-        _legendre(scratch, scheme, positions[panel, 0], positions[panel, 1])
-        values, weights = (
-            scratch[WIDTH:],
-            load(scheme, (_VECTORS, _WEIGHTS, 0)) * load_one(positions, (panel, 1)),
-        )
-        for row in range(WIDTH):
-            store(values, (row, 0), weights * _transformed(scheme[_TO_LEGENDRE], row, scratch))
+    panels, kinds, maps, entering, breaches = clock[:5]
+    for panel in range(panels[step, 0], panels[step + 1, 0]):
         for node in range(breaches.shape[2]):
-            store(
-                breaches,
-                (tangent, panel - firsts[start, 0], node, 0),
-                _transformed(x, entering + node, values),
-            )
-
-
-@kernel
-def _legendre(out: Floats, scheme: Floats, start: float, width: float) -> None:
-    """A step's polynomials at the Gauss nodes of a part of it."""
-    centred = broadcast(2 * start - 1) + broadcast(2 * width) * load(scheme, (_VECTORS, _NODES, 0))
-    before, last = broadcast(0.0), broadcast(1.0)
-    for degree in range(WIDTH):
-        store(out, (degree, 0), last)
-        before, last = last, centred * last + broadcast(degree / (degree + 1)) * (centred * last - before)
+            spent = _transformed(x, entering + node, maps[kinds[panel, 0], 0])
+            store(breaches, (tangent, panel - panels[start, 0], node, 0), spent)
 
 
 @inline
