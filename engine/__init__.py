@@ -8,13 +8,13 @@ from engine.analytics.curve import curve
 from engine.analytics.portfolio import portfolio
 from engine.analytics.price import price, price_closed_form, warm_up
 from engine.analytics.risk import risk
-from engine.terms.calibration import EquityRequest, EquityResult, SpreadsRequest, SpreadsResult
+from engine.terms.equity import EquityRequest, EquityResult
 from engine.terms.errors import NoFormulaError, RequestError
 from engine.terms.history import EquityHistoryRequest, EquityHistoryResult
 from engine.terms.portfolio import PortfolioRequest
 from engine.terms.portfolio_results import PortfolioResult
-from engine.terms.request import CurveRequest, PriceRequest
-from engine.terms.results import BondResult, CdsResult, CurveResult
+from engine.terms.request import CurveRequest, PriceRequest, SpreadsRequest
+from engine.terms.results import BondResult, CdsResult, CurveResult, SpreadsResult
 from engine.terms.risk import RiskResult
 from engine.version import ENGINE_VERSION
 

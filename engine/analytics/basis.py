@@ -1,37 +1,38 @@
-"""The shift in discounting alone at which the model meets a bond's market price.
+"""The shift in discounting alone at which a bond is worth its market price.
 
-Each trial shift costs a solve. A price is far from linear in the shift, but its z-spread is nearly so, with a
-slope near 1. The secant method on the z-spread therefore needs about three solves, and one for a safe bond.
-A bracket guards it where a call or a put bends the price.
+Under the issuer's model that shift is the basis, and with no default it is the option-adjusted spread. Each
+trial costs a price. A price is far from linear in the shift, but its z-spread is nearly so, with a slope near
+1 unless a call or a put is close. So the search is in the z-spread, and takes about three trials.
 """
 
 import math
-from collections.abc import Callable
-from itertools import count
+from functools import cached_property
 from typing import NamedTuple
 
+from engine.analytics.root import Root, find_root
 from engine.contracts.bond import BondContract
 from engine.contracts.expectations import BP
-from engine.numerics.progress import Progress, ignore
-from engine.solvers import choice
-from engine.solvers.interface import Solution
-from engine.solvers.problem import FirmProblem
+from engine.model.hazard import NO_DEFAULT
+from engine.model.parameters import Parameter
+from engine.solvers.choice import Run
+from engine.solvers.interface import PAYMENTS, RECOVERY, Pricer
+from engine.solvers.problem import HazardProblem, Problem
+from engine.terms.method import Method
 
 USUAL_SOLVES = 3
 """What a basis adds to the one solve of a price, for estimates of work."""
 
+_SPREAD, _RATES = Parameter("discount_spread"), Parameter("forward_rate")
 _TOLERANCE = 1e-7
 """The search ends with a step below this, a thousandth of a basis point. What then remains is far smaller."""
 _SHARE_OF_ERROR = 0.1
-"""The search also ends with a step below this share of the solver's own error."""
-_LOWEST, _HIGHEST = -1.0, 100.0
+"""It also ends with a step below this share of a simulation's error."""
+_ROUNDING = 1e-11
+"""A z-spread this near the market's is the market's."""
+_LOWEST, _HIGHEST, _LONGEST_STEP = -1.0, 100.0, 0.25
 _MAX_LOG_DISCOUNT = 100.0
 """The shift stays within -100% and 10,000% a year, and changes no discount factor by more than e to this."""
-_FLAT = 1e-3
-"""Below this slope the price is pinned by an option or by default, and a secant says nothing."""
-_WIDENING = 4.0
-"""Until the answer is bracketed, a step is at most this many times as long as the shift so far."""
-_MAX_SOLVES = 40
+_AUTO = Method()
 
 
 class Basis(NamedTuple):
@@ -41,78 +42,79 @@ class Basis(NamedTuple):
     error_bp: float | None
 
 
-class _Trial(NamedTuple):
-    shift: float
-    residual: float
-    """The model's z-spread less the market's. It rises with the shift."""
-    error: float | None
-    """The solver's error in the residual."""
-
-
-def one_by_one(
-    threads: int | None, progress: Progress | None, done: float = 0.0
-) -> Callable[[FirmProblem], Solution]:
-    """Solves an unknown number of problems in turn. Each reports a share of the progress that is left."""
-    report, numbers = progress or ignore, count()
-    share = 1 / USUAL_SOLVES
-
-    def solve(problem: FirmProblem) -> Solution:
-        left = (1 - done) * (1 - share) ** next(numbers)
-        return choice.solve([problem], threads, lambda part: report(1 - left + left * share * part))[0]
-
-    return solve
+class OptionAdjusted(NamedTuple):
+    oas_bp: float | None = None
+    effective_duration: float | None = None
 
 
 def find_basis(
-    problem: FirmProblem,
-    bond: BondContract,
-    solution: Solution,
-    clean_price: float,
-    solve: Callable[[FirmProblem], Solution],
+    problem: Problem,
+    price: float | None,
+    error: float | None,
+    market_value: float,
+    run: Run,
+    pricer: Pricer | None,
 ) -> Basis | None:
-    """None if no shift meets the price. `solution` is the problem's own, and `solve` finds the others."""
-    curve = problem.process.rates
-    market = bond.z_spread(bond.dirty(clean_price), curve)
-    if market is None:
+    """None if no shift meets the market's value. A pricer that is given has solved this problem alone."""
+    search = _Search(problem, market_value, run, pricer)
+    if (root := search.find(0.0, price, error or 0.0)) is None:
         return None
-
-    def trial(shift: float) -> _Trial:
-        shifted = problem.discounted_at(shift) if shift else problem
-        solved = solve(shifted) if shift else solution
-        valuation = shifted.value(solved.expectations)
-        model = bond.z_spread(valuation.price, curve)
-        if model is None:
-            return _Trial(shift, math.inf, None)
-        error = solved.uncertainty and solved.uncertainty.error(valuation.price_weights) * model.per_price
-        return _Trial(shift, model.spread - market.spread, error)
-
-    reach = _MAX_LOG_DISCOUNT / problem.maturity
-    return _secant(trial, max(_LOWEST, -reach), min(_HIGHEST, reach))
+    return Basis(BP * root.at, None if error is None else BP * error * search.per_price / root.slope)
 
 
-def _secant(trial: Callable[[float], _Trial], lowest: float, highest: float) -> Basis | None:
-    low, high = -math.inf, math.inf
-    last, slope = trial(0.0), 1.0
-    if math.isinf(last.residual):
-        return None
-    for _ in range(_MAX_SOLVES):
-        low, high = (last.shift, high) if last.residual < 0 else (low, last.shift)
-        step = -last.residual / slope
-        error = last.error and last.error / slope
-        # The first slope is a guess, so it may end the search only if the prices already agree.
-        enough = max(_TOLERANCE, _SHARE_OF_ERROR * (error or 0.0)) if last.shift else _TOLERANCE**2
-        if (slope > _FLAT and abs(step) <= enough) or high - low <= _TOLERANCE:
-            return Basis(BP * min(max(last.shift + step, low), high), error and BP * error)
-        shift = last.shift + step
-        if math.isinf(high - low):
-            if last.shift in (lowest, highest):
-                return None
-            if last.shift:
-                shift = last.shift + math.copysign(min(abs(step), _WIDENING * abs(last.shift)), step)
-            shift = min(max(shift, lowest), highest)
-        elif not low < shift < high:
-            shift = 0.5 * (low + high)
-        new = trial(shift)
-        secant = (new.residual - last.residual) / (new.shift - last.shift)
-        last, slope = new, max(secant, _FLAT) if math.isfinite(secant) else _FLAT
-    return None
+def option_adjusted(problem: Problem, market_value: float, run: Run) -> OptionAdjusted:
+    """The option-adjusted spread, and the duration with that spread held."""
+    bond = problem.contract
+    assert isinstance(bond, BondContract)
+    if (plain := bond.z_spread(market_value, problem.rates)) is None:
+        return OptionAdjusted()
+    if not (bond.has_options or bond.floats):
+        return OptionAdjusted(BP * plain.spread, 1 / (plain.per_price * market_value))
+    safe = HazardProblem(NO_DEFAULT, problem.rates, problem.recovery, bond, _AUTO, problem.hull_white)
+    search = _Search(safe, market_value, run._replace(is_by_formula=False), None, plain.spread)
+    if (root := search.find(plain.spread)) is None:
+        return OptionAdjusted()
+    legs, slopes = search.pricer.jacobian({_SPREAD: root.at}, [_RATES])
+    return OptionAdjusted(
+        BP * root.at, float(-slopes.values[0, 0, PAYMENTS] / legs.values[0, PAYMENTS]) + 0.0
+    )
+
+
+class _Search:
+    def __init__(
+        self, problem: Problem, market_value: float, run: Run, pricer: Pricer | None, near: float = 0.0
+    ) -> None:
+        assert isinstance(problem.contract, BondContract)
+        self._problem, self._bond, self._run, self._near = problem, problem.contract, run, near
+        self._market = problem.contract.z_spread(market_value, problem.rates)
+        self.per_price = self._market.per_price if self._market else 0.0
+        if pricer:
+            self.pricer = pricer
+
+    @cached_property
+    def pricer(self) -> Pricer:
+        pricer = self._run.prepare([self._problem])
+        pricer.solve({_SPREAD: self._near} if self._near else {})
+        return pricer
+
+    def find(self, start: float, price: float | None = None, error: float = 0.0) -> Root | None:
+        """`price` is that at the start, if it is known."""
+        if (market := self._market) is None or (price is not None and price <= 0):
+            return None
+
+        def residual(shift: float) -> float:
+            found = price if shift == start and price is not None else self._price(shift)
+            model = self._bond.z_spread(found, self._problem.rates)
+            miss = model.spread - market.spread if model else math.inf
+            return miss if abs(miss) > _ROUNDING else 0.0
+
+        reach = _MAX_LOG_DISCOUNT / self._problem.maturity
+        limits = max(_LOWEST, -reach), min(_HIGHEST, reach)
+        tolerance = max(_TOLERANCE, _SHARE_OF_ERROR * error * market.per_price)
+        if not limits[0] <= start <= limits[1]:
+            return None
+        return find_root(residual, Root(start, 1.0), limits, _LONGEST_STEP, tolerance)
+
+    def _price(self, shift: float) -> float:
+        legs = self.pricer.value({_SPREAD: shift}).values[0]
+        return float(self._bond.face * (legs[PAYMENTS] + legs[RECOVERY]))

@@ -4,16 +4,15 @@ import math
 import time
 from collections.abc import Sequence
 
-from engine.analytics.basis import one_by_one
-from engine.analytics.quote import quoted_fields
-from engine.analytics.real_world import afterwards, with_real_world
-from engine.analytics.resolve import resolve, resolve_points
+from engine.analytics.price import fitted
+from engine.analytics.resolve import resolve, resolve_all
+from engine.analytics.result import result_fields
 from engine.analytics.short_spread import short_spread_limit_bp
 from engine.analytics.units import unit_warnings
 from engine.model.default_rules import Barrier
 from engine.numerics.progress import Progress, pulsing
-from engine.solvers.choice import solve
-from engine.solvers.problem import FirmProblem
+from engine.solvers.choice import Run
+from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import MIN_MATURITY
 from engine.terms.instrument import Bond, Cds
 from engine.terms.request import CurveRequest, PriceRequest
@@ -35,42 +34,40 @@ def curve(
     on the maturity.
     """
     started = time.perf_counter()
-    requests = [request.at(maturity) for maturity in request.maturities]
-    problems = resolve_points(requests)
-    solutions = solve(problems, threads, progress)
+    issuer, run = fitted(request, Run.of(threads, progress))
+    requests = list(map(issuer.request.at, request.maturities))
+    problems = resolve_all(requests)
+    results = result_fields(issuer, requests, problems, run.prepare(problems).solve({}), run, started)
     point = BondPoint if request.instrument.type == "bond" else CdsPoint
-    solve_next = one_by_one(threads, progress, done=1.0)
     points = [
-        point.model_validate(
-            quoted_fields(each, problem, solution, started, solve_next) | {"maturity": maturity}
-        )
-        for maturity, each, problem, solution in zip(
-            request.maturities, requests, problems, solutions, strict=True
-        )
+        point.model_validate(fields | {"maturity": maturity})
+        for maturity, fields in zip(request.maturities, results, strict=True)
     ]
-    points = with_real_world(points, request.firm, problems, afterwards(threads, progress))
-    warnings = unit_warnings(request) + _falling_probability(problems, points)
-    if request.market_price and not any(each.market_price for each in requests):
-        warnings.append("market_price is not used: it belongs to instrument.maturity, which is not a point.")
+    warnings = (issuer.warnings() or unit_warnings(request)) + _falling_probability(problems, points)
+    if request.has_market_quote() and not (
+        issuer.is_own_quote or any(map(PriceRequest.has_market_quote, requests))
+    ):
+        name = "market_price" if request.market_yield is None else "market_yield"
+        warnings.append(f"{name} is not used: it belongs to instrument.maturity, which is not a point.")
     if flagged := sum(bool(each.warnings) for each in points):
         warnings.append(f"There are warnings on {flagged} of the {len(points)} points.")
-    limit = short_spread_limit_bp(resolve(_maturing_now(request)))
+    limit = short_spread_limit_bp(resolve(_maturing_now(issuer.request)))
     if limit is None:
         warnings.append("The spread has no finite limit as the maturity falls to zero.")
     return CurveResult(
         points=points,
         short_spread_limit_bp=limit,
+        fit=issuer.fit_result,
         warnings=warnings,
         engine_version=ENGINE_VERSION,
         elapsed_ms=1e3 * (time.perf_counter() - started),
     )
 
 
-def _falling_probability(
-    problems: Sequence[FirmProblem], points: Sequence[BondPoint | CdsPoint]
-) -> list[str]:
+def _falling_probability(problems: Sequence[Problem], points: Sequence[BondPoint | CdsPoint]) -> list[str]:
     """A warning if default by a later date is less likely than by an earlier one, beyond the errors."""
-    if not (isinstance(rule := problems[0].rule, Barrier) and rule.tests_maturity):
+    first = problems[0]
+    if not (isinstance(first, FirmProblem) and isinstance(first.rule, Barrier) and first.rule.tests_maturity):
         return []
     ordered = [
         point for _, point in sorted(zip(problems, points, strict=True), key=lambda pair: pair[0].maturity)

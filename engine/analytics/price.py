@@ -2,18 +2,29 @@
 
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from engine.analytics.basis import one_by_one
-from engine.analytics.quote import quote
-from engine.analytics.real_world import afterwards, with_real_world
+from engine.analytics.issuer import Issuer, is_fitted
 from engine.analytics.resolve import resolve
+from engine.analytics.result import as_result, result_fields
+from engine.model.parameters import Parameter
 from engine.numerics.progress import Progress, pulsing
-from engine.solvers.choice import solve
-from engine.solvers.formulas import FORMULAS
-from engine.solvers.interface import Solution
-from engine.solvers.problem import FirmProblem
+from engine.solvers import choice
+from engine.solvers.choice import Run
+from engine.solvers.interface import Pricer, Solution
+from engine.solvers.problem import Problem
 from engine.terms.request import PriceRequest
 from engine.terms.results import BondResult, CdsResult
+
+_FIT_SHARE = 0.5
+"""Of the progress of a request with quotes."""
+_BY_FORMULA = Run(is_by_formula=True)
+
+
+class Priced(NamedTuple):
+    result: BondResult | CdsResult
+    pricer: Pricer
+    solution: Solution
 
 
 @pulsing
@@ -21,50 +32,72 @@ def price(
     request: PriceRequest, *, threads: int | None = None, progress: Progress | None = None
 ) -> BondResult | CdsResult:
     """Prices a request. A simulation uses all cores unless `threads` is given, with the same result."""
-    started = time.perf_counter()
-    problem = resolve(request)
-    if request.market_price is None and request.firm.expected_return is None:
-        return quote(request, problem, solve([problem], threads, progress)[0], started)
-    solve_next = one_by_one(threads, progress)
-    quoted = quote(request, problem, solve_next(problem), started, solve_next)
-    return with_real_world([quoted], request.firm, [problem], afterwards(threads, progress))[0]
+    return _price(request, Run.of(threads, progress))
 
 
 def price_closed_form(request: PriceRequest) -> BondResult | CdsResult:
-    """Prices a request by formula or transform, or raises `NoFormulaError`."""
-    started = time.perf_counter()
-    return _closed_form(request, resolve(request), started)
+    """Prices a request by formula or transform, its fit included, or raises `NoFormulaError`."""
+    return _price(request, _BY_FORMULA)
 
 
 def price_if_instant(request: PriceRequest) -> BondResult | CdsResult | None:
     """`price_closed_form`, or None if that could take more than a short sum: a transform, or an equation."""
     # Resolving these rates solves their curve, which is itself slow.
-    if request.market_price or request.rates.type == "regime_switching_cir":
+    if request.has_market_quote() or is_fitted(request) or request.rates.type == "regime_switching_cir":
         return None
+    started, problem = time.perf_counter(), resolve(request)
+    if not choice.is_instant(problem):
+        return None
+    return priced(Issuer(request, _BY_FORMULA), problem, _BY_FORMULA, started).result
+
+
+def fitted(request: PriceRequest, run: Run) -> tuple[Issuer, Run]:
+    """The issuer, and what is left of the run."""
+    if not is_fitted(request):
+        return Issuer(request, run), run
+    return Issuer(request, run.part(0.0, _FIT_SHARE)).check(), run.part(_FIT_SHARE, 1.0)
+
+
+def priced(
+    issuer: Issuer, problem: Problem, run: Run, started: float, parameters: Sequence[Parameter] = ()
+) -> Priced:
+    """The issuer's own request, priced by a solver that can follow the parameters."""
+    has_basis = issuer.request.has_market_quote()
+    pricer = (run.part(0.0, 0.5) if has_basis else run).prepare([problem], parameters)
+    solutions = pricer.solve({})
+    (fields,) = result_fields(issuer, [issuer.request], [problem], solutions, run, started, pricer)
+    if issuer.fit:
+        fields.update(
+            fit=issuer.fit_result, warnings=list(dict.fromkeys(issuer.warnings() + fields["warnings"]))
+        )
+    if has_basis:
+        run.progress(1.0)
+    return Priced(as_result(fields), pricer, solutions[0])
+
+
+def _price(request: PriceRequest, run: Run) -> BondResult | CdsResult:
     started = time.perf_counter()
-    problem = resolve(request)
-    return _closed_form(request, problem, started) if FORMULAS.is_instant(problem) else None
-
-
-def _closed_form(request: PriceRequest, problem: FirmProblem, started: float) -> BondResult | CdsResult:
-    quoted = quote(request, problem, FORMULAS.solve_one(problem), started, FORMULAS.solve_one)
-    if request.firm.expected_return is None:
-        return quoted
-    return with_real_world([quoted], request.firm, [problem], _by_formula)[0]
-
-
-def _by_formula(problems: Sequence[FirmProblem]) -> list[Solution]:
-    return [FORMULAS.solve_one(problem) for problem in problems]
+    issuer, run = fitted(request, run)
+    return priced(issuer, resolve(issuer.request), run, started).result
 
 
 def warm_up() -> None:
-    """Compiles the simulation, or loads it from disk, so that the first request does not wait for that."""
+    """Compiles the simulation and the grid, or loads them from disk, so that no request waits for that."""
     request = {
         "instrument": {"type": "bond", "maturity": 1},
         "firm": {"value": 100, "debt": 80, "volatility": 0.2},
         "covenant": {"type": "first_passage"},
         "recovery": {"fixed": 0.4},
         "rates": {"type": "flat", "rate": 0.05},
-        "method": {"type": "monte_carlo", "paths": 100},
     }
-    price(PriceRequest.model_validate(request), threads=1)
+    on_grid = {
+        "instrument": {
+            "type": "bond",
+            "maturity": 1,
+            "coupon_rate": 0.1,
+            "calls": [{"date": 0.5, "price": 100}],
+        },
+        "covenant": {"type": "parisian", "caution_time": 0.1},
+    }
+    for changes in ({"method": {"type": "monte_carlo", "paths": 100}}, on_grid):
+        price(PriceRequest.model_validate(request | changes), threads=1)

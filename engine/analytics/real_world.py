@@ -1,60 +1,36 @@
 """The default probability when the firm's assets earn their expected return in place of the short rate."""
 
-import time
-from collections.abc import Callable, Sequence
-from typing import TypeVar, assert_never
+from collections.abc import Sequence
+from typing import assert_never
 
 from engine.contracts.expectations import Weights
 from engine.contracts.resolve import contract_for
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, StationaryLeverage
 from engine.model.rates.deterministic import FlatCurve
-from engine.numerics.progress import Progress, ignore
-from engine.solvers import choice
-from engine.solvers.interface import Solution
-from engine.solvers.problem import FirmProblem
+from engine.solvers.choice import Run
+from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.firm import Firm
 from engine.terms.instrument import Bond
-from engine.terms.results import Computed
-
-_Result = TypeVar("_Result", bound=Computed)
 
 
-def real_world_problems(firm: Firm, problems: Sequence[FirmProblem]) -> list[FirmProblem]:
+def real_world_problems(firm: Firm | None, problems: Sequence[Problem]) -> list[FirmProblem]:
     """The problems whose default probabilities are the real-world ones. Empty without an expected return."""
-    if firm.expected_return is None:
+    if firm is None or firm.expected_return is None:
         return []
-    return [_in_real_world(problem, firm.expected_return) for problem in problems]
+    return [_in_real_world(each, firm.expected_return) for each in problems if isinstance(each, FirmProblem)]
 
 
-def with_real_world(
-    results: list[_Result],
-    firm: Firm,
-    problems: Sequence[FirmProblem],
-    solve: Callable[[Sequence[FirmProblem]], list[Solution]],
-) -> list[_Result]:
-    """The results of these problems, each with its real-world default probability if the firm asks for it."""
-    if not (real := real_world_problems(firm, problems)):
-        return results
-    started, completed = time.perf_counter(), []
-    for result, solution in zip(results, solve(real), strict=True):
-        uncertainty, probability = solution.uncertainty, solution.expectations.default_probability
-        fields = {
-            "real_world_default_probability": min(max(probability, 0.0), 1.0),
+def real_world_fields(firm: Firm, problems: Sequence[Problem], run: Run) -> list[dict[str, float | None]]:
+    """The result fields that the firm's expected return adds for each problem."""
+    return [
+        {
+            "real_world_default_probability": min(max(each.expectations.default_probability, 0.0), 1.0),
             "real_world_default_probability_error": (
-                uncertainty.error(Weights(default_probability=1.0)) if uncertainty else None
+                each.uncertainty.error(Weights(default_probability=1.0)) if each.uncertainty else None
             ),
-            "elapsed_ms": result.elapsed_ms + 1e3 * (time.perf_counter() - started),
         }
-        completed.append(result.model_copy(update=fields))
-    return completed
-
-
-def afterwards(
-    threads: int | None, progress: Progress | None
-) -> Callable[[Sequence[FirmProblem]], list[Solution]]:
-    """Solves problems once the progress of the main run is complete. The caller can still stop it."""
-    report = progress or ignore
-    return lambda problems: choice.solve(problems, threads, lambda _: report(1.0))
+        for each in run.prepare(real_world_problems(firm, problems)).solve({})
+    ]
 
 
 def _in_real_world(problem: FirmProblem, expected_return: float) -> FirmProblem:

@@ -1,11 +1,10 @@
-"""A request resolved, once, into a process, a default rule, a recovery and a contract."""
+"""A request resolved, once, into a contract, a recovery, and a firm or a hazard curve."""
 
 import math
 from collections.abc import Sequence
 from datetime import date
 from typing import assert_never
 
-from engine.contracts.bond import BondContract
 from engine.contracts.resolve import contract_for
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
 from engine.model.default_rules.written_call import WrittenCall
@@ -14,72 +13,74 @@ from engine.model.jumps import Lognormal, compensator, jump_law
 from engine.model.process import Dynamics, Process
 from engine.model.rates import Curve, discount_curve
 from engine.model.recovery import Recovery, RecoveryTerms
-from engine.solvers.problem import FirmProblem, HazardProblem
+from engine.solvers.problem import Contract, FirmProblem, HazardProblem, Problem
 from engine.terms import covenant as terms
-from engine.terms.dotted import replace
 from engine.terms.errors import RequestError
-from engine.terms.firm import Firm, FirmPeriod, Jumps
-from engine.terms.rates import is_deterministic
+from engine.terms.firm import Firm, FirmPeriod
+from engine.terms.quotes import Hazard
+from engine.terms.rates import DeterministicRates
 from engine.terms.request import PriceRequest, reference_rate
 from engine.terms.times import to_years
 
 _MAX_LOG_DISCOUNT = 250.0
 """Two such factors can be multiplied or divided without overflow."""
+_CONSTANT = (FirmPeriod(maturity=1),)
 
 
-def resolve(request: PriceRequest) -> FirmProblem | HazardProblem:
+def resolve(request: PriceRequest) -> Problem:
+    """The problem of a request whose issuer is given, or has been fitted."""
     rates = discount_curve(request.rates, request.valuation_date)
-    contract = contract_for(request.instrument, request.valuation_date, rates)
-    maturity = contract.flows.times[-1]
-    _check_discount(rates, maturity)
-    if request.firm is None:
-        assert request.hazard
-        assert request.hazard.points
-        points = sorted(
-            (to_years(each.maturity, request.valuation_date), each.rate) for each in request.hazard.points
+    return problems_for(request, rates, [contract_for(request.instrument, request.valuation_date, rates)])[0]
+
+
+def resolve_all(requests: Sequence[PriceRequest]) -> list[Problem]:
+    """The problems of requests that differ only in their instruments and recoveries."""
+    first = resolve(requests[0])
+    return [first, *(with_instrument(first, request) for request in requests[1:])]
+
+
+def with_instrument(problem: Problem, request: PriceRequest) -> Problem:
+    """The problem of a request whose issuer and rates are those of another problem, and are shared with
+    it."""
+    contract = contract_for(request.instrument, request.valuation_date, problem.rates)
+    recovery, maturity = _recovery(request.recovery), contract.flows.times[-1]
+    _check_discount(problem.rates, maturity)
+    if isinstance(problem, HazardProblem) or request.covenant is None:
+        return problem._replace(contract=contract, recovery=recovery)
+    rule = _rule(request, request.covenant, problem.process, maturity)
+    return problem._replace(contract=contract, recovery=recovery, rule=rule)
+
+
+def problems_for(request: PriceRequest, rates: Curve, contracts: Sequence[Contract]) -> list[Problem]:
+    """The problems of some contracts under a request's issuer. They share its process or its hazard curve."""
+    recovery, method, hull_white = _recovery(request.recovery), request.method, Volatility()
+    if isinstance(request.rates, DeterministicRates) and request.rates.volatility:
+        hull_white = Volatility(request.rates.volatility, request.rates.mean_reversion)
+    for contract in contracts:
+        _check_discount(rates, contract.flows.times[-1])
+    if (firm := request.firm) is None or (covenant := request.covenant) is None:
+        hazard = _hazard_curve(request.hazard, request.valuation_date)
+        return [HazardProblem(hazard, rates, recovery, each, method, hull_white) for each in contracts]
+    process = _process(firm, covenant, rates, request.valuation_date)
+    return [
+        FirmProblem(
+            process,
+            _rule(request, covenant, process, each.flows.times[-1]),
+            recovery,
+            each,
+            method,
+            hull_white,
         )
-        ends, levels = zip(*points, strict=True)
-        lognormal = Volatility(request.hazard.volatility, request.hazard.mean_reversion)
-        hazard = HazardCurve((*ends[:-1], math.inf), levels, lognormal)
-        return HazardProblem(
-            hazard, rates, _recovery(request.recovery), contract, request.method, _hull_white(request)
-        )
-    process, rule = _process(request, rates), _rule(request, rates, maturity)
-    return FirmProblem(
-        process, rule, _recovery(request.recovery), contract, request.method, _hull_white(request)
+        for each in contracts
+    ]
+
+
+def _hazard_curve(hazard: Hazard | None, today: date | None) -> HazardCurve:
+    assert hazard is not None
+    ends, rates = zip(
+        *sorted([(to_years(at.maturity, today), at.rate) for at in hazard.points or ()]), strict=True
     )
-
-
-def _hull_white(request: PriceRequest) -> Volatility:
-    rates = request.rates
-    return Volatility(rates.volatility, rates.mean_reversion) if is_deterministic(rates) else Volatility()
-
-
-def resolve_points(requests: Sequence[PriceRequest]) -> list[FirmProblem]:
-    """The problems of requests that differ only in their instruments, and so share a process."""
-    problems = [first := resolve(requests[0])]
-    rates = first.process.rates
-    for request in requests[1:]:
-        contract = contract_for(request.instrument, request.valuation_date, rates)
-        maturity = contract.flows.times[-1]
-        _check_discount(rates, maturity)
-        rule = _rule(request, rates, maturity)
-        problems.append(FirmProblem(first.process, rule, first.recovery, contract, first.method))
-    return problems
-
-
-def with_model(problem: FirmProblem, request: PriceRequest) -> FirmProblem:
-    """The problem under another request's firm and covenant. Its contract and rates stay as they are."""
-    rates = problem.process.rates
-    return problem._replace(process=_process(request, rates), rule=_rule(request, rates, problem.maturity))
-
-
-def with_fixing(request: PriceRequest, problem: FirmProblem) -> PriceRequest:
-    """The request with its running coupon written in, so that a move in rates leaves that coupon alone."""
-    bond = problem.contract
-    if not isinstance(bond, BondContract) or bond.estimated_fixing is None:
-        return request
-    return replace(request, "instrument.floating.current_rate", bond.estimated_fixing)
+    return HazardCurve((*ends[:-1], math.inf), rates, Volatility(hazard.volatility, hazard.mean_reversion))
 
 
 def _check_discount(rates: Curve, time: float) -> None:
@@ -88,55 +89,40 @@ def _check_discount(rates: Curve, time: float) -> None:
         raise RequestError("rates", message)
 
 
-def _process(request: PriceRequest, rates: Curve) -> Process:
-    firm, covenant = request.firm, request.covenant
+def _process(firm: Firm, covenant: terms.Covenant, rates: Curve, today: date | None) -> Process:
+    """It has a period for each of the firm's own, even where neighbours are alike, so that each can be
+    moved."""
     debt_growth = 0.0
     if isinstance(covenant, terms.BarrierCovenant) and covenant.rolling_debt:
         debt_growth = covenant.barrier_growth
-    if firm.term_structure:
-        periods = _periods(firm, firm.term_structure, request.valuation_date, debt_growth)
-    else:
-        periods = (_dynamics(firm, math.inf, firm.volatility, firm.jumps, debt_growth),)
+    entries = sorted(firm.term_structure or _CONSTANT, key=lambda entry: to_years(entry.maturity, today))
+    periods, sizes = [], None
+    if firm.jumps:
+        sizes = jump_law(firm.jumps.model_copy(update={"intensity": 1.0}))
+    for entry in entries:
+        end = math.inf if entry is entries[-1] else to_years(entry.maturity, today)
+        volatility, jumps, drift = entry.volatility or firm.volatility, None, firm.log_drift
+        if (
+            firm.jumps
+            and sizes
+            and (intensity := firm.jumps.intensity if entry.intensity is None else entry.intensity)
+        ):
+            jumps = sizes.with_intensity(intensity * sizes.intensity)
+        if drift is None:
+            drift = -firm.payout - 0.5 * volatility**2 - compensator(jumps)
+        periods.append(Dynamics(end, volatility, jumps, drift - debt_growth))
     start, earns_rate = math.log(firm.value / firm.debt), firm.log_drift is None
-    sizes = firm.jumps and jump_law(firm.jumps.model_copy(update={"intensity": 1.0}))
-    return Process(
-        start, firm.debt, periods, rates, earns_rate, debt_growth, sizes and sizes.with_intensity(1.0)
-    )
-
-
-def _periods(
-    firm: Firm, entries: list[FirmPeriod], today: date | None, debt_growth: float
-) -> tuple[Dynamics, ...]:
-    """Neighbouring periods that are alike become one."""
-    entries = sorted(entries, key=lambda entry: to_years(entry.maturity, today))
-    ends = [*(to_years(entry.maturity, today) for entry in entries[:-1]), math.inf]
-    periods: list[Dynamics] = []
-    for end, entry in zip(ends, entries, strict=True):
-        jumps = firm.jumps
-        if jumps and entry.intensity is not None:
-            jumps = jumps.model_copy(update={"intensity": entry.intensity})
-        period = _dynamics(firm, end, entry.volatility or firm.volatility, jumps, debt_growth)
-        if periods and periods[-1]._replace(end=end) == period:
-            periods.pop()
-        periods.append(period)
-    return tuple(periods)
-
-
-def _dynamics(firm: Firm, end: float, volatility: float, jumps: Jumps | None, debt_growth: float) -> Dynamics:
-    law, drift = jump_law(jumps), firm.log_drift
-    if drift is None:
-        drift = -firm.payout - 0.5 * volatility**2 - compensator(law)
-    return Dynamics(end, volatility, law, drift - debt_growth)
+    return Process(start, firm.debt, tuple(periods), rates, earns_rate, debt_growth, sizes)
 
 
 def _recovery(recovery: terms.Recovery) -> Recovery:
-    rank = recovery.seniority and (recovery.seniority.ahead, recovery.seniority.share)
+    rank = (recovery.seniority.ahead, recovery.seniority.share) if recovery.seniority else None
     given = RecoveryTerms(recovery.fixed, recovery.proportional, recovery.floor_at_zero, rank)
     return Recovery.of(given, recovery.paid == "at_maturity")
 
 
-def _rule(request: PriceRequest, rates: Curve, maturity: float) -> DefaultRule:
-    covenant, debt, today = request.covenant, request.firm.debt, request.valuation_date
+def _rule(request: PriceRequest, covenant: terms.Covenant, process: Process, maturity: float) -> DefaultRule:
+    rates, debt, today = process.rates, process.debt, request.valuation_date
     match covenant.type:
         case "at_maturity":
             return AtMaturity()

@@ -18,16 +18,19 @@ from engine.contracts.expectations import BP
 from engine.model.default_rules import CouponDates, StationaryLeverage
 from engine.model.default_rules.trigger import SAME_LEVEL, Trigger
 from engine.model.jumps import JumpLaw
-from engine.solvers.problem import FirmProblem
+from engine.solvers.problem import FirmProblem, HazardProblem, Problem
 
 _DEVIATIONS = 12.0
 """A normal jump goes further than this many standard deviations with a probability under 1e-32."""
 
 
-def short_spread_limit_bp(problem: FirmProblem) -> float | None:
+def short_spread_limit_bp(problem: Problem) -> float | None:
     """None where the spread grows without bound, as for a firm that could not repay its debt today."""
-    rule, flows = problem.rule, problem.flows
+    flows = problem.flows
     payment = 1.0 if flows.accrues_at_default else flows.amounts[-1] / flows.exposures[-1]
+    if isinstance(problem, HazardProblem):
+        return BP * problem.hazard.rates[0] * (1 - problem.recovery.at(0.0) / payment)
+    rule = problem.rule
     tax = rule.tax_rate if isinstance(rule, CouponDates) else 0.0
     trigger = rule.last_moment(problem.maturity, payment)
     # A tax on the last coupon costs the same however soon it is paid.

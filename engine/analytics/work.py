@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+from engine.analytics import calibration
 from engine.analytics.basis import USUAL_SOLVES
+from engine.analytics.calibration.spreads import objective_of
+from engine.analytics.issuer import Issuer, is_fitted, is_own_quote, with_own_quote
 from engine.analytics.real_world import real_world_problems
-from engine.analytics.resolve import resolve, resolve_points
+from engine.analytics.resolve import resolve, resolve_all
 from engine.solvers import choice
-from engine.solvers.formulas import FORMULAS
-from engine.solvers.problem import FirmProblem
-from engine.solvers.simulation import SIMULATION
+from engine.solvers.problem import Problem
 from engine.terms.request import CurveRequest, PriceRequest
 
 
@@ -17,31 +18,47 @@ def estimated_seconds(request: PriceRequest, copies: int = 1) -> float:
 
     Raises `RequestError` if the request cannot be run at all.
     """
-    requests = list(map(request.at, request.maturities)) if isinstance(request, CurveRequest) else [request]
-    problems = resolve_points(requests)
-    return (
-        choice.seconds(problems, copies)
-        + real_world_seconds(request, problems)
-        + sum(map(basis_seconds, requests))
-    )
+    model, fitting = likely_model(request)
+    requests = list(map(model.at, request.maturities)) if isinstance(request, CurveRequest) else [model]
+    problems = resolve_all(requests)
+    return fitting + choice.seconds(problems, copies) + further_seconds(requests, problems)
 
 
-def real_world_seconds(request: PriceRequest, problems: Sequence[FirmProblem]) -> float:
-    """A rough time for the further solve that an expected return asks for."""
-    real = real_world_problems(request.firm, problems)
-    return choice.seconds(real) if real else 0.0
+def likely_model(request: PriceRequest) -> tuple[PriceRequest, float]:
+    """The request with an issuer of the kind that its fit will give, and the seconds that the fit takes."""
+    if not is_fitted(request):
+        return request, 0.0
+    quoted = with_own_quote(request) if is_own_quote(request) else request
+    objective = objective_of(quoted, choice.Run())
+    if request.firm is None and choice.formula_refusal(objective.problems) is None:
+        return Issuer(request, choice.Run()).check().request, 0.0  # It is quicker done than sized.
+    return objective.space.base, calibration.estimated_seconds(quoted)
 
 
-def basis_seconds(request: PriceRequest) -> float:
-    """A rough time for the further solves that a market price asks for."""
-    return USUAL_SOLVES * choice.seconds([resolve(request)]) if request.market_price else 0.0
+def further_seconds(requests: Sequence[PriceRequest], problems: Sequence[Problem]) -> float:
+    """A rough time for the further solves that market prices and an expected return ask for."""
+    real = real_world_problems(requests[0].firm, problems)
+    quoted = [
+        problem for request, problem in zip(requests, problems, strict=True) if request.has_market_quote()
+    ]
+    basis = len(quoted) * USUAL_SOLVES * choice.seconds(quoted[-1:]) if quoted else 0.0
+    return basis + (choice.seconds(real) if real else 0.0)
 
 
 def usually_has_formula(request: PriceRequest) -> bool:
     """A guess that costs little, where `estimated_seconds` would compute the formula to be sure."""
-    return FORMULAS.refusal([resolve(request)]) is None
+    if request.firm:
+        return not is_fitted(request) and choice.formula_refusal([resolve(request)]) is None
+    bonds = [request.instrument, *(quote.instrument for quote in request.quotes or ())]
+    has_options = any(each and each.type == "bond" and (each.calls or each.puts) for each in bonds)
+    return not (has_options and has_volatility(request))
+
+
+def has_volatility(request: PriceRequest) -> bool:
+    """Whether calls and puts on a hazard curve need the induction."""
+    return bool(getattr(request.rates, "volatility", 0.0) or (request.hazard and request.hazard.volatility))
 
 
 def usually_is_simulated(request: PriceRequest) -> bool:
     """Whether the simulation is the first choice. It also takes over if a better solver gives up."""
-    return next(choice.solvers_for([resolve(request)])) is SIMULATION
+    return request.firm is not None and choice.is_simulated([resolve(request)])

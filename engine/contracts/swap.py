@@ -34,11 +34,14 @@ class SwapContract(NamedTuple):
     def on_curve(self, _curve: Curve) -> "SwapContract":
         return self
 
-    def value(self, expected: DefaultExpectations, promised: float) -> Valuation:
-        """`promised` is today's value of the cash flows without default."""
+    def value(self, expected: DefaultExpectations, promised: float, discount: float = 1.0) -> Valuation:
+        """`promised` is today's value of the cash flows without default.
+
+        `discount` is the discount factor to the day on which the upfront and the accrued change hands.
+        """
         notional, coupon, accrued = self.notional, self.coupon_rate, self.flows.accrued
         protection = expected.default_value - expected.recovery_value
-        annuity = promised - expected.forgone - accrued
+        annuity = promised - expected.forgone - discount * accrued
         if abs(annuity) <= ROUNDING * promised:
             annuity = 0.0
         spread, spread_weights = None, Weights()
@@ -49,7 +52,7 @@ class SwapContract(NamedTuple):
             )
         upfront = notional * (protection - coupon * annuity)
         return Valuation(
-            price=upfront - notional * coupon * accrued,
+            price=upfront - notional * coupon * discount * accrued,
             spread_bp=spread,
             price_weights=Weights(
                 forgone=notional * coupon, default_value=notional, recovery_value=-notional
@@ -60,7 +63,7 @@ class SwapContract(NamedTuple):
                 "protection_leg": notional * protection,
                 "risky_annuity": annuity,
                 "accrued": notional * coupon * accrued,
-                "upfront": upfront,
+                "upfront": upfront / discount,
             },
         )
 

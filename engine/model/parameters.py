@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import Any, Literal, NamedTuple, cast
 
+import numpy as np
+
 from engine.model.default_rules import Barrier, DefaultRule, StationaryLeverage
 from engine.model.hazard import HazardCurve, Volatility
 from engine.model.jumps import compensator
 from engine.model.process import Dynamics, Process
 from engine.model.rates import Curve
 from engine.model.rates.deterministic import ForwardCurve
+from engine.numerics.arrays import Floats
 
 Name = Literal[
     "value",  # ln V
@@ -58,6 +61,17 @@ def by_period(shifts: Shifts, name: Name, count: int) -> list[float]:
 def shift_of(shifts: Shifts, name: Name) -> float:
     """The shift of a parameter that has no periods."""
     return shifts.get(Parameter(name), 0.0)
+
+
+def knots_of(curve: Curve) -> tuple[float, ...]:
+    """The starts of the pieces that `forward_rate` moves one by one. Any other curve moves as one piece."""
+    return curve.knots if isinstance(curve, ForwardCurve) else (0.0,)
+
+
+def time_in_periods(starts: Sequence[float], times: Floats) -> Floats:
+    """How long each period (a row) has run by each time (a column). The last period never ends."""
+    bounds = np.array([*starts, math.inf])[:, None]
+    return np.asarray(np.maximum(np.minimum(times, bounds[1:]) - bounds[:-1], 0.0))
 
 
 def moved_curve(curve: Curve, shifts: Shifts) -> Curve:

@@ -36,7 +36,8 @@ class Process(NamedTuple):
     debt_growth: float = 0.0
     """Of rolling debt. At a time t, V is debt · e^(x + debt_growth · t)."""
     jump_sizes: JumpLaw | None = None
-    """The firm's law of jumps at an intensity of 1. It is there even if no period has any jumps."""
+    """The firm's law of jumps at a given intensity of 1, which a systematic risk scales to the risk-neutral
+    one. It is there even if no period has any jumps."""
 
     def spans(self, start: float, end: float) -> Iterator[tuple[float, float, Dynamics]]:
         """The parts of an interval in which nothing changes, each as its start, its end and its dynamics."""

@@ -52,6 +52,10 @@ class FirmProblem(NamedTuple):
         """Today's value of the payments without default."""
         return sum(self.contract.flows.present_values(self.process.rates))
 
+    def upfront_time(self) -> float:
+        """A firm's model takes a swap's upfront and accrued premium as changing hands today."""
+        return 0.0
+
     def value(self, expected: DefaultExpectations) -> Valuation:
         """The contract's price and spread, given the expected defaults."""
         return self.contract.value(expected, self.promised())
@@ -98,7 +102,16 @@ class HazardProblem(NamedTuple):
     def promised(self) -> float:
         return sum(self.contract.flows.present_values(self.rates))
 
+    def upfront_time(self) -> float:
+        """In the ISDA model a dated swap's upfront and accrued premium change hands at cash settlement."""
+        swap = self.contract
+        return swap.settlement.time if isinstance(swap, SwapContract) and swap.settlement else 0.0
+
     def value(self, expected: DefaultExpectations) -> Valuation:
+        if isinstance(swap := self.contract, SwapContract):
+            return swap.value(
+                expected, self.promised(), math.exp(self.rates.log_discount(self.upfront_time()))
+            )
         return self.contract.value(expected, self.promised())
 
     def defaults_today(self) -> bool:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from engine.terms.base import Date, Money, Rate, Terms, refuse
-from engine.terms.calibration import ImpliedFirm
+from engine.terms.equity import ImpliedFirm
 from engine.terms.times import Horizon
 
 MAX_HISTORY = 50_000

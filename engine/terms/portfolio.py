@@ -16,7 +16,7 @@ from engine.terms.rates import Rates, check_rates
 from engine.terms.reading import Reading
 from engine.terms.request import MAX_QUOTES
 
-MAX_ISSUERS = 2_000
+MAX_ISSUERS = 20_000
 MAX_POSITIONS = 20_000
 MAX_SCENARIOS = 50
 _MAX_GROUPINGS = 20
@@ -65,6 +65,10 @@ class Credit(Terms):
         if self.free and not self.quotes:
             refuse("quotes", "The fields in free are fitted to quotes, and there are none")
         return self
+
+    def has_quotes(self) -> bool:
+        """Whether it is fitted: to its quotes, or each of its bonds to its own price."""
+        return bool(self.quotes) or self.is_unquoted_name()
 
     def is_unquoted_name(self) -> bool:
         """Whether nothing is known of the issuer, so that each of its bonds is its own quote."""

@@ -1,13 +1,14 @@
 """One issuer's share of a portfolio, which is priced and cached on its own. No client sees these."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from engine.terms.base import Terms
-from engine.terms.calibration import SpreadsResult
 from engine.terms.errors import FieldError
 from engine.terms.portfolio import Credit, Holding, Market, Shocks
-from engine.terms.results import PriceResult
-from engine.terms.times import Maturity
+from engine.terms.results import PriceResult, SpreadsResult
+from engine.terms.times import SwapMaturity
 
 
 class IssuerPiece(Terms):
@@ -21,36 +22,28 @@ class IssuerPiece(Terms):
     """Those that move this issuer. Distinct, and sorted."""
 
 
-class Figure(Terms):
-    """An amount of money for one unit of an instrument."""
+class Tenor(Terms):
+    """The maturity of a point of the rates, or of one or more quotes."""
 
-    value: float
-    noise: dict[str, str] = Field(default_factory=dict)
-    """For each stream of random numbers that it was simulated with, its deviations, packed as text."""
+    maturity: SwapMaturity | Literal["perpetual"]
+    """As the first of them gives it."""
+    years: float
 
 
 class HoldingResult(Terms):
-    """One unit of an instrument. A figure is None where a warning of the issuer's says why."""
+    """One unit of an instrument."""
 
     result: PriceResult
-    value: Figure
-    delta: Figure | None
-    vega: Figure | None
-    dv01: Figure | None
-    jump_to_default: Figure
-    cs01: Figure | None
-    cs01_by_tenor: list[Figure]
-    """One for each of the issuer's tenors, or none if there is no `cs01`."""
-    shocks: list[Figure | str]
-    """The change under each of the piece's shocks, or why there is none."""
-
-
-class Tenor(Terms):
-    """The maturity of one or more quotes."""
-
-    maturity: Maturity
-    """As the first of them gives it."""
-    years: float
+    figures: list[float | None]
+    """Its value, its risk as `sensitivities.Risk` lays that out, and its change under each of the piece's
+    shocks. A figure is None where it does not exist."""
+    noise: dict[str, str] = Field(default_factory=dict)
+    """For each stream of random numbers that it was simulated with, the figures' deviations, packed as
+    text."""
+    failures: dict[int, str] = Field(default_factory=dict)
+    """By the index of a shock, why it has no figure."""
+    own_tenor: Tenor | None = None
+    """Its maturity, if it is its own quote."""
 
 
 class IssuerResult(Terms):
@@ -59,7 +52,9 @@ class IssuerResult(Terms):
     """With any, there are no holdings."""
     warnings: list[str] = Field(default_factory=list)
     tenors: list[Tenor] = Field(default_factory=list)
-    """Rising."""
+    """Those of the quotes, rising."""
+    rate_tenors: int = 0
+    """How many points of the rates have a figure: all that can move, or none."""
     holdings: list[HoldingResult | list[FieldError]] = Field(default_factory=list)
     """In the piece's order."""
     seconds: float = 0.0

@@ -1,5 +1,6 @@
 """The value, risk and scenarios of a portfolio, for each position, each group and the whole."""
 
+from datetime import date
 from typing import Literal
 
 from pydantic import Field
@@ -7,15 +8,15 @@ from pydantic import Field
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError
 from engine.terms.instrument import Instrument
-from engine.terms.reading import ColumnReading
+from engine.terms.reading import ColumnReading, ReadingReport
 from engine.terms.results import Computed, PriceResult, SpreadsResult
-from engine.terms.times import Maturity
+from engine.terms.times import Tenor
 
 
 class TenorChange(Terms):
     """The CS01 or the DV01 of one maturity."""
 
-    maturity: Maturity = Field(examples=["5Y"])
+    maturity: float | date | Tenor | Literal["perpetual"] = Field(examples=["5Y"])
     """The maturity, as the quote or the point of the curve gave it."""
     change: float = Field(examples=[-885.2])
     """Change in value for a rise of 1 bp in the quotes or the rate of this maturity, with the others held."""
@@ -162,3 +163,5 @@ class PortfolioResult(Computed):
     """Each position with its value and risk, in the order of the request."""
     columns: list[ColumnReading] = Field(default_factory=list)
     """What each column of a workbook was taken to mean. It is empty for a portfolio in JSON."""
+    reading: ReadingReport | None = None
+    """How the files were read, and what was assumed. It is null for a portfolio in JSON."""

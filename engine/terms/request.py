@@ -114,7 +114,8 @@ class PriceRequest(Terms):
         instrument's own maturity, and is left out at any other.
         """
         today, instrument = self.valuation_date, self._instrument_at(_read_maturity(maturity))
-        parts = self._price_fields() | {"instrument": instrument}
+        parts = self._price_fields()
+        parts["instrument"] = instrument
         if self.has_market_quote() and instrument.end(today) != self.instrument.end(today):
             parts["market_price"] = parts["market_yield"] = None
         return PriceRequest.model_construct(**parts)
@@ -129,7 +130,7 @@ class PriceRequest(Terms):
             maturity = tenor_of(maturity) or refuse("instrument.maturity", _NOT_A_TENOR.format(maturity))
         instrument = self.instrument.maturing(maturity, today)
         check_instrument(instrument, today)
-        _check_recovery(self, instrument)
+        check_recovery(self, instrument)
         return instrument
 
     def canonical(self) -> Self:
@@ -225,8 +226,9 @@ class SpreadsRequest(PriceRequest):
         quote = self.quotes[index]
         if quote.maturity is not None:
             return self.at(quote.maturity)
-        own = {"instrument": self.quoted_instrument(quote), "market_price": None, "market_yield": None}
-        return PriceRequest.model_construct(**self._price_fields() | own)
+        parts = self._price_fields()
+        parts.update(instrument=self.quoted_instrument(quote), market_price=None, market_yield=None)
+        return PriceRequest.model_construct(**parts)
 
     def _price_fields(self) -> dict[str, Any]:
         return super()._price_fields() | {"quotes": None, "free": None}
@@ -363,7 +365,7 @@ def _check_priceable(request: PriceRequest, instrument: Bond | Cds) -> None:
     """Refuses an instrument, the request's own or a quote's, that its issuer and its rates cannot price."""
     if instrument.type == "bond" and instrument.floating and request.rates.type in _STOCHASTIC:
         refuse("rates.type", "Floating coupons are projected on known rates: use flat rates or a curve")
-    _check_recovery(request, instrument)
+    check_recovery(request, instrument)
     if instrument.type == "cds" and request.covenant and request.covenant.type == "coupon_dates":
         refuse(
             "instrument.type",
@@ -372,7 +374,7 @@ def _check_priceable(request: PriceRequest, instrument: Bond | Cds) -> None:
         )
 
 
-def _check_recovery(request: PriceRequest, instrument: Bond | Cds) -> None:
+def check_recovery(request: PriceRequest, instrument: Bond | Cds) -> None:
     """Refuses terms under which default could pay more than face."""
     recovery, highest = request.recovery, _highest_at_default(request, instrument)
     most = recovery.fixed + recovery.proportional * highest

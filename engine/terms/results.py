@@ -9,7 +9,7 @@ from engine.terms.base import Terms
 from engine.terms.display import display
 from engine.terms.market import MarketMeasures
 from engine.terms.request import PriceRequest
-from engine.terms.times import Maturity, Tenor
+from engine.terms.times import Tenor
 
 Day = date
 """For a model that has a field named `date`."""
@@ -77,7 +77,7 @@ class Claims(Terms):
 class Residual(Terms):
     """One quote beside the fitted model. Whatever its form, the two are compared as spreads."""
 
-    maturity: Maturity = Field(examples=[5])
+    maturity: float | date | Tenor | Literal["perpetual"] = Field(examples=[5])
     """The maturity of the quote's instrument, as it was given."""
     spread_bp: float = Field(examples=[148])
     """The quote as a spread. An upfront is turned into one with the model's risky annuity."""
@@ -230,7 +230,9 @@ class CdsResult(_Priced):
     accrued: float
     """The premium that has already accrued, which the seller refunds. It is zero unless the swap is dated."""
     upfront: float
-    """What the buyer pays for the swap, as quoted: price plus accrued."""
+    """What the buyer pays for the swap, as quoted. With no firm it is ISDA's, paid on the settlement date:
+    `cash_amount` plus accrued. With a firm, or if the swap is not dated, it is paid today: `price` plus
+    accrued."""
     cash_amount: float | None = None
     """What the buyer of a dated swap pays on `cash_settlement_date`: the price with interest to that day."""
     cash_settlement_date: date | None = None

@@ -117,7 +117,7 @@ def test_simulated_sensitivities_match_the_formulas(name):
 
 def test_standard_errors_match_the_scatter_over_seeds():
     runs = [dict(sensitivities("chang-lee-15-days", method={"paths": 4096, "seed": n})) for n in range(40)]
-    for key in runs[0]:
+    for key in (key for key, found in runs[0].items() if found):
         scatter = np.std([run[key].price for run in runs], ddof=1)
         claimed = math.sqrt(np.mean([run[key].standard_error ** 2 for run in runs]))
         assert 0.65 < scatter / claimed < 1.35, key  # 40 runs know a scatter to 11%

@@ -1,4 +1,4 @@
-"""Fits what cannot be observed, the firm's value and dynamics, to what can: its equity and its spreads.
+"""Fits what cannot be observed, an issuer's hazard curve or its firm, to what can: its equity and its quotes.
 
 From equity:
 
@@ -8,11 +8,9 @@ From equity:
 From quoted swaps and bonds, which `spreads` sends to one of two fits:
 
     quotes       each quote against the model, as a spread
-    pricer       the solver, and what its trials cost
-    bootstrap    the exact fit: `periods` is the term structure, `marches` prices a period, `root` solves it,
-                 and `unmet` explains a failure
-    constants    the least-squares fit: `parameters` is the box, `objective` gives residuals and Jacobians,
-                 `descent` goes downhill, and `search` chooses where from
+    objective    all their residuals and their Jacobian, from one pricer
+    bootstrap    the exact fit of `periods`; `unmet` explains a failure, and `advice` finds a way out of it
+    constants    least squares in a `box`; `descent` goes downhill, and `search` chooses where from
 """
 
 from engine.analytics.calibration.equity import calibrate_equity

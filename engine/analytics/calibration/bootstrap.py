@@ -1,177 +1,203 @@
-"""The exact fit: one value for each quote, found in order of maturity from the state that the last one left.
+"""The exact fit: one value for each quote. For a firm, the idea is that of Brigo and Tarenghi's AT1P (2004).
 
-The idea is that of the AT1P model of Brigo and Tarenghi (2004), which has a formula. Here the grid takes its
-place, so jumps, a zero curve and a Parisian covenant are allowed.
+Newton's method moves all the periods at once. In the logarithms of the spreads, and of the total variance or
+hazard up to each maturity, the problem is nearly linear, so a few steps solve it.
 
-A first sweep finds the values roughly. A second finds them exactly, on a mesh that is made for them. The firm
-is then priced as a posted request would be. Any residual that is left, as when the sweeps simulate on few
-paths, is taken off the quotes for a further sweep (defect correction).
+Where that fails, the periods are solved one by one. A spread usually rises with the period's value, but it
+can fall too, as for a bond that recovers more than it is worth, or a firm that starts in breach. So the whole
+range is scanned before a quote is called unmet.
 """
 
+import math
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
+from itertools import accumulate, pairwise
 
-from engine.analytics.calibration.marches import Marches
+import numpy as np
+
+from engine.analytics.calibration.objective import Objective, Outcome, Trial
 from engine.analytics.calibration.periods import Periods
-from engine.analytics.calibration.pricer import Pricer
-from engine.analytics.calibration.quotes import MATCH_BP, Comparison, Fit, Target
-from engine.analytics.calibration.root import Root, RootSearch
-from engine.analytics.calibration.unmet import described, unmet_quote
-from engine.numerics.progress import Progress
-from engine.solvers.grid.resolution import RESOLUTIONS
-from engine.solvers.interface import Solution
-from engine.terms.calibration import PeriodField, SpreadsRequest, UnmetQuote
-from engine.terms.errors import RequestError
+from engine.analytics.calibration.quotes import MATCH_BP, Comparison
+from engine.analytics.calibration.unmet import unmet_outcome
+from engine.analytics.root import Root, find_root
+from engine.numerics.arrays import Floats
 
-_ROUGH_SHARE = 1e-5
-"""The first sweep meets each quote to this share of itself, which leaves the second only a step or two."""
-_LEFT_BP, _LEFT_ERRORS = MATCH_BP / 5, 0.5
-"""A residual within this many basis points, or standard errors, is not worth a further sweep."""
-_MOST_CORRECTIONS = 3
-"""The most further sweeps that defect correction may take."""
-_FIRST_SLOPE = 2.0
-"""The first guess at the slope of ln spread in ln volatility: a spread grows about as the variance does."""
-_USUAL_SOLVES = 12
-"""If marches price the trials, they cost about as much as pricing every quote this many times."""
+EXACT_BP = 2e-5
+"""Two fits whose quotes differ by 1 bp then give that difference to four digits."""
+_SHARE_OF_NOISE = 0.05
+"""A simulated quote is met to this share of its standard error, where its price is smooth enough."""
+_MOST_STEPS, _MOST_CORRECTIONS = 15, 4
+_LONGEST_STEP = 0.7
+"""In a logarithm, so a step at most doubles or halves a value."""
+_SCAN_STEP = 0.5
+_DIP_WIDTH = 3e-3
+"""A dip is flat at its bottom, so its depth is then known to about 1e-5 of itself."""
+
+Fitting = Objective[Periods]
 
 
-class _Sweep(NamedTuple):
-    marches: Marches
-    values: tuple[float, ...]
-    """Up to the first quote that is not met."""
-    unmet: UnmetQuote | None
+def bootstrap(objective: Fitting, start: Floats) -> Outcome:
+    """The fit, with the model priced at it as a posted request would be."""
+    rough, space = objective.rough(), objective.space
+    point, jacobian = newton(rough, start, EXACT_BP / 20)
+    if point is None:
+        values, trials = one_by_one(rough, start.tolist())
+        if len(values) < len(start):
+            point = np.array(values + values[-1:] * (len(start) - len(values)) or space.given())
+            return unmet_outcome(objective, objective.solve(point), len(values), trials)
+        point = np.array(values)
+    # The search was on few paths, or on a mesh that solving may refine, so a small residual may be left.
+    trial = objective.solve(point)
+    for _ in range(_MOST_CORRECTIONS):
+        if not trial.is_priced():
+            raise objective.refusal
+        if _miss(trial, EXACT_BP) <= 1:
+            break
+        if jacobian is None:
+            jacobian = rough.linearise(trial.point)[1].values
+        corrected = objective.solve(newton_step(space, trial, jacobian)[0])
+        if not _miss(corrected, EXACT_BP) < _miss(trial, EXACT_BP):
+            break
+        trial = corrected
+    for quote, comparison in zip(objective.quotes, trial.comparisons, strict=True):
+        if not comparison.is_met():
+            miss = f"quotes.{quote.index} by {abs(comparison.residual_bp):.3g} bp"
+            return Outcome(trial, f"The fit misses {miss}, as its price cannot be computed finely enough.")
+    return Outcome(trial)
 
 
-class Bootstrap:
-    """Each sweep starts from the roots of the last, and the first from the request's term structure."""
+def newton(objective: Fitting, point: Floats, tolerance_bp: float) -> tuple[Floats | None, Floats | None]:
+    """The point that meets the quotes, and the last Jacobian, or else None twice.
 
-    def __init__(
-        self,
-        request: SpreadsRequest,
-        field: PeriodField,
-        targets: Sequence[Target],
-        threads: int | None = None,
-    ) -> None:
-        self._periods = periods = Periods(request, field, targets)
-        scale, count = periods.scale, len(targets)
-        # Equal neighbours would merge into a constant, which may have a formula where the fit has none.
-        sample = periods.problems([scale.usual * (1 + place % 2) for place in range(count)])
-        if any(problem.defaults_today() for problem in sample):
-            raise RequestError("firm.value", f"The firm is in default today, whatever its {field}")
-        self.pricer = Pricer([sample], threads)
-        self._from_today = sum(not self.pricer.can_march(problem) for problem in sample)
-        self._roots = [
-            None if value is None else Root(scale.coordinate(value), _FIRST_SLOPE)
-            for value in periods.given()
+    The last step is not priced if what it leaves, its relative length times the residuals, is small enough.
+    """
+    for _ in range(_MOST_STEPS):
+        trial, slopes = objective.linearise(point)
+        if not trial.is_priced():
+            break
+        after, length = newton_step(objective.space, trial, slopes.values)
+        if min(length, 1.0) * (miss := _miss(trial, tolerance_bp)) <= 1:
+            return after if length < 1 or miss > 1 else point, slopes.values
+        if (after == point).all():
+            break
+        point = after
+    return None, None
+
+
+def newton_step(space: Periods, trial: Trial, jacobian: Floats) -> tuple[Floats, float]:
+    """The next point, and the step's relative length. That is infinite if the step had to be cut short."""
+    values, scale = trial.point.tolist(), space.scale
+    wanted = [-math.hypot(1.0, each.model_bp) * each.log_residual for each in trial.comparisons]
+    try:
+        steps: list[float] = np.linalg.solve(jacobian.T, wanted).tolist()
+    except np.linalg.LinAlgError:
+        return trial.point, math.inf
+    power, most = scale.power, scale.power * _LONGEST_STEP
+    rises = accumulate(
+        [
+            power * value ** (power - 1) * step * length
+            for value, step, length in zip(values, steps, space.lengths, strict=True)
         ]
-        self._defects = [0.0] * count
-        self._refusal = RequestError("quotes", "The model has no spread at any value tried")
-        self._done = 0.0
-
-    def seconds(self) -> float:
-        return self.pricer.seconds(_USUAL_SOLVES * (1 + self._from_today / 2), 1 + _MOST_CORRECTIONS)
-
-    def fit(self, progress: Progress) -> Fit:
-        periods, pricer = self._periods, self.pricer
-        pricer.report = lambda: progress(self._done)
-        marches, values, unmet = self._two_sweeps()
-        if unmet and values:
-            # An earlier quote may be met by several values, and this one only after another of them. The
-            # lowest leaves the most room, so the sweeps are tried again from below.
-            self._roots = [Root(periods.scale.coordinate(periods.scale.low), _FIRST_SLOPE)] * len(self._roots)
-            if len((again := self._two_sweeps()).values) > len(values):
-                marches, values, unmet = again
-        comparisons, solutions = self._checked(values, unmet)
-        for _ in range(_MOST_CORRECTIONS):
-            if unmet or all(map(_is_settled, comparisons)):
-                break
-            self._defects = [
-                old + new.residual_bp for old, new in zip(self._defects, comparisons, strict=True)
-            ]
-            _, values, unmet = self._sweep(marches, is_exact=True)
-            comparisons, solutions = self._checked(values, unmet)
-        return self._outcome(values, unmet, comparisons, solutions)
-
-    def _two_sweeps(self) -> _Sweep:
-        self._sweep(Marches(self._periods, self.pricer, self._expected(), RESOLUTIONS[0]), is_exact=False)
-        return self._sweep(
-            Marches(self._periods, self.pricer, self._expected(), RESOLUTIONS[1]), is_exact=True
+    )
+    totals = [
+        total * math.exp(min(max(rise / total, -2 * most), 2 * most)) if total else rise
+        for total, rise in zip(space.totals(values), rises, strict=True)
+    ]
+    point = space.from_totals(totals, [value**power * math.exp(-2 * most) for value in values])
+    length = 0.0
+    for value, step, reached in zip(values, steps, point.tolist(), strict=True):
+        is_cut = not scale.lowest <= value + step <= scale.highest or reached <= value * math.exp(
+            -_LONGEST_STEP
         )
+        length = max(length, math.inf if is_cut and step else abs(step) / (value + scale.offset))
+    return (point, length) if np.isfinite(point).all() else (trial.point, math.inf)
 
-    def _checked(
-        self, values: Sequence[float], unmet: UnmetQuote | None
-    ) -> tuple[list[Comparison], list[Solution]]:
-        periods = self._periods
-        comparisons, solutions = self.pricer.full(periods.targets, periods.problems(values))
-        if all(each.is_priced() for each in comparisons):
-            return comparisons, solutions
-        raise RequestError(f"quotes.{unmet.quote}", described(unmet, periods)) if unmet else self._refusal
 
-    def _expected(self) -> list[float | None]:
-        scale = self._periods.scale
-        return [scale.value(root.coordinate) if root else None for root in self._roots]
+def one_by_one(objective: Fitting, start: Sequence[float]) -> tuple[list[float], list[Comparison]]:
+    """The values up to the first quote that cannot be met, and all that was tried for that quote."""
+    values, trials = _sweep(objective, start)
+    if 0 < len(values) < len(start) and objective.space.field != "hazard_rate":
+        # An earlier quote may be met by several values, and this one only after another of them. The lowest
+        # leaves the most room, so the periods are solved again from below.
+        again = _sweep(objective, [objective.space.scale.low] * len(start))
+        return again if len(again[0]) > len(values) else (values, trials)
+    return values, trials
 
-    def _sweep(self, marches: Marches, *, is_exact: bool) -> _Sweep:
-        """Only an exact sweep makes sure that a quote cannot be met, and says why."""
-        scale = self._periods.scale
-        low, high = scale.coordinate(scale.lowest), scale.coordinate(scale.highest)
-        values: tuple[float, ...] = ()
-        met: list[Comparison] = []
-        previous = Root(scale.coordinate(scale.usual), _FIRST_SLOPE)
-        for place, known in enumerate(self._roots):
-            search = RootSearch(
-                partial(self._compare, marches, values), low, high, 0.0 if is_exact else _ROUGH_SHARE
+
+def _miss(trial: Trial, tolerance_bp: float) -> float:
+    """The largest residual, as a multiple of what may be left of it."""
+    misses = [
+        abs(each.residual_bp) / max(tolerance_bp, _SHARE_OF_NOISE * each.noise_bp)
+        for each in trial.comparisons
+    ]
+    return max(misses) if trial.is_priced() else math.inf
+
+
+def _sweep(objective: Fitting, start: Sequence[float]) -> tuple[list[float], list[Comparison]]:
+    values: list[float] = []
+    for quote, problem, guess in zip(objective.quotes, objective.problems, start, strict=True):
+        search = _PeriodSearch(alone := objective.with_quotes([quote], [problem]), values)
+        coordinate = objective.space.scale.coordinate(guess)
+        if (root := search.walk(coordinate) or search.scan(coordinate)) is None:
+            trials = [trial for trial in search.trials.values() if trial.is_priced()]
+            if not trials:
+                raise alone.refusal
+            return values, trials
+        values = [*values, objective.space.scale.value(root.at)]
+    return values, []
+
+
+class _PeriodSearch:
+    """The value of one period, after those before it. Each trial is kept, to tell what was within reach."""
+
+    def __init__(self, objective: Fitting, earlier: list[float]) -> None:
+        self._objective, self._earlier, self._scale = objective, earlier, objective.space.scale
+        self._limits = self._scale.coordinate(self._scale.lowest), self._scale.coordinate(self._scale.highest)
+        self.trials: dict[float, Comparison] = {}
+
+    def walk(self, start: float, slope: float | None = None, beyond: float | None = None) -> Root | None:
+        guess = Root(start, slope or self._scale.power)
+        return find_root(self._residual, guess, self._limits, _LONGEST_STEP, 1e-8, beyond)
+
+    def scan(self, start: float) -> Root | None:
+        """The root nearest to the start among all that show on an even grid, or else a near enough trial."""
+        for end in self._limits:
+            for coordinate in np.linspace(start, end, math.ceil(abs(end - start) / _SCAN_STEP) + 1).tolist():
+                if coordinate == end or all(abs(coordinate - each) > _SCAN_STEP / 2 for each in self.trials):
+                    self._residual(coordinate)
+        if not self._brackets():
+            self._search_dip()
+        if brackets := self._brackets():
+            one, other = min(brackets, key=lambda pair: abs(sum(pair) / 2 - start))
+            return self.walk(one, (self._residual(other) - self._residual(one)) / (other - one), other)
+        near = [each for each in self._priced() if abs(self.trials[each].residual_bp) < MATCH_BP]
+        return Root(min(near, key=lambda each: abs(self._residual(each))), 0.0) if near else None
+
+    def _priced(self) -> list[float]:
+        return sorted(each for each, trial in self.trials.items() if trial.is_priced())
+
+    def _brackets(self) -> list[tuple[float, float]]:
+        return [pair for pair in pairwise(self._priced()) if math.prod(map(self._residual, pair)) < 0]
+
+    def _search_dip(self) -> None:
+        """Two roots may hide beside the closest trial, if the residual turns back there."""
+        priced = self._priced()
+        closest = min(range(len(priced)), key=lambda each: abs(self._residual(priced[each])), default=0)
+        if 0 < closest < len(priced) - 1:
+            from scipy.optimize import minimize_scalar  # slow to import
+
+            side = self._residual(priced[closest])
+            minimize_scalar(
+                lambda coordinate: float(np.nan_to_num(side * self._residual(coordinate), nan=side**2)),
+                bounds=(priced[closest - 1], priced[closest + 1]),
+                method="bounded",
+                options={"xatol": _DIP_WIDTH},
             )
-            start = known or Root(previous.coordinate, _FIRST_SLOPE)
-            root = search.walk(start) or (search.scan(start) if is_exact else None)
-            if root is None:
-                trials = [trial for trial in search.trials.values() if trial.is_priced()]
-                if is_exact and not trials:
-                    raise self._refusal
-                return _Sweep(marches, values, unmet_quote(self._periods, met, trials) if is_exact else None)
-            self._roots[place] = previous = root
-            values += (scale.value(root.coordinate),)
-            met.append(search.trials[root.coordinate])
-            self._done += (1 - self._done) / len(self._roots)
-        return _Sweep(marches, values, None)
 
-    def _compare(self, marches: Marches, earlier: tuple[float, ...], coordinate: float) -> Comparison:
-        try:
-            found = marches.compare((*earlier, self._periods.scale.value(coordinate)))
-        except RequestError as refusal:
-            self._refusal = refusal
-            return Comparison()
-        return found._replace(quoted_bp=found.quoted_bp - self._defects[len(earlier)])
-
-    def _outcome(
-        self,
-        values: Sequence[float],
-        unmet: UnmetQuote | None,
-        comparisons: list[Comparison],
-        solutions: list[Solution],
-    ) -> Fit:
-        periods, failure = self._periods, None
-        order = sorted(range(len(comparisons)), key=lambda place: periods.targets[place].index)
-        comparisons = [comparisons[place] for place in order]
-        if unmet:
-            failure = described(unmet, periods)
-        elif missed := [index for index, each in enumerate(comparisons) if not each.is_met()]:
-            miss = abs(comparisons[missed[0]].residual_bp)
-            failure = (
-                f"The fitted firm misses quotes.{missed[0]} by {miss:.3g} bp, "
-                "as its price cannot be computed finely enough."
-            )
-        request = periods.request(values)
-        entries = request.firm.term_structure if values else None
-        parameters = {
-            f"firm.term_structure.{index}.{periods.field}": getattr(entry, periods.field)
-            for index, entry in enumerate(entries or ())
-        }
-        return Fit(
-            request, parameters, comparisons, [solutions[place] for place in order], failure, [], unmet
-        )
-
-
-def _is_settled(comparison: Comparison) -> bool:
-    return abs(comparison.residual_bp) <= max(_LEFT_BP, _LEFT_ERRORS * comparison.noise_bp)
+    def _residual(self, coordinate: float) -> float:
+        """The log residual, made exactly zero within the tolerance so that the search stops there."""
+        if coordinate not in self.trials:
+            later = [self._scale.value(coordinate)] * (len(self._objective.space.ends) - len(self._earlier))
+            (self.trials[coordinate],) = self._objective.value(np.array(self._earlier + later)).comparisons
+        trial = self.trials[coordinate]
+        tolerance = max(EXACT_BP / 20, _SHARE_OF_NOISE * trial.noise_bp)
+        return 0.0 if abs(trial.residual_bp) <= tolerance else trial.log_residual

@@ -3,8 +3,7 @@
 Spreads pin some combinations of the parameters thousands of times more tightly than others, so the best fits
 lie along a thin, curved valley. A straight step soon leaves its floor, which keeps the steps of a standard
 solver short. Here each step is brought back to the floor with the Jacobian already in hand, at the price of
-one evaluation: a form of geodesic acceleration. SciPy's `least_squares` needs about six times as many
-evaluations, as `python -m benchmarks.calibration --scipy` shows.
+one evaluation: a form of geodesic acceleration.
 
 Source: Transtrum and Sethna (2012) for geodesic acceleration.
 """
@@ -66,12 +65,12 @@ def descend(problem: LeastSquares, point: Floats, steps: int, least_gain: float)
 
 def _damped_inverse(jacobian: Floats, residuals: Floats, radius: float) -> Floats:
     """The pseudo-inverse of the Jacobian, damped just enough for its step to stay within the radius."""
-    left, strengths, right = np.linalg.svd(jacobian, full_matrices=False)
-    pulls = strengths * (residuals @ left)
-    damping = 1e-16 * strengths[0] ** 2 + 1e-100
-    while np.linalg.norm(pulls / (strengths**2 + damping)) > radius > 0:
+    left, singular_values, right = np.linalg.svd(jacobian, full_matrices=False)
+    gradient = singular_values * (residuals @ left)
+    damping = 1e-16 * singular_values[0] ** 2 + 1e-100
+    while np.linalg.norm(gradient / (singular_values**2 + damping)) > radius > 0:
         damping *= 1.5
-    return np.asarray(right.T * (strengths / (strengths**2 + damping)) @ left.T)
+    return np.asarray(right.T * (singular_values / (singular_values**2 + damping)) @ left.T)
 
 
 def _corrected(

@@ -12,7 +12,7 @@ import math
 import time
 from typing import NamedTuple
 
-from engine.terms.calibration import EquityRequest, EquityResult
+from engine.terms.equity import EquityRequest, EquityResult
 from engine.terms.errors import RequestError
 from engine.version import ENGINE_VERSION
 

@@ -1,35 +1,47 @@
-"""The residuals of the quotes and their Jacobian, as functions of the free constants."""
+"""The quotes' residuals and their Jacobian, as functions of a point whose coordinates are the free fields."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import NamedTuple
+from functools import cached_property
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
 
-from engine.analytics.calibration.parameters import Parameters
-from engine.analytics.calibration.pricer import Pricer
-from engine.analytics.calibration.quotes import Comparison, Target
-from engine.analytics.resolve import with_model
+from engine.analytics.calibration.quotes import Comparison, Quote
+from engine.analytics.legs import Noisy, weighted
+from engine.model.parameters import Parameter, Shifts
 from engine.numerics.arrays import Floats
-from engine.solvers.formulas import FORMULAS
-from engine.solvers.grid import Grid
-from engine.solvers.grid.resolution import RESOLUTIONS
-from engine.solvers.interface import Solution
-from engine.solvers.problem import FirmProblem
-from engine.terms.calibration import SpreadsRequest
+from engine.solvers import choice
+from engine.solvers.interface import Legs, Pricer, Solution, legs_of
+from engine.solvers.problem import Problem, moved
 from engine.terms.errors import RequestError
+from engine.terms.method import DEFAULT_PATHS
+from engine.terms.request import PriceRequest
+from engine.terms.results import UnmetQuote
 
-_SMOOTH_STEP = 1e-5
-"""For a one-sided difference of a price that is smooth to rounding: a formula, or the grid on one mesh."""
-_SAMPLES = (0.5, 0.75)
-"""Firms this far across the usual values join the guess in choosing the solver and sizing the work."""
-_COSTLIEST_MESH = 30
-"""A trial whose mesh costs this many times that of the sample firms is passed over. Such a firm has almost no
-volatility, and a search that strays there would spend its whole time on it."""
+_ROUGH_PATHS = 2**16
+"""Enough for a simulated search to find its way, and a sixteenth of the usual cost."""
+_USUAL_TRIALS = 100
+"""The length of a search is not known in advance, so its progress only approaches 1, at this pace."""
 
-Outcome = tuple[list[Comparison], list[Solution]]
+
+class Space(Protocol):
+    """The free fields as coordinates."""
+
+    base: PriceRequest
+    """A firm or a hazard curve of the kind that the fit will try. Shifts are measured from it."""
+    parameters: list[Parameter]
+
+    def shifts(self, point: Floats) -> list[float]:
+        """Of each of the parameters. Raises `ValidationError` at a point that no request may have."""
+
+    def chain(self, point: Floats) -> Floats:
+        """The derivative of each shift (a column) in each coordinate (a row)."""
+
+
+_Space = TypeVar("_Space", bound=Space, covariant=True)
 
 
 class Trial(NamedTuple):
@@ -37,7 +49,8 @@ class Trial(NamedTuple):
 
     point: Floats
     comparisons: list[Comparison]
-    solutions: list[Solution]
+    legs: Legs | None = None
+    solutions: Sequence[Solution] = ()
 
     def each(self, name: str) -> Floats:
         """One figure of every comparison."""
@@ -48,107 +61,127 @@ class Trial(NamedTuple):
         return self.each("residual_bp")
 
     def is_priced(self) -> bool:
-        return all(comparison.is_priced() for comparison in self.comparisons)
+        return all(map(Comparison.is_priced, self.comparisons))
+
+    def is_met(self) -> bool:
+        return all(map(Comparison.is_met, self.comparisons))
+
+    def noise(self) -> Noisy:
+        """What a simulated fit has taken for a part of each quote: its noise, and what it leaves unmet."""
+        noise = {}
+        if self.legs and self.legs.sample:
+            noise = dict(weighted(self.legs, [each.gradient for each in self.comparisons]).noise)
+            noise["unmet"] = np.array([0 * self.residuals, -self.residuals * self.is_met()])
+        return Noisy(np.zeros(len(self.comparisons)), noise)
 
 
-class Objective:
-    """Remembers each point that it has priced."""
+class Outcome(NamedTuple):
+    """What a fit ends with."""
 
-    def __init__(
-        self, request: SpreadsRequest, targets: Sequence[Target], threads: int | None = None
-    ) -> None:
-        self.parameters = box = Parameters(request, targets)
+    trial: Trial
+    failure: str | None = None
+    """Why this is no fit, if it is not."""
+    warnings: Sequence[str] = ()
+    unmet: UnmetQuote | None = None
+
+
+class Objective(Generic[_Space]):
+    """One pricer serves every trial. The quotes' problems are those of the space's base."""
+
+    def __init__(self, space: _Space, quotes: Sequence[Quote], run: choice.Run) -> None:
+        self.space, self.quotes, self.run = space, quotes, run
+        self.problems: list[Problem] = [quote.problem for quote in quotes]
+        self.market: Shifts = {}
+        """A scenario's moves in rates and recovery, which every trial has."""
         self.refusal = RequestError(
             "firm", "The model has no spread at any value tried; is the firm in default?"
         )
-        self._targets = targets
-        samples = []
-        for point in (box.guess, *map(box.usual, _SAMPLES)):
-            with suppress(ValidationError):
-                samples.append(self._problems(point))
-        self.pricer = Pricer(samples or [[target.problem for target in targets]], threads)
-        self._marches = all(
-            self.pricer.can_march(problem) for each in samples[-1:] for problem in each
-        ) and bool(samples)
-        self.is_smooth = self._marches or self.pricer.solver is FORMULAS
-        self._most_seconds = _COSTLIEST_MESH * self.pricer.seconds(1, 0) if self._marches else math.inf
-        self._rough: dict[bytes, Trial] = {}
-        self._full: dict[bytes, Trial] = {}
-        self._jacobians: dict[bytes, tuple[Floats, Floats]] = {}
-        self._mesh: tuple[bytes, Grid] | None = None
-        self.solves = 0
-        """How many times the quotes have been priced."""
+        """Why the last trial that failed did."""
+        self.trials = 0
 
-    def rough(self, point: Floats) -> Trial:
-        """The model on few paths or on a coarse mesh, where it has either."""
-        if (key := point.tobytes()) not in self._rough:
-            self._rough[key] = self._near(point, point)
-        return self._rough[key]
+    @cached_property
+    def pricer(self) -> Pricer:
+        return self.run.part(0.0, 0.0).prepare(self.problems, self.space.parameters)
 
-    def full(self, point: Floats) -> Trial:
-        """The model as a posted request would have it."""
-        if (key := point.tobytes()) not in self._full:
-            self._full[key] = self._trial(point, lambda problems: self.pricer.full(self._targets, problems))
-        return self._full[key]
+    @cached_property
+    def is_simulated(self) -> bool:
+        return choice.is_simulated(self.problems, self.space.parameters)
 
-    def jacobian(self, point: Floats, *, in_logarithms: bool = False) -> Floats:
-        """The derivative of each residual, or log residual (a row), in each coordinate (a column)."""
-        if (key := point.tobytes()) not in self._jacobians:
-            ends = [self._ends(point, axis) for axis in np.eye(len(point))]
-            widths = np.array([(up.point - down.point).sum() or math.inf for up, down in ends])
-            plain, logarithmic = (
-                np.nan_to_num(
-                    np.column_stack([up.each(name) - down.each(name) for up, down in ends]) / widths
-                )
-                for name in ("residual_bp", "log_residual")
-            )
-            self._jacobians[key] = plain, logarithmic
-        return self._jacobians[key][in_logarithms]
+    def rough(self) -> Self:
+        """The objective on few paths if it is simulated, and otherwise itself."""
+        if not self.is_simulated:
+            return self
+        method = self.problems[0].method
+        paths = min(method.paths or DEFAULT_PATHS, _ROUGH_PATHS)
+        method = method.model_copy(update={"paths": paths, "target_error_bp": None})
+        return self.with_quotes(self.quotes, [each._replace(method=method) for each in self.problems])
 
-    def _ends(self, point: Floats, axis: Floats) -> tuple[Trial, Trial]:
-        """The two trials of a finite difference, which is one-sided if it is smooth or beside a wall."""
-        box, here = self.parameters, self.rough(point)
-        shift = axis * (_SMOOTH_STEP if self.is_smooth else self.pricer.solver.bump_width)
-        up = self._near(np.minimum(point + shift, box.highest), point)
-        if self.is_smooth and up.is_priced() and (point + shift <= box.highest).all():
-            return up, here
-        down = self._near(np.maximum(point - shift, box.lowest), point)
-        return up if up.is_priced() else here, down if down.is_priced() else here
+    def with_quotes(self, quotes: Sequence[Quote], problems: list[Problem] | None = None) -> Self:
+        """The objective of other quotes. It shares the pricer, unless they have other problems."""
+        other = copy.copy(self)
+        other.quotes = quotes
+        if problems is not None:
+            other.problems = problems
+            vars(other).pop("pricer", None)
+        return other
 
-    def _near(self, point: Floats, centre: Floats) -> Trial:
-        """A rough trial. On the grid it uses the centre's mesh, so that their difference is smooth."""
+    def shifts(self, point: Floats) -> Shifts:
+        return {**dict(zip(self.space.parameters, self.space.shifts(point), strict=True)), **self.market}
 
-        def price(problems: list[FirmProblem]) -> Outcome:
-            if self._marches and all(map(self.pricer.can_march, problems)):
-                found = self._grid(centre).expectations(problems, RESOLUTIONS[0])
-                return [target.compare(each) for target, each in zip(self._targets, found, strict=True)], []
-            solutions = self.pricer.rough(problems)
-            pairs = zip(self._targets, solutions, strict=True)
-            return [target.compare(each.expectations, each.uncertainty) for target, each in pairs], solutions
+    def value(self, point: Floats) -> Trial:
+        return self._trial(point, lambda shifts: (self.pricer.value(shifts), ()))
 
-        return self._trial(point, price)
+    def solve(self, point: Floats) -> Trial:
+        """The model as a posted request would have it, with its errors."""
 
-    def _grid(self, centre: Floats) -> Grid:
-        if self._mesh is None or self._mesh[0] != centre.tobytes():
-            grid = Grid(self._problems(centre))
-            if grid.seconds() > self._most_seconds:
-                raise RequestError(
-                    "firm.volatility", "The volatility is too small beside the drift or the jumps"
-                )
-            self._mesh = centre.tobytes(), grid
-        return self._mesh[1]
+        def solved(shifts: Shifts) -> tuple[Legs, Sequence[Solution]]:
+            solutions = self.pricer.solve(shifts)
+            return legs_of(moved(self.problems, self.market), solutions), solutions
 
-    def _problems(self, point: Floats) -> list[FirmProblem]:
-        request = self.parameters.request(point)
-        return [with_model(target.problem, request) for target in self._targets]
+        return self._trial(point, solved)
 
-    def _trial(self, point: Floats, price: Callable[[list[FirmProblem]], Outcome]) -> Trial:
-        self.pricer.report()
-        self.solves += 1
+    def linearise(self, point: Floats, others: Sequence[Parameter] = ()) -> tuple[Trial, Noisy]:
+        """The trial, and the derivatives of its residuals (the columns) as the legs move.
+
+        There is a row for each coordinate, and then one for each of the other parameters.
+        """
+        count, found = len(self.space.parameters), list[Legs]()
+
+        def differentiated(shifts: Shifts) -> tuple[Legs, Sequence[Solution]]:
+            found.extend(self.pricer.jacobian(shifts, [*self.space.parameters, *others]))
+            return found[0], ()
+
+        trial = self._trial(point, differentiated)
+        if not found:
+            return trial, Noisy(np.zeros((len(point) + len(others), len(self.quotes))))
+        chain, slopes = (
+            self.space.chain(point),
+            weighted(found[1], [each.gradient for each in trial.comparisons]),
+        )
+        if not others:
+            return trial, slopes.map(chain.__matmul__)
+        return trial, slopes.map(
+            lambda each: np.concatenate([chain @ each[..., :count, :], each[..., count:, :]], -2)
+        )
+
+    def _trial(self, point: Floats, price: Callable[[Shifts], tuple[Legs, Sequence[Solution]]]) -> Trial:
+        self.trials += 1
+        self.run.progress(-math.expm1(-self.trials / _USUAL_TRIALS))
+        self.pricer  # A model that no solver takes is the request's fault, and not this trial's.  # noqa: B018
         try:
-            return Trial(point.copy(), *price(self._problems(point)))
-        except RequestError as error:
-            self.refusal = error
-        except ValidationError:
-            pass
-        return Trial(point.copy(), [Comparison()] * len(self._targets), [])
+            legs, solutions = price(self.shifts(point))
+        except (RequestError, ValidationError) as error:
+            self.refusal = error if isinstance(error, RequestError) else self.refusal
+            return Trial(point, [Comparison()] * len(self.quotes))
+        comparisons = [
+            quote.compare(own) for quote, own in zip(self.quotes, legs.values.tolist(), strict=True)
+        ]
+        if legs.errors is not None:
+            errors = np.linalg.norm(
+                (legs.errors * [each.gradient for each in comparisons]).sum(axis=-1), axis=0
+            )
+            comparisons = [
+                each._replace(error_bp=error, noise_bp=error if legs.sample else 0.0)
+                for each, error in zip(comparisons, errors.tolist(), strict=True)
+            ]
+        return Trial(point, comparisons, legs, solutions)

@@ -1,14 +1,21 @@
 """Quotes in any form, each compared with the model as a spread, so that bonds and swaps weigh alike."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from engine.analytics.resolve import resolve
-from engine.contracts.expectations import BP, DefaultExpectations
-from engine.solvers.interface import Solution, Uncertainty
-from engine.terms.calibration import Residual, SpreadsRequest, UnmetQuote
+from engine.analytics import isda
+from engine.analytics.legs import Gradient, Spread
+from engine.analytics.market import market_price
+from engine.contracts.bond import BondContract
+from engine.contracts.expectations import BP
+from engine.contracts.market import Trade
+from engine.model.parameters import Parameter
+from engine.solvers.problem import Problem
 from engine.terms.errors import RequestError
-from engine.terms.request import PriceRequest
+from engine.terms.quotes import SpreadQuote
+from engine.terms.results import Residual
+from engine.terms.times import Time
 
 MATCH_BP = 0.01
 MATCH_ERRORS = 2.0
@@ -20,11 +27,13 @@ class Comparison(NamedTuple):
 
     model_bp: float = math.nan
     quoted_bp: float = math.nan
-    model_quote: float = math.nan
-    """The model's spread, upfront or clean price: whichever the quote is."""
+    gradient: Gradient = (0.0, 0.0, 0.0)
+    """Of the residual."""
+    legs: Sequence[float] = ()
     error_bp: float = 0.0
     """The error that the solver reports for the residual."""
-    is_simulated: bool = False
+    noise_bp: float = 0.0
+    """The same if it is a simulation's. Only this error widens the tolerance of a match."""
 
     @property
     def residual_bp(self) -> float:
@@ -35,11 +44,6 @@ class Comparison(NamedTuple):
         """Like ln(model / quote), but defined at zero and below. It is much the straighter from afar."""
         return math.asinh(self.model_bp) - math.asinh(self.quoted_bp)
 
-    @property
-    def noise_bp(self) -> float:
-        """The standard error of a simulation. Only this error widens the tolerance of a match."""
-        return self.error_bp if self.is_simulated else 0.0
-
     def is_priced(self) -> bool:
         return math.isfinite(self.residual_bp)
 
@@ -47,80 +51,127 @@ class Comparison(NamedTuple):
         return abs(self.residual_bp) <= max(MATCH_BP, MATCH_ERRORS * self.noise_bp)
 
 
-class Target:
-    """One quote, and the problem that prices its instrument."""
+class Quote:
+    """As a spread, a quote is `running_bp`, plus its `upfront` over the model's risky annuity."""
 
-    def __init__(self, request: SpreadsRequest, index: int) -> None:
-        self.index, self.quote = index, request.quotes[index]
-        quoted = request.quoted(index)
-        self.maturity = self.quote.maturity or quoted.instrument.maturity
-        self.is_dated = quoted.maturity_date() is not None
-        self.problem = resolve(quoted)
-        self._promised = self.problem.promised()
-        self._quoted_bp = self.quote.spread_bp
-        if self.quote.clean_price is not None:
-            self._quoted_bp = self._spread_at(self.quote.clean_price)
+    def __init__(
+        self, index: int, terms: SpreadQuote, maturity: Time, years: float, problem: Problem
+    ) -> None:
+        """`maturity` is as the quote gave it, and `years` is the time to it."""
+        self.index, self.terms, self.maturity, self.years, self.problem = (
+            index,
+            terms,
+            maturity,
+            years,
+            problem,
+        )
+        self.spread, contract = Spread(problem), problem.contract
+        self.running_bp, self.upfront, self.clean_price = terms.spread_bp or 0.0, 0.0, terms.clean_price
+        if terms.spread_bp is not None:
+            return
+        field = f"quotes.{index}.{terms.given()[0]}"
+        if isinstance(contract, BondContract):
+            market = market_price(contract, problem.rates, terms.clean_price, terms.yield_to_worst, field)
+            self.clean_price, self.running_bp = (
+                market.clean_price,
+                self.spread.of((market.value / contract.face, 0, 0))[0],
+            )
+            if math.isnan(self.running_bp):
+                raise RequestError(field, "At this price the bond is worth nothing")
+            return
+        self.running_bp, self.upfront = (
+            BP * contract.coupon_rate,
+            (terms.upfront or 0.0) * self.spread.upfront_discount / contract.notional,
+        )
+        if terms.quoted_spread_bp is not None:
+            self.upfront = self._converted(()).price + contract.coupon_rate * self.spread.refund
 
-    def compare(self, expected: DefaultExpectations, uncertainty: Uncertainty | None = None) -> Comparison:
-        valuation = self.problem.contract.value(expected, self._promised)
-        if (model_bp := valuation.spread_bp) is None:
-            return Comparison()
-        fields, weights, scale = valuation.fields, valuation.spread_weights, 1.0
-        if self._quoted_bp is not None:
-            quoted_bp = self._quoted_bp
-            model_quote = model_bp if self.quote.clean_price is None else fields["clean_price"]
-        else:
-            model_quote, annuity = fields["upfront"], fields["risky_annuity"]
-            assert model_quote is not None and annuity and self.quote.upfront is not None  # noqa: PT018
-            # The price rises by one notional for each unit of protection.
-            weights = valuation.price_weights
-            scale = BP / (annuity * weights.default_value)
-            quoted_bp = model_bp - scale * (model_quote - self.quote.upfront)
-        assert model_quote is not None
-        if uncertainty is None:
-            return Comparison(model_bp, quoted_bp, model_quote)
+    def compare(self, legs: Sequence[float]) -> Comparison:
+        model_bp, gradient = self.spread.of(legs)
+        if not self.upfront or math.isnan(model_bp):
+            return Comparison(model_bp, self.running_bp, gradient, legs)
+        annuity = self._annuity(legs)
+        extra_bp = BP * self.upfront / annuity
         return Comparison(
-            model_bp, quoted_bp, model_quote, scale * uncertainty.error(weights), uncertainty.paths > 0
+            model_bp, self.running_bp + extra_bp, (gradient[0] + extra_bp / annuity, *gradient[1:]), legs
         )
 
+    def own_slopes(
+        self, comparison: Comparison, parameters: Sequence[Parameter]
+    ) -> tuple[float, list[float]]:
+        """With the legs held: the residual's fall for 1 bp more in the quote, and its slope in each
+        parameter."""
+        if self.terms.quoted_spread_bp is None:
+            return 1.0, self.spread.rate_slopes(comparison.legs, parameters)
+        quoted, per_price = self._converted(parameters), BP / self._annuity(comparison.legs)
+        return per_price * quoted.per_bp, [-per_price * slope for slope in quoted.slopes]
+
+    def held_as(self, spread_bp: float, problem: Problem) -> "Quote":
+        """The quote as risk and scenarios move it: a quoted spread if it is one, and otherwise a spread."""
+        form = "spread_bp" if self.terms.quoted_spread_bp is None else "quoted_spread_bp"
+        if spread_bp <= 0 and not self.spread.is_bond:
+            raise RequestError(f"quotes.{self.index}.{form}", "The spread of a CDS should be above 0")
+        terms = _NO_QUOTE.model_copy(update={form: spread_bp})
+        return Quote(self.index, terms, self.maturity, self.years, problem)
+
+    def in_own_form(self, comparison: Comparison) -> float:
+        """The model's figure in the form of the quote. It is NaN if there is none."""
+        form, contract, found = self.terms.given()[0], self.problem.contract, None
+        if form == "spread_bp":
+            return comparison.model_bp
+        price = self._model_price(comparison)
+        if isinstance(contract, BondContract) and form == "yield_to_worst":
+            found = Trade(contract, self.problem.rates).measures(price).yield_to_worst if price > 0 else None
+        elif not isinstance(contract, BondContract) and form == "quoted_spread_bp":
+            dirty = (
+                price * self.spread.upfront_discount / contract.notional
+                - contract.coupon_rate * self.spread.refund
+            )
+            found = isda.quoted_spread_bp(self.problem, dirty, comparison.model_bp)
+        else:
+            return price
+        return math.nan if found is None else found
+
     def residual(self, comparison: Comparison, *, has_error: bool) -> Residual:
-        quote = self.quote
+        contract, prices = self.problem.contract, {}
+        if self.terms.spread_bp is None:
+            price = self._model_price(comparison)
+            if isinstance(contract, BondContract):
+                prices = {"clean_price": self.clean_price, "model_clean_price": price}
+            else:
+                prices = {
+                    "upfront": self.terms.upfront
+                    or contract.notional * self.upfront / self.spread.upfront_discount,
+                    "model_upfront": price,
+                }
         return Residual(
             maturity=self.maturity,
             spread_bp=comparison.quoted_bp,
             model_spread_bp=comparison.model_bp,
             residual_bp=comparison.residual_bp,
             spread_error_bp=comparison.error_bp if has_error else None,
-            upfront=quote.upfront,
-            model_upfront=None if quote.upfront is None else comparison.model_quote,
-            clean_price=quote.clean_price,
-            model_clean_price=None if quote.clean_price is None else comparison.model_quote,
+            **prices,
         )
 
-    def _spread_at(self, clean_price: float) -> float:
-        """A bond's spread follows from its price, whatever the model."""
-        contract = self.problem.contract
-        safe = contract.value(DefaultExpectations(), self._promised)
-        loss = (clean_price - (safe.fields["clean_price"] or 0.0)) / safe.price_weights.forgone
-        spread = contract.value(DefaultExpectations(forgone=loss), self._promised).spread_bp
-        if spread is None:
-            raise RequestError(f"quotes.{self.index}.clean_price", "At this price the bond is worth nothing")
-        return spread
+    def _model_price(self, comparison: Comparison) -> float:
+        """A bond's clean price at settlement, or a swap's upfront."""
+        (payments, default, recovery), contract = comparison.legs, self.problem.contract
+        if isinstance(contract, BondContract):
+            return Trade(contract, self.problem.rates).clean_price(contract.face * (payments + recovery))
+        upfront = default - recovery - contract.coupon_rate * self._annuity(comparison.legs)
+        return contract.notional * upfront / self.spread.upfront_discount
+
+    def _annuity(self, legs: Sequence[float]) -> float:
+        return legs[0] - self.spread.refund
+
+    def _converted(self, parameters: Sequence[Parameter]) -> isda.QuotedPrice:
+        assert self.terms.quoted_spread_bp is not None
+        if found := isda.quoted_price(self.problem, self.terms.quoted_spread_bp, parameters):
+            return found
+        raise RequestError(
+            f"quotes.{self.index}.quoted_spread_bp",
+            "No flat hazard rate gives this spread, so it stands for no upfront. Check it and the recovery",
+        )
 
 
-def targets_of(request: SpreadsRequest) -> list[Target]:
-    return [Target(request, index) for index in range(len(request.quotes))]
-
-
-class Fit(NamedTuple):
-    """What a search or a bootstrap ends with."""
-
-    request: PriceRequest
-    parameters: dict[str, float]
-    comparisons: list[Comparison]
-    """In the order of the quotes, from the pricing that the fitted request would get if it were posted."""
-    solutions: list[Solution]
-    failure: str | None
-    """Why this is no fit, if it is not."""
-    doubts: list[str]
-    unmet: UnmetQuote | None = None
+_NO_QUOTE = SpreadQuote.model_construct()

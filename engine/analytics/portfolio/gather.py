@@ -1,15 +1,20 @@
 """The issuers' results put together again: each position in its place, with its quantity, and the sums."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from engine.analytics.portfolio.estimates import Estimate
+import numpy as np
+
+from engine.analytics.legs import Noisy
+from engine.analytics.market_moves import tenors_of_rates
 from engine.analytics.portfolio.split import Share, divide
-from engine.analytics.portfolio.totals import MEASURES, Figures, risk, scenario_change, summed
+from engine.analytics.portfolio.totals import Figures, Layout, summed, unpacked
+from engine.analytics.sensitivities import MEASURES
+from engine.terms.comparison import compare_with_files
 from engine.terms.errors import FieldError
-from engine.terms.portfolio import CheckedPortfolio, Position, RejectedPosition
-from engine.terms.portfolio_pieces import Figure, HoldingResult, IssuerResult
+from engine.terms.portfolio import CheckedPortfolio, Issuer, Position, RejectedPosition, Scenario
+from engine.terms.portfolio_pieces import HoldingResult, IssuerResult
 from engine.terms.portfolio_results import Group, IssuerItem, PortfolioResult, PositionItem, Total
 from engine.terms.results import PriceResult
 from engine.version import ENGINE_VERSION
@@ -17,117 +22,156 @@ from engine.version import ENGINE_VERSION
 _BY_ISSUER = "issuer"
 _CURRENCY_TAGS = ("currency", "ccy", "crncy")
 _MOST_CURRENCIES = 10
-_UNMOVED = Estimate(0.0)
+Outcomes = Sequence[IssuerResult | list[FieldError]]
 
 
 class _Priced(NamedTuple):
     result: PriceResult
     figures: Figures
+    failures: dict[int, str]
 
 
-def gather(
-    portfolio: CheckedPortfolio, outcomes: Sequence[IssuerResult | list[FieldError]]
-) -> PortfolioResult:
+def gather(portfolio: CheckedPortfolio, outcomes: Outcomes) -> PortfolioResult:
     """`outcomes` has an entry for each piece that `split` gave, in order."""
-    division, found = divide(portfolio), iter(outcomes)
+    return PortfolioResult(**gather_lazily(portfolio, outcomes))
+
+
+def gather_lazily(portfolio: CheckedPortfolio, outcomes: Outcomes) -> dict[str, Any]:
+    """The result's fields in order. Its groups, issuers and positions are made one at a time, as they are
+    read."""
+    division, found, layout = divide(portfolio), iter(outcomes), _layout(portfolio)
     each_issuer = [next(found) if isinstance(share, Share) else share for share in division.issuers]
     issuers = [IssuerResult(errors=each) if isinstance(each, list) else each for each in each_issuer]
-    shocked = [each for each in portfolio.scenarios if each.spreads_bp]
-    spread_shocked = {
-        name for each in shocked for name in each.issuers or (i.name for i in portfolio.issuers)
-    }
-
-    names = [scenario.name for scenario in portfolio.scenarios]
-    items: list[PositionItem] = []
-    figures: list[Figures | None] = []
-    for index, (position, place) in enumerate(zip(portfolio.positions, division.positions, strict=True)):
-        outcome: _Priced | list[FieldError]
-        if isinstance(place, list):
-            outcome = place
+    priced: list[_Priced | list[FieldError]] = []
+    for index, (position, owner) in enumerate(zip(portfolio.positions, division.positions, strict=True)):
+        if isinstance(owner, list):
+            priced.append(owner)
         else:
+            terms, share, result = portfolio.issuers[owner], division.issuers[owner], issuers[owner]
             assert isinstance(position, Position)
-            is_shocked = position.issuer in spread_shocked
-            outcome = _price(position, index, division.issuers[place], issuers[place], is_shocked)
-        items.append(_item(position, index, outcome, names))
-        figures.append(outcome.figures if isinstance(outcome, _Priced) else None)
+            if isinstance(terms, Issuer) and isinstance(share, Share) and not result.errors:
+                holding = result.holdings[share.holdings[index]]
+                priced.append(
+                    holding
+                    if isinstance(holding, list)
+                    else _scaled(position, terms, result, holding, share, layout)
+                )
+            else:
+                priced.append([_blamed(position.issuer, result.errors[0])])
 
-    total = Total(**summed(figures, names))
-    return PortfolioResult(
-        total=total,
-        groups=list(_groups(portfolio, figures, names)),
-        issuers=[
+    figures = [each.figures if isinstance(each, _Priced) else None for each in priced]
+    total = Total(**summed(figures, layout))
+    report, differences = compare_with_files(
+        portfolio, [each.result if isinstance(each, _Priced) else None for each in priced]
+    )
+    return {
+        "engine_version": ENGINE_VERSION,
+        "elapsed_ms": 1e3 * sum(each.seconds for each in issuers),
+        "warnings": [*portfolio.reading.notes, *differences, *_warnings(portfolio, issuers), *total.warnings],
+        "type": "portfolio",
+        "total": total,
+        "groups": _groups(portfolio, figures, layout),
+        "issuers": (
             IssuerItem(name=issuer.name, fit=each.fit, errors=each.errors, warnings=each.warnings)
             for issuer, each in zip(portfolio.issuers, issuers, strict=True)
-        ],
-        positions=items,
-        columns=portfolio.reading.columns,
-        warnings=[*portfolio.reading.notes, *_warnings(portfolio, issuers), *total.warnings],
-        engine_version=ENGINE_VERSION,
-        elapsed_ms=1e3 * sum(each.seconds for each in issuers),
+        ),
+        "positions": (
+            _item(position, index, each, layout)
+            for index, (position, each) in enumerate(zip(portfolio.positions, priced, strict=True))
+        ),
+        "columns": portfolio.reading.columns,
+        "reading": report,
+    }
+
+
+def _layout(portfolio: CheckedPortfolio) -> Layout:
+    def shocked(moves: Callable[[Scenario], object]) -> frozenset[str]:
+        everyone = [issuer.name for issuer in portfolio.issuers]
+        return frozenset(
+            name for each in filter(moves, portfolio.scenarios) for name in each.issuers or everyone
+        )
+
+    return Layout(
+        scenarios=[scenario.name for scenario in portfolio.scenarios],
+        rates=[tenor for _, tenor in tenors_of_rates(portfolio.rates, portfolio.valuation_date)],
+        has_spread_shock=shocked(lambda each: each.spreads_bp or each.spreads_relative),
+        has_firm_shock=shocked(lambda each: each.value or each.volatility),
     )
 
 
-def _price(
-    position: Position, index: int, share: Share | list[FieldError], issuer: IssuerResult, is_shocked: bool
-) -> _Priced | list[FieldError]:
-    if isinstance(share, list) or issuer.errors:
-        first = issuer.errors[0]
-        reason = f"{first.field}: {first.message}" if first.field else first.message
-        return [FieldError(field="issuer", message=f"The issuer {position.issuer} is at fault. {reason}")]
-    holding = issuer.holdings[share.holdings[index]]
-    if not isinstance(holding, HoldingResult):
-        return holding
+def _blamed(name: str, fault: FieldError) -> FieldError:
+    reason = f"{fault.field}: {fault.message}" if fault.field else fault.message
+    return FieldError(field="issuer", message=f"The issuer {name} is at fault. {reason}")
 
-    def scaled(figure: Figure) -> Estimate:
-        return Estimate.unpacked(figure).times(position.quantity)
 
-    changes = [each if isinstance(each, str) else scaled(each) for each in holding.shocks]
-    has_quotes = bool(share.piece.credit.quotes)
-    figures = Figures(
-        value=scaled(holding.value),
-        measures={name: (figure := getattr(holding, name)) and scaled(figure) for name in MEASURES},
-        tenors=list(zip(issuer.tenors, map(scaled, holding.cs01_by_tenor), strict=False)),
-        scenarios=[_UNMOVED if place is None else changes[place] for place in share.shocks],
-        has_quotes=has_quotes,
-        misses_spread_shock=is_shocked and not has_quotes,
+def _scaled(
+    position: Position,
+    terms: Issuer,
+    issuer: IssuerResult,
+    holding: HoldingResult,
+    share: Share,
+    layout: Layout,
+) -> _Priced:
+    """A holding's figures for the whole position, in the order of the layout."""
+    count, result = len(holding.figures), holding.result
+    market = result.market if result.type == "bond" else None
+    # Three more figures follow the holding's own: its market value, no change, and no figure.
+    values = np.array(
+        [*holding.figures, market.clean_price + market.accrued if market else 0.0, 0.0, None], np.float64
     )
-    return _Priced(holding.result, figures)
+    first_rate, first_shock = 1 + len(MEASURES), count - len(share.piece.shocks)
+    values[[first_shock + index for index in holding.failures]] = np.nan
+    order = [
+        0,
+        count if market else 0,
+        *(count + 1 if index is None else first_shock + index for index in share.shocks),
+        *range(1, first_rate),
+        *([] if issuer.rate_tenors else [count + 2] * len(layout.rates)),
+        *range(first_rate, first_shock),
+    ]
+    noise = {
+        stream: np.pad(unpacked(text, count), ((0, 0), (0, 3))) for stream, text in holding.noise.items()
+    }
+    size = position.quantity * position.factor
+    vector = Noisy(values, noise).map(lambda each: size * each.take(order, axis=-1))
+    failures = {
+        index: holding.failures[own] for index, own in enumerate(share.shocks) if own in holding.failures
+    }
+    return _Priced(
+        result, Figures(vector, [holding.own_tenor] if holding.own_tenor else issuer.tenors, terms), failures
+    )
 
 
 def _item(
-    position: Position | RejectedPosition, index: int, outcome: _Priced | list[FieldError], names: list[str]
+    position: Position | RejectedPosition, index: int, outcome: _Priced | list[FieldError], layout: Layout
 ) -> PositionItem:
-    identity = {
+    fields: dict[str, Any] = {
         "id": str(index + 1) if position.id is None else position.id,
         "issuer": position.issuer,
         "tags": dict(sorted(position.tags.items())),
-        "quantity": position.quantity if isinstance(position, Position) else None,
+        "quantity": None,
     }
-    if isinstance(outcome, list):
-        return PositionItem.model_validate(
-            identity | {"result": None, "errors": outcome, "value": None, "risk": None, "scenarios": []}
-        )
-    figures = outcome.figures
-    return PositionItem.model_validate(
-        identity
-        | {
-            "result": outcome.result,
-            "errors": [],
-            "value": figures.value.value,
-            "standard_error": figures.value.error(),
-            "risk": risk(figures.measures, figures.tenors),
-            "scenarios": list(map(scenario_change, names, figures.scenarios)),
+    if isinstance(position, Position):
+        fields |= {
+            "quantity": position.quantity,
+            "factor": position.factor,
+            "instrument": position.instrument,
         }
+    if isinstance(outcome, list):
+        return PositionItem(**fields, result=None, errors=outcome, value=None, risk=None, scenarios=[])
+    vector, tenors, _ = outcome.figures
+    return PositionItem(
+        **fields, result=outcome.result, errors=[], **layout.fields(vector, tenors, outcome.failures)
     )
 
 
-def _groups(portfolio: CheckedPortfolio, figures: list[Figures | None], names: list[str]) -> Iterator[Group]:
+def _groups(portfolio: CheckedPortfolio, figures: list[Figures | None], layout: Layout) -> Iterator[Group]:
     for by in dict.fromkeys([_BY_ISSUER, *portfolio.group_by]):
         members = defaultdict(list)
         for position, each in zip(portfolio.positions, figures, strict=True):
             members[(position.issuer or None) if by == _BY_ISSUER else position.tags.get(by)].append(each)
         for name, own in members.items():
-            yield Group(by=by, name=name, **summed(own, names))
+            yield Group(by=by, name=name, **summed(own, layout))
 
 
 def _warnings(portfolio: CheckedPortfolio, issuers: list[IssuerResult]) -> Iterator[str]:

@@ -56,23 +56,23 @@ def split(portfolio: CheckedPortfolio) -> list[IssuerPiece]:
 
 
 def divide(portfolio: CheckedPortfolio) -> Division:
-    places = {issuer.name: index for index, issuer in enumerate(portfolio.issuers)}
+    indexes = {issuer.name: index for index, issuer in enumerate(portfolio.issuers)}
     held: list[dict[int, Position]] = [{} for _ in portfolio.issuers]
     positions: list[int | list[FieldError]] = []
     unknown: dict[str, FieldError] = {}
     for index, position in enumerate(portfolio.positions):
         if isinstance(position, RejectedPosition):
             positions.append(position.errors)
-        elif (name := position.issuer) in places:
-            held[places[name]][index] = position
-            positions.append(places[name])
+        elif (name := position.issuer) in indexes:
+            held[indexes[name]][index] = position
+            positions.append(indexes[name])
         else:
             if name not in unknown:
-                unknown[name] = _unknown_issuer(name, places if len(unknown) < _MOST_SUGGESTIONS else ())
+                unknown[name] = _unknown_issuer(name, indexes if len(unknown) < _MOST_SUGGESTIONS else ())
             positions.append([unknown[name]])
 
     counts = Counter(issuer.name for issuer in portfolio.issuers)
-    targets = [(each, set(each.issuers or places)) for each in portfolio.scenarios]
+    targets = [(each, set(each.issuers or indexes)) for each in portfolio.scenarios]
     issuers: list[Share | list[FieldError]] = []
     for issuer, own in zip(portfolio.issuers, held, strict=True):
         if isinstance(issuer, RejectedIssuer):
@@ -88,27 +88,29 @@ def divide(portfolio: CheckedPortfolio) -> Division:
 def _share(
     portfolio: CheckedPortfolio, issuer: Issuer, positions: dict[int, Position], shocks: list[Shocks | None]
 ) -> Share:
-    holdings, holding_places = _distinct([_only(Holding, each) for each in positions.values()])
-    moves, move_places = _distinct([each for each in shocks if each])
+    holdings, holding_indexes = _distinct([_only(Holding, each) for each in positions.values()])
+    moves, move_indexes = _distinct([each for each in shocks if each])
     piece = IssuerPiece(
         market=_only(Market, portfolio).model_copy(update={"method": issuer.method or portfolio.method}),
         credit=_only(Credit, issuer).model_copy(update={"method": None}),
         holdings=holdings,
         shocks=moves,
     )
-    places = iter(move_places)
+    indexes = iter(move_indexes)
     return Share(
         piece,
-        dict(zip(positions, holding_places, strict=True)),
-        [next(places) if each else None for each in shocks],
+        dict(zip(positions, holding_indexes, strict=True)),
+        [next(indexes) if each else None for each in shocks],
     )
 
 
 def _shocks(scenario: Scenario, issuer: Issuer) -> Shocks | None:
     """What a scenario does to an issuer that it applies to, or None if that is nothing."""
     shocks = _only(Shocks, scenario)
-    if not issuer.quotes:
-        shocks = shocks.model_copy(update={"spreads_bp": 0.0})
+    if not issuer.has_quotes():
+        shocks = shocks.model_copy(update={"spreads_bp": 0.0, "spreads_relative": 0.0})
+    if issuer.firm is None:
+        shocks = shocks.model_copy(update={"value": 0.0, "volatility": 0.0})
     return shocks if any(dict(shocks).values()) else None
 
 
@@ -118,11 +120,11 @@ def _only(base: type[_Part], terms: Terms) -> _Part:
 
 
 def _distinct(parts: list[_Part]) -> tuple[list[_Part], list[int]]:
-    """The distinct parts in a fixed order, and the place among them of each that was given."""
+    """The distinct parts in a fixed order, and the index among them of each that was given."""
     keys = [part.model_dump_json() for part in parts]
     by_key = dict(sorted(dict(zip(keys, parts, strict=True)).items()))
-    places = {key: place for place, key in enumerate(by_key)}
-    return list(by_key.values()), [places[key] for key in keys]
+    indexes = {key: index for index, key in enumerate(by_key)}
+    return list(by_key.values()), [indexes[key] for key in keys]
 
 
 def _unknown_issuer(name: str, names: Iterable[str]) -> FieldError:

@@ -1,109 +1,147 @@
 """The figures of positions, and their sums."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+import base64
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from engine.analytics.portfolio.estimates import Estimate, total
-from engine.terms.portfolio_pieces import Tenor
-from engine.terms.portfolio_results import PortfolioRisk, RiskMeasures, ScenarioChange, TenorChange
+import numpy as np
 
-MEASURES = tuple(RiskMeasures.model_fields)
+from engine.analytics.legs import Noisy
+from engine.analytics.sensitivities import MEASURES, risk_terms
+from engine.numerics.arrays import Floats
+from engine.terms.portfolio import Issuer
+from engine.terms.portfolio_pieces import Tenor
+from engine.terms.portfolio_results import ScenarioChange
+
+_STORED_BATCHES = 64
+"""A stored figure merges its batches into so many. They give the error of a sum to about 9%."""
+_STORED = np.dtype("<f8")
+
+
+class Layout(NamedTuple):
+    """Figures are a vector: value, market value, each scenario, and then the rows of `sensitivities.Risk`."""
+
+    scenarios: Sequence[str]
+    rates: Sequence[Tenor]
+    has_spread_shock: frozenset[str]
+    has_firm_shock: frozenset[str]
+    """The issuers whose quotes, or whose firm, some scenario would move."""
+
+    @property
+    def first_measure(self) -> int:
+        return 2 + len(self.scenarios)
+
+    @property
+    def first_tenor(self) -> int:
+        """Of the quotes."""
+        return self.first_measure + len(MEASURES) + len(self.rates)
+
+    def fields(self, figures: Noisy, tenors: Sequence[Tenor], failures: Mapping[int, str]) -> dict[str, Any]:
+        """What a position and a sum both have. `failures` are the errors of scenarios, by their indexes."""
+        values, errors, first = (figures.values + 0.0).tolist(), figures.error_list(), self.first_measure
+        changes = [None if math.isnan(change) else change for change in values[2:first]]
+        return {
+            "value": values[0],
+            "market_value": values[1],
+            "standard_error": errors[0] if errors else None,
+            "risk": risk_terms(values[first:], errors and errors[first:], self.rates, tenors),
+            "scenarios": [
+                ScenarioChange(
+                    name=name,
+                    change=change,
+                    standard_error=errors[2 + index] if errors and change is not None else None,
+                    error=failures.get(index),
+                )
+                for index, (name, change) in enumerate(zip(self.scenarios, changes, strict=True))
+            ],
+        }
 
 
 class Figures(NamedTuple):
-    """Those of one priced position, with its quantity applied."""
+    """Those of one priced position, with its quantity applied. One that does not exist is NaN."""
 
-    value: Estimate
-    measures: dict[str, Estimate | None]
-    """By the names in `MEASURES`."""
-    tenors: list[tuple[Tenor, Estimate]]
-    scenarios: list[Estimate | str]
-    """A change, or why there is none."""
-    has_quotes: bool
-    misses_spread_shock: bool
-    """Whether a scenario would have moved its issuer's quotes, if there were any."""
+    vector: Noisy
+    tenors: Sequence[Tenor]
+    issuer: Issuer
 
 
-def risk(measures: dict[str, Estimate | None], tenors: Iterable[tuple[Tenor, Estimate]]) -> PortfolioRisk:
-    errors = {name: each and each.error() for name, each in measures.items()}
-    is_simulated = any(error is not None for error in errors.values())
-    return PortfolioRisk.model_validate(
-        {name: each and each.value for name, each in measures.items()}
-        | {
-            "cs01_by_tenor": [
-                TenorChange(maturity=tenor.maturity, change=change.value, standard_error=change.error())
-                for tenor, change in tenors
-            ],
-            "standard_errors": errors if is_simulated else None,
-        }
-    )
-
-
-def scenario_change(name: str, change: Estimate | str) -> ScenarioChange:
-    if isinstance(change, str):
-        return ScenarioChange(name=name, change=None, error=change)
-    return ScenarioChange(name=name, change=change.value, standard_error=change.error())
-
-
-def summed(positions: Sequence[Figures | None], scenarios: Sequence[str]) -> dict[str, Any]:
+def summed(positions: Sequence[Figures | None], layout: Layout) -> dict[str, Any]:
     """The fields of a `Total`. A position that could not be priced is None."""
     priced = [each for each in positions if each]
+    # Tenors that end together are one, however they are spelled.
+    named = {tenor.years: tenor for each in reversed(priced) for tenor in each.tenors}
+    columns = {years: column for column, years in enumerate(sorted(named), layout.first_tenor)}
+    width, shared = layout.first_tenor + len(columns), list(range(layout.first_tenor))
+    values, counts, noise = np.zeros(width), np.zeros(width, int), dict[str, Floats]()
+    for vector, tenors, _ in priced:
+        own, exists = np.array(shared + [columns[tenor.years] for tenor in tenors]), ~np.isnan(vector.values)
+        own = own[exists]
+        values[own] += vector.values[exists]
+        counts[own] += 1
+        for stream, deviations in vector.noise.items():
+            noise.setdefault(stream, np.zeros((len(deviations), width)))[:, own] += deviations[:, exists]
+    values[2:][counts[2:] == 0] = math.nan
+
     left_out, warnings = len(positions) - len(priced), []
     if left_out:
         warnings.append(f"The sums leave out {_some(left_out, positions)}, which could not be priced.")
+    warnings += _missing(
+        priced, dict(zip(MEASURES, counts[layout.first_measure :].tolist(), strict=False)), layout
+    )
+    failures = {}
+    for index, (name, count) in enumerate(zip(layout.scenarios, counts[2:].tolist(), strict=False)):
+        if count < len(priced):
+            missing = _some(len(priced) - count, priced)
+            failures[index] = f"The scenario {name} leaves out {missing}, which it could not price."
+            warnings.append(failures[index])
+        elif not count:
+            failures[index] = "No position could be priced in it."
+    fields = layout.fields(Noisy(values, noise), [named[years] for years in columns], failures)
+    return {"positions": len(priced), "left_out": left_out, **fields, "warnings": warnings}
 
-    measures = {}
-    for name in MEASURES:
-        known = [figure for each in priced if (figure := each.measures[name])]
-        measures[name] = total(known) if known else None
-        expected = sum(each.has_quotes for each in priced) if name == "cs01" else len(priced)
-        if missing := expected - len(known):
+
+def packed(deviations: Floats) -> str:
+    """Merges the batches of some figures (the columns), and rescales them so that each keeps its own
+    error."""
+    merged = np.zeros((min(len(deviations), _STORED_BATCHES + 1), deviations.shape[1]))
+    np.add.at(merged, np.arange(len(deviations) - 1) % _STORED_BATCHES, deviations[:-1])
+    merged[-1] = deviations[-1]
+    norms = np.linalg.norm(merged, axis=0)
+    merged *= np.linalg.norm(deviations, axis=0) / np.where(norms > 0, norms, 1.0)
+    return base64.b64encode(merged.astype(_STORED).tobytes()).decode()
+
+
+def unpacked(text: str, count: int) -> Floats:
+    """The deviations of so many figures."""
+    return np.frombuffer(base64.b64decode(text), _STORED).reshape(-1, count)
+
+
+def _missing(priced: Sequence[Figures], counts: dict[str, int], layout: Layout) -> list[str]:
+    """Warnings of the positions that a measure or a shock passes by."""
+    issuers, warnings = [each.issuer for each in priced], []
+    firms, quoted = sum(each.firm is not None for each in issuers), sum(map(Issuer.has_quotes, issuers))
+    expected = {"delta": firms, "vega": firms, "dv01": len(priced), "cs01": quoted, "recovery01": len(priced)}
+    for name, count in expected.items():
+        if missing := count - counts[name]:
             warnings.append(f"{name} leaves out {_some(missing, priced)}; their issuers' warnings say why.")
-    warnings += _without_quotes(priced)
-
-    changes = []
-    for index, name in enumerate(scenarios):
-        known = [own for each in priced if not isinstance(own := each.scenarios[index], str)]
-        change = scenario_change(name, total(known) if known else "No position could be priced in it.")
-        if missing := len(priced) - len(known):
-            error = f"The scenario {name} leaves out {_some(missing, priced)}, which it could not price."
-            change = change.model_copy(update={"error": error})
-            warnings.append(error)
-        changes.append(change)
-
-    value = total(each.value for each in priced)
-    return {
-        "positions": len(priced),
-        "left_out": left_out,
-        "value": value.value,
-        "standard_error": value.error(),
-        "risk": risk(measures, _by_tenor(priced)),
-        "scenarios": changes,
-        "warnings": warnings,
-    }
-
-
-def _by_tenor(positions: Sequence[Figures]) -> list[tuple[Tenor, Estimate]]:
-    """Tenors that end together are one, however they are spelled."""
-    tenors: dict[float, Tenor] = {}
-    changes = defaultdict(list)
-    for position in positions:
-        for tenor, change in position.tenors:
-            tenors.setdefault(tenor.years, tenor)
-            changes[tenor.years].append(change)
-    return [(tenors[years], total(changes[years])) for years in sorted(tenors)]
-
-
-def _without_quotes(positions: Sequence[Figures]) -> list[str]:
-    warnings = []
-    unquoted = sum(not each.has_quotes for each in positions)
-    if 0 < unquoted < len(positions):
-        warnings.append(f"cs01 leaves out {_some(unquoted, positions)}, whose issuers have no quotes.")
-    if unmoved := sum(each.misses_spread_shock for each in positions):
+    if 0 < quoted < len(priced):
         warnings.append(
-            f"spreads_bp does not move {_some(unmoved, positions)}, whose issuers have no quotes. "
-            "Give them a quote, or shock their value or volatility."
+            f"cs01 leaves out {_some(len(priced) - quoted, priced)}, whose issuers have no quotes."
+        )
+    if 0 < firms < len(priced):
+        warnings.append(
+            f"delta and vega leave out {_some(len(priced) - firms, priced)}, whose issuers have no firm."
+        )
+    if unmoved := sum(each.name in layout.has_spread_shock and not each.has_quotes() for each in issuers):
+        warnings.append(
+            f"spreads_bp does not move {_some(unmoved, priced)}, whose issuers have no quotes, and nor does "
+            "spreads_relative. Give them a quote, or shock their value or volatility."
+        )
+    if unmoved := sum(each.name in layout.has_firm_shock and each.firm is None for each in issuers):
+        warnings.append(
+            f"Shocks to value and volatility do not move {_some(unmoved, priced)}, whose issuers have no "
+            "firm. Shock their spreads."
         )
     return warnings
 

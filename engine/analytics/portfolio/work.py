@@ -4,63 +4,52 @@ from contextlib import suppress
 
 from pydantic import ValidationError
 
-from engine.analytics import calibration
-from engine.analytics.basis import USUAL_SOLVES
-from engine.analytics.portfolio.model import given_model, held, refits
-from engine.analytics.portfolio.pricer import in_groups
-from engine.analytics.resolve import resolve
+from engine.analytics.portfolio.issuer import held, issuer_request
+from engine.analytics.resolve import resolve, with_instrument
+from engine.analytics.scenarios import refits
+from engine.analytics.work import further_seconds, likely_model
 from engine.solvers import choice
-from engine.terms.calibration import SpreadsRequest
-from engine.terms.dotted import replace
 from engine.terms.errors import RequestError
-from engine.terms.firm import FirmPeriod
 from engine.terms.portfolio_pieces import IssuerPiece
-from engine.terms.request import PriceRequest
 
-_OWN_BUMPS = 3
-"""Every issuer is bumped in its value, its volatility and rates."""
-_USUAL_VALUES = (0.2, 0.3)
-"""Two values that are usual both for a fitted volatility and for a fitted intensity."""
-_SECONDS_A_PRICE = 1e-4
-"""To resolve and value one instrument in one state, whatever the solver."""
+_OWN_PARAMETERS = 4
+"""Every firm is moved in its value, its volatility, rates and the recovery."""
+_SECONDS_A_HOLDING, _SECONDS_A_FIT, _SECONDS_AN_INDUCTION = 5e-4, 1e-3, 5e-3
+"""Rough costs: of one holding's contract and result, whatever its solver, and of work on a hazard curve."""
 
 
 def estimated_seconds(piece: IssuerPiece) -> float:
     """A rough time on one core. What is at fault costs nothing, as `price_issuer` only reports it."""
+    fits = 1 + sum(map(refits, piece.shocks))
+    if piece.credit.firm is None:
+        return _on_hazard_curve(piece, fits)
     try:
-        model = given_model(piece)
-        fitting, bumps = 0.0, _OWN_BUMPS
-        if isinstance(model, SpreadsRequest):
-            fitting = (1 + sum(map(refits, piece.shocks))) * calibration.estimated_seconds(model)
-            bumps += len(model.quotes if model.term_structure_field() else model.free)
-            model = _likely_fit(model)
+        model, fitting = likely_model(issuer_request(piece))
+        first = resolve(model)
     except (ValidationError, RequestError):
         return 0.0
-
-    problems, with_basis = [], []
+    requests, problems = [], []
     for holding in piece.holdings:
         with suppress(ValidationError, RequestError):
-            problems.append(resolve(held(model, holding)))
-            with_basis += problems[-1:] if holding.market_price else []
-    states = 2 + 2 * bumps + len(piece.shocks)
-
-    def shares(places: list[int]) -> list[float]:
-        return [choice.seconds([problems[place] for place in places], states) / len(places)] * len(places)
-
-    seconds = [each for each in in_groups(problems, shares) if isinstance(each, float)]
-    if with_basis:
+            problems.append(with_instrument(first, request := held(model, holding)))
+            requests.append(request)
+    prices = 2 + 2 * (_OWN_PARAMETERS + len(piece.credit.free or piece.credit.quotes)) + len(piece.shocks)
+    seconds = fits * fitting + _SECONDS_A_HOLDING * len(problems)
+    for rows in choice.groups(problems):
         with suppress(RequestError):
-            seconds.append(len(with_basis) * USUAL_SOLVES * choice.seconds(with_basis[-1:]))
-    return fitting + sum(seconds) + _SECONDS_A_PRICE * states * len(problems)
+            group = [problems[row] for row in rows]
+            seconds += choice.seconds(group, prices) + further_seconds([requests[row] for row in rows], group)
+    return seconds
 
 
-def _likely_fit(request: SpreadsRequest) -> PriceRequest:
-    """A model of the kind that the fit will give, which may need another solver than the guess does."""
-    if (field := request.term_structure_field()) is None:
-        return request
-    # Equal neighbours would merge into a constant.
-    periods = [
-        FirmPeriod.model_validate({"maturity": years, field: _USUAL_VALUES[years % 2]})
-        for years in range(1, len(request.quotes) + 1)
-    ]
-    return replace(request, "firm.term_structure", periods)
+def _on_hazard_curve(piece: IssuerPiece, fits: int) -> float:
+    credit, count = piece.credit, len(piece.holdings)
+    seconds = _SECONDS_A_HOLDING * count + _SECONDS_A_FIT * fits * (count if credit.is_unquoted_name() else 1)
+    if getattr(piece.market.rates, "volatility", 0.0) or (credit.hazard and credit.hazard.volatility):
+        bonds = [each.instrument for each in piece.holdings if each.instrument.type == "bond"]
+        seconds += (
+            _SECONDS_AN_INDUCTION
+            * (10 + len(piece.shocks))
+            * sum(bool(each.calls or each.puts) for each in bonds)
+        )
+    return seconds

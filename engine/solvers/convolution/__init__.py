@@ -42,11 +42,6 @@ _SECONDS_A_DATE = 0.001
 class Convolution:
     """The `Solver` of `coupon_dates`."""
 
-    bump_width = WIDE
-
-    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
-        return Repricer(problems, lambda each: self.solve(each, threads, progress), WIDE)
-
     def refusal(self, problems: Sequence[FirmProblem]) -> RequestError | None:
         if not all(isinstance(problem.rule, CouponDates) for problem in problems):
             return RequestError("covenant.type", "Convolution prices only coupon_dates")
@@ -55,13 +50,14 @@ class Convolution:
     def seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
         return copies * _SECONDS_A_DATE * sum(len(problem.flows.times) for problem in problems)
 
-    def solve(
-        self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress
-    ) -> list[Solution]:
-        solutions: list[Solution] = []
-        for problem in problems:
-            solutions.append(_solve(problem, lambda done: progress((len(solutions) + done) / len(problems))))
-        return solutions
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
+        def solve_all(batch: Sequence[FirmProblem]) -> list[Solution]:
+            solutions: list[Solution] = []
+            for problem in batch:
+                solutions.append(_solve(problem, lambda done: progress((len(solutions) + done) / len(batch))))
+            return solutions
+
+        return Repricer(problems, solve_all, WIDE)
 
 
 CONVOLUTION = Convolution()

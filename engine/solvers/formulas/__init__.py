@@ -44,33 +44,23 @@ class Formulas:
         # Whether a transform is accurate enough is known only by trying it. The ends stand for the rest.
         ordered = sorted(problems, key=lambda problem: problem.maturity)
         for problem in ordered[:1] + ordered[1:][-1:]:
-            self.solve_one(problem)
+            _solve(problem)
         jumps = ordered[-1].process.average(0.0, ordered[-1].maturity).jumps
         cost = jumps.transform_cost() if jumps else 1
         return copies * len(problems) * (_SECONDS + _SECONDS_A_JUMP_SIZE * cost)
 
     def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
-        return Repricer(problems, lambda each: self.solve(each, threads, progress), NARROW)
+        def solve_all(batch: Sequence[FirmProblem]) -> list[Solution]:
+            solutions = []
+            for problem in batch:
+                solutions.append(_solve(problem))
+                progress(len(solutions) / len(batch))
+            return solutions
 
-    bump_width = NARROW
-
-    def solve(
-        self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress
-    ) -> list[Solution]:
-        solutions = []
-        for problem in problems:
-            solutions.append(_solve(problem))
-            progress(len(solutions) / len(problems))
-        return solutions
-
-    def solve_one(self, problem: FirmProblem) -> Solution:
-        """Solves one problem, or raises `NoFormulaError` with the reason."""
-        if refusal := _refusal(problem):
-            raise refusal
-        return _solve(problem)
+        return Repricer(problems, solve_all, NARROW)
 
     def is_instant(self, problem: FirmProblem) -> bool:
-        """Whether `solve_one` has at most a short sum to add, and no transform to invert."""
+        """Whether the formula has at most a short sum to add, and no transform to invert."""
         terms = float(len(problem.flows.times))
         if jumps := problem.process.average(0.0, problem.maturity).jumps:
             if not (isinstance(jumps, Lognormal) and isinstance(problem.rule, AtMaturity)):
@@ -83,7 +73,9 @@ FORMULAS = Formulas()
 
 
 def _solve(problem: FirmProblem) -> Solution:
-    """For a problem that was not refused."""
+    """A shift can take a problem out of the formulas' reach, so each is checked again."""
+    if refusal := _refusal(problem):
+        raise refusal
     rule = problem.rule
     try:
         expected, error = (

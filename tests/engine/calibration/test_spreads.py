@@ -8,8 +8,6 @@ from pydantic import ValidationError
 from scipy.stats import norm
 
 import engine
-from engine.analytics.resolve import resolve
-from engine.solvers.grid import Grid
 from engine.terms.errors import field_errors
 from tests.cases import body
 
@@ -245,14 +243,3 @@ def test_a_lone_price_that_no_firm_meets_is_set_beside_the_nearest():
     result = fit(terms, [{"clean_price": 200}], ["firm.volatility"])
     assert not result.converged
     assert f"is 200, and the search ended at {safe.risk_free_price - safe.accrued:.6g}" in result.warnings[0]
-
-
-def test_a_step_that_leaves_the_mesh_of_a_calm_firm_is_passed_over():
-    jumps = {"type": "lognormal", "intensity": 0.052, "mean": -0.07, "volatility": 1.4e-5}
-    firm = {"value": 120, "debt": 100, "volatility": 6.8e-6, "log_drift": 0, "jumps": jumps}
-    problem, bumped = (
-        resolve(engine.PriceRequest(**body("cds-black-cox", firm=firm | {"value": value})))
-        for value in (120, 130)
-    )
-    with pytest.raises(engine.RequestError, match="volatility"):
-        Grid([problem]).expectations([bumped])

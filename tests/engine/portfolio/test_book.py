@@ -153,7 +153,7 @@ def test_a_book_of_faults_alone_has_an_empty_total():
 @pytest.mark.parametrize(
     ("changes", "field"),
     [
-        ({"issuers": [issuer()] * 2001}, ("issuers",)),
+        ({"issuers": [issuer()] * 20_001}, ("issuers",)),
         ({"positions": [position(BOND)] * 20_001}, ("positions",)),
         ({"scenarios": [{"name": str(number)} for number in range(51)]}, ("scenarios",)),
         ({"scenarios": [{"name": "a"}] * 2}, ("scenarios", "1", "name")),

@@ -1,20 +1,20 @@
 """The free constants as a point in a box, in coordinates where a step of 0.1 is about 10% of each."""
 
 import math
-from collections.abc import Sequence
 from operator import attrgetter
-from typing import NamedTuple, get_args
+from typing import NamedTuple, cast, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.analytics.calibration.quotes import Target
+from engine.model.parameters import Name, Parameter
 from engine.numerics.arrays import Floats
-from engine.terms.calibration import Parameter, SpreadsRequest
 from engine.terms.covenant import BarrierCovenant
 from engine.terms.dotted import replace
-from engine.terms.firm import Firm
+from engine.terms.firm import LognormalJumps
+from engine.terms.quotes import FreeField
 from engine.terms.request import PriceRequest
+from engine.terms.times import to_years
 
 
 class _Range(NamedTuple):
@@ -50,22 +50,24 @@ _RANGES = {
 _HEADROOM = _Range(1e-4, 0.05, 1.5, 10)
 """ln V above the level of immediate default, where there is one. The search must never cross that level,
 so this stands for the firm's value, or for the barrier if the value is not free."""
-
-
 _AT_BOUND = 1e-3
 """A coordinate this near an end of its range is taken to be held there."""
+_STEP = 1e-6
 
 
-class Parameters:
-    """Turns points into requests."""
+class Box:
+    """The `Space` of a fit by least squares."""
 
-    def __init__(self, request: SpreadsRequest, targets: Sequence[Target]) -> None:
-        self.names = [name for name in get_args(Parameter) if name in request.free]
-        self._request = request.at(request.instrument.maturity)
+    def __init__(self, request: PriceRequest, level: float) -> None:
+        """The request has no quotes, but still has `free`. At ln(V / debt) = `level` it is in default
+        today."""
         firm, covenant = request.firm, request.covenant
-        barrier = (covenant.barrier if isinstance(covenant, BarrierCovenant) else None) or firm.debt
-        self._barrier = barrier
-        level = max(target.problem.rule.immediate_level() for target in targets)
+        assert firm is not None
+        self.names = [name for name in get_args(FreeField) if name in (request.free or ())]
+        self._request, self._firm = request.model_copy(update={"free": None}), firm
+        self._barrier = barrier = (
+            covenant.barrier if isinstance(covenant, BarrierCovenant) else None
+        ) or firm.debt
         self._level_per_barrier = math.exp(level) * firm.debt / barrier
         movable = [name for name in (_VALUE, _BARRIER) if name in self.names]
         self._headroom = movable[0] if movable and self._level_per_barrier else None
@@ -81,6 +83,24 @@ class Parameters:
         self.guess = np.array(
             [each.coordinate(guess[name]) for name, each in zip(self.names, self._ranges, strict=True)]
         )
+        # The guess may have no jumps or be in default, and so have a formula where the fitted firm has none.
+        self.centre = self.usual(0.5)
+        self._origin = self.values(self.centre)
+        self.base = self._unchecked(self.centre)
+        self._moves = [(name, *move) for name in self.names for move in self._parameters_of(name)]
+        self.parameters = [parameter for _, parameter, _ in self._moves]
+
+    def shifts(self, point: Floats) -> list[float]:
+        self.request(point)
+        return self._shifts(point)
+
+    def chain(self, point: Floats) -> Floats:
+        steps = _STEP * np.eye(len(point))
+        ups, downs = np.minimum(point + steps, self.highest), np.maximum(point - steps, self.lowest)
+        rises = np.array(
+            [np.subtract(self._shifts(up), self._shifts(down)) for up, down in zip(ups, downs, strict=True)]
+        )
+        return np.asarray(rises / np.diag(ups - downs)[:, None])
 
     def usual(self, fractions: Floats | float) -> Floats:
         """Points this far across the values that real firms have."""
@@ -95,7 +115,7 @@ class Parameters:
             name: each.value(coordinate)
             for name, each, coordinate in zip(self.names, self._ranges, point.tolist(), strict=True)
         }
-        firm = self._request.firm
+        firm = self._firm
         if self._headroom == _BARRIER:
             values[_BARRIER] = firm.value * math.exp(-values[_BARRIER]) / self._level_per_barrier
         elif _BARRIER in values:
@@ -107,11 +127,39 @@ class Parameters:
 
     def request(self, point: Floats) -> PriceRequest:
         """The request at a point. A barrier that would recover more than face is a `ValidationError`."""
+        request = self._unchecked(point)
+        parts = {name: getattr(request, name).model_dump() for name in ("firm", "covenant")}
+        return PriceRequest(**dict(request) | parts)
+
+    def _unchecked(self, point: Floats) -> PriceRequest:
         request = self._request
         for name, value in self.values(point).items():
             request = replace(request, name, value)
-        checked = {
-            "firm": Firm.model_validate(request.firm.model_dump()),
-            "covenant": type(request.covenant).model_validate(request.covenant.model_dump()),
-        }
-        return PriceRequest(**dict(request) | checked)
+        return request
+
+    def _shifts(self, point: Floats) -> list[float]:
+        values, origin = self.values(point), self._origin
+        return [
+            math.log(values[name] / origin[name])
+            if name in (_VALUE, _BARRIER)
+            else unit * (values[name] - origin[name])
+            for name, _, unit in self._moves
+        ]
+
+    def _parameters_of(self, name: str) -> list[tuple[Parameter, float]]:
+        """The parameters that a field moves, each with its shift for a rise of 1."""
+        firm, unit = self._firm, 1.0
+        own = cast(Name, name.partition(".")[2].replace("jumps.intensity", "intensity"))
+        if own == "intensity" and isinstance(firm.jumps, LognormalJumps) and firm.jumps.systematic:
+            unit = math.exp(firm.jumps.systematic.log_intensity_ratio())
+        if own not in ("volatility", "intensity") or not firm.term_structure:
+            return [(Parameter(own), unit)]
+        # The constant holds only in the periods that have no value of their own.
+        entries = sorted(
+            firm.term_structure, key=lambda each: to_years(each.maturity, self._request.valuation_date)
+        )
+        return [
+            (Parameter(own, period), unit)
+            for period, entry in enumerate(entries)
+            if getattr(entry, own) is None
+        ]
