@@ -118,7 +118,7 @@ class Continuous:
         before = widths[edges.searchsorted(np.array(changes) - SAME_TIME) - 1]
         graded = np.array(changes) - before * 6.0 ** -np.arange(1, order // 2 - 1)[:, None]
         cuts = np.sort(np.concatenate([edges, edges - caution, graded.ravel()]).clip(0.0, max(last, 0.0)))
-        self._cuts = cuts = cuts[np.append(True, cuts[1:] - cuts[:-1] > 1e-9 * caution)]
+        self._cuts = cuts = cuts[np.append(True, cuts[1:] - cuts[:-1] > 1e-6 * caution)]
         starts, lengths = cuts[:-1, None] + np.array([0.0, caution]), (cuts[1:] - cuts[:-1])[:, None]
         owners = edges[1:-1].searchsorted(starts + lengths / 2)
         self._panels = np.stack([each.searchsorted(np.arange(len(edges))) for each in owners.T], axis=1)

@@ -244,7 +244,7 @@ class Exponential:
         if len(generators) > 1:
             is_moving = generators.any(axis=(1, 2))
             generators, self._slots = generators[is_moving], (is_moving.cumsum() - 1) * is_moving
-        squarings = min(max(least, math.frexp(span * np.abs(generators[0, :width]).sum(axis=1).max())[1]), 60)
+        squarings = max(least, math.frexp(span * np.abs(generators[0, :width]).sum(axis=1).max())[1])
         self.step = span / 2**squarings
         squares = np.empty((squarings + 2, *generators.shape))
         np.add(self.step * generators, TINY, out=squares[0])
@@ -254,13 +254,13 @@ class Exponential:
 
     def advance(self, rows: Floats, times: Floats | None = None) -> Floats:
         """Each row times exp(G · its time), or the whole span's."""
-        squares, slots = self.squares, self._slots
+        squares, slots, top = self.squares, self._slots, 2.0 ** (len(self.squares) - 1)
         ring = np.zeros((2, len(slots), *rows.shape[-2:]))
         ring[0] = rows
         if times is None:
-            squares, scales = squares[-1:], np.full((1, ring.shape[2]), 2.0 ** (len(squares) - 1))
+            squares, scales = squares[-1:], np.full((1, ring.shape[2]), top)
         else:
-            binary_digits(times / self.step, scales := np.empty((len(squares), len(times))))
+            binary_digits(times / self.step, top, scales := np.empty((len(squares), len(times))))
         if len(slots) > 1:
             slots = np.where(rows.any(axis=(1, 2)) | (slots > 0), slots, -1)
         compound(ring, scales, squares, slots)

@@ -79,8 +79,9 @@ class _Estimate:
         self._errors = list(map(Uncertainty, sources))
 
     def is_accurate(self) -> bool:
-        """NaN is never within a tolerance."""
-        return all(largest <= TOLERANCE for largest in self._largest) and not any(self._spread_errors)
+        """NaN never is. A spread can gain nothing from refining once the resolutions agree to the floor."""
+        rows = zip(self._largest, self._floors, self._spread_errors, strict=True)
+        return all(largest <= (min(floor, TOLERANCE) if off else TOLERANCE) for largest, floor, off in rows)
 
     def is_usable(self) -> bool:
         """Whether the prices will do, once refining has gone as far as it can."""

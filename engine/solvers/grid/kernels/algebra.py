@@ -42,10 +42,12 @@ def compound(rows: Floats, scales: Floats, matrices: Floats, slots: Ints) -> Non
 
 
 @entry
-def binary_digits(numbers: Floats, digits: Floats) -> None:
-    """Splits each number into its remainder modulo 2, and then its multiples of 2, 4, 8 and so on."""
+def binary_digits(numbers: Floats, top: float, digits: Floats) -> None:
+    """Splits each number into its remainder modulo 2, and then its multiples of 2, 4, 8 and so on up to
+    `top`."""
     for index in range(len(numbers)):
-        whole = int(numbers[index]) & -2 if numbers[index] > 0 else 0
-        digits[0, index] = numbers[index] - whole
-        for power in range(1, len(digits)):
-            digits[power, index] = whole & (1 << power)
+        rest, size = numbers[index], top
+        for power in range(len(digits) - 1, 0, -1):
+            digits[power, index] = size if rest >= size else 0.0
+            rest, size = rest - digits[power, index], size / 2
+        digits[0, index] = rest
