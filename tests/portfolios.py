@@ -36,7 +36,7 @@ def position(instrument, issuer="ACME", **changes):
     return {"issuer": issuer, "instrument": instrument} | changes
 
 
-def book(positions, issuers=None, **changes):
+def portfolio_of(positions, issuers=None, **changes):
     market = {"valuation_date": TODAY, "rates": FLAT}
     return market | {"issuers": issuers or [issuer()], "positions": positions} | changes
 
@@ -80,3 +80,6 @@ def request(parts, held):
 
 def values(body, parts):
     return [each.get("quantity", 1) * engine.price(request(parts, each)).price for each in body["positions"]]
+
+
+book = portfolio_of

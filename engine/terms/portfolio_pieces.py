@@ -1,14 +1,11 @@
 """One issuer's share of a portfolio, which is priced and cached on its own. No client sees these."""
 
-from typing import Literal
-
 from pydantic import Field
 
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError
 from engine.terms.portfolio import Credit, Holding, Market, Shocks
-from engine.terms.results import PriceResult, SpreadsResult
-from engine.terms.times import SwapMaturity
+from engine.terms.results import GivenTime, PriceResult, SpreadsResult
 
 
 class IssuerPiece(Terms):
@@ -25,7 +22,7 @@ class IssuerPiece(Terms):
 class Tenor(Terms):
     """The maturity of a point of the rates, or of one or more quotes."""
 
-    maturity: SwapMaturity | Literal["perpetual"]
+    maturity: GivenTime
     """As the first of them gives it."""
     years: float
 

@@ -1,6 +1,5 @@
 """The value, risk and scenarios of a portfolio, for each position, each group and the whole."""
 
-from datetime import date
 from typing import Literal
 
 from pydantic import Field
@@ -9,14 +8,13 @@ from engine.terms.base import Terms
 from engine.terms.errors import FieldError
 from engine.terms.instrument import Instrument
 from engine.terms.reading import ColumnReading, ReadingReport
-from engine.terms.results import Computed, PriceResult, SpreadsResult
-from engine.terms.times import Tenor
+from engine.terms.results import Computed, GivenTime, PriceResult, SpreadsResult
 
 
 class TenorChange(Terms):
     """The CS01 or the DV01 of one maturity."""
 
-    maturity: float | date | Tenor | Literal["perpetual"] = Field(examples=["5Y"])
+    maturity: GivenTime = Field(examples=["5Y"])
     """The maturity, as the quote or the point of the curve gave it."""
     change: float = Field(examples=[-885.2])
     """Change in value for a rise of 1 bp in the quotes or the rate of this maturity, with the others held."""

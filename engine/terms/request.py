@@ -167,9 +167,8 @@ class PriceRequest(Terms):
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
         _check_issuer(self)
+        check_holding(self)
         _check_times(self)
-        _check_market(self)
-        _check_priceable(self, self.instrument)
         _check_quotes(self)
         covenant = self.covenant
         if self.firm is None or covenant is None:
@@ -234,6 +233,13 @@ class SpreadsRequest(PriceRequest):
         return super()._price_fields() | {"quotes": None, "free": None}
 
 
+def check_holding(request: PriceRequest) -> None:
+    """Those checks of a request that read its instrument, its recovery or its market quote."""
+    check_instrument(request.instrument, request.valuation_date)
+    _check_market(request)
+    _check_priceable(request, request.instrument)
+
+
 def reference_rate(covenant: StationaryLeverage, rates: Rates, today: date | None) -> float:
     """The short rate at which the leverage target is `buffer`."""
     if covenant.reference_rate is not None:
@@ -260,7 +266,7 @@ def _standard_cds(maturity: Time, today: date | None) -> Cds:
 
 def _check_issuer(request: PriceRequest) -> None:
     """The issuer is a firm with a covenant, or else a hazard curve."""
-    firm, hazard, recovery = request.firm, request.hazard, request.recovery
+    firm, hazard = request.firm, request.hazard
     if firm or request.covenant:
         for name in ("firm", "covenant", "recovery"):
             if getattr(request, name) is None or name not in request.model_fields_set:
@@ -278,8 +284,6 @@ def _check_issuer(request: PriceRequest) -> None:
         refuse(
             "free", "These are a firm's fields, and there is no firm. A hazard curve is fitted without them"
         )
-    if recovery.proportional:
-        refuse("recovery.proportional", "With no firm there are no assets to share. Give recovery.fixed")
     if request.rates.type in _STOCHASTIC:
         refuse(
             "rates.type",
@@ -334,7 +338,6 @@ def _why_fixed(name: FreeField, free: list[FreeField], firm: Firm, covenant: Cov
 def _check_times(request: PriceRequest) -> None:
     """Refuses the times that cannot be placed from the valuation date."""
     today, rates, covenant = request.valuation_date, request.rates, request.covenant
-    check_instrument(request.instrument, today)
     check_rates(rates, today)
     if request.firm and request.firm.term_structure:
         _check_periods("firm.term_structure", request.firm.term_structure, today)
@@ -377,6 +380,8 @@ def _check_priceable(request: PriceRequest, instrument: Bond | Cds) -> None:
 def check_recovery(request: PriceRequest, instrument: Bond | Cds) -> None:
     """Refuses terms under which default could pay more than face."""
     recovery, highest = request.recovery, _highest_at_default(request, instrument)
+    if request.firm is None and recovery.proportional:
+        refuse("recovery.proportional", "With no firm there are no assets to share. Give recovery.fixed")
     most = recovery.fixed + recovery.proportional * highest
     if most > 1 + 1e-12:
         where = f"With V at {highest:.6g} × debt, default" if request.firm else "Default"

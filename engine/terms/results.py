@@ -13,6 +13,8 @@ from engine.terms.times import Tenor
 
 Day = date
 """For a model that has a field named `date`."""
+GivenTime = float | date | Annotated[str, Field(pattern=r"^([0-9]{1,5}[DWMY]|perpetual)$")]
+"""A time that a result repeats from its request."""
 MethodName = Literal["closed_form", "transform", "lattice", "monte_carlo"]
 
 
@@ -77,7 +79,7 @@ class Claims(Terms):
 class Residual(Terms):
     """One quote beside the fitted model. Whatever its form, the two are compared as spreads."""
 
-    maturity: float | date | Tenor | Literal["perpetual"] = Field(examples=[5])
+    maturity: GivenTime = Field(examples=[5])
     """The maturity of the quote's instrument, as it was given."""
     spread_bp: float = Field(examples=[148])
     """The quote as a spread. An upfront is turned into one with the model's risky annuity."""

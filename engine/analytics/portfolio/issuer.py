@@ -13,7 +13,7 @@ from engine.terms.instrument import Bond
 from engine.terms.portfolio import Holding
 from engine.terms.portfolio_pieces import HoldingResult, IssuerPiece, IssuerResult
 from engine.terms.quotes import STANDARD_CDS
-from engine.terms.request import PriceRequest
+from engine.terms.request import PriceRequest, check_holding
 
 _ANY_BOND = Bond(maturity=1)
 """Every covenant takes a bond, so it stands in for the instrument of an issuer that no swap is quoted on."""
@@ -53,7 +53,9 @@ def issuer_request(piece: IssuerPiece) -> PriceRequest:
 
 def held(model: PriceRequest, holding: Holding) -> PriceRequest:
     """The request for a holding under a model. Raises `ValidationError` if they do not agree."""
-    return PriceRequest(**vars(model) | vars(holding) | {"recovery": holding.recovery or model.recovery})
+    request = model.model_copy(update=vars(holding) | {"recovery": holding.recovery or model.recovery})
+    check_holding(request)
+    return request
 
 
 def own_quote_request(piece: IssuerPiece, holding: Holding) -> PriceRequest:

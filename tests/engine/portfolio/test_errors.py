@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.portfolios import BOND, SWAP, book, issuer, position, quotes, run
+from tests.portfolios import BOND, SWAP, issuer, portfolio_of, position, quotes, run
 
 RISKY = {"value": 100, "debt": 65, "volatility": 0.25}
 
@@ -29,7 +29,7 @@ def test_the_errors_of_sums_match_their_scatter_whether_positions_add_up_or_offs
         for tag, pairs in held.items()
         for name, quantity in pairs
     ]
-    body = book(positions, issuers, scenarios=[{"name": "fall", "value": -0.1}], group_by=["book"])
+    body = portfolio_of(positions, issuers, scenarios=[{"name": "fall", "value": -0.1}], group_by=["book"])
     results = [
         run(body | {"method": {"type": "monte_carlo", "paths": 4096, "seed": seed}}) for seed in range(60)
     ]
@@ -45,7 +45,7 @@ def test_the_errors_of_sums_match_their_scatter_whether_positions_add_up_or_offs
 def test_a_simulated_book_agrees_with_the_grid():
     hedge = position(SWAP | {"coupon_rate": 0.021})
     issuers = [issuer(quotes=quotes(y2=120, y5=210))]
-    body = book(
+    body = portfolio_of(
         [position(BOND | {"maturity": "2028-08-15"}), hedge],
         issuers,
         scenarios=[{"name": "wide", "spreads_bp": 50}],
@@ -67,7 +67,7 @@ def test_a_simulated_book_agrees_with_the_grid():
 
 
 def test_a_fit_takes_the_noise_out_of_a_swap_that_is_simulated_as_its_quote_was():
-    body = book([position(SWAP | {"coupon_rate": 0.021})], [issuer(quotes=quotes(y5=210))])
+    body = portfolio_of([position(SWAP | {"coupon_rate": 0.021})], [issuer(quotes=quotes(y5=210))])
     (swap,) = run(body | {"method": {"type": "monte_carlo", "paths": 20_000}}).positions
     assert swap.standard_error < 0.1 * swap.result.standard_error
 
@@ -77,7 +77,7 @@ def test_errors_from_different_random_numbers_are_added_as_a_bound():
         issuer(str(paths), quotes=[], firm=RISKY, method={"type": "monte_carlo", "paths": paths})
         for paths in (2000, 5000)
     ]
-    result = run(book([position(BOND, "2000"), position(BOND, "5000", quantity=-3)], issuers))
+    result = run(portfolio_of([position(BOND, "2000"), position(BOND, "5000", quantity=-3)], issuers))
     errors = [each.standard_error for each in result.positions]
     assert errors == pytest.approx(
         [abs(each.quantity) * each.result.standard_error for each in result.positions]

@@ -9,9 +9,9 @@ from tests.portfolios import (
     CALLABLE,
     CURVE,
     SWAP,
-    book,
     issuer,
     model,
+    portfolio_of,
     position,
     quotes,
     request,
@@ -28,9 +28,9 @@ STRAIGHT = [
     position(BOND | {"maturity": "2035-01-15"}, recovery={"fixed": 0.15}),
 ]
 FLOATER = {"type": "bond", "maturity": "2029-05-15", "floating": {"margin": 0.02, "current_rate": 0.044}}
-BOOKS = {
-    "volatility": book([*STRAIGHT, position(FLOATER)], rates=CURVE),
-    "intensity": book(
+PORTFOLIOS = {
+    "volatility": portfolio_of([*STRAIGHT, position(FLOATER)], rates=CURVE),
+    "intensity": portfolio_of(
         STRAIGHT,
         [
             issuer(
@@ -41,12 +41,12 @@ BOOKS = {
             )
         ],
     ),
-    "default at maturity": book(
+    "default at maturity": portfolio_of(
         STRAIGHT, [issuer(covenant={"type": "at_maturity"}, quotes=quotes(y5=210, y2=120))]
     ),
-    "one constant": book(STRAIGHT, [issuer(quotes=quotes(y5=210), free=["firm.value"])]),
-    "barrier": book(STRAIGHT, [issuer(quotes=quotes(y5=210), free=["covenant.barrier"])]),
-    "least squares": book(
+    "one constant": portfolio_of(STRAIGHT, [issuer(quotes=quotes(y5=210), free=["firm.value"])]),
+    "barrier": portfolio_of(STRAIGHT, [issuer(quotes=quotes(y5=210), free=["covenant.barrier"])]),
+    "least squares": portfolio_of(
         STRAIGHT, [issuer(quotes=quotes(y1=95, y3=260, y5=300), free=["firm.value", "firm.volatility"])]
     ),
 }
@@ -78,14 +78,16 @@ def assert_follows_refits(body, step, tolerance):
     ).all()
 
 
-@pytest.mark.parametrize("name", BOOKS)
+@pytest.mark.parametrize("name", PORTFOLIOS)
 def test_cs01_and_dv01_are_those_of_a_full_refit(name):
-    assert_follows_refits(BOOKS[name], step=0.5, tolerance=3e-4)
+    assert_follows_refits(PORTFOLIOS[name], step=0.5, tolerance=3e-4)
 
 
 def test_a_callable_bond_follows_a_full_refit_too():
     # Against a far finer induction, the portfolio's CS01 is off by 0.5%, and that of these refits by 0.3%.
-    assert_follows_refits(book([position(CALLABLE)], [issuer(quotes=quotes(y2=120, y5=210))]), 12, 1e-2)
+    assert_follows_refits(
+        portfolio_of([position(CALLABLE)], [issuer(quotes=quotes(y2=120, y5=210))]), 12, 1e-2
+    )
 
 
 @pytest.mark.parametrize("covenant", [issuer()["covenant"], PARISIAN], ids=lambda each: each["type"])
@@ -95,7 +97,9 @@ def test_a_quoted_swap_struck_at_par_has_its_annuity_as_cs01_all_in_its_own_teno
         SWAP | {"maturity": q["maturity"], "coupon_rate": 1e-4 * q["spread_bp"], "notional": 1e7}
         for q in quoted
     ]
-    result = run(book(list(map(position, swaps)), [issuer(covenant=covenant, quotes=quoted)], rates=CURVE))
+    result = run(
+        portfolio_of(list(map(position, swaps)), [issuer(covenant=covenant, quotes=quoted)], rates=CURVE)
+    )
     for quote, held in zip(quoted, result.positions, strict=True):
         annuity = 1e7 * 1e-4 * held.result.risky_annuity
         expected = {q["maturity"]: annuity * (q is quote) for q in quoted}
@@ -109,16 +113,18 @@ def test_a_quoted_swap_struck_at_par_has_its_annuity_as_cs01_all_in_its_own_teno
 @pytest.mark.parametrize(
     "body",
     [
-        BOOKS["volatility"],
-        BOOKS["intensity"],
-        book([position(CALLABLE, quantity=-4)]),
-        book(STRAIGHT, [issuer(quotes=[])]),
-        book(
+        PORTFOLIOS["volatility"],
+        PORTFOLIOS["intensity"],
+        portfolio_of([position(CALLABLE, quantity=-4)]),
+        portfolio_of(STRAIGHT, [issuer(quotes=[])]),
+        portfolio_of(
             STRAIGHT,
             [issuer(quotes=[], covenant={"type": "first_passage", "barrier_growth": 0.03})],
             rates=CURVE,
         ),
-        book([position(BOND | {"frequency": 1})], [issuer(quotes=[], covenant={"type": "coupon_dates"})]),
+        portfolio_of(
+            [position(BOND | {"frequency": 1})], [issuer(quotes=[], covenant={"type": "coupon_dates"})]
+        ),
     ],
     ids=["volatility", "intensity", "callable", "formula", "growing barrier", "coupon dates"],
 )
@@ -141,12 +147,12 @@ def test_an_upfront_or_a_price_is_bumped_and_held_as_its_spread():
         {"instrument": BOND, "clean_price": 103},
     ]
     scenarios = [{"name": "both", "spreads_bp": 40, "rates_bp": 50}]
-    given = run(book(STRAIGHT, [issuer(quotes=quoted)], scenarios=scenarios))
+    given = run(portfolio_of(STRAIGHT, [issuer(quotes=quoted)], scenarios=scenarios))
     spreads = [
         {"instrument": quote["instrument"], "spread_bp": residual.spread_bp}
         for quote, residual in zip(quoted, given.issuers[0].fit.residuals, strict=True)
     ]
-    body = book(STRAIGHT, [issuer(quotes=spreads)])
+    body = portfolio_of(STRAIGHT, [issuer(quotes=spreads)])
     assert [str(tenor.maturity) for tenor in given.total.risk.cs01_by_tenor] == ["2Y", BOND["maturity"]]
     assert given.total.risk.cs01 == pytest.approx(sum(refitted(body, 0.5, spreads_bp=[1, 1])), rel=3e-4)
     assert given.total.risk.dv01 == pytest.approx(sum(refitted(body, 5, rates_bp=1)), rel=3e-4)
@@ -156,7 +162,9 @@ def test_an_upfront_or_a_price_is_bumped_and_held_as_its_spread():
 
 def test_more_free_fields_than_quotes_earn_a_warning():
     result = run(
-        book([position(BOND)], [issuer(quotes=quotes(y5=210), free=["firm.value", "firm.volatility"])])
+        portfolio_of(
+            [position(BOND)], [issuer(quotes=quotes(y5=210), free=["firm.value", "firm.volatility"])]
+        )
     )
     assert "do not determine" in result.issuers[0].warnings[0]
     assert result.total.risk.cs01 < 0
@@ -164,6 +172,6 @@ def test_more_free_fields_than_quotes_earn_a_warning():
 
 def test_a_firm_in_default_has_no_risk_left():
     fallen = issuer(quotes=[], firm={"value": 45, "debt": 50, "volatility": 0.25})
-    for held in run(book([position(BOND), position(CALLABLE)], [fallen])).positions:
+    for held in run(portfolio_of([position(BOND), position(CALLABLE)], [fallen])).positions:
         assert held.value == pytest.approx(40)
         assert (held.risk.delta, held.risk.vega, held.risk.jump_to_default) == (0, 0, 0)

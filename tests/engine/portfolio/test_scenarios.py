@@ -5,7 +5,19 @@ import math
 import numpy as np
 import pytest
 
-from tests.portfolios import BOND, CALLABLE, CURVE, SWAP, book, issuer, model, position, quotes, run, values
+from tests.portfolios import (
+    BOND,
+    CALLABLE,
+    CURVE,
+    SWAP,
+    issuer,
+    model,
+    portfolio_of,
+    position,
+    quotes,
+    run,
+    values,
+)
 
 JUNIOR = position(BOND, recovery={"fixed": 0.2}, quantity=-2)
 POSITIONS = [position(SWAP, quantity=5), position(CALLABLE), JUNIOR]
@@ -17,7 +29,7 @@ def changes(result, scenario=0):
 
 def test_the_market_shocks_come_before_the_refit_and_the_firm_shocks_after_it():
     shocks = {"spreads_bp": 80, "rates_bp": -50, "recovery": -0.1, "value": -0.05, "volatility": 0.02}
-    body = book(POSITIONS, rates=CURVE, scenarios=[{"name": "all"} | shocks])
+    body = portfolio_of(POSITIONS, rates=CURVE, scenarios=[{"name": "all"} | shocks])
     parts = model(body, [80] * 3, -50, -0.1)
     parts["firm"]["value"] *= 0.95
     for period in parts["firm"]["term_structure"]:
@@ -29,7 +41,9 @@ def test_the_market_shocks_come_before_the_refit_and_the_firm_shocks_after_it():
 def test_a_scenario_moves_only_the_issuers_that_it_names():
     scenarios = [{"name": "one", "issuers": ["B"], "rates_bp": 50}, {"name": "nothing"}]
     result = run(
-        book([position(BOND, "A"), position(BOND, "B")], [issuer("A"), issuer("B")], scenarios=scenarios)
+        portfolio_of(
+            [position(BOND, "A"), position(BOND, "B")], [issuer("A"), issuer("B")], scenarios=scenarios
+        )
     )
     first, second = changes(result)
     assert first == 0
@@ -40,7 +54,9 @@ def test_a_scenario_moves_only_the_issuers_that_it_names():
 def test_a_volatility_shock_is_not_limited_by_the_guess_that_the_fit_began_with():
     guess = {"value": 100, "debt": 50, "volatility": 0.01}
     result = run(
-        book([position(BOND)], [issuer(firm=guess)], scenarios=[{"name": "calm", "volatility": -0.02}])
+        portfolio_of(
+            [position(BOND)], [issuer(firm=guess)], scenarios=[{"name": "calm", "volatility": -0.02}]
+        )
     )
     assert changes(result) == [pytest.approx(-2 * result.total.risk.vega, rel=0.1)]
 
@@ -58,7 +74,7 @@ def test_a_scenario_with_no_model_says_so_and_its_sums_say_what_they_leave_out(s
     other = issuer(
         "B", quotes=[], firm={"value": 100, "debt": 50, "volatility": 0.6}, recovery={"fixed": 0.3}
     )
-    body = book(
+    body = portfolio_of(
         [position(BOND), position(BOND, "B")], [issuer(), other], scenarios=[{"name": "far"} | shocks]
     )
     result = run(body)
@@ -73,19 +89,19 @@ def test_a_scenario_with_no_model_says_so_and_its_sums_say_what_they_leave_out(s
 
 def test_a_recovery_that_a_scenario_takes_past_face_spoils_only_its_position():
     secured = position(BOND, recovery={"fixed": 0.95})
-    result = run(book([secured, position(BOND)], scenarios=[{"name": "up", "recovery": 0.1}]))
+    result = run(portfolio_of([secured, position(BOND)], scenarios=[{"name": "up", "recovery": 0.1}]))
     assert [change is None for change in changes(result)] == [True, False]
 
 
 def test_a_fall_through_the_barrier_is_a_jump_to_default():
-    result = run(book(POSITIONS, scenarios=[{"name": "ruin", "value": -0.6}]))
+    result = run(portfolio_of(POSITIONS, scenarios=[{"name": "ruin", "value": -0.6}]))
     assert changes(result) == pytest.approx([each.risk.jump_to_default for each in result.positions])
 
 
 def test_an_issuer_with_no_quotes_has_no_cs01_and_the_sums_say_that_spreads_pass_it_by():
     issuers = [issuer(quotes=[]), issuer("B", quotes=quotes(y5=200))]
     scenarios = [{"name": "wider", "spreads_bp": 100}, {"name": "both", "spreads_bp": 100, "rates_bp": 30}]
-    body = book([position(BOND), position(BOND, "B")], issuers, scenarios=scenarios)
+    body = portfolio_of([position(BOND), position(BOND, "B")], issuers, scenarios=scenarios)
     result = run(body)
     unquoted, quoted = result.positions
     assert (unquoted.risk.cs01, unquoted.risk.cs01_by_tenor, unquoted.scenarios[0].change) == (None, [], 0)
@@ -102,7 +118,7 @@ def test_an_issuer_with_no_quotes_has_no_cs01_and_the_sums_say_that_spreads_pass
 def test_near_and_far_refits_meet_the_shocked_quotes(spreads_bp):
     """The quick refit serves the near ones. The last is beyond its mesh, and takes the full fit."""
     swaps = [position(SWAP | {"maturity": tenor}) for tenor in ("1Y", "4Y")]
-    body = book(swaps, scenarios=[{"name": "move", "spreads_bp": spreads_bp}])
+    body = portfolio_of(swaps, scenarios=[{"name": "move", "spreads_bp": spreads_bp}])
     result = run(body)
     shocked = values(body, model(body, [spreads_bp] * 3))
     assert np.add(changes(result), [each.value for each in result.positions]) == pytest.approx(
@@ -113,6 +129,8 @@ def test_near_and_far_refits_meet_the_shocked_quotes(spreads_bp):
 def test_a_move_in_rates_leaves_a_floaters_running_coupon_alone():
     floater = {"type": "bond", "maturity": "2029-08-15", "floating": {"margin": 0.02}}
     fixed = floater | {"floating": {"margin": 0.02, "current_rate": 2 * math.expm1(0.02)}}
-    result = run(book([position(floater), position(fixed)], scenarios=[{"name": "up", "rates_bp": 100}]))
+    result = run(
+        portfolio_of([position(floater), position(fixed)], scenarios=[{"name": "up", "rates_bp": 100}])
+    )
     estimated, given = ((each.risk.dv01, each.scenarios[0].change) for each in result.positions)
     assert estimated == pytest.approx(given, rel=0.01)

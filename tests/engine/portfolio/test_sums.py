@@ -9,7 +9,7 @@ from pydantic import ValidationError
 import engine
 from engine.analytics.portfolio import estimated_seconds, split
 from engine.terms.portfolio import check_portfolio
-from tests.portfolios import BOND, CALLABLE, SWAP, book, issuer, model, position, quotes, request, run
+from tests.portfolios import BOND, CALLABLE, SWAP, issuer, model, portfolio_of, position, quotes, request, run
 from worker.ids import canonical_json
 
 EXAMPLE = json.loads((Path(__file__).parents[3] / "examples/portfolio.json").read_text())
@@ -51,7 +51,7 @@ def test_the_example_prices_whole_and_its_groups_add_up():
 def test_a_position_has_the_result_that_its_own_price_request_would():
     firm = issuer()["firm"] | {"expected_return": 0.08}
     held = position(BOND, market_price=101, recovery={"fixed": 0.25}, quantity=-3)
-    body = book([held, position(SWAP)], [issuer(firm=firm)])
+    body = portfolio_of([held, position(SWAP)], [issuer(firm=firm)])
     found, alone = run(body).positions[0], engine.price(request(model(body), held))
     assert (found.id, found.value) == ("1", -3 * found.result.price)
     for name in ("price", "basis_bp", "z_spread_bp", "real_world_default_probability", "expected_recovery"):
@@ -63,7 +63,7 @@ def test_tenors_that_end_together_are_one_and_a_missing_tag_is_a_group():
         "B", quotes=[{"maturity": 5, "spread_bp": 300}, {"maturity": "2027-01-15", "spread_bp": 200}]
     )
     positions = [position(BOND, tags={"desk": 7}), position(BOND, "B")]
-    result = run(book(positions, [issuer(), other], group_by=["desk", "issuer", "dsek"]))
+    result = run(portfolio_of(positions, [issuer(), other], group_by=["desk", "issuer", "dsek"]))
     assert [str(each.maturity) for each in result.total.risk.cs01_by_tenor] == [
         "2027-01-15",
         "1Y",
@@ -81,8 +81,8 @@ def test_tenors_that_end_together_are_one_and_a_missing_tag_is_a_group():
 def test_a_piece_holds_nothing_but_what_its_prices_depend_on():
     positions = [position(BOND), position(SWAP), position(BOND, "B")]
     scenarios = [{"name": "a", "spreads_bp": 10}, {"name": "b", "value": -0.1}]
-    first, second = pieces(book(positions, [issuer(), issuer("B")], scenarios=scenarios))
-    relabelled = book(
+    first, second = pieces(portfolio_of(positions, [issuer(), issuer("B")], scenarios=scenarios))
+    relabelled = portfolio_of(
         [
             position(SWAP, "X", id="s", quantity=-7),
             *[position(BOND, "X", tags={"desk": "HY"})] * 2,
@@ -122,7 +122,9 @@ def test_each_fault_stays_with_its_issuer_or_position():
         position(CALLABLE, "simulated"),
         *(position(BOND, name) for name in ("typo", "inverted", "twice", "no jumps", "simulated")),
     ]
-    result = lenient(book(positions, issuers, scenarios=[{"name": "a", "issuers": ["typo"], "value": -0.1}]))
+    result = lenient(
+        portfolio_of(positions, issuers, scenarios=[{"name": "a", "issuers": ["typo"], "value": -0.1}])
+    )
 
     def fields(items):
         return [[error.field for error in each.errors] for each in items]
@@ -137,7 +139,7 @@ def test_each_fault_stays_with_its_issuer_or_position():
     ]  # fmt: skip
     assert (result.positions[1].id, result.positions[1].tags) == ("12", {"desk": "HY"})
     assert result.positions[4].errors[0].message == "No issuer is named acme. Did you mean ACME?"
-    assert result.positions[0].value == pytest.approx(run(book(positions[:1])).total.value)
+    assert result.positions[0].value == pytest.approx(run(portfolio_of(positions[:1])).total.value)
     assert result.total.value == result.positions[0].value + result.positions[-1].value
     assert (result.total.positions, result.total.left_out) == (2, 10)
     assert "The sums leave out 10 of 12 positions, which could not be priced." in result.total.warnings
@@ -146,7 +148,7 @@ def test_each_fault_stays_with_its_issuer_or_position():
 
 
 def test_a_book_of_faults_alone_has_an_empty_total():
-    total = lenient(book([{}], [{}], scenarios=[{"name": "a", "value": 0.1}])).total
+    total = lenient(portfolio_of([{}], [{}], scenarios=[{"name": "a", "value": 0.1}])).total
     assert (total.value, total.left_out, total.risk.delta, total.scenarios[0].change) == (0, 1, None, None)
 
 
@@ -170,13 +172,13 @@ def test_a_book_of_faults_alone_has_an_empty_total():
 )
 def test_a_fault_in_the_whole_book_refuses_it(changes, field):
     with pytest.raises(ValidationError) as caught:
-        check_portfolio(book([position(BOND)]) | changes)
+        check_portfolio(portfolio_of([position(BOND)]) | changes)
     assert caught.value.errors()[0]["loc"] == field
 
 
 def test_the_estimate_grows_with_scenarios_and_paths_and_passes_over_faults():
     def seconds(positions, **changes):
-        (piece,) = split(check_portfolio(book(positions, **changes)))
+        (piece,) = split(check_portfolio(portfolio_of(positions, **changes)))
         return estimated_seconds(piece)
 
     plain = seconds([position(BOND)])
