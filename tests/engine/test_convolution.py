@@ -9,7 +9,7 @@ from scipy import signal, stats
 
 import engine
 from engine.analytics.resolve import resolve
-from engine.solvers.choice import solve
+from engine.solvers.choice import Run
 from tests.cases import CASES, body, request
 from tests.draws import Draws, by_formula
 
@@ -45,7 +45,7 @@ def test_without_coupons_default_is_at_maturity(law):
     for _ in range(15):
         terms = draws.body("coupon_dates", law)
         terms["instrument"]["coupon_rate"] = terms["covenant"]["tax_rate"] = 0
-        expectations = solve([resolve(engine.PriceRequest(**terms))], 1, None)[0].expectations
+        expectations = Run().prepare([resolve(engine.PriceRequest(**terms))]).solve({})[0].expectations
         assert expectations == pytest.approx(
             by_formula(terms | {"covenant": {"type": "at_maturity"}}), abs=1e-10
         )
@@ -136,7 +136,7 @@ def test_frequent_small_jumps_are_a_diffusion():
 def test_a_century_of_monthly_coupons_reports_progress():
     seen = []
     problem = resolve(request(CASE, instrument__maturity=100, instrument__frequency=12, firm__jumps=None))
-    assert len(solve([problem], 1, seen.append)[0].default_boundary) == 1200
+    assert len(Run(1, seen.append).prepare([problem]).solve({})[0].default_boundary) == 1200
     assert len(seen) >= 1200
     assert seen == sorted(seen)
     assert seen[-1] == 1

@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 
 import engine
-from engine.analytics.resolve import resolve_points
+from engine.analytics.resolve import resolve_all
 from engine.solvers.problem import FirmProblem
 
 TODAY = date(2026, 3, 23)
@@ -45,6 +45,6 @@ def desk_issuer(covenant: dict[str, object]) -> list[FirmProblem]:
         "recovery": {"fixed": 0.4},
         "rates": {"type": "zero_curve", "points": points},
     }
-    return resolve_points(
+    return resolve_all(
         [engine.PriceRequest.model_validate(shared | {"instrument": each}) for each in swaps + bonds]
     )
