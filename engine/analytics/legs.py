@@ -86,11 +86,9 @@ def weighted(legs: Legs, gradients: Sequence[Gradient]) -> Noisy:
     return Noisy.of(legs).map(lambda each: (each * weights).sum(axis=-1))
 
 
-def price_gradient(problem: Problem) -> Gradient:
-    """A price is linear in the legs, so this gives the price as well as its derivatives."""
-    if isinstance(contract := problem.contract, BondContract):
-        return contract.face, 0.0, contract.face
-    return -contract.notional * contract.coupon_rate, contract.notional, -contract.notional
+def priced_legs(legs: Legs, problems: Sequence[Problem]) -> Noisy:
+    """Each instrument's price, or its derivatives if the legs are derivatives."""
+    return weighted(legs, [problem.contract.leg_weights for problem in problems])
 
 
 class Spread:

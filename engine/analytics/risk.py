@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.analytics.legs import Noisy, Spread, price_gradient, weighted
+from engine.analytics.legs import Noisy, Spread, priced_legs, weighted
 from engine.analytics.price import fitted, priced
 from engine.analytics.resolve import resolve
 from engine.analytics.sensitivities import Direction, Sensitivities, along, risk_terms
@@ -87,9 +87,7 @@ def risk(
     )
     if request.instrument.type == "bond":
         warnings += windfall(jump, request.instrument.face)
-    price = weighted(legs_of([problem], [solution]), [price_gradient(problem)]).map(
-        lambda each: each[..., None, :]
-    )
+    price = priced_legs(legs_of([problem], [solution]), [problem]).map(lambda each: each[..., None, :])
     figures = (
         traded.risk([problem], price, parameters, slopes).figures.simulated().map(lambda each: each[..., 0])
     )
@@ -142,7 +140,7 @@ def _sensitivities(
 ) -> dict[str, terms.Sensitivity]:
     spread = Spread(problem)
     spread_bp, gradient = spread.of(legs.values[0].tolist())
-    prices, spreads = weighted(slopes, [price_gradient(problem)]), weighted(slopes, [gradient])
+    prices, spreads = priced_legs(slopes, [problem]), weighted(slopes, [gradient])
     if has_spread := not math.isnan(spread_bp):
         spreads = spreads.plus(Noisy(_beyond_legs(spread, legs, slopes, parameters)[:, None]))
     found = {}

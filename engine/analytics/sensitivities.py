@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.analytics.issuer import Issuer
-from engine.analytics.legs import Noisy, joined, price_gradient, weighted
+from engine.analytics.legs import Noisy, joined, priced_legs
 from engine.analytics.market_moves import MarketMoves, market_moves
 from engine.analytics.response import Response
 from engine.model.parameters import Parameter
@@ -75,7 +75,7 @@ class Sensitivities:
         self, problems: Sequence[Problem], prices: Noisy, parameters: list[Parameter], slopes: Legs
     ) -> Risk:
         """`prices` have one row, and `slopes` are the legs' derivatives in the parameters."""
-        count, by_parameter = len(problems), weighted(slopes, list(map(price_gradient, problems)))
+        count, by_parameter = len(problems), priced_legs(slopes, problems)
         market, shifts = self.moves.of(problems)
         rows = [parameters.index(parameter) for parameter in market]
         by_market = by_parameter.map(lambda each: shifts @ each[..., rows, :])

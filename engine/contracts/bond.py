@@ -31,8 +31,6 @@ class BondContract(NamedTuple):
     options: Options | None = None
     warnings: tuple[str, ...] = ()
     """What had to be assumed to find the flows."""
-    estimated_fixing: float | None = None
-    """The index that was assumed for a floating coupon that is already fixed."""
     floating_coupons: tuple[FloatingCoupon, ...] = ()
     """The coupons in `flows` whose index is not fixed yet."""
     project: Callable[[Curve], "BondContract"] | None = None
@@ -57,6 +55,11 @@ class BondContract(NamedTuple):
     def has_options(self) -> bool:
         """Whether the issuer or the holder may end it early."""
         return self.options is not None
+
+    @property
+    def leg_weights(self) -> tuple[float, float, float]:
+        """The price is the sum of these times the legs: the payments received, default, and recovery."""
+        return self.face, 0.0, self.face
 
     def value(self, expected: DefaultExpectations, promised: float) -> Valuation:
         """`promised` is today's value of the cash flows without default."""
@@ -108,9 +111,6 @@ class BondContract(NamedTuple):
         elif z_spread := self.z_spread(valuation.price, curve):
             fields["z_spread_bp"] = BP * z_spread.spread
         return fields
-
-    def dirty(self, clean_price: float) -> float:
-        return clean_price + self.face * self.flows.accrued
 
     def z_spread(self, price: float, curve: Curve) -> ZSpread | None:
         """The shift of the curve at which the promised payments are worth a dirty price above 0."""

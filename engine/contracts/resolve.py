@@ -62,7 +62,6 @@ def _floating_bond(bond: Bond, today: date | None, schedule: Schedule, curve: Cu
     if coupons.estimated_fixing is not None:
         bond = replace(bond, "floating.current_rate", coupons.estimated_fixing)
     return contract._replace(
-        estimated_fixing=coupons.estimated_fixing,
         floating_coupons=contract.payments.floating_coupons(),
         project=partial(_floating_bond, bond, today, schedule),
     )

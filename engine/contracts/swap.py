@@ -31,6 +31,11 @@ class SwapContract(NamedTuple):
     def floats(self) -> bool:
         return False
 
+    @property
+    def leg_weights(self) -> tuple[float, float, float]:
+        """The price is the sum of these times the legs: the premiums received, default, and recovery."""
+        return -self.notional * self.coupon_rate, self.notional, -self.notional
+
     def on_curve(self, _curve: Curve) -> "SwapContract":
         return self
 

@@ -66,11 +66,12 @@ class FirmProblem(NamedTuple):
 
     def default_now(self, x: float) -> DefaultExpectations:
         """The expectations of a default today, with the firm at x = ln(V / debt)."""
-        return _default_now(self, self.recovery.at(x))
+        recovered, (accrual, paid) = self.recovery.at(x), _settled_today(self)
+        return DefaultExpectations(1.0, recovered, self.promised() - accrual, paid, paid * recovered)
 
     def defaulted_price(self) -> float:
         """The price if the firm falls to today's barrier, or else to its debt, unless it is already lower."""
-        return self.value(self.default_now(min(self.process.start, self.rule.default_point()))).price
+        return _defaulted_price(self, self.recovery.at(min(self.process.start, self.rule.default_point())))
 
     def discounted_at(self, spread: float) -> Self:
         """The problem with a spread added to discounting alone: the firm moves and defaults as before."""
@@ -118,7 +119,7 @@ class HazardProblem(NamedTuple):
         return False
 
     def defaulted_price(self) -> float:
-        return self.value(_default_now(self, self.recovery.at(0.0))).price
+        return _defaulted_price(self, self.recovery.at(0.0))
 
     def discounted_at(self, spread: float) -> Self:
         return self._replace(rates=self.rates.shifted(spread))
@@ -155,14 +156,14 @@ def moved(problems: Sequence[AnyProblem], shifts: Shifts) -> list[AnyProblem]:
     return cast(list[AnyProblem], list(map(move, problems)))
 
 
-def _default_now(problem: Problem, recovered: float) -> DefaultExpectations:
+def _settled_today(problem: Problem) -> tuple[float, float]:
+    """For a default today: the accrued premium that is paid, and the present value of the face."""
     flows, paid = problem.flows, problem.flows.exposures[0]
     if problem.recovery.paid_at_maturity:
         paid *= math.exp(problem.rates.log_discount(problem.maturity))
-    return DefaultExpectations(
-        default_probability=1.0,
-        recovery=recovered,
-        forgone=problem.promised() - flows.accrual_lines()[0][0],
-        default_value=paid,
-        recovery_value=paid * recovered,
-    )
+    return flows.accrued if flows.accrues_at_default else 0.0, paid
+
+
+def _defaulted_price(problem: Problem, recovered: float) -> float:
+    (accrual, paid), (payments, default, recovery) = _settled_today(problem), problem.contract.leg_weights
+    return payments * accrual + (default + recovery * recovered) * paid

@@ -68,18 +68,25 @@ def bootstrap(objective: Fitting, start: Floats) -> Outcome:
 def newton(objective: Fitting, point: Floats, tolerance_bp: float) -> tuple[Floats | None, Floats | None]:
     """The point that meets the quotes, and the last Jacobian, or else None twice.
 
-    The last step is not priced if what it leaves, its relative length times the residuals, is small enough.
+    A step leaves less than the residuals times its relative distance from where the Jacobian was found. So
+    the last step is not priced, and the one before it keeps an old Jacobian if that will do.
     """
+    jacobian, distance = None, 0.0
     for _ in range(_MOST_STEPS):
-        trial, slopes = objective.linearise(point)
+        if jacobian is None:
+            trial, slopes = objective.linearise(point)
+            jacobian, distance = slopes.values, 0.0
+        else:
+            trial = objective.value(point)
         if not trial.is_priced():
             break
-        after, length = newton_step(objective.space, trial, slopes.values)
-        if min(length, 1.0) * (miss := _miss(trial, tolerance_bp)) <= 1:
-            return after if length < 1 or miss > 1 else point, slopes.values
+        after, length = newton_step(objective.space, trial, jacobian)
+        distance, miss = distance + length, _miss(trial, tolerance_bp)
+        if min(distance, 1.0) * miss <= 1:
+            return after if length < 1 or miss > 1 else point, jacobian
         if (after == point).all():
             break
-        point = after
+        point, jacobian = after, jacobian if distance**2 * miss <= 1 else None
     return None, None
 
 

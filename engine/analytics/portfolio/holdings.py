@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from engine.analytics.issuer import Issuer
-from engine.analytics.legs import Noisy, joined, price_gradient, weighted
+from engine.analytics.legs import Noisy, joined, priced_legs
 from engine.analytics.portfolio.totals import packed
 from engine.analytics.resolve import resolve, with_instrument
 from engine.analytics.result import as_result, result_fields
@@ -172,7 +172,7 @@ class Valuer:
 
 def _prices(legs: Legs, problems: Sequence[Problem]) -> Noisy:
     """As one row."""
-    return weighted(legs, list(map(price_gradient, problems))).map(lambda each: each[..., None, :])
+    return priced_legs(legs, problems).map(lambda each: each[..., None, :])
 
 
 def _reason(what: str, faults: Faults) -> str:

@@ -60,11 +60,11 @@ class Weights:
         pieces."""
         counts = [len(each.flows.times) for each in contracts]
         *self.firsts, self.periods = accumulate(counts, initial=0)
-        bends = {*ends, *knots}
+        breakpoints = {*ends, *knots}
         terms = [term for row, each in enumerate(contracts) for term in _periods(row, each.flows)]
         self.rights: dict[int, Rights] = {}
         for row, bond in enumerate(contracts):
-            if isinstance(bond, BondContract) and (chances := list(_chances(row, bond, bends))):
+            if isinstance(bond, BondContract) and (chances := list(_chances(row, bond, breakpoints))):
                 own = slice(self.firsts[row], self.firsts[row] + counts[row])
                 before = np.array([term[-2] for term, _ in chances], np.intp)
                 extra = slice(len(terms), len(terms) + len(chances))
@@ -74,7 +74,7 @@ class Weights:
         table = np.array(terms).T.copy()
         horizon = table[2].max()
         self.times = np.array(
-            sorted({*table[1:3].ravel().tolist(), *(bend for bend in bends if bend < horizon)})
+            sorted({*table[1:3].ravel().tolist(), *(time for time in breakpoints if time < horizon)})
         )
         self.steps = self.times[1:] - self.times[:-1]
         self.starts, self.ends, self.paid, self.maturities = self.times.searchsorted(table[:4])
@@ -150,7 +150,7 @@ def _periods(row: int, flows: Cashflows) -> Iterator[_Term]:
         yield start, end, paid, maturity, amount, exposure, level + _HALF_DAY * slope, slope, row, index, 1.0
 
 
-def _chances(row: int, bond: BondContract, bends: set[float]) -> Iterator[tuple[_Term, bool]]:
+def _chances(row: int, bond: BondContract, breakpoints: set[float]) -> Iterator[tuple[_Term, bool]]:
     """The term of each chance to end a bond early, and whether it is a put."""
     if (options := bond.options) is None:
         return
@@ -163,7 +163,7 @@ def _chances(row: int, bond: BondContract, bends: set[float]) -> Iterator[tuple[
         amount = options.amount(price, time, before)
         return start, time, time, maturity, amount, flows.exposures[index], 0.0, 0.0, row, index, share
 
-    for time in sorted({*options.knots, *(bend for bend in bends if options.american and bend < maturity)}):
+    for time in sorted({*options.knots, *(at for at in breakpoints if options.american and at < maturity)}):
         price = options.call_price(time) if time < maturity else None
         earlier = options.call_price(time, before=True) if 0 < time <= maturity else None
         # The moment before differs only if the price changes, or the face is about to be repaid or put.

@@ -163,12 +163,13 @@ def test_progress_rises_and_can_stop_the_search():
 
     def cancel(fraction):
         seen.append(fraction)
-        if len(seen) == 5:
+        if len(set(seen)) == 5:
             raise TimeoutError
 
     with pytest.raises(TimeoutError):
         fit(body("cds-kou"), [{"maturity": 5, "spread_bp": 900}], TWO, progress=cancel)
-    assert 0 <= seen[0] < seen[2] < seen[4] < 1
+    assert seen == sorted(seen)
+    assert 0 <= seen[0] < seen[-1] < 1
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ import pytest
 import QuantLib as ql  # noqa: N813
 
 import engine
+from engine.analytics import basis
 from engine.analytics.resolve import resolve
 from engine.contracts.expectations import DefaultExpectations
-from engine.solvers import choice
 from tests.cases import body, request
 from tests.simulated import REGIMES
 
@@ -117,13 +117,13 @@ def shifted(name, shift, **changes):
 )
 def test_the_basis_is_the_shift_that_made_the_market_price(name, changes, method, shift, monkeypatch):
     market_price = engine.price(shifted(name, shift, **changes)).clean_price
-    solves, solve = [], choice.solve
-    monkeypatch.setattr(choice, "solve", lambda *given: solves.append(given) or solve(*given))
+    trials, price = [], basis._Search._price
+    monkeypatch.setattr(basis._Search, "_price", lambda *given: trials.append(given) or price(*given))
     result = engine.price(request(name, market_price=market_price, **changes))
     assert (result.method, result.price) == (method, engine.price(request(name, **changes)).price)
     assert result.basis_bp == pytest.approx(1e4 * shift, abs=0.002 + 0.1 * (result.basis_error_bp or 0))
     assert (result.basis_error_bp is None) == (result.standard_error is None)
-    assert len(solves) <= (6 if shift > 0.1 else 4)
+    assert len(trials) <= (5 if shift > 0.1 else 3)
 
 
 @pytest.mark.parametrize(
