@@ -1,0 +1,341 @@
+"""The times and the states of an induction at each level of refinement. Nothing here loads the compiler."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.contracts.bond import BondContract
+from engine.contracts.options import Options
+from engine.model.default_rules import Barrier
+from engine.model.hazard import Volatility
+from engine.model.rates.deterministic import ForwardCurve
+from engine.numerics.arrays import Floats, Ints
+from engine.solvers.grid.mesh import Firm, Layout, layout
+from engine.solvers.problem import FirmProblem, Problem
+from engine.terms.base import SAME_TIME
+
+
+class Level(NamedTuple):
+    """One of a sequence of discretisations, each finer than the last in every direction."""
+
+    degree: int
+    fineness: float
+    """The number of a firm's elements, against what its layout asks for."""
+    spacing: float
+    """Between the states of a mean-reverting factor, in deviations."""
+    refinement: int
+    """The number of steps, against the first level's."""
+
+
+LEVELS = (
+    Level(degree=4, fineness=1.0, spacing=0.21, refinement=1),
+    Level(degree=6, fineness=1.0, spacing=0.14, refinement=2),
+    Level(degree=7, fineness=1.2, spacing=0.095, refinement=4),
+    Level(degree=8, fineness=1.6, spacing=0.063, refinement=8),
+    Level(degree=8, fineness=2.5, spacing=0.042, refinement=16),
+)
+BERMUDANS = 3
+_CYCLE = (3, 1, 2, 1)
+"""How many of the Bermudans may be exercised at each time of a block of four equal steps."""
+
+_STEP = 1 / 48
+"""The first level's step while an American call is open, in years. A block is a month."""
+_CLOCK_STEP, _IDLE_STEP = 2 * _STEP, 16 * _STEP
+"""The same at other times, with a caution time and without."""
+_FEWEST_STEPS = 16
+_GRADED = (8, 4)
+"""If a call opens soon, so many of the first steps are each cut into a block, and then so many of those.
+Today's state may lie at the boundary, where a Bermudan's error does not extrapolate."""
+INSTANT = 100 * SAME_TIME
+_REACH = 4.5
+"""How far a factor's states reach, in deviations."""
+_AMERICAN_WIDTH, _BERMUDAN_WIDTH = 0.6, 1.5
+"""Of an element where exercise is likeliest, in deviations over a year, or over the shortest wait for a date."""
+_INHERITED = 1.4
+"""Elements may be this many times as wide as the forward march's, which has a far smaller tolerance."""
+_MOST_LIKELY_ELEMENTS = 24
+"""However small the volatility, the firm's likely range starts with no more elements than this."""
+_OFFSETS = np.concatenate([-(1.4 ** np.arange(-3, 24)), 1.4 ** np.arange(-3, 24)])
+"""Where the wanted width is sampled around a point, in units of the width there."""
+_NEAR = 1.7
+"""A plan serves volatilities and intensities up to this many times as large or as small as its own."""
+_PRODUCT = 6e-11
+"""The seconds for each multiplication and addition in a product of matrices."""
+_MOST_SECONDS, _MOST_NUMBERS = 30.0, 3e7
+_SOONEST = 1 / 500
+"""A right that opens sooner than this, in years, gets no finer states around today's."""
+
+
+def options_of(problem: Problem) -> Options:
+    assert isinstance(problem.contract, BondContract)
+    assert problem.contract.options
+    return problem.contract.options
+
+
+def barrier_of(problem: FirmProblem) -> Barrier:
+    assert isinstance(problem.rule, Barrier)
+    return problem.rule
+
+
+def firm_of(problem: FirmProblem) -> Firm:
+    return Firm.of(problem.process, barrier_of(problem), [problem.maturity], recoveries=[problem.recovery])
+
+
+def duration(factor: Volatility, time: Floats | float, power: int = 1) -> Floats:
+    """∫ exp(−power · mean_reversion · s) ds up to a time. It is Hull and White's B, or with a power of 2 the
+    variance of a factor whose volatility is 1."""
+    speed = power * max(factor.mean_reversion, 1e-12)
+    return np.asarray(-np.expm1(-speed * time) / speed)
+
+
+class Timeline(NamedTuple):
+    times: Floats
+    """From today to maturity."""
+    bermudans: Ints
+    """At each time, how many of the Bermudans may be called."""
+    step: float
+    """The usual length of a step. Any other is taken as a sum of its halves, quarters and so on."""
+
+
+class Plan:
+    """For one problem that is not in default, and for those that small shifts make of it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.options = options = options_of(problem)
+        self.maturity = options.knots[-1]
+        self.calls = [max(call.time - options.notice, 0.0) for call in options.calls]
+        """When the issuer decides on each."""
+        self.is_american = options.american and bool(self.calls)
+        self.opens = self.calls[0] if self.is_american else math.inf
+        self.decisions = sorted({*self.calls, *(put.time for put in options.puts)})
+        later = [time for time in self.decisions if time > 0]
+        self.first_wait = max(min(self.opens, self.maturity, *later), min(_SOONEST, self.maturity))
+        """When the value of a right first depends on the path."""
+        self.step = _STEP / 2 ** max(0, math.ceil(math.log2(_FEWEST_STEPS * _STEP / self.maturity)))
+        if isinstance(problem, FirmProblem):
+            self.firm = firm_of(problem)
+            self.spread = _moments(self.firm._replace(jumps=None), self.first_wait)[2]
+            """The deviation of y up to that time, over which the options' value bends."""
+            self.layout = self._layout()
+
+    def serves(self, problem: Problem) -> bool:
+        """Whether a shifted problem is so near this plan's own that the same states suit it."""
+        own = self.problem
+        scales = [(own.hull_white.volatility, problem.hull_white.volatility)]
+        if isinstance(own, FirmProblem) and isinstance(problem, FirmProblem):
+            if not self.has_room_for(problem) or barrier_of(own).caution_time != barrier_of(problem).caution_time:
+                return False
+            for (_, volatility, jumps, _), (_, other, others, _) in zip(own.process.periods, problem.process.periods, strict=True):
+                scales.append((volatility, other))
+                if jumps is not others:
+                    scales.append(tuple(1 / self.maturity + (law.intensity if law else 0.0) for law in (jumps, others)))
+        elif not isinstance(own, FirmProblem) and not isinstance(problem, FirmProblem):
+            scales.append((own.hazard.lognormal.volatility, problem.hazard.lognormal.volatility))
+        return all(old <= _NEAR * new and new <= _NEAR * old for old, new in scales)
+
+    def has_room_for(self, problem: FirmProblem) -> bool:
+        rule = barrier_of(problem)
+        distance = abs(problem.process.start - rule.start - self.firm.height)
+        return distance <= 2 * self.spread and rule.liquidation_depth == self.firm.rule.liquidation_depth
+
+    def seconds(self, level: Level) -> float:
+        """A rough time for one pass. It is infinite beyond the limits of time and memory."""
+        problem, maturity, notice = self.problem, self.maturity, self.options.notice
+        step, idle_step, checks, breaks = self._pace(problem, level.refinement)
+        opens, rates, counts, periods = min(self.opens, maturity), len(self.rate_states(level)), 1, 0
+        steps = opens / idle_step + (maturity - opens) / step + 8 * (len(self.options.knots) + len(breaks))
+        if isinstance(problem, FirmProblem):
+            nodes, periods = self.layout.size(level.fineness) * level.degree + 1, len(self.firm.stretches)
+            counts = min(self.firm.rule.breaches_to_default() or 1, len(checks) + 4)
+        else:
+            nodes = len(self.hazard_states(level))
+        rows = counts * (rates * (BERMUDANS if self.is_american else 1) + 3 + 2 * notice / step)
+        seconds = 5e-4 + steps * (2e-6 + rows * 1e-8) + _PRODUCT * nodes * (steps * rows * (nodes + rates) + 15 * periods * nodes**2)
+        numbers = steps * (2 * nodes + 6 * rates) + 40 * nodes**2 + 3 * rows * nodes
+        if isinstance(problem, FirmProblem) and not checks:
+            numbers += min(self.firm.rule.caution_time, maturity) / step * rows * nodes / 3
+        return seconds if seconds <= _MOST_SECONDS and numbers <= _MOST_NUMBERS else math.inf
+
+    def hardest_input(self) -> tuple[str, str]:
+        """The field that is the likeliest reason why no level will do, and how."""
+        problem = self.problem
+        if problem.hull_white.volatility * duration(problem.hull_white, self.maturity) * math.sqrt(self.maturity) > 2:
+            return "rates.volatility", "a volatility of rates that is very large for so long a bond"
+        if not isinstance(problem, FirmProblem):
+            return "hazard.volatility", "a volatility of the hazard rate that is very large for so long a bond"
+        rule = self.firm.rule
+        if (rule.checks_per_year or 0) * self.maturity > 1000:
+            return "covenant.checks_per_year", "too many checks"
+        if 0 < 1000 * rule.caution_time < self.maturity:
+            return "covenant.caution_time", "a caution time so short that it needs too many time steps"
+        return "firm.volatility", "a volatility that is very small beside the drift or the jumps"
+
+    def timeline(self, problem: Problem, level: Level) -> Timeline:
+        """Every knot lies between two blocks, as the Bermudans' waits must be exactly as 1 to 2 to 4."""
+        options, maturity, opens, refinement = self.options, self.maturity, self.opens, level.refinement
+        closes = maturity - options.notice
+        step, idle_step, checks, breaks = self._pace(problem, refinement)
+        knots = _merged([0.0, maturity], self.decisions)
+        if self.is_american:
+            knots = _merged(knots, (time - options.notice for time in options.knots if time > opens + options.notice))
+        # Both bonds get the same payments before the first decision, so those are left out.
+        knots = _merged(knots, (time for time in options.knots if time > self.decisions[0]))
+        knots = _merged(knots, (time for time in breaks if 0 < time < maturity))
+        callers: dict[float, int] = {}
+        if checks and step > checks[0] / 2:
+            # The checks are the steps themselves.
+            between = ((index, time) for index, time in enumerate(checks, 1) if not _is_among(time, knots))
+            callers = {time: _CYCLE[index % len(_CYCLE)] for index, time in between}
+        else:
+            knots = _merged(knots, checks)
+            for start, end in pairwise(knots):
+                if opens - SAME_TIME <= start < closes - SAME_TIME:
+                    callers.update(_blocks(start, end, step))
+                else:
+                    count = math.ceil((end - start - SAME_TIME) / idle_step)
+                    callers.update((start + index * idle_step, 0) for index in range(1, count))
+        callers.update(dict.fromkeys(knots, BERMUDANS))
+        if not self.is_american:
+            times = np.array(sorted(callers))
+            return Timeline(times, np.array([_is_among(time, self.calls) for time in times.tolist()], np.int64), idle_step)
+        for count in _GRADED if opens < _GRADED[0] * refinement * step else ():
+            first = sorted(time for time in callers if opens <= time <= closes)[: count * refinement + 1]
+            for start, end in pairwise(first):
+                callers.update(_block(start, end))
+        # The value jumps at maturity, at a put and at a check. A mesh cannot resolve the last sliver of a
+        # step before those, and exercise there would feed on its ripples.
+        times, jumps = np.array(sorted(callers)), np.sort([maturity, *(put.time for put in options.puts), *checks])
+        waits = jumps[jumps[:-1].searchsorted(times + SAME_TIME)] - times
+        is_open = (opens - SAME_TIME <= times) & (times <= closes + SAME_TIME)
+        rights = np.array([*options.knots, *(time - options.notice for time in options.knots)])
+        is_open &= (waits > step / 2) | np.isin(times, rights)
+        return Timeline(times, is_open * np.array([callers[time] for time in times.tolist()]), step)
+
+    def _pace(self, problem: Problem, refinement: int) -> tuple[float, float, list[float], list[float]]:
+        """The steps while an American call is open and at other times, the checks, and the other knots."""
+        step, idle_step, maturity = self.step, _IDLE_STEP * self.step / _STEP, self.maturity
+        if not isinstance(problem, FirmProblem):
+            knots = problem.rates.knots if isinstance(problem.rates, ForwardCurve) else ()
+            breaks = [*knots, *problem.hazard.ends] if self.is_american else []
+            return step / refinement, idle_step / refinement, [], breaks
+        rule, breaks = barrier_of(problem), [stretch.end for stretch in self.firm.stretches]
+        # Many issuers call at the last moment when a new breach could still fall due.
+        if per_year := rule.checks_per_year:
+            checks = [each / per_year for each in range(1, math.ceil((maturity - SAME_TIME) * per_year))]
+            last = math.floor((maturity + SAME_TIME) * per_year)
+            breaks.append((last + 1 - (rule.breaches_to_default() or 1)) / per_year)
+            # Frequent checks are themselves the steps of the first level, and daily ones of the second too.
+            interval = 1 / per_year
+            parts = 2 ** round(math.log2(max(interval / step, 2))) * refinement
+            is_dense = parts < len(_CYCLE) or (parts == len(_CYCLE) and interval < step / 2)
+            return interval if is_dense or not self.is_american else interval / parts, interval, checks, breaks
+        if caution := rule.caution_time:
+            step = min(step, caution)
+            idle_step = step * _CLOCK_STEP / _STEP if step * _CLOCK_STEP / _STEP <= caution / 2 else step
+            breaks += [caution - INSTANT, caution, maturity - caution]
+        return step / refinement, idle_step / refinement, [], breaks
+
+    def states(self, factor: Volatility, tilt: float, level: Level) -> Floats:
+        """The states of a factor whose volatility is 1. They are evenly spaced in the inverse sinh.
+
+        Paths are discounted at `tilt` times the factor, so those that matter most lie below zero.
+        """
+        if not factor.volatility:
+            return np.zeros(1)
+        deviation = math.sqrt(duration(factor, self.maturity, 2))
+        core = min(max(2 * math.sqrt(duration(factor, self.first_wait, 2)), deviation / 8), deviation)
+        spacing = level.spacing * (0.6 if self.is_american else 1.0)
+        lowest = _REACH * deviation + min(tilt * float(duration(factor, self.maturity)) ** 2, 10 * deviation)
+        low, high = (math.ceil(math.asinh(each / core) / spacing) for each in (lowest, _REACH * deviation))
+        return core * np.sinh(spacing * np.arange(-low, high + 1))
+
+    def rate_states(self, level: Level) -> Floats:
+        return self.states(self.problem.hull_white, self.problem.hull_white.volatility, level)
+
+    def hazard_states(self, level: Level) -> Floats:
+        assert not isinstance(self.problem, FirmProblem)
+        hazard = self.problem.hazard
+        mean_rate = -hazard.log_survival(self.maturity) / self.maturity
+        return self.states(hazard.lognormal, hazard.lognormal.volatility * max(mean_rate, 0.0), level)
+
+    def _layout(self) -> Layout:
+        """The forward march's mesh is fine only near the barrier and the debt. Exercise leaves a kink wherever
+        its boundary lies, so this one is also fine wherever the firm is likely to be while a right is open."""
+        firm, maturity, puts = self.firm, self.maturity, self.options.puts
+        last = maturity if self.is_american else max(self.decisions[-1], self.first_wait)
+        volatility = min(
+            motion.volatility for start, end, motion in firm.stretches if end >= self.first_wait and start <= last
+        )
+        usual = _AMERICAN_WIDTH * volatility * min(1.0, 2 * math.sqrt(maturity))
+        if not self.is_american:
+            wait = min((b - a for a, b in pairwise(sorted({0.0, *self.decisions}))), default=maturity)
+            usual = max(usual, _BERMUDAN_WIDTH * volatility * math.sqrt(wait))
+        lowest, highest, deviation = _moments(firm, last)
+        usual = max(usual, (highest - lowest + 4.7 * deviation) / _MOST_LIKELY_ELEMENTS)
+
+        narrow = dict.fromkeys([firm.height, max(firm.height, 0.0)], 4.5 * self.spread)
+        beside_jump = 3.5 * volatility * math.sqrt(self.step)
+        if self.is_american or puts:
+            # Paths keep away from a watched barrier before maturity, but not from one on a check or a put.
+            is_crowded = self.is_american and bool(firm.rule.checks_per_year or puts)
+            narrow[0.0] = min(beside_jump / (1 + is_crowded), narrow.get(0.0, math.inf))
+        if self.is_american and firm.rule.tests_maturity and (debt := firm.debt_level(maturity)) > 0:
+            narrow[debt] = min(beside_jump, narrow.get(debt, math.inf))
+        centres, widths = np.array(list(narrow.items())).T[..., None]
+
+        # The boundary must be right even where the firm is unlikely to go, so the top is higher too.
+        base = layout(firm)
+        low, high = base.pins[0], base.pins[-1]
+        top = high + 2 * deviation
+        evenly = np.arange(100) * (min(top, highest + 4 * deviation) / 100)
+        points = np.unique(np.concatenate([base.samples, evenly, [top], *(centres + widths * _OFFSETS)]).clip(low, top))
+        middles, lengths = (points[1:] + points[:-1]) / 2, points[1:] - points[:-1]
+        inherited = lengths / np.maximum(np.diff(np.interp(points, base.samples, base.counts)), 1e-300)
+        away = np.maximum(np.maximum(lowest - middles, middles - highest), 0.0) / (1.5 * deviation)
+        wanted = np.minimum(_INHERITED * inherited, np.where(middles > 0, usual * (1 + away**2), np.inf))
+        wanted = np.minimum(wanted, (widths + 0.6 * np.abs(middles - centres)).min(axis=0))
+        pins = [pin for pin in base.pins[:-1] if pin != firm.height or pin in (0.0, low)]
+        return Layout([*pins, top], points, np.append(0.0, (lengths / wanted).cumsum()))
+
+
+def _moments(firm: Firm, end: float) -> tuple[float, float, float]:
+    """The lowest and highest mean of y above the barrier up to a time, and its deviation then."""
+    # E[e^(iY)] gives a jump's first two moments, and gives little weight to a very long one.
+    wave = complex(firm.jumps.transform(np.array([1j]))[0]) if firm.jumps else 1 + 0j
+    means, variance = [firm.height], 0.0
+    for start, stop, (volatility, drift, intensity) in firm.stretches:
+        time = max(min(stop, end) - start, 0.0)
+        means.append(means[-1] + time * (drift + intensity * wave.imag))
+        variance += time * (volatility**2 + 2 * intensity * (1 - wave.real))
+    return max(min(means), 0.0), max(*means, 0.0), math.sqrt(variance)
+
+
+def _block(start: float, end: float) -> Iterator[tuple[float, int]]:
+    parts = _CYCLE if end - start > 2 * INSTANT else _CYCLE[:1]
+    return ((start + (end - start) * part / len(_CYCLE), callers) for part, callers in enumerate(parts))
+
+
+def _blocks(start: float, end: float, step: float) -> Iterator[tuple[float, int]]:
+    """The one short block is in the middle, as calls gather just after a knot and just before maturity."""
+    size = len(_CYCLE)
+    whole = math.floor((end - start + SAME_TIME) / (size * step))
+    early, late = size * ((whole + 1) // 2), size * (whole // 2)
+    yield from ((start + index * step, _CYCLE[index % size]) for index in range(early))
+    if end - start - (early + late) * step > SAME_TIME:
+        yield from _block(start + early * step, end - late * step)
+    yield from ((end - index * step, _CYCLE[index % size]) for index in range(1, late + 1))
+
+
+def _merged(knots: Sequence[float], others: Iterable[float]) -> list[float]:
+    fresh = sorted(time for time in others if not _is_among(time, knots))
+    return sorted([*knots, *(b for a, b in pairwise([-math.inf, *fresh]) if b - a > SAME_TIME)])
+
+
+def _is_among(time: float, knots: Sequence[float]) -> bool:
+    index = bisect_left(knots, time - SAME_TIME)
+    return index < len(knots) and knots[index] <= time + SAME_TIME
