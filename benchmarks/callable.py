@@ -10,9 +10,9 @@ from typing import Any
 import engine
 from benchmarks.grid import best
 from engine.analytics.resolve import resolve
-from engine.solvers.grid import Grid
-from engine.solvers.grid.exercise import OptionValuer
-from engine.solvers.grid.resolution import RESOLUTIONS
+from engine.solvers.grid.backward.induction import Induction
+from engine.solvers.grid.backward.plan import LEVELS, Plan
+from engine.solvers.problem import Problem
 
 Body = dict[str, Any]
 
@@ -102,11 +102,9 @@ def _price_time(body: Body, repeats: int) -> float:
     return _milliseconds(lambda: engine.price(engine.PriceRequest(**body), threads=1), repeats)
 
 
-def _variant_time(body: Body) -> float:
-    """One more volatility on a mesh that is already built, as a portfolio's risk needs it."""
-    bodies = [body | {"firm": body["firm"] | {"volatility": 0.22 + 1e-3 * each}} for each in range(15)]
-    problems = [resolve(engine.PriceRequest(**each)) for each in bodies]
-    return _milliseconds(lambda: Grid(problems).expectations(problems, RESOLUTIONS[0]), 3) / len(problems)
+def option_value(problem: Problem, level: int) -> float:
+    """At one level of refinement, as a part of face."""
+    return -float(Induction(Plan(problem), problem, LEVELS[level]).run(problem).values[0])
 
 
 def _errors(body: Body) -> tuple[float, float]:
@@ -114,7 +112,7 @@ def _errors(body: Body) -> tuple[float, float]:
     request = engine.PriceRequest(**body)
     result, problem = engine.price(request), resolve(request)
     assert isinstance(result, engine.BondResult)
-    finer = OptionValuer([problem]).value_at(problem, level=3)
+    finer = option_value(problem, 3)
     return abs((result.option_value or 0.0) / 100 - finer), (result.standard_error or 0.0) / 100
 
 
@@ -127,7 +125,6 @@ def main() -> None:
     print(
         f"  /risk of the first: {_milliseconds(lambda: engine.risk(engine.PriceRequest(**_NAMED)), 3):.0f} ms"
     )
-    print(f"  each variant on a shared mesh: {_variant_time(_NAMED):.1f} ms")
 
     draw = random.Random(13)
     bodies = [ordinary(draw) for _ in range(_DRAWS)]

@@ -10,7 +10,6 @@ from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress, ignore
 from engine.solvers.grid import accuracy, refusals
 from engine.solvers.grid.cost import MOST_SECONDS, Cost, cost
-from engine.solvers.grid.exercise import OptionValuer
 from engine.solvers.grid.issuer import Issuer, issuers
 from engine.solvers.grid.kept import Operators
 from engine.solvers.grid.march import March
@@ -41,7 +40,6 @@ class Grid:
         firms = [issuer.firm for issuer, _ in self._issuers]
         self.layout = layout(firms)
         self._volatility = max(motion.volatility for firm in firms for _, _, motion in firm.stretches)
-        self._options = OptionValuer(problems)
         self._edges: dict[float, Floats] = {}
         self._meshes: OrderedDict[tuple[bytes, int], tuple[Mesh, dict[Resolution, Operators]]] = OrderedDict()
         self.resolution = RESOLUTIONS[1]
@@ -71,7 +69,7 @@ class Grid:
                 coarse, (fine,) = fine, self._passes(problems, marches, [finer], ignore)
         if not estimate.is_usable():
             raise refusals.inaccurate()
-        return self._options.solve(problems, estimate.solutions(), progress)
+        return estimate.solutions()
 
     def expectations(
         self, problems: Sequence[FirmProblem], resolution: Resolution | None = None
@@ -80,7 +78,7 @@ class Grid:
         with one_thread:
             (rows,) = self._passes(problems, self._marches(problems), [resolution or self.resolution], ignore)
         straight = [DefaultExpectations(*row) for row in rows[:, :-1].tolist()]
-        return self._options.expectations(problems, straight, is_rough=resolution == RESOLUTIONS[0])
+        return straight
 
     def march(self, problems: Sequence[FirmProblem], resolution: Resolution | None = None) -> March:
         """A march that can read these problems, which share their rule, their rates and the firm's value."""
@@ -89,9 +87,7 @@ class Grid:
 
     def seconds(self) -> float:
         """A rough time to solve the grid's own problems. Raises `RequestError` if they are out of reach."""
-        return (
-            _USUAL_WORK * sum(each.seconds for each in self._check(self._issuers)) + self._options.seconds()
-        )
+        return _USUAL_WORK * sum(each.seconds for each in self._check(self._issuers))
 
     def _check(self, marches: Sequence[tuple[Issuer, list[int]]]) -> list[Cost]:
         costs = self._costs(marches, RESOLUTIONS[1])

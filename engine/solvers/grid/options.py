@@ -43,7 +43,17 @@ _REFINING_SECONDS, _MOST_REFINING = 4.0, 20
 """Refining may take so long, or else so many times the second level's work."""
 _STEP = 1e-7
 """Within so small a shift the exercise policy stands still, and a difference is the price's own tangent."""
-_SMOOTH = ("volatility", "intensity", "payout", "hazard_rate", "hazard_volatility", "recovery", "forward_rate", "discount_spread", "rate_volatility")
+_SMOOTH = (
+    "volatility",
+    "intensity",
+    "payout",
+    "hazard_rate",
+    "hazard_volatility",
+    "recovery",
+    "forward_rate",
+    "discount_spread",
+    "rate_volatility",
+)
 """The parameters that can always rise by that, and leave the mesh and the times as they are."""
 _FORGONE = DefaultExpectations._fields.index("forgone")
 
@@ -60,7 +70,10 @@ class OptionSolver:
         if isinstance(problem, FirmProblem) and not isinstance(problem.rule, Barrier):
             field, needed = "covenant.type", "a first_passage or parisian covenant, or an issuer with no firm"
         elif not isinstance(problem.rates, FlatCurve | ForwardCurve):
-            field, needed = "rates.type", "flat or zero_curve rates, or another curve. Those take a rates.volatility"
+            field, needed = (
+                "rates.type",
+                "flat or zero_curve rates, or another curve. Those take a rates.volatility",
+            )
         elif problem.method.type not in ("auto", "lattice"):
             field, needed = "method.type", "a method.type of auto or lattice"
         elif problem.method.discounting == "taylor":
@@ -68,7 +81,8 @@ class OptionSolver:
         else:
             return None
         return RequestError(
-            field, f"Calls and puts are priced only on the grid, which needs {needed}. Use that, or leave them out"
+            field,
+            f"Calls and puts are priced only on the grid, which needs {needed}. Use that, or leave them out",
         )
 
     def seconds(self, problems: Sequence[Problem], copies: int) -> float:
@@ -96,7 +110,9 @@ class _Options:
     def value(self, shifts: Shifts) -> Legs:
         return Legs(_legs(np.array([bond.value(shifts) for bond in self._bonds])))
 
-    def jacobian(self, shifts: Shifts, parameters: Sequence[Parameter], *, with_errors: bool = False) -> tuple[Legs, Legs]:
+    def jacobian(
+        self, shifts: Shifts, parameters: Sequence[Parameter], *, with_errors: bool = False
+    ) -> tuple[Legs, Legs]:
         fine = _legs(np.array([bond.derivatives(shifts, parameters, 0) for bond in self._bonds]).T)
         if not with_errors:
             return Legs(fine[0]), Legs(fine[1:])
@@ -152,6 +168,7 @@ class _Bond:
             Uncertainty(sources),
             option_value=value,
             call_boundary=induction.call_boundary(problem),
+            exercise_loss=None if fine.paid_today is None else problem.promised() - fine.paid_today,
         )
 
     def value(self, shifts: Shifts) -> float:
@@ -178,8 +195,13 @@ class _Bond:
                     points = [{each: _STEP}] if _matters(problem, each) else []
                     found[each] = sum((legs.values[0] - base) / _STEP for legs in values(points))
             else:
-                width = {"value": WIDE * math.sqrt(max(plan.first_wait / plan.maturity, 0.01)), "caution_time": WIDE}
-                slopes = finite_differences(values, [problem], {}, own, width.get(name, NARROW))[1].values[:, 0]
+                width = {
+                    "value": WIDE * math.sqrt(max(plan.first_wait / plan.maturity, 0.01)),
+                    "caution_time": WIDE,
+                }
+                slopes = finite_differences(values, [problem], {}, own, width.get(name, NARROW))[1].values[
+                    :, 0
+                ]
                 found |= zip(own, slopes.tolist(), strict=True)
         return [base, *(found[each] for each in parameters)]
 
@@ -259,5 +281,6 @@ def _affordable(plan: Plan) -> Plan:
 def _refusal(plan: Plan, reason: str) -> RequestError:
     field, cause = plan.hardest_input()
     return RequestError(
-        field, f"{reason}. The likeliest cause is {cause}. No other method prices calls and puts, so change this field or leave them out"
+        field,
+        f"{reason}. The likeliest cause is {cause}. No other method prices calls and puts, so change this field or leave them out",
     )

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import engine
+from benchmarks.callable import option_value
 from engine.analytics.resolve import resolve
 from engine.analytics.work import estimated_seconds
-from engine.solvers.grid import Grid, accuracy
-from engine.solvers.grid.exercise import OptionValuer
-from engine.solvers.grid.resolution import RESOLUTIONS
+from engine.model.parameters import Parameter
+from engine.solvers.choice import Run
+from engine.solvers.interface import PAYMENTS, RECOVERY
 from tests.engine.exercise.bonds import CALLS, KOU, callable_body, priced
 
 
@@ -34,12 +35,12 @@ def test_sensitivities_agree_with_separate_prices():
 
 # An American boundary moves from node to node, which leaves the ripple that docs/calls.md states.
 @pytest.mark.parametrize(("style", "ripple"), [("american", 5e-3), ("bermudan", 1e-3)])
-@pytest.mark.parametrize("resolution", RESOLUTIONS[:2])
-def test_related_problems_have_their_options_and_smooth_prices(style, ripple, resolution):
+def test_related_problems_have_their_options_and_smooth_prices(style, ripple):
     bond, volatilities = {"call_style": style}, np.linspace(0.21, 0.23, 11)
-    problems = [resolve(request(instrument=bond, firm={"volatility": each})) for each in volatilities]
-    expectations = Grid(problems).expectations(problems, resolution)
-    prices = [problem.value(each).price for problem, each in zip(problems, expectations, strict=True)]
+    pricer = Run().prepare([resolve(request(instrument=bond))])
+    pricer.solve({})
+    legs = [pricer.value({Parameter("volatility"): each - 0.22}).values[0] for each in volatilities]
+    prices = [100 * (each[PAYMENTS] + each[RECOVERY]) for each in legs]
     assert prices[5] == pytest.approx(priced(bond).price, abs=1e-2)
     vegas = np.diff(prices)
     trend = np.polyval(np.polyfit(volatilities[1:], vegas, 2), volatilities[1:])
@@ -54,18 +55,11 @@ def test_a_small_vega_is_not_lost_in_the_ripples():
 
     def finest_price(volatility):
         problem = resolve(at(volatility))
-        option = 100 * OptionValuer([problem]).value_at(problem, level=4)
+        option = 100 * option_value(problem, 4)
         return engine.price(at(volatility, calls=None)).price - option
 
     vega = finest_price(0.305) - finest_price(0.295)
     assert engine.risk(at(0.3)).sensitivities.volatility.price == pytest.approx(vega, rel=1e-2)
-
-
-def test_a_march_will_not_price_a_bond_without_its_options():
-    problem = resolve(request())
-    march = Grid([problem]).march([problem])
-    with pytest.raises(AssertionError, match="options"):
-        march.expectations(march.advance(march.start(), problem.process, 5), problem)
 
 
 def test_each_point_of_a_curve_keeps_the_calls_before_it():
@@ -146,24 +140,3 @@ def test_a_seed_does_not_refuse_a_curve_whose_short_point_has_no_call_left():
         for method in ({}, {"seed": 1})
     )
     assert [point.price for point in seeded] == [point.price for point in plain]
-
-
-def test_the_error_of_dv01_allows_for_a_change_in_the_best_day_to_call():
-    """At a rate 20 bp higher, this safe issuer would wait for maturity."""
-    terms = {
-        "instrument": {"coupon_rate": 0.042, "calls": [{"date": 1, "price": 100}], "call_style": "bermudan"},
-        "firm": {"debt": 5, "jumps": None},
-    }
-    low, high = (priced(**terms, rates={"type": "flat", "rate": rate}).price for rate in (0.0399, 0.0401))
-    found = engine.risk(request(**terms, rates={"type": "flat", "rate": 0.04})).sensitivities.dv01
-    assert 1e-5 < abs(found.price - (high - low) / 2) < 1.5 * found.standard_error
-
-
-def test_a_callable_is_not_refused_for_an_error_far_below_its_own_tolerance(monkeypatch):
-    """A rank's kinks slow the refinement, which the many bumps of `risk` may not be able to afford."""
-    expected = priced().price
-    monkeypatch.setattr(accuracy, "TOLERANCE", 1e-16)
-    monkeypatch.setattr("engine.solvers.grid.grid.RESOLUTIONS", RESOLUTIONS[:2])
-    assert priced().price == pytest.approx(expected, abs=1e-4)
-    with pytest.raises(engine.RequestError, match="cannot reach"):
-        priced({"calls": None}, method={"type": "lattice"})

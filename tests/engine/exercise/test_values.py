@@ -10,9 +10,8 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import engine
-from benchmarks.callable import ordinary
+from benchmarks.callable import option_value, ordinary
 from engine.analytics.resolve import resolve
-from engine.solvers.grid.exercise import OptionValuer
 from tests.engine.exercise.bonds import CALLS, callable_body, priced
 
 POINTS = {0.25: 0.053, 0.5: 0.052, 1: 0.05, 2: 0.044, 3: 0.041, 5: 0.04, 7: 0.0405, 10: 0.042}
@@ -166,7 +165,7 @@ def test_the_reported_error_covers_the_true_one_on_drawn_bonds():
     for _ in range(10):
         request = engine.PriceRequest(**ordinary(draw))
         result, problem = engine.price(request), resolve(request)
-        finer = 100 * OptionValuer([problem]).value_at(problem, level=3)
+        finer = 100 * option_value(problem, 3)
         assert abs(result.option_value - finer) <= result.standard_error <= 5e-3, request
 
 

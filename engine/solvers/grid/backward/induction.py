@@ -32,6 +32,8 @@ class Added(NamedTuple):
     """The size of the last term of the extrapolation to continuous exercise."""
     shortfall: float
     """What the most frequent Bermudan falls short by."""
+    paid_today: float | None
+    """What exercise pays, if that is today and needs no notice."""
 
 
 def _fixed_terms(problem: Problem) -> object:
@@ -57,7 +59,9 @@ class Induction:
         self._fixed, self._last = _fixed_terms(problem), None
 
     def _set_cash(self, problem: Problem) -> None:
-        self._cash = Cash(problem, self.timeline, self._states, (self.timeline.times, self.axis.default_times))
+        self._cash = Cash(
+            problem, self.timeline, self._states, (self.timeline.times, self.axis.default_times)
+        )
         self._rates = rate_step(self._states, problem.hull_white, self.timeline.step)
 
     def serves(self, problem: Problem) -> bool:
@@ -67,7 +71,11 @@ class Induction:
     def run(self, problem: Problem) -> Added:
         """One pass holds every value of the firm, so a problem that differs only in that needs no other."""
         last, self._last = self._last, None
-        own = problem._replace(process=problem.process._replace(start=0.0)) if isinstance(problem, FirmProblem) else problem
+        own = (
+            problem._replace(process=problem.process._replace(start=0.0))
+            if isinstance(problem, FirmProblem)
+            else problem
+        )
         if own != last:
             self._sweep(problem)
         self._last = own
@@ -137,13 +145,19 @@ class Induction:
         every, *rest = np.maximum(np.minimum(bermudans, high), low)
         options = options_of(problem)
         least, most = -math.inf if options.calls else 0.0, math.inf if options.puts else 0.0
-        if not rest:
-            return Added((every - straight).clip(least, most), 0.0, 0.0)
-        # A Bermudan falls short by a · Δt + b · Δt^1.5 + ..., and Richardson's extrapolation removes both.
-        first_term = every - rest[0]
-        second_term = (2 * first_term - (rest[0] - rest[1])) / (2**1.5 - 1)
-        american = np.maximum(np.minimum(every + first_term + second_term, high), low)
-        return Added((american - straight).clip(least, most), abs(float(second_term[0])), abs(float(american[0] - every[0])))
+        values, second_term = every, np.zeros(1)
+        if rest:
+            # A Bermudan falls short by a · Δt + b · Δt^1.5 + ..., and Richardson's extrapolation removes both.
+            first_term = every - rest[0]
+            second_term = (2 * first_term - (rest[0] - rest[1])) / (2**1.5 - 1)
+            values = np.maximum(np.minimum(every + first_term + second_term, high), low)
+        is_exercised = values[0] == low[0] or (values[0] == high[0] and not bond.notice)
+        return Added(
+            (values - straight).clip(least, most),
+            abs(float(second_term[0])),
+            abs(float(values[0] - every[0])),
+            float(values[0]) if is_exercised else None,
+        )
 
     def _room(self, bond: Bond, credit: Credit) -> State:
         axis, states, times = self.axis, len(self._states), bond.times

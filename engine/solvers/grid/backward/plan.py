@@ -128,12 +128,19 @@ class Plan:
         own = self.problem
         scales = [(own.hull_white.volatility, problem.hull_white.volatility)]
         if isinstance(own, FirmProblem) and isinstance(problem, FirmProblem):
-            if not self.has_room_for(problem) or barrier_of(own).caution_time != barrier_of(problem).caution_time:
+            if (
+                not self.has_room_for(problem)
+                or barrier_of(own).caution_time != barrier_of(problem).caution_time
+            ):
                 return False
-            for (_, volatility, jumps, _), (_, other, others, _) in zip(own.process.periods, problem.process.periods, strict=True):
+            for (_, volatility, jumps, _), (_, other, others, _) in zip(
+                own.process.periods, problem.process.periods, strict=True
+            ):
                 scales.append((volatility, other))
                 if jumps is not others:
-                    scales.append(tuple(1 / self.maturity + (law.intensity if law else 0.0) for law in (jumps, others)))
+                    scales.append(
+                        tuple(1 / self.maturity + (law.intensity if law else 0.0) for law in (jumps, others))
+                    )
         elif not isinstance(own, FirmProblem) and not isinstance(problem, FirmProblem):
             scales.append((own.hazard.lognormal.volatility, problem.hazard.lognormal.volatility))
         return all(old <= _NEAR * new and new <= _NEAR * old for old, new in scales)
@@ -155,7 +162,11 @@ class Plan:
         else:
             nodes = len(self.hazard_states(level))
         rows = counts * (rates * (BERMUDANS if self.is_american else 1) + 3 + 2 * notice / step)
-        seconds = 5e-4 + steps * (2e-6 + rows * 1e-8) + _PRODUCT * nodes * (steps * rows * (nodes + rates) + 15 * periods * nodes**2)
+        seconds = (
+            5e-4
+            + steps * (2e-6 + rows * 1e-8)
+            + _PRODUCT * nodes * (steps * rows * (nodes + rates) + 15 * periods * nodes**2)
+        )
         numbers = steps * (2 * nodes + 6 * rates) + 40 * nodes**2 + 3 * rows * nodes
         if isinstance(problem, FirmProblem) and not checks:
             numbers += min(self.firm.rule.caution_time, maturity) / step * rows * nodes / 3
@@ -164,10 +175,18 @@ class Plan:
     def hardest_input(self) -> tuple[str, str]:
         """The field that is the likeliest reason why no level will do, and how."""
         problem = self.problem
-        if problem.hull_white.volatility * duration(problem.hull_white, self.maturity) * math.sqrt(self.maturity) > 2:
+        if (
+            problem.hull_white.volatility
+            * duration(problem.hull_white, self.maturity)
+            * math.sqrt(self.maturity)
+            > 2
+        ):
             return "rates.volatility", "a volatility of rates that is very large for so long a bond"
         if not isinstance(problem, FirmProblem):
-            return "hazard.volatility", "a volatility of the hazard rate that is very large for so long a bond"
+            return (
+                "hazard.volatility",
+                "a volatility of the hazard rate that is very large for so long a bond",
+            )
         rule = self.firm.rule
         if (rule.checks_per_year or 0) * self.maturity > 1000:
             return "covenant.checks_per_year", "too many checks"
@@ -182,7 +201,9 @@ class Plan:
         step, idle_step, checks, breaks = self._pace(problem, refinement)
         knots = _merged([0.0, maturity], self.decisions)
         if self.is_american:
-            knots = _merged(knots, (time - options.notice for time in options.knots if time > opens + options.notice))
+            knots = _merged(
+                knots, (time - options.notice for time in options.knots if time > opens + options.notice)
+            )
         # Both bonds get the same payments before the first decision, so those are left out.
         knots = _merged(knots, (time for time in options.knots if time > self.decisions[0]))
         knots = _merged(knots, (time for time in breaks if 0 < time < maturity))
@@ -202,14 +223,19 @@ class Plan:
         callers.update(dict.fromkeys(knots, BERMUDANS))
         if not self.is_american:
             times = np.array(sorted(callers))
-            return Timeline(times, np.array([_is_among(time, self.calls) for time in times.tolist()], np.int64), idle_step)
+            return Timeline(
+                times, np.array([_is_among(time, self.calls) for time in times.tolist()], np.int64), idle_step
+            )
         for count in _GRADED if opens < _GRADED[0] * refinement * step else ():
             first = sorted(time for time in callers if opens <= time <= closes)[: count * refinement + 1]
             for start, end in pairwise(first):
                 callers.update(_block(start, end))
         # The value jumps at maturity, at a put and at a check. A mesh cannot resolve the last sliver of a
         # step before those, and exercise there would feed on its ripples.
-        times, jumps = np.array(sorted(callers)), np.sort([maturity, *(put.time for put in options.puts), *checks])
+        times, jumps = (
+            np.array(sorted(callers)),
+            np.sort([maturity, *(put.time for put in options.puts), *checks]),
+        )
         waits = jumps[jumps[:-1].searchsorted(times + SAME_TIME)] - times
         is_open = (opens - SAME_TIME <= times) & (times <= closes + SAME_TIME)
         rights = np.array([*options.knots, *(time - options.notice for time in options.knots)])
@@ -233,7 +259,12 @@ class Plan:
             interval = 1 / per_year
             parts = 2 ** round(math.log2(max(interval / step, 2))) * refinement
             is_dense = parts < len(_CYCLE) or (parts == len(_CYCLE) and interval < step / 2)
-            return interval if is_dense or not self.is_american else interval / parts, interval, checks, breaks
+            return (
+                interval if is_dense or not self.is_american else interval / parts,
+                interval,
+                checks,
+                breaks,
+            )
         if caution := rule.caution_time:
             step = min(step, caution)
             idle_step = step * _CLOCK_STEP / _STEP if step * _CLOCK_STEP / _STEP <= caution / 2 else step
@@ -269,7 +300,9 @@ class Plan:
         firm, maturity, puts = self.firm, self.maturity, self.options.puts
         last = maturity if self.is_american else max(self.decisions[-1], self.first_wait)
         volatility = min(
-            motion.volatility for start, end, motion in firm.stretches if end >= self.first_wait and start <= last
+            motion.volatility
+            for start, end, motion in firm.stretches
+            if end >= self.first_wait and start <= last
         )
         usual = _AMERICAN_WIDTH * volatility * min(1.0, 2 * math.sqrt(maturity))
         if not self.is_american:
@@ -293,14 +326,16 @@ class Plan:
         low, high = base.pins[0], base.pins[-1]
         top = high + 2 * deviation
         evenly = np.arange(100) * (min(top, highest + 4 * deviation) / 100)
-        points = np.unique(np.concatenate([base.samples, evenly, [top], *(centres + widths * _OFFSETS)]).clip(low, top))
+        points = np.unique(
+            np.concatenate([base.samples, evenly, [top], *(centres + widths * _OFFSETS)]).clip(low, top)
+        )
         middles, lengths = (points[1:] + points[:-1]) / 2, points[1:] - points[:-1]
         inherited = lengths / np.maximum(np.diff(np.interp(points, base.samples, base.counts)), 1e-300)
         away = np.maximum(np.maximum(lowest - middles, middles - highest), 0.0) / (1.5 * deviation)
         wanted = np.minimum(_INHERITED * inherited, np.where(middles > 0, usual * (1 + away**2), np.inf))
         wanted = np.minimum(wanted, (widths + 0.6 * np.abs(middles - centres)).min(axis=0))
         pins = [pin for pin in base.pins[:-1] if pin != firm.height or pin in (0.0, low)]
-        return Layout([*pins, top], points, np.append(0.0, (lengths / wanted).cumsum()))
+        return Layout([*pins, top], points, np.append(0.0, (lengths / wanted).cumsum()), None)
 
 
 def _moments(firm: Firm, end: float) -> tuple[float, float, float]:
