@@ -7,12 +7,13 @@ from pydantic import ValidationError
 
 import engine
 from engine.analytics.resolve import resolve
-from engine.solvers.formulas import FORMULAS
+from engine.solvers.choice import Run
 
 
 def by_formula(body):
     """The five expectations by formula or transform."""
-    return FORMULAS.solve_one(resolve(engine.PriceRequest(**body))).expectations
+    problem = resolve(engine.PriceRequest(**body))
+    return Run(is_by_formula=True).prepare([problem]).solve({})[0].expectations
 
 
 class Draws(random.Random):
