@@ -30,6 +30,7 @@ bench: .venv/dev  ## Every speed figure of docs/performance.md; run it on an idl
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.portfolio
 	$(BIN)/python -m benchmarks.portfolio --workers
+	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.limits
 

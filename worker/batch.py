@@ -48,7 +48,7 @@ def split(text: bytes, max_work: float, progress: Progress) -> tuple[bytes, list
     """The plan and the parts of a batch, from what `unsplit` gave."""
     with reading():
         rows = Rows.model_validate_json(text)
-    packer, items, jobs = Packer(KIND, "requests", "price", max_work, _seconds), [], []
+    packer, items, jobs = Packer("price", max_work, _seconds), [], []
     for item, request in zip(rows.items, rows.requests, strict=True):
         progress(0.0)
         try:

@@ -20,8 +20,9 @@ class Limits(NamedTuple):
     """In MiB."""
 
 
-def check_total_work(seconds: float, max_work: float, kind: str, field: str) -> None:
+def check_total_work(seconds: float, max_work: float, piece_kind: str) -> None:
     if seconds > (most := _TOTAL_WORK * max_work):
+        kind, field = ("portfolio", "positions") if piece_kind == "issuer" else ("batch", "requests")
         raise RequestError(
             field,
             f"The estimated work is above a {kind}'s limit of {most:g} s on one core "

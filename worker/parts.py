@@ -17,9 +17,10 @@ from pydantic_core import to_json
 import engine
 from engine.analytics.work import usually_has_formula
 from engine.numerics.progress import Progress
-from engine.solvers.choice import limited_to
+from engine.solvers.work_limit import limited_to
 from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
+from worker.engine_log import logged_errors
 from worker.ids import job_id
 from worker.limits import check_total_work
 from worker.reading import UnreadableError, read_request
@@ -62,30 +63,20 @@ class PartResult(Terms):
     errors: dict[str, list[FieldError]]
     seconds: float
     crashed: list[str] = Field(default_factory=list)
-    """The pieces whose errors are our fault, and not the request's."""
+    """The pieces with an error, or a gap in their result, that is our fault and not the request's."""
 
 
 class Packer:
     """Collects the pieces of one job. Equal pieces are run once."""
 
-    def __init__(
-        self,
-        kind: str,
-        size_field: str,
-        piece_kind: str,
-        max_work: float,
-        size: Callable[[Any, float], float],
-    ) -> None:
-        self._kind, self._size_field, self._piece_kind = kind, size_field, piece_kind
-        self._max_work, self._size = max_work, size
+    def __init__(self, piece_kind: str, max_work: float, size: Callable[[Any, float], float]) -> None:
+        self._piece_kind, self._max_work, self._size = piece_kind, max_work, size
         self._pieces: dict[str, Piece] = {}
         self._seconds = 0.0
 
     def add(self, request: Terms, canonical: bytes) -> str:
         """Returns the piece's id. Raises `RequestError` if it is too large, or cannot be run at all."""
-        # An issuer's result holds the refusals of its positions, so it depends on the limit.
-        kind = self._piece_kind
-        name = job_id(kind if kind == "price" else f"{kind} {self._max_work:g}", canonical)
+        name = job_id(self._piece_kind, canonical)
         if name not in self._pieces:
             seconds = max(self._size(request, self._max_work), LEAST_SECONDS)
             self._pieces[name] = Piece(canonical.decode(), seconds)
@@ -94,7 +85,7 @@ class Packer:
 
     def check_total(self) -> None:
         """Raises `RequestError` if the pieces so far are too much work for one job."""
-        check_total_work(self._seconds, self._max_work, self._kind, self._size_field)
+        check_total_work(self._seconds, self._max_work, self._piece_kind)
 
     def parts(self) -> list[Part]:
         groups: list[dict[str, Piece]] = []
@@ -108,8 +99,18 @@ class Packer:
         return [Part(requests=group, max_work=self._max_work, kind=self._piece_kind) for group in groups]
 
 
+class Runner(NamedTuple):
+    """What the run of a part lends to its pieces."""
+
+    job_id: str
+    threads: int | None
+    progress: Progress
+    revise_estimate: Callable[[float], None]
+    """Takes the part's seconds when a piece was more work than its estimate. It may raise `RequestError`."""
+
+
 def run_part(
-    part: Part, known: Mapping[str, bytes], threads: int | None, progress: Progress, *, adopted: bool = False
+    part: Part, known: Mapping[str, bytes], runner: Runner, *, adopted: bool = False
 ) -> dict[str, Any]:
     """Runs the pieces whose results are not known. Returns a `PartResult`'s fields, with results as JSON.
 
@@ -118,20 +119,24 @@ def run_part(
     """
     started, results, crashed = time.perf_counter(), dict(known), []
     requests, errors = _read_pieces(part, known, adopted)
-    done, total = 0.0, part.seconds()
+    done, total, unforeseen = 0.0, part.seconds(), 0.0
     for name, piece in part.requests.items():
-        report = partial(scale, progress, done / total, piece.seconds / total)
+        report, extra = partial(scale, runner.progress, done / total, piece.seconds / total), 0.0
         try:
             if name in requests:
-                with limited_to(part.max_work):
-                    results[name] = to_json(_run_piece(part, requests[name], threads, report))
+                with logged_errors(runner.job_id) as logged, limited_to(part.max_work, piece.seconds) as work:
+                    result = _run_piece(part, requests[name], runner.threads, report)
+                results[name], extra = to_json(result), work.seconds - piece.seconds
+                crashed += [name] if logged else []
         except engine.RequestError as error:
             errors[name] = field_errors(error)
         except Exception as error:
-            log.exception("piece failed", extra={"job_id": name})
+            log.exception("piece failed", extra={"job_id": runner.job_id, "piece": name})
             message = OUT_OF_MEMORY if isinstance(error, MemoryError) else _CRASH
             errors[name] = [FieldError(field="", message=message)]
             crashed.append(name)
+        if extra > 0:
+            runner.revise_estimate(total + (unforeseen := unforeseen + extra))
         report(1.0)
         done += piece.seconds
     return {

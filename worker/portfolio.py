@@ -45,7 +45,7 @@ def split(text: bytes, max_work: float, progress: Progress) -> tuple[bytes, list
     with reading():
         plan = Plan.model_validate_json(text)
         request = plan.read_request()
-    packer = Packer(KIND, "positions", "issuer", max_work, TASKS["issuer"].checked_seconds)
+    packer = Packer("issuer", max_work, TASKS["issuer"].checked_seconds)
     pieces: list[str | list[FieldError]] = []
     for piece in portfolio.split(request):
         progress(0.0)
@@ -68,4 +68,4 @@ def gather(stored_plan: bytes, parts: Iterable[PartResult]) -> dict[str, Any]:
             for name, result in part.results.items():
                 outcomes[name] = IssuerResult.model_validate_json(to_json(result))
     found = [outcomes[piece] if isinstance(piece, str) else piece for piece in plan.pieces]
-    return dict(portfolio.gather(request, found))
+    return portfolio.gather_lazily(request, found)

@@ -12,12 +12,12 @@ from pydantic_core import to_json, to_jsonable_python
 from redis import RedisError
 
 from engine import RequestError
-from engine.solvers.choice import limited_to
+from engine.solvers.work_limit import limited_to
 from engine.terms.errors import field_errors
 from worker import first_release, parts
 from worker.encoding import compressed, decompressed, json_fragments
 from worker.jobs import JobError
-from worker.limits import MIB, USUAL_MAX_WORK
+from worker.limits import MIB, USUAL_MAX_WORK, check_total_work
 from worker.reading import UnreadableError, read_request, reading
 from worker.stopped import Stopped
 from worker.store import NotStoredError, Store
@@ -151,7 +151,7 @@ class Run:
             result = SPLITTERS[kind].gather(text, self._part_results())
         else:
             request = read_request(kind, text)
-            with limited_to(self.claim.max_work):
+            with limited_to(self.claim.max_work, self.claim.seconds):
                 result = TASKS[kind].run(request, threads=threads, progress=self._report)
         if self.claim.accepted_by == first_release.NAME:
             result = first_release.in_its_shape(to_jsonable_python(result))
@@ -176,13 +176,19 @@ class Run:
             part = parts.Part.model_validate_json(text)
         known = self.store.results(part.requests)
         adopted = self.claim.accepted_by is not None
-        found = parts.run_part(part, known, threads, self._report, adopted=adopted)
+
+        def revise_estimate(seconds: float) -> None:
+            total = self.store.insist("revise_estimate", self.job_id, self.owner, seconds)
+            check_total_work(float(total or 0), part.max_work, part.kind)
+
+        runner = parts.Runner(self.job_id, threads, self._report, revise_estimate)
+        found = parts.run_part(part, known, runner, adopted=adopted)
         # The ids of adopted pieces stand for another engine's results, so ours are not cached under them.
         if not adopted:
             fresh = [
                 value
                 for name, result in found["results"].items()
-                if name not in known
+                if name not in known and name not in found["crashed"]
                 # The API passes a price on as it finds it, since a client may post that row on its own.
                 for value in (name, result if part.kind == "price" else compressed(result))
             ]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import nullcontext
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -84,12 +85,13 @@ async def _table(service: Service, http: Request, write: Callable[[Computed], by
     if not record.result:
         detail = f"The {kind} has no result: its status is {record.status.decode()}"
         raise HTTPException(409, detail, RETRY if record.is_open else None)
-    try:
-        chunks = [chunk async for chunk in service.jobs.chunks(name, record)]
-    except ResultGoneError:
-        raise HTTPException(404, _UNKNOWN) from None
     work = file_work(int(record.size or 0) + len(record.result))
-    return await service.helpers.run(work, written, write, kind, chunks, record.result)
+    async with service.large_tables if record.chunks else nullcontext():
+        try:
+            chunks = [chunk async for chunk in service.jobs.chunks(name, record)]
+        except ResultGoneError:
+            raise HTTPException(404, _UNKNOWN) from None
+        return await service.helpers.run(work, written, write, kind, chunks, record.result)
 
 
 def job_response(

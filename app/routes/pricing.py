@@ -21,6 +21,7 @@ from engine.analytics.work import usually_has_formula
 from engine.terms.results import PriceResult
 from worker.encoding import decompressed
 from worker.submission import Draft, Submission, estimated
+from worker.tasks import TASKS
 
 
 @route("POST", "/price/closed-form", PriceResult, body=engine.PriceRequest)
@@ -32,7 +33,10 @@ async def price_closed_form(service: Service, http: Request) -> Response:
     """
     data = await read_body(http)
     try:
-        return json_response(_if_instant(data) or await service.helpers.run("request", _by_formula, data))
+        return json_response(
+            _if_instant(data)
+            or await service.helpers.run("request", _by_formula, data, service.settings.max_work)
+        )
     except engine.NoFormulaError as error:
         raise engine.RequestError(error.field, f"{error.message}. POST it to /price instead") from None
 
@@ -129,8 +133,11 @@ def _if_instant(data: bytes) -> bytes | None:
     return to_json(result) if result else None
 
 
-def _by_formula(data: bytes) -> bytes:
-    return to_json(engine.price_closed_form(parse(engine.PriceRequest, data)))
+def _by_formula(data: bytes, max_work: float) -> bytes:
+    request = parse(engine.PriceRequest, data)
+    if request.firm and request.quotes:  # Its fit can be many thousands of transforms.
+        TASKS["price"].checked_seconds(request, max_work)
+    return to_json(engine.price_closed_form(request))
 
 
 def _formula_or_job(draft: Draft, max_work: float) -> bytes | Submission:

@@ -29,6 +29,8 @@ class Service(NamedTuple):
     helpers: Helpers
     large_uploads: asyncio.Semaphore
     """Held while a large body is in memory."""
+    large_tables: asyncio.Lock
+    """Held while a large result is made into a table, so that only one is in memory."""
 
 
 Handler = Callable[[Service, Request], Awaitable[Response]]

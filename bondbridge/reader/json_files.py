@@ -6,6 +6,7 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 
 from bondbridge.errors import MOST_ERRORS, InvalidError
+from bondbridge.reader.counts import overlong_lists
 from bondbridge.reader.repeats import Location, repeated_keys
 from bondbridge.reader.sheets.files import is_binary
 from bondbridge.reader.sheets.text import decode
@@ -32,6 +33,8 @@ def parse(model: type[Model], data: bytes) -> Model:
 
 def with_repeats(model: type[Model], data: bytes) -> tuple[Model, list[Location]]:
     """The model, and the places at which a field is given more than once."""
+    if faults := overlong_lists(model, data):
+        raise InvalidError(faults)
     try:
         return model.model_validate_json(data), repeated_keys(data)
     except ValidationError as error:

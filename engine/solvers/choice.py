@@ -4,11 +4,8 @@ The bond without its options goes to the first solver that takes it. Where a vol
 and puts, what they add comes from the backward induction, and the two are summed.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -25,6 +22,7 @@ from engine.solvers.grid.options import OPTIONS
 from engine.solvers.interface import Legs, Pricer, Solution, Solver, Uncertainty
 from engine.solvers.problem import FirmProblem, HazardProblem, Problem, moved
 from engine.solvers.simulation import SIMULATION
+from engine.solvers.work_limit import count_work
 from engine.terms.errors import NoFormulaError, RequestError
 from engine.terms.method import Method
 
@@ -36,17 +34,6 @@ _FOR_LATTICE_METHOD: _Solvers = (CONVOLUTION, GRID)
 _LATTICE = Method(type="lattice")
 _LARGEST_GROUP = 4000
 """In payments. It bounds the memory of one pricer."""
-_limit = ContextVar("limit", default=math.inf)
-
-
-@contextmanager
-def limited_to(seconds: float) -> Iterator[None]:
-    """Within this, a solver that gives up hands over only to one whose estimate of work is in the limit."""
-    token = _limit.set(seconds)
-    try:
-        yield
-    finally:
-        _limit.reset(token)
 
 
 class Run(NamedTuple):
@@ -58,6 +45,8 @@ class Run(NamedTuple):
     """Whether to raise `NoFormulaError` in place of using any other solver."""
     hands_over: bool = True
     """Whether the next solver is asked when the first gives up."""
+    is_foreseen: bool = True
+    """Whether the first solver's work is in the request's estimate. If not, it counts towards the limit."""
 
     @classmethod
     def of(cls, threads: int | None, progress: Progress | None) -> Self:
@@ -215,6 +204,8 @@ class _InTurn:
         self._solved: Shifts | None = None
         self._pricer: Pricer | None = None
         self._solver = next(self._solvers)
+        self._unforeseen = 0.0 if run.is_foreseen else self._seconds(self._solver)
+        """The seconds of one price, if the request's estimate does not have them."""
 
     def solve(self, shifts: Shifts) -> list[Solution]:
         self._solved = shifts
@@ -227,12 +218,15 @@ class _InTurn:
         self, shifts: Shifts, parameters: Sequence[Parameter], *, with_errors: bool = False
     ) -> tuple[Legs, Legs]:
         return self._answer(
-            lambda pricer: pricer.jacobian(shifts, parameters, with_errors=with_errors), shifts
+            lambda pricer: pricer.jacobian(shifts, parameters, with_errors=with_errors),
+            shifts,
+            prices=1 + 2 * len(parameters),
         )
 
-    def _answer(self, ask: Callable[[Pricer], _Answer], shifts: Shifts) -> _Answer:
+    def _answer(self, ask: Callable[[Pricer], _Answer], shifts: Shifts, prices: int = 1) -> _Answer:
         run = self._run
         while True:
+            count_work(prices * self._unforeseen)
             try:
                 self._pricer = self._pricer or self._solver.prepare(self._problems, run.threads, run.progress)
                 return ask(self._pricer)
@@ -245,13 +239,7 @@ class _InTurn:
         solver = next((each for each in self._solvers if each.refusal(self._problems) is None), None)
         if solver is None:
             raise failure
-        if (work := self._seconds(solver)) > (limit := _limit.get()):
-            raise RequestError(
-                "method.paths",
-                f"The first method cannot be accurate enough here. The next one's work is about {work:,.0f} "
-                f"s on one core, above the limit of {limit:g} s (max-work). Ask for fewer paths or jumps",
-            )
-        self._solver, self._pricer = solver, None
+        self._solver, self._pricer, self._unforeseen = solver, None, self._seconds(solver)
 
     def _seconds(self, solver: Solver[Any]) -> float:
         """A solver that would give up costs nothing, and hands over in its turn."""

@@ -57,6 +57,14 @@ function calls.split(id, owner, queue, plan, estimate)
   start(id, arguments_after(5))
 end
 
+-- Replaces a part's estimated seconds. Returns those of its whole job, or false if it has none.
+function calls.revise_estimate(id, owner, estimate)
+  local parent, before = unpack(call('HMGET', key(id), 'parent', 'seconds'))
+  if get(id, 'owner') ~= owner or not before then return false end
+  set(id, 'seconds', estimate)
+  return call('HINCRBYFLOAT', key(parent), 'seconds', estimate - before)
+end
+
 -- Stores the next chunk of a large result. The size is that of all its chunks so far, before compression.
 function calls.add_chunk(id, owner, index, size, chunk)
   if get(id, 'owner') == owner then set(id, 'chunk:' .. index, chunk, 'chunks', index, 'size', size) end

@@ -167,7 +167,8 @@ class Valuer:
             return _prices(pricer.value(shocked.shifts), problems)
         except RequestError:
             after = moved(problems, shocked.shifts)
-            return _prices(legs_of(after, run.part(0.0, 0.0).prepare(after).solve({})), problems)
+            other = run.part(0.0, 0.0)._replace(is_foreseen=False).prepare(after)
+            return _prices(legs_of(after, other.solve({})), problems)
 
 
 def _prices(legs: Legs, problems: Sequence[Problem]) -> Noisy:
