@@ -1,4 +1,4 @@
-"""A book read into price requests, one for each row."""
+"""A batch read into price requests, one for each row."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,23 +8,29 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from bondbridge.reader.cells.columns import Column, model_columns
-from bondbridge.reader.errors import FileError
+from bondbridge.reader.errors import FileError, located
 from bondbridge.reader.portfolio import layouts
 from bondbridge.reader.sheets.files import sheets_in
 from bondbridge.reader.sheets.sheet import Sheet
+from bondbridge.reader.tables.blocks import whole_block
 from bondbridge.reader.tables.headers import OwnColumns
 from bondbridge.reader.tables.layout import Layout
-from bondbridge.reader.tables.table import Entry, Table, first_table, located, nested
+from bondbridge.reader.tables.table import Entry, Table, first_table, nested
 from engine import PriceRequest
 from engine.terms.batch import MAX_ROWS, Batch, Row
 from engine.terms.errors import field_errors
 from engine.terms.times import Horizon
 
 _YEARS: TypeAdapter[float] = TypeAdapter(Horizon)
-_PARTS = [name for name, field in PriceRequest.model_fields.items() if field.is_required()]
+_PARTS = ("instrument", "rates")
+_FIRM_PARTS = ("firm", "covenant", "recovery")
+_QUOTES = Column(
+    "quotes", "entries", parts=(Column("quotes.maturity", "time"), Column("quotes.spread_bp", "bp"))
+)
+"""A cell such as 1Y:60 | 5Y:210. Other kinds of quote are written in JSON."""
 _IS_A_PORTFOLIO = (
-    "These are a portfolio's positions: they name issuers, where a book has each firm's model in its row. "
-    "Give them, with sheets of issuers and rates, to `bondbridge portfolio` or POST /portfolio"
+    "These are a portfolio's positions: they name issuers, where a batch has a whole request in each row. "
+    "Give them, with a table of rates, to `bondbridge portfolio` or POST /portfolio"
 )
 
 
@@ -32,7 +38,7 @@ _IS_A_PORTFOLIO = (
 def batch_layout() -> Layout:
     return Layout(
         subject="a price request",
-        columns={"id": Column("id", "text")} | model_columns(PriceRequest),
+        columns={"id": Column("id", "text")} | model_columns(PriceRequest) | {"quotes": _QUOTES},
         keys=("instrument.type",),
         most_rows=MAX_ROWS,
         example="id,instrument.type,instrument.maturity,firm.value",
@@ -48,29 +54,32 @@ def batch_of(sheets: Sequence[Sheet], own: OwnColumns) -> Batch:
     try:
         table = first_table(sheets, batch_layout(), own)
     except FileError:
-        if any(_holds_positions(sheet) for sheet in sheets):
-            raise FileError("", _IS_A_PORTFOLIO) from None
-        raise
+        with suppress(FileError):
+            if any(_holds_positions(sheet) for sheet in sheets):
+                error = FileError("", _IS_A_PORTFOLIO)
+        raise error from None
     if not table.entries:
-        raise FileError("", located(table.name, "The book has no rows under its header"))
+        raise FileError("", located(table.name, "The batch has no rows under its header"))
     return Batch([_row(table, entry) for entry in table.entries], table.reading)
 
 
 def _holds_positions(sheet: Sheet) -> bool:
     """Whether a sheet names the issuers of its instruments, and does not describe the firms."""
-    layout = layouts.positions()
-    header = next(sheet.records(layout.score), None)
-    names = header.cells if header else []
-    fields = {named.column.field for name in names if (named := layout.find(name))}
-    return fields.issuperset(layout.keys) and not any("firm" in name.casefold() for name in names)
+    layout = layouts.securities()
+    names = whole_block(sheet, layout.score).header.cells
+    is_request = any(name.casefold().startswith(("firm", "rates.")) for name in names)
+    return layout.fields_in(names).issuperset(layout.keys) and not is_request
 
 
 def _row(table: Table, entry: Entry) -> Row:
     values = dict(entry.values)
     name = values.pop("id", str(entry.number))
     request, invalid = None, []
+    is_firm = any(field.startswith(("firm.", "covenant.")) for field in values)
     try:
-        request = PriceRequest.model_validate(nested(_undated_if_need_be(values), _PARTS))
+        request = PriceRequest.model_validate(
+            nested(_undated_if_need_be(values), _PARTS + _FIRM_PARTS * is_firm)
+        )
     except ValidationError as error:
         invalid = field_errors(error)
     errors = table.errors(entry, invalid)

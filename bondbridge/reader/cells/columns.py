@@ -1,5 +1,6 @@
 """The columns that a table may have, read off the schema of a request."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
@@ -19,9 +20,11 @@ Kind = _Word | _Scalar | _List
 
 _LARGE = 1e6
 """A number that may be as large as this is an amount."""
+MOST_PRICE = 1000.0
+"""Per 100 of face."""
 _FREQUENCIES = {
     1: "annual annually yearly a 1y 12m",
-    2: "semiannual semiannually semi halfyearly sa s 6m",
+    2: "semiannual semiannually semi semianl halfyearly sa s 6m",
     4: "quarterly q 3m",
     12: "monthly m 1m",
 }
@@ -40,6 +43,8 @@ class Column(NamedTuple):
     """What each item of a list is made of, in the order in which it is typed."""
     unit: Unit = PLAIN
     """The unit that the header gives."""
+    most: float = math.inf
+    """No true value is larger, which tells 99.625 from 99,625."""
 
     def measured(self) -> Kind:
         """The kind of the numbers that a header's unit is about. In a list, they are not the times."""
@@ -79,7 +84,11 @@ def _leaves(schema: Schema, named: Schema, path: str) -> Iterator[tuple[str, Sch
 
 def _column(field: str, leaves: list[Schema], named: Schema) -> Column:
     if leaves[0].get("type") != "array":
-        return Column(field, _kind(field, leaves), _words(field, leaves))
+        kind = _kind(field, leaves)
+        most = MOST_PRICE if kind == "price" else leaves[0].get("maximum", math.inf)
+        return Column(
+            field, kind, _words(field, leaves), most=most if kind in ("price", "decimal") else math.inf
+        )
     parts = tuple(_columns(leaves[0]["items"], named, field).values())
     if [part.field for part in parts] == [field]:
         return Column(field, "names" if parts[0].kind in ("text", "word") else "numbers", parts=parts)
@@ -107,10 +116,12 @@ def _kind(field: str, leaves: list[Schema]) -> Kind:
 
 def _words(field: str, leaves: list[Schema]) -> dict[str, object]:
     others: Mapping[Any, str] = {}
-    if field.endswith("instrument.frequency"):
+    if field.endswith(("instrument.frequency", "floating.frequency")):
         others = _FREQUENCIES
     elif field.endswith("instrument.type"):
         others = _INSTRUMENTS
+    elif field.endswith("instrument.maturity"):
+        others = {"perpetual": "perp"}
     choices = [choice for leaf in leaves for choice in leaf.get("enum", [leaf.get("const")]) if choice]
     return {word: value for value, words in others.items() for word in words.split()} | {
         squash(choice): choice for choice in choices

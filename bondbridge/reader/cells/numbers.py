@@ -1,11 +1,16 @@
 """Numbers as spreadsheets show them. A reading is filed under the decimal mark that it assumes."""
 
 import re
+import unicodedata
 from decimal import Decimal
 
 Number = int | float
 
 _SHAPE = re.compile(r"(?P<sign>[-+]?)(?P<digits>[0-9.,][0-9.,' ]{0,60}?)(?P<power>e[-+]?[0-9]{1,3})? ?", re.I)
+_MIXED = re.compile(r"([0-9]{1,6})(?: ([0-9]{1,3})/(2|4|8|16|32|64|128|256)| ?([¼½¾⅛⅜⅝⅞]))")
+_THIRTY_SECONDS = re.compile(
+    r"([0-9]{1,3})[-':]([012][0-9]|3[01])(?:([0-7])|(\+)| ([1-7])/([248])| ?([¼½¾⅛⅜⅝⅞]))?"
+)
 _CURRENCY = re.compile(r" ?[$€£¥] ?")
 _LOOKALIKES = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ")
 _DIGITS = {
@@ -24,6 +29,9 @@ def number_readings(text: str, power: int = 0) -> dict[str, Number]:
     It is multiplied by 10 to the `power`.
     """
     text = _CURRENCY.sub("", text.translate(_LOOKALIKES), count=1)
+    if found := _MIXED.fullmatch(text):
+        part = unicodedata.numeric(found[4]) if found[4] else int(found[2]) / int(found[3])
+        return dict.fromkeys(_DIGITS, float(Decimal(int(found[1]) + part).scaleb(power)))
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
     elif text.endswith("-"):
@@ -39,3 +47,13 @@ def number_readings(text: str, power: int = 0) -> dict[str, Number]:
                 exact = exact.scaleb(power) if power else exact
                 readings[mark] = int(exact) if abs(exact) < 2**64 and exact == int(exact) else float(exact)
     return readings
+
+
+def thirty_seconds(text: str) -> float | None:
+    """A price such as 99-16. In 99-16+ the plus is half of a 32nd, and in 99-162 the 2 is two eighths of
+    one."""
+    if not (found := _THIRTY_SECONDS.fullmatch(text.translate(_LOOKALIKES))):
+        return None
+    whole, count, eighths, plus, above, below, fraction = found.groups()
+    part = int(eighths or 0) / 8 + bool(plus) / 2 + int(above or 0) / int(below or 1)
+    return int(whole) + (int(count) + part + unicodedata.numeric(fraction or "0")) / 32

@@ -23,10 +23,13 @@ def _spelled(*units: tuple[Unit, str]) -> dict[str, Unit]:
 
 PLAIN = Unit("")
 PERCENT = Unit("%", -2)
+BASIS_POINTS = Unit("bp", -4)
+DECIMAL_SPREAD = Unit("decimal", 4)
+"""Of a column whose own unit is the basis point."""
 _RATIOS = _spelled(
     (PERCENT, "% pct percent percentage"),
     (Unit("‰", -3), "‰ permille"),
-    (Unit("bp", -4), "‱ bp bps basispoints"),
+    (BASIS_POINTS, "‱ bp bps basispoints"),
     (Unit("decimal"), "decimal decimals fraction"),
 )
 _MULTIPLES = _spelled(

@@ -1,7 +1,8 @@
 """The value of one cell, read in the light of the others.
 
-1,234 and 03/04/2030 each have two readings. Cells that have only one, such as 0.25 and 15/06/2030, show
-the habit of whoever wrote the book. Where they show none, or both, the cell is refused.
+1,234 and 03/04/2030 each have two readings. Cells that have only one, such as 0.25 and 15/06/2030, show the
+habit of whoever wrote the table. Failing those, a price or a rate is settled by its range, and then anything
+by the cells that are not read, such as titles and tags. Where nothing settles it, the cell is refused.
 """
 
 import json
@@ -10,15 +11,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date
+from functools import cached_property
+from itertools import islice
 
 from bondbridge.reader.cells import lists
 from bondbridge.reader.cells.columns import Column
 from bondbridge.reader.cells.dates import date_readings
-from bondbridge.reader.cells.numbers import Number, number_readings
+from bondbridge.reader.cells.numbers import Number, number_readings, thirty_seconds
 from bondbridge.reader.cells.units import PERCENT, PLAIN, Unit, unit_for
-from bondbridge.reader.errors import CellError
+from bondbridge.reader.errors import CellError, UnknownValueError
 from bondbridge.reader.repeats import repeated_keys
-from bondbridge.reader.sheets.sheet import UNCALCULATED, Typed
+from bondbridge.reader.sheets.sheet import UNCALCULATED, Scaled, Typed
 from engine.terms.spelling import squash
 
 Scalar = Number | date | str
@@ -34,6 +37,8 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _OWN_UNIT = re.compile(r"(?P<number>.{0,70}?[0-9.,]) ?(?P<unit>[a-z]{1,9}|[‰‱])(?P<close>\)?)", re.I)
 _YEARS_AND_MONTHS = re.compile(r"[0-9]{1,3} ?y ?[0-9]{1,2} ?m", re.I)
 _DASHES = re.compile(r"[$€£¥]? *[-‐‑‒–—−－]{1,3} *[$€£¥%]?")
+_BID_AND_ASK = re.compile(r"([^/ ]+) ?/ ?([^/ ]+)")
+_MOST_OTHERS = 2000
 _EXPECTED = {
     "date": "a date, such as 2030-06-15",
     "time": "a number of years, a tenor such as 6M, or a date such as 2030-06-15",
@@ -46,19 +51,22 @@ _EXPECTED = {
 
 def is_empty(text: str) -> bool:
     """A dash is how reports and the accounting format show that there is nothing."""
-    return not text or _DASHES.fullmatch(text) is not None
+    return not text or (not text[-1].isalnum() and _DASHES.fullmatch(text) is not None)
 
 
 class Cells:
     """Reads the cells of one table. Each distinct text of a column is parsed once."""
 
-    def __init__(self, cells: Iterable[tuple[Column, str]]) -> None:
+    def __init__(self, cells: Iterable[tuple[Column, str]], others: Iterable[str] = ()) -> None:
+        """`others` are cells under no field. They are looked at only if some cell stays ambiguous."""
+        self._others = others
+        self._range_habits: set[str] = set()
         self._readings: dict[tuple[str, type[str], str], Readings] = {}
         self._habits: defaultdict[str, set[str]] = defaultdict(set)
-        self._book_habits: set[str] = set()
+        self._table_habits: set[str] = set()
         for column, text in cells:
             if not column.parts:
-                self._learn(column, text, self._book_habits)
+                self._learn(column, text, self._table_habits)
             elif not lists.is_json(column, text):
                 with suppress(CellError):
                     for item in lists.items(column, text):
@@ -69,9 +77,8 @@ class Cells:
     def value(self, column: Column, text: str) -> object:
         """The JSON value of a cell, or a `CellError`. A word that is no choice is left to validation."""
         if text == UNCALCULATED:
-            raise CellError(
-                text, "is a formula with no value; open the workbook in a spreadsheet and save it"
-            )
+            message = "is a formula with no value; open the workbook in a spreadsheet and save it"
+            raise UnknownValueError(text, message)
         if lists.is_json(column, text):
             return _from_json(text)
         if column.kind == "entries":
@@ -87,18 +94,29 @@ class Cells:
             return _FLAGS.get(text.casefold(), text)
         return str(text) if column.kind in _TEXTS else self._scalar(column, text)
 
-    def _learn(self, column: Column, text: str, book_habits: set[str]) -> None:
+    def _learn(self, column: Column, text: str, table_habits: set[str]) -> None:
         key = column.field, type(text), text
         if key not in self._readings and column.kind not in _TEXTS:
             readings = self._readings[key] = _readings(column, text)
             if len(readings) == 1 and not isinstance(text, Typed):
                 self._habits[column.field].update(readings)
-                book_habits.update(readings)
+                table_habits.update(readings)
+            elif len(possible := _in_range(column, readings)) == 1 and not isinstance(text, Typed):
+                self._range_habits.update(possible)
+
+    @cached_property
+    def _other_habits(self) -> set[str]:
+        texts = {text for text in islice(self._others, _MOST_OTHERS) if not isinstance(text, Typed)}
+        each = (number_readings(text.removesuffix("%")) or date_readings(text, 1970) for text in texts)
+        return {habit for readings in each if len(readings) == 1 for habit in readings}
 
     def _scalar(self, column: Column, text: str) -> Scalar:
         readings = self._readings[column.field, type(text), text]
         if column.kind in ("date", "time") and column.unit.per == 1 and _SERIAL_DAY.fullmatch(text):
             raise CellError(text, "looks like a spreadsheet's count of days; format the column as dates")
+        if isinstance(text, Scaled) and column.unit.power not in (0, text.power):
+            message = f"is shown scaled by its format, and not in the header's {column.unit.name}; clear one"
+            raise UnknownValueError(text, message)
         if not readings:
             raise CellError(text, f"is not {_EXPECTED.get(column.kind, 'a number, such as 0.05 or 5%')}")
         first, *others = set(readings.values())
@@ -107,16 +125,24 @@ class Cells:
         shown = (
             (readings.keys() & {column.unit.date_order})
             or (readings.keys() & self._habits[column.field])
-            or (readings.keys() & self._book_habits)
+            or (readings.keys() & self._table_habits)
         )
+        if len(shown) != 1 and len(possible := _in_range(column, readings)) == 1:
+            shown = possible
+        shown = shown or (readings.keys() & self._range_habits) or (readings.keys() & self._other_habits)
         if len(shown) == 1:
             return readings[shown.pop()]
-        cause = "the book has both styles" if shown else "no other cell settles which"
+        cause = "the table has both styles" if shown else "no other cell settles which"
         fix = (
             "as YYYY-MM-DD" if isinstance(first, date) else "with no thousands separator, and not 3 decimals"
         )
         meanings = " or ".join(map(str, readings.values()))
         raise CellError(text, f"is ambiguous: it may be {meanings}, and {cause}. Write it {fix}")
+
+
+def _in_range(column: Column, readings: Readings) -> set[str]:
+    numbers = {habit: each for habit, each in readings.items() if isinstance(each, int | float)}
+    return {habit for habit, number in numbers.items() if abs(number) <= column.most}
 
 
 def _from_json(text: str) -> object:
@@ -137,8 +163,26 @@ def _readings(column: Column, cell: str) -> Readings:
             return dates
         if _YEARS_AND_MONTHS.fullmatch(text):
             return {"tenor": text}
-    readings = _quantities(column, text)
+    if column.kind in ("price", "bp") and not isinstance(cell, Typed) and (quote := _as_quoted(column, text)):
+        return quote
+    readings = _quantities(column.in_unit(PLAIN) if isinstance(cell, Scaled) else column, text)
     return {".": readings["."]} if isinstance(cell, Typed) and "." in readings else readings
+
+
+def _as_quoted(column: Column, text: str) -> Readings:
+    """A price in 32nds, or the mid of a bid and an ask that share a cell, as in 355/365."""
+    if column.kind == "price" and (price := thirty_seconds(text)) is not None:
+        return dict.fromkeys(".,", price)
+    if not (found := _BID_AND_ASK.fullmatch(text)):
+        return {}
+    bids, asks = (_readings(column, side) for side in found.groups())
+    sides = {mark: (bid, asks.get(mark)) for mark, bid in bids.items()}
+    # Traders shorten 355/365 to 355/65, which is left unread.
+    return {
+        mark: (bid + ask) / 2
+        for mark, (bid, ask) in sides.items()
+        if isinstance(bid, int | float) and isinstance(ask, int | float) and 0 < bid <= ask < 3 * bid
+    }
 
 
 def _quantities(column: Column, text: str) -> Readings:
@@ -165,4 +209,5 @@ def _tenor(count: Number, unit: str) -> str | None:
     """A tenor is passed on as one, because with a valuation date it follows the calendar."""
     if unit == "years" and not isinstance(count, int):
         count, unit = 12 * count, "months"
-    return f"{int(count)}{unit[0].upper()}" if 0 < count < 1e5 and count == int(count) else None
+    is_whole = 0 <= count < 1e5 and count == int(count)
+    return f"{int(count)}{unit[0].upper()}" if is_whole and (count or unit == "months") else None

@@ -1,68 +1,282 @@
-"""A portfolio read from sheets of positions, issuers, quotes, rates, scenarios and settings."""
+"""A portfolio read from whatever tables a desk has: holdings, terms, prices, calls, quotes and rates."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import date
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from bondbridge.errors import InvalidError
 from bondbridge.reader.errors import FileError
-from bondbridge.reader.portfolio import layouts, market
-from bondbridge.reader.portfolio.doubts import doubts
-from bondbridge.reader.portfolio.issuers import issuer_sources, name_finder, read_issuers
-from bondbridge.reader.portfolio.positions import read_positions, tag_name
-from bondbridge.reader.portfolio.roles import ROLES, assign, check_single, columns_by_role
+from bondbridge.reader.portfolio import layouts
+from bondbridge.reader.portfolio.draft import tag_name
+from bondbridge.reader.portfolio.issuers import Credit, Issuers
+from bondbridge.reader.portfolio.kinds import PRICES, identify, leave_out
+from bondbridge.reader.portfolio.mapping import Columns, FileMapping
+from bondbridge.reader.portfolio.positions import read_position, review_table, without_cash
+from bondbridge.reader.portfolio.rates import read_rates
+from bondbridge.reader.portfolio.report import Report
+from bondbridge.reader.portfolio.securities import Security, read_securities
+from bondbridge.reader.portfolio.settings import read_scenarios, read_settings
+from bondbridge.reader.portfolio.sources import Source, Sources
+from bondbridge.reader.portfolio.words import rank_of
 from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.tables.headers import OwnColumns
-from bondbridge.reader.tables.table import Table, read_table
+from bondbridge.reader.tables.table import Table
+from engine.terms.base import Date
 from engine.terms.errors import RequestError, field_errors
-from engine.terms.portfolio import CheckedPortfolio, check_portfolio
-from engine.terms.reading import Reading
+from engine.terms.portfolio import (
+    MAX_POSITIONS,
+    CheckedPortfolio,
+    Position,
+    RejectedPosition,
+    check_portfolio,
+)
+from engine.terms.reading import StatedFigures
 from engine.terms.spelling import squash
 
-_LAYOUTS = {
-    "positions": layouts.positions,
-    "issuers": layouts.issuers,
-    "quotes": layouts.quotes,
-    "rates": layouts.rates,
-    "scenarios": layouts.scenarios,
-    "settings": layouts.settings,
+_DATE: TypeAdapter[date] = TypeAdapter(Date)
+_NEEDS = {
+    "positions": f"positions or a list of bonds, under a header such as {layouts.securities().example}",
+    "rates": "a curve of rates, under a header such as Tenor,Swap Rate (%)",
+    "issuers": "the issuers' credit: CDS quotes under a header such as Issuer,1Y,5Y,10Y, or each bond's price or yield",
+    "valuation_date": "the valuation date, which no table gives",
 }
-_REQUIRED = ("positions", "issuers", "rates")
 
 
 def portfolio_of(sheets: Sequence[Sheet], given: Mapping[str, Any], own: OwnColumns) -> CheckedPortfolio:
-    """`given` has fields of the request that no sheet holds, and takes the place of a sheet's settings.
+    """`given` has fields of the request that no sheet holds, and those of a saved mapping.
 
     A bad issuer, quote or position gets its own errors. Any other fault raises `RequestError`.
     """
     if given and not sheets and not own:
         return _checked(given)
-    tables, notes = _tables(sheets, given, columns_by_role(own))
-    fields = {
-        name: value for table in tables["settings"] for name, value in market.read_settings(table).items()
-    }
-    fields |= given
-    if fields.get("valuation_date") is None:
-        fields["valuation_date"] = market.stated_date(tables["positions"])
-    for table in tables["rates"]:
-        fields["rates"] = market.read_rates(table)
-    sources = issuer_sources(tables["issuers"], _listed(given, "issuers"))
-    issuer_named = name_finder(sources)
-    fields["issuers"], strays = read_issuers(sources, tables["quotes"])
-    if tables["positions"]:
-        fields["positions"] = [
-            each for table in tables["positions"] for each in read_positions(table, issuer_named)
+    return _Reader(sheets, given, own).portfolio()
+
+
+class _Reader:
+    def __init__(self, sheets: Sequence[Sheet], given: Mapping[str, Any], own: OwnColumns) -> None:
+        self._report = report = Report()
+        fields = {name: value for name, value in given.items() if name not in FileMapping.model_fields}
+        try:
+            self._mapping = FileMapping.model_validate({name: given[name] for name in given.keys() - fields})
+        except ValidationError as error:
+            raise InvalidError(field_errors(error)) from None
+        present, columns = (
+            [name for name, value in fields.items() if value],
+            Columns(self._mapping.columns, own),
+        )
+        self._sources = Sources(
+            identify(sheets, present, self._mapping, columns, report), present, columns, report
+        )
+        settings = {
+            name: value for table in self._sources.settings() for name, value in read_settings(table).items()
+        }
+        self._fields = settings | fields
+        self._today = self._valuation_date()
+        self._tables = self._sources.read(self._today)
+
+    def portfolio(self) -> CheckedPortfolio:
+        fields, report = self._fields, self._report
+        securities = self._securities()
+        currencies = Counter(
+            str(each.values["currency"]).upper() for each in securities if "currency" in each.values
+        )
+        currency = next((code for code, _ in currencies.most_common(1)), None)
+        aliases = {
+            entry.values.get("alias", ""): entry.values.get("issuer", "")
+            for table in self._of("aliases")
+            for entry in table.entries
+        }
+        issuers = Issuers(
+            _listed(fields, "issuers"),
+            self._of("issuers"),
+            self._of("quotes"),
+            aliases | self._mapping.aliases,
+            report,
+        )
+        if not securities and not fields.get("positions"):
+            fields["positions"] = self._constituents(issuers)
+        self._check_present(securities, issuers)
+        rates_currency = None
+        if self._tables["rates"]:
+            fields["rates"], rates_currency = read_rates(
+                self._tables["rates"], self._of("tenors"), self._today, currency, report
+            )
+        usual = currency or rates_currency or "USD"
+        if securities:
+            fields["positions"] = list(self._positions(securities, issuers, usual, rates_currency))
+        else:
+            fields["positions"] = [
+                _with_issuer(each, issuers, usual) for each in _listed(fields, "positions")
+            ]
+        held = {
+            each.get("issuer") if isinstance(each, dict) else getattr(each, "issuer", "")
+            for each in fields["positions"]
+        }
+        fields["issuers"] = issuers.checked(usual, {str(name) for name in held}, is_dated=bool(self._today))
+        if not fields["issuers"]:
+            raise self._nothing_to_price(["issuers"])
+        self._scenarios(issuers)
+        fields["group_by"] = _as_tagged(_listed(fields, "group_by"), securities)
+        return _checked(fields).model_copy(update={"reading": report.reading()})
+
+    def _of(self, kind: str) -> list[Table]:
+        return [table for _, table in self._tables[kind]]
+
+    def _valuation_date(self) -> date | None:
+        """The user's, or else the one that the tables state."""
+        if (given := self._fields.get("valuation_date")) is not None:
+            with suppress(ValidationError):  # It is refused with the rest of the request.
+                self._sources.expected = _DATE.validate_python(given)
+            return self._sources.expected
+        if not (stated := self._sources.stated_date()):
+            return None
+        self._fields["valuation_date"], sheet = stated
+        self._report.assume("valuation_date", f"The valuation date is this table's, {stated[0]}", sheet)
+        return stated[0]
+
+    def _securities(self) -> list[Security]:
+        report = self._report
+        others = [(kind, table) for kind in ("terms", "prices", "schedules") for table in self._of(kind)]
+        securities = read_securities(list(_distinct(self._tables["positions"], report)), others, report)
+        if len(securities) > MAX_POSITIONS:
+            raise FileError(
+                "positions", f"There are more than {MAX_POSITIONS:,} rows, which is the limit; split them"
+            )
+        securities = without_cash(securities, report)
+        for table in {id(each.row.table): each.row.table for each in securities}.values():
+            review_table(table, securities, report)
+        return securities
+
+    def _constituents(self, issuers: Issuers) -> list[dict[str, Any]]:
+        """An index's constituents, with nothing else to price, are the index."""
+        positions = []
+        for curve in issuers.constituents():
+            swap = {"type": "cds", "maturity": "5Y", "notional": curve.given("weight")}
+            swap |= {"coupon_rate": coupon} if (coupon := curve.given("instrument.coupon_rate")) else {}
+            tags = {
+                tag_name(header): text for header, text in list(curve.quotes[0].entry.remarks.items())[:100]
+            }
+            positions.append(
+                {
+                    "id": curve.given("issuer"),
+                    "issuer": curve.given("issuer"),
+                    "instrument": swap,
+                    "tags": tags,
+                }
+            )
+            self._report.assume_of_one(
+                "par", "Each constituent is five years of bought protection, on its weight as the notional"
+            )
+        return positions
+
+    def _check_present(self, securities: list[Security], issuers: Issuers) -> None:
+        has_credit = self._tables["quotes"] or any(
+            PRICES & each.values.keys() or "market_value" in each.values for each in securities
+        )
+        needs_date = securities and not self._today and "valuation_date" not in self._fields
+        present = {
+            "positions": securities or self._fields.get("positions"),
+            "issuers": issuers.are_described or has_credit or not securities,
+            "rates": self._tables["rates"] or "rates" in self._fields,
+            "valuation_date": not (needs_date and all(_is_dated(each) for each in securities)),
+        }
+        missing = [name for name, found in present.items() if not found]
+        if missing == ["valuation_date"] and issuers.are_described:
+            self._report.warn(
+                "", self._nothing_to_price(missing).message
+            )  # Each position has its own error too.
+        elif missing:
+            raise self._nothing_to_price(missing)
+
+    def _nothing_to_price(self, missing: list[str]) -> FileError:
+        failures = self._sources.failures
+        if failure := next((failures[kind] for kind in missing if kind in failures), None):
+            return failure
+        tables = self._report.tables
+        found = [
+            f"{each.kind} in {each.sheet or 'the file'} ({each.rows:,} rows)" for each in tables if each.kind
         ]
-    if tables["scenarios"]:
-        fields["scenarios"] = market.read_scenarios(tables["scenarios"], issuer_named)
-    fields["group_by"] = _as_tagged(_listed(fields, "group_by"), tables["positions"])
-    readings = [table.reading for role in ROLES for table in tables[role]]
-    reading = Reading(
-        columns=[column for each in readings for column in each.columns],
-        notes=[*(note for each in readings for note in each.notes), *doubts(tables), *strays, *notes],
-    )
-    return _checked(fields).model_copy(update={"reading": reading})
+        unread = [f"{note}." for note in self._report.reading().notes if " was not read: " in note][:10]
+        message = f"Nothing can be priced. Found: {'; '.join(found) or 'no table'}. Missing: {'; '.join(_NEEDS[name] for name in missing)}."
+        return FileError(missing[0], " ".join([message, *unread]).removesuffix("."))
+
+    def _positions(
+        self, securities: list[Security], issuers: Issuers, usual: str, rates_currency: str | None
+    ) -> Iterator[Position | RejectedPosition]:
+        for index, security in enumerate(securities):
+            values = security.values
+            names = list(security.names.values()) or [
+                values[each] for each in ("id",) if each in values and security.codes
+            ]
+            currency = str(values.get("currency", "")).upper()
+            clause = "".join(values.get("doc_clause", "").upper().split()) or None
+            credit = (
+                issuers.credit_of(
+                    names, rank_of(values.get("seniority", "")), currency or usual, clause, usual
+                )
+                if names
+                else Credit("")
+            )
+            position, draft = read_position(security, credit, self._today, self._report)
+            if isinstance(position, Position):
+                table, entry = security.row
+                for other, what in ((credit.currency, "its issuer's quotes"), (rates_currency, "the rates")):
+                    if currency and other and currency != other:
+                        self._report.warn_of_row(
+                            table.name, entry.number, f"{draft.quoted('currency')}, but {what} are in {other}"
+                        )
+                if draft.stated:
+                    with suppress(ValidationError):
+                        self._report.stated.append(StatedFigures(position=index, **draft.stated))
+            yield position
+
+    def _scenarios(self, issuers: Issuers) -> None:
+        for source, table in self._tables["scenarios"]:
+            try:
+                scenarios = read_scenarios(table, issuers.named, self._report)
+            except RequestError as error:
+                if source.is_named:
+                    raise
+                self._report.warn(table.name, f"Its scenarios were not used: {error.message}")
+            else:
+                self._fields["scenarios"] = [*self._fields.get("scenarios", ()), *scenarios]
+
+
+def _distinct(tables: Sequence[tuple[Source, Table]], report: Report) -> Iterator[Table]:
+    """A table whose name does not say that it has positions is left out if it repeats those of another."""
+    seen: dict[object, str] = {}
+    for source, table in sorted(tables, key=lambda each: not each[0].is_named):
+        own = [Security(table, entry).identity() for entry in table.entries] if tables[1:] else []
+        repeats = [seen[each] for each in own if each in seen]
+        if not source.is_named and 2 * len(repeats) > len(own):
+            report.tables[:] = [each for each in report.tables if each.sheet != table.name]
+            leave_out(
+                report, table.name, f"it repeats positions of {repeats[0]}. To add it, name it positions too"
+            )
+            continue
+        if seen and not source.is_named:
+            report.warn(
+                table.name, f"Its rows were read as positions, beside those of {next(iter(seen.values()))}"
+            )
+        seen |= dict.fromkeys(own, table.name)
+        yield table
+
+
+def _is_dated(security: Security) -> bool:
+    return isinstance(security.values.get("instrument.maturity"), date)
+
+
+def _with_issuer(position: object, issuers: Issuers, usual: str) -> object:
+    """A position of the request itself, under the name that its issuer has there."""
+    fields = dict(position) if isinstance(position, BaseModel | Mapping) else {}
+    if not isinstance(name := fields.get("issuer"), str) or not name:
+        return position
+    credit = issuers.credit_of([name], "senior", usual, None, usual)
+    return fields | {"issuer": credit.name}
 
 
 def _checked(fields: Mapping[str, Any]) -> CheckedPortfolio:
@@ -72,41 +286,18 @@ def _checked(fields: Mapping[str, Any]) -> CheckedPortfolio:
         raise InvalidError(field_errors(error)) from None
 
 
-def _tables(
-    sheets: Sequence[Sheet], given: Mapping[str, Any], own: Mapping[str, OwnColumns]
-) -> tuple[dict[str, list[Table]], list[str]]:
-    """The tables of each role, and notes on the sheets that have none."""
-    found, notes = assign(sheets, own["positions"], has_positions="positions" in given)
-    if missing := [role for role in _REQUIRED if not found[role] and role not in given]:
-        raise FileError(
-            missing[0],
-            f"The portfolio has no {' and no '.join(missing)}. Add a sheet or a file "
-            f"named {missing[0]}, with a header such as {_LAYOUTS[missing[0]]().example}",
-        )
-    for role in ROLES:
-        if found[role] and given.get(role):
-            raise FileError(role, f"The {role} are given twice: as a field, and in {found[role][0].name}")
-        if own[role] and not found[role]:
-            raise FileError("column", f"The mapping is for the columns of the {role}, which are in no sheet")
-    for role in ("rates", "settings"):
-        check_single(role, found[role])
-    found["settings"] = [market.across(sheet) for sheet in found["settings"]]
-    tables = {
-        role: [read_table(sheet, _LAYOUTS[role](), own[role]) for sheet in found[role]] for role in ROLES
-    }
-    return tables, notes
-
-
 def _listed(fields: Mapping[str, Any], name: str) -> Sequence[Any]:
     if isinstance(value := fields.get(name, ()), list | tuple):
         return value
     raise RequestError(name, "Input should be a list")
 
 
-def _as_tagged(names: Iterable[Any], tables: Iterable[Table]) -> list[Any]:
+def _as_tagged(names: Iterable[Any], securities: Iterable[Security]) -> list[Any]:
     """Grouping by desk finds the column Desk."""
-    headers = (column.header for table in tables for column in table.reading.columns)
-    tags = {squash(tag_name(header)): tag_name(header) for header in headers}
+    tags = {
+        squash(tag_name(header)): tag_name(header)
+        for header in {name for each in securities for name in each.tags}
+    }
     return [
         tags.get(squash(name), name) if isinstance(name, str) and name != "issuer" else name for name in names
     ]

@@ -1,133 +1,274 @@
-"""Rows of issuers, joined with the rows of their quotes."""
+"""Step 5, for issuers: each position's issuer found among those that are described or quoted."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from bondbridge.reader.portfolio.faults import checked, coupon_faults, placed
-from bondbridge.reader.portfolio.layouts import WIDE
-from bondbridge.reader.tables.table import Entry, Table, located, nested
+from bondbridge.reader.portfolio.quotes import CreditCurve, Quoted, quoted_issuers, together
+from bondbridge.reader.portfolio.report import Report, checked, row_faults
+from bondbridge.reader.portfolio.words import Rank, folded, holds_names, issuer_in, stem_of
+from bondbridge.reader.tables.table import Entry, Table, nested
 from engine.terms.errors import FieldError
 from engine.terms.portfolio import Issuer, RejectedIssuer, check_issuer
+from engine.terms.reading import Join
 
-_PARTS = ("firm", "covenant", "recovery")
+_FIRM_PARTS = ("firm", "covenant", "recovery")
 _IN_QUOTE = re.compile(r"quotes\.(\d+)\.?(.*)")
 _MOST_STRAYS = 10
 
 
-class Source(NamedTuple):
-    """An issuer that is not yet checked, with its row if it came from a sheet."""
+@dataclass(eq=False)
+class _Entity:
+    """One issuer, under all its names."""
 
-    body: Any
-    table: Table | None = None
-    entry: Entry | None = None
+    name: str
+    body: Any = None
+    """What the request or a table of issuers says of it, not yet checked."""
+    row: tuple[Table, Entry] | None = None
+    quoted: list[Quoted] = field(default_factory=list)
+    curves: list[CreditCurve] = field(default_factory=list)
+    used: dict[str, CreditCurve | None] = field(default_factory=dict)
+    """The issuers of the request that it has become, one for each curve that a position needs."""
 
-    def name(self) -> str:
-        return str(self.body.get("name", "")) if isinstance(self.body, Mapping) else ""
-
-
-class _Quote(NamedTuple):
-    body: dict[str, Any]
-    table: Table
-    entry: Entry
-    wide_field: str | None = None
-    """The column of its tenor, in a sheet that has one for each."""
+    def says(self, name: str) -> Any:
+        return self.body.get(name) if isinstance(self.body, Mapping) else None
 
 
-def issuer_sources(tables: Iterable[Table], given: Iterable[object]) -> list[Source]:
-    bodies = [Source(dict(each) if isinstance(each, BaseModel) else each) for each in given]
-    return bodies + [
-        Source(nested(entry.values, _PARTS), table, entry) for table in tables for entry in table.entries
-    ]
+class Credit(NamedTuple):
+    """The issuer that a position was given."""
+
+    name: str
+    is_known: bool = False
+    """Whether anything but the bond's own price tells how likely it is to default."""
+    has_firm: bool = False
+    has_recovery: bool = False
+    rank: Rank = "senior"
+    currency: str | None = None
+    """The rank and the currency of its quotes."""
 
 
-def name_finder(sources: Sequence[Source]) -> Callable[[str], str]:
-    """Finds the issuer that another sheet spells with other letter case or spacing, if only one is."""
-    spellings = defaultdict(set)
-    for source in sources:
-        spellings[_folded(source.name())].add(source.name())
-    names = {folded: name for folded, (name, *others) in spellings.items() if not others}
-    return lambda name: names.get(_folded(name), name)
+class _Directory:
+    """Finds an issuer by any of its names. A name that two issuers share finds neither."""
+
+    def __init__(self, aliases: Mapping[str, str]) -> None:
+        self._aliases = {folded(name): issuer for name, issuer in aliases.items()}
+        self._indices: list[defaultdict[str, dict[_Entity, str]]] = [defaultdict(dict) for _ in range(3)]
+        self._stems: defaultdict[str, dict[_Entity, tuple[str, str]]] = defaultdict(dict)
+
+    def canonical(self, name: str) -> str:
+        return self._aliases.get(folded(name)) or self._aliases.get(folded(issuer_in(name)), name)
+
+    def add(self, entity: _Entity, names: Mapping[str, str]) -> None:
+        exact, loose, other = self._indices
+        for number, (header, name) in enumerate(names.items()):
+            name = self.canonical(name)
+            if number == 0:
+                exact[name][entity] = loose[folded(name)][entity] = header
+            other[folded(name)][entity] = header
+            stem, form = stem_of(name)
+            self._stems[stem][entity] = header, form
+
+    def find(self, names: Sequence[str]) -> tuple[_Entity, str] | None:
+        """The issuer, and the header of the column that had its name."""
+        names = [self.canonical(name) for name in names if name]
+        for name in names:
+            for index, key in zip(self._indices, (name, folded(name), folded(name)), strict=True):
+                # Issuers of the very same name are left for the engine to refuse.
+                if (found := index.get(key)) and (len(found) == 1 or index is self._indices[0]):
+                    return next(iter(found.items()))
+        for stem, form in map(stem_of, names):
+            alike = self._stems.get(stem, {}) if stem else {}
+            fitting = [
+                (each, header) for each, (header, own) in alike.items() if not (own and form) or own == form
+            ]
+            if len(fitting) == 1:
+                return fitting[0]
+        return None
 
 
-def read_issuers(
-    sources: Sequence[Source], quote_tables: Iterable[Table]
-) -> tuple[list[Issuer | RejectedIssuer], list[str]]:
-    """The issuers, and notes on the quotes that belong to none of them."""
-    issuer_named, names = name_finder(sources), {source.name() for source in sources}
-    quotes: defaultdict[str, list[_Quote]] = defaultdict(list)
-    strays = []
-    for table in quote_tables:
-        for entry in table.entries:
-            if (name := issuer_named(entry.values.get("issuer", ""))) and name in names:
-                quotes[name].extend(_quotes(table, entry))
+class Issuers:
+    def __init__(
+        self,
+        given: Iterable[object],
+        tables: Iterable[Table],
+        quote_tables: Sequence[Table],
+        aliases: Mapping[str, str],
+        report: Report,
+    ) -> None:
+        self._report, self._directory, self._quote_tables = report, _Directory(aliases), quote_tables
+        self._entities: list[_Entity] = []
+        self._unknown: dict[str, _Entity] = {}
+        self._joined: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self._asked = 0
+        for each in given:
+            body = dict(each) if isinstance(each, BaseModel) else each
+            name = str(body.get("name", "")) if isinstance(body, Mapping) else ""
+            self._add(_Entity(name, body or {}, used={name: None}), {"name": name})
+        for table in tables:
+            for entry in table.entries:
+                is_firm = any(each.startswith(("firm.", "covenant.")) for each in entry.values)
+                name, body = str(entry.values.get("name", "")), nested(entry.values, _FIRM_PARTS * is_firm)
+                names = {table.headers.get("name", ""): name} | {
+                    k: v for k, v in entry.remarks.items() if holds_names(k)
+                }
+                self._add(_Entity(name, body, (table, entry), used={name: None}), names)
+        self.are_described = bool(self._entities)
+        for table in quote_tables:
+            self._add_quotes(list(quoted_issuers(table, report)))
+        for entity in self._entities:
+            entity.curves = together([curve for each in entity.quoted for curve in each.curves], report)
+
+    def _add(self, entity: _Entity, names: Mapping[str, str]) -> None:
+        self._entities.append(entity)
+        self._directory.add(entity, names)
+
+    def _add_quotes(self, issuers: list[Quoted]) -> None:
+        """Two issuers of one table are never one, however alike their names."""
+        found = [self._directory.find(list(quoted.names.values())) for quoted in issuers]
+        claims = Counter(each[0] for each in found if each)
+        for quoted, match in zip(issuers, found, strict=True):
+            name = self._directory.canonical(next(iter(quoted.names.values()), ""))
+            if match and (claims[match[0]] == 1 or folded(name) == folded(match[0].name)):
+                match[0].quoted.append(quoted)
+                self._directory.add(match[0], quoted.names)
             else:
-                reason = f"no issuer is named {name[:80]!r}" if name else "it names no issuer"
-                strays.append(located(table.name, f"Row {entry.number} was not used, because {reason}"))
-    if len(strays) > _MOST_STRAYS:
-        strays[_MOST_STRAYS:] = [f"{len(strays) - _MOST_STRAYS:,} more rows of quotes were not used"]
-    return [_issuer(source, quotes[source.name()]) for source in sources], strays
+                self._add(_Entity(name, quoted=[quoted]), quoted.names)
 
+    def constituents(self) -> list[CreditCurve]:
+        """The curves of the issuers that have a weight in an index."""
+        return [each.curves[0] for each in self._entities if each.curves and each.curves[0].given("weight")]
 
-def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+    def credit_of(
+        self, names: Sequence[str], rank: Rank, currency: str, clause: str | None, usual: str
+    ) -> Credit:
+        """`usual` is the portfolio's currency. The curve in it, of senior rank, goes by the issuer's own
+        name."""
+        self._asked += 1
+        if not (found := self._directory.find(names)):
+            return self._unknown_credit(names[0])
+        entity, header = found
+        curve, name = None, entity.name
+        if entity.curves:
+            curve = min(entity.curves, key=lambda each: each.distance(rank, currency, clause))
+            if curve is not self._usual_curve(entity, usual):
+                name = f"{name} ({curve.label()})"
+            if entity.curves[1:] and not entity.used.get(name):
+                self._report.assume_of_one(
+                    "quotes", f"Of an issuer's several curves, it is priced on {curve.label()}"
+                )
+        if sheet := curve.table.name if curve else entity.row and entity.row[0].name:
+            self._joined[sheet][header] += 1
+        entity.used[name] = curve
+        is_known = curve or any(map(entity.says, ("firm", "covenant", "quotes", "hazard")))
+        has_recovery = entity.says("recovery") or (curve and curve.given("recovery") is not None)
+        credit = Credit(name, bool(is_known), bool(entity.says("firm")), bool(has_recovery))
+        return credit._replace(rank=curve.rank, currency=curve.currency) if curve else credit
 
+    def _unknown_credit(self, given: str) -> Credit:
+        name = issuer_in(self._directory.canonical(given))
+        if folded(name) not in self._unknown:
+            self._unknown[folded(name)] = _Entity(name, used={name: None})
+            sheets = ", ".join(table.name for table in self._quote_tables)
+            if self.are_described or self._quote_tables:
+                self._report.unmatched(sheets, "issuers of positions that have no quotes", name)
+        return Credit(self._unknown[folded(name)].name)
 
-def _quotes(table: Table, entry: Entry) -> Iterator[_Quote]:
-    values = {field: value for field, value in entry.values.items() if field != "issuer"}
-    wide = {field: values.pop(field) for field in list(values) if field.startswith(WIDE)}
-    for field, spread in wide.items():
-        yield _Quote(
-            _body(values | {"maturity": field.removeprefix(WIDE), "spread_bp": spread}), table, entry, field
-        )
-    # A tenor with nothing beside it is one that has no quote today.
-    if not wide and (entry.shifted_at or values.keys() - {"maturity"}):
-        yield _Quote(_body(values), table, entry)
+    def default_free(self, name: str) -> str:
+        """Adds an issuer that cannot default."""
+        name = f"{name[:180]} (default-free)"
+        body = {"name": name, "hazard": {"points": [{"maturity": 1, "rate": 0}]}}
+        self._unknown.setdefault(name, _Entity(name, body, used={name: None}))
+        return name
 
+    def named(self, name: str) -> list[str]:
+        """The issuers of the request that a scenario means by this name."""
+        found = self._directory.find([name])
+        entity = found[0] if found else self._unknown.get(folded(issuer_in(self._directory.canonical(name))))
+        return list(entity.used) if entity and entity.used else [name]
 
-def _body(values: dict[str, Any]) -> dict[str, Any]:
-    """A quote with terms of its own, or a bond's price, has an instrument in place of a maturity."""
-    body = nested(values)
-    if "instrument" in body or "clean_price" in body:
-        terms = {"type": "bond" if "clean_price" in body else "cds"}
-        if "maturity" in body:
-            terms["maturity"] = body.pop("maturity")
-        body["instrument"] = terms | body.get("instrument", {})
-    return body
+    def checked(self, usual: str, held: set[str], *, is_dated: bool) -> list[Issuer | RejectedIssuer]:
+        """Those that are described, and those that some position is in. The rest are reported."""
+        for sheet, headers in self._joined.items():
+            on = [header or "the sheet's name" for header in headers]
+            self._report.joins.append(
+                Join(sheet=sheet, to="issuers", on=on, matched=headers.total(), of=self._asked)
+            )
+        self._report_strays()
+        return [
+            self._issuer(entity, name, curve or self._usual_curve(entity, usual), is_dated=is_dated)
+            for entity in (*self._entities, *self._unknown.values())
+            for name, curve in entity.used.items()
+            if name in held or entity.body is not None
+        ]
 
+    def _usual_curve(self, entity: _Entity, usual: str) -> CreditCurve | None:
+        return min(entity.curves, key=lambda each: each.distance("senior", usual, None), default=None)
 
-def _issuer(source: Source, quotes: list[_Quote]) -> Issuer | RejectedIssuer:
-    body = source.body
-    if not (quotes or source.entry):
-        return check_issuer(body)
-    faults = []
-    if quotes and body.get("quotes"):
-        faults.append(
-            FieldError(field="quotes", message="The issuer has quotes of its own, and more in a sheet")
-        )
-    issuer, invalid = checked(Issuer, {**body, "quotes": [each.body for each in quotes]} if quotes else body)
-    own, by_quote = [], defaultdict(list)
-    for fault in invalid:
-        if quotes and (found := _IN_QUOTE.fullmatch(fault.field)):
-            by_quote[int(found[1])].append(FieldError(field=found[2], message=fault.message))
-        else:
-            own.append(fault)
-    faults += placed(source.table, source.entry, own) if source.table and source.entry else own
-    for index, quote in enumerate(quotes):
-        faults += _quote_faults(quote, by_quote[index], f"quotes.{index}")
-    return check_issuer(body if faults else issuer, faults)
+    def _report_strays(self) -> None:
+        strays = [(each.name, quoted) for each in self._entities if not each.used for quoted in each.quoted]
+        for name, quoted in strays:
+            self._report.unmatched(quoted.table.name, "quoted issuers that no position is in", name)
+        for name, quoted in strays[:_MOST_STRAYS] if self.are_described else ():
+            reason = f"no issuer is named {name[:80]!r}" if name else "it names no issuer"
+            self._report.warn(quoted.table.name, f"Row {quoted.rows[0]} was not used, because {reason}")
+        if strays and self._unknown and not self.are_described:
+            self._report.warn(
+                "",
+                f"{len(self._unknown):,} issuers have no quotes, such as {next(iter(self._unknown.values())).name!r}, "
+                f"and the quotes of {len(strays):,} were not used, such as {strays[0][0]!r}. If two names are one "
+                "issuer, give an alias",
+            )
 
+    def _issuer(
+        self, entity: _Entity, name: str, curve: CreditCurve | None, *, is_dated: bool
+    ) -> Issuer | RejectedIssuer:
+        if entity.body is not None and not (curve or entity.row):
+            return check_issuer(entity.body)
+        body, faults = {**(entity.body or {}), **({"name": name} if name else {})}, []
+        quotes = curve.quotes if curve else []
+        if curve and body.get("quotes"):
+            if all("quote" not in each.table.name.casefold() for each in quotes):
+                self._report.warn(
+                    curve.table.name, f"{name} has quotes of its own, so this table's were not used"
+                )
+                return check_issuer(body)
+            faults.append(
+                FieldError(field="quotes", message="The issuer has quotes of its own, and more in a sheet")
+            )
+        if curve:
+            as_tenor = is_dated and not body.get("firm")
+            body["quotes"] = [each.body(self._report, as_tenor=as_tenor) for each in quotes]
+        self._set_recovery(body, curve)
+        issuer, invalid = checked(Issuer, body)
+        own, by_quote = [], defaultdict(list)
+        for fault in invalid:
+            if quotes and (found := _IN_QUOTE.fullmatch(fault.field)):
+                by_quote[int(found[1])].append(FieldError(field=found[2], message=fault.message))
+            elif quotes and not entity.row and fault.field == "recovery.fixed":
+                by_quote[0].append(FieldError(field="recovery", message=fault.message))
+            else:
+                own.append(fault)
+        faults += row_faults(*entity.row, own) if entity.row else own
+        for index, quote in enumerate(quotes):
+            faults += quote.faults(by_quote[index], f"quotes.{index}")
+        return check_issuer(body if faults else issuer, faults)
 
-def _quote_faults(quote: _Quote, invalid: list[FieldError], within: str) -> list[FieldError]:
-    table, entry = quote.table, quote.entry
-    if quote.wide_field:
-        # Of the row's tenors, only this one's cell is the quote's spread.
-        others = {field: fault for field, fault in entry.faults.items() if not field.startswith(WIDE)}
-        own = {"spread_bp": entry.faults[quote.wide_field]} if quote.wide_field in entry.faults else {}
-        header = table.headers[quote.wide_field]
-        entry = entry._replace(faults=others | own)
-        table = table._replace(headers=table.headers | {"spread_bp": header, "maturity": header})
-    return placed(table, entry, [*coupon_faults(table, entry), *invalid], within)
+    def _set_recovery(self, body: dict[str, Any], curve: CreditCurve | None) -> None:
+        """The issuer's own comes first, and then the one that its quotes came with."""
+        quoted, own = curve.given("recovery") if curve else None, body.get("recovery")
+        if not own and quoted is not None:
+            body["recovery"] = {"fixed": quoted}
+        elif not own and not body.get("firm"):
+            self._report.assume_of_one("recovery.fixed", "The issuer's recovery is 40%")
+        elif (
+            curve
+            and quoted is not None
+            and isinstance(own, Mapping | BaseModel)
+            and dict(own).get("fixed") != quoted
+        ):
+            message = "its recovery was not used, since the issuer has another of its own"
+            self._report.warn_of_row(curve.table.name, curve.quotes[0].entry.number, message)

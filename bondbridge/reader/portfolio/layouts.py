@@ -1,9 +1,13 @@
-"""The sheets of a portfolio: the columns of each, and the names that desks give them."""
+"""The columns of each kind of table, and the names that desks and vendors give them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
+from itertools import pairwise
+from statistics import median
 
-from bondbridge.reader.cells.columns import Column, model_columns
+from bondbridge.reader.cells.columns import MOST_PRICE, Column, model_columns
+from bondbridge.reader.cells.units import BASIS_POINTS, DECIMAL_SPREAD, PERCENT, PLAIN, Unit
 from bondbridge.reader.tables.layout import Layout
 from engine.terms.portfolio import (
     MAX_ISSUERS,
@@ -16,13 +20,45 @@ from engine.terms.portfolio import (
 )
 from engine.terms.quotes import SpreadQuote
 
-_MOST_QUOTES = 50 * MAX_ISSUERS
+MOST_REFERENCE_ROWS = 100_000
+"""In a table that positions are looked up in, on one date. A vendor's may cover its whole universe."""
 _MOST_RATES = 500
+_MOST_SPREAD_BP = 50_000
+
 _ISSUER = "issuer name, obligor, reference entity, entity, company, company name, ticker, name"
+_VENDORS_ISSUER = (
+    "issuer ticker, markit ticker, cds ticker, market cds ticker, bond ticker, holding ticker, company symbol, "
+    "entity name, reference entity name, ref entity, short name, long name, long comp name, issuer short name, "
+    "borrower, credit, constituent, red code, red, security name, holding name, holdings, bond name, issue name, "
+    "security description, security des, security desc, description, security, issue, bond"
+)
+_IDENTIFIERS = "position id, trade id, isin, cusip, security id, identifier, sedol, figi"
+_VENDORS_IDENTIFIERS = (
+    "isin code, isin number, id isin, cusip id, cusip number, cusip code, cusip9, id cusip, cusip/isin, "
+    "isin/cusip, security identifier, id bb global, bbg id, bloomberg id, bond id, sec id, instrument id, "
+    "bond sym id, symbol"
+)
 _MATURITY = "maturity, maturity date, final maturity, mat date, mty, mat, expiry, end date, tenor, term"
 _COUPON = "coupon rate, coupon, cpn, cpn rate, running coupon, fixed coupon, fixed rate, interest rate"
-_NOT_APPLICABLE = dict.fromkeys(("na", "nana", "nc", "none", "nafieldnotapplicable"))
-"""What exports write where a bond has no call or put."""
+_AS_OF = (
+    "as at, as at date, pricing date, price date, quote date, curve date, holdings date, position date, "
+    "business date, close date, cob date, cob, eod date, report date, published date, observation date"
+)
+_ANY_DATE = "date, dates, day, timestamp, datetime, new date, trade date, execution date, trd exctn dt, last trade date"
+_CURRENCY = (
+    "market currency, local currency, bond currency, currency, ccy, crncy, curr, currency code, iso currency"
+)
+_SENIORITY = "seniority, tier, rank, payment rank, ranking, seniority level, debt rank, lien"
+_CLAUSE = "doc clause, document clause, clause, restructuring, restructuring type"
+_LAST = "last, px last, last price, close, px"
+
+_BLANKS = dict.fromkeys(
+    ("", "na", "nana", "nan", "nat", "nd", "null", "none", "nafieldnotapplicable", "nainvalidsecurity")
+)
+"""What exports write for a value that they lack. The first is what is left of a lone point."""
+_NO_RIGHT = _BLANKS | dict.fromkeys(("nc", "noncallable"))
+MAKE_WHOLE = "make whole"
+_CALL_PRICES = _NO_RIGHT | dict.fromkeys(("mw", "mwc", "makewhole"), MAKE_WHOLE) | {"par": 100}
 _SIDES = (
     {"b": "buy", "bought": "buy", "s": "sell", "sold": "sell", "l": "long"}
     | {f"{side}{word}": side for side in ("buy", "sell") for word in ("", "er")}
@@ -31,14 +67,69 @@ _SIDES = (
 )
 _NEEDS_PREFIX = ("instrument.last_coupon_date", "instrument.notional", "instrument.floating.start")
 """An export's Last Coupon Date is the one just paid, and its Notional may be a bond's."""
-_TENORS = [f"{months}M" for months in (1, 3, 6, 9, 12, 18)] + [f"{years}Y" for years in range(1, 51)]
 
-WIDE = "spread_bp at "
-"""Starts the field of a column that holds the spreads of one tenor."""
+
+def _coupon_scale(numbers: Sequence[float]) -> Unit:
+    """Standard swaps pay 25, 100, 500 or 1,000 bp."""
+    if min(numbers) >= 25 and max(numbers) > 50:
+        return BASIS_POINTS
+    return PERCENT if max(numbers) > 0.25 else PLAIN
+
+
+def _recovery_scale(numbers: Sequence[float]) -> Unit:
+    return PERCENT if max(numbers) > 1 else PLAIN
+
+
+def _yield_scale(numbers: Sequence[float]) -> Unit:
+    """A few distressed bonds may have any yield, so the middle one tells."""
+    return PERCENT if median(map(abs, numbers)) > 0.25 else PLAIN
+
+
+def _factor_scale(numbers: Sequence[float]) -> Unit | None:
+    return PERCENT if median(numbers) > 3 else None
+
+
+def _margin_scale(numbers: Sequence[float]) -> Unit:
+    middle = median(map(abs, numbers))
+    return BASIS_POINTS if middle > 12 else PERCENT if middle > 0.12 else PLAIN
+
+
+def _spread_scale(numbers: Sequence[float]) -> Unit | None:
+    return DECIMAL_SPREAD if 0 < median(numbers) < 0.2 and max(numbers) < 10 else None
+
+
+def _rate_scale(numbers: Sequence[float]) -> Unit | None:
+    """A lone 4 among rates near 0.04 is a slip of the pen, which is left to be refused."""
+    sizes = sorted(map(abs, numbers))
+    is_mixed = any(low < 0.2 and high > 2 for low, high in pairwise(sizes))
+    return PERCENT if sizes[-1] > 1 and not is_mixed else None
 
 
 def _columns(*columns: Column) -> dict[str, Column]:
     return {column.field: column for column in columns}
+
+
+def _texts(*fields: str) -> dict[str, Column]:
+    return _columns(*(Column(field, "text", _BLANKS) for field in fields))
+
+
+def _price(field: str, words: Mapping[str, object] = _BLANKS) -> Column:
+    return Column(field, "price", words, most=MOST_PRICE)
+
+
+def _rights() -> dict[str, Column]:
+    return _columns(
+        *(Column(f"{right}_date", "time", _NO_RIGHT) for right in ("call", "put")),
+        _price("call_price", _CALL_PRICES),
+        _price("put_price", _NO_RIGHT),
+    )
+
+
+def _allowing_blanks(columns: Mapping[str, Column], *fields: str) -> dict[str, Column]:
+    return {
+        **columns,
+        **{field: columns[field]._replace(words={**_BLANKS, **columns[field].words}) for field in fields},
+    }
 
 
 def _short_names(fields: Iterable[str], prefix: str, others: Mapping[str, str]) -> dict[str, str]:
@@ -47,52 +138,164 @@ def _short_names(fields: Iterable[str], prefix: str, others: Mapping[str, str]) 
     return {field: name for field, name in short.items() if field not in _NEEDS_PREFIX} | dict(others)
 
 
+_POSITION_ALIASES = {
+    "id": _IDENTIFIERS,
+    "issuer": _ISSUER,
+    "quantity": "qty, units",
+    "par": "par value, par amount, face value, face amount, nominal, nominal amount, nominal value, "
+    "current face, principal, position, holding, amount, size",
+    "notional": "notional amount, notional value",
+    "price": "clean price, px, mid price, px mid, last price, px last, mark",
+    "side": "buy/sell, long/short, direction, protection, protection side, buy/sell protection, b/s, "
+    "l/s, buy/sell indicator, long/short indicator",
+    "valuation_date": "as of date, as of",
+    "call_date": "next call date, first call date, next call",
+    "call_price": "next call price, first call price",
+    "put_date": "next put date",
+    "put_price": "next put price",
+    "instrument.type": "type, product, product type, instrument",
+    "instrument.maturity": _MATURITY,
+    "instrument.coupon_rate": _COUPON,
+    "instrument.frequency": "frequency, coupon frequency, payment frequency, cpn freq, freq",
+    "instrument.day_count": "day count, day count convention, day count basis, dcc",
+    "instrument.issue_date": "dated date, interest accrual date, issue date, effective date",
+    "instrument.calls": "calls, call schedule",
+    "instrument.puts": "puts, put schedule",
+    "instrument.redemptions": "redemptions, sinking fund schedule, amortization schedule",
+    "recovery.fixed": "recovery, recovery rate",
+}
+_POSITION_GUESSES = {
+    "id": _VENDORS_IDENTIFIERS,
+    "issuer": _VENDORS_ISSUER,
+    "par": "face notional, original face, orig face, original par, par held, face held, principal amount, "
+    "current par, shares/par, shares/par value, par/shares, shares or par, shares held, shares, amount held, "
+    "position size, holding amount, balance",
+    "factor": "factor, pool factor, current factor, bond factor, principal factor, sink factor, mtg factor, "
+    "amortization factor, index factor",
+    "price": "local price, price local, eod price, end of day, close price, closing price, evaluated price, "
+    "index price, flat price, current price, last sale price, last trade price, rptd pr, close, last",
+    "dirty_price": "dirty price, full price, invoice price",
+    "market_yield": "market yield",
+    "yield_to_worst": "yield to worst, ytw, yld to worst, yld ytw, yld cnv",
+    "yield_to_maturity": "yield to maturity, ytm, yld to maturity, yld to mty, yld ytm",
+    "yield": "yield, yld, last yield, last sale yield, last trade yield, yld pt",
+    "accrued": "accrued, accrued interest, accrued int, acc int, int acc, accrued amount",
+    "market_value": "market value, mkt value, mkt val, market val, mv, local market value, fair value, "
+    "full market value, dirty market value",
+    "fx_rate": "fx rate, exchange rate",
+    "valuation_date": _AS_OF,
+    "date": _ANY_DATE,
+    "time": "time, trade time, execution time, trd exctn tm",
+    "accrual_date": "accrual date, acc first, first accrual date, accrual start, accrual start date, int acc dt, "
+    "interest start date, first settle date",
+    "par_call_date": "par call date, par call, first par call date",
+    "call_date": "nxt call dt, next call dt, first call dt, call dt, first call",
+    "call_price": "nxt call px, next call px, first call px, call px",
+    "put_date": "nxt put dt, put dt",
+    "put_price": "nxt put px, put px",
+    "security_type": "security type, security typ, sec type, instrument type, investment type, issue type",
+    "asset_class": "asset class, asset type, asset category, class, class of shares, market sector, market sector des",
+    "coupon_type": "coupon type, cpn type, cpn typ, coupon typ, rate type, interest type",
+    "call_type": "call type, call typ, call feature, call provision, call option",
+    "maturity_type": "maturity type, mty typ, mty type, redemption type",
+    "seniority": _SENIORITY,
+    "currency": _CURRENCY,
+    "doc_clause": _CLAUSE,
+    "instrument.maturity": "maturity dt, mty date, mtrty dt, stated maturity, legal maturity, redemption date, "
+    "due date, termination date, expiration date, expiry date",
+    "instrument.coupon_rate": "current coupon, cpn rt, coupon rt, par wtd coupon, cds coupon, rate",
+    "instrument.frequency": "coupon freq, cpn frequency, pay freq, pay frequency, interest frequency, coupons per year",
+    "instrument.day_count": "day cnt des, day cnt, day count method, accrual basis, interest basis",
+    "instrument.issue_date": "issue dt, start date, offering date, original issue date",
+    "instrument.first_coupon_date": "cpn first, first coupon, first cpn dt, first cpn date, first coupon dt, "
+    "first payment date, first interest date, first pay date",
+    "instrument.settlement_days": "settlement days, days settle, days to settle, settle days, settlement lag, settle lag",
+    "instrument.call_notice_days": "call notice days, call notice, call days notice, notice days",
+    "instrument.make_whole_call": "make whole call, make whole, is make whole, mw call",
+    "instrument.coupon_steps": "coupon steps, coupon schedule, step schedule",
+    "instrument.adjusted_accrual": "adjusted accrual",
+    "instrument.floating.margin": "quoted margin, floater spread, flt spread, float spread, reset spread, margin",
+}
+
+
 @cache
-def positions() -> Layout:
-    """It has columns that are no field of a position, and that `positions.py` turns into fields."""
-    columns = model_columns(Position) | _columns(
-        Column("market_price", "price"),
-        Column("par", "amount"),
-        Column("notional", "amount"),
-        Column("price", "price", _NOT_APPLICABLE),
-        Column("side", "word", _SIDES),
-        Column("valuation_date", "date"),
-        *(Column(f"{right}_date", "time", _NOT_APPLICABLE) for right in ("call", "put")),
-        *(Column(f"{right}_price", "price", _NOT_APPLICABLE) for right in ("call", "put")),
+def securities() -> Layout:
+    """Positions, and the terms and prices that are joined to them. Some columns are no field of a position,
+    and `positions.py` turns them into fields."""
+    columns = _allowing_blanks(
+        model_columns(Position),
+        *("factor", "market_yield", "instrument.issue_date", "instrument.first_coupon_date"),
+        *("instrument.settlement_days", "instrument.call_notice_days", "instrument.floating.margin"),
     )
-    aliases = {
-        "id": "position id, trade id, isin, cusip, security id, identifier, sedol, figi",
-        "issuer": _ISSUER,
-        "quantity": "qty, units",
-        "par": "par value, par amount, face value, face amount, nominal, nominal amount, nominal value, "
-        "current face, principal, position, holding, amount, size",
-        "notional": "notional amount, notional value",
-        "price": "clean price, px, mid price, px mid, last price, px last, mark",
-        "side": "buy/sell, long/short, direction, protection, protection side, buy/sell protection, b/s, "
-        "l/s, buy/sell indicator, long/short indicator",
-        "valuation_date": "as of date, as of",
-        "call_date": "next call date, first call date, next call",
-        "call_price": "next call price, first call price",
-        "put_date": "next put date",
-        "put_price": "next put price",
-        "instrument.type": "type, product, product type, instrument",
-        "instrument.maturity": _MATURITY,
-        "instrument.coupon_rate": _COUPON,
-        "instrument.frequency": "frequency, coupon frequency, payment frequency, cpn freq, freq",
-        "instrument.day_count": "day count, day count convention, day count basis, dcc",
-        "instrument.issue_date": "dated date, interest accrual date, issue date, effective date",
-        "instrument.calls": "calls, call schedule",
-        "instrument.puts": "puts, put schedule",
-        "instrument.redemptions": "redemptions, sinking fund schedule, amortization schedule",
-        "recovery.fixed": "recovery, recovery rate",
-    }
+    columns |= _rights() | _columns(
+        Column("market_price", "price"),
+        *(Column(field, "amount") for field in ("par", "notional")),
+        *(Column(field, "amount", _BLANKS) for field in ("market_value", "accrued", "fx_rate")),
+        *(_price(field, _NO_RIGHT) for field in ("price", "dirty_price")),
+        *(
+            Column(field, "decimal", _BLANKS, most=10)
+            for field in ("yield", "yield_to_worst", "yield_to_maturity")
+        ),
+        Column("side", "word", _SIDES),
+        *(
+            Column(field, "date", _BLANKS)
+            for field in ("valuation_date", "date", "accrual_date", "par_call_date")
+        ),
+    )
+    columns |= _texts("security_type", "asset_class", "coupon_type", "call_type", "maturity_type", "time")
+    columns |= _texts("seniority", "currency", "doc_clause")
+    only_guessed = _POSITION_GUESSES.keys() - _POSITION_ALIASES.keys() - {"instrument.first_coupon_date"}
+    aliases = _short_names(columns.keys() - only_guessed, "instrument.", _POSITION_ALIASES)
     return Layout(
         subject="a position",
         columns=columns,
-        aliases=_short_names(columns, "instrument.", aliases),
+        aliases=aliases | {"instrument.floating.margin": "floating margin"},
+        guesses=_POSITION_GUESSES,
+        measures={
+            "price": "price, clean price, px, ",
+            "yield": "yield, yld",
+            "yield_to_worst": "yield to worst, ytw, yld ytw, yld cnv",
+            "yield_to_maturity": "yield to maturity, ytm, yld ytm",
+        },
+        scales={
+            "instrument.coupon_rate": _coupon_scale,
+            "recovery.fixed": _recovery_scale,
+            "factor": _factor_scale,
+            "instrument.floating.margin": _margin_scale,
+            **dict.fromkeys(("yield", "yield_to_worst", "yield_to_maturity", "market_yield"), _yield_scale),
+        },
         keys=("issuer", "instrument.maturity"),
         most_rows=MAX_POSITIONS,
         example="ISIN,Issuer,Coupon (%),Maturity,Par Value,Price",
+        keeps_any=True,
+    )
+
+
+@cache
+def references() -> Layout:
+    return replace(securities(), subject="a bond", most_rows=MOST_REFERENCE_ROWS)
+
+
+@cache
+def schedules() -> Layout:
+    """A row is one call, put or redemption of one bond."""
+    return Layout(
+        subject="a call",
+        columns=_rights()
+        | _texts("id", "issuer", "call_type")
+        | _columns(Column("redemption_date", "time"), Column("redemption_fraction", "decimal", most=1)),
+        aliases={"id": f"{_IDENTIFIERS}, {_VENDORS_IDENTIFIERS}", "issuer": f"{_ISSUER}, {_VENDORS_ISSUER}"},
+        guesses={
+            "call_date": "call date, call dt, call start date, exercise date, effective date, start date, from, date",
+            "call_price": "call price, call px, redemption price, strike price, strike, price, px",
+            "call_type": "call type, option type, schedule type, call/put, put/call, type",
+            "redemption_date": "sink date, sinking fund date, amortization date",
+            "redemption_fraction": "sink fraction, sink percent, sink, fraction",
+        },
+        scales={"redemption_fraction": _recovery_scale},
+        keys=("id", "call_date"),
+        most_rows=MOST_REFERENCE_ROWS,
+        example="ISIN,Call Date,Call Price",
         keeps_any=True,
     )
 
@@ -112,54 +315,126 @@ def issuers() -> Layout:
         subject="an issuer",
         columns=columns,
         aliases=_short_names(columns, "covenant.", _short_names(columns, "firm.", aliases)),
+        scales={"recovery.fixed": _recovery_scale},
         keys=("name", "covenant.type"),
         most_rows=MAX_ISSUERS,
         example="name,firm.value,firm.debt,firm.volatility,covenant.type,recovery.fixed",
+        least_named=1,
     )
 
 
 @cache
+def names() -> Layout:
+    """Issuers with no firm, where no misspelt column could change a price."""
+    return replace(issuers(), keys=(), keeps_any=True)
+
+
+@cache
 def quotes() -> Layout:
-    """A row is one quote, or has an issuer's spreads under a header for each tenor."""
+    """A row is one quote, or has an issuer's quotes under a header for each tenor."""
     columns = model_columns(SpreadQuote) | _columns(
         Column("issuer", "text"),
-        Column("upfront", "price"),
+        *(Column(field, "bp", _BLANKS, most=_MOST_SPREAD_BP) for field in ("spread_bp", "quoted_spread_bp")),
+        Column("upfront", "price", _BLANKS),
         Column("clean_price", "price"),
-        *(Column(WIDE + tenor, "bp") for tenor in _TENORS),
+        Column("recovery", "decimal", _BLANKS, most=1),
+        Column("weight", "price", _BLANKS),
+        Column("valuation_date", "date"),
     )
+    columns |= _texts("seniority", "currency", "doc_clause")
     aliases = {
         "issuer": _ISSUER,
         "maturity": _MATURITY,
         "spread_bp": "spread, par spread, cds spread, mid spread",
+        "quoted_spread_bp": "quoted spread, conventional spread, conv spread, flat spread",
         "upfront": "points upfront",
         "clean_price": "price",
         "instrument.maturity": "instrument.maturity",
         "instrument.coupon_rate": _COUPON,
-    } | {WIDE + tenor: f"{tenor}, {tenor}r, {tenor} spread, spread {tenor}, cds {tenor}" for tenor in _TENORS}
-    names = _short_names(columns, "instrument.", aliases)
+    }
+    spreads = "spread, par spread, cds spread, cds par spread, cds, composite spread, spread bp, par, quote"
     return Layout(
         subject="a quote",
         columns=columns,
-        aliases={field: name for field, name in names.items() if field in columns},
+        aliases={
+            field: name
+            for field, name in _short_names(columns, "instrument.", aliases).items()
+            if field in columns
+        },
+        guesses={
+            "issuer": _VENDORS_ISSUER,
+            "maturity": "cds tenor, cds maturity",
+            "spread_bp": f"{spreads.removesuffix(', spread bp, par, quote')}, spreads, quote, level, {_LAST}",
+            "upfront": "puf, upfront points",
+            "instrument.coupon_rate": "cds coupon, standard coupon, running spread, running",
+            "recovery": "assumed recovery, cds assumed recovery, recovery, recovery rate, cds recovery, "
+            "real recovery, rec rate, rr",
+            "weight": "index weight, weight, weighting",
+            "valuation_date": f"valuation date, as of date, as of, {_AS_OF}, {_ANY_DATE}",
+            "seniority": _SENIORITY,
+            "currency": _CURRENCY,
+            "doc_clause": _CLAUSE,
+        },
+        measures={
+            "spread_bp": f"{spreads}, , {_LAST}",
+            "quoted_spread_bp": "quoted spread, conventional spread, conv spread, flat spread, quote spread",
+            "upfront": "upfront, points upfront, puf",
+            "clean_price": "price, clean price",
+        },
+        by_tenor=True,
+        scales={
+            "instrument.coupon_rate": _coupon_scale,
+            "recovery": _recovery_scale,
+            "spread_bp": _spread_scale,
+            "quoted_spread_bp": _spread_scale,
+        },
         keys=("issuer",),
-        most_rows=_MOST_QUOTES,
+        most_rows=MOST_REFERENCE_ROWS,
         example="issuer,maturity,spread_bp",
+        keeps_any=True,
     )
 
 
 @cache
 def rates() -> Layout:
-    """A row is one point of a zero curve, or else the only row has the fields of any kind of rates."""
+    """A row is one point of a curve, or a whole curve under a header for each tenor. Or else the only row has
+    the fields of any kind of rates."""
     columns = {field: column for field, column in model_columns(Market).items() if field.startswith("rates.")}
-    aliases = {"maturity": f"{_MATURITY}, date", "rates.rate": "rate, zero rate, zero"}
+    columns |= _texts("id", "currency", "curve", "tenor_unit") | _columns(
+        Column("maturity", "time", dict.fromkeys(("on", "overnight", "1bd"), "1D")),
+        Column("discount_factor", "decimal", _BLANKS, most=10),
+        Column("valuation_date", "date"),
+    )
+    names = (
+        "swap rate, ois rate, par rate, par yield, spot rate, zero yield, zero coupon rate, market rate, "
+        f"fixed rate, interest rate, risk-free rate, rates, yield, yld, sofr, estr, sonia, ois, swap, quote, {_LAST}"
+    )
     return Layout(
         subject="the rates",
-        columns=columns | _columns(Column("maturity", "time")),
-        aliases=_short_names(columns, "rates.", aliases),
+        columns=_allowing_blanks(columns, "rates.rate"),
+        aliases=_short_names(
+            columns, "rates.", {"maturity": f"{_MATURITY}, date", "rates.rate": "rate, zero rate, zero"}
+        ),
+        guesses={
+            "maturity": "pillar, pillar date, period, years, time, term date",
+            "rates.rate": names,
+            "discount_factor": "discount factor, discount, df",
+            "valuation_date": f"valuation date, as of date, as of, {_AS_OF}, new date, dates, timestamp, trade date",
+            "id": "figi, ticker, bbg ticker, symbol, ric, security, instrument, id",
+            "currency": _CURRENCY,
+            "curve": "curve, curve name, curve id",
+            "tenor_unit": "unit, term unit, tenor unit",
+        },
+        measures={
+            "rates.rate": f"rate, zero rate, zero, {names}, , bc, dgs, ust, cmt, treasury, usd, eur, gbp"
+        },
+        by_tenor=True,
+        scales={"rates.rate": _rate_scale},
         keys=("rates.rate",),
         most_rows=_MOST_RATES,
         example="maturity,rate",
         least_named=1,
+        keeps_any=True,
     )
 
 
@@ -187,3 +462,31 @@ def settings() -> Layout:
         example="valuation_date,group_by",
         least_named=1,
     )
+
+
+@cache
+def aliases() -> Layout:
+    return Layout(
+        subject="an alias",
+        columns=_texts("alias", "issuer"),
+        aliases={"alias": "aliases, also known as, aka", "issuer": _ISSUER},
+        keys=("alias", "issuer"),
+        most_rows=MOST_REFERENCE_ROWS,
+        example="alias,issuer",
+        keeps_any=True,
+    )
+
+
+OF_KIND = {
+    "positions": securities,
+    "terms": references,
+    "prices": references,
+    "schedules": schedules,
+    "issuers": issuers,
+    "quotes": quotes,
+    "rates": rates,
+    "tenors": rates,
+    "scenarios": scenarios,
+    "settings": settings,
+    "aliases": aliases,
+}

@@ -4,10 +4,11 @@ from pathlib import Path, PurePosixPath
 
 from bondbridge.reader.errors import FileError
 from bondbridge.reader.sheets.archive import is_archive, unpack
-from bondbridge.reader.sheets.delimited import CsvSheet
+from bondbridge.reader.sheets.delimited import csv_sheet
 from bondbridge.reader.sheets.markup import WORKBOOK
 from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.sheets.workbook import workbook_sheets
+from bondbridge.reader.sheets.xml_workbook import is_xml_workbook, xml_workbook_sheets
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
@@ -29,13 +30,13 @@ def files_at(path: Path) -> list[Path]:
 def sheets_in(data: bytes, name: str = "") -> list[Sheet]:
     """The sheets of a workbook, the CSV files in a zip archive, or one CSV file under the name given."""
     if not is_binary(data):
-        return [CsvSheet(name, data)]
+        return xml_workbook_sheets(data) if is_xml_workbook(data) else [csv_sheet(name, data)]
     parts = unpack(data) if is_archive(data) else {}
     if WORKBOOK in parts:
-        return [*workbook_sheets(parts)]
+        return workbook_sheets(parts)
     files = {PurePosixPath(path): part for path, part in parts.items()}
-    sheets: list[Sheet] = [
-        CsvSheet(path.name, part)
+    sheets = [
+        csv_sheet(path.name, part)
         for path, part in files.items()
         # macOS packs a hidden twin beside each file.
         if path.suffix.lower() in _TEXT_SUFFIXES and not path.name.startswith(".")

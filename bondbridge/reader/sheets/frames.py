@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 import numpy as np
 from pydantic import BaseModel
 
-from bondbridge.reader.sheets.sheet import GridSheet, Record, as_cell
+from bondbridge.reader.sheets.sheet import Record, Sheet, as_cell, sheet_of
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 
 def is_frame(value: object) -> "TypeGuard[DataFrame]":
@@ -18,7 +18,7 @@ def is_frame(value: object) -> "TypeGuard[DataFrame]":
     return pandas is not None and isinstance(value, pandas.DataFrame)
 
 
-def frame_sheet(frame: "DataFrame", name: str = "", index: str = "id") -> GridSheet:
+def frame_sheet(frame: "DataFrame", name: str = "", index: str = "id") -> Sheet:
     """Its rows are numbered from 1.
 
     An index that has a name is a column. One of text or dates with no name is the column `index`, if the
@@ -33,9 +33,19 @@ def frame_sheet(frame: "DataFrame", name: str = "", index: str = "id") -> GridSh
     header = [
         ".".join(filter(None, map(str, each))) if isinstance(each, tuple) else str(each) for each in frame
     ]
-    values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    records = [Record(number, [_cell(value) for value in row]) for number, row in enumerate(values, 1)]
-    return GridSheet(name, lambda: [Record(0, [each.strip() for each in header]), *records])
+    columns = [_cells(frame.iloc[:, at]) for at in range(len(header))]
+    rows = [[each.strip() for each in header], *map(list, zip(*columns, strict=True))]
+    return sheet_of(name, [Record(number, row) for number, row in enumerate(rows) if any(row)].copy)
+
+
+def _cells(column: "Series[Any]") -> list[str]:
+    """A history repeats its dates and names, so each distinct value of a typed column is spelled once."""
+    if column.dtype == object:
+        return list(map(_cell, column.where(column.notna(), None)))
+    codes, values = column.factorize()
+    # By way of its text, a float32 of 0.05 stays 0.05.
+    texts = [_cell(float(str(each)) if isinstance(each, np.float32) else each) for each in values.array]
+    return list(map([*texts, ""].__getitem__, codes.tolist()))
 
 
 def _cell(value: object) -> str:

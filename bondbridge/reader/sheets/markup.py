@@ -1,49 +1,56 @@
 """What a workbook's XML says that calamine does not pass on.
 
 Calamine gives an empty cell for an error such as #N/A, and for a formula that was never calculated, which
-would silently become a field's default. It gives 0.05 for a cell that shows 5%, which under the header
-"Coupon (%)" would be divided by 100 twice. It gives 123 for an identifier that shows as 00123. And it fills
-the whole rectangle around a sheet's cells, so one stray cell far away would exhaust the memory.
+would silently become a field's default. It drops number formats. And it fills the whole rectangle around a
+sheet's cells, so one stray cell far away would exhaust the memory.
+
+A sheet's cells are searched with regular expressions, as a parser that calls back for each cell is too slow
+for a year of quotes.
 """
 
 import posixpath
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 from xml.parsers import expat
 
 from bondbridge.reader.errors import FileError
 from bondbridge.reader.sheets.archive import MAX_UNPACKED, too_large
+from bondbridge.reader.sheets.formats import changes_meaning
 from bondbridge.reader.sheets.sheet import UNCALCULATED
 
 WORKBOOK = "xl/workbook.xml"
-_MOST_CELLS = 4_000_000
-"""In the rectangle from A1 to a sheet's last cell: 20,000 rows of 200 columns."""
+MOST_CELLS = 4_000_000
+"""In all the sheets that are read, each counted from A1 to its last cell: 20,000 rows of 200 columns."""
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
-_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
-_PADDING = re.compile(r"[_*].")
-_ZEROS = re.compile("0{2,30}")
 _ADDRESS = re.compile(r"([A-Z]{1,3})([0-9]{1,9})")
 
+# These match the usual spelling of a cell, <c r="A1" s="1" t="n"><f>..</f><v>..</v></c>, which `_usual` makes.
+_UNUSUAL = re.compile(
+    rb'<(?:c(?=[\s/>])(?! r="[A-Z]{1,3}[1-9][0-9]{0,8}"(?: s="[0-9]+")?(?: t="[a-zA-Z]+")?/?>)|[\w.-]+:c[\s/>]|!)'
+)
+_CELL = rb'<c r="([A-Z]+)([0-9]+)"'
+_COLUMNS = re.compile(rb'<c r="([A-Z]+)[^>/]*+>(?!</c>)')
+_ROWS = re.compile(rb'<c r="[A-Z]+([0-9]+)[^>/]*+>(?!</c>)')
+_ERRORS = re.compile(_CELL + rb'(?: s="[0-9]+")? t="e">(?:<f[^>]*+>(?:[^<]*+</f>)?)?(?:<v>([^<]*))?')
+_FORMULAS = re.compile(_CELL + rb"([^>]*+)>\s*+<f[^>]*+>(?:[^<]*+</f>)?\s*+(<v[^>]*+>)?([^<]*+)")
+_SHARED = re.compile(rb' t="s">\s*+<v>([0-9]+)')
 
-class Place(NamedTuple):
+
+class Location(NamedTuple):
     """Both count from 0."""
 
     row: int
     column: int
 
 
-@dataclass
-class Marks:
+class Marks(NamedTuple):
     """The cells of one sheet that are not what calamine makes of them."""
 
-    errors: dict[Place, str] = field(default_factory=dict)
-    percents: dict[Place, int] = field(default_factory=dict)
-    """Numbers that are shown with a percent sign, and the power of ten by which they are shown larger."""
-    digits: dict[Place, int] = field(default_factory=dict)
-    """Numbers that are shown with leading zeros, and the count of digits that those make up."""
+    errors: dict[Location, str]
+    formats: dict[Location, str]
+    """The formats that bear on what a number means."""
 
 
 class _Element(NamedTuple):
@@ -57,15 +64,54 @@ class Markup:
 
     def __init__(self, parts: Mapping[str, bytes]) -> None:
         self._parts = {path.replace("\\", "/").casefold(): part for path, part in parts.items()}
+        self._cells = self._text_size = 0
 
     def marks(self, sheet: str) -> Marks:
-        """Raises `FileError` if the sheet is too large to load."""
-        scan = _Scan(sheet, self._percent_styles, self._digit_styles, self._string_sizes)
-        parser = _parser()
-        parser.StartElementHandler, parser.EndElementHandler = scan.start, scan.end
-        parser.CharacterDataHandler = scan.text.append
-        parser.Parse(self._parts[self._paths[sheet]], True)
-        return scan.marks
+        """Raises `FileError` if the sheet, with those before it, is too large to load."""
+        xml = self._parts[self._paths[sheet]]
+        self._check_cells(sheet, xml.count(b"</c>"))
+        if _UNUSUAL.search(xml) or b"\0" in xml[:4]:
+            xml = _usual(xml)
+        self._measure(sheet, xml)
+        errors = {_location(*at): text.decode() or "#N/A" for *at, text in _ERRORS.findall(xml)}
+        for *at, attributes, tag, value in _FORMULAS.findall(xml) if b"<f" in xml else ():
+            is_blank = not tag or (not value.strip() and b'"str"' not in attributes)
+            if is_blank or (value == b"0" and self._is_uncalculated):
+                errors.setdefault(_location(*at), UNCALCULATED)
+        return Marks(errors, dict(self._formatted(xml)))
+
+    def _measure(self, sheet: str, xml: bytes) -> None:
+        width = max(
+            (_location(letters, b"1").column + 1 for letters in set(_COLUMNS.findall(xml))), default=0
+        )
+        height = max(map(int, set(_ROWS.findall(xml))), default=0)
+        self._check_cells(sheet, height * width, f" as far as row {height:,} and column {width:,}")
+        sizes = self._string_sizes
+        text_size = self._text_size + sum(map(sizes.__getitem__, map(int, _SHARED.findall(xml))))
+        if text_size > MAX_UNPACKED:
+            raise too_large(text_size)
+        self._cells, self._text_size = self._cells + height * width, text_size
+
+    def _check_cells(self, sheet: str, count: int, extent: str = "") -> None:
+        if self._cells + count > MOST_CELLS:
+            raise FileError(
+                "",
+                f"Sheet {sheet} has {count:,} cells{extent}, and the limit for all of a workbook's sheets is "
+                f"{MOST_CELLS:,}. Clear the cells that are outside the table, or save the sheet as CSV",
+            )
+
+    def _formatted(self, xml: bytes) -> Iterator[tuple[Location, str]]:
+        codes = {b"%d" % index: code for index, code in enumerate(self._formats) if changes_meaning(code)}
+        if codes:
+            for *at, style in re.findall(_CELL + rb'(?: s="([0-9]+)")?(?: t="n")?>', xml):
+                if code := codes.get(style or b"0"):
+                    yield _location(*at), code
+
+    @cached_property
+    def _is_uncalculated(self) -> bool:
+        """A writer that cannot calculate stores 0 for each formula, and asks the spreadsheet to do it."""
+        settings = self._elements(WORKBOOK, "calcPr")
+        return any(each.attributes.get("fullCalcOnLoad") in ("1", "true") for each in settings)
 
     @cached_property
     def _paths(self) -> dict[str, str]:
@@ -90,19 +136,6 @@ class Markup:
         ]
 
     @cached_property
-    def _digit_styles(self) -> dict[str, int]:
-        return {str(index): len(code) for index, code in enumerate(self._formats) if _ZEROS.fullmatch(code)}
-
-    @cached_property
-    def _percent_styles(self) -> dict[str, int]:
-        # A percent sign in quotes is only a label, and does not multiply the number by 100.
-        return {
-            str(index): 2 if "%" in _LITERALS.sub("", code) else 0
-            for index, code in enumerate(self._formats)
-            if "%" in _PADDING.sub("", code)
-        }
-
-    @cached_property
     def _string_sizes(self) -> list[int]:
         """A text is stored once and copied into each cell that has it, so it too can unpack to a lot."""
         texts = re.split(rb"<(?:\w+:)?si[\s/>]", self._parts.get("xl/sharedstrings.xml", b""))
@@ -112,93 +145,68 @@ class Markup:
         found, open_tags = [], [""]
 
         def start(tag: str, attributes: dict[str, str]) -> None:
-            if _local(tag) in tags:
-                local = {_local(name): value for name, value in attributes.items()}
-                found.append(_Element(open_tags[-1], _local(tag), local))
-            open_tags.append(_local(tag))
+            if local_name(tag) in tags:
+                local = {local_name(name): value for name, value in attributes.items()}
+                found.append(_Element(open_tags[-1], local_name(tag), local))
+            open_tags.append(local_name(tag))
 
-        parser = _parser()
+        parser = xml_parser()
         parser.StartElementHandler, parser.EndElementHandler = start, lambda _: open_tags.pop()
         parser.Parse(self._parts.get(path, b"<absent/>"), True)
         return iter(found)
 
 
-class _Scan:
-    """One pass over a sheet's cells. A row or a cell with no address follows the one before it."""
+def _usual(xml: bytes) -> bytes:
+    """The cells of any valid sheet in their usual spelling. One with no address follows the one before it."""
+    cells: list[str] = []
+    text: list[str] = []
+    row = column = 0
 
-    def __init__(
-        self,
-        sheet: str,
-        percent_styles: dict[str, int],
-        digit_styles: dict[str, int],
-        string_sizes: list[int],
-    ) -> None:
-        self.marks = Marks()
-        self.text: list[str] = []
-        self._sheet, self._percent_styles, self._string_sizes = sheet, percent_styles, string_sizes
-        self._digit_styles = digit_styles
-        self._row = self._column = -1
-        self._height = self._width = self._text_size = 0
-        self._cell: dict[str, str] = {}
-        self._contents: dict[str, str] = {}
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal row, column
+        text.clear()
+        if local_name(tag) == "row":
+            row, column = int(attributes.get("r", row + 1)), 0
+        elif local_name(tag) == "c":
+            column += 1
+            if "r" in attributes:
+                if not (found := _ADDRESS.fullmatch(attributes["r"].upper())):
+                    raise LookupError(attributes["r"])
+                row, column = int(found[2]), _location(found[1].encode(), b"1").column + 1
+            style, kind = int(attributes.get("s", 0)), re.sub("[^a-zA-Z]", "", attributes.get("t", "n"))
+            cells.append(f'<c r="{_letters(column)}{row}" s="{style}" t="{kind}">')
 
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self.text.clear()
-        match _local(tag):
-            case "c":
-                self._cell, self._contents = attributes, {}
-                self._column += 1
-            case "row":
-                self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
+    def end(tag: str) -> None:
+        name, value = local_name(tag), "".join(text).strip().replace("<", "")
+        cells.append({"v": f"<v>{value}</v>", "f": "<f/>", "is": "<is/>", "c": "</c>"}.get(name, ""))
 
-    def end(self, tag: str) -> None:
-        match name := _local(tag):
-            case "v" | "f" | "is":
-                self._contents[name] = "".join(self.text)
-            case "c":
-                if "r" in self._cell:
-                    self._row, self._column = _place(self._cell["r"])
-                if self._contents:
-                    self._mark(Place(self._row, self._column))
-
-    def _mark(self, place: Place) -> None:
-        self._height, self._width = max(self._height, place.row + 1), max(self._width, place.column + 1)
-        if self._height * self._width > _MOST_CELLS:
-            raise FileError(
-                "",
-                f"Sheet {self._sheet} has cells as far as row {self._height:,} and column {self._width:,}, "
-                f"and the limit is {_MOST_CELLS:,} cells. Clear those that are outside the table",
-            )
-        kind, value = self._cell.get("t", "n"), self._contents.get("v")
-        if kind == "e":
-            self.marks.errors[place] = value or "#N/A"
-        elif "f" in self._contents and (value is None or (not value and kind != "str")):
-            self.marks.errors[place] = UNCALCULATED
-        elif kind == "s" and value:
-            self._text_size += self._string_sizes[int(value)]
-            if self._text_size > MAX_UNPACKED:
-                raise too_large(self._text_size)
-        elif (power := self._percent_styles.get(self._cell.get("s", "0"))) is not None:
-            self.marks.percents[place] = power
-        elif digits := self._digit_styles.get(self._cell.get("s", "0")):
-            self.marks.digits[place] = digits
+    parser = xml_parser()
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = (
+        start,
+        end,
+        text.append,
+    )
+    parser.Parse(xml, True)
+    return "".join(cells).encode()
 
 
-def _place(address: str) -> Place:
-    if not (found := _ADDRESS.fullmatch(address.upper())):
-        raise LookupError(address)
+def _location(letters: bytes, row: bytes) -> Location:
     column = 0
-    for letter in found[1]:
-        column = 26 * column + ord(letter) - ord("A") + 1
-    return Place(int(found[2]) - 1, column - 1)
+    for letter in letters:
+        column = 26 * column + letter - ord("A") + 1
+    return Location(int(row) - 1, column - 1)
 
 
-def _local(name: str) -> str:
+def _letters(column: int) -> str:
+    return _letters((column - 1) // 26) + chr(ord("A") + (column - 1) % 26) if column else ""
+
+
+def local_name(name: str) -> str:
     """Some writers put a namespace's prefix on every name."""
     return name.rpartition(":")[2]
 
 
-def _parser() -> "expat.XMLParserType":
+def xml_parser() -> "expat.XMLParserType":
     def refuse(*_: object) -> None:
         raise expat.ExpatError("A workbook has no document type, whose entities could expand past any limit")
 

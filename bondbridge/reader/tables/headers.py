@@ -8,8 +8,8 @@ from bondbridge.reader.cells import units
 from bondbridge.reader.cells.columns import Column
 from bondbridge.reader.cells.numbers import number_readings
 from bondbridge.reader.errors import FileError
-from bondbridge.reader.sheets.sheet import Sheet
-from bondbridge.reader.tables.layout import Layout, Named
+from bondbridge.reader.sheets.sheet import Record
+from bondbridge.reader.tables.layout import GUESSED, Layout, Named
 from engine.terms.spelling import squash
 
 OwnColumns = Mapping[str, str]
@@ -34,8 +34,9 @@ class Header(NamedTuple):
     names: list[str]
     columns: dict[int, Column]
     remarks: dict[int, str]
-    by_alias: set[str]
-    """The fields that were found under a desk's name, and not their own."""
+    ranks: dict[str, int]
+    """How sure each field's name is: see `Named.rank`. It is below 0 for a column that the user has
+    mapped."""
     notes: list[str]
 
 
@@ -63,7 +64,7 @@ def match_header(names: list[str], row: int, layout: Layout, own: OwnColumns) ->
                 "column", f"The mapping names the column {header!r}, which row {row} does not have"
             )
     found = {at: named for at, name in enumerate(names) if (named := _find(name, layout, own))}
-    chosen = _choose(found, row)
+    chosen = _choose({at: named for at, named in found.items() if named.rank < GUESSED or _unit(named)}, row)
     fields = {named.column.field for named in chosen.values()}
     others = {at: name for at, name in enumerate(names) if name and at not in chosen}
     unknown = {
@@ -73,13 +74,17 @@ def match_header(names: list[str], row: int, layout: Layout, own: OwnColumns) ->
     }
     if unknown:
         raise _unknown(unknown, row, layout)
-    # An ISIN that serves as the id is still a remark, to be returned and grouped by.
-    others |= {at: names[at] for at, named in chosen.items() if named.column.field == "id" and named.rank}
+    # An ISIN that serves as the id is still a remark, to be returned and grouped by. So is any guess.
+    others |= {
+        at: names[at]
+        for at, named in chosen.items()
+        if named.rank >= GUESSED or (named.column.field == "id" and named.rank)
+    }
     return Header(
         names,
         {at: _with_unit(named, names[at], row) for at, named in sorted(chosen.items())},
         _distinct(others),
-        {named.column.field for named in chosen.values() if named.rank > 0},
+        {named.column.field: named.rank for named in chosen.values()},
         [
             f"The {' '.join(named.unit)} in the header {names[at]!r} is not a unit that {named.column.field} "
             "can have, so the column's numbers were read as they stand"
@@ -89,12 +94,11 @@ def match_header(names: list[str], row: int, layout: Layout, own: OwnColumns) ->
     )
 
 
-def no_header(sheet: Sheet, layout: Layout, own: OwnColumns) -> FileError:
-    """Why no row of a sheet is its header. The widest row of words is taken to have been meant as one."""
-    meant = next(sheet.records(_words_in), None)
-    names = enumerate(meant.cells if meant else ())
-    unknown = {at: name for at, name in names if name and not _find(name, layout, own)}
-    if not (meant and unknown):
+def no_header(meant: Record, layout: Layout, own: OwnColumns) -> FileError:
+    """Why the row that looks most like a header is not one."""
+    filled = {at: name for at, name in enumerate(meant.cells) if name}
+    unknown = {at: name for at, name in filled.items() if not _find(name, layout, own)}
+    if len(filled) < 2 or not unknown or any(map(number_readings, filled.values())):
         message = "There is no header. One of the first rows should name the columns, such as"
     else:
         message = (
@@ -105,10 +109,9 @@ def no_header(sheet: Sheet, layout: Layout, own: OwnColumns) -> FileError:
     return FileError("", f"{message} {layout.example}")
 
 
-def _words_in(cells: Sequence[str]) -> int:
-    """How many cells a row fills, or 0 if it is a lone title or holds a number."""
-    filled = [cell for cell in cells if cell]
-    return 0 if len(filled) < 2 or any(map(number_readings, filled)) else len(filled)
+def mapped(cells: Sequence[str], own: OwnColumns) -> Sequence[str]:
+    """A row with the user's fields in place of the user's headers."""
+    return [own_target(cell, own) or cell for cell in cells] if own else cells
 
 
 def units_row(header: Header, cells: list[str]) -> list[str] | None:
@@ -152,7 +155,8 @@ def _choose(found: dict[int, Named], row: int) -> dict[int, Named]:
     for at in sorted(found, key=lambda at: (found[at].rank, _unit(found[at]) is None, bool(found[at].unit))):
         named = found[at]
         first = found[best.setdefault(named.column.field, at)]
-        if first is not named and first.rank == named.rank and (named.rank <= 0 or first.unit == named.unit):
+        is_tie = first is not named and first.rank == named.rank < GUESSED
+        if is_tie and (named.rank <= 0 or first.unit == named.unit):
             message = f"Row {row}, column {at + 1}: the column {named.column.field} is repeated"
             raise FileError(named.column.field, message)
     return {at: found[at] for at in best.values()}
@@ -166,7 +170,7 @@ def _unit(named: Named) -> units.Unit | None:
 
 
 def _has_idle_symbol(named: Named) -> bool:
-    """Whether a field's own name has a sign such as % that cannot apply to it. Such a book stays legal."""
+    """Whether a field's own name has a sign such as % that cannot apply to it. Such a file stays legal."""
     return named.rank == 0 and _unit(named) is None and not units.words(" ".join(named.unit))
 
 

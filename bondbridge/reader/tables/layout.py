@@ -3,19 +3,33 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from bondbridge.reader.cells import units
 from bondbridge.reader.cells.columns import Column
+from bondbridge.reader.cells.units import Unit
 from engine.terms.spelling import squash
+from engine.terms.times import tenor_of
+
+GUESSED = 100
+"""The rank of a layout's first guess."""
+Scale = Callable[[Sequence[float]], Unit | None]
+"""Tells from a column's numbers which unit they are in. None says that they are in the usual one."""
 
 _BRACKETS = re.compile(r"[(\[{]")
 _LONGEST_NAME = 200
 _LONGEST_UNIT = 6
 """In words, as in "(in % of par p.a.)"."""
+_SIDE = re.compile("bid|ask|offer|mid")
+_TENOR = re.compile(
+    r"(?<![0-9.])([0-9]{1,3}(?:\.[0-9]+)?)[ _-]?(y(?:rs?|ears?)?|m(?:os?|ths?|onths?)?|w(?:ks?|eeks?)?|d(?:ays?)?)"
+    r"(?![a-z])"
+)
+_BARE_YEARS = re.compile(r"(?:dgs)?(0\.25|0\.5|[1-9]|1[025]|2[05]|[345]0)(?:\.0)?")
+"""A pivot table's 5, and DGS5, which is the Federal Reserve's name for a Treasury yield."""
 
 
 class Named(NamedTuple):
@@ -23,9 +37,21 @@ class Named(NamedTuple):
 
     column: Column
     rank: int
-    """It is 0 for the field's own name. A desk's names follow from 1, the surest first."""
+    """It is 0 for the field's own name. The aliases follow from 1 and the guesses from 100, the surest
+    first."""
     unit: list[str]
     """The header's words and symbols beyond the name."""
+
+
+def qualified(field: str, tenor: str = "", side: str = "") -> str:
+    """The field of a column that holds a measure for one tenor or one side, such as "spread_bp:5Y:bid"."""
+    return f"{field}:{tenor}:{side}".rstrip(":")
+
+
+def parts_of(field: str) -> tuple[str, str, str]:
+    """The measure, the tenor and the side."""
+    measure, tenor, side, *_ = *field.split(":"), "", ""
+    return measure, tenor, side
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +66,15 @@ class Layout:
     """A header that would do."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """A desk's names for a field, between commas, the surest first."""
+    guesses: Mapping[str, str] = field(default_factory=dict)
+    """Vendors' names, which may also mean something else. Such a column stays a tag too, and nothing about
+    its header can refuse the file."""
+    measures: Mapping[str, str] = field(default_factory=dict)
+    """The fields that may come as a bid and an ask, with the names that are left of such a header."""
+    by_tenor: bool = False
+    """Whether the measures may also have a column for each tenor."""
+    scales: Mapping[str, Scale] = field(default_factory=dict)
+    """For the fields whose unit is inferred if the header gives none."""
     keeps_any: bool = False
     """Whether any unknown column is kept as a remark. If not, it may be a misspelt field, and is refused."""
     least_named: int = 2
@@ -47,37 +82,74 @@ class Layout:
     can_map: bool = True
     """Whether the user can give a mapping of headers for it."""
 
+    def _by_name(self, names: Mapping[str, str], first_rank: int) -> dict[str, tuple[Column, int]]:
+        return {
+            squash(name): (self.columns[field], rank)
+            for field, listed in names.items()
+            for rank, name in enumerate(listed.split(","), first_rank)
+        }
+
     @cached_property
     def _names(self) -> dict[str, tuple[Column, int]]:
-        aliases = {
-            squash(name): (self.columns[field], rank)
-            for field, names in self.aliases.items()
-            for rank, name in enumerate(names.split(","), 1)
-        }
-        return aliases | {squash(field): (column, 0) for field, column in self.columns.items()}
+        own = {squash(field): (column, 0) for field, column in self.columns.items()}
+        guesses = self._by_name(self.guesses, GUESSED)
+        names = guesses | self._by_name(self.aliases, 1)
+        return names | {name: known for name, known in own.items() if name not in guesses}
 
-    def find(self, header: str) -> Named | None:
+    @cached_property
+    def _measures(self) -> dict[str, tuple[Column, int]]:
+        return self._by_name(self.measures, GUESSED)
+
+    @cached_property
+    def find(self) -> Callable[[str], Named | None]:
         """The column that a header names, with perhaps a unit after the name."""
-        text = unicodedata.normalize("NFKD", header[:_LONGEST_NAME]).casefold()
-        text = "".join(character for character in text if not unicodedata.combining(character))
-        words, outside = units.words(text), len(units.words(_BRACKETS.split(text)[0]))
-        for length in range(len(words), max(len(words) - _LONGEST_UNIT, 1) - 1, -1):
-            name, rest = "".join(words[:length]), words[length:]
-            unit = [*units.symbols(text), *rest]
-            # A field in basis points may drop that from its name, if the header gives another unit.
-            known = self._names.get(name) or (self._names.get(f"{name}bp") if unit else None)
-            if known and (length == outside or units.is_unit(rest)):
-                return Named(*known, unit)
+        cached = lru_cache(maxsize=4096)(self._find)
+        return lambda header: cached(header[:_LONGEST_NAME])
+
+    def _find(self, header: str) -> Named | None:
+        text = _plain(header)
+        named = self._named(text, self._known)
+        if named and units.is_unit(named.unit):
+            return named
+        tenor, rest = _without_tenor(text) if self.by_tenor else ("", text)
+        is_measure = tenor or (self.measures and _SIDE.search(text))
+        return (is_measure and self._named(rest, lambda name, _: self._measure(name, tenor))) or named
+
+    def _named(self, text: str, look_up: Callable[[str, bool], tuple[Column, int] | None]) -> Named | None:
+        words, outside, symbols = _spelling(text)
+        for length in range(len(words), max(len(words) - _LONGEST_UNIT, 0) - 1, -1):
+            rest = words[length:]
+            if known := look_up("".join(words[:length]), bool(symbols or rest)):
+                if units.is_unit(rest) or (length == outside and known[1] < GUESSED):
+                    return Named(*known, [*symbols, *rest])
         return None
+
+    def _known(self, name: str, has_unit: bool) -> tuple[Column, int] | None:
+        # A field in basis points may drop that from its name, if the header gives another unit.
+        return self._names.get(name) or (self._names.get(f"{name}bp") if has_unit else None)
+
+    def _measure(self, name: str, tenor: str) -> tuple[Column, int] | None:
+        side = found[0] if (found := _SIDE.search(name)) else ""
+        if not (side or tenor) or not (known := self._measures.get(name.replace(side, "", 1))):
+            return None
+        column, rank = known
+        side = {"offer": "ask", "mid": ""}.get(side, side)
+        return column._replace(field=qualified(column.field, tenor, side)), rank
+
+    def fields_in(self, cells: Sequence[str]) -> set[str]:
+        """The fields that a row names. Bare numbers name tenors only beside some other header."""
+        found = {cell: named.column.field for cell in cells if cell and (named := self.find(cell))}
+        return set() if all(_BARE_YEARS.fullmatch(cell) for cell in found) else set(found.values())
 
     def score(self, cells: Sequence[str]) -> int:
         """How many columns a row names, or 0 if that is too few for a header."""
-        count = len({named.column.field for cell in cells if cell and (named := self.find(cell))})
+        count = len(self.fields_in(cells))
         return count if count >= self.least_named else 0
 
     def misspelt(self, header: str, cutoff: float) -> list[str]:
         """The field whose name is most like the header, if any is as like it as the cutoff."""
-        close = difflib.get_close_matches(squash(header[:_LONGEST_NAME]), self._names, n=1, cutoff=cutoff)
+        sure = [name for name, (_, rank) in self._names.items() if rank < GUESSED]
+        close = difflib.get_close_matches(squash(header[:_LONGEST_NAME]), sure, n=1, cutoff=cutoff)
         return [self._names[name][0].field for name in close]
 
     def suggestions(self, header: str) -> list[str]:
@@ -92,3 +164,28 @@ class Layout:
         # A field that lies deeper than another of the same name is seldom the one meant.
         depth = min((field.count(".") for field in close), default=0)
         return [field for field in close if field.count(".") == depth][:2]
+
+
+def _plain(header: str) -> str:
+    text = unicodedata.normalize("NFKD", header).casefold()
+    return text if text.isascii() else "".join(each for each in text if not unicodedata.combining(each))
+
+
+@lru_cache(maxsize=4096)
+def _spelling(text: str) -> tuple[list[str], int, list[str]]:
+    """A header's words, how many of them come before any bracket, and its symbols."""
+    return units.words(text), len(units.words(_BRACKETS.split(text)[0])), units.symbols(text)
+
+
+def _without_tenor(text: str) -> tuple[str, str]:
+    """The tenor in a header, and the rest of the header."""
+    if found := _BARE_YEARS.fullmatch(text):
+        return tenor_of(float(found[1])) or "", ""
+    if not (found := _TENOR.search(text)):
+        return "", text
+    count, unit = float(found[1]), found[2][0].upper()
+    if count.is_integer():
+        tenor = f"{count:g}{unit}"
+    else:  # The Treasury's "1.5 Month" is its six-week bill.
+        tenor = {"Y": tenor_of(count) or "", "M": f"{round(4 * count)}W"}.get(unit, "")
+    return tenor, f"{text[: found.start()]} {text[found.end() :]}"

@@ -1,36 +1,39 @@
-"""A sheet read under a layout: the values of each row by field, and what was made of each column."""
+"""A table read under a layout: the values of each row by field, and what was made of each column."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 from statistics import mode
 from typing import Any, NamedTuple
 
 from bondbridge.reader.cells.columns import Column
 from bondbridge.reader.cells.numbers import number_readings
-from bondbridge.reader.cells.units import PERCENT, PLAIN, Unit
+from bondbridge.reader.cells.units import PLAIN, Unit
 from bondbridge.reader.cells.values import Cells, is_empty
-from bondbridge.reader.errors import CellError, FileError
-from bondbridge.reader.sheets.sheet import GridSheet, Record, Sheet
+from bondbridge.reader.errors import CellError, FileError, located, naming
+from bondbridge.reader.sheets.sheet import Record, Rows, Sheet
+from bondbridge.reader.tables.blocks import Block, whole_block
 from bondbridge.reader.tables.headers import (
     Header,
     OwnColumns,
+    mapped,
     match_header,
     no_header,
     own_target,
     units_row,
 )
-from bondbridge.reader.tables.layout import Layout
+from bondbridge.reader.tables.layout import GUESSED, Layout, parts_of, qualified
 from bondbridge.reader.tables.totals import skipped_as
 from engine.terms.batch import RowError
 from engine.terms.errors import FieldError
-from engine.terms.reading import ColumnReading, Reading
+from engine.terms.reading import Assumption, ColumnReading, Reading
 
-_PERCENT_ABOVE = {"instrument.coupon_rate": 0.25, "recovery.fixed": 1.0}
-"""Under a desk's name with no unit, a column is in percent if it has a number too large for a decimal."""
 _IN_FIRM_UNIT = ("firm.value", "firm.debt", "covenant.barrier")
 _ROWS_PER_TRUE_ROW = 2
 """A report may have a subtotal under each row."""
 _MOST_NOTES = 20
+_MEANINGS = {"": "decimals: 0.05 is 5%", "%": "percentages: 5 is 5%", "bp": "basis points: 100 is 1%"}
 _SHIFTED = "This cell has no header. Does a number or a name hold the delimiter, without quotes?"
 _OTHER_TYPE = "The type that this row has chosen has no such field; leave the cell empty"
 _COUNTERPARTS = {
@@ -39,16 +42,30 @@ _COUNTERPARTS = {
 }
 
 
+class Matched(NamedTuple):
+    """A table whose header has been matched to a layout, and whose rows are still text."""
+
+    block: Block
+    layout: Layout
+    header: Header
+
+    def columns(self, *measures: str) -> list[int]:
+        """Where these fields are, for any tenor and either side."""
+        return [at for at, column in self.header.columns.items() if parts_of(column.field)[0] in measures]
+
+
 class Entry(NamedTuple):
     """One row of a table."""
 
     number: int
     values: dict[str, Any]
     """By field. A cell that could not be read has its text here, and its fault in `faults`."""
-    faults: dict[str, str]
+    faults: dict[str, CellError]
     remarks: dict[str, str]
     shifted_at: int | None
     """The number of a column that has a cell and no header, if there is one. No value can then be trusted."""
+    tenor: str = ""
+    """The tenor of the columns that it came from, if it is a part of a row that has several."""
 
 
 class Table(NamedTuple):
@@ -58,13 +75,15 @@ class Table(NamedTuple):
     """The header above each field."""
     units: dict[str, Unit]
     """The unit that each field was read in."""
+    guessed: set[str]
+    """The fields whose headers are only among the layout's guesses."""
     reading: Reading
 
     def errors(self, entry: Entry, invalid: Iterable[FieldError] = ()) -> list[RowError]:
         """The faults of a row's cells, and then those that validation found in its other fields."""
         if entry.shifted_at:
             return [RowError(field="", message=_SHIFTED, row=entry.number, column=str(entry.shifted_at))]
-        faults = dict(entry.faults)
+        faults = {field: str(fault) for field, fault in entry.faults.items()}
         for fault in invalid:
             message = fault.message
             # Every column is a field of some type, so one that is unknown here belongs to another.
@@ -76,40 +95,96 @@ class Table(NamedTuple):
             for field, message in faults.items()
         ]
 
+    def by_tenor(self, entry: Entry) -> Iterator[Entry]:
+        """A row that has a column for each tenor, as a row for each. Any other row stays as it is."""
+        tenors = defaultdict(list)
+        for field in entry.values:
+            tenors[parts_of(field)[1]].append(field)
+        shared = tenors.pop("", [])
+        if not tenors:
+            yield entry
+        for tenor, own in tenors.items():
+            values = {parts_of(field)[0]: entry.values[field] for field in (*shared, *own)}
+            faults = {
+                parts_of(field)[0]: entry.faults[field] for field in (*shared, *own) if field in entry.faults
+            }
+            yield entry._replace(values=values | {"maturity": tenor}, faults=faults, tenor=tenor)
+
+    def largest(self, field: str) -> float:
+        """The greatest size of the numbers in a column."""
+        values = (entry.values.get(field) for entry in self.entries)
+        return max((abs(each) for each in values if isinstance(each, int | float)), default=0)
+
     def _header_of(self, field: str) -> str | None:
         """The field may lie inside a cell that holds a list."""
         inside = (name for key, name in self.headers.items() if f"{field}.".startswith(f"{key}."))
         return next(inside, None)
 
 
-def has_header(sheet: Sheet, layout: Layout, own: OwnColumns) -> bool:
-    return next(_records(sheet, layout, own), None) is not None
-
-
 def first_table(sheets: Sequence[Sheet], layout: Layout, own: OwnColumns) -> Table:
     """The first sheet that is not hidden and has the layout's header. Any other such is noted."""
-    shown = [sheet for sheet in sheets if not (isinstance(sheet, GridSheet) and sheet.hidden)] or sheets
-    if not shown:
+    if not sheets:
         raise FileError("", "The workbook has no sheet of cells")
-    if len(shown) > 1:
-        shown = [sheet for sheet in shown if has_header(sheet, layout, own)] or shown[:1]
-    table = read_table(shown[0], layout, own)
-    table.reading.notes.extend(
-        f"{sheet.name} was not read; only the first such sheet is" for sheet in shown[1:]
-    )
+    shown = [sheet for sheet in sheets if not sheet.hidden] or sheets
+    blocks, notes = [], [f"{each.name} is hidden, and was not read" for each in sheets if each not in shown]
+    for sheet in shown:
+        with naming(sheet.name):
+            blocks.append(whole_block(sheet, lambda cells: layout.score(mapped(cells, own))))
+    first, *others = [each for each in blocks if layout.score(mapped(each.header.cells, own))] or blocks[:1]
+    table = typed(match(first, layout, own))
+    table.reading.notes.extend(f"{each.name} was not read; only the first such sheet is" for each in others)
+    table.reading.notes.extend(notes)
     return table
 
 
-def read_table(sheet: Sheet, layout: Layout, own: OwnColumns) -> Table:
-    """Raises `FileError` only if none of the rows can be read."""
-    try:
-        return _read(sheet, layout, own)
-    except FileError as error:
-        raise FileError(error.field, located(sheet.name, error.message)) from None
+def match(block: Block, layout: Layout, own: OwnColumns) -> Matched:
+    """Raises `FileError` if the header does not suit the layout. A row of units under it joins it."""
+    with naming(block.name):
+        if not layout.score(mapped(block.header.cells, own)):
+            raise no_header(block.header, layout, own)
+        header = match_header(block.header.cells, block.header.number, layout, own)
+        for under in block.head(1):
+            if names := units_row(header, under.cells):
+                targets = zip(names, (own_target(name, own) for name in header.names), strict=True)
+                renamed = {name: target for name, target in targets if target is not None}
+                header = match_header(names, under.number, layout, renamed)
+                block = block._replace(rows=partial(_but_first, block.rows))
+    return Matched(block, layout, header)
 
 
-def located(sheet: str, message: str) -> str:
-    return f"{sheet}: {message}" if sheet else message
+def typed(matched: Matched, records: Iterable[Record] | None = None) -> Table:
+    """All the table's rows, or else these. Raises `FileError` only if none of them can be read."""
+    block, layout, header = matched
+    with naming(block.name):
+        rows, notes = _true_rows(block.rows() if records is None else records, header, layout)
+    header, inferred = _infer_units(header, layout, rows)
+    shifts = _shifts(header, rows)
+    if shifts and not block.is_text:
+        number, column = next(iter(shifts.items()))
+        notes.append(
+            f"Row {number} has a cell in column {column}, which has no header; such cells are not read"
+        )
+        shifts = {}
+    guessed = {parts_of(field)[0] for field, rank in header.ranks.items() if rank >= GUESSED}
+    guessed -= {field for field, rank in header.ranks.items() if rank < GUESSED}
+    notes += [message for field, message in inferred.items() if field not in guessed]
+    assumed = [(field, message) for field, message in inferred.items() if field in guessed]
+    table = Table(
+        name=block.name,
+        entries=_entries(header, rows, shifts, block.titles),
+        headers={column.field: header.names[at] for at, column in header.columns.items()},
+        units={column.field: column.unit for column in header.columns.values()},
+        guessed=guessed,
+        reading=Reading(
+            columns=list(_column_readings(block.name, header)),
+            notes=[located(block.name, note) for note in (*header.notes, *notes, *_mixed_units(header))],
+            assumptions=[
+                Assumption(field=field, message=located(block.name, text)) for field, text in assumed
+            ],
+        ),
+    )
+    _take_mids(table)
+    return table
 
 
 def nested(values: dict[str, Any], parts: Iterable[str] = ()) -> dict[str, Any]:
@@ -128,80 +203,65 @@ def _in_list(fault: FieldError) -> bool:
     return any(name.isdigit() for name in fault.field.split("."))
 
 
-def _mapped(cells: Sequence[str], own: OwnColumns) -> Sequence[str]:
-    return [own_target(cell, own) or cell for cell in cells] if own else cells
+def _but_first(rows: Rows) -> Iterator[Record]:
+    return islice(rows(), 1, None)
 
 
-def _records(sheet: Sheet, layout: Layout, own: OwnColumns) -> Iterator[Record]:
-    return sheet.records(lambda cells: layout.score(_mapped(cells, own)))
+def _column_readings(sheet: str, header: Header) -> Iterator[ColumnReading]:
+    for at, name in enumerate(header.names):
+        if column := header.columns.get(at):
+            measure, tenor, side = parts_of(column.field)
+            field = " ".join(filter(None, (measure, tenor and f"at {tenor}", side)))
+            yield ColumnReading(sheet=sheet, header=name, field=field, unit=column.unit.name or None)
+        elif at in header.remarks:
+            yield ColumnReading(sheet=sheet, header=name, field=None, unit=None)
 
 
-def _read(sheet: Sheet, layout: Layout, own: OwnColumns) -> Table:
+def _true_rows(
+    all_records: Iterable[Record], header: Header, layout: Layout
+) -> tuple[list[Record], list[str]]:
+    """The rows of data, and a note on each other row. They are counted before any is looked at."""
+    too_many = FileError("", f"There are more than {layout.most_rows:,} rows, which is the limit; split them")
     most = _ROWS_PER_TRUE_ROW * layout.most_rows + _MOST_NOTES
-    records = list(islice(_records(sheet, layout, own), most + 2))
-    if not records:
-        raise no_header(sheet, layout, own)
-    header = match_header(records[0].cells, records[0].number, layout, own)
-    if records[1:] and (names := units_row(header, records[1].cells)):
-        mapped = {
-            new: target
-            for old, new in zip(header.names, names, strict=True)
-            if (target := own_target(old, own)) is not None
-        }
-        header = match_header(names, records.pop(1).number, layout, mapped)
-    rows, notes = _true_rows(records[1:], header, layout)
-    if len(rows) > layout.most_rows or len(records) > most + 1:
-        raise FileError("", f"There are more than {layout.most_rows:,} rows, which is the limit; split them")
-    header, inferred = _infer_percents(header, rows)
-    shifts = _shifts(header, rows)
-    if shifts and not sheet.can_shift:
-        number, place = next(iter(shifts.items()))
-        notes.append(
-            f"Row {number} has a cell in column {place}, which has no header; such cells are not read"
-        )
-        shifts = {}
-    columns = [
-        ColumnReading(
-            sheet=sheet.name,
-            header=name,
-            field=column.field if column else None,
-            unit=(column.unit.name or None) if column else None,
-        )
-        for at, name in enumerate(header.names)
-        if (column := header.columns.get(at)) or at in header.remarks
-    ]
-    notes = [located(sheet.name, note) for note in (*header.notes, *notes, *inferred, *_mixed_units(header))]
-    headers = {column.field: header.names[at] for at, column in header.columns.items()}
-    units = {column.field: column.unit for column in header.columns.values()}
-    return Table(
-        sheet.name, _entries(header, rows, shifts), headers, units, Reading(columns=columns, notes=notes)
-    )
-
-
-def _true_rows(records: list[Record], header: Header, layout: Layout) -> tuple[list[Record], list[str]]:
-    """The rows of data, and a note on each other row."""
+    if len(records := list(islice(all_records, most + 1))) > most:
+        raise too_many
+    keys = [key for key in layout.keys if key in header.ranks or not layout.keeps_any]
+    if layout.keeps_any and len(keys) < len(layout.keys):
+        keys = [*dict.fromkeys([*keys, *header.ranks])][: len(layout.keys)]
     rows: list[Record] = []
     notes = []
     for record in reversed(records):
-        if reason := skipped_as(record.cells, header, layout.keys, at_end=not rows):
+        if reason := skipped_as(record.cells, header, keys, at_end=not rows, has_headings=layout.keeps_any):
             notes.append(f"Row {record.number} {reason}, and was skipped")
         else:
             rows.append(record)
+    if len(rows) > layout.most_rows:
+        raise too_many
     more = [f"{len(notes) - _MOST_NOTES:,} more such rows were skipped"] if len(notes) > _MOST_NOTES else []
     return rows[::-1], notes[::-1][:_MOST_NOTES] + more
 
 
-def _infer_percents(header: Header, rows: list[Record]) -> tuple[Header, list[str]]:
-    columns, notes = dict(header.columns), []
+def _infer_units(header: Header, layout: Layout, rows: list[Record]) -> tuple[Header, dict[str, str]]:
+    """A measure's columns share one unit. Under a field's own name, numbers are as the field has them."""
+    groups, columns, messages = defaultdict(list), dict(header.columns), {}
     for at, column in header.columns.items():
-        if column.field in header.by_alias and column.field in _PERCENT_ABOVE and column.unit is PLAIN:
-            texts = {cells[at] for _, cells in rows if at < len(cells)}
-            if numbers := [min(found.values()) for text in texts if (found := number_readings(text))]:
-                if in_percent := max(numbers) > _PERCENT_ABOVE[column.field]:
-                    columns[at] = column.in_unit(PERCENT)
-                meaning = "percentages: 5 is 5%" if in_percent else "decimals: 0.05 is 5%"
-                notes.append(f"The column {header.names[at]!r} has no unit, and was read as {meaning}")
-    return header._replace(columns=columns), notes
+        if column.unit is PLAIN and header.ranks[column.field]:
+            groups[parts_of(column.field)[0]].append(at)
+    for field, places in groups.items():
+        if field not in layout.scales:
+            continue
+        texts = dict.fromkeys(cells[at] for _, cells in rows for at in places if at < len(cells))
+        numbers = [min(found.values(), key=abs) for text in texts if (found := number_readings(text))]
+        is_mapped = header.ranks[columns[places[0]].field] < 0
+        if numbers and (unit := layout.scales[field](numbers)) and not (is_mapped and max(numbers) <= 1):
+            columns |= {at: columns[at].in_unit(unit) for at in places}
+            subject = f"The column {header.names[places[0]]!r}" + " (like those beside it)" * (
+                len(places) > 1
+            )
+            messages[field] = (
+                f"{subject} has no unit, and was read as {_MEANINGS.get(unit.name, _MEANINGS[''])}"
+            )
+    return header._replace(columns=columns), messages
 
 
 def _mixed_units(header: Header) -> list[str]:
@@ -228,27 +288,59 @@ def _shifts(header: Header, rows: list[Record]) -> dict[int, int]:
     return shifts
 
 
-def _entries(header: Header, rows: list[Record], shifts: dict[int, int]) -> list[Entry]:
+def _entries(header: Header, rows: list[Record], shifts: dict[int, int], titles: list[Record]) -> list[Entry]:
     filled = [_filled(header, cells) for _, cells in rows]
+    remarks = [
+        {name: cells[at] for at, name in header.remarks.items() if at < len(cells) and cells[at]}
+        for _, cells in rows
+    ]
     trusted = (pairs for row, pairs in zip(rows, filled, strict=True) if row.number not in shifts)
-    reader = Cells(pair for pairs in trusted for pair in pairs)
+    others = chain(*(title.cells for title in titles), (text for each in remarks for text in each.values()))
+    reader = Cells(chain.from_iterable(trusted), others)
     entries = []
-    for (number, cells), pairs in zip(rows, filled, strict=True):
+    for (number, _), pairs, tags in zip(rows, filled, remarks, strict=True):
         values: dict[str, Any] = {column.field: str(text) for column, text in pairs}
         faults = {}
         for column, text in () if number in shifts else pairs:
             try:
                 values[column.field] = reader.value(column, text)
             except CellError as error:
-                faults[column.field] = str(error)
-        remarks = {
-            name: str(cells[at]) for at, name in header.remarks.items() if at < len(cells) and cells[at]
-        }
+                faults[column.field] = error.with_traceback(None)
         given = {field: value for field, value in values.items() if value is not None}
-        entries.append(Entry(number, given, faults, remarks, shifts.get(number)))
+        texts = {name: str(text) for name, text in tags.items()}
+        entries.append(Entry(number, given, faults, texts, shifts.get(number)))
     return entries
 
 
 def _filled(header: Header, cells: list[str]) -> list[tuple[Column, str]]:
     present = ((column, cells[at]) for at, column in header.columns.items() if at < len(cells))
     return [(column, text) for column, text in present if not is_empty(text)]
+
+
+def _take_mids(table: Table) -> None:
+    """Puts the mid in place of each bid and ask, in the rows that have no mid of their own."""
+    sides, taken = defaultdict(list), {}
+    for field in table.headers:
+        if (parts := parts_of(field))[2]:
+            sides[qualified(*parts[:2])].append(field)
+    for mid, fields in sides.items():
+        names = " and ".join(table.headers.pop(field) for field in fields)
+        table.headers.setdefault(mid, names)
+        table.units.setdefault(mid, table.units[fields[0]])
+        for entry in table.entries:
+            # Vendors write 0 for a side that nobody quotes.
+            quoted = [value for field in fields if (value := entry.values.pop(field, None))]
+            faults = [entry.faults.pop(field) for field in fields if field in entry.faults]
+            if mid in entry.values or not quoted:
+                continue
+            if faults or entry.shifted_at:
+                entry.values[mid] = quoted[0]
+                entry.faults.update(dict.fromkeys([mid], faults[0]) if faults else {})
+                continue
+            entry.values[mid] = round(sum(quoted) / len(quoted), 12)
+            message = "the mid of the bid and the ask" if quoted[1:] else "a lone bid or ask"
+            taken[parts_of(mid)[0], message] = None
+    table.reading.assumptions.extend(
+        Assumption(field=field, message=located(table.name, f"The {field} is {message}"))
+        for field, message in taken
+    )

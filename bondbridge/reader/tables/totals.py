@@ -1,4 +1,4 @@
-"""The rows that a report adds to its data: totals, and footnotes at the end."""
+"""The rows that a report adds to its data: totals, headings, and footnotes at the end."""
 
 import re
 from collections.abc import Sequence
@@ -11,11 +11,15 @@ _TOTALS = r"(?:sub ?-?)?totals?|sum|summe|gesamt|average"
 _LABEL = re.compile(rf"\W*(?:grand )?(?:{_TOTALS})\b.*|.*\b(?:{_TOTALS})\W*", re.I | re.S)
 _BARE_LABEL = re.compile(r"\W*(?:(?:grand |sub ?-?)?totals?|sum|summe|gesamt)\W*", re.I)
 _LONGEST_LABEL = 100
+_SENTENCE = 6
+"""In words. Few names have so many."""
 _NAMES = ("issuer", "name")
 """Fields in which Total may be the name of a firm."""
 
 
-def skipped_as(cells: Sequence[str], header: Header, keys: Sequence[str], *, at_end: bool) -> str | None:
+def skipped_as(
+    cells: Sequence[str], header: Header, keys: Sequence[str], *, at_end: bool, has_headings: bool
+) -> str | None:
     """Why a row is not data, or None if it is.
 
     `keys` are the fields that each true row has. `at_end` says that no true row comes after this one.
@@ -23,6 +27,8 @@ def skipped_as(cells: Sequence[str], header: Header, keys: Sequence[str], *, at_
     filled = {at: cell for at, cell in enumerate(cells) if not is_empty(cell)}
     if not any(character.isalnum() for cell in filled.values() for character in cell):
         return "holds only dashes or other marks"
+    if at_end and _is_prose(list(filled.values())):
+        return f"is a footnote ({next(iter(filled.values()))[:40]!r})"
     # The label is the row's first cell that is not a number.
     label = next((at for at, cell in filled.items() if not number_readings(cell.replace("%", ""))), None)
     is_totals = label is not None and _LABEL.fullmatch(filled[label][:_LONGEST_LABEL])
@@ -45,5 +51,13 @@ def skipped_as(cells: Sequence[str], header: Header, keys: Sequence[str], *, at_
         return "has only numbers, as a row of totals does" if is_sums else None
     if is_totals:
         return f"is a row of totals ({filled[label][:40]!r})"
-    is_footnote = at_end and len(filled) == 1 and " " in filled[label]
-    return f"is a footnote ({filled[label][:40]!r})" if is_footnote else None
+    if len(filled) == 1 and at_end and " " in filled[label]:
+        return f"is a footnote ({filled[label][:40]!r})"
+    is_heading = len(filled) == 1 < len(keys) and not re.search("[0-9]", filled[label])
+    return f"is a heading ({filled[label][:40]!r})" if is_heading and has_headings else None
+
+
+def _is_prose(cells: Sequence[str]) -> bool:
+    """Whether the cells are a sentence, which its commas may have cut into several."""
+    is_words = all(re.search(r"[^\W\d_]{3}", cell) for cell in cells)
+    return is_words and len(cells) <= len(" ".join(cells).split()) / 3 and len(cells[0].split()) >= _SENTENCE

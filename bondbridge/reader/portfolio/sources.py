@@ -1,0 +1,264 @@
+"""Step 4: each table's rows for the valuation date, typed."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from itertools import islice
+
+from bondbridge.reader.errors import FileError
+from bondbridge.reader.portfolio import layouts
+from bondbridge.reader.portfolio.kinds import Found, leave_out
+from bondbridge.reader.portfolio.mapping import Columns
+from bondbridge.reader.portfolio.report import Report
+from bondbridge.reader.portfolio.settings import across
+from bondbridge.reader.portfolio.words import holds_codes
+from bondbridge.reader.sheets.sheet import Record
+from bondbridge.reader.tables.blocks import Block
+from bondbridge.reader.tables.dated import Dates
+from bondbridge.reader.tables.headers import mapped
+from bondbridge.reader.tables.layout import GUESSED, parts_of
+from bondbridge.reader.tables.table import Matched, Table, match, typed
+from engine.terms.reading import TableReading
+from engine.terms.spelling import squash
+
+_DATED = ("positions", "prices", "terms", "quotes", "rates")
+"""In the order in which they are asked for the valuation date."""
+_KEYS = {
+    "prices": ("id", "issuer"),
+    "terms": ("id", "issuer", "instrument.maturity"),
+    "quotes": ("issuer", "seniority", "currency", "doc_clause"),
+    "rates": ("currency", "curve", "rates.index"),
+}
+"""What has a history of its own. Positions have none: a bond that was sold must not linger."""
+_FIGURES = {
+    "prices": (
+        "price",
+        "market_price",
+        "dirty_price",
+        "market_yield",
+        "yield",
+        "yield_to_worst",
+        "yield_to_maturity",
+    ),
+    "quotes": ("spread_bp", "quoted_spread_bp", "upfront", "clean_price", "yield_to_worst"),
+    "rates": ("rates.rate", "discount_factor"),
+}
+_ONE_OF_A_KIND = ("issuers", "rates", "scenarios", "settings")
+"""A table of these kinds that has no such name gives way to one that has."""
+_SAMPLE = 2_000
+
+
+@dataclass(eq=False)
+class Source:
+    """A table whose kind is known."""
+
+    kind: str
+    is_named: bool
+    matched: Matched
+    dates: Dates
+    day: date | None = None
+    """The date of the rows that were read, or the latest of theirs."""
+
+    @property
+    def name(self) -> str:
+        return self.matched.block.name
+
+    def read(self, today: date | None, report: Report) -> Table:
+        keys = self.matched.columns(*_KEYS.get(self.kind, ()))
+        if self.kind in ("prices", "terms") and self.matched.columns("id"):
+            keys = self.matched.columns("id")
+        figures = self.matched.columns(*_FIGURES.get(self.kind, ()))
+        days: defaultdict[date | None, int] = defaultdict(int)
+
+        def rows() -> Iterator[Record]:
+            for day, row in self.dates.rows_for(today, keys, figures):
+                days[day] += 1
+                yield row
+
+        table = typed(self.matched, rows())
+        dated = sorted(filter(None, days))
+        self.day = dated[-1] if dated else None
+        report.include(table.reading)
+        report.tables.append(
+            TableReading(sheet=self.name, kind=self.kind, rows=len(table.entries), date=self.day)
+        )
+        for doubt in self.dates.doubts if self.kind in _DATED else ():
+            report.warn(self.name, doubt)
+        if len(self.dates.days) > 1:
+            count = len(self.dates.days)
+            report.assume(
+                "valuation_date", f"Of its {count:,} dates, only the rows of {self.day} are read", self.name
+            )
+        if today and self.kind in _FIGURES and (others := [day for day in dated if day != today]):
+            span = f"{others[0]} to {others[-1]}" if others[1:] else others[0]
+            count = sum(days[day] for day in others)
+            report.warn(
+                self.name, f"{count:,} of its rows are of {span}, and not of the valuation date, {today}"
+            )
+        return table
+
+
+class Sources:
+    """The tables of a portfolio, by kind. One that cannot be read is left out, unless its name says what it
+    is."""
+
+    def __init__(
+        self, found: Sequence[Found], given: Collection[str], columns: Columns, report: Report
+    ) -> None:
+        self._columns, self._report = columns, report
+        self.failures: dict[str, FileError] = {}
+        self._matched: list[tuple[Found, Matched]] = []
+        for each in found:
+            if reason := _why_passed_over(each, found, given):
+                leave_out(report, each.block.name, reason)
+                continue
+            with self._trying(each.block.name, each.kind, is_named=each.is_named):
+                self._matched.append((each, self._match(each)))
+        columns.check_used()
+        self.expected: date | None = None
+
+    def settings(self) -> list[Table]:
+        """They are read first, since they may give the valuation date."""
+        own = [(found, each) for found, each in self._matched if found.kind == "settings"]
+        return [table for _, table in self._read([self._source(*each) for each in own], None)]
+
+    @cached_property
+    def _sources(self) -> list[Source]:
+        sources = []
+        for found, matched in self._matched:
+            with self._trying(found.block.name, found.kind, is_named=found.is_named):
+                sources += [self._source(found, matched)] if found.kind != "settings" else []
+        return sources
+
+    def stated_date(self) -> tuple[date, str] | None:
+        """The latest date of the first table that has any, and that table's name."""
+
+        def order(source: Source) -> int:
+            # Beside a position, a bare "Date" may be that of the trade.
+            is_vague = source.kind in ("positions", "terms") and _date_field(source.matched) == "date"
+            return _DATED.index(source.kind) + len(_DATED) * (is_vague and len(source.dates.days) < 2)
+
+        dated = sorted((each for each in self._sources if each.kind in _DATED and each.dates.days), key=order)
+        return (dated[0].dates.days[-1], dated[0].name) if dated else None
+
+    def read(self, today: date | None) -> defaultdict[str, list[tuple[Source, Table]]]:
+        tables = defaultdict(list)
+        for source, table in self._read(self._sources, today):
+            tables[source.kind].append((source, table))
+        return tables
+
+    def _read(self, sources: Sequence[Source], today: date | None) -> Iterator[tuple[Source, Table]]:
+        for source in sources:
+            table = None
+            with self._trying(source.name, source.kind, is_named=source.is_named):
+                table = source.read(today, self._report)
+            if table:
+                yield source, table
+
+    def _source(self, found: Found, matched: Matched) -> Source:
+        field = _date_field(matched) if found.kind in _DATED else None
+        if found.kind in ("positions", "terms") and field and not _are_snapshots(matched, field, found.kind):
+            field = None
+        return Source(found.kind, found.is_named, matched, Dates(matched, field, self.expected))
+
+    def _match(self, found: Found) -> Matched:
+        block, kind, _ = found
+        layout = layouts.OF_KIND[kind]()
+        block = across(block) if kind == "settings" else block
+        own = self._columns.claimed(block, kind)
+        fields = layout.fields_in(mapped(block.header.cells, own))
+        if kind == "issuers" and not any(field.startswith(("firm.", "covenant.")) for field in fields):
+            layout = layouts.names()
+        if kind == "rates" and (header := _as_of_header(block, layout.fields_in)):
+            own = {header: "valuation_date"} | own
+        return match(block, layout, own)
+
+    @contextmanager
+    def _trying(self, name: str, kind: str, *, is_named: bool) -> Iterator[None]:
+        try:
+            yield
+        except FileError as error:
+            if is_named:
+                raise
+            self.failures.setdefault(kind, error)
+            reason = f"it seems to hold {kind}, but {error.message.removeprefix(f'{name}: ')}"
+            leave_out(
+                self._report,
+                name,
+                reason,
+                is_error=kind in ("positions", "quotes", "prices", "terms", "schedules"),
+            )
+
+
+def _why_passed_over(table: Found, found: Sequence[Found], given: Collection[str]) -> str | None:
+    kind = table.kind
+    named = [each for each in found if each.kind == kind and each.is_named]
+    if table.is_named:
+        if kind in given:
+            raise FileError(kind, f"The {kind} are given twice: as a field, and in {table.block.name}")
+        if kind == "settings" and named[1:]:
+            raise FileError(
+                kind, f"Both {named[0].block.name} and {named[1].block.name} have the {kind}; keep one"
+            )
+        return None
+    if kind in given or ("positions" in given and kind in ("terms", "prices", "schedules")):
+        return f"the request has its own {kind if kind in given else 'positions'}"
+    exact = [each for each in named if re.fullmatch(r"positions(\.\w+)?", each.block.name, re.I)]
+    if named and (kind in _ONE_OF_A_KIND or exact):
+        return f"{named[0].block.name} has the {kind}"
+    return None
+
+
+def _date_field(matched: Matched) -> str | None:
+    return next((field for field in ("valuation_date", "date") if field in matched.header.ranks), None)
+
+
+def _are_snapshots(matched: Matched, field: str, kind: str) -> bool:
+    """Whether a column of dates says when the rows held, and not when each was traded or last priced.
+
+    It does if it has one date, or if its dates list much the same bonds again.
+    """
+    [at], header = matched.columns(field), matched.header
+    if header.ranks[field] < GUESSED:
+        return True
+    codes = [place for place, name in header.remarks.items() if holds_codes(name)]
+    keys = codes[:1] or matched.columns("issuer", "instrument.maturity", "instrument.coupon_rate")
+    lists, count = defaultdict(set), 0
+    for _, cells in islice(matched.block.rows(), 50 * _SAMPLE):
+        if max([at, *keys]) < len(cells) and re.search("[0-9]", cells[at]):
+            lists[cells[at]].add(tuple(cells[each] for each in keys))
+            count += 1
+    if len(lists) < 2:
+        return "trade" not in squash(header.names[at])
+    if kind == "terms":  # Each bond then has its own latest row, which does no harm.
+        return bool(matched.columns(*_FIGURES["prices"]))
+    distinct = set[tuple[str, ...]]().union(*lists.values())
+    is_once_a_day = sum(map(len, lists.values())) == count
+    is_each_full = all(2 * len(each) > len(distinct) and len(each) > 1 for each in islice(lists.values(), 2))
+    return (
+        is_once_a_day
+        and is_each_full
+        and "side" not in header.ranks
+        and "trade" not in squash(header.names[at])
+    )
+
+
+def _as_of_header(block: Block, fields_in: Callable[[Sequence[str]], set[str]]) -> str | None:
+    """A "Date" beside rates is each point's maturity, unless it repeats or the row is a whole curve."""
+    names = block.header.cells
+    at = next((at for at, name in enumerate(names) if squash(name) == "date"), None)
+    others = fields_in([name for place, name in enumerate(names) if place != at])
+    if at is None or "valuation_date" in others:
+        return None
+    if any(parts_of(field)[1] for field in others):
+        return names[at]
+    rows = [cells for _, cells in block.head(_SAMPLE) if at < len(cells)]
+    repeats = len({cells[at] for cells in rows}) < len(rows)
+    for place, name in enumerate(names):
+        if place != at and fields_in([name]) & {"maturity", "id"}:
+            repeats = repeats or len({cells[place] for cells in rows if place < len(cells)}) < len(rows)
+    return names[at] if repeats and others & {"maturity", "id"} else None

@@ -1,0 +1,90 @@
+"""A sheet cut into its tables, each with the titles above its header."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+from bondbridge.reader.cells.numbers import number_readings
+from bondbridge.reader.sheets.sheet import HEADER_WITHIN, Record, Rows, Score, Sheet
+
+_STACKED_WITHIN = 25_000
+"""Rows. Past them the sheet is one long table, and a second is not looked for."""
+_MOST_TABLES = 50
+_DIGIT = re.compile("[0-9]")
+
+
+class Block(NamedTuple):
+    """A table whose columns are not yet understood."""
+
+    name: str
+    titles: list[Record]
+    header: Record
+    """If no row names any column, it is the one that looks most like a header. In an empty sheet it is
+    empty."""
+    rows: Rows
+    is_text: bool = False
+
+    def head(self, count: int) -> list[Record]:
+        return list(islice(self.rows(), count))
+
+
+def whole_block(sheet: Sheet, score: Score) -> Block:
+    return _block(sheet.name, sheet.split(score), score, is_text=sheet.is_text)
+
+
+def stacked_blocks(sheet: Sheet, score: Score) -> list[Block]:
+    """A table that lies under another is named after the sheet and its header's row."""
+    rows = sheet.split(score)
+    starts = [0, *islice(_later_starts(rows, score), _MOST_TABLES)]
+    parts = (partial(_between, rows, *ends) for ends in zip(starts, [*starts[1:], None], strict=True))
+    first, *others = (_block(sheet.name, part, score, is_text=sheet.is_text) for part in parts)
+    return [first, *(each._replace(name=f"{sheet.name} row {each.header.number}".strip()) for each in others)]
+
+
+def _between(rows: Rows, start: int, stop: int | None) -> Iterator[Record]:
+    return islice(rows(), start, stop)
+
+
+def _block(name: str, rows: Rows, score: Score, *, is_text: bool) -> Block:
+    head = list(islice(rows(), HEADER_WITHIN))
+    scores = [score(row.cells) for row in head]
+    if not any(scores):
+        scores = [_words_in(row.cells) for row in head]
+    at = scores.index(max(scores)) if head else 0
+    header = head[at] if head else Record(0, [])
+    return Block(name, head[:at], header, partial(_under, rows, at + 1, header.cells), is_text)
+
+
+def _under(rows: Rows, start: int, header: list[str]) -> Iterator[Record]:
+    """Leaves out the header where each printed page repeats it."""
+    return (row for row in islice(rows(), start, None) if row.cells != header)
+
+
+def _words_in(cells: Sequence[str]) -> int:
+    """How many cells a row fills, or 0 if it is a lone title or holds a number."""
+    filled = [cell for cell in cells if cell]
+    return 0 if len(filled) < 2 or any(map(number_readings, filled)) else len(filled)
+
+
+def _later_starts(rows: Rows, score: Score) -> Iterator[int]:
+    """A table starts at a new header, or its titles, after an empty row and under a table that has
+    figures."""
+    header: list[str] = []
+    has_figures, gap, previous = False, None, 0
+    for index, (number, cells) in enumerate(islice(rows(), _STACKED_WITHIN)):
+        gap, previous = (index if gap is None and number > previous + 1 else gap), number
+        filled = len(cells) - cells.count("")
+        if filled == 1 and not (gap is not None and header and score(cells)):
+            continue
+        may_start = gap is not None or (not header and index < HEADER_WITHIN)
+        if may_start and cells != header and 2 * score(cells) >= filled and (filled == 1 or _words_in(cells)):
+            if has_figures and gap is not None:
+                yield gap
+            header, has_figures = cells, False
+        elif header and not has_figures:
+            # The lines of a preamble are a name and a value, and are narrower than a table's rows.
+            is_full = 2 * filled > len(header) - header.count("")
+            has_figures = is_full and any(map(_DIGIT.search, cells))
+        gap = None
