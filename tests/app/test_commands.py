@@ -11,8 +11,8 @@ import bondbridge
 from app.cli import cli
 from app.settings import StartError
 from tests.app.test_history import EXPORT as HISTORY
-from tests.books.sheets import ROW, as_xlsx, grid, without
-from tests.books.test_portfolios import AS_JSON, EXPORT, UNQUOTED, csv_files, unquoted_value
+from tests.reader.sheets import ROW, as_xlsx, grid, without
+from tests.reader.test_portfolios import AS_JSON, EXPORT, UNQUOTED, csv_files, unquoted_value
 from tests.cases import body
 from tests.jobs import figures
 

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 from app.routes.messages import XLSX
-from tests.books.sheets import ROW, as_xlsx, grid, without
-from tests.books.test_portfolios import AS_JSON, UNQUOTED, csv_files, unquoted_value, zipped
+from tests.reader.sheets import ROW, as_xlsx, grid, without
+from tests.reader.test_portfolios import AS_JSON, UNQUOTED, csv_files, unquoted_value, zipped
 from tests.jobs import problem
 
 

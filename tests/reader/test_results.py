@@ -12,7 +12,7 @@ import pytest
 
 import bondbridge
 from bondbridge.results import to_csv, to_xlsx
-from tests.books.sheets import EXAMPLES, ROW, as_csv, grid, without
+from tests.reader.sheets import EXAMPLES, ROW, as_csv, grid, without
 from tests.cases import body
 
 SWAP = ROW | {"instrument.type": "cds", "instrument.coupon_rate": "50%"}

@@ -7,8 +7,8 @@ import pytest
 import bondbridge
 from bondbridge import RequestError
 from bondbridge.reader import read_batch_file
-from tests.books.sheets import ROW, as_xlsx, book, csv_book, field_of, grid, without
-from tests.books.test_portfolios import AS_JSON, EXPORT, SWAP, csv_files, read, unquoted_value
+from tests.reader.sheets import ROW, as_xlsx, book, csv_book, field_of, grid, without
+from tests.reader.test_portfolios import AS_JSON, EXPORT, SWAP, csv_files, read, unquoted_value
 
 UNTYPED = without(SWAP, "Type")
 

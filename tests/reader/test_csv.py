@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from bondbridge import reader
 from bondbridge.reader import FileError, decode
 from engine.terms.batch import MAX_ROWS
-from tests.books.sheets import ROW, as_csv, book
+from tests.reader.sheets import ROW, as_csv, book
 from tests.cases import CASES, request
 
 EXAMPLE = (Path(__file__).parents[2] / "examples" / "book.csv").read_text("utf-8")

@@ -10,7 +10,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from bondbridge.reader import FileError, read_batch_file
 from bondbridge.reader.sheets.archive import MAX_UNPACKED
-from tests.books.sheets import ROW, as_xlsx, field_of, grid, without
+from tests.reader.sheets import ROW, as_xlsx, field_of, grid, without
 from tests.cases import request
 
 TYPED = ROW | {"instrument.maturity": 5, "firm.value": 100, "firm.debt": 80, "firm.volatility": (0.25, "0%")}

@@ -6,7 +6,7 @@ import pytest
 
 import bondbridge
 from bondbridge.reader import FileError, read_batch_file
-from tests.books.sheets import ROW, as_csv, book, csv_book, field_of, grid, without
+from tests.reader.sheets import ROW, as_csv, book, csv_book, field_of, grid, without
 from tests.cases import request
 
 DATED = ROW | {"valuation_date": "2026-03-23"}

@@ -13,7 +13,7 @@ from bondbridge import RequestError
 from bondbridge.reader import FileError, read_batch_file
 from bondbridge.template import SHEETS, template
 from engine.terms.portfolio import MAX_POSITIONS, check_portfolio
-from tests.books.sheets import EXAMPLES, as_csv, as_xlsx, field_of, grid, without
+from tests.reader.sheets import EXAMPLES, as_csv, as_xlsx, field_of, grid, without
 
 EXPORT = {
     "ISIN": "XS0000000017",

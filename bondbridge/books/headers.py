@@ -1,3 +1,0 @@
-from bondbridge.reader.tables.headers import own_columns
-
-__all__ = ["own_columns"]

@@ -1,3 +1,0 @@
-from bondbridge.reader.history import read_history
-
-__all__ = ["read_history"]

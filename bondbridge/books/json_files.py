@@ -1,3 +1,0 @@
-from bondbridge.reader.json_files import parse
-
-__all__ = ["parse"]
