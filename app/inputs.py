@@ -10,6 +10,7 @@ from bondbridge.errors import MOST_ERRORS, InvalidError
 from bondbridge.pricing import validated
 from bondbridge.reader.json_files import repeat_error, with_repeats
 from bondbridge.reader.portfolio import portfolio_of
+from bondbridge.reader.portfolio.mapping import FileMapping
 from bondbridge.reader.portfolio.roles import file_parts
 from bondbridge.reader.tables.headers import own_columns
 from engine import PriceRequest
@@ -60,11 +61,14 @@ def read_json_portfolio(data: bytes) -> CheckedPortfolio:
 
 
 def portfolio_from_files(
-    files: Sequence[tuple[str, bytes]], columns: Sequence[str], options: Mapping[str, Any]
+    files: Sequence[tuple[str, bytes]],
+    columns: Sequence[str],
+    options: Mapping[str, Any],
+    mapping: FileMapping | None = None,
 ) -> CheckedPortfolio:
     """Each file has a name, and is a workbook, a CSV file, a zip of CSV files, or JSON with some fields."""
     sheets, fields = file_parts(files)
-    return portfolio_of(sheets, fields | dict(options), own_columns(columns))
+    return portfolio_of(sheets, fields | dict(options), own_columns(columns), mapping)
 
 
 def _row(number: int, entry: object, faults: list[FieldError]) -> Row:

@@ -12,10 +12,12 @@ import engine
 from bondbridge.pricing import Fields, Progress
 from bondbridge.reader.batch import batch_of
 from bondbridge.reader.portfolio import portfolio_of
+from bondbridge.reader.portfolio.mapping import mapping_of
 from bondbridge.reader.portfolio.roles import file_parts, role_of
 from bondbridge.reader.sheets.files import files_at, sheets_in
 from bondbridge.reader.sheets.frames import frame_sheet, is_frame
 from bondbridge.reader.sheets.sheet import Sheet
+from bondbridge.reader.tables.layout import is_tenor
 from engine.terms.batch import Batch, BatchResult, batch_result
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.results import PriceResult
@@ -44,9 +46,11 @@ def price_book(
 
 
 def portfolio(
-    request: engine.PortfolioRequest | Fields | File | Sequence[File],
+    request: "engine.PortfolioRequest | Fields | File | DataFrame | Sequence[File | DataFrame]",
     *,
     columns: Mapping[str, str] | None = None,
+    aliases: Mapping[str, str] | None = None,
+    mapping: Fields | File | None = None,
     valuation_date: date | str | None = None,
     group_by: str | Sequence[str] | None = None,
     threads: int | None = None,
@@ -54,8 +58,12 @@ def portfolio(
 ) -> engine.PortfolioResult:
     """Fits each issuer, and prices the positions with their risk and scenarios.
 
-    It takes a request, in which any sheet may be a DataFrame, or else files: JSON, a workbook, CSV files, or
-    a zip or a folder of CSV files. `columns` maps headers of your own to fields. `valuation_date` and
+    It takes a desk's tables as they come: files, folders and DataFrames, in a list or in a dict by name. The
+    result's `reading` says what was made of them. It also takes a request, of which any part may be a
+    DataFrame.
+
+    `columns` maps headers of your own to fields, and `aliases` an issuer's name in one table to its name in
+    another. `mapping` is a saved file, or a dict, of `columns`, `aliases` and `tables`. `valuation_date` and
     `group_by` take the place of the request's. A bad issuer or position gets its own errors, and the rest are
     priced.
     """
@@ -64,7 +72,9 @@ def portfolio(
         fields["valuation_date"] = valuation_date
     if group_by is not None:
         fields["group_by"] = [group_by] if isinstance(group_by, str) else list(group_by)
-    return engine.portfolio(portfolio_of(sheets, fields, columns or {}), threads=threads, progress=progress)
+    saved = mapping_of(Path(mapping).read_bytes() if isinstance(mapping, str | PathLike) else mapping or {})
+    checked = portfolio_of(sheets, fields, columns or {}, saved.updated(aliases=aliases or {}))
+    return engine.portfolio(checked, threads=threads, progress=progress)
 
 
 def price_rows(book: Batch, threads: int | None, progress: Progress | None) -> BatchResult:
@@ -130,14 +140,29 @@ def _portfolio_parts(request: object) -> tuple[list[Sheet], dict[str, Any]]:
     if isinstance(request, engine.PortfolioRequest | Mapping):
         fields = dict(request)
         frames = {name: fields.pop(name) for name in list(fields) if is_frame(fields[name])}
-        indices = {name: _INDICES.get(role_of(name) or "", "id") for name in frames}
-        return [frame_sheet(frame, name, indices[name]) for name, frame in frames.items()], fields
-    files = []
-    for file in request if isinstance(request, list | tuple) else [request]:
-        if isinstance(file, bytes):
-            files.append(("", file))
-        elif isinstance(file, str | PathLike):
-            files += [(path.name, path.read_bytes()) for path in files_at(Path(file))]
+        return [_frame_sheet(frame, name) for name, frame in frames.items()], fields
+    files, sheets = [], []
+    for number, source in enumerate(request if isinstance(request, list | tuple) else [request], 1):
+        if is_frame(source):
+            sheets.append(_frame_sheet(source, f"DataFrame {number}"))
+        elif isinstance(source, bytes):
+            files.append(("", source))
+        elif isinstance(source, str | PathLike):
+            files += [(path.name, path.read_bytes()) for path in files_at(Path(source))]
         else:
-            raise TypeError(f"Give a dict, a PortfolioRequest or files, not a {type(file).__name__}")
-    return file_parts(files)
+            raise TypeError(
+                f"Give a dict, a PortfolioRequest, files or DataFrames, not a {type(source).__name__}"
+            )
+    in_files, fields = file_parts(files)
+    return [*in_files, *sheets], fields
+
+
+def _frame_sheet(frame: "DataFrame", name: str) -> Sheet:
+    """What an index with no name holds is told by the frame's name, or else by the index and the headers."""
+    if role := role_of(name):
+        index = _INDICES.get(role, "id")
+    else:
+        index = "maturity" if all(map(is_tenor, frame.index)) else "id"
+        index = "issuer" if any(map(is_tenor, frame.columns)) else index
+    is_history = frame.index.inferred_type in ("datetime64", "date") and any(map(is_tenor, frame.columns))
+    return frame_sheet(frame, name, "date" if is_history else index)

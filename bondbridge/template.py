@@ -13,7 +13,7 @@ from bondbridge.results.workbook import write_workbook
 
 
 def _sheet(name: str, header: str, *rows: list[Value]) -> Table:
-    return Table(name, header.split(", "), list(rows))
+    return Table(name, header.split(", "), rows.__iter__)
 
 
 _CALLS = "2027-10-15:103.75 | 2028-10-15:101.875 | 2029-10-15:100"

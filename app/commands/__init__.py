@@ -109,7 +109,7 @@ def portfolio(
     files: Annotated[
         list[str],
         typer.Argument(
-            help="A JSON request, a workbook, or CSV files or their folder; - reads standard input."
+            help="Workbooks and CSV files as they come, their folder, or JSON; - reads standard input."
         ),
     ],
     valuation_date: Annotated[
@@ -119,6 +119,23 @@ def portfolio(
         list[str] | None, typer.Option(help="A tag to add positions up by. It may be repeated.")
     ] = None,
     column: Columns = None,
+    alias: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=ISSUER", help="Take two names for one issuer. It may be repeated."),
+    ] = None,
+    table: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SHEET=KIND",
+            help="Read a sheet or a file as positions, terms, prices, quotes or rates, or # to leave it out.",
+        ),
+    ] = None,
+    mapping: Annotated[
+        Path | None, typer.Option(help="A JSON file of columns, aliases and tables that was saved earlier.")
+    ] = None,
+    save_mapping: Annotated[
+        Path | None, typer.Option(help="Save that mapping, with each --column, --alias and --table, here.")
+    ] = None,
     output: Output = None,
     as_json: AsJson = False,
     threads: Threads = None,
@@ -127,8 +144,9 @@ def portfolio(
     from app.commands import terminal, work
 
     given = _given(valuation_date=valuation_date, group_by=group_by or None)
+    choices = work.MappingOptions(column or [], alias or [], table or [], mapping, save_mapping)
     terminal.run(
-        lambda progress: work.portfolio(files, column or [], given, threads, progress),
+        lambda progress: work.portfolio(files, choices, given, threads, progress),
         output,
         as_json=as_json,
     )

@@ -30,8 +30,16 @@ def read(name: str) -> bytes:
         raise StartError(f"Cannot read {name}: {error.strerror}") from None
 
 
+@contextmanager
+def writing(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StartError(f"Cannot write {file}: {error.strerror}") from None
+
+
 def run(work: Callable[[Progress], Computed], output: Path | None, *, as_json: bool) -> NoReturn:
-    """Exits with 1 if anything could not be priced or fitted."""
+    """Exits with 1 if anything could not be priced or fitted, or if a table of market data could not be read."""
     if output:
         _check_output(output)
     try:
@@ -42,10 +50,8 @@ def run(work: Callable[[Progress], Computed], output: Path | None, *, as_json: b
             _complain(describe(fault))
         sys.exit(1)
     if output:
-        try:
+        with writing(output):
             results.save(result, output)
-        except OSError as error:
-            raise StartError(f"Cannot write {output}: {error.strerror}") from None
     _print(result, as_json=as_json, is_saved=output is not None)
     sys.exit(int(_has_failures(result)))
 
@@ -77,7 +83,8 @@ def _has_failures(result: Computed) -> bool:
     if isinstance(result, BatchResult):
         return any(item.errors for item in result.items)
     if isinstance(result, PortfolioResult):
-        return any(each.errors for each in result.positions) or any(each.errors for each in result.issuers)
+        is_unread = result.reading is not None and any(table.error for table in result.reading.tables)
+        return is_unread or any(each.errors for each in (*result.positions, *result.issuers))
     return isinstance(result, SpreadsResult) and not result.converged
 
 

@@ -3,19 +3,20 @@
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 
 import engine
-from app.commands.terminal import read
+from app.commands.terminal import read, writing
 from app.inputs import portfolio_from_files, read_json_batch, read_json_portfolio
 from bondbridge import desk, reader
 from bondbridge.pricing import Progress, validated
 from bondbridge.reader.history import read_history
 from bondbridge.reader.json_files import is_json, parse
+from bondbridge.reader.portfolio.mapping import FileMapping, mapping_of
 from bondbridge.reader.sheets.files import files_at
-from bondbridge.reader.tables.headers import own_columns
+from bondbridge.reader.tables.headers import own_columns, pairs_of
 from engine.analytics.work import usually_is_simulated
 from engine.terms.results import Computed
 
@@ -69,15 +70,40 @@ def calibrate(name: str, options: dict[str, Any], threads: int | None, progress:
     return engine.calibrate_spreads(parse(engine.SpreadsRequest, data), threads=threads, progress=progress)
 
 
+class MappingOptions(NamedTuple):
+    """The options that say how to read a portfolio's files."""
+
+    columns: list[str]
+    aliases: list[str]
+    tables: list[str]
+    file: Path | None
+    save_to: Path | None
+
+    def mapping(self) -> FileMapping:
+        return mapping_of(read(str(self.file)) if self.file else {}).updated(
+            columns=own_columns(self.columns),
+            aliases=pairs_of(self.aliases, "alias", "NAME=ISSUER, such as Alder Corp=ALD"),
+            tables=pairs_of(self.tables, "table", "SHEET=KIND, such as Sheet2=quotes"),
+        )
+
+
 def portfolio(
-    names: list[str], columns: list[str], options: dict[str, Any], threads: int | None, progress: Progress
+    names: list[str],
+    choices: MappingOptions,
+    options: dict[str, Any],
+    threads: int | None,
+    progress: Progress,
 ) -> Computed:
     paths = [path for name in names for path in files_at(Path(name))]
     files = [("" if str(path) == "-" else path.name, read(str(path))) for path in paths]
-    if len(files) == 1 and is_json(*files[0]) and not (columns or options):
+    mapping = choices.mapping()
+    if len(files) == 1 and is_json(*files[0]) and not (choices.columns or options):
         checked = read_json_portfolio(files[0][1])
     else:
-        checked = portfolio_from_files(files, columns, options)
+        checked = portfolio_from_files(files, choices.columns, options, mapping)
+    if choices.save_to:
+        with writing(choices.save_to):
+            choices.save_to.write_text(mapping.model_dump_json(indent=2) + "\n", "utf-8")
     return engine.portfolio(checked, threads=threads, progress=progress)
 
 

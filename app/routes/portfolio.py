@@ -13,7 +13,8 @@ from app.routes.uploads import PORTFOLIO_TYPES, PortfolioQuery, read_portfolio
 async def portfolio(service: Service, http: Request) -> Response:
     """Value a portfolio, with its risk and scenarios
 
-    Takes JSON, or a workbook like that of `/portfolio/template.xlsx`. Each issuer is fitted once, and is
-    cached on its own. The job's result has `issuers`, `positions`, `groups` and `total`.
+    Takes JSON, or a desk's own workbooks and CSV files: holdings, terms, prices, calls, CDS quotes and rates.
+    `/portfolio/template.xlsx` is an example. Each issuer is fitted once, and is cached on its own. The job's
+    result has `issuers`, `positions`, `groups` and `total`, and its `reading` says what was assumed.
     """
     return await post_upload(service, http, "portfolio", PORTFOLIO_TYPES, read_portfolio)

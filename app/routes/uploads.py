@@ -10,6 +10,7 @@ from app.inputs import portfolio_from_files, read_json_batch, read_json_portfoli
 from app.routes.messages import CSV, FILE, JSON, XLSX, Upload
 from bondbridge.pricing import validated
 from bondbridge.reader import FileError, decode, read_batch_file
+from bondbridge.reader.portfolio.mapping import mapping_of
 from bondbridge.reader.portfolio.roles import role_of
 from bondbridge.reader.tables.headers import own_columns
 from engine.terms.base import Date, Terms
@@ -34,6 +35,9 @@ class PortfolioQuery(BatchQuery):
     """With a file: today, in place of any date that the file gives."""
     group_by: list[str] | None = None
     """With a file: a tag to add positions up by, in place of any that the file gives."""
+    mapping: str | None = Field(None, examples=['{"aliases": {"Alder Corp": "ALD"}}'])
+    """With a file: a saved mapping, as JSON with any of `columns` (a header's field), `aliases` (an issuer's
+    other name) and `tables` (a sheet's kind). An entry that the files have no use for is passed over."""
 
 
 def read_batch(upload: Upload) -> Batch:
@@ -67,12 +71,13 @@ def _read_files(upload: Upload) -> CheckedPortfolio:
         PortfolioQuery, {name: given.getlist(name) if name in _REPEATED else given[name] for name in given}
     )
     files = [(name, part) for name, part in parts if name not in names]
-    options = query.model_dump(exclude={"column"}, exclude_none=True)
-    return portfolio_from_files(files, query.column or [], options)
+    options = query.model_dump(exclude={"column", "mapping"}, exclude_none=True)
+    mapping = mapping_of(query.mapping.encode()) if query.mapping else None
+    return portfolio_from_files(files, query.column or [], options, mapping)
 
 
 def _form_files(content_type: str, data: bytes) -> list[tuple[str, bytes]]:
-    """A part goes by its field's name if that gives it a role, and otherwise by its file's."""
+    """A part goes by its field's name if that is a role or a parameter, and otherwise by its file's."""
     if data.lower().count(b"content-disposition:") > _MOST_FILES:
         raise FileError("", f"The form has more than {_MOST_FILES} files, which is the limit")
     head = f"Content-Type: {content_type}\r\n\r\n".encode("latin-1")
@@ -83,5 +88,6 @@ def _form_files(content_type: str, data: bytes) -> list[tuple[str, bytes]]:
     for part in form.iter_parts():
         field = str(part.get_param("name", "", "content-disposition"))
         if isinstance(content := part.get_payload(decode=True), bytes):
-            files.append((field if role_of(field) else part.get_filename(field), content))
+            is_known = role_of(field) or field in PortfolioQuery.model_fields
+            files.append((field if is_known else part.get_filename(field), content))
     return files

@@ -54,21 +54,24 @@ def batch_of(sheets: Sequence[Sheet], own: OwnColumns) -> Batch:
     try:
         table = first_table(sheets, batch_layout(), own)
     except FileError:
-        with suppress(FileError):
-            if any(_holds_positions(sheet) for sheet in sheets):
-                error = FileError("", _IS_A_PORTFOLIO)
-        raise error from None
+        if _hold_positions(sheets):
+            raise FileError("", _IS_A_PORTFOLIO) from None
+        raise
     if not table.entries:
         raise FileError("", located(table.name, "The batch has no rows under its header"))
     return Batch([_row(table, entry) for entry in table.entries], table.reading)
 
 
-def _holds_positions(sheet: Sheet) -> bool:
-    """Whether a sheet names the issuers of its instruments, and does not describe the firms."""
+def _hold_positions(sheets: Sequence[Sheet]) -> bool:
+    """Whether some sheet names the issuers of its instruments, and has no whole requests."""
     layout = layouts.securities()
-    names = whole_block(sheet, layout.score).header.cells
-    is_request = any(name.casefold().startswith(("firm", "rates.")) for name in names)
-    return layout.fields_in(names).issuperset(layout.keys) and not is_request
+    with suppress(FileError):
+        for sheet in sheets:
+            names = whole_block(sheet, layout.score).header.cells
+            is_request = any(name.casefold().startswith(("firm", "rates.")) for name in names)
+            if layout.fields_in(names).issuperset(layout.keys) and not is_request:
+                return True
+    return False
 
 
 def _row(table: Table, entry: Entry) -> Row:

@@ -41,6 +41,6 @@ def to_frame(result: Computed, table: str | None = None) -> "DataFrame":
     except ImportError:
         raise ImportError("to_frame needs pandas: pip install 'bondbridge[pandas]'", name="pandas") from None
     chosen = table_named(result, table)
-    frame = pandas.DataFrame(chosen.rows, columns=chosen.columns)
+    frame = pandas.DataFrame(list(chosen.rows()), columns=chosen.columns)
     # A column of figures stays numeric even if no row has one.
     return frame.astype({name: float for name in chosen.columns if frame[name].isna().all()})

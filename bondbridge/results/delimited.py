@@ -16,7 +16,7 @@ def to_csv(result: Computed) -> str:
     table, text = table_named(result, None), io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(_guarded, table.columns))
-    writer.writerows(map(_guarded, row) for row in table.rows)
+    writer.writerows(map(_guarded, row) for row in table.rows())
     return text.getvalue()
 
 

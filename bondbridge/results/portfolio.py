@@ -3,77 +3,139 @@
 from collections.abc import Iterable, Iterator
 
 from bondbridge.errors import describe
-from bondbridge.results.rows import Line, Table, scalars, table
+from bondbridge.results.rows import Line, Table, price_line, scalars, table
 from engine.terms.portfolio_results import (
+    Group,
     IssuerItem,
     PortfolioResult,
     PortfolioRisk,
     PositionItem,
     ScenarioChange,
+    TenorChange,
     Total,
 )
+from engine.terms.reading import Choice
+
+_MEASURES = ("cs01", "dv01", "jump_to_default", "delta", "vega")
+_LATER_MEASURES = ("recovery01", "rate_vega", "hazard_vega")
+_FOR_A_DESK = (
+    *(
+        "id",
+        "issuer",
+        "type",
+        "coupon_rate",
+        "maturity",
+        "par",
+        "market.clean_price",
+        "clean_price",
+        "upfront",
+    ),
+    *(
+        "market.yield_to_worst",
+        "market.z_spread_bp",
+        "market.oas_bp",
+        "par_spread_bp",
+        "market_value",
+        "value",
+    ),
+    *("cs01", "dv01", "jump_to_default", "error"),
+)
+_REMARKS = ("warnings", "error")
 
 
 def portfolio_tables(result: PortfolioResult) -> Iterator[Table]:
     # The total has every tenor and scenario, in order.
-    figures = ["value", *_changes(result.total.risk, result.total.scenarios)]
-    lines = [_position(position) for position in result.positions]
-    tags = [position.tags for position in result.positions]
-    yield table("positions", lines, ("id", "issuer", "quantity", *figures), tags, last=("warnings", "error"))
-    groups = [{"by": group.by, "name": group.name} | _sum(group) for group in result.groups]
-    yield table("groups", groups, ("by", "name", "positions", "left_out", *figures), last=["warnings"])
-    yield table("total", [_sum(result.total)], last=["warnings"])
-    yield table("issuers", [_issuer(issuer) for issuer in result.issuers], last=("warnings", "error"))
-    residuals = [
-        {"issuer": issuer.name} | scalars(vars(residual))
-        for issuer in result.issuers
-        for residual in (issuer.fit.residuals if issuer.fit else ())
-    ]
-    if residuals:
-        yield table("quotes", residuals)
+    figures = ["value", *changes(result.total.risk, result.total.scenarios)]
+    yield table(
+        "positions",
+        result.positions,
+        _position,
+        first=("id", "issuer", "quantity", *figures),
+        last=_REMARKS,
+        remarks_of=lambda position: position.tags,
+        leading=_FOR_A_DESK,
+    )
+    first = ("by", "name", "positions", "left_out", *figures)
+    yield table("groups", result.groups, _sum, first=first, last=["warnings"])
+    yield table("total", [result.total], _sum, last=["warnings"])
+    yield table("issuers", result.issuers, _issuer, last=_REMARKS)
+    if (quotes := table("quotes", _Residuals(result.issuers), dict)).columns:
+        yield quotes
+    if result.reading:
+        yield table("reading", list(result.reading.choices()), Choice._asdict)
+    if result.reading and result.reading.differences:
+        ids = [position.id for position in result.positions]
+        yield table(
+            "differences", result.reading.differences, lambda each: {"id": ids[each.position], **dict(each)}
+        )
 
 
-def _changes(risk: PortfolioRisk | None, scenarios: Iterable[ScenarioChange]) -> Line:
+def changes(risk: PortfolioRisk | None, scenarios: Iterable[ScenarioChange]) -> Line:
     """Each measure, tenor and scenario, followed by its standard error if it has one."""
-    found = []
+    found = [(f"scenario {each.name}", each.change, each.standard_error) for each in scenarios]
     if risk:
-        for name in ("cs01", "dv01", "jump_to_default", "delta", "vega"):
-            found.append((name, getattr(risk, name), getattr(risk.standard_errors, name, None)))
-        for tenor in risk.cs01_by_tenor:
-            maturity = f"{tenor.maturity:g}" if isinstance(tenor.maturity, float) else tenor.maturity
-            found.append((f"cs01 {maturity}", tenor.change, tenor.standard_error))
-    found += [(f"scenario {each.name}", each.change, each.standard_error) for each in scenarios]
+        first, later = (
+            [(name, getattr(risk, name), getattr(risk.standard_errors, name, None)) for name in names]
+            for names in (_MEASURES, _LATER_MEASURES)
+        )
+        found = [*first, *_by_tenor("cs01", risk.cs01_by_tenor), *found]
+        found += [*(each for each in later if each[1] is not None), *_by_tenor("dv01", risk.dv01_by_tenor)]
     line: Line = {}
     for name, change, error in found:
-        line |= {name: change} if error is None else {name: change, f"{name} (error)": error}
+        line[name] = change
+        if error is not None:
+            line[f"{name} (error)"] = error
     return line
+
+
+def _by_tenor(name: str, tenors: Iterable[TenorChange]) -> Iterator[tuple[str, float | None, float | None]]:
+    for tenor in tenors:
+        maturity = f"{tenor.maturity:g}" if isinstance(tenor.maturity, float) else tenor.maturity
+        yield f"{name} {maturity}", tenor.change, tenor.standard_error
 
 
 def _valued(item: PositionItem | Total) -> Line:
     error: Line = {} if item.standard_error is None else {"value (error)": item.standard_error}
-    return {"value": item.value} | error | _changes(item.risk, item.scenarios)
-
-
-def _scenario_errors(scenarios: Iterable[ScenarioChange]) -> list[str]:
-    return [f"Scenario {each.name}: {each.error}" for each in scenarios if each.error]
+    return (
+        {"value": item.value}
+        | error
+        | changes(item.risk, item.scenarios)
+        | {"market_value": item.market_value}
+    )
 
 
 def _position(position: PositionItem) -> Line:
     result = position.result
+    failures = [f"Scenario {each.name}: {each.error}" for each in position.scenarios if each.error]
     return {
         "id": position.id,
         "issuer": position.issuer,
         "quantity": position.quantity,
         **_valued(position),
-        **scalars(vars(result) if result else {}),
-        "warnings": " | ".join([*(result.warnings if result else ()), *_scenario_errors(position.scenarios)]),
+        **price_line(vars(result) if result else {}),
+        **_terms(position),
+        "warnings": " | ".join([*(result.warnings if result else ()), *failures]),
         "error": " | ".join(map(describe, position.errors)),
     }
 
 
+def _terms(position: PositionItem) -> Line:
+    """`par` is the original face or the notional that is held."""
+    if not (terms := position.instrument) or position.quantity is None:
+        return {}
+    return {
+        "type": terms.type,
+        "coupon_rate": terms.coupon_rate,
+        "maturity": terms.maturity,
+        "par": position.quantity * (terms.face if terms.type == "bond" else terms.notional),
+        **({"factor": position.factor} if position.factor != 1 else {}),
+    }
+
+
 def _sum(total: Total) -> Line:
+    key: Line = {"by": total.by, "name": total.name} if isinstance(total, Group) else {}
     counts: Line = {"positions": total.positions, "left_out": total.left_out}
-    return counts | _valued(total) | {"warnings": " | ".join(total.warnings)}
+    return key | counts | _valued(total) | {"warnings": " | ".join(total.warnings)}
 
 
 def _issuer(issuer: IssuerItem) -> Line:
@@ -84,3 +146,15 @@ def _issuer(issuer: IssuerItem) -> Line:
         "warnings": " | ".join([*(fit.warnings if fit else ()), *issuer.warnings]),
         "error": " | ".join(map(describe, issuer.errors)),
     }
+
+
+class _Residuals:
+    """A line for each quote of each issuer."""
+
+    def __init__(self, issuers: Iterable[IssuerItem]) -> None:
+        self._issuers = issuers
+
+    def __iter__(self) -> Iterator[Line]:
+        for issuer in self._issuers:
+            for residual in issuer.fit.residuals if issuer.fit else ():
+                yield {"issuer": issuer.name} | scalars(vars(residual))

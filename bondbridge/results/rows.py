@@ -1,11 +1,12 @@
-"""The flat table that every format is written from."""
+"""The flat table that every format is written from. Its rows are made as they are read, never all at once."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 Value = str | float | int | bool | date | None
 Line = dict[str, Value]
+Item = TypeVar("Item")
 
 PRICE_COLUMNS = (
     *("type", "price", "clean_price", "accrued", "risk_free_price", "yield_to_maturity", "street_yield"),
@@ -20,9 +21,9 @@ _BOOKKEEPING = ("engine_version", "elapsed_ms", "seed")
 class Table(NamedTuple):
     name: str
     columns: list[str]
-    rows: list[list[Value]]
-    own: Sequence[str] = ()
-    """The columns that came from the user's remarks or tags. They are the last."""
+    rows: Callable[[], Iterable[Sequence[Value]]]
+    shown: Sequence[int] = ()
+    """The columns that a person wants to see, in that order. If it is empty, all are."""
 
 
 def scalars(fields: Mapping[str, Any]) -> Line:
@@ -34,25 +35,45 @@ def scalars(fields: Mapping[str, Any]) -> Line:
     }
 
 
+def price_line(fields: Mapping[str, Any]) -> Line:
+    """A price's own figures, and then those of the market's price."""
+    market = scalars(dict(fields.get("market") or {}))
+    return scalars(fields) | {f"market.{name}": value for name, value in market.items()}
+
+
 def table(
     name: str,
-    lines: Sequence[Line],
+    items: Iterable[Item],
+    line_of: Callable[[Item], Line],
+    *,
     first: Iterable[str] = (),
-    remarks: Sequence[Mapping[str, str]] = (),
     last: Sequence[str] = (),
+    remarks_of: Callable[[Item], Mapping[str, str]] = lambda _: {},
+    leading: Sequence[str] = (),
 ) -> Table:
-    """The columns are `first`, then any other that a line has, then `last`, then each line's `remarks`."""
-    found = dict.fromkeys([*first, *(column for line in lines for column in line)])
-    columns = [*(column for column in found if column not in last), *last]
-    rows = [[line.get(column) for column in columns] for line in lines]
-    headers = list(dict.fromkeys(header for each in remarks for header in each))
-    for row, each in zip(rows, remarks, strict=False):
-        row.extend(each.get(header) for header in headers)
-    own = []
+    """The columns are `first`, then any other that a line has, then `last`, then the user's own remarks.
+
+    A person is shown the `leading` columns, or else the first, then the remarks, and no column that is empty.
+    `items` is gone through once here, and again for each reading of the rows.
+    """
+    filled, headers = dict.fromkeys(first, False), dict[str, None]()
+    for item in items:
+        for column, value in line_of(item).items():
+            filled[column] = filled.get(column) or value not in (None, "")
+        headers |= dict.fromkeys(remarks_of(item))
+    ours = [*(column for column in filled if column not in last), *last]
+
+    def rows() -> Iterator[list[Value]]:
+        for item in items:
+            yield [*map(line_of(item).get, ours), *map(remarks_of(item).get, headers)]
+
+    columns = {column: at for at, column in enumerate(ours)}
     for header in headers:
-        # A remark must not pass for one of our figures.
-        while header in columns:
+        while header in columns:  # A remark must not pass for one of our figures.
             header = f"# {header}"
-        columns.append(header)
-        own.append(header)
-    return Table(name, columns, rows, own)
+        columns[header] = len(columns)
+    before, after = (
+        [columns[column] for column in names if filled.get(column)] for names in (leading or ours[:1], ours)
+    )
+    shown = [*dict.fromkeys([*before, *range(len(ours), len(columns)), *after])]
+    return Table(name, list(columns), rows, shown)

@@ -2,28 +2,28 @@
 
 from collections.abc import Iterator
 
-from bondbridge.results.portfolio import portfolio_tables
-from bondbridge.results.rows import PRICE_COLUMNS, Line, Table, scalars, table
+from bondbridge.results.portfolio import changes, portfolio_tables
+from bondbridge.results.rows import PRICE_COLUMNS, Line, Table, price_line, scalars, table
 from engine.terms.batch import BatchItem, BatchResult
 from engine.terms.portfolio_results import PortfolioResult
 from engine.terms.results import Computed
+from engine.terms.risk import RiskResult
 
-_NOT_TABLES = ("base", "request", "warnings", "claims", "default_boundary", "parameters")
+_NOT_TABLES = ("warnings", "default_boundary")
 
 
 def tables(result: Computed) -> Iterator[Table]:
     if isinstance(result, BatchResult):
-        lines = [_item(item) for item in result.items]
-        remarks = [item.remarks for item in result.items]
-        yield table("items", lines, ("id", *PRICE_COLUMNS, "warnings", "error"), remarks)
+        first = ("id", *PRICE_COLUMNS, "warnings", "error")
+        yield table("items", result.items, _item, first=first, remarks_of=lambda item: item.remarks)
     elif isinstance(result, PortfolioResult):
         yield from portfolio_tables(result)
     else:
         yield from _by_fields(result)
     if isinstance(result, BatchResult | PortfolioResult) and result.columns:
-        yield table("columns", [column.model_dump() for column in result.columns])
+        yield table("columns", result.columns, dict)
     if result.warnings:
-        yield table("warnings", [{"warning": warning} for warning in result.warnings])
+        yield table("warnings", result.warnings, lambda warning: {"warning": warning})
 
 
 def table_named(result: Computed, name: str | None) -> Table:
@@ -39,7 +39,7 @@ def table_named(result: Computed, name: str | None) -> Table:
 def _item(item: BatchItem) -> Line:
     return {
         "id": item.id,
-        **scalars(vars(item.result) if item.result else {}),
+        **price_line(vars(item.result) if item.result else {}),
         "warnings": " ".join(item.result.warnings) if item.result else "",
         "error": " | ".join(error.describe() for error in item.errors),
     }
@@ -50,8 +50,9 @@ def _by_fields(result: Computed) -> Iterator[Table]:
     fields = result.model_dump()
     for name, part in fields.items():
         if name not in _NOT_TABLES and part and isinstance(part, list):
-            lines = [scalars(row) for row in part]
-            yield table(name, lines, first=["maturity"] if "maturity" in lines[0] else ())
-        elif name not in _NOT_TABLES and isinstance(part, dict):
-            yield table(name, [{"name": key, **scalars(row)} for key, row in part.items() if row])
-    yield table("summary", [scalars(fields.get("base", {}) | fields | fields.get("parameters", {}))])
+            yield table(name, part, price_line, first=["maturity"] if "maturity" in part[0] else ())
+        elif name == "sensitivities":
+            yield table(name, [{"name": key, **row} for key, row in part.items() if row], scalars)
+    if isinstance(result, RiskResult) and result.risk:
+        yield table("risk", [changes(result.risk, ())], dict)
+    yield table("summary", [fields.get("base", {}) | fields | fields.get("parameters", {})], price_line)

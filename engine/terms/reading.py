@@ -1,5 +1,8 @@
 """How files were read, which a result shows so that the reader's choices can be checked."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 from pydantic import Field
 
 from engine.terms.base import Date, Terms
@@ -86,6 +89,14 @@ class Difference(Terms):
     """Our figure, in the same unit."""
 
 
+class Choice(NamedTuple):
+    """One line of a report, for a table or a terminal."""
+
+    what: str
+    sheet: str
+    detail: str
+
+
 class _Choices(Terms):
     tables: list[TableReading] = Field(default_factory=list)
     """What each table was taken for."""
@@ -104,6 +115,30 @@ class ReadingReport(_Choices):
     """How many of the files' own figures were compared with ours."""
     differences: list[Difference] = Field(default_factory=list)
     """Those that differ, in the order of the positions."""
+
+    def choices(self) -> Iterator[Choice]:
+        for table in self.tables:
+            day = f" of {table.date}" if table.date else ""
+            detail = f"{table.kind}, {counted(table.rows, 'row')}{day}" if table.kind else "not read"
+            yield Choice("table", table.sheet, detail)
+        for join in self.joins:
+            on = f", on {' and '.join(join.on)}" if join.on else ""
+            yield Choice("joined", join.sheet, f"to {join.matched:,} of {join.of:,} {join.to}{on}")
+        for each in self.unmatched:
+            names = ", ".join(each.names[:5]) + ", ..." * (each.count > 5)
+            yield Choice("unmatched", each.sheet, f"{each.reason} ({each.count:,}): {names}")
+        for assumption in self.assumptions:
+            count = f" ({counted(assumption.count, 'time')})" if assumption.count else ""
+            yield Choice("assumed", "", assumption.message + count)
+        if self.compared:
+            agreeing = self.compared - len(self.differences)
+            yield Choice(
+                "checked", "", f"{agreeing:,} of the files' own {self.compared:,} figures agree with ours"
+            )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 class StatedFigures(Terms):

@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 
 from app.routes.messages import XLSX
+from tests.jobs import problem
 from tests.reader.sheets import ROW, as_xlsx, grid, without
 from tests.reader.test_portfolios import AS_JSON, UNQUOTED, csv_files, unquoted_value, zipped
-from tests.jobs import problem
 
 
 def upload(server, path, data, media=XLSX, **query):
@@ -64,7 +64,7 @@ def test_the_template_can_be_posted_as_it_is_and_its_tables_add_up(server):
         "scenario Sell-off": total["scenarios"][0]["change"],
     }
     sheets = workbook(server, job)
-    assert sheets.sheetnames == ["Positions", "Groups", "Total", "Issuers", "Quotes", "Columns"]
+    assert sheets.sheetnames == ["Positions", "Groups", "Total", "Issuers", "Quotes", "Reading", "Columns"]
     totals = dict(zip(*sheets["Total"].values, strict=True))
     for name, figure in expected.items():
         assert [sum(float(line[name]) for line in lines), totals[name]] == pytest.approx(
@@ -86,7 +86,7 @@ def test_csv_files_are_posted_as_a_form_or_a_zip(server):
 def test_what_is_wrong_with_a_posted_portfolio(server):
     [(_, export), *_] = csv_files()
     refusals = {
-        "no issuers and no rates": upload(server, "/portfolio", export, "text/csv"),
+        "Missing: a curve of rates": upload(server, "/portfolio", export, "text/csv"),
         "valuation_date: ": upload(server, "/portfolio", export, valuation_date="today"),
         "groupby: Unknown field": upload(server, "/portfolio", export, groupby="desk"),
         "boundary": upload(server, "/portfolio", export, "multipart/form-data; boundary=x"),

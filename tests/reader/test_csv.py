@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from bondbridge import reader
 from bondbridge.reader import FileError, decode
 from engine.terms.batch import MAX_ROWS
-from tests.reader.sheets import ROW, as_csv, book
 from tests.cases import CASES, request
+from tests.reader.sheets import ROW, as_csv, book
 
 EXAMPLE = (Path(__file__).parents[2] / "examples" / "book.csv").read_text("utf-8")
 HEADER, LINE = ",".join(ROW), ",".join(ROW.values())

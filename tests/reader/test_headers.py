@@ -6,8 +6,8 @@ import pytest
 
 import bondbridge
 from bondbridge.reader import FileError, read_batch_file
-from tests.reader.sheets import ROW, as_csv, book, csv_book, field_of, grid, without
 from tests.cases import request
+from tests.reader.sheets import ROW, as_csv, book, csv_book, field_of, grid, without
 
 DATED = ROW | {"valuation_date": "2026-03-23"}
 PARISIAN = DATED | {"covenant.type": "parisian", "covenant.caution_time": "0.1"}

@@ -219,7 +219,7 @@ def test_a_bad_quote_spoils_only_its_issuer(quotes, place):
 def test_what_is_not_used_is_noted():
     notes = read(quotes=[["issuer", "5Y"], ["ACNE", 90]], quots=[["issuer", "5Y"]]).reading.notes
     assert "quotes.csv: Row 2 was not used, because no issuer is named 'ACNE'" in notes
-    assert notes[-1].startswith("quots.csv was not read")
+    assert notes[0].startswith("quots.csv was not read")
 
 
 def test_a_zero_curve_and_a_date_from_the_export_or_an_option():
@@ -236,7 +236,7 @@ def test_a_zero_curve_and_a_date_from_the_export_or_an_option():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"issuers": None, "rates": None}, "has no issuers and no rates"),
+        ({"issuers": None, "rates": None}, "Found: .*positions in export.csv .* Missing: a curve of rates"),
         ({"rates": [["maturity", "rate"], [1, 0.04], [5, 4]]}, "rates.csv: Row 3, column rate: .*5% is 0.05"),
         ({"scenarios": [["name", "value"], ["crash", -20]]}, "scenarios.csv: Row 2, column value"),
         ({"scenarios": [["name", "value", "spreds_bp"], ["x", 0, 1]]}, "did you mean spreads_bp"),
@@ -262,7 +262,7 @@ def test_the_example_workbook_is_what_its_script_makes():
         for data in ((EXAMPLES / "portfolio.xlsx").read_bytes(), template())
     )
     assert shipped == made
-    assert [position.instrument.type for position in made.positions] == [row[2] for row in SHEETS[0].rows]
+    assert [position.instrument.type for position in made.positions] == [row[2] for row in SHEETS[0].rows()]
     assert ([len(issuer.quotes) for issuer in made.issuers], made.reading.notes) == ([4, 4, 4], [])
 
 

@@ -12,8 +12,8 @@ import pytest
 
 import bondbridge
 from bondbridge.results import to_csv, to_xlsx
-from tests.reader.sheets import EXAMPLES, ROW, as_csv, grid, without
 from tests.cases import body
+from tests.reader.sheets import EXAMPLES, ROW, as_csv, grid, without
 
 SWAP = ROW | {"instrument.type": "cds", "instrument.coupon_rate": "50%"}
 NAMES = ["=1+1", "+1", "-1", "@SUM(A1)", "a;=1", 'plain, "quoted"-text', "007", "http://a.test", "<r>&</r>"]
@@ -103,7 +103,7 @@ def test_other_results_have_tables_too(tmp_path):
         assert frame.set_index("maturity")["price"][5] == pytest.approx(71.916341, abs=1e-6)
     risk = bondbridge.risk(body("merton"))
     assert bondbridge.to_frame(risk).set_index("name")["price"]["delta"] == risk.sensitivities.delta.price
-    with pytest.raises(ValueError, match="it has sensitivities, summary"):
+    with pytest.raises(ValueError, match="it has sensitivities, risk, summary"):
         bondbridge.to_frame(risk, "groups")
 
 

@@ -10,8 +10,8 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from bondbridge.reader import FileError, read_batch_file
 from bondbridge.reader.sheets.archive import MAX_UNPACKED
-from tests.reader.sheets import ROW, as_xlsx, field_of, grid, without
 from tests.cases import request
+from tests.reader.sheets import ROW, as_xlsx, field_of, grid, without
 
 TYPED = ROW | {"instrument.maturity": 5, "firm.value": 100, "firm.debt": 80, "firm.volatility": (0.25, "0%")}
 SHEET = "xl/worksheets/sheet1.xml"
@@ -45,7 +45,10 @@ def test_a_table_under_a_title_on_a_later_sheet_keeps_its_row_numbers():
     (good, bad), reading = read_batch_file(data)
     assert (good.id, good.number, good.request) == ("1001", 4, request("merton"))
     assert (bad.errors[0].row, bad.errors[0].column) == (5, "firm.debt")
-    assert reading.notes == ["Next was not read; only the first such sheet is"]
+    assert reading.notes == [
+        "Next was not read; only the first such sheet is",
+        "Old is hidden, and was not read",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,5 @@
 // Reads what a user types as a book reads a cell: 8.25%, 150bp, 6,000, 10mm, 30d, 5Y and 15 Jun 2031.
-// tests/workbench/test_form.py holds this file to bondbridge/books/cells.py.
+// tests/workbench/test_form.py holds this file to bondbridge/reader/cells.
 
 import { readDate } from "./dates.js";
 

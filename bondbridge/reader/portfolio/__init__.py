@@ -14,7 +14,7 @@ from bondbridge.reader.portfolio import layouts
 from bondbridge.reader.portfolio.draft import tag_name
 from bondbridge.reader.portfolio.issuers import Credit, Issuers
 from bondbridge.reader.portfolio.kinds import PRICES, identify, leave_out
-from bondbridge.reader.portfolio.mapping import Columns, FileMapping
+from bondbridge.reader.portfolio.mapping import Columns, FileMapping, mapping_of
 from bondbridge.reader.portfolio.positions import read_position, review_table, without_cash
 from bondbridge.reader.portfolio.rates import read_rates
 from bondbridge.reader.portfolio.report import Report
@@ -34,7 +34,7 @@ from engine.terms.portfolio import (
     RejectedPosition,
     check_portfolio,
 )
-from engine.terms.reading import StatedFigures
+from engine.terms.reading import StatedFigures, counted
 from engine.terms.spelling import squash
 
 _DATE: TypeAdapter[date] = TypeAdapter(Date)
@@ -46,24 +46,26 @@ _NEEDS = {
 }
 
 
-def portfolio_of(sheets: Sequence[Sheet], given: Mapping[str, Any], own: OwnColumns) -> CheckedPortfolio:
-    """`given` has fields of the request that no sheet holds, and those of a saved mapping.
+def portfolio_of(
+    sheets: Sequence[Sheet], given: Mapping[str, Any], own: OwnColumns, mapping: FileMapping | None = None
+) -> CheckedPortfolio:
+    """`given` has the fields of the request that no sheet holds, and those of a mapping that came as a file.
 
     A bad issuer, quote or position gets its own errors. Any other fault raises `RequestError`.
     """
     if given and not sheets and not own:
         return _checked(given)
-    return _Reader(sheets, given, own).portfolio()
+    fields = {name: value for name, value in given.items() if name not in FileMapping.model_fields}
+    saved = mapping_of({name: given[name] for name in given.keys() - fields})
+    return _Reader(sheets, fields, own, saved.updated(**dict(mapping or {}))).portfolio()
 
 
 class _Reader:
-    def __init__(self, sheets: Sequence[Sheet], given: Mapping[str, Any], own: OwnColumns) -> None:
+    def __init__(
+        self, sheets: Sequence[Sheet], fields: Mapping[str, Any], own: OwnColumns, mapping: FileMapping
+    ) -> None:
         self._report = report = Report()
-        fields = {name: value for name, value in given.items() if name not in FileMapping.model_fields}
-        try:
-            self._mapping = FileMapping.model_validate({name: given[name] for name in given.keys() - fields})
-        except ValidationError as error:
-            raise InvalidError(field_errors(error)) from None
+        self._mapping = mapping
         present, columns = (
             [name for name, value in fields.items() if value],
             Columns(self._mapping.columns, own),
@@ -74,7 +76,7 @@ class _Reader:
         settings = {
             name: value for table in self._sources.settings() for name, value in read_settings(table).items()
         }
-        self._fields = settings | fields
+        self._fields = {**settings, **fields}
         self._today = self._valuation_date()
         self._tables = self._sources.read(self._today)
 
@@ -142,10 +144,6 @@ class _Reader:
         report = self._report
         others = [(kind, table) for kind in ("terms", "prices", "schedules") for table in self._of(kind)]
         securities = read_securities(list(_distinct(self._tables["positions"], report)), others, report)
-        if len(securities) > MAX_POSITIONS:
-            raise FileError(
-                "positions", f"There are more than {MAX_POSITIONS:,} rows, which is the limit; split them"
-            )
         securities = without_cash(securities, report)
         for table in {id(each.row.table): each.row.table for each in securities}.values():
             review_table(table, securities, report)
@@ -198,7 +196,9 @@ class _Reader:
             return failure
         tables = self._report.tables
         found = [
-            f"{each.kind} in {each.sheet or 'the file'} ({each.rows:,} rows)" for each in tables if each.kind
+            f"{each.kind} in {each.sheet or 'the file'} ({counted(each.rows, 'row')})"
+            for each in tables
+            if each.kind
         ]
         unread = [f"{note}." for note in self._report.reading().notes if " was not read: " in note][:10]
         message = f"Nothing can be priced. Found: {'; '.join(found) or 'no table'}. Missing: {'; '.join(_NEEDS[name] for name in missing)}."

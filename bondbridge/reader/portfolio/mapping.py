@@ -1,17 +1,20 @@
 """The user's own word on how to read some files, which can be saved and used again."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
+from bondbridge.errors import InvalidError
 from bondbridge.reader.errors import FileError
+from bondbridge.reader.json_files import parse
 from bondbridge.reader.portfolio import layouts
 from bondbridge.reader.portfolio.roles import role_of
 from bondbridge.reader.tables.blocks import Block
 from bondbridge.reader.tables.headers import own_target
 from engine.terms.base import Terms
+from engine.terms.errors import FieldError, field_errors
 
 MOST_ENTRIES = 200
 _OF_SECURITIES = ("positions", "terms", "prices")
@@ -27,12 +30,27 @@ class FileMapping(Terms):
     tables: dict[str, str] = Field(default_factory=dict, max_length=MOST_ENTRIES)
     """From a sheet's or a file's name to the kind of table that it is, or to `#` to leave it unread."""
 
+    def updated(self, **parts: Mapping[str, str]) -> "FileMapping":
+        """With more entries, which take the place of any for the same names."""
+        return mapping_of({name: {**own, **parts.get(name, {})} for name, own in self})
+
     def kind_of(self, sheet: str) -> str | None:
         kind = next((kind for name, kind in self.tables.items() if _is_named(sheet, name)), None)
         if kind not in (None, "#", *layouts.OF_KIND):
             kinds = ", ".join(layouts.OF_KIND)
             raise FileError("tables", f"{sheet} is mapped to {kind!r}, which should be # or one of {kinds}")
         return kind
+
+
+def mapping_of(source: bytes | Mapping[str, object]) -> FileMapping:
+    """Takes a saved mapping's JSON, or its fields. Raises `InvalidError`."""
+    try:
+        return parse(FileMapping, source) if isinstance(source, bytes) else FileMapping.model_validate(source)
+    except (InvalidError, ValidationError) as error:
+        faults = error.errors if isinstance(error, InvalidError) else field_errors(error)
+        raise InvalidError(
+            [FieldError(field=f"mapping.{each.field}".strip("."), message=each.message) for each in faults]
+        ) from None
 
 
 @dataclass
@@ -74,17 +92,6 @@ class Columns:
             elif not (mark and header and role_of(scope)) and _suits(key, target, kind):
                 entries[key] = key, target
         return entries
-
-
-def pairs_of(entries: Iterable[str]) -> dict[str, str]:
-    """Reads aliases that are written as NAME=ISSUER, as on the command line and in a URL."""
-    pairs = [entry.rpartition("=") for entry in entries]
-    for name, _, issuer in pairs:
-        if not (name.strip() and issuer.strip()):
-            raise FileError(
-                "alias", f"{(name or issuer)[:80]!r} should be NAME=ISSUER, such as Alder Corp=ALD"
-            )
-    return {name.strip(): issuer.strip() for name, _, issuer in pairs}
 
 
 def _is_named(sheet: str, name: str) -> bool:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from bondbridge.errors import InvalidError
 from bondbridge.reader.errors import located
+from bondbridge.reader.portfolio.layouts import OF_KIND
 from bondbridge.reader.tables.table import Entry, Table
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.reading import (
@@ -22,6 +23,7 @@ from engine.terms.reading import (
 
 Model = TypeVar("Model", bound=BaseModel)
 
+_ORDER = (*OF_KIND, None)
 _MOST_NAMES = 20
 _MOST_ROW_WARNINGS = 100
 _HIGHEST_COUPON = 0.5
@@ -71,9 +73,10 @@ class Report:
                 f"There are {len(rows) - _MOST_ROW_WARNINGS:,} more warnings about rows"
             ]
         counted = self._counted.items()
+        order = defaultdict(int, {each.sheet: _ORDER.index(each.kind) for each in self.tables})
         return Reading(
-            tables=self.tables,
-            columns=self._columns,
+            tables=sorted(self.tables, key=lambda each: order[each.sheet]),
+            columns=sorted(self._columns, key=lambda each: order[each.sheet]),
             joins=self.joins,
             unmatched=[
                 Unmatched(

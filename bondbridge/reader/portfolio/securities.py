@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 
 from bondbridge.reader.cells.dates import MONTH_FIRST, date_readings
 from bondbridge.reader.cells.numbers import number_readings
+from bondbridge.reader.errors import FileError
 from bondbridge.reader.portfolio.kinds import PRICES
 from bondbridge.reader.portfolio.report import Report
 from bondbridge.reader.portfolio.words import codes_of, described, folded, holds_codes, holds_names
 from bondbridge.reader.tables.table import Entry, Table
+from engine.terms.portfolio import MAX_POSITIONS
 from engine.terms.reading import Join
 
 _TERMS = ("instrument.maturity", "instrument.coupon_rate")
@@ -79,16 +81,24 @@ def read_securities(
     """`others` has each table of terms, prices or schedules with its kind. If there are no positions, the
     bonds that have terms are the positions."""
     securities = [Security(table, entry) for table in positions for entry in table.entries]
+    check_count(securities)
     for kind, table in sorted(others, key=lambda each: ("terms", "prices", "schedules").index(each[0])):
         rows = _Index([Security(table, entry) for entry in table.entries])
         if kind == "terms" and not positions and "instrument.maturity" in table.headers:
             securities += rows.apart_from(securities)
         elif kind == "terms" and not securities:
             securities += rows.apart_from(())
+        check_count(securities)
         _join(securities, rows, kind, table, report)
     for security in securities:
         _read_description(security, report)
     return securities
+
+
+def check_count(securities: Sequence[Security]) -> None:
+    if len(securities) > MAX_POSITIONS:
+        message = f"There are more than {MAX_POSITIONS:,} rows, which is the limit; split them"
+        raise FileError("positions", message)
 
 
 class _Index:
@@ -131,7 +141,8 @@ class _Index:
 
     def apart_from(self, securities: Sequence[Security]) -> Iterator[Security]:
         """One row for each bond that is not among these."""
-        known = {id(row) for each in securities for row in self.find(each, lambda _: True)[1]}
+        found = {id(rows): rows for _, rows in (self.find(each, lambda _: True) for each in securities)}
+        known = {id(row) for rows in found.values() for row in rows}
         seen = set[Hashable]()
         for row in self.rows:
             # Without an identifier, two rows alike are two positions.
@@ -179,17 +190,16 @@ def _join(securities: Sequence[Security], index: _Index, kind: str, table: Table
     for security in securities:
         for key, _ in _loose_keys(security):
             holders[key].add(security.identity())
-    headers, used, own = Counter[str](), set[int](), 0
+    headers, used, own = Counter[str](), dict[int, list[Security]](), 0
     for security in securities:
         header, rows = index.find(security, lambda key: len(holders[key]) < 2)
         if security.row.table is table:
             own += 1
-            used.update(id(row) for row in rows)
-            if rows[1:] and security.codes:
+            if security.codes and len(rows) > 1:
                 _replace_by_rows(security, rows, report)
         elif rows:
             headers[header] += 1
-            used.update(id(row) for row in rows)
+            used[id(rows)] = rows
             _add(security, rows, kind, report)
         elif kind != "schedules":
             report.unmatched(table.name, f"positions that it has no {kind} for", security.label())
@@ -204,8 +214,9 @@ def _join(securities: Sequence[Security], index: _Index, kind: str, table: Table
             of=len(securities) - own,
         )
     )
+    joined = {id(row) for rows in used.values() for row in rows}
     for row in index.rows if not own else ():
-        if id(row) not in used:
+        if id(row) not in joined:
             report.unmatched(table.name, "rows that are for no position", row.label())
     if not headers and not own and index.rows:
         report.warn(

@@ -41,12 +41,16 @@ class Header(NamedTuple):
 
 
 def own_columns(entries: Iterable[str]) -> dict[str, str]:
-    """Reads a mapping that is written as HEADER=FIELD, as on the command line and in a URL."""
+    return pairs_of(entries, "column", "HEADER=FIELD, such as Vol=firm.volatility")
+
+
+def pairs_of(entries: Iterable[str], option: str, form: str) -> dict[str, str]:
+    """Reads entries that are written as NAME=VALUE, as on the command line and in a URL."""
     pairs = [entry.rpartition("=") for entry in entries]
-    for header, _, target in pairs:
-        if not header.strip():
-            raise FileError("column", f"{target[:80]!r} should be HEADER=FIELD, such as Vol=firm.volatility")
-    return {header.strip(): target.strip() for header, _, target in pairs}
+    for name, _, value in pairs:
+        if not name.strip():
+            raise FileError(option, f"{value[:80]!r} should be {form}")
+    return {name.strip(): value.strip() for name, _, value in pairs}
 
 
 def own_target(header: str, own: OwnColumns) -> str | None:

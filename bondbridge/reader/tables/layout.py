@@ -48,6 +48,10 @@ def qualified(field: str, tenor: str = "", side: str = "") -> str:
     return f"{field}:{tenor}:{side}".rstrip(":")
 
 
+def is_tenor(label: object) -> bool:
+    return isinstance(label, str) and _TENOR.fullmatch(label.strip().casefold()) is not None
+
+
 def parts_of(field: str) -> tuple[str, str, str]:
     """The measure, the tenor and the side."""
     measure, tenor, side, *_ = *field.split(":"), "", ""
