@@ -1,29 +1,22 @@
-"""Times the exact fit, the search for constants and the estimates from an equity history, on one thread.
+"""Times fits to quotes, beside QuantLib's where it has one, and estimates from equity, on one thread."""
 
-With --scipy it counts instead how often each least-squares method prices the quotes.
-"""
-
-import sys
 import time
 from collections.abc import Callable
 from datetime import date, timedelta
 from functools import partial
+from statistics import median
 from typing import Any, TypeVar
-from unittest.mock import patch
 
 import numpy as np
-from scipy.optimize import least_squares
+import QuantLib as ql  # noqa: N813
 from scipy.special import ndtr
 
+import bondbridge
 import engine
-from engine.analytics.calibration import search
-from engine.analytics.calibration.descent import LeastSquares, descend
-from engine.analytics.calibration.objective import Objective
-from engine.analytics.calibration.quotes import targets_of
-from engine.numerics.arrays import Floats
 
 Result = TypeVar("Result")
 
+TODAY = date(2026, 3, 23)
 TENORS = (1, 2, 3, 4, 5, 7, 10)
 CURVES = {
     "sound": (4, 10, 17, 24, 31, 45, 60),
@@ -71,7 +64,53 @@ def kou_request(**firm: Any) -> engine.SpreadsRequest:
 def show(name: str, request: engine.SpreadsRequest, runs: int) -> None:
     milliseconds, fit = best_of(runs, lambda: engine.calibrate_spreads(request, threads=1))
     worst = max(abs(each.residual_bp) for each in fit.residuals)
-    print(f"  {name:48} {milliseconds:8.0f} {worst:12.2g}  {fit.matched}")
+    print(f"  {name:48} {milliseconds:8.1f} {worst:12.2g}  {fit.matched}")
+
+
+def our_hazard_curve(spreads: list[float]) -> float:
+    """The last period's hazard rate."""
+    fit = bondbridge.calibrate_spreads(
+        _desk_fields(spreads) | {"instrument": {"type": "cds", "maturity": "5Y"}}
+    )
+    return list(fit.parameters.values())[-1]
+
+
+def quantlib_hazard_curve(spreads: list[float]) -> float:
+    today = ql.Settings.instance().evaluationDate = ql.Date.from_date(TODAY)
+    rates = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.04, ql.Actual365Fixed()))
+    dates = 0, ql.WeekendsOnly(), ql.Quarterly, ql.Following, ql.DateGeneration.CDS2015, ql.Actual360()
+    isda = True, True, ql.Date(), ql.Actual360(True), True, ql.CreditDefaultSwap.ISDA
+    helpers = [
+        ql.SpreadCdsHelper(spread / 1e4, ql.Period(years, ql.Years), *dates, 0.4, rates, *isda)
+        for years, spread in zip(TENORS, spreads, strict=True)
+    ]
+    return float(ql.PiecewiseFlatHazardRate(today, helpers, ql.Actual365Fixed()).nodes()[-1][1])
+
+
+def bond_from_quotes(spreads: list[float]) -> object:
+    """The coupon follows the quotes, so that no bond comes from a cache."""
+    bond = {"type": "bond", "maturity": "2033-08-15", "coupon_rate": 0.04 + spreads[-1] / 1e4}
+    return bondbridge.price(_desk_fields(spreads) | {"instrument": bond, "market_price": 99.5})
+
+
+def _desk_fields(spreads: list[float]) -> dict[str, Any]:
+    quotes = [{"maturity": f"{at}Y", "spread_bp": each} for at, each in zip(TENORS, spreads, strict=True)]
+    return {"valuation_date": TODAY, "quotes": quotes, "recovery": SWAP["recovery"], "rates": SWAP["rates"]}
+
+
+def from_quotes() -> None:
+    levels = np.exp(np.random.default_rng(1).uniform(-2, 1, 200))
+    curves = np.outer(levels, CURVES["speculative"]).tolist()
+    print(f"{'No firm, 7 tenors: the median of 200 drawn curves':50} {'ms':>8}")
+    rows: dict[str, Callable[[list[float]], object]] = {
+        "a hazard curve": our_hazard_curve,
+        "the same in QuantLib": quantlib_hazard_curve,
+        "a bond from its quotes, with market": bond_from_quotes,
+    }
+    for name, run in rows.items():
+        print(f"  {name:48} {median(best_of(1, partial(run, each))[0] for each in curves):8.2f}")
+    gap = max(abs(our_hazard_curve(each) / quantlib_hazard_curve(each) - 1) for each in curves)
+    print(f"  The two curves' last hazard rates differ by {gap:.0e} of themselves at most")
 
 
 def exact_fits() -> None:
@@ -89,7 +128,7 @@ def exact_fits() -> None:
             show(
                 f"{kind}, {name}",
                 spreads_request(spreads, free, firm=own, covenant=covenant, rates=ZERO_CURVE),
-                3,
+                7,
             )
 
 
@@ -122,59 +161,8 @@ def histories() -> None:
             print(f"  {f'{days:,} days, {estimator}':48} {milliseconds:8.0f}")
 
 
-def by_scipy(problem: LeastSquares, start: Floats, steps: int, least_gain: float) -> Floats:
-    """SciPy's trust-region method in place of `descend`. It has the same Jacobian, and stops as early."""
-
-    def stop(moved: Floats) -> None:
-        if problem.is_solved(start + moved):
-            raise StopIteration
-
-    def residuals(moved: Floats) -> Floats:
-        return np.nan_to_num(problem.residuals(start + moved), nan=1e7)
-
-    def jacobian(moved: Floats) -> Floats:
-        return problem.jacobian(start + moved)
-
-    if problem.is_solved(start):
-        return start
-    # Its first radius is the size of its start, so it is given the move from ours.
-    found = least_squares(
-        residuals,
-        np.zeros_like(start),
-        jacobian,
-        bounds=(problem.lowest - start, problem.highest - start),
-        ftol=least_gain / 10,
-        max_nfev=4 * steps,
-        callback=stop,
-    )
-    return np.asarray(start + found.x)
-
-
-def compare_with_scipy() -> None:
-    draw = np.random.default_rng(1).uniform
-    requests = [
-        kou_request(
-            value=80 * np.exp(draw(0.1, 1.2)),
-            volatility=draw(0.08, 0.35),
-            jumps=JUMPS | {"intensity": np.exp(draw(-3, 0.5)), "down_rate": draw(2, 10)},
-        )
-        for _ in range(12)
-    ]
-    for name, method in {"bondbridge": descend, "SciPy": by_scipy}.items():
-        solves = matches = 0
-        for request in requests:
-            objective = Objective(request, targets_of(request))
-            with patch.object(search, "descend", method):
-                best = search.search(objective)
-            solves += objective.solves
-            matches += bool(best and all(each.is_met() for each in best.comparisons))
-        print(f"{name:12} priced the quotes {solves:,} times, and matched {matches} of {len(requests)} firms")
-
-
 def main() -> None:
-    if "--scipy" in sys.argv:
-        compare_with_scipy()
-        return
+    from_quotes()
     exact_fits()
     constants()
     histories()

@@ -1,6 +1,7 @@
 """An exact fit reprices its quotes by any method, or says which quote it cannot meet."""
 
 import math
+import re
 from itertools import pairwise
 
 import pytest
@@ -10,6 +11,7 @@ from scipy.stats import norm
 
 import engine
 from engine.analytics.calibration import estimated_seconds
+from engine.terms.dotted import replace
 from engine.terms.errors import field_errors
 
 VOLATILITY, INTENSITY = "firm.term_structure.volatility", "firm.term_structure.intensity"
@@ -239,6 +241,24 @@ def test_an_unmet_quote_is_named_with_the_range_that_can_be_met(quotes, free, fi
     inside = 1.01 * unmet.lowest if spread < unmet.lowest else 0.99 * unmet.highest
     earlier = {at: each for at, each in quotes.items() if at < maturity}
     assert fit(earlier | {maturity: inside}, free, firm=firm).matched
+
+
+@pytest.mark.parametrize(
+    ("free", "parts", "fields"),
+    [
+        (INTENSITY, {"firm": FIRM | {"volatility": 0.25, "jumps": JUMPS}}, ["firm.volatility", "firm.debt"]),
+        (VOLATILITY, {"covenant": PARISIAN | {"caution_time": 0.25}}, ["covenant.caution_time"]),
+    ],
+)
+def test_a_fit_that_fails_names_changes_that_let_it_fit_and_are_not_much_too_large(free, parts, fields):
+    given = request({0.5: 30, 1: 36, 5: 80}, free, **parts)
+    changes = re.findall(
+        r"(\S+) lowered from \S+ to (\d+(?:\.\d+)?)", engine.calibrate_spreads(given).unmet.cause
+    )
+    assert [field for field, _ in changes] == fields
+    for field, value in changes:
+        assert engine.calibrate_spreads(replace(given, field, float(value))).matched
+        assert not engine.calibrate_spreads(replace(given, field, 1.2 * float(value))).matched
 
 
 def test_a_firm_in_default_is_refused():

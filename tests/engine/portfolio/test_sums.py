@@ -7,7 +7,9 @@ import pytest
 from pydantic import ValidationError
 
 import engine
-from engine.analytics.portfolio import estimated_seconds, split
+from engine.analytics import result as results
+from engine.analytics.calibration import spreads
+from engine.analytics.portfolio import estimated_seconds, holdings, split
 from engine.terms.portfolio import check_portfolio
 from tests.portfolios import BOND, CALLABLE, SWAP, issuer, model, portfolio_of, position, quotes, request, run
 from worker.ids import canonical_json
@@ -145,6 +147,33 @@ def test_each_fault_stays_with_its_issuer_or_position():
     assert "The sums leave out 10 of 12 positions, which could not be priced." in result.total.warnings
     assert set(result.total.warnings) < set(result.warnings)
     assert "leave out 3 of 4 positions" in result.groups[0].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "is_bad", "failed"),
+    [
+        (results, "find_basis", lambda problem, *_: problem.maturity > 4, [1]),
+        (holdings, "with_instrument", lambda _, request: request.instrument.type == "cds", [2]),
+        (spreads, "bootstrap", lambda objective, _: len(objective.quotes) == 1, [3]),
+    ],
+    ids=["a result", "a contract", "a fit"],
+)
+def test_an_error_that_nobody_expected_is_logged_and_spoils_only_its_own_part(
+    module, name, is_bad, failed, monkeypatch, caplog
+):
+    short = BOND | {"maturity": "2028-02-15"}
+    held = [position(short, market_price=103), position(BOND, market_price=104), position(SWAP)]
+    body = portfolio_of([*held, position(short, "B")], [issuer(), issuer("B", quotes=quotes(y5=100))])
+    before, works = run(body).positions, getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *given: 1 / 0 if is_bad(*given) else works(*given))
+    after = run(body).positions
+    assert [index for index, each in enumerate(after) if each.errors] == failed
+    for right, found in zip(before, after, strict=True):
+        if found.errors:
+            assert "ZeroDivisionError" in found.errors[0].message
+        else:
+            assert found.value == pytest.approx(right.value, abs=1e-4)
+    assert [record.exc_info[0] for record in caplog.records] == [ZeroDivisionError]
 
 
 def test_a_book_of_faults_alone_has_an_empty_total():
