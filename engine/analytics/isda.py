@@ -18,8 +18,8 @@ from engine.solvers.problem import FirmProblem, HazardProblem, Problem
 from engine.terms.quotes import MAX_HAZARD_RATE
 
 _RATE = Parameter("hazard_rate")
-_LAST_STEP = 1e-5
-"""Of the hazard rate. Newton's method squares the error, which leaves about 1e-10."""
+_LAST_STEP = 1e-4
+"""Of the hazard rate. Newton's method squares the error, and the price is nearly linear, so 1e-9 is left."""
 _MOST_STEPS = 60
 
 
@@ -89,7 +89,7 @@ class _FlatSwap:
             if not (slope := float(slopes.values[0, 0] @ weights)) > 0:
                 return None
             step = (price - float(legs.values[0] @ weights)) / slope
-            if abs(step) <= _LAST_STEP * rate + _LAST_STEP**2:
+            if abs(step) <= _LAST_STEP * rate + _LAST_STEP**3:
                 return rate + step, legs.values[0] + step * slopes.values[0, 0]
             if (rate == 0 and step < 0) or (rate := max(rate + step, 0.0)) > MAX_HAZARD_RATE:
                 return None

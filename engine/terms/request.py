@@ -128,8 +128,9 @@ class PriceRequest(Terms):
         today = self.valuation_date
         if not isinstance(maturity, date | str) and self.maturity_date():
             maturity = tenor_of(maturity) or refuse("instrument.maturity", _NOT_A_TENOR.format(maturity))
-        instrument = self.instrument.maturing(maturity, today)
-        check_instrument(instrument, today)
+        instrument = (_swap_at if self.instrument.type == "cds" else _maturing)(
+            self.instrument, maturity, today
+        )
         check_recovery(self, instrument)
         return instrument
 
@@ -254,14 +255,21 @@ def _read_maturity(maturity: object) -> Time:
         refuse("instrument.maturity", error.errors()[0]["msg"])
 
 
-@lru_cache(maxsize=256)  # Every issuer is quoted on the same few.
-def _standard_cds(maturity: Time, today: date | None) -> Cds:
+def _maturing(instrument: Bond | Cds, maturity: Time, today: date | None) -> Bond | Cds:
+    check_instrument(moved := instrument.maturing(maturity, today), today)
+    return moved
+
+
+_swap_at = lru_cache(maxsize=256)(_maturing)
+"""Every issuer is quoted on the same few swaps. A bond may hold lists, which cannot key a cache."""
+
+
+def _standard_cds(maturity: Time, today: date | None) -> Bond | Cds:
     """With a valuation date, a number of years that is whole months is the standard contract of that
     tenor."""
     if today and isinstance(maturity, float):
         maturity = tenor_of(maturity) or refuse("instrument.maturity", _NOT_A_TENOR.format(maturity))
-    check_instrument(swap := STANDARD_CDS.maturing(maturity, today), today)
-    return swap
+    return _swap_at(STANDARD_CDS, maturity, today)
 
 
 def _check_issuer(request: PriceRequest) -> None:

@@ -62,6 +62,7 @@ def months_after(day: date, months: int, *, month_ends: bool = False) -> date:
     return date(year, month + 1, number)
 
 
+@lru_cache(maxsize=256)
 def standard_cds_maturity(tenor: str, today: date) -> date:
     """The end of the standard contract, which has rolled on 20 March and 20 September since 2015.
 

@@ -38,7 +38,7 @@ Fitting = Objective[Periods]
 def bootstrap(objective: Fitting, start: Floats) -> Outcome:
     """The fit, with the model priced at it as a posted request would be."""
     rough, space = objective.rough(), objective.space
-    point, jacobian = newton(rough, start, EXACT_BP / 20)
+    point, jacobian = newton(rough, start, EXACT_BP)
     if point is None:
         values, trials = one_by_one(rough, start.tolist())
         if len(values) < len(start):

@@ -107,16 +107,11 @@ class Periods:
         return [constant if value is None else value for value in values]
 
     def guess(self, quotes: Sequence[Quote]) -> Floats:
-        """The firm's own term structure if it has one, or else a rough fit from the credit triangle."""
+        """The firm's own term structure if it has one, or else one from a rough hazard curve."""
         scale, problem = self.scale, quotes[0].problem
         if any(getattr(entry, self.field) is not None for entry in self._given):
             return np.clip(self.given(), scale.lowest, scale.highest)
-        loss = max(1 - isda.fixed_recovery(problem).at(0.0), 0.05)
-        totals = [
-            max(quote.running_bp / BP * end - math.log1p(-min(quote.upfront / loss, 0.9)) * loss, 1e-7 * end)
-            / loss
-            for quote, end in zip(quotes, self.ends, strict=True)
-        ]
+        totals = _cumulative_hazards(quotes)
         if isinstance(problem, FirmProblem) and self.field == "volatility":
             distance = problem.process.start - problem.rule.default_point()
             if distance <= 0:
@@ -185,6 +180,31 @@ class Periods:
 
     def _given_at(self, end: float) -> FirmPeriod:
         return self._given[_period_at(self._given_ends, end)] if self._given else _UNCHANGED
+
+
+def _cumulative_hazards(quotes: Sequence[Quote]) -> list[float]:
+    """A rough hazard curve, integrated up to each quote's maturity.
+
+    Each quote is taken for a swap whose premium flows continuously. Its protection leg is then the loss times
+    each period's hazard rate times that period's risky annuity, which hardly depends on the rate.
+    """
+    curve, loss = quotes[0].problem.rates, max(1 - isda.fixed_recovery(quotes[0].problem).at(0.0), 0.05)
+    totals, start, total, annuity, protection = [], 0.0, 0.0, 0.0, 0.0
+    for quote in quotes:
+        flows, end, spread = quote.problem.flows, quote.problem.maturity, quote.running_bp / BP
+        at_start, at_end, length = curve.log_discount(start), curve.log_discount(end), end - start
+        if not quote.spread.is_bond:
+            # A year's premium follows the day count, and is paid about half a period after it is earned.
+            spread *= (sum(flows.coupons) - flows.accrued) / end * math.exp(at_end / len(flows.times) / 2)
+        weight, rate = math.exp(at_start - total), min(max(spread / loss, 1e-7), 10 / length)
+        for _ in range(3):
+            decay = rate * length + at_start - at_end
+            own = weight * length * (-math.expm1(-decay) / decay if decay else 1.0)
+            rate = (spread * (annuity + own) + quote.upfront - protection) / (loss * own) if own else rate
+            rate = min(max(rate, 1e-7), 10 / length)
+        start, annuity, protection = end, annuity + own, protection + loss * rate * own
+        totals.append(total := total + rate * length)
+    return totals
 
 
 def _period_at(ends: Sequence[float], time: float) -> int:

@@ -144,7 +144,7 @@ class HazardPricer:
 
         amounts = tangents.amounts + self._coupon_slopes(parameters) if self._floating else tangents.amounts
         payments = amounts * np.exp(log_survivals[weights.ends] + log_discounts[weights.paid])
-        accruals = (weights.accruals * terms).sum(axis=1)
+        accruals = weights.accruals[0] * terms[:, 0] + weights.accruals[1] * terms[:, 1]
         terms[:, DEFAULT] = weights.exposures * terms[:, 0]
         terms[:, PAYMENTS] = payments + accruals
         if (waiting := self._waiting_terms) is not None:
@@ -185,7 +185,7 @@ def _moments(x: Floats) -> Floats:
     moments[2] = _SERIES @ powers.cumprod(axis=0)
     moments[1] = (x * moments[2] + decay) / 2
     moments[0] = x * moments[1] + decay
-    if is_large.any():
+    if np.count_nonzero(is_large):
         x, decay = x[is_large], decay[is_large]
         moments[0, is_large] = moment = (1 - decay) / x
         moments[1, is_large] = moment = (moment - decay) / x
