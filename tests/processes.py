@@ -162,7 +162,8 @@ class Site(ExitStack):
         process = Process(
             list(command), self.folder / f"process-{next(self._numbers)}.log", env, self._memory
         )
-        self.callback(process.stop)
+        # Only `serve` has children to stop in order. How the others stop has tests of its own.
+        self.callback(process.stop if "serve" in command else process.kill)
         return process
 
     def serve(self, *flags: str, env: Mapping[str, str] | None = None, ready: str = "/ready") -> Api:

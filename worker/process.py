@@ -42,7 +42,7 @@ With Python's own 5 ms, a job of many short calls would take many times as long 
 _STUCK_SECONDS = 60.0
 """A job that has not stopped this long after being told to is not going to."""
 _EXIT_SECONDS = 2.0
-"""Time for each thread to come out of its one-second wait for a job."""
+"""Time for the jobs to stop. A thread that only waits for a job holds nothing, and is not waited for."""
 _COMPLAINT_SECONDS = 10.0
 """An outage puts a line in the log this often."""
 
@@ -79,19 +79,16 @@ class Worker:
         sys.setswitchinterval(_SWITCH_SECONDS)
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
-        threads = [
-            threading.Thread(target=self._serve, args=(each,), daemon=True) for each in self._queue_workers
-        ]
-        for thread in threads:
-            thread.start()
+        for each in self._queue_workers:
+            threading.Thread(target=self._serve, args=(each,), daemon=True).start()
         log.info("worker ready", extra={"release": RELEASE})
         while not self._signalled:
             self._tick()
             time.sleep(_TICK_SECONDS)
         self._leave()
         deadline = time.monotonic() + _EXIT_SECONDS
-        for thread in threads:
-            thread.join(max(deadline - time.monotonic(), 0))
+        while self._runs and time.monotonic() < deadline:
+            time.sleep(0.01)
         log.info("worker stopped")
 
     def _on_signal(self, *_: object) -> None:

@@ -220,7 +220,7 @@ class _InTurn:
         return self._answer(
             lambda pricer: pricer.jacobian(shifts, parameters, with_errors=with_errors),
             shifts,
-            prices=1 + 2 * len(parameters),
+            prices=3 + 2 * len(parameters),  # By differences, of which the value takes four.
         )
 
     def _answer(self, ask: Callable[[Pricer], _Answer], shifts: Shifts, prices: int = 1) -> _Answer:

@@ -3,8 +3,9 @@ size."""
 
 import pytest
 
-from tests.jobs import formula, problem, simulated
-from tests.portfolios import BOND, FLAT, TODAY, issuer, position
+from tests.cases import body
+from tests.jobs import figures, formula, problem, simulated
+from tests.portfolios import BOND, CALLABLE, CURVE, FLAT, SWAP, TODAY, issuer, portfolio_of, position, quotes
 from tests.processes import Site
 
 HANDED_OVER = {
@@ -19,21 +20,65 @@ HANDED_OVER = {
     "recovery": {"fixed": 0.4},
     "rates": {"type": "flat", "rate": 0.05},
 }
-"""The grid takes it, and finds only by trying that it cannot be accurate enough."""
+"""The grid takes it, and can tell only by trying whether it is accurate enough."""
 
 
 @pytest.fixture(scope="module")
 def api(tmp_path_factory):
-    with Site(tmp_path_factory.mktemp("limits")) as site:
-        yield site.serve("--max-work=2", "--max-result=8", "--threads=1")
+    with Site(tmp_path_factory.mktemp("limits"), memory=2**30) as site:
+        yield site.serve("--max-work=2", "--max-result=8", "--threads=1", env={"OPENBLAS_NUM_THREADS": "2"})
 
 
 def test_the_simulation_that_follows_a_failed_grid_is_counted(api):
-    error = api.ended(api.submit(HANDED_OVER))["error"]
-    assert error["code"] == "invalid_request"
-    assert "max-work" in error["message"]
+    """Its simulation would take many times the limit. tests/worker/test_work_limit.py has every path."""
+    job = api.ended(api.submit(HANDED_OVER))
     (item,) = api.result({"requests": [HANDED_OVER]}, "/batch")["items"]
-    assert "max-work" in item["errors"][0]["message"]
+    for result, errors in [
+        (job["result"], job["error"] and job["error"]["errors"]),
+        (item["result"], item["errors"]),
+    ]:
+        assert result["method"] == "lattice" if result else "max-work" in errors[0]["message"]
+
+
+def test_a_fit_by_formula_is_held_to_the_limit_too(api):
+    spreads = [{"maturity": quarters / 4, "spread_bp": 100 + quarters} for quarters in range(1, 51)]
+    free = ["firm.volatility", *(f"firm.jumps.{name}" for name in ("intensity", "up_rate", "down_rate"))]
+    request = body("cds-kou") | {"quotes": spreads, "free": free}
+    assert "max-work" in problem(api.post("/price/closed-form", json=request), 422)["detail"]
+
+
+@pytest.mark.parametrize(
+    ("path", "field", "most"),
+    [("/batch", "requests", 10_000), ("/portfolio", "positions", 20_000)],
+)
+def test_millions_of_empty_rows_are_counted_and_never_built(api, path, field, most):
+    """Parsing them would take far more than the cap on this server's memory."""
+    content = b'{"note": "\\"%b\\": [", "%b": [%b{}]}' % (field.encode(), field.encode(), b"{}," * 10**7)
+    answer = api.post(path, content=content, headers={"Content-Type": "application/json"})
+    message = f"List should have at most {most} items, not {10**7 + 1}"
+    assert problem(answer, 422)["errors"] == [{"field": field, "message": message}]
+
+
+def test_a_request_has_the_same_bits_in_any_process_and_beside_any_other_job(api, server):
+    """The two servers differ in their threads, and in what they have priced before."""
+    on_grid = body("wong-hodges-1y-70", firm__value=101.5)
+    fitted = [issuer(), {"name": "B", "quotes": quotes(y1=80, y5=170)}]
+    held = [position(each, name) for each in (BOND, SWAP, CALLABLE) for name in ("ACME", "B")]
+    requests = [
+        ("/price", on_grid),
+        ("/risk", on_grid),
+        ("/risk", simulated(5000)),
+        ("/portfolio", portfolio_of(held, fitted, rates=CURVE, scenarios=[{"name": "a", "spreads_bp": 9}])),
+    ]
+    alone = [figures(server.result(request, path)) for path, request in requests]
+    beside = api.under_way(api.submit({"requests": [simulated(10**7) for _ in range(40)]}, "/batch"))["id"]
+    jobs = [api.submit(request, path) for path, request in reversed(requests)]
+    assert [figures(api.ended(job)["result"]) for job in reversed(jobs)] == alone
+    api.delete(f"/jobs/{beside}")
+
+    api.delete(f"/jobs/{jobs[-1]}/result")
+    again = api.post("/price", json=on_grid, headers={"Prefer": "wait=30"}).json()
+    assert (again["cached"], figures(again["result"])) == (False, alone[0])
 
 
 def test_a_result_that_would_be_too_large_is_refused_with_its_size_and_what_to_reduce(api):

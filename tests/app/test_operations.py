@@ -70,7 +70,7 @@ def test_a_fault_of_ours_is_a_500_that_points_to_the_log(monkeypatch, caplog):
         async with httpx.AsyncClient(transport=app) as client:
             return await client.post("http://127.0.0.1/price/closed-form", json=formula())
 
-    monkeypatch.setattr("engine.analytics.price.resolve", lambda _: 1 / 0)
+    monkeypatch.setattr("app.routes.pricing.price_if_instant", lambda _: 1 / 0)
     answer = asyncio.run(post())
     assert answer.headers["x-request-id"] in problem(answer, 500)["detail"]
     assert "ZeroDivisionError" in caplog.text

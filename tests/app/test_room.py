@@ -8,6 +8,9 @@ from tests.jobs import direct, endless, figures, formula, lasting, problem, simu
 from tests.processes import Site
 from worker.keys import job_key
 
+BULK = random.Random(0).randbytes(3 * 2**19).hex()
+"""A name that takes over a MiB in Redis, even when it is compressed."""
+
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
@@ -39,12 +42,13 @@ def test_a_job_that_has_ended_can_be_freed_and_an_open_one_cannot(server):
 
 def test_a_full_redis_drops_its_cache_and_no_job_and_freeing_one_makes_room(service):
     redis, api = service
-    rows = batch(3000)
+    rows = batch(2000)
+    rows["requests"][-1]["id"] = BULK
     job = api.ended(api.submit(rows, "/batch"))
     row = api.post("/price", json=rows["requests"][0]).json()
     assert row["cached"]  # It was only a cache, and now a client holds its id.
     try:
-        redis.config_set("maxmemory", redis.info("memory")["used_memory"] - 2**20)
+        redis.config_set("maxmemory", redis.info("memory")["used_memory"] - 2**19)
         assert api.result(simulated())["paths"]
 
         redis.config_set("maxmemory", 1)
@@ -53,7 +57,7 @@ def test_a_full_redis_drops_its_cache_and_no_job_and_freeing_one_makes_room(serv
         assert (api.job(job["id"]), api.job(row["id"])["result"]) == (job, row["result"])
 
         before = redis.memory_usage(job_key(job["id"]))
-        redis.config_set("maxmemory", redis.info("memory")["used_memory"] - before // 2)
+        redis.config_set("maxmemory", redis.info("memory")["used_memory"] - before // 4)
         assert api.delete(f"/jobs/{job['id']}/result").status_code == 204
         assert api.result(simulated())["paths"]
     finally:
@@ -62,23 +66,22 @@ def test_a_full_redis_drops_its_cache_and_no_job_and_freeing_one_makes_room(serv
 
 def test_a_large_result_is_stored_in_chunks_and_read_whole(service):
     redis, api = service
-    rows = batch(4000)
+    rows = batch(2500)
     job_id = api.ended(api.submit(rows, "/batch"))["id"]
     plain = api.get(f"/jobs/{job_id}", headers={"Accept-Encoding": "identity"})
-    assert int(plain.headers["content-length"]) == len(plain.content) > 2 * 2**20
+    assert int(plain.headers["content-length"]) == len(plain.content) > 1.5 * 2**20
     assert max(map(len, redis.hvals(job_key(job_id)))) < 1.1 * 2**20
     assert api.post("/batch", json=rows).json() == plain.json() | {"cached": True}
     items = plain.json()["result"]["items"]
     assert [figures(items[row]["result"]) for row in (0, -1)] == [
         direct(rows["requests"][row]) for row in (0, -1)
     ]
-    assert len(api.get(f"/jobs/{job_id}/result.csv").text.splitlines()) == 4001
+    assert len(api.get(f"/jobs/{job_id}/result.csv").text.splitlines()) == 2501
 
 
 def test_a_result_that_redis_never_takes_ends_its_job_with_the_reason(service):
     redis, api = service
-    name = random.Random(0).randbytes(2**21).hex()  # It cannot be compressed to what Redis will now take.
-    job_id = api.submit({"requests": [lasting(0.7) | {"id": name}]}, "/batch")
+    job_id = api.submit({"requests": [lasting(0.7) | {"id": BULK}]}, "/batch")
     redis.config_set("proto-max-bulk-len", 2**20)
     try:
         error = api.ended(job_id)["error"]

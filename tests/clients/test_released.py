@@ -1,6 +1,7 @@
 """A program written against a released commit, run against today's server."""
 
 import importlib
+import math
 import subprocess
 from pathlib import Path
 
@@ -124,6 +125,32 @@ def is_nullable(field):
     return {"type": "null"} in field.get("anyOf", ())
 
 
+def variants(schema):
+    members = schema.get("anyOf") or schema.get("oneOf")
+    return [variant for member in members for variant in variants(member)] if members else [schema]
+
+
+def takes_all(now, was):
+    """Whether a field's schema allows every value that it did."""
+
+    def covers(new, old):
+        return (
+            all(
+                new.get(key) in (None, old.get(key)) for key in ("type", "$ref", "const", "format", "pattern")
+            )
+            and ("enum" not in new or set(new["enum"]) >= set(old.get("enum", [None])))
+            and all(
+                new[key] <= old.get(key, -math.inf) for key in new if key.startswith(("min", "exclusiveMin"))
+            )
+            and all(
+                new[key] >= old.get(key, math.inf) for key in new if key.startswith(("max", "exclusiveMax"))
+            )
+            and ("items" not in new or takes_all(new["items"], old["items"]))
+        )
+
+    return all(any(covers(new, old) for new in variants(now)) for old in variants(was))
+
+
 def test_the_specification_has_only_grown(release, server):
     released, today = SPECIFICATIONS[release], server.get("/openapi.json").json()
     operations = [(path, method) for path, methods in released["paths"].items() for method in methods]
@@ -140,8 +167,9 @@ def test_the_specification_has_only_grown(release, server):
         for field, was in before["properties"].items():
             now, where = after["properties"][field], f"{name}.{field}"
             if name in requests:
-                assert set(was.get("enum", ())) <= set(now.get("enum", ())), where
-                assert is_nullable(now) or not is_nullable(was), where
+                assert takes_all(now, was), where
             else:
-                assert now.get("enum") == was.get("enum"), where
+                words = [[each["enum"] for each in variants(one) if "enum" in each] for one in (was, now)]
+                assert words[0] == words[1], where
+                assert (field in after.get("required", ())) == (field in before.get("required", ())), where
                 assert is_nullable(was) or not is_nullable(now), where

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from contextlib import ExitStack
 from typing import NamedTuple
 
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from engine import ENGINE_VERSION
 from tests.processes import Api, Site
 from tests.released import store
-from tests.released.checkout import FIRST, RELEASES, Release
+from tests.released.checkout import FIRST, RELEASES, SECOND, Release
 from worker.jobs import Job
 
 
@@ -25,17 +26,28 @@ class Upgraded(NamedTuple):
         return [job for job in self.records["jobs"] if is_open == (job["answer"]["finished_at"] is None)]
 
 
-@pytest.fixture(scope="module", params=RELEASES, ids=lambda release: release.commit)
-def upgraded(tmp_path_factory, request):
-    records = request.param.read("records.json")
-    with Site(tmp_path_factory.mktemp("upgraded")) as site:
-        site.valkey()
-        store.restore(site.redis, records["store"], seconds_later=60)
-        api = site.api()
-        answers = {job["name"]: api.job(job["answer"]["id"]) for job in records["jobs"]}
-        site.worker()
-        api.await_ready()
-        yield Upgraded(request.param, records, site, api, answers)
+@pytest.fixture(scope="module")
+def both(tmp_path_factory):
+    """They start together, as a new worker waits some seconds before it adopts anything."""
+    with ExitStack() as stack:
+        found = {}
+        for release in RELEASES:
+            site, records = (
+                stack.enter_context(Site(tmp_path_factory.mktemp("upgraded"))),
+                release.read("records.json"),
+            )
+            site.valkey()
+            store.restore(site.redis, records["store"], seconds_later=60)
+            api = site.api()
+            answers = {job["name"]: api.job(job["answer"]["id"]) for job in records["jobs"]}
+            site.worker()
+            found[release] = Upgraded(release, records, site, api, answers)
+        yield found
+
+
+@pytest.fixture(params=RELEASES, ids=lambda release: release.commit)
+def upgraded(both, request):
+    return both[request.param]
 
 
 def prices(result):
@@ -123,6 +135,24 @@ def test_a_half_done_batch_keeps_its_finished_rows_in_a_shape_that_its_release_r
         known = schemas[schema]["properties"].keys()
         assert value.keys() == known if release is FIRST else value.keys() >= known
     assert len(api.get(f"/jobs/{job_id}/result.csv").text.splitlines()) == 4
+
+
+def test_a_half_done_portfolio_is_priced_again_whole(both):
+    """Its finished issuers lack today's measures, so they could not be added to the others."""
+    api, (job,) = (
+        both[SECOND].api,
+        (job for job in both[SECOND].records["jobs"] if job["name"] == "half-done /portfolio"),
+    )
+    assert 0 < job["answer"]["progress"] < 1
+    result, expected = api.ended(job["answer"]["id"])["result"], job["eventual_result"]
+    assert {price["engine_version"] for price in prices(result) if price} == {ENGINE_VERSION}
+    for name in ("issuers", "groups", "positions"):
+        assert len(result[name]) == len(expected[name])
+    total, before = result["total"], expected["total"]
+    assert total["value"] == pytest.approx(before["value"], abs=4 * before["standard_error"] + 1e-3)
+    assert total["scenarios"][0]["change"] == pytest.approx(before["scenarios"][0]["change"], rel=0.02)
+    assert all((total["market_value"], total["risk"]["recovery01"]))
+    assert api.get(f"/jobs/{job['answer']['id']}/result.xlsx").is_success
 
 
 def test_nothing_of_the_old_queues_is_left(upgraded):

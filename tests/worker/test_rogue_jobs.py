@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from tests.jobs import endless, formula, simulated
+from tests.portfolios import BOND, SWAP, portfolio_of, position, quotes
 from tests.processes import Site, until
 
 WORKER = """
@@ -17,8 +18,15 @@ def price(request, **options):
 engine.warm_up = lambda: None
 worker.process._STUCK_SECONDS = 0.3
 worker.tasks.TASKS["price"] = worker.tasks.TASKS["price"]._replace(run=price)
+{}
 app.cli.main()
 """
+SWAPS_CRASH = """
+from engine.analytics.portfolio import issuer
+held = issuer.held
+issuer.held = lambda model, holding: held(model, holding) if holding.instrument.type == "bond" else 1 / 0
+"""
+CONTAINED = "A part of a portfolio could not be priced"
 
 
 @pytest.fixture(scope="module")
@@ -28,8 +36,8 @@ def service(tmp_path_factory):
         yield site, site.api()
 
 
-def start(site, statement, *flags):
-    script = WORKER.format(statement)
+def start(site, statement, *flags, setup=""):
+    script = WORKER.format(statement, setup)
     return site.run(sys.executable, "-c", script, "worker", f"--redis-url={site.redis_url}", *flags)
 
 
@@ -79,7 +87,8 @@ def test_a_fault_that_only_the_run_finds_names_its_field(service):
 def test_a_failure_of_ours_shows_no_traceback_and_is_never_cached(service):
     site, api = service
     request, book, hopeless = simulated(), {"requests": [formula(), simulated()]}, {"requests": [simulated()]}
-    worker = start(site, "1 / 0")
+    held = portfolio_of([position(BOND), position(SWAP)], [{"name": "ACME", "quotes": quotes(y5=150)}])
+    worker = start(site, "1 / 0", setup=SWAPS_CRASH)
     job = api.ended(api.submit(request))
     assert (job["status"], job["error"]["code"], job["result"]) == ("failed", "internal", None)
     assert "Traceback" not in json.dumps(job)
@@ -87,6 +96,9 @@ def test_a_failure_of_ours_shows_no_traceback_and_is_never_cached(service):
     good, bad = api.result(book, "/batch")["items"]
     assert "The engine failed" in bad["errors"][0]["message"]
     assert api.ended(api.submit(hopeless, "/batch"))["error"]["code"] == "internal"
+    job = api.ended(api.submit(held, "/portfolio"))
+    assert [bool(each["errors"]) for each in job["result"]["positions"]] == [False, True]
+    assert "ZeroDivisionError" in worker.events(CONTAINED, job_id=f"{job['id']}-1")[0]["exception"]
     worker.stop()
 
     worker = site.worker()
@@ -95,4 +107,15 @@ def test_a_failure_of_ours_shows_no_traceback_and_is_never_cached(service):
     assert again == good  # Down to elapsed_ms, so it was not priced again.
     assert mended["result"]["price"] > 0
     assert api.post("/batch", json=book).json()["cached"]
+    assert api.result(held, "/portfolio")["total"]["left_out"] == 0
     worker.stop()
+
+
+def test_work_that_was_not_foreseen_counts_towards_the_limit_of_a_whole_batch(service):
+    site, api = service
+    statement = "engine.solvers.work_limit.count_work(800); return engine.price(FORMULA)"
+    worker = start(site, statement, setup=f"FORMULA = engine.PriceRequest(**{formula()})")
+    assert not api.result({"requests": [simulated() for _ in range(112)]}, "/batch")["warnings"]
+    error = api.ended(api.submit({"requests": [simulated() for _ in range(113)]}, "/batch"))["error"]
+    worker.kill()
+    assert "90000 s on one core (100 × max-work)" in error["message"]
