@@ -1,6 +1,6 @@
 """What a request will cost, known before it runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from engine.analytics import calibration
 from engine.analytics.basis import USUAL_SOLVES
@@ -10,6 +10,9 @@ from engine.analytics.real_world import real_world_problems
 from engine.analytics.resolve import resolve, resolve_all
 from engine.solvers import choice
 from engine.solvers.problem import Problem
+from engine.terms.instrument import Bond, Cds
+from engine.terms.quotes import Hazard
+from engine.terms.rates import Rates
 from engine.terms.request import CurveRequest, PriceRequest
 
 
@@ -49,14 +52,15 @@ def usually_has_formula(request: PriceRequest) -> bool:
     """A guess that costs little, where `estimated_seconds` would compute the formula to be sure."""
     if request.firm:
         return not is_fitted(request) and choice.formula_refusal([resolve(request)]) is None
-    bonds = [request.instrument, *(quote.instrument for quote in request.quotes or ())]
-    has_options = any(each and each.type == "bond" and (each.calls or each.puts) for each in bonds)
-    return not (has_options and has_volatility(request))
+    instruments = [request.instrument, *(quote.instrument for quote in request.quotes or ())]
+    return not needs_induction(instruments, request.rates, request.hazard)
 
 
-def has_volatility(request: PriceRequest) -> bool:
-    """Whether calls and puts on a hazard curve need the induction."""
-    return bool(getattr(request.rates, "volatility", 0.0) or (request.hazard and request.hazard.volatility))
+def needs_induction(instruments: Iterable[Bond | Cds | None], rates: Rates, hazard: Hazard | None) -> bool:
+    """Whether an issuer with no firm has calls or puts, and a volatility that gives them a time value."""
+    if not (getattr(rates, "volatility", 0.0) or (hazard and hazard.volatility)):
+        return False
+    return any(isinstance(each, Bond) and (each.calls or each.puts) for each in instruments)
 
 
 def usually_is_simulated(request: PriceRequest) -> bool:
