@@ -8,38 +8,12 @@ from numpy.polynomial import legendre as series
 
 from engine.numerics.arrays import Floats
 
-_FEW_VALUES = 3000
-"""Up to this many values SciPy's single call is quicker than NumPy's recurrence."""
-_LOW_COUNT, _FEW_POINTS = 6, 100
-"""Sums of powers give this many polynomials to 2e-15, and are the quickest way beyond this many points."""
-
 
 class Rule(NamedTuple):
     """A quadrature rule."""
 
     nodes: Floats
     weights: Floats
-
-
-def legendre(points: Floats, count: int) -> Floats:
-    """The first `count` polynomials at each point, along a new last axis."""
-    if count <= _LOW_COUNT and points.size > _FEW_POINTS:
-        powers, centred = np.ones((count, points.size)), 2 * points.ravel() - 1
-        for degree in range(1, count):
-            np.multiply(powers[degree - 1], centred, out=powers[degree])
-        return (powers.T @ _coefficients(count)).reshape(*points.shape, count)
-    if points.size * count > _FEW_VALUES:
-        return np.asarray(series.legvander(2 * points - 1, count - 1), np.float64)
-    from scipy.special import eval_legendre  # slow to import, and formulas do without
-
-    return np.asarray(eval_legendre(np.arange(count), (2 * points - 1)[..., None]))
-
-
-@cache
-def _coefficients(count: int) -> Floats:
-    """A column for each polynomial, with its coefficients of the powers of 2 · point − 1."""
-    columns = map(series.leg2poly, np.eye(count))
-    return np.column_stack([np.pad(column, (0, count - len(column))) for column in columns])
 
 
 @cache

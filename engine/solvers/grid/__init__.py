@@ -1,52 +1,28 @@
 """Barrier covenants on a grid of spectral elements. docs/grid.md describes the method.
 
-In space:
+    mesh        where the elements' edges go
+    steps       the resolutions, their time steps, and the limits on a march
+    operators   the generator on a mesh, with `jumps` for its integrals
+    forward     one march, which finds when the firm defaults and at what value
+    tangents    the parameters whose derivatives travel with a march
+    weights     instruments as weights on the defaults
+    refine      the error, from the difference between two resolutions
+    pricer      all of these, prepared once for an issuer's instruments
+    options     calls and puts, by the induction in `backward`
+    kernels     the compiled loops
 
-    motion       the process, as stretches of constant dynamics of the firm's height above its barrier
-    extent       how far a mesh must reach
-    scales       the lengths over which prices bend
-    mesher       where its edges go, which is its `mesh_plan`
-    overlaps     jumps, integrated against polynomials
-    space        the basis and the generator
-
-In time:
-
-    timeline     how long the steps are
-    stepper      Galerkin steps, and the `polynomials` that they give
-    exponential  exact steps
-    operators    the matrices that marches share
-    continuous   a barrier that is watched continuously, and the Parisian clock
-    dated        a barrier that is checked on dates
-    march        one pass, from one `state` to the next
-
-From defaults to prices:
-
-    landing      where the firm is when it defaults
-    ledger       each instrument's expectations
-    issuer       the problems that share a pass
-    grid         related problems on one mesh, refined through `resolution` until `accuracy` is met
-    cost         the limits of time and memory, with `refusals` for what lies beyond them
-
-Backwards in time:
-
-    exercise     calls and puts, whose value `grid` adds to that of the bond without them
-
-SciPy is loaded only when a march runs, so the API can nearly always size one without it.
+The first two need no compiler, so a request can nearly always be sized without it.
 """
 
 from collections.abc import Sequence
-from functools import partial
 
 from engine.model.default_rules import Barrier
-from engine.numerics.progress import Progress
-from engine.solvers.differences import NARROW
-from engine.solvers.grid import accuracy, refusals
-from engine.solvers.grid.grid import Grid
-from engine.solvers.interface import Pricer, Solution
+from engine.numerics.progress import Progress, ignore
+from engine.solvers.grid import refusals, steps
+from engine.solvers.grid.mesh import Firm, layout
+from engine.solvers.interface import Pricer
 from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
-
-__all__ = ["GRID", "Grid"]
 
 _SAFE_ELEMENTS = 12
 """A mesh of this size can be refined all the way, so the grid next to never gives up on it."""
@@ -55,69 +31,40 @@ _TRIAL_SECONDS = 0.5
 
 
 class GridSolver:
-    """The `Solver` of first passage and Parisian covenants, under rates that are known in advance."""
-
-    bump_width = NARROW
-
-    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
-        from engine.solvers.grid.pricer import GridPricer
-
-        return GridPricer(problems, progress)
+    """The `Solver` of first passage and Parisian covenants, under rates that are known in advance. It prices
+    a bond as if it had no calls or puts."""
 
     def refusal(self, problems: Sequence[FirmProblem]) -> RequestError | None:
         # The short points of a callable's curve have no calls left, and go where the other points go.
         has_options = any(problem.contract.has_options for problem in problems)
         unsuited = refusals.unsuited_to_options if has_options else refusals.unsuited
-        for problem in problems:
-            if refusal := unsuited(problem):
-                return refusal
-        return None
+        return next(filter(None, map(unsuited, problems)), None)
 
     def seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
-        with refusals.advising(problems):
-            return self._seconds(problems, copies)
-
-    def solve(
-        self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress
-    ) -> list[Solution]:
-        with refusals.advising(problems):
-            return self._solve(problems, progress)
-
-    def _seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
-        grids = [Grid([problems[place] for place in places]) for places in _kinds(problems)]
-        seconds = sum(grid.seconds() for grid in grids)
+        seconds, elements = 0.0, 0
+        for rule, rows in steps.by_rule(problems).items():
+            own = [problems[row] for row in rows]
+            if own[0].defaults_today():
+                continue
+            assert isinstance(rule, Barrier)
+            readings = sorted({time for each in own for time in each.flows.times})
+            maturities, recoveries = sorted({each.maturity for each in own}), {each.recovery for each in own}
+            firm = Firm.of(own[0].process, rule, maturities, readings[0], recoveries)
+            count = layout(firm).size(1.0)
+            _, size = steps.plan(firm, readings, count, steps.RESOLUTIONS[1])
+            if not size.is_allowed():
+                raise refusals.too_large(problems, firm, size.nodes)
+            seconds, elements = seconds + size.seconds(), max(elements, count)
         # A request for the grid has nothing to fall back on, so it should be refused before it is queued.
-        if problems[0].method.type == "lattice" and copies == 1 and seconds <= _TRIAL_SECONDS:
-            for grid in grids:
-                if grid.layout.size(1.0) > _SAFE_ELEMENTS:
-                    grid.solve()
+        may_fail = problems[0].method.type == "lattice" and elements > _SAFE_ELEMENTS
+        if may_fail and copies == 1 and seconds <= _TRIAL_SECONDS:
+            self.prepare(problems, 1, ignore).solve({})
         return copies * seconds
 
-    def _solve(self, problems: Sequence[FirmProblem], progress: Progress) -> list[Solution]:
-        solutions = {
-            place: accuracy.defaulted(each) for place, each in enumerate(problems) if each.defaults_today()
-        }
-        for places in _kinds(problems):
-            grid = Grid([problems[place] for place in places])
-            found = grid.solve(
-                progress=partial(_report, progress, len(solutions), len(places), len(problems))
-            )
-            solutions.update(zip(places, found, strict=True))
-        return [solutions[place] for place in range(len(problems))]
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
+        from engine.solvers.grid import pricer  # It loads the compiler.
+
+        return pricer.GridPricer(problems, progress)
 
 
 GRID = GridSolver()
-
-
-def _report(progress: Progress, done: int, running: int, total: int, fraction: float) -> None:
-    progress((done + fraction * running) / total)
-
-
-def _kinds(problems: Sequence[FirmProblem]) -> list[list[int]]:
-    """The places of the problems that can share a mesh. A first day of caution time needs one of its own."""
-    kinds: dict[object, list[int]] = {}
-    for place, problem in enumerate(problems):
-        assert isinstance(problem.rule, Barrier)
-        if not problem.defaults_today():
-            kinds.setdefault((problem.rule.checks_per_year, problem.rule.liquidation_depth), []).append(place)
-    return list(kinds.values())

@@ -36,9 +36,7 @@ _RECOVERY = Parameter("recovery")
 class GridPricer:
     def __init__(self, problems: Sequence[FirmProblem], progress: Progress) -> None:
         self._problems, self._progress = problems, progress
-        rules: dict[object, list[int]] = {}
-        for index, problem in enumerate(problems):
-            rules.setdefault(problem.rule, []).append(index)
+        rules = steps.by_rule(problems)
         self._grids = [Grid([problems[index] for index in own]) for own in rules.values()]
         together = [index for own in rules.values() for index in own]
         self._order = sorted(range(len(problems)), key=together.__getitem__)
@@ -103,11 +101,10 @@ class Grid:
         state, problems = self.state(shifts), moved(self._problems, shifts)
         if state.defaults_today():
             return list(map(defaulted, problems))
-        with refusals.advising(problems):
-            mesh, tangents = self._mesh(state), self._tangents_in((), state)
-            self.level, solutions = refine(
-                problems, lambda level: mesh.march(level).figures(state, tangents)[0], mesh.is_allowed
-            )
+        mesh, tangents = self._mesh(state), self._tangents_in((), state)
+        self.level, solutions = refine(
+            problems, lambda level: mesh.march(level).figures(state, tangents)[0], mesh.is_allowed
+        )
         return solutions
 
     def state(self, shifts: Shifts) -> _State:
@@ -209,7 +206,7 @@ class _Mesh:
     def march(self, level: int) -> "_March":
         if level not in self._marches:
             if not self.is_allowed(level):
-                raise refusals.too_large(self.firm, self._plans[level][1].nodes)
+                raise refusals.too_large(self.weights.problems, self.firm, self._plans[level][1].nodes)
             degree, fineness, order, _, _ = RESOLUTIONS[level]
             if fineness not in self._elements:
                 highest = RESOLUTIONS[max(level, 1)].degree

@@ -45,7 +45,7 @@ def refine(
         level, coarse, fine = level + 1, fine, figures(level + 1)
         estimate = _Estimate(problems, coarse, fine)
     if not estimate.is_usable():
-        raise refusals.inaccurate()
+        raise refusals.inaccurate(problems)
     return level, estimate.solutions()
 
 

@@ -1,13 +1,10 @@
 """Why the grid cannot serve. `auto` then simulates, and a request for `lattice` is told the reason."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from engine.model.default_rules import Barrier
 from engine.model.rates.deterministic import FlatCurve, ForwardCurve
 from engine.solvers.grid import steps
-from engine.solvers.grid.cost import MOST_NODES, Cost
-from engine.solvers.grid.issuer import Issuer
 from engine.solvers.grid.mesh import Firm
 from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
@@ -52,57 +49,31 @@ def unsuited_to_options(problem: FirmProblem) -> RequestError | None:
     )
 
 
-def inaccurate(tolerance: str = "1e-6") -> RequestError:
+def inaccurate(problems: Sequence[FirmProblem]) -> RequestError:
     return RequestError(
         "firm.volatility",
-        f"The grid cannot reach {tolerance} of face here. The usual cause is a volatility that is very small "
-        f"beside the drift or the jumps. {_INSTEAD}",
+        "The grid cannot reach 1e-6 of face here. The usual cause is a volatility that is very small beside "
+        f"the drift or the jumps. {_advice(problems)}",
     )
 
 
-def too_costly(issuer: Issuer, cost: Cost) -> RequestError:
-    """Names the input that is the likeliest cause."""
-    rule = issuer.rule
-    if rule.checks_per_year:
-        if cost.nodes <= MOST_NODES:
-            return _too_many("covenant.checks_per_year", "This makes too many checks")
-    elif rule.caution_time and issuer.horizon > _MANY_CAUTION_TIMES * rule.caution_time:
-        return _too_many("covenant.caution_time", "A caution time this short needs too many time steps")
-    elif cost.nodes <= MOST_NODES / 2 and len(issuer.firm.stretches) > 1:
-        field = (
-            "rates.points"
-            if len(issuer.firm.stretches) > 2 * len(issuer.process.periods)
-            else "firm.term_structure"
-        )
-        return _too_many(field, "The dynamics change too often")
-    return inaccurate()
-
-
-def too_large(firm: Firm, nodes: int) -> RequestError:
+def too_large(problems: Sequence[FirmProblem], firm: Firm, nodes: int) -> RequestError:
     """Names the input that is the likeliest cause of a march beyond the limits."""
     rule, stretches = firm.rule, firm.stretches
     if rule.checks_per_year:
-        if nodes <= steps.MOST_NODES:
-            return _too_many("covenant.checks_per_year", "This makes too many checks")
+        if nodes > steps.MOST_NODES:
+            return inaccurate(problems)
+        field, reason = "covenant.checks_per_year", "This makes too many checks"
     elif rule.caution_time and firm.maturities[-1] > _MANY_CAUTION_TIMES * rule.caution_time:
-        return _too_many("covenant.caution_time", "A caution time this short needs too many time steps")
+        field, reason = "covenant.caution_time", "A caution time this short needs too many time steps"
     elif nodes <= steps.MOST_NODES / 2 and len(stretches) > 1:
         periods = len({(motion.volatility, motion.intensity) for _, _, motion in stretches})
         field = "rates.points" if len(stretches) > 2 * periods else "firm.term_structure"
-        return _too_many(field, "The dynamics change too often")
-    return inaccurate()
+        reason = "The dynamics change too often"
+    else:
+        return inaccurate(problems)
+    return RequestError(field, f"{reason} for the grid's limits of time and memory. {_advice(problems)}")
 
 
-@contextmanager
-def advising(problems: Sequence[FirmProblem]) -> Iterator[None]:
-    """Gives a refusal advice that holds for calls and puts, which cannot be simulated."""
-    try:
-        yield
-    except RequestError as refusal:
-        if not any(problem.contract.has_options for problem in problems):
-            raise
-        raise RequestError(refusal.field, refusal.message.replace(_INSTEAD, _WITHOUT_OPTIONS)) from None
-
-
-def _too_many(field: str, reason: str) -> RequestError:
-    return RequestError(field, f"{reason} for the grid's limits of time and memory. {_INSTEAD}")
+def _advice(problems: Sequence[FirmProblem]) -> str:
+    return _WITHOUT_OPTIONS if any(problem.contract.has_options for problem in problems) else _INSTEAD

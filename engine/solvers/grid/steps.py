@@ -10,7 +10,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from engine.contracts.cashflows import SAME_TIME
+from engine.model.default_rules import DefaultRule
 from engine.solvers.grid.mesh import Firm
+from engine.solvers.problem import FirmProblem
 
 MOST_NODES = 600
 MOST_STEPS = 400_000
@@ -53,6 +55,14 @@ class Run(NamedTuple):
     end: float
     steps: int
     stretch: int
+
+
+def by_rule(problems: Sequence[FirmProblem]) -> dict[DefaultRule, list[int]]:
+    """The rows of one issuer's problems that can share a march."""
+    rows: dict[DefaultRule, list[int]] = {}
+    for row, problem in enumerate(problems):
+        rows.setdefault(problem.rule, []).append(row)
+    return rows
 
 
 def caution_time(firm: Firm) -> float:
@@ -144,6 +154,10 @@ class Size(NamedTuple):
     def is_allowed(self) -> bool:
         limits = MOST_NODES, MOST_STEPS, MOST_NUMBERS, MOST_PRODUCTS
         return all(own <= limit for own, limit in zip(self, limits, strict=True))
+
+    def seconds(self) -> float:
+        """On one core, with the coarser march that checks it. Only the limit on work uses this."""
+        return 5e-4 + 2e-10 * self.products + 1e-5 * self.steps
 
 
 def plan(

@@ -34,6 +34,7 @@ class Weights:
 
     def __init__(self, problems: Sequence[FirmProblem]) -> None:
         flows = [problem.contract.flows for problem in problems]
+        self.problems = problems
         self.contracts = [problem.contract for problem in problems]
         self.floats = any(contract.floats for contract in self.contracts)
         self.recoveries = list(dict.fromkeys(problem.recovery for problem in problems))

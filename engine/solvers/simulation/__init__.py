@@ -18,7 +18,7 @@ from collections.abc import Sequence
 from engine.model.default_rules import CouponDates
 from engine.numerics.progress import Progress
 from engine.solvers.differences import WIDE, Repricer
-from engine.solvers.interface import Pricer, Solution
+from engine.solvers.interface import Pricer
 from engine.solvers.problem import FirmProblem
 from engine.solvers.simulation.sizing import sizing
 from engine.terms.errors import RequestError
@@ -26,11 +26,6 @@ from engine.terms.errors import RequestError
 
 class Simulation:
     """The `Solver` of last resort. Related problems share their random numbers."""
-
-    bump_width = WIDE
-
-    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
-        return Repricer(problems, lambda each: self.solve(each, threads, progress), WIDE)
 
     def refusal(self, problems: Sequence[FirmProblem]) -> RequestError | None:
         if any(isinstance(problem.rule, CouponDates) for problem in problems):
@@ -40,12 +35,10 @@ class Simulation:
     def seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
         return copies * sizing(problems, copies).seconds()
 
-    def solve(
-        self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress
-    ) -> list[Solution]:
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
         from engine.solvers.simulation.estimator import simulate
 
-        return simulate(problems, threads, progress)
+        return Repricer(problems, lambda each: simulate(each, threads, progress), WIDE)
 
 
 SIMULATION = Simulation()

@@ -5,9 +5,8 @@ import pytest
 from scipy import integrate, linalg, special
 
 from engine.numerics.distributions import Atoms, Exponentials, Normal
-from engine.solvers.grid.exponential import Exponential
-from engine.solvers.grid.overlaps import overlaps
-from engine.solvers.grid.stepper import Stepper
+from engine.solvers.grid.jumps import overlaps
+from engine.solvers.grid.operators import Exponential
 
 EDGES = np.array([-1.0, -0.1, 0.0, 0.02, 0.5])
 MODES = 5
@@ -70,14 +69,3 @@ def test_each_row_goes_its_own_distance():
     rows = Exponential(generator, 0.5).advance(np.eye(12)[:4], times)
     for index, time in enumerate(times):
         assert rows[index] == pytest.approx(linalg.expm(time * generator)[index], abs=1e-10)
-
-
-@pytest.mark.parametrize("inverted", [False, True])
-def test_steps_meet_the_exponential_and_its_integral(inverted):
-    generator, start = stiff_generator(), np.eye(12)[3]
-    end, readings = Stepper(generator, 0.05, 6, inverted=inverted).free(start, 21, np.eye(12))
-    exact = start @ linalg.expm(1.05 * generator)
-    assert end == pytest.approx(exact, abs=1e-10)
-    assert 0.05 * readings[:, 0].sum(axis=0) == pytest.approx(
-        (exact - start) @ linalg.inv(generator), abs=1e-10
-    )

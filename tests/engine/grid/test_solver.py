@@ -1,23 +1,30 @@
 """When the grid is taken, how it reports, and what it promises of its errors, its threads and its limits."""
 
 import math
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import engine
 from engine.analytics.resolve import resolve
 from engine.analytics.work import estimated_seconds
 from engine.contracts.expectations import Weights
-from engine.solvers.grid import GRID, Grid
-from engine.solvers.grid.resolution import RESOLUTIONS
+from engine.numerics.progress import ignore
+from engine.solvers.grid import GRID, pricer
+from engine.solvers.grid.steps import RESOLUTIONS
 from tests.cases import body, request
 from tests.engine.grid.drawn import LATTICE, covenant_body
 from tests.simulated import VASICEK, ZERO_CURVE, numbers
 
 PARISIAN = "chang-lee-126-days"
+
+
+def solved(problem):
+    return GRID.prepare([problem], 1, ignore).solve({})[0]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +95,7 @@ def test_what_the_grid_finds_too_hard_only_by_trying_is_also_refused_before_it_r
     jumps = {"type": "empirical", "intensity": 1, "sizes": [-0.27]}
     firm = {"value": 250, "debt": 100, "volatility": 0.004, "jumps": jumps}
     hard = request("black-cox", firm=firm, method=LATTICE)
-    assert Grid([resolve(hard)]).seconds() < 1
+    assert GRID.seconds([resolve(hard)], 2) < 1
     with pytest.raises(engine.RequestError, match="cannot reach 1e-6"):
         estimated_seconds(hard)
 
@@ -98,15 +105,16 @@ def test_auto_simulates_what_the_grid_declines():
     assert result.method == "monte_carlo"
 
 
-def test_the_true_error_is_within_the_reported_one():
-    """The truth is a finer resolution, on a mesh whose inner edges are elsewhere."""
-    for seed in range(1000, 1050):
-        problem = resolve(engine.PriceRequest(**covenant_body(seed)))
-        grid = Grid([problem])
-        (solution,) = grid.solve()
-        finer = RESOLUTIONS[min(RESOLUTIONS.index(grid.resolution) + 1, len(RESOLUTIONS) - 1)]
-        (truth,) = grid.expectations([problem], finer._replace(fineness=1.2 * finer.fineness))
-        misses, value = np.subtract(solution.expectations, truth), problem.value(solution.expectations)
+def test_the_true_error_is_within_the_reported_one(monkeypatch):
+    """The truth starts from a finer resolution, on a mesh whose inner edges are elsewhere."""
+    problems = [resolve(engine.PriceRequest(**covenant_body(seed))) for seed in range(1000, 1050)]
+    solutions = list(map(solved, problems))
+    finer = [each._replace(fineness=1.7 * each.fineness) for each in (*RESOLUTIONS[1:], RESOLUTIONS[-1])]
+    monkeypatch.setattr(pricer, "RESOLUTIONS", finer)
+    for seed, (problem, solution) in enumerate(zip(problems, solutions, strict=True)):
+        misses = np.subtract(solution.expectations, solved(problem).expectations)
+        value = problem.value(solution.expectations)
+        assert misses.any() or not solution.expectations.default_probability
         for weights in (value.price_weights, value.spread_weights, Weights(default_probability=1.0)):
             assert abs(misses @ weights) <= solution.uncertainty.error(weights), seed
 
@@ -116,9 +124,9 @@ def test_extreme_requests_are_priced_sensibly_or_declined():
     for seed in range(60):
         problem = resolve(engine.PriceRequest(**covenant_body(seed, wild=True)))
         try:
-            if Grid([problem]).seconds() > 0.1:
+            if GRID.seconds([problem], 1) > 0.02:
                 continue
-            (solution,) = Grid([problem]).solve()
+            solution = solved(problem)
         except engine.RequestError:
             continue
         priced += 1
@@ -140,21 +148,6 @@ def test_a_curve_gives_each_point_its_own_price(covenant):
         )
 
 
-@pytest.mark.parametrize("covenant", [{}, {"caution_time": 0}, {"checks_per_year": 12}])
-def test_a_march_resumes_under_other_dynamics(covenant):
-    def problem(later):
-        periods = [{"maturity": 1.3, "volatility": 0.3}, {"maturity": 5, "volatility": later}]
-        terms = body(PARISIAN, firm__term_structure=periods, covenant__rolling_debt=True)
-        return resolve(engine.PriceRequest(**terms | {"covenant": terms["covenant"] | covenant}))
-
-    trials = [problem(0.15), problem(0.5)]
-    march = Grid(trials).march(trials[:1])
-    halfway = march.advance(march.start(), trials[0].process, 1.3)
-    for trial in trials:
-        resumed = march.expectations(march.advance(halfway, trial.process, 5), trial)
-        assert resumed == pytest.approx(Grid([trial]).solve()[0].expectations, abs=1e-7)
-
-
 @pytest.mark.parametrize("name", ["black-cox", "ruf-scherer-middle-coupon"])
 def test_sensitivities_meet_those_of_the_formulas(name):
     exact = engine.risk(request(name)).sensitivities
@@ -172,13 +165,27 @@ def test_a_first_day_of_caution_time_gets_a_mesh_of_its_own():
     assert risk.sensitivities.caution_time.price == pytest.approx(after.price - risk.base.price, abs=1e-5)
 
 
-def test_results_do_not_depend_on_threads_and_their_setting_is_put_back():
+def test_results_do_not_depend_on_other_threads():
     asked = request("chang-lee-15-days-daily")
-    alone = numbers(engine.price(asked, threads=1))
-    with threadpool_limits(2, "blas"), ThreadPoolExecutor(3) as pool:
+    with ThreadPoolExecutor(3) as pool:
         together = list(pool.map(lambda _: numbers(engine.price(asked)), range(3)))
-        assert {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"} == {2}
-    assert together == [alone] * 3
+    assert together == [numbers(engine.price(asked, threads=1))] * 3
+
+
+def test_results_do_not_depend_on_the_threads_of_blas():
+    script = """
+import engine
+from tests.engine.grid.drawn import LATTICE, covenant_body
+for seed in range(30):
+    print(engine.price(engine.PriceRequest(**covenant_body(seed), method=LATTICE)).price)
+"""
+    one, four = (
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"OPENBLAS_NUM_THREADS": count}
+        )
+        for count in "14"
+    )
+    assert one == four
 
 
 def test_a_long_march_can_be_stopped():
