@@ -23,7 +23,7 @@ from engine.analytics.calibration.bootstrap import bootstrap, newton, newton_ste
 from engine.analytics.calibration.box import Box
 from engine.analytics.calibration.constants import least_squares
 from engine.analytics.calibration.objective import Objective, Trial
-from engine.analytics.calibration.quotes import MATCH_BP
+from engine.analytics.calibration.quotes import MATCH_BP, Comparison
 from engine.analytics.calibration.spreads import Fit, fault_of
 from engine.analytics.legs import Noisy
 from engine.analytics.market_moves import MarketMoves
@@ -95,12 +95,9 @@ class Response:
         held, today = self.objective, self._today
         spreads = [quote.terms.given()[1] for quote in held.quotes]
         rises = [spread * shocks.spreads_relative + shocks.spreads_bp for spread in spreads]
-        problems = moved(held.problems, market)
+        shocked = zip(held.quotes, spreads, rises, moved(held.problems, market), strict=True)
         objective = held.with_quotes(
-            [
-                quote.held_as(spread + rise, problem)
-                for quote, spread, rise, problem in zip(held.quotes, spreads, rises, problems, strict=True)
-            ]
+            [quote.held_as(spread + rise, problem) for quote, spread, rise, problem in shocked]
         )
         objective.market, point, noise = market, None, Noisy(np.zeros(len(rises)))
         if not (isinstance(held.space, Box) or held.is_simulated):
@@ -128,9 +125,7 @@ class Response:
             self._today.comparisons, by_market.tolist(), (self.per_quote * rises).tolist(), strict=True
         )
         comparisons = [
-            each._replace(
-                model_bp=max(each.model_bp + model, each.model_bp / 2), quoted_bp=each.quoted_bp + quoted
-            )
+            Comparison(max(each.model_bp + model, each.model_bp / 2), each.quoted_bp + quoted)
             for each, model, quoted in moves
         ]
         return newton_step(self.objective.space, Trial(self._today.point, comparisons), slopes[:count])[0]

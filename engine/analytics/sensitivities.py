@@ -6,6 +6,7 @@ quotes. One instrument's `risk` and a whole portfolio's both come from here.
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from engine.terms.errors import RequestError
 from engine.terms.portfolio_pieces import Tenor
 from engine.terms.portfolio_results import PortfolioRisk, RiskMeasures, TenorChange
 from engine.terms.rates import PointCurve
+from engine.terms.results import GivenTime
 
 MEASURES = tuple(RiskMeasures.model_fields)
 Direction = dict[Parameter, float]
@@ -147,6 +149,8 @@ def risk_terms(
                 change=figures[row] + 0.0,
                 standard_error=errors[row] if errors else None,
             )
+            if figures[row] or errors
+            else _no_change(tenor.maturity)
             for row, tenor in enumerate(tenors, first)
             if not math.isnan(figures[row])
         ]
@@ -157,6 +161,12 @@ def risk_terms(
         cs01_by_tenor=changes(quotes, count + len(rates)),
         standard_errors=RiskMeasures(**measures(errors)) if errors else None,
     )
+
+
+@lru_cache(maxsize=1024)
+def _no_change(maturity: GivenTime) -> TenorChange:
+    """About half of a portfolio's tenors lie past their position's maturity, so these are shared."""
+    return TenorChange(maturity=maturity, change=0.0)
 
 
 def _own_directions(problem: Problem, fitted: Sequence[Parameter]) -> dict[str, Direction]:

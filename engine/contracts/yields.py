@@ -6,7 +6,7 @@ from math import exp, expm1, inf, isfinite, log, log1p
 from operator import mul
 from typing import NamedTuple
 
-_SOLVED = 1e-9
+_SOLVED = 1e-8
 """The tolerance on the logarithm of the payments' worth. The last Newton step then squares that error."""
 _MAX_EXPONENT = 700.0
 """e to this power is near the largest float."""
@@ -23,16 +23,15 @@ def continuous_yield(
         return log(amounts[0] / value) / times[0], times[0]
     if not all(amounts):
         times = [when for when, amount in zip(times, amounts, strict=True) if amount]
-    ratios = [log(amount / value) for amount in amounts if amount]
-    payments = list(zip(times, ratios, strict=True))
-    rate, duration = guess, 0.0
+        amounts = list(filter(None, amounts))
+    rate, duration, payments = guess, 0.0, list(zip(times, amounts, strict=True))
     for _ in range(200):
-        logs = [ratio - rate * when for when, ratio in payments] if rate else ratios
-        peak = max(logs)
-        shares = [exp(each - peak) for each in logs]
-        total = sum(shares)
-        duration = sum(map(mul, shares, times)) / total
-        residual = peak + log(total)
+        # Discounting from the payment that the rate favours most keeps the sum from overflowing.
+        origin = times[0 if rate >= 0 else -1]
+        worths = [amount * exp(rate * (origin - when)) for when, amount in payments] if rate else amounts
+        total = sum(worths)
+        duration = sum(map(mul, worths, times)) / total
+        residual = log(total) - log(value) - rate * origin
         rate += residual / duration
         if abs(residual) < _SOLVED:
             break

@@ -1,8 +1,9 @@
 """Which one change to a firm would let an exact fit meet its quotes, found by trying it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from operator import attrgetter
 
 from pydantic import ValidationError
@@ -12,31 +13,46 @@ from engine.terms.dotted import replace
 from engine.terms.errors import RequestError
 from engine.terms.request import PriceRequest
 
-_HALVINGS = 5
+_HALVINGS = 4
 _MOST_CHANGES = 2
 
 
-def advice(request: PriceRequest, fits: Callable[[PriceRequest], bool]) -> str:
-    """A sentence that names values at which `fits` was true. It is empty if none was found."""
-    changes: list[str] = []
+def advice(request: PriceRequest, urgent: Sequence[int], fits: Callable[[PriceRequest], bool]) -> str:
+    """A sentence that names values at which `fits` was true. It is empty if none was found.
+
+    `urgent` are the indexes of the quotes up to the one that was not met. They are much the quickest to fit,
+    so a value is found for them first, and moved further only if the later quotes need that.
+    """
+    quotes, changes = request.quotes or [], list[str]()
+    shortened = request.model_copy(update={"quotes": [quotes[index] for index in urgent]})
     for field, extreme in _candidates(request):
 
-        def works(value: float, field: str = field) -> bool:
+        def works(request: PriceRequest, value: float, field: str = field) -> bool:
             with suppress(RequestError, ValidationError):
                 return fits(type(request).model_validate(replace(request, field, value).model_dump()))
             return False
 
-        given, good = attrgetter(field)(request), _rounded(extreme)
-        if len(changes) < _MOST_CHANGES and works(good):
-            bad = given
-            for _ in range(_HALVINGS):
-                if (middle := _rounded(math.sqrt(good * bad))) in (good, bad):
-                    break
-                good, bad = (middle, bad) if works(middle) else (good, middle)
+        given = attrgetter(field)(request)
+        good = _nearest(partial(works, shortened), given, extreme)
+        if good and not works(request, good):
+            good = _nearest(partial(works, request), good, extreme)
+        if good:
             changes.append(
                 f"{field} {'lowered' if good < given else 'raised'} from {given:.4g} to {good:.4g}"
             )
+        if len(changes) == _MOST_CHANGES:
+            break
     return f" All the quotes can be met with {', or with '.join(changes)}." if changes else ""
+
+
+def _nearest(works: Callable[[float], bool], bad: float, extreme: float) -> float | None:
+    """A value that works, about as near to a bad one as may be, or None if even the extreme does not."""
+    if not works(good := _rounded(extreme)):
+        return None
+    for _ in range(_HALVINGS):
+        if (middle := _rounded(math.sqrt(good * bad))) not in (good, bad):
+            good, bad = (middle, bad) if works(middle) else (good, middle)
+    return good
 
 
 def _candidates(request: PriceRequest) -> Iterator[tuple[str, float]]:

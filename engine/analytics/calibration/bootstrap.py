@@ -26,6 +26,8 @@ EXACT_BP = 2e-5
 _SHARE_OF_NOISE = 0.05
 """A simulated quote is met to this share of its standard error, where its price is smooth enough."""
 _MOST_STEPS, _MOST_CORRECTIONS = 15, 4
+_MOST_CUTS = 2
+"""Steps that keep running into their limits are after a value that is out of range."""
 _LONGEST_STEP = 0.7
 """In a logarithm, so a step at most doubles or halves a value."""
 _SCAN_STEP = 0.5
@@ -71,7 +73,7 @@ def newton(objective: Fitting, point: Floats, tolerance_bp: float) -> tuple[Floa
     A step leaves less than the residuals times its relative distance from where the Jacobian was found. So
     the last step is not priced, and the one before it keeps an old Jacobian if that will do.
     """
-    jacobian, distance = None, 0.0
+    jacobian, distance, cuts = None, 0.0, 0
     for _ in range(_MOST_STEPS):
         if jacobian is None:
             trial, slopes = objective.linearise(point)
@@ -84,7 +86,8 @@ def newton(objective: Fitting, point: Floats, tolerance_bp: float) -> tuple[Floa
         distance, miss = distance + length, _miss(trial, tolerance_bp)
         if min(distance, 1.0) * miss <= 1:
             return after if length < 1 or miss > 1 else point, jacobian
-        if (after == point).all():
+        cuts += length == math.inf
+        if cuts == _MOST_CUTS or (after == point).all():
             break
         point, jacobian = after, jacobian if distance**2 * miss <= 1 else None
     return None, None
@@ -125,8 +128,11 @@ def one_by_one(objective: Fitting, start: Sequence[float]) -> tuple[list[float],
     if 0 < len(values) < len(start) and objective.space.field != "hazard_rate":
         # An earlier quote may be met by several values, and this one only after another of them. The lowest
         # leaves the most room, so the periods are solved again from below.
-        again = _sweep(objective, [objective.space.scale.low] * len(start))
-        return again if len(again[0]) > len(values) else (values, trials)
+        low = [objective.space.scale.low] * len(start)
+        lowest, _ = _sweep(objective, low[: len(values)])
+        if len(lowest) == len(values) and not np.allclose(lowest, values, rtol=1e-3):
+            again = _sweep(objective, [*lowest, *low[len(lowest) :]])
+            return again if len(again[0]) > len(values) else (values, trials)
     return values, trials
 
 
@@ -141,7 +147,7 @@ def _miss(trial: Trial, tolerance_bp: float) -> float:
 
 def _sweep(objective: Fitting, start: Sequence[float]) -> tuple[list[float], list[Comparison]]:
     values: list[float] = []
-    for quote, problem, guess in zip(objective.quotes, objective.problems, start, strict=True):
+    for quote, problem, guess in zip(objective.quotes, objective.problems, start, strict=False):
         search = _PeriodSearch(alone := objective.with_quotes([quote], [problem]), values)
         coordinate = objective.space.scale.coordinate(guess)
         if (root := search.walk(coordinate) or search.scan(coordinate)) is None:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, cast
@@ -114,7 +115,7 @@ class Fit:
             count = len(objective.quotes)
             if outcome.unmet:
                 count = [quote.index for quote in objective.quotes].index(outcome.unmet.quote)
-                self.outcome = self._advised(outcome)
+                self.outcome = self._advised(outcome, objective.quotes[: count + 1])
             self.request = space.request(outcome.trial.point.tolist()[:count])
             self._values = space.values(self.request)
         else:
@@ -161,7 +162,7 @@ class Fit:
             elapsed_ms=1e3 * self._seconds,
         )
 
-    def _advised(self, outcome: Outcome) -> Outcome:
+    def _advised(self, outcome: Outcome, urgent: Sequence[Quote]) -> Outcome:
         """A simulation is too slow to be fitted again and again."""
 
         def fits(request: PriceRequest) -> bool:
@@ -171,7 +172,8 @@ class Fit:
             start = objective.space.guess(objective.quotes)
             return newton(objective, start, MATCH_BP / 10)[0] is not None
 
-        if not (sentence := advice(self._given, fits)) or outcome.unmet is None:
+        sentence = advice(self._given, [quote.index for quote in urgent], fits)
+        if not sentence or outcome.unmet is None:
             return outcome
         unmet = outcome.unmet.model_copy(update={"cause": outcome.unmet.cause + sentence})
         return outcome._replace(failure=f"{outcome.failure}{sentence}", unmet=unmet)

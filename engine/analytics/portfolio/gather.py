@@ -1,5 +1,6 @@
 """The issuers' results put together again: each position in its place, with its quantity, and the sums."""
 
+import gc
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -33,7 +34,14 @@ class _Priced(NamedTuple):
 
 def gather(portfolio: CheckedPortfolio, outcomes: Outcomes) -> PortfolioResult:
     """`outcomes` has an entry for each piece that `split` gave, in order."""
-    return PortfolioResult(**gather_lazily(portfolio, outcomes))
+    # The result is a great many small objects and no garbage, which the collector would scan over and over.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return PortfolioResult(**gather_lazily(portfolio, outcomes))
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def gather_lazily(portfolio: CheckedPortfolio, outcomes: Outcomes) -> dict[str, Any]:

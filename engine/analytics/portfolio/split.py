@@ -7,6 +7,7 @@ own, so that a change to one issuer, or to any quantity, id or tag, leaves the o
 import difflib
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple, TypeVar, cast
 
 from engine.terms.base import Terms
@@ -26,6 +27,8 @@ from engine.terms.portfolio import (
 from engine.terms.portfolio_pieces import IssuerPiece
 
 _Part = TypeVar("_Part", bound=Terms)
+_DistinctShocks = tuple[list[Shocks], list[int | None]]
+"""Those that move an issuer, and the index among them of each scenario's."""
 _MOST_SUGGESTIONS = 20
 """Each compares a name with every issuer's, so only the first few unknown names get one."""
 
@@ -72,7 +75,17 @@ def divide(portfolio: CheckedPortfolio) -> Division:
             positions.append([unknown[name]])
 
     counts = Counter(issuer.name for issuer in portfolio.issuers)
-    targets = [(each, set(each.issuers or indexes)) for each in portfolio.scenarios]
+    targets = [set(each.issuers or indexes) for each in portfolio.scenarios]
+    market = _only(Market, portfolio)
+
+    @cache  # Most issuers are alike in all this.
+    def shocks(applies: tuple[bool, ...], has_quotes: bool, has_firm: bool) -> _DistinctShocks:
+        scenarios = zip(portfolio.scenarios, applies, strict=True)
+        found = [_shocks(each, has_quotes, has_firm) if is_on else None for each, is_on in scenarios]
+        distinct, order = _distinct([each for each in found if each])
+        rest = iter(order)
+        return distinct, [next(rest) if each else None for each in found]
+
     issuers: list[Share | list[FieldError]] = []
     for issuer, own in zip(portfolio.issuers, held, strict=True):
         if isinstance(issuer, RejectedIssuer):
@@ -80,36 +93,30 @@ def divide(portfolio: CheckedPortfolio) -> Division:
         elif counts[issuer.name] > 1:
             issuers.append([FieldError(field="name", message=f"The name {issuer.name} is repeated")])
         else:
-            shocks = [_shocks(each, issuer) if issuer.name in names else None for each, names in targets]
-            issuers.append(_share(portfolio, issuer, own, shocks))
+            applies = tuple(issuer.name in names for names in targets)
+            issuers.append(
+                _share(market, issuer, own, shocks(applies, issuer.has_quotes(), bool(issuer.firm)))
+            )
     return Division(issuers, positions)
 
 
-def _share(
-    portfolio: CheckedPortfolio, issuer: Issuer, positions: dict[int, Position], shocks: list[Shocks | None]
-) -> Share:
-    holdings, holding_indexes = _distinct([_only(Holding, each) for each in positions.values()])
-    moves, move_indexes = _distinct([each for each in shocks if each])
+def _share(market: Market, issuer: Issuer, positions: dict[int, Position], shocks: _DistinctShocks) -> Share:
+    holdings, indexes = _distinct([_only(Holding, each) for each in positions.values()])
     piece = IssuerPiece(
-        market=_only(Market, portfolio).model_copy(update={"method": issuer.method or portfolio.method}),
+        market=market.model_copy(update={"method": issuer.method}) if issuer.method else market,
         credit=_only(Credit, issuer).model_copy(update={"method": None}),
         holdings=holdings,
-        shocks=moves,
+        shocks=shocks[0],
     )
-    indexes = iter(move_indexes)
-    return Share(
-        piece,
-        dict(zip(positions, holding_indexes, strict=True)),
-        [next(indexes) if each else None for each in shocks],
-    )
+    return Share(piece, dict(zip(positions, indexes, strict=True)), shocks[1])
 
 
-def _shocks(scenario: Scenario, issuer: Issuer) -> Shocks | None:
+def _shocks(scenario: Scenario, has_quotes: bool, has_firm: bool) -> Shocks | None:
     """What a scenario does to an issuer that it applies to, or None if that is nothing."""
     shocks = _only(Shocks, scenario)
-    if not issuer.has_quotes():
+    if not has_quotes:
         shocks = shocks.model_copy(update={"spreads_bp": 0.0, "spreads_relative": 0.0})
-    if issuer.firm is None:
+    if not has_firm:
         shocks = shocks.model_copy(update={"value": 0.0, "volatility": 0.0})
     return shocks if any(dict(shocks).values()) else None
 

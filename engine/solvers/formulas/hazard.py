@@ -5,9 +5,9 @@ h · S(t) · P(t), an exponential in t. So between the knots of the two curves e
 
     Iₙ(x) = ∫ uⁿ e^(−x·u) du over [0, 1],    x = (h + f) · Δt,
 
-and since Iₙ′ = −Iₙ₊₁, so are its derivatives. Their closed forms cancel for a small x, where I₂ is summed as
-a series and the others follow from it. A swap is ISDA's standard model, which adds half a day to the premium
-that has accrued at default.
+and since Iₙ′ = −Iₙ₊₁, so are its derivatives. Their closed forms cancel for a small x, where Gauss's rule
+gives them to rounding. A swap is ISDA's standard model, which adds half a day to the premium that has accrued
+at default.
 
 If neither the hazard rate nor the short rate has a volatility, the day of a call or a put is known today.
 Between two knots the bond's value is concave in the day of its call, so only the knots have to be compared.
@@ -28,9 +28,11 @@ from engine.solvers.formulas.hazard_weights import Rights, weights_for
 from engine.solvers.interface import DEFAULT, PAYMENTS, RECOVERY, Legs, Solution
 from engine.solvers.problem import HazardProblem, moved
 
-_SERIES_BELOW = 0.25
-_SERIES = np.array([2 / math.factorial(order + 3) for order in range(11)])
-"""Of e^x · I₂(x). Below `_SERIES_BELOW`, so many terms reach the precision of a float."""
+_SMALL = 0.5
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(7)
+"""So many nodes reach the precision of a float while |x| is at most `_SMALL`."""
+_NODES = (_ROOTS[:, None] + 1) / 2
+_RULES = _WEIGHTS / 2 * _NODES.T ** np.arange(3)[:, None]
 _RECOVERY_STEP = 2.0**-24
 """The recovery is linear in its fixed part between its kinks, so any small step gives its slope."""
 _SECONDS = 1e-4
@@ -131,7 +133,7 @@ class HazardPricer:
         """
         weights, logs = self._weights, log_survivals + log_discounts
         tangents, hazards = weights.tangents(parameters), log_survivals[:-1] - log_survivals[1:]
-        moments = _moments(logs[:-1] - logs[1:]) * np.exp(logs[:-1])
+        moments = _moments(logs[:-1] - logs[1:], logs[:-1])
         # The value of the defaults in each step, and the same with each default weighted by its time.
         steps = np.empty((2, 2, len(hazards)))
         steps[:, 0], steps[:, 1] = moments[:2], weights.times[:-1] * moments[:2] + weights.steps * moments[1:]
@@ -174,22 +176,20 @@ class HazardPricer:
         return found
 
     def _recoveries(self, shift: float) -> Floats:
+        if all(each.recovery is self._problems[0].recovery for each in self._problems):
+            return np.full(len(self._problems), self._problems[0].recovery.shifted(shift).at(0.0))
         return np.array([problem.recovery.shifted(shift).at(0.0) for problem in self._problems])
 
 
-def _moments(x: Floats) -> Floats:
-    """I₀, I₁ and I₂."""
-    moments, decay, is_large = np.empty((3, len(x))), np.exp(-x), np.abs(x) > _SERIES_BELOW
-    powers = np.empty((len(_SERIES), len(x)))
-    powers[0], powers[1:] = decay, x
-    moments[2] = _SERIES @ powers.cumprod(axis=0)
-    moments[1] = (x * moments[2] + decay) / 2
-    moments[0] = x * moments[1] + decay
-    if np.count_nonzero(is_large):
-        x, decay = x[is_large], decay[is_large]
-        moments[0, is_large] = moment = (1 - decay) / x
-        moments[1, is_large] = moment = (moment - decay) / x
-        moments[2, is_large] = (2 * moment - decay) / x
+def _moments(x: Floats, log_scales: Floats) -> Floats:
+    """I₀, I₁ and I₂, each times its scale."""
+    moments: Floats = _RULES @ np.exp(log_scales - _NODES * x)
+    if (large := (np.abs(x) > _SMALL).nonzero()[0]).size:
+        x, scales = x[large], np.exp(log_scales[large])
+        decayed = np.exp(log_scales[large] - x)
+        moments[0, large] = moment = (scales - decayed) / x
+        moments[1, large] = moment = (moment - decayed) / x
+        moments[2, large] = (2 * moment - decayed) / x
     return moments
 
 
