@@ -13,7 +13,7 @@ from engine.terms.dotted import replace
 from engine.terms.errors import RequestError
 from engine.terms.request import PriceRequest
 
-_HALVINGS = 4
+_HALVINGS = 5
 _MOST_CHANGES = 2
 
 

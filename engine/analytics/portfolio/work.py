@@ -45,7 +45,7 @@ def estimated_seconds(piece: IssuerPiece) -> float:
     if not is_slow(piece.holdings):
         return seconds + formula_fit
     try:
-        return seconds + _by_solvers(issuer_request(piece), piece.holdings, piece.shocks)
+        return _by_solvers(issuer_request(piece), piece.holdings, piece.shocks)
     except (ValidationError, RequestError):
         return 0.0
 
@@ -59,7 +59,8 @@ def _by_solvers(issuer: PriceRequest, holdings: Sequence[Holding], shocks: Seque
             problems.append(with_instrument(first, request := held(model, holding)))
             requests.append(request)
     is_exact = not issuer.firm or (issuer.term_structure_field() and not choice.is_simulated([first]))
-    seconds = fitting * (1 + sum(map(refits, shocks)) * (_NEWTON_SHARE if is_exact else 1))
+    seconds = _SECONDS_A_HOLDING * len(problems)
+    seconds += fitting * (1 + sum(map(refits, shocks)) * (_NEWTON_SHARE if is_exact else 1))
     prices = 2 + 2 * (_OWN_PARAMETERS + len(issuer.free or issuer.quotes or ())) + len(shocks)
     for rows in choice.groups(problems):
         with suppress(RequestError):
