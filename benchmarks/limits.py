@@ -14,6 +14,8 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import BaseModel
+
 import engine
 from app.routes.messages import MAX_BODY, MAX_UPLOAD
 from app.settings import Settings
@@ -22,8 +24,11 @@ from engine.analytics.work import estimated_seconds
 from engine.terms.base import MAX_INTENSITY, MAX_MATURITY, MAX_PATHS
 from engine.terms.batch import MAX_ROWS
 from engine.terms.history import MAX_HISTORY
+from engine.terms.instrument import Bond
 from engine.terms.portfolio import MAX_ISSUERS, MAX_POSITIONS, MAX_SCENARIOS, check_portfolio
-from tests.jobs import formula, simulated
+from engine.terms.rates import ZeroCurve
+from engine.terms.request import MAX_QUOTES
+from tests.jobs import endless, formula, simulated
 from tests.processes import Api, Site, until
 from worker.limits import MIB
 from worker.sizes import portfolio_bytes
@@ -31,6 +36,7 @@ from worker.sizes import portfolio_bytes
 _CAP = 2 * 2**30
 """What each process may allocate."""
 _JSON = {"Content-Type": "application/json"}
+_FLAT = {"type": "flat", "rate": 0.04}
 
 
 class Limit(NamedTuple):
@@ -39,6 +45,15 @@ class Limit(NamedTuple):
     """Given 0, one that is just inside, and given 1, one that is just outside. It may be JSON already."""
     is_endless: bool = False
     """Whether the job inside is only seen to make progress, as it would run for minutes."""
+    has_tables: bool = False
+    """Whether the result is also read as a CSV file and as a workbook."""
+
+
+def _most(model: type[BaseModel], field: str) -> int:
+    """The limit on the length of a list."""
+    return int(
+        next(each.max_length for each in model.model_fields[field].metadata if hasattr(each, "max_length"))
+    )
 
 
 def _padded(request: object, size: int) -> bytes:
@@ -59,8 +74,21 @@ def _history(over: int) -> object:
 
 
 def _curve(over: int) -> object:
-    points = [{"maturity": (number + 1) / 50, "rate": 0.04} for number in range(500 + over)]
+    points = [
+        {"maturity": (number + 1) / 50, "rate": 0.04} for number in range(_most(ZeroCurve, "points") + over)
+    ]
     return portfolio(10, 100) | {"rates": {"type": "zero_curve", "points": points}}
+
+
+def _quotes(over: int) -> object:
+    quotes = [{"maturity": (n + 1) / 2, "spread_bp": 100 + n} for n in range(MAX_QUOTES + over)]
+    return {"instrument": {"type": "cds", "maturity": 5}, "rates": _FLAT, "quotes": quotes}
+
+
+def _calls(over: int) -> object:
+    calls = [{"date": (n + 1) / 13, "price": 101} for n in range(_most(Bond, "calls") + over)]
+    bond = {"type": "bond", "maturity": MAX_MATURITY, "coupon_rate": 0.05, "calls": calls}
+    return {"instrument": bond, "rates": _FLAT, "market_price": 90}
 
 
 def _work(share: float) -> Any:
@@ -88,9 +116,15 @@ LIMITS = {
     "maturity": Limit("/price", lambda over: simulated(instrument__maturity=MAX_MATURITY + over / 100)),
     "intensity": Limit("/price", lambda over: simulated(firm__jumps__intensity=MAX_INTENSITY + over)),
     "maturities": Limit(
-        "/curve", lambda over: formula() | {"maturities": [n / 9 for n in range(1, 201 + over)]}
+        "/curve",
+        lambda over: (
+            formula()
+            | {"maturities": [n / 9 for n in range(1, _most(engine.CurveRequest, "maturities") + 1 + over)]}
+        ),
     ),
     "points": Limit("/portfolio", _curve),
+    "quotes": Limit("/price", _quotes),
+    "calls": Limit("/price", _calls),
     "rows": Limit("/batch", lambda over: {"requests": [formula() for _ in range(MAX_ROWS + over)]}),
     "empty-rows": Limit("/batch", _empty_rows),
     "history": Limit("/calibrate/equity-history", _history),
@@ -99,12 +133,18 @@ LIMITS = {
     ),
     "positions": Limit("/portfolio", lambda over: portfolio(200, MAX_POSITIONS + over)),
     "scenarios": Limit("/portfolio", lambda over: portfolio(10, 100, MAX_SCENARIOS + over)),
-    "groupings": Limit("/portfolio", lambda over: portfolio(10, 100, groupings=20 + over)),
+    "groupings": Limit(
+        "/portfolio",
+        lambda over: portfolio(10, 100, groupings=_most(engine.PortfolioRequest, "group_by") + over),
+    ),
     "work": Limit("/price", lambda over: _work(1.01 if over else 0.99), is_endless=True),
     "total-work": Limit(
         "/batch", lambda over: {"requests": [_work(0.5) for _ in range(198 + 4 * over)]}, is_endless=True
     ),
-    "result": Limit("/portfolio", _result),
+    "result": Limit("/portfolio", _result, has_tables=True),
+    "worst-case": Limit(
+        "/portfolio", lambda over: portfolio(200, MAX_POSITIONS, MAX_SCENARIOS, 4 if over else 0)
+    ),
 }
 
 
@@ -137,12 +177,35 @@ def _try(api: Api, name: str, limit: Limit) -> bool:
         inside = f"{size / MIB:.1f} MiB" if works else "FAILED"
     inside += f" in {time.perf_counter() - started:.1f} s"
     print(f"{name:<12}{outside:<16}{inside:<24}{peaks(api)}", flush=True)
-    return works and refusal.status_code in (413, 422)
+    tables = [_table(api, job_id, suffix) for suffix in ("csv", "xlsx") if limit.has_tables]
+    return works and all(tables) and refusal.status_code in (413, 422)
+
+
+def _table(api: Api, job_id: str, suffix: str) -> bool:
+    answer = api.get(f"/jobs/{job_id}/result.{suffix}", timeout=900)
+    size = f"{len(answer.content) / MIB:.1f} MiB" if answer.is_success else "FAILED"
+    inside = f"{size} in {answer.elapsed.total_seconds():.1f} s"
+    print(f"{'  ' + suffix:<28}{inside:<24}{peaks(api)}", flush=True)
+    return answer.is_success
+
+
+def _fill_queue(api: Api) -> bool:
+    """It comes last, as it leaves the queue full."""
+    started = time.perf_counter()
+    accepted = sum(api.post("/price", json=endless()).status_code == 202 for _ in range(Settings.max_queue))
+    inside = f"{accepted:,} in {time.perf_counter() - started:.1f} s"
+    refusal = api.post("/price", json=endless())
+    outside = f"{refusal.status_code} in {refusal.elapsed.total_seconds():.1f} s"
+    print(f"{'queue':<12}{outside:<16}{inside:<24}{peaks(api)}", flush=True)
+    return (accepted, refusal.status_code) == (Settings.max_queue, 429)
 
 
 if __name__ == "__main__":
     print(f"{'limit':<12}{'outside':<16}{'inside':<24}peak memory so far")
     with tempfile.TemporaryDirectory() as folder, Site(Path(folder), _CAP) as site:
         service = site.serve()
-        passed = [_try(service, name, LIMITS[name]) for name in sys.argv[1:] or LIMITS]
+        passed = [
+            _fill_queue(service) if name == "queue" else _try(service, name, LIMITS[name])
+            for name in sys.argv[1:] or [*LIMITS, "queue"]
+        ]
     sys.exit(not all(passed))

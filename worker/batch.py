@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from pydantic_core import from_json
+
 import engine
 from engine.analytics.work import usually_has_formula
 from engine.numerics.progress import Progress
@@ -10,6 +12,7 @@ from engine.terms.base import Terms
 from engine.terms.batch import Batch, BatchItem, batch_result, row_errors
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.reading import Reading
+from worker.encoding import decompressed, packed
 from worker.ids import canonical_json
 from worker.parts import LEAST_SECONDS, Packer, Part, PartResult
 from worker.reading import read_request, reading
@@ -73,14 +76,17 @@ def _seconds(request: engine.PriceRequest, max_work: float) -> float:
 
 
 def gather(stored_plan: bytes, parts: Iterable[PartResult]) -> dict[str, Any]:
-    """The fields of a `BatchResult`, with each price as the plain JSON that it was stored as."""
+    """The fields of a `BatchResult`, with each price as the plain JSON that it was stored as.
+
+    A price stays compressed until its item is read.
+    """
     with reading():
         plan = Plan.model_validate_json(stored_plan)
-    results: dict[str, Any] = {}
+    results: dict[str, bytes] = {}
     errors: dict[str, list[FieldError]] = {}
     seconds = 0.0
     for part in parts:
-        results |= part.results
+        results |= {name: packed(result) for name, result in part.results.items()}
         errors |= part.errors
         seconds += part.seconds
     items = [
@@ -91,4 +97,9 @@ def gather(stored_plan: bytes, parts: Iterable[PartResult]) -> dict[str, Any]:
         else item
         for item, job in zip(plan.items, plan.jobs, strict=True)
     ]
-    return dict(batch_result(items, plan.reading, seconds)) | {"items": [dict(item) for item in items]}
+    return dict(batch_result(items, plan.reading, seconds)) | {"items": map(_unpacked, items)}
+
+
+def _unpacked(item: BatchItem) -> dict[str, Any]:
+    fields = dict(item)
+    return fields | {"result": fields["result"] and from_json(decompressed(fields["result"]))}

@@ -17,6 +17,11 @@ def compressed(text: bytes) -> bytes:
     return text if len(text) < _LEAST_COMPRESSED else zlib.compress(text, _LEVEL)
 
 
+def packed(value: object) -> bytes:
+    """A value's JSON, compressed however short it is."""
+    return zlib.compress(to_json(value), _LEVEL)
+
+
 def decompressed(stored: bytes) -> bytes:
     """zlib's data begins with an x, which no JSON object does."""
     return zlib.decompress(stored) if stored.startswith(b"x") else stored

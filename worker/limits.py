@@ -6,7 +6,7 @@ from engine import RequestError
 
 MIB = 2**20
 USUAL_MAX_WORK = 900.0
-"""The default, which holds for a job that was accepted before records kept their limit."""
+"""What the releases took by default. It holds for their jobs, whose records do not have their limit."""
 _TOTAL_WORK = 100
 """All the pieces of a job may take this many times the work of one request."""
 

@@ -1,6 +1,6 @@
 """A portfolio: its issuers made into pieces for the queue, and their results put together again."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pydantic_core import to_json
@@ -12,6 +12,7 @@ from engine.terms.base import Terms
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.portfolio import CheckedPortfolio
 from engine.terms.portfolio_pieces import IssuerResult
+from worker.encoding import decompressed, packed
 from worker.ids import canonical_json
 from worker.parts import Packer, Part, PartResult
 from worker.reading import reading
@@ -58,14 +59,28 @@ def split(text: bytes, max_work: float, progress: Progress) -> tuple[bytes, list
 
 
 def gather(stored_plan: bytes, parts: Iterable[PartResult]) -> dict[str, Any]:
-    """The fields of a `PortfolioResult`. Its long lists are made as they are read."""
-    outcomes: dict[str, IssuerResult | list[FieldError]] = {}
+    """The fields of a `PortfolioResult`. Its long lists are made as they are read.
+
+    Until then all is held as compressed JSON, which takes a small part of the memory of its objects.
+    """
+    results: dict[str, bytes] = {}
+    errors: dict[str, list[FieldError]] = {}
+    for part in parts:
+        errors |= part.errors
+        results |= {name: packed(result) for name, result in part.results.items()}
+
+    def outcome(piece: str | list[FieldError]) -> IssuerResult | list[FieldError]:
+        if isinstance(piece, list):
+            return piece
+        with reading():
+            return errors.get(piece) or IssuerResult.model_validate_json(decompressed(results[piece]))
+
     with reading():
         plan = Plan.model_validate_json(stored_plan)
         request = plan.read_request()
-        for part in parts:
-            outcomes |= part.errors
-            for name, result in part.results.items():
-                outcomes[name] = IssuerResult.model_validate_json(to_json(result))
-    found = [outcomes[piece] if isinstance(piece, str) else piece for piece in plan.pieces]
-    return portfolio.gather_lazily(request, found)
+    return portfolio.gather_lazily(request, map(outcome, plan.pieces), _kept)
+
+
+def _kept(part: Terms) -> Callable[[], Terms]:
+    model, stored = type(part), packed(part)
+    return lambda: model.model_validate_json(decompressed(stored))

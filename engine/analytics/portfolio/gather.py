@@ -2,7 +2,7 @@
 
 import gc
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,13 +23,39 @@ from engine.version import ENGINE_VERSION
 _BY_ISSUER = "issuer"
 _CURRENCY_TAGS = ("currency", "ccy", "crncy")
 _MOST_CURRENCIES = 10
-Outcomes = Sequence[IssuerResult | list[FieldError]]
+Outcomes = Iterable[IssuerResult | list[FieldError]]
+
+
+Keep = Callable[[Any], Callable[[], Any]]
+"""Takes a price or a fit that is not needed until later, and returns a function that gives it back."""
 
 
 class _Priced(NamedTuple):
-    result: PriceResult
+    result: Callable[[], PriceResult]
     figures: Figures
     failures: dict[int, str]
+
+
+class _Fitted(NamedTuple):
+    """What is left of an issuer's result once its holdings have gone to their positions."""
+
+    item: Callable[[], IssuerItem]
+    has_failed: bool
+    misses_quotes: bool
+    seconds: float
+
+
+class _Prices(Sequence[PriceResult | None]):
+    """Each position's price, fetched only when it is asked for."""
+
+    def __init__(self, priced: list[_Priced | list[FieldError]]) -> None:
+        self._priced = priced
+
+    def __len__(self) -> int:
+        return len(self._priced)
+
+    def __getitem__(self, index: Any) -> Any:
+        return None if isinstance(each := self._priced[index], list) else each.result()
 
 
 def gather(portfolio: CheckedPortfolio, outcomes: Outcomes) -> PortfolioResult:
@@ -44,34 +70,44 @@ def gather(portfolio: CheckedPortfolio, outcomes: Outcomes) -> PortfolioResult:
             gc.enable()
 
 
-def gather_lazily(portfolio: CheckedPortfolio, outcomes: Outcomes) -> dict[str, Any]:
+def gather_lazily(
+    portfolio: CheckedPortfolio, outcomes: Outcomes, keep: Keep = lambda part: lambda: part
+) -> dict[str, Any]:
     """The result's fields in order. Its groups, issuers and positions are made one at a time, as they are
-    read."""
+    read. `outcomes` is gone through once, so `keep` decides how much memory a large portfolio takes."""
     division, found, layout = divide(portfolio), iter(outcomes), _layout(portfolio)
-    each_issuer = [next(found) if isinstance(share, Share) else share for share in division.issuers]
-    issuers = [IssuerResult(errors=each) if isinstance(each, list) else each for each in each_issuer]
-    priced: list[_Priced | list[FieldError]] = []
-    for index, (position, owner) in enumerate(zip(portfolio.positions, division.positions, strict=True)):
-        if isinstance(owner, list):
-            priced.append(owner)
-        else:
-            terms, share, result = portfolio.issuers[owner], division.issuers[owner], issuers[owner]
+    priced: list[_Priced | list[FieldError]] = [
+        owner if isinstance(owner, list) else [] for owner in division.positions
+    ]
+    held = defaultdict(list)
+    for index, owner in enumerate(division.positions):
+        if isinstance(owner, int):
+            held[owner].append(index)
+    issuers = []
+    for owner, (terms, share) in enumerate(zip(portfolio.issuers, division.issuers, strict=True)):
+        outcome = next(found) if isinstance(share, Share) else share
+        result = IssuerResult(errors=outcome) if isinstance(outcome, list) else outcome
+        item = IssuerItem(name=terms.name, fit=result.fit, errors=result.errors, warnings=result.warnings)
+        misses = not result.errors and result.fit is not None and not result.fit.matched
+        issuers.append(_Fitted(keep(item), bool(result.errors), misses, result.seconds))
+        for index in held[owner]:
+            if result.errors:
+                priced[index] = [_blamed(terms.name, result.errors[0])]
+                continue
+            position = portfolio.positions[index]
             assert isinstance(position, Position)
-            if isinstance(terms, Issuer) and isinstance(share, Share) and not result.errors:
-                holding = result.holdings[share.holdings[index]]
-                priced.append(
-                    holding
-                    if isinstance(holding, list)
-                    else _scaled(position, terms, result, holding, share, layout)
-                )
+            assert isinstance(terms, Issuer)
+            assert isinstance(share, Share)
+            if isinstance(holding := result.holdings[share.holdings[index]], list):
+                priced[index] = holding
             else:
-                priced.append([_blamed(position.issuer, result.errors[0])])
+                priced[index] = _Priced(
+                    keep(holding.result), *_scaled(position, terms, result, holding, share, layout)
+                )
 
     figures = [each.figures if isinstance(each, _Priced) else None for each in priced]
     total = Total(**summed(figures, layout))
-    report, differences = compare_with_files(
-        portfolio, [each.result if isinstance(each, _Priced) else None for each in priced]
-    )
+    report, differences = compare_with_files(portfolio, _Prices(priced))
     return {
         "engine_version": ENGINE_VERSION,
         "elapsed_ms": 1e3 * sum(each.seconds for each in issuers),
@@ -79,10 +115,7 @@ def gather_lazily(portfolio: CheckedPortfolio, outcomes: Outcomes) -> dict[str, 
         "type": "portfolio",
         "total": total,
         "groups": _groups(portfolio, figures, layout),
-        "issuers": (
-            IssuerItem(name=issuer.name, fit=each.fit, errors=each.errors, warnings=each.warnings)
-            for issuer, each in zip(portfolio.issuers, issuers, strict=True)
-        ),
+        "issuers": (each.item() for each in issuers),
         "positions": (
             _item(position, index, each, layout)
             for index, (position, each) in enumerate(zip(portfolio.positions, priced, strict=True))
@@ -119,8 +152,8 @@ def _scaled(
     holding: HoldingResult,
     share: Share,
     layout: Layout,
-) -> _Priced:
-    """A holding's figures for the whole position, in the order of the layout."""
+) -> tuple[Figures, dict[int, str]]:
+    """A holding's figures for the whole position, in the order of the layout, and its scenarios' errors."""
     count, result = len(holding.figures), holding.result
     market = result.market if result.type == "bond" else None
     # Three more figures follow the holding's own: its market value, no change, and no figure.
@@ -145,9 +178,7 @@ def _scaled(
     failures = {
         index: holding.failures[own] for index, own in enumerate(share.shocks) if own in holding.failures
     }
-    return _Priced(
-        result, Figures(vector, [holding.own_tenor] if holding.own_tenor else issuer.tenors, terms), failures
-    )
+    return Figures(vector, [holding.own_tenor] if holding.own_tenor else issuer.tenors, terms), failures
 
 
 def _item(
@@ -169,7 +200,7 @@ def _item(
         return PositionItem(**fields, result=None, errors=outcome, value=None, risk=None, scenarios=[])
     vector, tenors, _ = outcome.figures
     return PositionItem(
-        **fields, result=outcome.result, errors=[], **layout.fields(vector, tenors, outcome.failures)
+        **fields, result=outcome.result(), errors=[], **layout.fields(vector, tenors, outcome.failures)
     )
 
 
@@ -182,10 +213,10 @@ def _groups(portfolio: CheckedPortfolio, figures: list[Figures | None], layout: 
             yield Group(by=by, name=name, **summed(own, layout))
 
 
-def _warnings(portfolio: CheckedPortfolio, issuers: list[IssuerResult]) -> Iterator[str]:
-    if failed := sum(bool(each.errors) for each in issuers):
+def _warnings(portfolio: CheckedPortfolio, issuers: list[_Fitted]) -> Iterator[str]:
+    if failed := sum(each.has_failed for each in issuers):
         yield f"{failed:,} of {len(issuers):,} issuers could not be used; their errors say why."
-    if loose := sum(not each.errors and each.fit is not None and not each.fit.matched for each in issuers):
+    if loose := sum(each.misses_quotes for each in issuers):
         yield f"The fits of {loose:,} of {len(issuers):,} issuers do not meet all their quotes."
     tags = {name for position in portfolio.positions for name in position.tags}
     for name in dict.fromkeys(portfolio.group_by):
