@@ -1,15 +1,18 @@
-// The scenarios on the page. The selected one follows the form as the user types, and the views follow it.
+// The scenarios on the page. The selected one follows what the user types, and the views follow it.
 
 import { Activity } from "./activity.js";
-import { byId } from "./dom.js";
+import { byId, fill } from "./dom.js";
+import { checkLines, focusFirstError, showErrors } from "./errors.js";
 import { isSimulated } from "./figures.js";
 import { Form } from "./form.js";
-import { fit } from "./market.js";
+import { showMeasures } from "./measures.js";
 import { choosePanels, dimPanels, updatePanels } from "./panels.js";
-import { showQuote } from "./quote.js";
-import { LETTERS, showScenarios } from "./scenarios.js";
+import { price } from "./pricing.js";
+import { LETTERS, badge, showScenarios } from "./scenarios.js";
 import { conform } from "./schema.js";
-import { differences, modelRequest } from "./terms.js";
+import { described, differences, priceRequest, withoutLevel } from "./terms.js";
+import { Ticket } from "./ticket.js";
+import { showValuation } from "./valuation.js";
 
 /** Longer than the gap between two keys, and too short to feel like waiting. */
 const TYPING_MS = 200;
@@ -18,52 +21,63 @@ const RESTING_MS = 300;
 /** After a simulation that took longer than this, the panels are computed only on request. */
 const SLOW_MS = 2000;
 
-const suffixed = (name, word) => `${name.replace(/, (edited|fitted)$/, "")}, ${word}`;
-
 export class Bench {
   #scenarios = [];
   #selected = { letter: LETTERS[0] };
   #pricing = new Activity(byId("pricing"));
-  #fitting = new Activity(byId("fitting"));
+  #ticket = new Ticket(() => this.refresh({ isTyping: true }));
   #schema;
   #form;
   #origin;
-  #beforeFit;
 
   constructor(schema) {
     this.#schema = schema;
-    this.#form = new Form(schema, () => this.#edited());
+    this.#form = new Form(schema, () => this.refresh({ isTyping: true }));
     byId("name").addEventListener("input", () => this.#rename());
-    for (const id of ["quotes", "quoted-recovery"]) byId(id).addEventListener("input", () => this.#edited());
+  }
+
+  get #name() {
+    return byId("name").value.trim() || byId("name").placeholder;
+  }
+
+  get #terms() {
+    const { terms } = this.#form;
+    return { ...terms, ...this.#ticket.levelFor(terms.instrument.type) };
   }
 
   /** What a link carries, and `open` takes. */
   get state() {
-    const name = byId("name").value.trim() || byId("name").placeholder;
-    return {
-      name,
-      terms: this.#form.terms,
-      quotes: byId("quotes").value,
-      quotedRecovery: byId("quoted-recovery").value,
-    };
+    checkLines();
+    return { name: this.#name, terms: this.#terms };
+  }
+
+  /** The request that the page posts. A bond's spread has to be turned into a price first. */
+  get request() {
+    const { terms } = this.state;
+    if (!terms.held || terms.instrument.type === "cds") return priceRequest(terms);
+    if (differences(terms, this.#selected.terms ?? {}).length)
+      throw new Error("The price of this spread is not known yet.");
+    return this.#selected.request;
   }
 
   /** Fills the form and prices it. Terms that do not fit the form are refused, and leave it as it was. */
-  open({ name, terms, quotes = "", quotedRecovery = "" }) {
-    this.#form.terms = conform(this.#schema, JSON.parse(JSON.stringify(terms)));
+  open({ name, terms }) {
+    const checked = conform(this.#schema, JSON.parse(JSON.stringify(terms)));
+    const levels = ["market_price", "market_yield", "held"].filter((field) => field in checked);
+    if (levels.length > 1) throw new Error(`Give only one of ${levels.join(" and ")}.`);
+    if (levels[0]?.startsWith("market") && checked.instrument.type === "cds")
+      throw new Error(`${levels[0]} is for a bond, not a swap.`);
+    this.#form.terms = this.#ticket.terms = checked;
     this.#origin = { name, terms: this.#form.terms };
     byId("name").value = "";
-    byId("quotes").value = quotes;
-    byId("quoted-recovery").value = quotedRecovery;
-    this.#forgetFit();
     return this.refresh();
   }
 
-  /** Prices the form, and then brings the panels up to date. */
+  /** Prices the terms, and then brings the panels up to date. */
   refresh({ isTyping = false, isWanted = false } = {}) {
-    const { terms } = this.#form;
+    const terms = this.#terms;
     this.#nameAfter(terms);
-    for (const id of ["quote", "ticker"]) byId(id).classList.add("stale");
+    document.body.classList.add("outdated");
     byId("slow").hidden = true;
     dimPanels();
     return this.#pricing.run(async ({ job, pause }) => {
@@ -74,12 +88,7 @@ export class Bench {
         return;
       }
       if (isTyping) await pause(RESTING_MS);
-      await updatePanels({
-        job,
-        scenario,
-        scenarios: this.#scenarios,
-        showErrors: (errors) => this.#form.showErrors(errors),
-      });
+      await updatePanels({ job, scenario, scenarios: this.#scenarios });
     });
   }
 
@@ -91,56 +100,38 @@ export class Bench {
     return this.refresh();
   }
 
-  /** Fits the firm to the quotes, puts it in the form, and prices with it. */
-  fit() {
-    const { terms } = this.#form;
-    return this.#fitting.run(async ({ job }) => {
-      const { firm, words } = await fit(job, terms);
-      this.#form.terms = { ...terms, firm: conform(this.#schema.properties.firm, firm) };
-      this.#beforeFit = { terms, origin: this.#origin };
-      this.#origin = { name: suffixed(byId("name").placeholder, "fitted"), terms: this.#form.terms };
-      byId("undo").hidden = false;
-      this.refresh();
-      return words;
-    });
-  }
-
-  undoFit() {
-    this.#form.terms = this.#beforeFit.terms;
-    this.#origin = this.#beforeFit.origin;
-    this.#edited();
-  }
-
-  #edited() {
-    this.#forgetFit();
-    this.refresh({ isTyping: true });
-  }
-
-  /** A fit that ended after an edit would overwrite it, and so would an undo. */
-  #forgetFit() {
-    this.#fitting.stop();
-    this.#fitting.say();
-    byId("undo").hidden = true;
-  }
-
   async #price(job, terms, isWanted) {
-    const { result } = await job("Pricing", "price", modelRequest(terms)).catch((error) => {
-      if (error.name !== "AbortError") this.#form.showErrors(error.errors ?? []);
-      if (isWanted) this.#form.focusFirstError();
+    let priced;
+    try {
+      checkLines();
+      priced = await price(job, terms);
+    } catch (error) {
+      if (error.name !== "AbortError") showErrors(error.errors ?? [], terms);
+      if (isWanted) focusFirstError();
       throw error;
-    });
-    this.#form.showErrors([]);
+    }
+    showErrors([], terms);
     this.#pricing.say();
-    const scenario = Object.assign(this.#selected, this.state, { result, curve: null });
+    const scenario = Object.assign(this.#selected, priced, {
+      name: this.#name,
+      terms,
+      curve: null,
+      onCurve: null,
+      sensitivities: null,
+    });
     if (!this.#scenarios.includes(scenario)) this.#scenarios.push(scenario);
-    for (const id of ["quote", "ticker"]) byId(id).classList.remove("stale");
+    document.body.classList.remove("outdated");
+    this.#ticket.show(scenario);
+    showMeasures(scenario);
+    showValuation(scenario);
     choosePanels(scenario);
-    this.#show();
+    this.#showNames();
     return scenario;
   }
 
   #select(scenario) {
     this.#selected = scenario;
+    byId("preset").value = "";
     this.open(scenario);
   }
 
@@ -148,26 +139,26 @@ export class Bench {
     this.#scenarios = this.#scenarios.filter((other) => other !== scenario);
     if (scenario === this.#selected) this.#select(this.#scenarios.at(-1));
     else this.refresh();
-    this.#show();
+    this.#showNames();
   }
 
   #rename() {
-    this.#selected.name = this.state.name;
-    this.#show();
+    this.#selected.name = this.#name;
+    this.#showNames();
   }
 
-  #show() {
-    if (this.#selected.result) showQuote(this.#selected);
+  #showNames() {
+    fill(byId("title"), this.#scenarios.length > 1 && badge(this.#selected), this.#name);
     showScenarios(this.#scenarios, this.#selected, {
       onSelect: (scenario) => this.#select(scenario),
       onRemove: (scenario) => this.#remove(scenario),
     });
   }
 
-  /** Edited terms must not pass for a paper's. */
+  /** Edited terms must not pass for a preset's, so they go by what they are. A new price leaves the bond the same. */
   #nameAfter(terms) {
-    const { name } = this.#origin;
-    const isEdited = differences(terms, this.#origin.terms).length > 0;
-    byId("name").placeholder = isEdited ? suffixed(name, "edited") : name;
+    const isEdited = differences(withoutLevel(terms), this.#origin.terms).length > 0;
+    byId("name").placeholder = isEdited ? described(terms) : this.#origin.name;
+    if (isEdited) byId("preset").value = "";
   }
 }

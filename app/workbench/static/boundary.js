@@ -6,10 +6,10 @@ import { draw, line, theme } from "./plots.js";
 export const boundaryPanel = {
   id: "boundary",
   applies: ({ result }) => Boolean(result.call_boundary?.length),
-  async update({ scenario: { terms, result } }) {
+  async update({ scenario: { model, result } }) {
     const isDated = Boolean(result.call_boundary[0].date);
     const points = result.call_boundary.map(({ time, date, firm_value }) => ({ x: date ?? time, y: firm_value }));
-    const level = [isDated ? terms.valuation_date : 0, points.at(-1).x].map((x) => ({ x, y: terms.firm.value }));
+    const level = [isDated ? model.valuation_date : 0, points.at(-1).x].map((x) => ({ x, y: model.firm.value }));
     // The boundary leaps between its dates, as an issuer waits for the call price to step down, so no line joins them.
     draw(byId("boundary-plot"), () => ({
       traces: [

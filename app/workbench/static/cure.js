@@ -3,24 +3,23 @@
 import { byId } from "./dom.js";
 import { SPREAD, isSimulated } from "./figures.js";
 import { draw, line, theme } from "./plots.js";
-import { modelRequest } from "./terms.js";
 
 /** With no cure period, a Parisian covenant is first passage. */
 const DAYS = [0, 10, 30, 60, 90, 180, 365];
 
 export const curePanel = {
   id: "cure",
-  applies: ({ terms }) => ["first_passage", "parisian"].includes(terms.covenant.type),
-  async update({ job, scenario: { terms, result } }) {
-    const covenant = (days) => ({ ...terms.covenant, type: "parisian", caution_time: days / 365 });
-    const requests = DAYS.map((days) => ({ ...modelRequest(terms), covenant: covenant(days) }));
+  applies: ({ terms }) => ["first_passage", "parisian"].includes(terms.covenant?.type),
+  async update({ job, scenario: { model, result } }) {
+    const covenant = (days) => ({ ...model.covenant, type: "parisian", caution_time: days / 365 });
+    const requests = DAYS.map((days) => ({ ...model, covenant: covenant(days) }));
     const { items } = (await job("Cure periods", "batch", { requests })).result;
     const point = (x, priced) => {
       const [y, error] = SPREAD.of(priced);
       return { x, y, error: isSimulated(priced) && error };
     };
     const points = items.flatMap((item, index) => (item.result ? [point(DAYS[index], item.result)] : []));
-    const own = point(365 * (terms.covenant.caution_time ?? 0), result);
+    const own = point(365 * (model.covenant.caution_time ?? 0), result);
     draw(byId("cure-plot"), () => ({
       traces: [
         line("Spread", points, { digits: 1 }),

@@ -3,19 +3,24 @@
 import { fill, h } from "./dom.js";
 import { input, row, select } from "./inputs.js";
 import { isRare, label } from "./labels.js";
+import { lines } from "./lines.js";
 import { list } from "./lists.js";
+import { quoteLines } from "./quotes.js";
 import { describe, starter } from "./schema.js";
+import { isTable, tableLines } from "./tables.js";
 
 function editor(schema, value, path, required = false) {
+  if (path === "quotes") return lines(schema, value, path, quoteLines);
   if (schema.variants) return union(schema, value, path);
   if (schema.properties && schema.nullable) return optional(schema, value, path);
+  if (isTable(schema)) return lines(schema, value, path, tableLines(schema, path));
   if (schema.items?.properties) return list(schema, value, path, editor);
   if (!schema.properties) return input(schema, value, path, required);
   const { element, read } = fields(schema, value, path);
   return { element: group(path, element), read };
 }
 
-const group = (path, ...children) =>
+export const group = (path, ...children) =>
   h(
     "fieldset",
     { "data-path": path },
@@ -24,23 +29,28 @@ const group = (path, ...children) =>
     ...children,
   );
 
-/** The fields of an object. A field that the form shows away from its place in the request has its own `path`. */
+/** The fields of an object. A name such as `recovery.fixed` is that of a field in one of the object's parts. */
 export function fields(schema, value = {}, path = "") {
   const parts = Object.entries(schema.properties)
     .filter(([, field]) => !field.const)
     .map(([name, field]) => {
-      const own = field.path ?? (path ? `${path}.${name}` : name);
-      const part = editor(field, value[name], own, schema.required?.includes(name));
+      const own = path ? `${path}.${name}` : name;
+      const given = name.split(".").reduce((part, key) => part?.[key], value);
+      const part = editor(field, given, own, schema.required?.includes(name));
       return { name, isFolded: isRare(own) && (part.read() ?? field.default) === field.default, ...part };
     });
   const elements = (isFolded) => parts.filter((part) => part.isFolded === isFolded).map((part) => part.element);
   const folded = parts.filter((part) => part.isFolded).map((part) => label(part.name).toLowerCase());
   const more = folded.length && h("details", {}, h("summary", {}, `More: ${folded.join(", ")}`), elements(true));
-  return {
-    element: h("div", {}, elements(false), more),
-    read: () =>
-      Object.fromEntries(parts.map((part) => [part.name, part.read()]).filter(([, read]) => read !== undefined)),
-  };
+  function read() {
+    const object = {};
+    for (const part of parts) {
+      const [[name, inner], own] = [part.name.split("."), part.read()];
+      if (own !== undefined) object[name] = inner ? { ...object[name], [inner]: own } : own;
+    }
+    return object;
+  }
+  return { element: h("div", {}, elements(false), more), read };
 }
 
 /** Fields that follow a control. What was typed is kept, so that trying another choice loses nothing. */
@@ -72,9 +82,10 @@ function union(schema, value, path) {
   return { element, read: () => chosen() && { type: control.value, ...body.read() } };
 }
 
-function optional(schema, value, path) {
+/** `id` is that of the check box, if the fields are the request's own and so have no `path`. */
+export function optional(schema, value, path, id = path, text = label(id)) {
   const control = h("input", { type: "checkbox", checked: Boolean(value) });
   const body = switched(control, () => (control.checked ? schema : undefined), value, path);
   body.element.className = "nested";
-  return { element: h("div", {}, row(path, control, describe(schema)), body.element), read: body.read };
+  return { element: h("div", {}, row(id, control, describe(schema), text), body.element), read: body.read };
 }

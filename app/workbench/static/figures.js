@@ -1,6 +1,7 @@
 // The figures of a result, and how they are written.
 
 import { h } from "./dom.js";
+import { sizeOf } from "./terms.js";
 
 /** A figure as large as this needs no decimals. */
 const LARGE = 1e4;
@@ -42,10 +43,10 @@ export function priceOf(results) {
 }
 
 /** Money is written to a hundred-thousandth of the face or notional, or to the unit if that is large. */
-export function moneyDigits({ instrument }) {
-  const size = instrument.face ?? instrument.notional ?? 100;
-  return Math.min(Math.max(5 - Math.floor(Math.log10(size)), 0), 15);
-}
+export const moneyDigits = (terms) => Math.min(Math.max(5 - Math.floor(Math.log10(sizeOf(terms))), 0), 15);
+
+/** A date or a tenor as it is, or a number of years. */
+export const day = (time) => (typeof time === "number" ? `${rounded(time, 2)} years` : time);
 
 /** Only a simulation has standard errors. The grid reports estimates of its own error in the same fields. */
 export const isSimulated = (result) => result.method === "monte_carlo";
@@ -74,6 +75,14 @@ export function show(figure, result) {
   const [value, error] = figure.of(result);
   const digits = Math.abs(value) < LARGE ? figure.digits : 0;
   return withError(number(value, digits), value != null && isSimulated(result) && error, digits);
+}
+
+/** Runs with one seed are correlated, by an amount that is not known. The sum of their errors is always a bound. */
+export function change(figure, result, base) {
+  const [value, from] = [result, base].map((each) => figure.of(each)[0]);
+  const [error, fromError] = [result, base].map((each) => (isSimulated(each) && figure.of(each)[1]) || 0);
+  const difference = value == null || from == null ? null : value - from;
+  return withError(signed(difference, figure.digits), error + fromError, figure.digits);
 }
 
 /** Columns of a table whose items hold a result, or none. */

@@ -1,99 +1,119 @@
-// The form: the terms of a scenario, the help on the field in focus, and errors beside their fields.
+// The form: the instrument, its issuer's credit and the rates, and then, as a second step, a firm and a covenant.
 
 import { byId, fill, h } from "./dom.js";
-import { fields } from "./editors.js";
+import { fields, group, optional } from "./editors.js";
 import { unit } from "./labels.js";
 
 const CHARTED = "The maturities at which the charts by maturity have points. If absent, they run up to ten years.";
+const ADDING =
+  "Models the issuer as a firm that defaults under a covenant, and sets its price beside the hazard curve's.";
+const FITS = [
+  [null, "Volatility by tenor"],
+  [["firm.term_structure.intensity"], "Jump intensity by tenor"],
+  [["firm.value", "firm.volatility"], "One value and volatility"],
+  [["firm.volatility"], "One volatility"],
+  [[], "Nothing: the firm as typed"],
+];
+/** The firm that the second step starts from. With no jumps, it can meet tight quotes as well as wide ones. */
+const FIRST_FIRM = {
+  firm: { value: 100, debt: 55, volatility: 0.25 },
+  covenant: { type: "parisian", caution_time: 30 / 365, rolling_debt: true },
+};
 
 export class Form {
   #element = byId("fields");
-  #schema;
-  #editor;
+  #schemas;
+  #parts;
 
   constructor(schema, onEdit) {
-    this.#schema = arranged(schema);
+    this.#schemas = arranged(schema.properties);
     this.#element.addEventListener("input", () => {
-      this.#markReplaced();
+      this.#markUnused();
       onEdit();
     });
-    for (const type of ["focusin", "input"]) {
-      this.#element.addEventListener(type, ({ target }) => {
-        const help = byId(`${target.id}:help`);
-        if (help) fill(byId("help"), h("code", {}, target.id), " ", help.textContent);
-      });
-    }
   }
 
-  /** The terms are a price request, and the `maturities` of its charts. */
+  /** All of a scenario's terms but the instrument's market level. */
   get terms() {
-    const {
-      instrument: { valuation_date, market_price, ...instrument },
-      ...rest
-    } = this.#editor.read();
-    return { valuation_date, instrument, market_price, ...rest };
+    const terms = Object.assign({}, ...this.#parts.map((part) => part.read()));
+    if (terms.method && !Object.keys(terms.method).length) delete terms.method;
+    return terms;
   }
 
-  set terms({ valuation_date, market_price, instrument, ...rest }) {
-    this.#editor = fields(this.#schema, { ...rest, instrument: { ...instrument, valuation_date, market_price } });
-    fill(this.#element, this.#editor.element);
-    this.#markReplaced();
+  set terms(terms) {
+    const { instrument, credit, rates, firm, charts } = this.#schemas;
+    const titled = (path, { element, read }) => ({ element: group(path, element), read });
+    this.#parts = [
+      fields(instrument, terms),
+      titled("credit", fields(credit, { recovery: { fixed: 0.4 }, ...terms })),
+      fields(rates, terms),
+      titled(
+        "second_step",
+        optional(firm, (terms.firm || terms.covenant) && terms, "", "has_firm", "Add a firm and a covenant"),
+      ),
+      fields(charts, terms),
+    ];
+    fill(
+      this.#element,
+      this.#parts.map((part) => part.element),
+    );
+    this.#markUnused();
   }
 
-  /** After a fit by tenor, typing into the constant that the fit replaces would change nothing. */
-  #markReplaced() {
-    const periods = this.terms.firm.term_structure;
+  /** Says so beside a constant that a term structure replaces, since typing into it would change nothing. */
+  #markUnused() {
+    const { firm, quotes, free = ["firm.term_structure.volatility"] } = this.terms;
     for (const [name, path] of [
       ["volatility", "firm.volatility"],
       ["intensity", "firm.jumps.intensity"],
     ]) {
-      const isReplaced = Boolean(periods?.every((period) => period[name] !== undefined));
-      if (!byId(path)) continue;
-      byId(path).classList.toggle("muted", isReplaced);
-      byId(`${path}:unit`).textContent = isReplaced ? "not used" : unit(path);
-    }
-  }
-
-  /** Puts each error at its field, or else at the nearest part that holds it. The focus stays with the user. */
-  showErrors(errors) {
-    for (const message of this.#element.querySelectorAll(".error")) message.textContent = "";
-    for (const control of this.#element.querySelectorAll("[aria-invalid]")) control.removeAttribute("aria-invalid");
-    const places = new Map(
-      [...this.#element.querySelectorAll("[data-path]")].map((place) => [place.dataset.path, place]),
-    );
-    for (const { field, message } of errors) {
-      const names = field.split(".");
-      const rest = [];
-      while (names.length && !places.has(names.join("."))) rest.unshift(names.pop());
-      const place = places.get(names.join("."));
+      const place = byId(`${path}:unit`);
       if (!place) continue;
-      const which = /^\d+$/.test(rest[0]) ? `Value ${Number(rest[0]) + 1}` : rest.join(".");
-      place.querySelector(":scope > .error").append(which ? `${which}: ${message}\n` : `${message}\n`);
-      for (let part = place; (part = part.parentElement.closest("details"));) part.open = true;
-      byId(place.dataset.path)?.setAttribute("aria-invalid", "true");
+      const isFitted = quotes && (free.includes(`firm.term_structure.${name}`) || free.includes(path));
+      const isReplaced = firm.term_structure?.every((period) => period[name] !== undefined);
+      byId(path).classList.toggle("muted", Boolean(isFitted || isReplaced));
+      if (!place.matches(".reading")) fill(place, isFitted ? "fitted" : isReplaced ? "not used" : unit(path));
     }
-  }
-
-  focusFirstError() {
-    const first = this.#element.querySelector("[aria-invalid], .error[tabindex]:not(:empty)");
-    first?.focus();
-    first?.scrollIntoView({ block: "center" });
   }
 }
 
-/** The valuation date goes beside the maturity, and a bond's market price beside its coupon. */
-function arranged(schema) {
-  const { valuation_date, market_price, instrument, maturities, ...rest } = schema.properties;
+/** Below the form, explains the field in focus. */
+export function explain({ target }) {
+  const help = byId(`${target.id}:help`);
+  if (help) fill(byId("help"), h("code", {}, target.id), " ", help.textContent);
+}
+
+/** The schemas of the form's sections. */
+function arranged({ valuation_date, instrument, quotes, quoted_recovery, recovery, hazard, rates, ...rest }) {
+  const inside = (name, { properties }) =>
+    Object.fromEntries(Object.entries(properties).map(([inner, field]) => [`${name}.${inner}`, field]));
   const variant = ([type, { properties, ...own }]) => {
-    const first = {
-      valuation_date: { ...valuation_date, path: "valuation_date" },
-      maturity: properties.maturity,
-      coupon_rate: properties.coupon_rate,
-      ...(type === "bond" && { market_price: { ...market_price, path: "market_price" } }),
-    };
-    return [type, { ...own, properties: { ...first, ...properties } }];
+    const coupon_rate = { ...properties.coupon_rate, kind: type === "cds" ? "premium" : "rate" };
+    return [type, { ...own, properties: Object.assign({ maturity: null, coupon_rate }, properties, { coupon_rate }) }];
   };
   const variants = Object.fromEntries(Object.entries(instrument.variants).map(variant));
-  const charted = { ...maturities, description: CHARTED, nullable: true };
-  return { properties: { instrument: { ...instrument, variants }, ...rest, maturities: charted } };
+  // The default of 0 holds only beside a recovery of assets.
+  const fixed = { ...recovery.properties.fixed, default: undefined };
+  const needed = (schema) => ({ ...schema, nullable: false });
+  const firm = {
+    firm: needed(rest.firm),
+    covenant: needed(rest.covenant),
+    free: { ...rest.free, choices: FITS },
+    method: rest.method,
+  };
+  return {
+    instrument: { properties: { valuation_date, instrument: { ...instrument, variants } } },
+    credit: {
+      properties: {
+        quotes,
+        ...inside("recovery", recovery),
+        "recovery.fixed": fixed,
+        quoted_recovery,
+        ...inside("hazard", hazard),
+      },
+    },
+    rates: { properties: { rates } },
+    firm: { description: ADDING, examples: [FIRST_FIRM], properties: firm },
+    charts: { properties: { maturities: { ...rest.maturities, description: CHARTED, nullable: true } } },
+  };
 }

@@ -1,8 +1,8 @@
 // Editors of single values. An editor is an `element` and a `read` function, which gives undefined if it is empty.
 
 import { h } from "./dom.js";
-import { isPercent, label, unit, words } from "./labels.js";
-import { kindOf, read, write } from "./reading.js";
+import { kindOf, label, unit, words } from "./labels.js";
+import { read, write } from "./reading.js";
 import { describe } from "./schema.js";
 
 // A bare comma does not separate, or 6,000 would be two numbers.
@@ -23,8 +23,7 @@ export function row(path, control, description, text = label(path)) {
   );
 }
 
-export function select(choices, value) {
-  const text = (choice) => (choice ? words(String(choice)) : "None");
+export function select(choices, value, text = (choice) => (choice ? words(String(choice)) : "None")) {
   return h(
     "select",
     {},
@@ -33,18 +32,39 @@ export function select(choices, value) {
 }
 
 export function input(schema, value, path, required) {
-  const [control, readControl] = (schema.enum ? choice : schema.type === "boolean" ? flag : text)(schema, value, path);
+  const make = schema.choices ? menu : schema.enum ? choice : schema.type === "boolean" ? flag : text;
+  const [control, readControl] = make(schema, value, path);
   control.required = required;
-  const hint = schema.items ? " Put spaces between the values." : "";
-  const element = row(path, control, describe(schema) + hint);
-  element.classList.toggle("wide", Boolean(schema.items));
-  if (unit(path) === "years") {
-    // A date, a tenor and 30d speak for themselves.
-    const showUnit = () => (element.querySelector(".unit").hidden = Number.isNaN(Number(control.value)));
-    control.addEventListener("input", showUnit);
-    showUnit();
-  }
+  const isList = make === text && Boolean(schema.items);
+  const element = row(path, control, describe(schema) + (isList ? " Put spaces between the values." : ""));
+  element.classList.toggle("wide", isList);
+  if (make === text && !isList) echo(control, readControl, element.querySelector(".unit"), kindOf(schema, path));
   return { element, read: readControl };
+}
+
+/** Shows how a text was read in place of the unit, unless it is spelled as the form would spell it. */
+function echo(control, readControl, place, kind) {
+  const unit = place.textContent;
+  function show() {
+    const [typed, value] = [control.value.trim(), readControl()];
+    const reading = value === undefined || value === typed ? typed : write(value, kind);
+    // A date, a tenor and 30d speak for themselves.
+    const hasUnit = unit !== "years" || !Number.isNaN(Number(reading));
+    place.textContent =
+      reading !== typed ? `= ${reading}${hasUnit && unit === "years" ? " years" : ""}` : hasUnit ? unit : "";
+    place.classList.toggle("reading", reading !== typed);
+  }
+  control.addEventListener("input", show);
+  show();
+}
+
+/** A list that is picked whole from `choices`, which pair each list with its name. The first is no list. */
+function menu(schema, value) {
+  const key = (list) => JSON.stringify(list ?? null);
+  const names = new Map(schema.choices.map(([list, name]) => [key(list), name]));
+  if (!names.has(key(value))) names.set(key(value), value.join(", "));
+  const control = select([...names.keys()], key(value), (each) => names.get(each));
+  return [control, () => JSON.parse(control.value) ?? undefined];
 }
 
 const unlessDefault = (value, schema) => (value === schema.default ? undefined : value);
@@ -68,7 +88,7 @@ function flag(schema, value) {
 
 function text(schema, value, path) {
   const kind = kindOf(schema.items ?? schema, path);
-  const show = (each) => write(each, kind, isPercent(path));
+  const show = (each) => write(each, kind);
   const placeholder =
     kind === "date" ? "YYYY-MM-DD" : schema.default != null ? show(schema.default) : schema.nullable && "optional";
   const written = [value ?? []].flat().map(show).join(" ");

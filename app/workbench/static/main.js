@@ -3,10 +3,10 @@
 import { apiKey, json } from "./api.js";
 import { Bench } from "./bench.js";
 import { byId } from "./dom.js";
+import { explain } from "./form.js";
 import { presetMenu } from "./presets.js";
 import { requestSchema } from "./schema.js";
 import { copy, curl, imported, link, linked } from "./sharing.js";
-import { priceRequest } from "./terms.js";
 import { startUploads } from "./upload.js";
 
 const NOTICE_MS = 5000;
@@ -19,11 +19,27 @@ function notify(text, isError = false) {
   if (!isError) noticeTimer = setTimeout(() => (byId("notice").textContent = ""), NOTICE_MS);
 }
 
-/** A phone shows the results, the terms or the book. A desktop shows the first two together. */
+/** A phone shows the results, the terms or the portfolio. A desktop shows the first two together. */
 function showView(view) {
   document.body.dataset.view = view;
   for (const button of VIEWS) button.setAttribute("aria-current", button.dataset.view === view);
   scrollTo(0, 0);
+}
+
+/** The skip links' targets, each with the view in which a phone shows it. */
+const TARGETS = {
+  price: ["results", "#levels > :not([hidden]) input"],
+  quotes: ["terms", "#quotes"],
+  firm: ["terms", "#has_firm"],
+  results: ["results", "#results"],
+};
+
+function jumpTo(target) {
+  const [view, selector] = TARGETS[target];
+  const control = document.querySelector(selector);
+  if (!control.checkVisibility()) showView(view);
+  control.focus();
+  control.select?.();
 }
 
 const guarded = (action) => async (event) => {
@@ -43,8 +59,9 @@ async function start() {
 
   function open(state) {
     bench.open(state);
-    byId("preset").selectedIndex = -1;
+    byId("preset").value = "";
     showView("results");
+    if (state.unread?.length) notify(`These lines of the link are not quotes: ${state.unread.join("; ")}`, true);
   }
 
   function openLink() {
@@ -58,23 +75,30 @@ async function start() {
   }
 
   on("preset", "change", () => void bench.open(preset()));
-  on(
-    "fields",
-    "keydown",
-    (event) => event.key === "Enter" && event.target.matches("input") && bench.refresh({ isWanted: true }),
-  );
+  for (const id of ["ticket", "fields"]) {
+    on(
+      id,
+      "keydown",
+      (event) => event.key === "Enter" && event.target.matches("input") && bench.refresh({ isWanted: true }),
+    );
+    for (const type of ["focusin", "input"]) byId(id).addEventListener(type, explain);
+  }
   on("key", "change", () => bench.refresh());
   on("compute", "click", () => bench.refresh({ isWanted: true }));
   on("compare", "click", () => bench.compare());
-  on("fit", "click", () => bench.fit());
-  on("undo", "click", () => bench.undoFit());
   on("share", "click", async () => (await copy(link(bench.state))) && notify("The link is copied."));
   on("curl", "click", async () => {
     const reminder = apiKey() ? " Set BONDBRIDGE_KEY to your key before you run it." : "";
-    if (await copy(curl(priceRequest(bench.state.terms)))) notify(`The command is copied.${reminder}`);
+    if (await copy(curl(bench.request))) notify(`The command is copied.${reminder}`);
   });
   startImports(open);
-  startUploads(open);
+  startUploads(
+    (state) => {
+      open(state);
+      jumpTo("price");
+    },
+    () => showView("book"),
+  );
   addEventListener("hashchange", guarded(openLink));
 
   bench.open(preset());
@@ -99,6 +123,7 @@ function startImports(open) {
 }
 
 for (const button of VIEWS) button.addEventListener("click", () => showView(button.dataset.view));
+for (const button of byId("skips").children) button.addEventListener("click", () => jumpTo(button.value));
 for (const button of document.querySelectorAll("dialog .close"))
   button.addEventListener("click", () => button.closest("dialog").close());
 byId("notice").addEventListener("click", () => notify(""));

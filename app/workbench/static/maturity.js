@@ -22,7 +22,7 @@ const plots = BY_MATURITY.map((figure) => {
 export const maturityPanel = {
   id: "maturity",
   async update({ job, scenario, scenarios }) {
-    const chart = async (each) => (each.curve ??= (await job("Charting", "curve", curveRequest(each.terms))).result);
+    const chart = async (each) => (each.curve ??= (await job("Charting", "curve", curveRequest(each))).result);
     await chart(scenario);
     // Another scenario may have been left before its charts came. If they fail, that shows once it is selected.
     for (const other of scenarios)

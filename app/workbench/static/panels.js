@@ -1,15 +1,25 @@
 // The panels below the price. Each has an `id`, an `update` that draws it and returns its warnings, and
 // perhaps an `applies` that says whether a scenario has it at all.
 
-import { basisPanel } from "./basis.js";
 import { boundaryPanel } from "./boundary.js";
+import { callPanel } from "./calls.js";
+import { creditPanel } from "./credit.js";
 import { curePanel } from "./cure.js";
 import { byId, fill, h, warnings } from "./dom.js";
-import { marketPanel } from "./market.js";
+import { firmPanel } from "./firm.js";
 import { maturityPanel } from "./maturity.js";
-import { riskPanel } from "./risk.js";
+import { riskPanel, sensitivityPanel } from "./risk.js";
 
-const PANELS = [boundaryPanel, marketPanel, basisPanel, riskPanel, curePanel, maturityPanel];
+const PANELS = [
+  boundaryPanel,
+  firmPanel,
+  riskPanel,
+  sensitivityPanel,
+  callPanel,
+  creditPanel,
+  curePanel,
+  maturityPanel,
+];
 
 for (const { id } of PANELS)
   byId(id).append(h("ul", { id: `${id}-remarks`, class: "remarks", "aria-label": "Warnings" }));

@@ -1,64 +1,54 @@
-// Reads CDS quotes as they are pasted from a screen or a spreadsheet, and writes them back.
+// Splits text that is typed, or pasted from a screen or a spreadsheet, into rows of cells.
 
+import { readDate } from "./dates.js";
 import { read } from "./reading.js";
 
-/** The standard running coupon of a name that trades in points upfront. */
-const COUPON_BP = 500;
-const CELLS = /\s*[\t;:|=]\s*|,?\s+|(?<=[a-z]|-\d\d),/i;
-const UNIT = /(?<=\d) +(?=(?:%|bps?|pts?|points?|y|yrs?|years?|mo?|months?)(?![a-z]))/gi;
-const POINTS = /(?:pts?|points?)$/i;
+const CELLS = /\s*[\t;|=]\s*|:\s+|(?<=[a-z]):|,?\s+|(?<=[a-z]|-\d\d),/i;
+/** A space inside one value: before a unit, or around the stroke between a bid and an ask. */
+const INNER_SPACE =
+  /(?<=\d)\s+(?=(?:%|bps?|pts?|points?|[dwmy]|days?|wks?|weeks?|mos?|months?|yrs?|years?)(?![a-z]))| *(\/) */gi;
+const OVERNIGHT = /^(?:o\/?n|overnight)\b/i;
+/** A ticker or a label, which has no bearing on a row's values. */
+const LABEL = /^[a-z]{2}/i;
 
 /**
- * Each line is a maturity and a spread, as in `5Y 410`, or points upfront and a running coupon, as in
- * `5Y 12.5pts 500`. Headings are skipped, and a row of tenors above a row of spreads is also understood.
+ * Each line's `text` and its `rows`. A row's first cell is a time. A line with no digit has none, and is part of the
+ * `heading`. A line of tenors above a line of values is taken for a table on its side.
  */
-export function readQuotes(text) {
-  const lines = text
-    .split("\n")
-    .map((line) => line.trim())
-    .filter(Boolean);
-  const isUpfront = lines.some((line) => !/\d/.test(line) && /upfront/i.test(line));
-  const rows = lines
-    .filter((line) => /\d/.test(line))
-    .map((line) => line.replace(UNIT, "").split(CELLS).filter(Boolean));
-  return (transposed(rows) ?? rows).map((cells) => quote(cells, isUpfront));
-}
-
-function transposed(rows) {
-  const [tenors, spreads] = rows.map((cells) => cells.filter((cell) => /\d/.test(cell)));
-  const isTenor = (cell) => /^\d+[DWMY]$/.test(read(cell, "time"));
-  if (rows.length !== 2 || tenors.length < 2 || !tenors.every(isTenor) || tenors.length !== spreads.length) return null;
-  return tenors.map((tenor, index) => [tenor, spreads[index]]);
-}
-
-function quote(cells, isUpfront) {
-  // A line of CSV whose maturity is a plain number has not been split yet.
-  const [when, level = "", ...rest] = cells.length === 1 ? cells[0].split(",") : cells;
-  const maturity = read(when, "time");
-  if (isUpfront || POINTS.test(level)) {
-    const [upfront, coupon] = [read(level.replace(POINTS, ""), "price"), read(rest[0] ?? `${COUPON_BP}`, "bp")];
-    if (typeof upfront === "number" && typeof coupon === "number" && rest.length < 2) {
-      return { instrument: { type: "cds", maturity, coupon_rate: coupon / 1e4 }, upfront };
-    }
-  } else if (typeof read(level, "bp") === "number" && !rest.length) {
-    return { maturity, spread_bp: read(level, "bp") };
+export function split(text) {
+  const lines = text.split("\n").map((line) => line.trim().replace(OVERNIGHT, "1D"));
+  const heading = lines.filter((line) => !/\d/.test(line)).join(" ");
+  const parts = lines.map((line) => ({ text: line, rows: /\d/.test(line) ? [cellsOf(line)] : [] }));
+  const filled = parts.filter(({ rows }) => rows.length);
+  const [tenors, values] = filled.map(({ rows }) => rows[0].filter((cell) => /\d/.test(cell)));
+  if (filled.length === 2 && tenors.length > 1 && tenors.length === values.length && tenors.every(isTenor)) {
+    filled[0].rows = [];
+    filled[1].rows = tenors.map((tenor, index) => [tenor, values[index]]);
   }
-  throw new Error(
-    `“${cells.join(" ")}” is not a quote. Give a maturity and one spread, such as 5Y 410, or an upfront, such as 5Y 12.5pts 500.`,
-  );
+  for (const part of parts) part.rows = part.rows.map((cells) => withSidesJoined(cells, heading));
+  return { heading, lines: parts };
 }
 
-export const maturityOf = (quote) => quote.maturity ?? quote.instrument.maturity;
+const isTenor = (cell) => /^\d+[DWMY]$/.test(read(cell, "time"));
 
-/** The text of the API's quotes, or null if any is more than a standard swap's spread or upfront. */
-export function writeQuotes(quotes) {
-  const lines = quotes.map(({ maturity, spread_bp, upfront, instrument }) => {
-    if (!instrument) return spread_bp != null && `${maturity} ${spread_bp}`;
-    const { type, maturity: own, coupon_rate = 0.01, notional = 100, frequency = 4, ...rest } = instrument;
-    if (type !== "cds" || frequency !== 4 || Object.values(rest).some((value) => value != null)) return false;
-    const short = (value) => Number(value.toPrecision(12));
-    if (spread_bp != null) return `${own} ${spread_bp}`;
-    return `${own} ${short((100 * upfront) / notional)}pts ${short(1e4 * coupon_rate)}`;
-  });
-  return lines.every(Boolean) ? lines.join("\n") : null;
+export const valuesOf = (cells) => cells.slice(1).filter((cell) => !LABEL.test(cell));
+
+function cellsOf(line) {
+  const cells = line.replace(INNER_SPACE, "$1").split(CELLS).filter(Boolean);
+  // A line of CSV has not been split yet between two numbers.
+  if (!/[\s;]/.test(line)) return cells.flatMap((cell, index) => (index === cells.length - 1 ? cell.split(",") : cell));
+  const date = cells.slice(0, 3).join(" ");
+  return /[a-z]{3}/i.test(date) && readDate(date.toLowerCase()) ? [date, ...cells.slice(3)] : cells;
+}
+
+/** Columns that the heading calls a bid and an ask become one cell, as in 355/365. */
+function withSidesJoined(cells, heading) {
+  const sides =
+    heading
+      .toLowerCase()
+      .replaceAll("offer", "ask")
+      .match(/\b(bid|ask|mid)\b/g) ?? [];
+  const values = valuesOf(cells);
+  const [bid, ask] = ["bid", "ask"].map((side) => values[sides.indexOf(side)]);
+  return bid && ask && values.length === sides.length ? [cells[0], `${bid}/${ask}`] : cells;
 }

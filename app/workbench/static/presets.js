@@ -11,6 +11,7 @@ export function presetMenu(papers) {
   ];
   const menu = byId("preset");
   menu.append(
+    h("option", { value: "", hidden: true, disabled: true }, "Your own terms"),
     ...groups.map(([label, presets]) =>
       h(
         "optgroup",
@@ -19,7 +20,8 @@ export function presetMenu(papers) {
       ),
     ),
   );
-  return () => groups.flatMap(([, presets]) => presets)[menu.selectedIndex];
+  menu.selectedIndex = 1;
+  return () => groups.flatMap(([, presets]) => presets)[menu.selectedIndex - 1];
 }
 
 function presetsOf({ authors, request, maturities, cases }) {

@@ -1,17 +1,46 @@
-// The long table of a portfolio's positions or a book's rows: filtered, sorted, and shown a page at a time.
+// The long table of a portfolio's positions or a batch's rows: filtered, sorted, and shown a page at a time.
 
 import { byId, fill, h, table } from "./dom.js";
+import { heading, show as showFigure } from "./figures.js";
 
 const PAGE = 200;
+const COLLATOR = new Intl.Collator("en", { numeric: true });
 
-export const opener = (text, click) => h("button", { class: "link", title: "Open in the form", click }, text);
+export const textColumn = (name, of) => [name, (row) => h("p", { class: "text" }, of(row)), of];
 
-export const remarks = ({ errors, warnings }) => [
-  errors.map(({ column, field, message }) =>
-    h("p", { class: "error" }, column || field ? `${column || field}: ${message}` : message),
-  ),
-  warnings.map((text) => h("p", { class: "warning" }, text)),
+export function nameColumn(name, onOpen) {
+  const opener = (row) => h("button", { class: "link", title: "Open in the form", click: () => onOpen(row) }, row.id);
+  return [name, (row) => (row.result ? opener(row) : row.id), (row) => row.id];
+}
+
+export const figureColumn = (figure) => [
+  heading(figure),
+  ({ result }) => result && showFigure(figure, result),
+  ({ result }) => result && figure.of(result)[0],
 ];
+
+export const REMARKS = [
+  "Remarks",
+  ({ errors, warnings }) => [
+    errors.map(({ column, field, message }) =>
+      h("p", { class: "error" }, column || field ? `${column || field}: ${message}` : message),
+    ),
+    // Warnings are long and often alike, so they would bury the figures.
+    warnings.length &&
+      h(
+        "details",
+        {},
+        h("summary", {}, warnings.length > 1 ? `${warnings.length} warnings` : "1 warning"),
+        warnings.map((text) => h("p", { class: "warning" }, text)),
+      ),
+  ],
+];
+
+/** Rows with no value come last, in either direction. */
+function compare(a, b, sign) {
+  if (a == null || b == null) return (a == null) - (b == null);
+  return sign * (typeof a === "number" && typeof b === "number" ? a - b : COLLATOR.compare(a, b));
+}
 
 /** Each row has `errors`, `warnings`, and the `words` to search. A column's third member is its key to sort by. */
 export function showRows(columns, rows) {
@@ -28,8 +57,8 @@ export function showRows(columns, rows) {
     const isWanted = (row) => !byId("only-faults").checked || row.errors.length || row.warnings.length;
     const chosen = rows.filter((row) => isWanted(row) && row.words.join("\n").toLowerCase().includes(sought));
     if (order) {
-      const key = (row) => order.sign * (columns[order.index][2](row) ?? 0);
-      chosen.sort((a, b) => key(a) - key(b));
+      const key = columns[order.index][2];
+      chosen.sort((a, b) => compare(key(a), key(b), order.sign));
     }
     const headed = columns.map(([name, cell, key], index) => [
       key ? h("button", { class: "link", click: () => sortBy(index) }, name) : name,

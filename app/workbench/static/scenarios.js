@@ -1,7 +1,7 @@
 // The table that compares scenarios. A scenario has a `letter`, a `name`, `terms`, a `result` and a `curve`.
 
 import { byId, fill, h, table } from "./dom.js";
-import { DEFAULT, SPREAD, columns, isSimulated, number, priceOf, withError } from "./figures.js";
+import { DEFAULT, SPREAD, change, columns, priceOf } from "./figures.js";
 import { differences } from "./terms.js";
 
 /** Each has a colour in the style sheet. */
@@ -31,26 +31,20 @@ export function showScenarios(scenarios, selected, { onSelect, onRemove }) {
     ];
   }
 
-  // Runs with one seed are correlated, by an amount that is not known. The sum of their errors is always a bound.
-  const change = (figure) => (scenario) => {
-    if (scenario === base || scenario.result.type !== base.result.type) return "";
-    const [value, from] = [scenario, base].map(({ result }) => figure.of(result)[0]);
-    const [error, fromError] = [scenario, base].map(({ result }) => (isSimulated(result) && figure.of(result)[1]) || 0);
-    const difference = value == null || from == null ? null : value - from;
-    return withError(number(difference, figure.digits, "exceptZero"), error + fromError, figure.digits);
-  };
+  const fromBase = (figure) => (scenario) =>
+    scenario !== base && scenario.result.type === base.result.type && change(figure, scenario.result, base.result);
   const remove = (scenario) =>
     h("button", { class: "small", "aria-label": `Remove ${scenario.letter}`, click: () => onRemove(scenario) }, "×");
   const price = priceOf(scenarios.map(({ result }) => result));
   const figures = columns([price, SPREAD, { ...DEFAULT, name: "Default" }], (scenario) => scenario.result);
   const comparisons = [
-    ["Δ price", change(price)],
-    ["Δ spread (bp)", change(SPREAD)],
+    ["Δ price", fromBase(price)],
+    ["Δ spread (bp)", fromBase(SPREAD)],
     ["Remove", remove],
   ];
 
   const hadFocus = byId("scenarios").contains(document.activeElement);
-  byId("scenarios").hidden = scenarios.length < 2;
+  byId("scenarios").parentElement.hidden = scenarios.length < 2;
   fill(byId("scenarios"), table([["Scenario", name], ...figures, ...comparisons], scenarios));
   if (hadFocus) byId(`scenario-${selected.letter}`)?.focus();
 }

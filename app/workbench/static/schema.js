@@ -1,6 +1,10 @@
 // Reads the request's schema from the API's specification, so that no field is described twice.
 
-/** The schema of a curve request, which is a price request and its `maturities`, in the shape of `simplify`. */
+import { HELD } from "./terms.js";
+
+const QUOTED = "The recovery of the debt that the quotes refer to, if this instrument ranks elsewhere.";
+
+/** The schema of a scenario's terms, which terms.js describes, in the shape of `simplify`. */
 export function requestSchema(specification) {
   const { schemas } = specification.components;
 
@@ -22,7 +26,10 @@ export function requestSchema(specification) {
     return { ...own, properties: Object.fromEntries(properties) };
   }
 
-  return simplify(schemas.CurveRequest);
+  const request = simplify(schemas.CurveRequest);
+  const held = { properties: Object.fromEntries(HELD.map((name) => [name, { type: "number" }])) };
+  const quoted_recovery = { ...request.properties.recovery, description: QUOTED, nullable: true };
+  return { ...request, properties: { ...request.properties, held, quoted_recovery } };
 }
 
 /** A value to start from, with each required field at its example. */

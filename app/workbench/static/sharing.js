@@ -2,7 +2,9 @@
 
 import { apiKey } from "./api.js";
 import { byId } from "./dom.js";
-import { writeQuotes } from "./pasted.js";
+import { posting } from "./pricing.js";
+import { quoteLines } from "./quotes.js";
+import { read } from "./reading.js";
 
 // A browser does not send a link's fragment to the server, so the terms stay out of its logs.
 const PREFIX = "#scenario=";
@@ -18,25 +20,38 @@ export function linked() {
   if (!location.hash.startsWith(PREFIX)) return null;
   try {
     const text = atob(location.hash.slice(PREFIX.length).replaceAll("-", "+").replaceAll("_", "/"));
-    const {
-      name,
-      terms,
-      quotes = "",
-      quotedRecovery = "",
-    } = JSON.parse(new TextDecoder().decode(Uint8Array.from(text, (each) => each.charCodeAt(0))));
-    return { name: String(name), terms: terms ?? null, quotes: String(quotes), quotedRecovery: String(quotedRecovery) };
+    const state = JSON.parse(new TextDecoder().decode(Uint8Array.from(text, (each) => each.charCodeAt(0))));
+    return { name: String(state.name), ...(state.quotes ? withQuotesApart(state) : { terms: state.terms ?? null }) };
   } catch {
     throw new Error("The link is damaged. It may have been cut short.");
   }
 }
 
+/**
+ * An older link has its quotes as text beside the terms, and a firm that is priced as it stands. Lines that were no
+ * quotes then are passed on as `unread`.
+ */
+function withQuotesApart({ terms, quotes, quotedRecovery }) {
+  const lines = quoteLines.read(String(quotes));
+  return {
+    terms: {
+      ...terms,
+      quotes: lines.flatMap((line) => line.items ?? []),
+      free: [],
+      quoted_recovery: quotedRecovery ? { fixed: read(String(quotedRecovery), "share") } : undefined,
+    },
+    unread: lines.filter((line) => line.fault).map((line) => line.text),
+  };
+}
+
 /** The key is left to a variable, as commands get pasted into chats and tickets. */
 export function curl(request) {
   const quote = (text) => `'${text.replaceAll("'", "'\\''")}'`;
-  const given = Object.entries(request).filter(([, part]) => part !== undefined);
+  const [path, body] = posting(request);
+  const given = Object.entries(body).filter(([, part]) => part !== undefined);
   const parts = given.map(([name, part]) => `  "${name}": ${JSON.stringify(part)}`);
   return [
-    `curl -sS ${quote(new URL("price", document.baseURI).href)}`,
+    `curl -sS ${quote(new URL(path, document.baseURI).href)}`,
     "-H 'Content-Type: application/json' -H 'Prefer: wait=30'",
     ...(apiKey() ? ['-H "Authorization: Bearer $BONDBRIDGE_KEY"'] : []),
     `-d ${quote(`{\n${parts.join(",\n")}}`)}`,
@@ -56,7 +71,7 @@ export async function copy(text) {
   }
 }
 
-/** The scenario in a request for a price, a curve or a fit, in a curl command, or in the result of a fit. */
+/** The scenario in a request for a price, a curve or a fit, in a curl command, or in a result that holds a request. */
 export function imported(text) {
   let given;
   try {
@@ -64,12 +79,6 @@ export function imported(text) {
   } catch (error) {
     throw new Error(`This is not a request in JSON: ${error.message}`);
   }
-  const { quotes = [], free, ...terms } = given.result?.request ?? given.request ?? given;
-  const written =
-    !quotes.length || (terms.instrument?.type === "cds" && Array.isArray(quotes)) ? writeQuotes(quotes) : null;
-  if (written === null)
-    throw new Error("The workbench takes quotes only for standard swaps. Remove quotes to import the rest.");
-  if (terms.market_price != null && terms.instrument?.type === "cds")
-    throw new Error("market_price is for a bond, not a swap.");
-  return { name: "Imported request", terms, quotes: written };
+  const { result = given } = given;
+  return { name: "Imported request", terms: result.request ?? result.fit?.request ?? given };
 }

@@ -1,77 +1,115 @@
-// Uploads a portfolio or a plain book, and offers its results as files and its rows to the form.
+// Takes a desk's files, dropped or chosen, prices them, and offers the results as files and their rows to the form.
 
 import { Activity } from "./activity.js";
 import { call, download, isJson, post } from "./api.js";
-import { showBook } from "./book.js";
-import { byId, fill, table, warnings } from "./dom.js";
-import { writeQuotes } from "./pasted.js";
+import { showReading } from "./assumptions.js";
+import { showBatch } from "./batch.js";
+import { byId, fill, h, warnings } from "./dom.js";
 import { showPortfolio } from "./portfolio.js";
-import { write } from "./reading.js";
 
 const TEMPLATE = "portfolio/template.xlsx";
-const READINGS = [
-  ["Header", ({ sheet, header }) => (sheet ? `${sheet}: ${header}` : header)],
-  ["Read as", ({ field }) => field ?? "a remark or a tag"],
-  ["Unit", ({ unit }) => unit],
-];
 
-/** `open` puts a scenario in the form. */
-export function startUploads(open) {
+/** `open` puts a scenario in the form, and `showFiles` brings this view up. */
+export function startUploads(open, showFiles) {
   const activity = new Activity(byId("booking"));
   const orSay = (action) => (argument) => action(argument).catch((error) => activity.fail(error));
-  let upload = null;
-
   /** `route` is `portfolio` or `batch`. */
+  let upload = { route: "portfolio", files: [] };
+
   function price(route, files) {
-    upload = { route, files };
-    const [body, query] = [bodyOf(files), options(route, files)];
-    const name = files.map((file) => file.name).join(", ");
-    byId("priced").hidden = true;
+    upload = { route, files, hasFailed: true };
+    listFiles(files, (gone) =>
+      price(
+        route,
+        files.filter((file) => file !== gone),
+      ),
+    );
     activity.say();
+    byId("priced").classList.add("stale");
+    byId("priced").hidden ||= !files.length;
+    if (!files.length) return activity.stop();
+    const [current, body, query] = [upload, bodyOf(files), options(route, files)];
     return activity.run(async ({ job }) => {
-      const { id, result } = await job(`Pricing ${name}`, `${route}?${query}`, body);
-      // A result does not repeat its rows' terms, so the server reads them from the file again.
+      const { id, result } = await job("Pricing the files", `${route}?${query}`, body).catch((error) => {
+        if (upload === current) [byId("priced").hidden, byId("corrections").open] = [true, true];
+        throw error;
+      });
+      // A result does not repeat all its rows' terms, so the server reads them from the files again.
       const terms = async (path, number) => (await post(`workbench/${path}/${number}?${query}`, body)).json();
-      byId("priced").hidden = false;
-      byId("summary").hidden = byId("totals").hidden = route !== "portfolio";
-      if (route === "portfolio")
-        showPortfolio(
-          result,
-          orSay(async (row) => open(position(row, await terms("positions", row.number)))),
-        );
-      else
-        showBook(
-          result,
-          orSay(async (item) => open({ name: item.id, terms: await terms("rows", item.row) })),
-        );
-      fill(byId("book-title"), name);
+      const opening = (path) => orSay(async ({ name, number }) => open({ name, terms: await terms(path, number) }));
+      if (route === "portfolio") showPortfolio(result, opening("positions"));
+      else showBatch(result, opening("rows"));
+      current.hasFailed = result.total?.positions === 0;
       fill(byId("book-warnings"), warnings([...new Set([...result.warnings, ...(result.total?.warnings ?? [])])]));
-      fill(byId("readings"), table(READINGS, result.columns));
-      byId("readings").parentElement.hidden = !result.columns.length;
+      Object.assign(byId("priced"), { hidden: false, className: "" });
+      await showReading(result, correct);
       const stem = files[0].name.replace(/\.[^.]*$/, "");
       for (const type of ["xlsx", "csv"])
         byId(type).onclick = orSay(() => download(`jobs/${id}/result.${type}`, `${stem}-results.${type}`));
     });
   }
 
-  for (const route of ["portfolio", "batch"]) {
-    byId(`${route}-file`).addEventListener(
-      "change",
-      orSay(async ({ target }) => {
-        // A browser will not read a file again once it has been saved anew, so a copy is kept.
-        const files = await Promise.all(
-          [...target.files].map(async (file) => new File([await file.arrayBuffer()], file.name)),
-        );
-        target.value = ""; // Otherwise the same file, once mended, could not be chosen again.
-        if (files.length) price(route, files);
-      }),
-    );
+  /** Adds a line to the user's corrections, in place of any for the same column. */
+  function correct(column, field) {
+    const others = listed("mapping", "\n").filter((line) => !line.startsWith(`${column}=`));
+    byId("mapping").value = [...others, ...(field ? [`${column}=${field}`] : [])].join("\n");
+    price(upload.route, upload.files);
   }
+
+  /** New files join those that gave no price, as they are likely what was missing. Otherwise they start afresh. */
+  async function take(route, chosen, isAdded = upload.hasFailed && route === "portfolio") {
+    // A browser will not read a file again once it has been saved anew, so a copy is kept.
+    const files = await Promise.all([...chosen].map(async (file) => new File([await file.arrayBuffer()], file.name)));
+    if (!files.length) return;
+    const kept = isAdded && route === upload.route ? upload.files : [];
+    if (
+      !files.some(({ name }) => upload.files.some((file) => file.name === name)) &&
+      !kept.length &&
+      upload.files.length
+    )
+      byId("mapping").value = "";
+    price(route, [...kept.filter(({ name }) => files.every((file) => file.name !== name)), ...files]);
+  }
+
+  for (const [id, route, isAdded] of [
+    ["portfolio-file", "portfolio"],
+    ["added-file", "portfolio", true],
+    ["batch-file", "batch"],
+  ])
+    byId(id).onchange = orSay(async ({ target }) => {
+      await take(route, target.files, isAdded);
+      target.value = ""; // Otherwise the same file, once mended, could not be chosen again.
+    });
+  onDrop(orSay((files) => (showFiles(), take("portfolio", files))));
   byId("template").onclick = orSay(() => download(TEMPLATE, "portfolio.xlsx"));
   byId("example").onclick = orSay(async () =>
-    price("portfolio", [new File([await (await call(TEMPLATE)).blob()], "example.xlsx")]),
+    take("portfolio", [new File([await (await call(TEMPLATE)).blob()], "example.xlsx")], false),
   );
-  byId("options").addEventListener("change", () => upload && price(upload.route, upload.files));
+  byId("options").onsubmit = (event) => {
+    event.preventDefault();
+    price(upload.route, upload.files);
+  };
+}
+
+/** Files may be dropped anywhere on the page. */
+function onDrop(action) {
+  for (const type of ["dragover", "dragleave", "drop"])
+    addEventListener(type, (event) => {
+      if (!event.dataTransfer.types.includes("Files")) return;
+      event.preventDefault();
+      document.body.classList.toggle("dropping", type === "dragover");
+      if (type === "drop") action(event.dataTransfer.files);
+    });
+}
+
+function listFiles(files, onRemove) {
+  const remove = (file) =>
+    h("button", { class: "small", "aria-label": `Remove ${file.name}`, click: () => onRemove(file) }, "×");
+  fill(
+    byId("files"),
+    files.map((file) => h("li", {}, file.name, remove(file))),
+  );
+  byId("files").parentElement.hidden = !files.length;
 }
 
 function bodyOf(files) {
@@ -81,30 +119,20 @@ function bodyOf(files) {
   return form;
 }
 
+const listed = (id, separator) =>
+  byId(id)
+    .value.split(separator)
+    .map((each) => each.trim())
+    .filter(Boolean);
+
 /** A request in JSON says all this for itself. */
 function options(route, files) {
   if (files.length === 1 && isJson(files[0])) return "";
-  const listed = (id, separator) =>
-    byId(id)
-      .value.split(separator)
-      .map((each) => each.trim())
-      .filter(Boolean);
-  const pairs = listed("mapping", "\n").map((text) => ["column", text]);
-  if (route === "portfolio") {
-    pairs.push(...listed("as-of", "\n").map((date) => ["valuation_date", date]));
-    pairs.push(...listed("tags", ",").map((tag) => ["group_by", tag]));
-  }
-  return new URLSearchParams(pairs);
-}
-
-/** A position opens with its issuer as fitted, so that the form gives the price in the table. */
-function position({ id, fit }, { request, issuer }) {
-  const fitted = fit && { firm: fit.request.firm, covenant: fit.request.covenant };
-  const scenario = { name: `${issuer.name}: ${id}`, terms: { ...request, ...fitted } };
-  const quotes = writeQuotes(issuer.quotes) ?? "";
-  if (JSON.stringify(request.recovery) === JSON.stringify(issuer.recovery)) return { ...scenario, quotes };
-  // The quotes go with the issuer's recovery, which the page can hold only if it is a fixed part of face.
-  const { fixed, proportional, seniority, paid } = issuer.recovery;
-  if (proportional || seniority || paid !== "at_default") return scenario;
-  return { ...scenario, quotes, quotedRecovery: write(fixed, "decimal", true) };
+  const pairs = (name, id, separator = "\n") => listed(id, separator).map((text) => [name, text]);
+  const ofPortfolio = [
+    ...pairs("valuation_date", "as-of"),
+    ...pairs("group_by", "tags", ","),
+    ...pairs("alias", "aliases"),
+  ];
+  return new URLSearchParams([...pairs("column", "mapping"), ...(route === "portfolio" ? ofPortfolio : [])]);
 }
