@@ -22,6 +22,7 @@ services:
   api:
     <<: *bondbridge
     command: [api]
+    mem_limit: ${BONDBRIDGE_API_MEMORY:-2g}
     ports:
       - "${BONDBRIDGE_HOST:-127.0.0.1}:${BONDBRIDGE_PORT:-8000}:8000"
     healthcheck:
@@ -36,6 +37,7 @@ services:
   worker:
     <<: *bondbridge
     command: [worker, --heartbeat-file, /tmp/heartbeat]
+    mem_limit: ${BONDBRIDGE_WORKER_MEMORY:-2g}
     healthcheck:
       test: [CMD-SHELL, "find /tmp/heartbeat -mmin -1 | grep -q ."]
       interval: 10s
@@ -43,8 +45,10 @@ services:
 
   redis:
     image: redis:7.4-alpine
-    command: [redis-server, --appendonly, "yes", --appendfsync, always, --save, "", --maxmemory, 2gb,
-              --maxmemory-policy, noeviction]
+    command: [redis-server, --appendonly, "yes", --appendfsync, always, --save, "",
+              --maxmemory, "${BONDBRIDGE_REDIS_MEMORY:-2gb}", --maxmemory-policy, noeviction]
+    # Keep this at twice maxmemory: accepted jobs may pass that, and rewriting the log copies pages.
+    mem_limit: ${BONDBRIDGE_REDIS_CONTAINER_MEMORY:-4g}
     restart: unless-stopped
     volumes:
       - jobs:/data

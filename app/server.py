@@ -29,7 +29,9 @@ _LARGE_UPLOADS = 8
 
 def create_app(settings: Settings) -> FastAPI:
     jobs = JobClient(settings.redis_url, ttl=settings.result_ttl, max_queue=settings.max_queue)
-    service = Service(settings, jobs, Metrics(), Helpers(), asyncio.Semaphore(_LARGE_UPLOADS), asyncio.Lock())
+    service = Service(
+        settings, jobs, Metrics(), Helpers(), asyncio.Semaphore(_LARGE_UPLOADS), asyncio.Lock(), {}
+    )
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:

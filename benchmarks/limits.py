@@ -28,7 +28,7 @@ from engine.terms.instrument import Bond
 from engine.terms.portfolio import MAX_ISSUERS, MAX_POSITIONS, MAX_SCENARIOS, check_portfolio
 from engine.terms.rates import ZeroCurve
 from engine.terms.request import MAX_QUOTES
-from tests.jobs import endless, formula, simulated
+from tests.jobs import formula, simulated
 from tests.processes import Api, Site, until
 from worker.limits import MIB
 from worker.sizes import portfolio_bytes
@@ -191,10 +191,14 @@ def _table(api: Api, job_id: str, suffix: str) -> bool:
 
 def _fill_queue(api: Api) -> bool:
     """It comes last, as it leaves the queue full."""
-    started = time.perf_counter()
-    accepted = sum(api.post("/price", json=endless()).status_code == 202 for _ in range(Settings.max_queue))
+    request, started = _work(0.9), time.perf_counter()
+
+    def post(seed: int) -> Any:
+        return api.post("/price", json=request | {"method": request["method"] | {"seed": seed}})
+
+    accepted = sum(post(seed).status_code == 202 for seed in range(Settings.max_queue))
     inside = f"{accepted:,} in {time.perf_counter() - started:.1f} s"
-    refusal = api.post("/price", json=endless())
+    refusal = post(Settings.max_queue)
     outside = f"{refusal.status_code} in {refusal.elapsed.total_seconds():.1f} s"
     print(f"{'queue':<12}{outside:<16}{inside:<24}{peaks(api)}", flush=True)
     return (accepted, refusal.status_code) == (Settings.max_queue, 429)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from app.settings import Settings
 from tests.jobs import direct, figures, simulated
 from tests.processes import BONDBRIDGE, Api, environment, free_port, until
 
@@ -40,6 +41,18 @@ def test_only_the_api_is_published_and_on_loopback_unless_told_otherwise():
     assert [(volume["type"], volume["target"]) for volume in found["redis"]["volumes"]] == [
         ("volume", "/data")
     ]
+
+
+def test_each_container_has_a_memory_limit_that_can_be_changed():
+    def limits(found):
+        command = found["redis"]["command"]
+        gibibytes = {name: int(service["mem_limit"]) / 2**30 for name, service in found.items()}
+        return gibibytes, command[command.index("--maxmemory") + 1]
+
+    assert limits(services()) == ({"api": 2, "worker": 2, "redis": 4}, Settings.redis_memory)
+    sizes = {"API": "3g", "WORKER": "512m", "REDIS": "8gb", "REDIS_CONTAINER": "16g"}
+    changed = services(**{f"BONDBRIDGE_{name}_MEMORY": size for name, size in sizes.items()})
+    assert limits(changed) == ({"api": 3, "worker": 0.5, "redis": 16}, "8gb")
 
 
 @pytest.mark.skipif(not shutil.which("redis-server"), reason="needs redis-server")

@@ -1,15 +1,18 @@
 """How a request becomes a job: from the cache, by joining the run in flight, or by starting one."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+import asyncio
+import hashlib
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
+from pydantic_core import to_json
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
-from app.helpers import LARGE_BYTES, file_work
+from app.helpers import LARGE_BYTES, Work, file_work
 from app.problems import RETRY
 from app.routes.jobs import find_job, job_response
 from app.routes.messages import MAX_UPLOAD, Upload, preferred_wait, read_body
@@ -18,7 +21,7 @@ from bondbridge.reader.json_files import parse
 from worker import submission
 from worker.client import QueueFullError
 from worker.jobs import Job, Record
-from worker.limits import Limits
+from worker.limits import MIB, Limits
 from worker.submission import SPLITTERS, Draft, Submission
 from worker.tasks import TASKS
 
@@ -26,6 +29,8 @@ INLINE_BYTES = 2**13
 """A body of this size is validated in a few milliseconds, however much is wrong with it."""
 _ZIP_START, _ZIP_RATIO = b"PK\x03\x04", 8
 """A workbook, like any zip file, holds about so many times its size."""
+_MOST_KNOWN = 1000
+"""So many uploads are remembered by their digests."""
 
 _Answer = TypeVar("_Answer")
 
@@ -42,20 +47,59 @@ async def post_upload(
     service: Service, http: Request, kind: str, accepted: tuple[str, ...], read: Callable[[Upload], object]
 ) -> Response:
     """The same for a body that may be a file, which a helper makes into a request with `read`."""
-    draft = partial(_draft, kind, _limits(service), read)
-    return await _post(service, http, await with_upload(service, http, accepted, draft))
+    found = await _known_or_read(service, http, kind, accepted, read)
+    return await (
+        _post(service, http, found) if isinstance(found, Draft) else answer_with(service, http, *found)
+    )
+
+
+async def _known_or_read(
+    service: Service, http: Request, kind: str, accepted: tuple[str, ...], read: Callable[[Upload], object]
+) -> Draft | tuple[str, Record]:
+    """Reading a large body takes seconds. If the same bytes came before, their job is found without that."""
+    async with _uploaded(service, http, accepted) as upload:
+        digest, known = await _digest(kind, upload), service.known_uploads
+        if (name := known.get(digest)) and (record := await look_up(service, http, name)):
+            return name, record
+        draft = await service.helpers.run(_work(upload), _draft, kind, _limits(service), read, upload)
+    known[digest] = draft.id
+    if len(known) > _MOST_KNOWN:
+        del known[next(iter(known))]
+    return draft
 
 
 async def with_upload(
     service: Service, http: Request, accepted: tuple[str, ...], function: Callable[[Upload], _Answer]
 ) -> _Answer:
-    """What a helper makes of the body. Large bodies are taken in only a few at a time."""
+    """What a helper makes of the body."""
+    async with _uploaded(service, http, accepted) as upload:
+        return await service.helpers.run(_work(upload), function, upload)
+
+
+@asynccontextmanager
+async def _uploaded(service: Service, http: Request, accepted: tuple[str, ...]) -> AsyncIterator[Upload]:
+    """Large bodies are taken in only a few at a time."""
     is_large = LARGE_BYTES < int(http.headers.get("content-length", MAX_UPLOAD)) <= MAX_UPLOAD
     async with service.large_uploads if is_large else nullcontext():
         data = await read_body(http, accepted, MAX_UPLOAD)
-        upload = Upload(data, http.headers["content-type"], http.query_params.multi_items())
-        size = len(data) * (_ZIP_RATIO if len(data) <= LARGE_BYTES and _ZIP_START in data else 1)
-        return await service.helpers.run(file_work(size), function, upload)
+        yield Upload(data, http.headers["content-type"], http.query_params.multi_items())
+
+
+def _work(upload: Upload) -> Work:
+    size = len(upload.data)
+    return file_work(size * (_ZIP_RATIO if size <= LARGE_BYTES and _ZIP_START in upload.data else 1))
+
+
+async def _digest(kind: str, upload: Upload) -> bytes:
+    """Other requests get their turn after each slice."""
+    digest, data = (
+        hashlib.sha256(to_json([kind, upload.content_type, upload.parameters])),
+        memoryview(upload.data),
+    )
+    for start in range(0, len(data), MIB):
+        digest.update(data[start : start + MIB])
+        await asyncio.sleep(0)
+    return digest.digest()
 
 
 async def draft_json(service: Service, kind: str, data: bytes) -> Draft:

@@ -31,6 +31,8 @@ class Service(NamedTuple):
     """Held while a large body is in memory."""
     large_tables: asyncio.Lock
     """Held while a large result is made into a table, so that only one is in memory."""
+    known_uploads: dict[bytes, str]
+    """The ids of the latest uploads' jobs, by the digests of their bodies."""
 
 
 Handler = Callable[[Service, Request], Awaitable[Response]]

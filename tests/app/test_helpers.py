@@ -52,3 +52,19 @@ def test_work_that_hangs_holds_up_no_formula_and_a_stop_answers_it_with_a_503(si
             assert answer.headers["retry-after"]
     assert not any(map(is_alive, helpers))
     assert "Traceback" not in api.process.output()
+
+
+def test_a_body_that_comes_again_needs_no_helper(server):
+    request = {"requests": [formula()]}
+    job = server.ended(server.submit(request, "/batch"))
+    helpers = children(server.process.events("process started", role="api")[-1]["pid"])
+    try:
+        for pid in helpers:
+            os.kill(pid, signal.SIGSTOP)
+        assert server.post("/batch", json=request, timeout=10).json() == job | {"cached": True}
+    finally:
+        for pid in helpers:
+            os.kill(pid, signal.SIGCONT)
+    problem(server.post("/portfolio", json=request), 422)
+    server.delete(f"/jobs/{job['id']}/result")
+    assert not server.post("/batch", json=request).json()["cached"]

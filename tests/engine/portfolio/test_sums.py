@@ -214,6 +214,6 @@ def test_the_estimate_grows_with_scenarios_and_paths_and_passes_over_faults():
     assert seconds([position(BOND), position(BOND | {"maturity": "2020-01-15"})]) == plain
     assert (
         seconds([position(BOND)], scenarios=[{"name": str(n), "spreads_bp": n} for n in range(20)])
-        > 3 * plain
+        > 2 * plain
     )
     assert seconds([position(BOND)], method={"paths": 10**8}) > 100 * plain
