@@ -20,7 +20,7 @@ from engine.terms.request import PriceRequest
 
 _OWN_PARAMETERS = 4
 """Every firm is moved in its value, its volatility, rates and the recovery."""
-_NEWTON_SHARE = 0.1
+_NEWTON_SHARE = 0.25
 """The cost of a scenario's exact fit, which is a few of Newton's steps from today's, as a part of a first."""
 _SECONDS_A_HOLDING, _SECONDS_A_FIT, _SECONDS_A_REFIT = 4e-4, 1.5e-3, 3e-4
 """Rough costs: of one holding's contract and result, whatever its solver, and of fitting a hazard curve."""

@@ -11,6 +11,7 @@ from scipy.stats import norm
 
 import engine
 from engine.analytics.calibration import estimated_seconds
+from engine.analytics.calibration.objective import Objective
 from engine.terms.dotted import replace
 from engine.terms.errors import field_errors
 
@@ -117,13 +118,21 @@ def test_the_fitted_firm_reprices_its_quotes_by_simulation(free, parts):
         assert point.par_spread_bp == pytest.approx(spread, abs=4 * point.spread_error_bp)
 
 
-def test_a_simulated_fit_is_within_its_errors_of_the_grids():
-    quotes = {1: 60, 3: 110}
+def test_a_simulated_fit_is_within_its_errors_of_the_grids_and_does_not_chase_its_noise(monkeypatch):
+    quotes, full_prices, solve = {1: 60, 3: 110}, [], Objective.solve
+    monkeypatch.setattr(Objective, "solve", lambda *given: full_prices.append(given) or solve(*given))
     result = fit(quotes, method={"type": "monte_carlo", "paths": 200_000})
-    assert (result.matched, result.method) == (True, "monte_carlo")
+    assert (result.matched, result.method, len(full_prices)) == (True, "monte_carlo", 2)
     for each in result.residuals:
         exact = engine.price(posted(result, method={}).at(each.maturity)).par_spread_bp
         assert exact == pytest.approx(each.spread_bp, abs=4 * each.spread_error_bp)
+
+
+def test_a_simulated_spread_that_moves_in_steps_is_met_within_its_noise():
+    covenant = PARISIAN | {"checks_per_year": 4, "caution_time": 0.25}
+    result = fit({1: 60, 3: 110}, covenant=covenant, method={"type": "monte_carlo", "paths": 4096})
+    assert result.matched
+    assert max(abs(each.residual_bp) for each in result.residuals) > 0.01
 
 
 def test_quotes_in_every_form_give_back_the_firm_that_made_them():
@@ -174,17 +183,19 @@ def test_a_quote_that_falls_with_volatility_is_met():
     assert volatility == pytest.approx(0.5, abs=1e-5)
 
 
-def test_a_quote_near_the_turning_point_of_its_spread_is_met():
+@pytest.mark.parametrize("debt", [120, 200])
+def test_a_quote_near_the_turning_point_of_its_spread_is_met(debt):
     """A little volatility gives a firm below its debt a chance, and much takes that away again."""
-    parts = {"covenant": {"type": "at_maturity"}, "firm": FIRM | {"debt": 120}}
+    parts = {"covenant": {"type": "at_maturity"}, "firm": FIRM | {"debt": debt}}
 
     def spread(volatility):
         firm = parts["firm"] | {"volatility": volatility}
         return engine.price(engine.PriceRequest(**TERMS | parts | {"firm": firm})).par_spread_bp
 
     least = minimize_scalar(spread, bounds=(0.01, 1), method="bounded").fun
-    assert fit({5: least + 0.05}, **parts).matched
-    assert fit({5: least - 0.05}, **parts).unmet.lowest == pytest.approx(least, abs=0.01)
+    assert fit({5: least + 0.02}, **parts).matched
+    for below in (least - 0.05, 0.98 * least):
+        assert fit({5: below}, **parts).unmet.lowest == pytest.approx(least, abs=0.01)
 
 
 def test_a_quote_that_leaves_its_period_open_does_not_spoil_the_next():

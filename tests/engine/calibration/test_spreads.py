@@ -8,6 +8,8 @@ from pydantic import ValidationError
 from scipy.stats import norm
 
 import engine
+from engine.analytics.calibration import descent
+from engine.analytics.calibration.objective import Objective
 from engine.terms.errors import field_errors
 from tests.cases import body
 
@@ -116,10 +118,36 @@ def test_a_simulated_model_is_fitted_within_its_errors(method):
     guess = KOU | {"value": 200, "volatility": 0.3}
     result = fit(body("cds-kou", firm=guess, method=method | {"type": "monte_carlo"}), quotes, TWO)
     assert (result.converged, result.method) == (True, "monte_carlo")
+    assert result.matched
     exact = quotes_of(body("cds-kou", firm=result.request.firm), (1, 3, 5))
     for residual, true in zip(result.residuals, exact, strict=True):
         assert 0 < residual.spread_error_bp < 1.5
         assert true["spread_bp"] == pytest.approx(residual.spread_bp, abs=4 * residual.spread_error_bp)
+
+
+def test_steps_that_return_to_the_valleys_floor_save_trials(monkeypatch):
+    truth = KOU | {"value": 155, "volatility": 0.34, "jumps": JUMPS | {"intensity": 0.08, "down_rate": 9.5}}
+    quotes = quotes_of(body("cds-kou", firm=truth), (1, 2, 3, 4, 5, 7, 10))
+    guess = body(
+        "cds-kou", firm=KOU | {"volatility": 0.3, "jumps": JUMPS | {"intensity": 1, "down_rate": 10}}
+    )
+
+    def jacobians():
+        trials, linearise = [], Objective.linearise
+        with monkeypatch.context() as patch:
+            patch.setattr(Objective, "linearise", lambda *given: trials.append(given) or linearise(*given))
+            assert fit(guess, quotes, FOUR).matched
+        return len(trials)
+
+    corrected = jacobians()
+    monkeypatch.setattr(descent, "_CORRECTIONS", 0)
+    assert corrected < jacobians() / 2
+
+
+def test_a_search_on_few_paths_is_finished_on_all_of_them():
+    terms = body("cds-kou", firm=KOU, method={"type": "monte_carlo", "paths": 300_000})
+    (residual,) = fit(terms, [{"maturity": 3, "spread_bp": 400}], ["firm.value"]).residuals
+    assert abs(residual.residual_bp) <= 0.1 * residual.spread_error_bp
 
 
 def test_too_few_quotes_are_a_warning():

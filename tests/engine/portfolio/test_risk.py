@@ -83,6 +83,48 @@ def test_cs01_and_dv01_are_those_of_a_full_refit(name):
     assert_follows_refits(PORTFOLIOS[name], step=0.5, tolerance=3e-4)
 
 
+def test_a_loose_fits_risk_to_rates_and_recovery_allows_for_what_it_misses():
+    loose = issuer(quotes=quotes(y1=250, y3=300, y5=400), free=["firm.value", "firm.volatility"])
+    body = portfolio_of(STRAIGHT, [loose])
+    result = run(body)
+    assert result.issuers[0].fit.rms_error_bp > 10
+    risks = [each.risk for each in result.positions]
+    assert [each.dv01 for each in risks] == pytest.approx(refitted(body, 10, rates_bp=1), rel=1e-3)
+    assert risks[0].recovery01 == pytest.approx(refitted(body, 1, recovery=0.01)[0], rel=0.01)
+
+
+def test_a_field_that_ends_at_its_bound_stays_there_as_if_it_were_not_free():
+    """The quotes ask for a little more downward jumping than there is when every jump is downward."""
+    firm = JUMPY | {"jumps": JUMPS | {"up_probability": 0}}
+    plain = model(portfolio_of([], [issuer(quotes=[], firm=firm, covenant={"type": "at_maturity"})]))
+    short, long = (engine.price(request(plain, position(SWAP | {"maturity": at}))) for at in ("2Y", "5Y"))
+    flat = issuer(
+        firm=firm,
+        covenant=plain["covenant"],
+        quotes=quotes(y2=short.par_spread_bp + 1, y5=long.par_spread_bp - 1),
+        free=["firm.volatility", "firm.jumps.up_probability"],
+    )
+    both = run(portfolio_of([position(BOND)], [flat]))
+    assert both.issuers[0].fit.parameters["firm.jumps.up_probability"] == 0
+    held = flat | {"firm": both.issuers[0].fit.request.firm, "free": ["firm.volatility"]}
+    one = run(portfolio_of([position(BOND)], [held]))
+    assert (both.total.risk.cs01, both.total.risk.dv01) == pytest.approx(
+        (one.total.risk.cs01, one.total.risk.dv01), rel=1e-3
+    )
+
+
+def test_a_loose_fit_to_upfronts_moves_as_the_best_fit_to_their_spreads_does():
+    def total(quoted):
+        credit = issuer(quotes=quoted, free=["firm.value", "firm.volatility"])
+        result = run(portfolio_of([position(BOND)], [credit], scenarios=[{"name": "wider", "spreads_bp": 1}]))
+        return result.issuers[0].fit.residuals, result.total.scenarios[0].change
+
+    points = {"1Y": 4, "3Y": 11, "5Y": 21}
+    residuals, change = total([{"maturity": tenor, "upfront": each} for tenor, each in points.items()])
+    _, expected = total([{"maturity": each.maturity, "spread_bp": each.spread_bp} for each in residuals])
+    assert change == pytest.approx(expected, rel=0.01)
+
+
 def test_a_callable_bond_follows_a_full_refit_too():
     # Against a far finer induction, the portfolio's CS01 is off by 0.5%, and that of these refits by 0.3%.
     assert_follows_refits(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+import engine
 from tests.portfolios import (
     BOND,
     CALLABLE,
@@ -15,6 +16,7 @@ from tests.portfolios import (
     portfolio_of,
     position,
     quotes,
+    request,
     run,
     values,
 )
@@ -116,7 +118,6 @@ def test_an_issuer_with_no_quotes_has_no_cs01_and_the_sums_say_that_spreads_pass
 
 @pytest.mark.parametrize("spreads_bp", [-60, 30, 2500])
 def test_near_and_far_refits_meet_the_shocked_quotes(spreads_bp):
-    """The quick refit serves the near ones. The last is beyond its mesh, and takes the full fit."""
     swaps = [position(SWAP | {"maturity": tenor}) for tenor in ("1Y", "4Y")]
     body = portfolio_of(swaps, scenarios=[{"name": "move", "spreads_bp": spreads_bp}])
     result = run(body)
@@ -124,6 +125,32 @@ def test_near_and_far_refits_meet_the_shocked_quotes(spreads_bp):
     assert np.add(changes(result), [each.value for each in result.positions]) == pytest.approx(
         shocked, abs=1e-4
     )
+
+
+def test_a_scenario_fails_if_constants_that_met_the_quotes_cannot_meet_them_once_shocked():
+    """However calm the firm, its jumps give a spread, and the shock goes 1 bp below that."""
+    jumps = {"type": "lognormal", "intensity": 0.1, "mean": -0.8, "volatility": 0.3}
+    firm, covenant = {"value": 100, "debt": 50, "volatility": 0.005, "jumps": jumps}, {"type": "at_maturity"}
+    calm = model(portfolio_of([], [issuer(firm=firm, covenant=covenant, quotes=[])]))
+    least = engine.price(request(calm, position(SWAP))).par_spread_bp
+    credit = issuer(firm=firm, covenant=covenant, quotes=quotes(y5=least + 50), free=["firm.volatility"])
+    scenarios = [{"name": str(shift), "spreads_bp": shift} for shift in (-45, -51)]
+    near, far = run(portfolio_of([position(BOND)], [credit], scenarios=scenarios)).positions[0].scenarios
+    assert (near.error, far.change) == (None, None)
+    assert "misses the shocked quotes" in far.error
+
+
+def test_a_scenario_that_the_grid_cannot_price_is_simulated():
+    jumps = {"type": "lognormal", "intensity": 1, "mean": -0.2, "volatility": 0.0}
+    credit = issuer(quotes=[], firm={"value": 100, "debt": 50, "volatility": 0.25, "jumps": jumps})
+    body = portfolio_of([position(BOND)], [credit], scenarios=[{"name": "still", "volatility": -0.2499}])
+    (held,) = run(body).positions
+    after = engine.price(
+        request(model(body) | {"firm": credit["firm"] | {"volatility": 1e-4}}, position(BOND))
+    )
+    assert (held.result.method, after.method) == ("lattice", "monte_carlo")
+    assert held.value + held.scenarios[0].change == pytest.approx(after.price, abs=after.standard_error)
+    assert held.scenarios[0].standard_error == pytest.approx(after.standard_error, rel=0.01)
 
 
 def test_a_move_in_rates_leaves_a_floaters_running_coupon_alone():
