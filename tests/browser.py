@@ -24,6 +24,15 @@ MERTON = {
     "rates": {"type": "flat", "rate": 0.05},
 }
 """A request that a formula prices, as it does every panel."""
+QUOTED = {
+    "valuation_date": "2026-03-23",
+    "instrument": {"type": "bond", "maturity": "2031-06-15", "coupon_rate": 0.08},
+    "quotes": [{"maturity": "1Y", "spread_bp": 190}, {"maturity": "7Y", "spread_bp": 410}],
+    "recovery": {"fixed": 0.4},
+    "rates": {"type": "flat", "rate": 0.04},
+}
+"""The same with no firm."""
+KEYS = ("Tab", "Enter", "Space", "Delete", "ControlOrMeta+a", "ControlOrMeta+v")
 
 
 class Workbench:
@@ -45,7 +54,7 @@ class Workbench:
 
     def priced(self):
         """Waits for the price alone."""
-        self._until("!document.querySelector('#quote.stale')")
+        self._until("!document.querySelector('.outdated')")
         return self.figures("#headline")
 
     def _until(self, condition):
@@ -60,9 +69,9 @@ class Workbench:
     def preset(self, name):
         self.page.get_by_label("Preset").select_option(label=name)
 
-    def follow(self, terms, name="Linked", quotes=""):
-        """Follows a shared link, in the page that is already open."""
-        state = json.dumps({"name": name, "terms": terms, "quotes": quotes}).encode()
+    def follow(self, terms, name="Linked", **released):
+        """Follows a shared link, in the page that is already open. A released link may have more fields."""
+        state = json.dumps({"name": name, "terms": terms, **released}).encode()
         fragment = f"scenario={urlsafe_b64encode(state).decode()}"
         script = "hash => new Promise((go) => { onhashchange = () => setTimeout(go); location.hash = hash; })"
         self.page.evaluate(script, fragment)
@@ -80,6 +89,30 @@ class Workbench:
             else:
                 field.fill(str(value))
 
+    def keys(self, *strokes):
+        """Presses each of `KEYS`, and types anything else."""
+        for each in strokes:
+            (self.page.keyboard.press if each in KEYS else self.page.keyboard.type)(each)
+
+    def restart_tabbing(self):
+        """The next Tab goes to the page's first control, as after it is loaded."""
+        script = "body => { body.tabIndex = -1; body.focus(); body.removeAttribute('tabindex'); }"
+        self.page.locator("body").evaluate(script)
+
+    def tab_to(self, path):
+        """Returns how many presses it took."""
+        for count in range(1, 40):
+            self.keys("Tab")
+            if self.page.evaluate("document.activeElement.id") == path:
+                return count
+        raise AssertionError(f"Tab does not lead to {path}")
+
+    def levels(self):
+        """The first number in each field above the results."""
+        script = "all => all.map((each) => [each.id, each.value])"
+        shown = self.page.locator("#levels input:visible").evaluate_all(script)
+        return {name: numbers(text)[0] for name, text in shown if text}
+
     def text(self, selector):
         return self.page.locator(selector).inner_text()
 
@@ -91,6 +124,14 @@ class Workbench:
     def rows(self, table):
         script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
         return self.page.locator(f"{table} tbody tr").evaluate_all(script)
+
+    def column(self, table, index):
+        return [numbers(row[index])[0] for row in self.rows(table)]
+
+    def records(self, table):
+        """Each row, by its headings."""
+        headings = self.page.locator(f"{table} thead th").all_text_contents()
+        return [dict(zip(headings, row, strict=True)) for row in self.rows(table)]
 
     def lines(self, plot):
         """The data of each line of a chart. A new chart is drawn in the next frame."""
@@ -105,9 +146,22 @@ class Workbench:
     def upload(self, label, files):
         """`files` maps each name to its bytes. Returns what the page says of any fault."""
         given = [{"name": name, "mimeType": "text/plain", "buffer": data} for name, data in files.items()]
+        return self.rerun(lambda: self.page.get_by_label(label).set_input_files(given))
+
+    def drop(self, files):
+        """The same for texts that are dropped on the page."""
+        script = """files => {
+            const dataTransfer = new DataTransfer();
+            for (const [name, text] of Object.entries(files)) dataTransfer.items.add(new File([text], name));
+            document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+        }"""
+        return self.rerun(lambda: self.page.evaluate(script, files))
+
+    def rerun(self, action):
+        """Does something that uploads the files, and returns what the page says of any fault."""
         with self.page.expect_request(lambda request: request.method == "POST" and "?" in request.url):
-            self.page.get_by_label(label).set_input_files(given)
-        self.settled()
+            action()
+        self._until("document.querySelector('#booking[data-busy=false]')")
         return self.text("#booking [role=status]")
 
     def download(self, button):

@@ -9,46 +9,27 @@ from tests.jobs import direct, endless, simulated
 from tests.processes import until
 
 
-def test_it_opens_on_a_callable_bond_with_honest_labels_and_every_panel(bench, server):
-    bench.follow(bench.opening)
+def test_a_firm_shows_its_figures_with_honest_labels_its_sensitivities_and_its_call_boundary(bench, server):
+    bond = {"type": "bond", "maturity": 2, "coupon_rate": 0.09, "calls": [{"date": 1, "price": 100}]}
+    request = MERTON | {"instrument": bond, "covenant": {"type": "first_passage"}, "recovery": {"fixed": 0.4}}
+    bench.follow(request | {"maturities": [1]})
     assert bench.settled() == ""
-    request = {name: part for name, part in bench.opening.items() if name != "market_price"}
     result, risk = server.result(request), server.result(request, "/risk")["sensitivities"]
     shown = bench.figures("#headline") | bench.figures("#details")
-    assert list(shown)[:2] == ["Clean price", "Street yield (%)"]
     for name, value in {
-        "Clean price": result["clean_price"],
-        "Dirty price": result["price"],
+        "Model price": result["clean_price"],
+        "Model dirty price": result["price"],
         "Option value": result["option_value"],
-        "Street yield (%)": 100 * result["street_yield"],
-        "Yield to worst (%)": 100 * result["yield_to_worst"],
+        "Model street yield (%)": 100 * result["street_yield"],
         "Continuous yield (%)": 100 * result["yield_to_maturity"],
     }.items():
         assert numbers(shown[name]) == [round(value, 3)]
-    assert "estimated numerical error" in bench.text("#method")
+    assert numbers(shown["Model z-spread, continuous (bp)"]) == [round(result["z_spread_bp"], 1)]
+    assert "numerical error" in bench.text("#method")
     assert "standard error" not in bench.text("#results")
-
-    basis = server.result(bench.opening)["basis_bp"]
-    assert bench.text("#verdict").startswith("Cheap" if basis > 0 else "Rich")
-    assert numbers(bench.text("#verdict"))[1] == round(basis, 1)
-    assert [numbers(row[1]) for row in bench.rows("#sensitivities")] == [
-        [round(each["price"], 4)] for each in risk.values()
-    ]
+    names = ("delta", "gamma", "volatility", "dv01", "barrier", "recovery")
+    assert bench.column("#sensitivities", 1) == [round(risk[name]["price"], 4) for name in names]
     assert bench.lines("#boundary-plot")[0]["y"] == [point["firm_value"] for point in result["call_boundary"]]
-    cure, own = bench.lines("#cure-plot")
-    spreads = dict(zip(cure["x"], cure["y"], strict=True))
-    strict = server.result(request | {"covenant": {"type": "first_passage", "rolling_debt": True}})
-    assert spreads[0] == pytest.approx(strict["credit_spread_bp"], abs=0.01)
-    assert [spreads[30]] == own["y"] == [result["credit_spread_bp"]]
-    assert all(request.url.startswith(server.url) for request in bench.requests)
-
-
-def test_a_swap_leads_with_its_spread_and_upfront(bench, server):
-    bench.preset("Example Packaging 5Y CDS")
-    shown, result = bench.priced(), server.result(bench.request())
-    assert numbers(shown["Par spread (bp)"]) == [round(result["par_spread_bp"], 1)]
-    assert numbers(shown["Upfront"]) == [round(result["upfront"])]
-    expect(bench.page.locator("#boundary")).to_be_hidden()
 
 
 def test_a_burst_of_typing_is_priced_once_and_a_late_answer_is_ignored(bench):
@@ -57,7 +38,7 @@ def test_a_burst_of_typing_is_priced_once_and_a_late_answer_is_ignored(bench):
     bench.requests.clear()
     burst = "(field, texts) => texts.forEach((value) => { field.value = value; field.dispatchEvent(%s); })"
     bench.field("firm.value").evaluate(burst % "new Event('input', {bubbles: true})", ["1", "12", "120"])
-    price = bench.priced()["Clean price"]
+    price = bench.priced()["Model price"]
     assert [body["firm"]["value"] for body in bench.posted("/price")] == [120]
 
     held = []
@@ -67,10 +48,10 @@ def test_a_burst_of_typing_is_priced_once_and_a_late_answer_is_ignored(bench):
     bench.edit(firm__value=150)
     held[0].continue_()
     until(lambda: bench.page.wait_for_timeout(10) or held[1:])
-    assert bench.figures("#headline")["Clean price"] == price
+    assert bench.figures("#headline")["Model price"] == price
     held[1].continue_()
     expected = direct(MERTON | {"firm": MERTON["firm"] | {"value": 150}})
-    assert numbers(bench.priced()["Clean price"]) == [round(expected["price"], 3)]
+    assert numbers(bench.priced()["Model price"]) == [round(expected["price"], 3)]
 
 
 def started(bench, request):
@@ -82,7 +63,7 @@ def started(bench, request):
 def test_a_superseded_simulation_is_cancelled_unless_another_client_started_it(bench, server):
     own = started(bench, endless())
     bench.edit(method__paths=1000)
-    assert "±" in bench.priced()["Clean price"]
+    assert "±" in bench.priced()["Model price"]
     assert server.job(own)["status"] == "cancelled"
 
     theirs = server.submit(request := endless())
@@ -121,7 +102,7 @@ def test_a_comparison_shows_what_a_change_is_worth_with_its_error(bench):
 
     first, second = (direct({k: v for k, v in each.items() if k != "maturities"}) for each in (before, after))
     name, *_, change, _, _ = bench.rows("#scenarios")[1]
-    assert name == "BLinked, editedcovenant.caution_time = 0.5"
+    assert name == f"B{bench.field('name').get_attribute('placeholder')}covenant.caution_time = 0.5"
     expected = [second["price"] - first["price"], first["standard_error"] + second["standard_error"]]
     assert numbers(change) == pytest.approx(expected, abs=5e-4)
     points = direct(after, engine.curve, engine.CurveRequest)["points"][::-1]

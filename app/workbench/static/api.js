@@ -82,8 +82,10 @@ async function poll(job, signal) {
 }
 
 /** Saves what a route answers as a file. A plain link could not carry the API key. */
-export async function download(path, name) {
-  const href = URL.createObjectURL(await (await call(path)).blob());
+export const download = async (path, name) => save(await (await call(path)).blob(), name);
+
+export function save(blob, name) {
+  const href = URL.createObjectURL(blob);
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -1,84 +1,92 @@
-// Shows how the files were read and what was assumed, with a field for each column in which to correct it.
+// Shows how the files were read and what was assumed, with a field for each table and column in which to correct it.
 
 import { json } from "./api.js";
 import { byId, fill, h, table } from "./dom.js";
 import { rounded } from "./figures.js";
 
-const TAG = "#";
+const UNREAD = "#";
+/** The kind of table that a batch is. */
+const REQUESTS = "requests";
+
 const counted = (count) => count != null && h("small", {}, ` × ${rounded(count, 0)}`);
 const prefixed = (sheet, text) => (sheet ? `${sheet}: ${text}` : text);
+const item = (...parts) => h("li", {}, parts);
 
-/** `correct` takes a column, as `sheet!header`, and its field. */
-export async function showReading({ columns, reading, type }, correct) {
+/** `onCorrect` takes what `correct` of corrections.js does. */
+export function showReading({ columns, reading, type }, onCorrect) {
   const { tables = [], joins = [], unmatched = [], assumptions = [] } = reading ?? {};
-  const item = (...parts) => h("li", {}, parts);
   byId("reading").hidden = !columns.length && !tables.length;
-  fill(
-    byId("assumed"),
-    assumptions.map(({ message, count }) => item(message, counted(count))),
-    !assumptions.length && item("Nothing."),
-  );
-  fill(
-    byId("tables"),
-    tables.map(({ sheet, kind, rows, date, error }) => {
-      const taken = kind
-        ? `${kind}, ${rounded(rows, 0)} ${rows === 1 ? "row" : "rows"}${date ? ` of ${date}` : ""}`
-        : "not read";
-      return item(prefixed(sheet, taken), error && h("p", { class: "error" }, error));
-    }),
-    joins.map(({ sheet, to, on, matched, of }) =>
-      item(prefixed(sheet, `matched ${matched} of ${of} ${to} on ${on.join(" and ")}`)),
-    ),
-    unmatched.map(({ sheet, reason, count, names }) =>
-      item(
-        h("span", { class: "missed" }, prefixed(sheet, reason)),
-        counted(count),
-        " ",
-        h("span", { class: "muted" }, names.join(", ")),
-      ),
-    ),
-  );
   byId("choices").hidden = !reading;
-  showColumns(
-    columns,
-    (column) => (type === "batch" ? "requests" : tables.find(({ sheet }) => sheet === column.sheet)?.kind),
-    correct,
-  );
-  await (suggestions ??= suggestFields());
-}
+  const assumed = assumptions.map(({ message, count }) => item(message, counted(count)));
+  fill(byId("assumed"), assumed.length ? assumed : item("Nothing."));
+  fill(byId("tables"), tables.map(tableItem), joins.map(joinItem), unmatched.map(unmatchedItem));
 
-function showColumns(columns, kindOf, correct) {
-  const focused = byId("columns").contains(document.activeElement) && document.activeElement.id;
-  function field(column) {
-    const { sheet, header, field, unit } = column;
-    const name = sheet && kindOf(column) !== "requests" ? `${sheet}!${header}` : header;
-    return h("input", {
-      id: `column ${name}`,
-      value: field ? (unit ? `${field} (${unit})` : field) : TAG,
-      list: `fields-of-${kindOf(column)}`,
-      "aria-label": `Read ${prefixed(sheet, header)} as`,
+  const kinds = new Map(tables.map(({ sheet, kind }) => [sheet, kind]));
+  const field = (part, name, value, list, label) =>
+    h("input", {
+      id: `${part} ${name}`,
+      value,
+      list,
+      "aria-label": `Read ${label} as`,
       autocomplete: "off",
-      change: ({ target }) => correct(name, target.value.trim()),
+      change: ({ target }) => onCorrect(part, name, target.value.trim()),
     });
-  }
-  const shown = [
-    ["Column", ({ header }) => header],
-    ["In", ({ sheet }) => sheet],
-    ["Read as", field],
+  const tableRow = ({ sheet, kind }) => [
+    sheet,
+    h("em", {}, "the table"),
+    field("tables", sheet, kind ?? UNREAD, "kinds", sheet),
   ];
-  fill(byId("columns"), table(shown, columns));
+  function columnRow({ sheet, header, field: own, unit }) {
+    const [name, kind] = type === "batch" ? [header, REQUESTS] : [`${sheet}!${header}`, kinds.get(sheet)];
+    const value = own && unit ? `${own} (${unit})` : (own ?? UNREAD);
+    return [sheet, header, field("columns", name, value, `fields-of-${kind}`, prefixed(sheet, header))];
+  }
+  const rows = [...new Set([...tables, ...columns].map(({ sheet }) => sheet))].flatMap((sheet) => [
+    ...tables.filter((each) => each.sheet === sheet).map(tableRow),
+    ...columns.filter((each) => each.sheet === sheet).map(columnRow),
+  ]);
+  const focused = byId("columns").contains(document.activeElement) && document.activeElement.id;
+  fill(
+    byId("columns"),
+    table(
+      ["In", "Column", "Read as"].map((name, index) => [name, (row) => row[index]]),
+      rows,
+    ),
+  );
   byId(focused)?.focus();
 }
 
-let suggestions;
+function tableItem({ sheet, kind, rows, date, error }) {
+  const size = `${rounded(rows, 0)} ${rows === 1 ? "row" : "rows"}${date ? ` of ${date}` : ""}`;
+  return item(prefixed(sheet, kind ? `${kind}, ${size}` : "not read"), error && h("p", { class: "error" }, error));
+}
 
-async function suggestFields() {
+const joinItem = ({ sheet, to, on, matched, of }) =>
+  item(prefixed(sheet, `matched ${matched} of ${of} ${to} on ${on.join(" and ")}`));
+
+const unmatchedItem = ({ sheet, reason, count, names }) =>
+  item(
+    h("span", { class: "missed" }, prefixed(sheet, reason)),
+    counted(count),
+    " ",
+    h("span", { class: "muted" }, names.join(", ")),
+  );
+
+/** Fetches what the fields for corrections suggest, if the page does not have it yet. */
+export async function loadSuggestions() {
+  if (byId("kinds")) return;
   const fields = await json("workbench/fields");
-  const list = ([kind, names]) =>
+  const list = (id, names) =>
     h(
       "datalist",
-      { id: `fields-of-${kind}` },
-      [TAG, ...names].map((value) => h("option", { value })),
+      { id },
+      [UNREAD, ...names].map((value) => h("option", { value })),
     );
-  document.body.append(...Object.entries(fields).map(list));
+  document.body.append(
+    list(
+      "kinds",
+      Object.keys(fields).filter((kind) => kind !== REQUESTS),
+    ),
+    ...Object.entries(fields).map(([kind, names]) => list(`fields-of-${kind}`, names)),
+  );
 }

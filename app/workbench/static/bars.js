@@ -20,8 +20,11 @@ export function bars([what, howMuch], items, write, otherwise) {
   return table(columns, items);
 }
 
+/** Leaves out the tenors that lie beyond all the payments, of which a long curve has many. */
+const felt = (tenors) => tenors.slice(0, tenors.findLastIndex(({ change }) => change !== 0) + 1 || 1);
+
 /** The CS01 and the DV01 of a `risk`, by tenor. */
 export const tenorBars = (risk, write) => [
-  bars(["CDS tenor", "CS01"], risk.cs01_by_tenor, write, "There are no quotes, and so no CS01."),
-  bars(["Curve tenor", "DV01"], risk.dv01_by_tenor, write, "These rates have no tenors."),
+  bars(["CDS tenor", "CS01"], felt(risk.cs01_by_tenor), write, "There are no quotes, and so no CS01."),
+  bars(["Curve tenor", "DV01"], felt(risk.dv01_by_tenor), write, "These rates have no tenors."),
 ];

@@ -147,8 +147,12 @@ export class Bench {
     this.#showNames();
   }
 
-  #showNames() {
+  #showTitle() {
     fill(byId("title"), this.#scenarios.length > 1 && badge(this.#selected), this.#name);
+  }
+
+  #showNames() {
+    this.#showTitle();
     showScenarios(this.#scenarios, this.#selected, {
       onSelect: (scenario) => this.#select(scenario),
       onRemove: (scenario) => this.#remove(scenario),
@@ -160,5 +164,6 @@ export class Bench {
     const isEdited = differences(withoutLevel(terms), this.#origin.terms).length > 0;
     byId("name").placeholder = isEdited ? described(terms) : this.#origin.name;
     if (isEdited) byId("preset").value = "";
+    this.#showTitle();
   }
 }

@@ -8,6 +8,7 @@ import { list } from "./lists.js";
 import { quoteLines } from "./quotes.js";
 import { describe, starter } from "./schema.js";
 import { isTable, tableLines } from "./tables.js";
+import { without } from "./terms.js";
 
 function editor(schema, value, path, required = false) {
   if (path === "quotes") return lines(schema, value, path, quoteLines);
@@ -53,17 +54,24 @@ export function fields(schema, value = {}, path = "") {
   return { element: h("div", {}, elements(false), more), read };
 }
 
-/** Fields that follow a control. What was typed is kept, so that trying another choice loses nothing. */
+/**
+ * Fields that follow a control. What was typed is kept, so that trying another choice loses nothing. Choices share
+ * the fields that have one name, unless they are `apart`, as a bond's coupon and a swap's are.
+ */
 function switched(control, chosen, value, path) {
   let shown = chosen();
   let current = shown && fields(shown, value ?? starter(shown), path);
   const element = h("div", {}, current?.element);
-  const kept = {};
+  const kept = new Map();
+  const keptFor = (schema) => kept.get(schema.apart && schema) ?? {};
   control.addEventListener("input", () => {
-    for (const name of Object.keys(shown?.properties ?? {})) delete kept[name];
-    Object.assign(kept, current?.read());
+    if (shown)
+      kept.set(shown.apart && shown, {
+        ...without(keptFor(shown), ...Object.keys(shown.properties)),
+        ...current.read(),
+      });
     shown = chosen();
-    current = shown && fields(shown, { ...starter(shown), ...kept }, path);
+    current = shown && fields(shown, { ...starter(shown), ...keptFor(shown) }, path);
     fill(element, current?.element);
   });
   return { element, read: () => current?.read() };

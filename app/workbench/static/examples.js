@@ -19,7 +19,8 @@ export function examples(now = new Date()) {
     hazard: { volatility: 0.5 },
     rates: { type: "swap_curve", index: "SOFR", points: points(SWAP_RATES, "rate"), volatility: 0.01 },
   };
-  const bond = { type: "bond", maturity: anniversary(7), coupon_rate: 0.0825, settlement_days: 1, calls };
+  const settlement = { calendar: "UnitedStates", settlement_days: 1 };
+  const bond = { type: "bond", maturity: anniversary(7), coupon_rate: 0.0825, calls, ...settlement };
   const swap = { type: "cds", maturity: "5Y", coupon_rate: 0.05, notional: 10_000_000 };
   return [
     {

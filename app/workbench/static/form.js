@@ -14,6 +14,7 @@ const FITS = [
   [["firm.volatility"], "One volatility"],
   [[], "Nothing: the firm as typed"],
 ];
+const FIRST_INSTRUMENTS = { bond: { maturity: "5Y" }, cds: { maturity: "5Y", notional: 10_000_000 } };
 /** The firm that the second step starts from. With no jumps, it can meet tight quotes as well as wide ones. */
 const FIRST_FIRM = {
   firm: { value: 100, debt: 55, volatility: 0.25 },
@@ -89,7 +90,8 @@ function arranged({ valuation_date, instrument, quotes, quoted_recovery, recover
     Object.fromEntries(Object.entries(properties).map(([inner, field]) => [`${name}.${inner}`, field]));
   const variant = ([type, { properties, ...own }]) => {
     const coupon_rate = { ...properties.coupon_rate, kind: type === "cds" ? "premium" : "rate" };
-    return [type, { ...own, properties: Object.assign({ maturity: null, coupon_rate }, properties, { coupon_rate }) }];
+    const ordered = Object.assign({ maturity: null, coupon_rate }, properties, { coupon_rate });
+    return [type, { ...own, apart: true, examples: [FIRST_INSTRUMENTS[type]], properties: ordered }];
   };
   const variants = Object.fromEntries(Object.entries(instrument.variants).map(variant));
   // The default of 0 holds only beside a recovery of assets.

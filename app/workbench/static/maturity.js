@@ -2,7 +2,7 @@
 
 import { yearsTo } from "./dates.js";
 import { byId, fill, h, table } from "./dom.js";
-import { BY_MATURITY, columns, heading, isSimulated, number } from "./figures.js";
+import { BY_MATURITY, RECOVERY, columns, heading, isSimulated, number } from "./figures.js";
 import { draw, line, theme } from "./plots.js";
 import { LETTERS, badge } from "./scenarios.js";
 import { curveRequest, hasOptions } from "./terms.js";
@@ -47,6 +47,8 @@ function showCharts(scenarios) {
       .sort((a, b) => a.years - b.years),
   );
   for (const { figure, plot } of plots) {
+    // With no firm, the recovery is the one that was typed.
+    plot.parentElement.hidden = figure === RECOVERY && scenarios.every(({ terms }) => !terms.firm);
     draw(plot, () => ({
       traces: curves.map((curve) => trace(figure, curve)),
       x: { title: "Maturity (years)", rangemode: "tozero" },

@@ -25,11 +25,14 @@ export function split(text) {
     filled[0].rows = [];
     filled[1].rows = tenors.map((tenor, index) => [tenor, values[index]]);
   }
-  for (const part of parts) part.rows = part.rows.map((cells) => withSidesJoined(cells, heading));
+  for (const part of parts) part.rows = part.rows.map((cells) => withSidesJoined(fromTenor(cells), heading));
   return { heading, lines: parts };
 }
 
 const isTenor = (cell) => /^\d+[DWMY]$/.test(read(cell, "time"));
+
+/** A row may begin with a ticker or a name. */
+const fromTenor = (cells) => (LABEL.test(cells[0]) ? cells.slice(Math.max(cells.findIndex(isTenor), 0)) : cells);
 
 export const valuesOf = (cells) => cells.slice(1).filter((cell) => !LABEL.test(cell));
 

@@ -19,13 +19,21 @@ function kindOf({ instrument }) {
 const measured = ({ result }) => result?.market ?? result;
 const pricePer100 = (row) => row.result && (100 * (measured(row).clean_price ?? row.result.upfront)) / sizeOf(row);
 
+function difference({ figure, file, ours }) {
+  const write = (value) => (figure === "yield" ? `${rounded(percent(value), 3)}%` : rounded(value, 3));
+  return `The file's ${figure.replace("_", " ")} is ${write(file)}, and ours is ${write(ours)}.`;
+}
+
 /** `measures` are the columns of value and risk that a group has too. */
-export function showPositions({ positions }, measures, onOpen) {
+export function showPositions({ positions, reading }, measures, onOpen) {
+  const differences = new Map();
+  for (const each of reading?.differences ?? [])
+    differences.set(each.position, [...(differences.get(each.position) ?? []), each]);
   const rows = positions.map((position, index) => ({
     ...position,
     name: position.id.includes(position.issuer) ? position.id : `${position.issuer}: ${position.id}`,
     number: index + 1,
-    warnings: position.result?.warnings ?? [],
+    warnings: [...(differences.get(index) ?? []).map(difference), ...(position.result?.warnings ?? [])],
     words: [position.id, position.issuer, ...Object.values(position.tags)],
   }));
   const columns = [

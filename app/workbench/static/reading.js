@@ -40,7 +40,7 @@ const QUOTED = ["price", "bp", "rate", "premium"];
 /** The widest gap between a bid and an ask that are rates or yields. */
 const WIDEST_RATES = 0.05;
 const THIRTY_SECONDS = /^(\d+)[-:']([0-2]\d|3[01])([+0-7]?)$/;
-const FRACTION = /^(\d+)[ -](\d+)[/⁄](2|4|8|16|32|64)( ?%)?$/;
+const FRACTION = /^(\d+) (\d+)[/⁄](2|4|8|16|32|64)( ?%)?$/;
 const QUANTITY = /^([-+]?)([\d.,][\d.,' ]*?)(?:e([-+]?\d{1,3}))? ?([a-z]+|[%‰‱])?$/;
 const WITH_POINT = /^(\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.(\d*))?$/;
 const WITH_COMMA = /^(\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,(\d*))?$/;
@@ -80,12 +80,13 @@ function level(text, kind, plainUnit) {
   return quantity(whole ? `${Number(whole) + part / parts}${percent}` : text, kind, plainUnit);
 }
 
-/** A unit after the ask is the bid's too. An ask may leave out the bid's first digits, as in 355/65. */
+/** A unit after the ask is the bid's too. An ask may leave out the bid's first digits, as in 355/65 and 99-14/16. */
 function mid(text, kind, plainUnit) {
   const [bid, ask, ...rest] = text.split(/ ?\/ ?/);
   if (!ask || rest.length) return undefined;
   const unit = /[a-z%]+$/.exec(ask)?.[0] ?? plainUnit;
-  const isShort = /^\d+\/\d+$/.test(text) && ask.length < bid.length;
+  const isShort =
+    /^(\d+-)?\d+\/\d+$/.test(text) && ask.length < bid.length && (!bid.includes("-") || /-\d\d\/\d\d$/.test(text));
   const [first, second] = [bid, isShort ? bid.slice(0, -ask.length) + ask : ask].map((side) => level(side, kind, unit));
   // Prices and spreads are bid below the ask, so a lower second one is a slip. A yield is bid above it.
   const isPlausible = kind === "rate" ? Math.abs(second - first) < WIDEST_RATES : second >= first;

@@ -43,7 +43,7 @@ export const riskPanel = {
     const digits = size < USUAL_SIZE ? 2 : 0;
     const scaled = (value) => value && (value * size) / sizeOf(terms);
     const money = (value, error) => withError(signed(scaled(value), digits), scaled(error), digits);
-    const measures = [...TRADED, ...VEGAS].filter(([field]) => risk[field] != null);
+    const measures = [...TRADED.filter(([field]) => risk[field] != null), ...VEGAS.filter(([field]) => risk[field])];
     const holding = result.type === "cds" ? "bought protection" : "face, held long";
     const held = result.fit ? "with the quotes held" : "with the model held, as nothing is fitted";
     fill(byId("risk-note"), `The gain on ${rounded(size, 0)} of ${holding}, ${held}`);

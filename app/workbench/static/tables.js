@@ -44,7 +44,7 @@ export function tableLines({ items }, path) {
     ];
     return lines.map(({ text }, line) => {
       if (table[line].some((cells) => cells.length > columns.length))
-        return { text, fault: `This has too many values. Type the ${names}. Join a bid and an ask as in 3.74/3.76.` };
+        return { text, fault: `This has too many values. A line has ${names}. Join a bid and an ask as in 3.74/3.76.` };
       const items = table[line].map((cells) => Object.fromEntries(cells.map(value)));
       const mid = /[\d+]\/[-\d]/.test(table[line][0]?.slice(1)) ? ", mid" : "";
       return { text, items, reading: items.map((item) => writeItem(item).replace(" ", ": ") + mid).join(", ") };

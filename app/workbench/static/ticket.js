@@ -99,6 +99,8 @@ export class Ticket {
       for (const each of side.cells)
         each.control.addEventListener("input", () => {
           const typed = each.control.value.trim();
+          if (side.held && side.held !== each) side.held.control.value = "";
+          fill(byId("source"));
           hold(side, typed && each, read(typed, each.kind));
           onEdit();
         });
@@ -151,7 +153,7 @@ function cell(level) {
     id: key,
     readonly: !kind,
     autocomplete: "off",
-    inputmode: "text",
+
     "aria-describedby": described,
   });
   const reading = h("span", { id: `${key}:unit`, class: "reading" });

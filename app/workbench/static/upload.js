@@ -1,9 +1,10 @@
 // Takes a desk's files, dropped or chosen, prices them, and offers the results as files and their rows to the form.
 
 import { Activity } from "./activity.js";
-import { call, download, isJson, post } from "./api.js";
-import { showReading } from "./assumptions.js";
+import { call, download, isJson, post, save } from "./api.js";
+import { loadSuggestions, showReading } from "./assumptions.js";
 import { showBatch } from "./batch.js";
+import { correct, mapping, query } from "./corrections.js";
 import { byId, fill, h, warnings } from "./dom.js";
 import { showPortfolio } from "./portfolio.js";
 
@@ -15,9 +16,10 @@ export function startUploads(open, showFiles) {
   const orSay = (action) => (argument) => action(argument).catch((error) => activity.fail(error));
   /** `route` is `portfolio` or `batch`. */
   let upload = { route: "portfolio", files: [] };
+  const again = () => price(upload.route, upload.files);
 
   function price(route, files) {
-    upload = { route, files, hasFailed: true };
+    const current = (upload = { route, files });
     listFiles(files, (gone) =>
       price(
         route,
@@ -28,66 +30,64 @@ export function startUploads(open, showFiles) {
     byId("priced").classList.add("stale");
     byId("priced").hidden ||= !files.length;
     if (!files.length) return activity.stop();
-    const [current, body, query] = [upload, bodyOf(files), options(route, files)];
+    const [body, parameters] = bodyAndQuery(route, files);
     return activity.run(async ({ job }) => {
-      const { id, result } = await job("Pricing the files", `${route}?${query}`, body).catch((error) => {
+      const { id, result } = await job("Pricing the files", `${route}?${parameters}`, body).catch((error) => {
+        current.isUnpriced = error.name !== "AbortError";
         if (upload === current) [byId("priced").hidden, byId("corrections").open] = [true, true];
         throw error;
       });
+      current.isUnpriced = result.total?.positions === 0;
+      byId("corrections").open ||= current.isUnpriced;
       // A result does not repeat all its rows' terms, so the server reads them from the files again.
-      const terms = async (path, number) => (await post(`workbench/${path}/${number}?${query}`, body)).json();
+      const terms = async (path, number) => (await post(`workbench/${path}/${number}?${parameters}`, body)).json();
       const opening = (path) => orSay(async ({ name, number }) => open({ name, terms: await terms(path, number) }));
       if (route === "portfolio") showPortfolio(result, opening("positions"));
       else showBatch(result, opening("rows"));
-      current.hasFailed = result.total?.positions === 0;
       fill(byId("book-warnings"), warnings([...new Set([...result.warnings, ...(result.total?.warnings ?? [])])]));
       Object.assign(byId("priced"), { hidden: false, className: "" });
-      await showReading(result, correct);
+      showReading(result, (...correction) => {
+        correct(...correction);
+        again();
+      });
       const stem = files[0].name.replace(/\.[^.]*$/, "");
       for (const type of ["xlsx", "csv"])
         byId(type).onclick = orSay(() => download(`jobs/${id}/result.${type}`, `${stem}-results.${type}`));
+      await loadSuggestions();
     });
   }
 
-  /** Adds a line to the user's corrections, in place of any for the same column. */
-  function correct(column, field) {
-    const others = listed("mapping", "\n").filter((line) => !line.startsWith(`${column}=`));
-    byId("mapping").value = [...others, ...(field ? [`${column}=${field}`] : [])].join("\n");
-    price(upload.route, upload.files);
-  }
-
   /** New files join those that gave no price, as they are likely what was missing. Otherwise they start afresh. */
-  async function take(route, chosen, isAdded = upload.hasFailed && route === "portfolio") {
+  async function take(route, chosen, isAdded = upload.isUnpriced) {
     // A browser will not read a file again once it has been saved anew, so a copy is kept.
     const files = await Promise.all([...chosen].map(async (file) => new File([await file.arrayBuffer()], file.name)));
-    if (!files.length) return;
     const kept = isAdded && route === upload.route ? upload.files : [];
-    if (
-      !files.some(({ name }) => upload.files.some((file) => file.name === name)) &&
-      !kept.length &&
-      upload.files.length
-    )
-      byId("mapping").value = "";
-    price(route, [...kept.filter(({ name }) => files.every((file) => file.name !== name)), ...files]);
+    if (files.length) price(route, [...kept.filter(({ name }) => files.every((file) => file.name !== name)), ...files]);
   }
 
   for (const [id, route, isAdded] of [
     ["portfolio-file", "portfolio"],
     ["added-file", "portfolio", true],
-    ["batch-file", "batch"],
+    ["batch-file", "batch", false],
   ])
     byId(id).onchange = orSay(async ({ target }) => {
       await take(route, target.files, isAdded);
       target.value = ""; // Otherwise the same file, once mended, could not be chosen again.
     });
-  onDrop(orSay((files) => (showFiles(), take("portfolio", files))));
+  onDrop(
+    orSay(async (files) => {
+      showFiles();
+      await take("portfolio", files);
+    }),
+  );
   byId("template").onclick = orSay(() => download(TEMPLATE, "portfolio.xlsx"));
   byId("example").onclick = orSay(async () =>
     take("portfolio", [new File([await (await call(TEMPLATE)).blob()], "example.xlsx")], false),
   );
+  byId("save-mapping").onclick = () => save(new Blob([JSON.stringify(mapping(), null, 2)]), "mapping.json");
   byId("options").onsubmit = (event) => {
     event.preventDefault();
-    price(upload.route, upload.files);
+    again();
   };
 }
 
@@ -112,27 +112,10 @@ function listFiles(files, onRemove) {
   byId("files").parentElement.hidden = !files.length;
 }
 
-function bodyOf(files) {
-  if (files.length === 1) return files[0];
+/** A request in JSON needs no word on how to read it. A form keeps the files' names, by which tables are known. */
+function bodyAndQuery(route, files) {
+  if (files.length === 1 && isJson(files[0])) return [files[0], ""];
   const form = new FormData();
   for (const file of files) form.append("file", file);
-  return form;
-}
-
-const listed = (id, separator) =>
-  byId(id)
-    .value.split(separator)
-    .map((each) => each.trim())
-    .filter(Boolean);
-
-/** A request in JSON says all this for itself. */
-function options(route, files) {
-  if (files.length === 1 && isJson(files[0])) return "";
-  const pairs = (name, id, separator = "\n") => listed(id, separator).map((text) => [name, text]);
-  const ofPortfolio = [
-    ...pairs("valuation_date", "as-of"),
-    ...pairs("group_by", "tags", ","),
-    ...pairs("alias", "aliases"),
-  ];
-  return new URLSearchParams([...pairs("column", "mapping"), ...(route === "portfolio" ? ofPortfolio : [])]);
+  return [route === "batch" ? files[0] : form, query(route)];
 }

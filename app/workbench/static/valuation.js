@@ -35,7 +35,7 @@ export function showValuation(scenario) {
 }
 
 function title({ request: { firm, quotes }, result }) {
-  const model = firm ? "The firm's value" : "The hazard curve's value";
+  const model = firm ? "Value with the firm" : "Value on the hazard curve";
   if (!(quotes && result.market)) return model;
   const source = quotes.some(({ instrument }) => instrument?.type === "bond") ? "the quotes" : "CDS";
   return `Against ${source}${firm ? ", with the firm" : ""}`;
@@ -53,7 +53,7 @@ function verdict({ request, result, terms }) {
   if (Math.abs(result.basis_bp) < Math.max(FAIR_BP, 2 * error))
     return [h("strong", {}, "Fair"), " The basis is ", size, " bp."];
   const [side, than] = result.basis_bp > 0 ? ["Cheap", "more"] : ["Rich", "less"];
-  const source = request.quotes ? "the quotes imply" : "the model implies";
+  const source = request.firm ? "the firm implies" : request.quotes ? "the quotes imply" : "the hazard curve implies";
   return [
     h("strong", { class: side.toLowerCase() }, `${side} by `, size, " bp"),
     ` The bond pays ${than} than ${source}.`,
@@ -63,7 +63,7 @@ function verdict({ request, result, terms }) {
 function bondFigures(terms, result) {
   const money = moneyFor(terms);
   return {
-    headline: [money("Model price", "clean_price", "standard_error"), { ...SPREAD, name: "Credit spread" }, DEFAULT],
+    headline: [money("Model price", "clean_price", "standard_error"), { ...SPREAD, name: "Model spread" }, DEFAULT],
     more: [
       money("Model dirty price", "price", "standard_error"),
       money("Risk-free dirty price", "risk_free_price"),
