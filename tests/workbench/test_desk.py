@@ -63,7 +63,9 @@ def test_the_whole_path_takes_only_the_keyboard(bench, server):
     assert bench.tab_to("valuation_date") <= 6
     bench.keys("23 Mar 2026")
     bench.tab_to("instrument.maturity")
-    bench.keys("6/15/2031", "Tab", "7.875", "Tab", "ControlOrMeta+a", "Delete")
+    bench.keys("6/15/2031", "Tab", "7.875")
+    bench.tab_to("instrument.calls")
+    bench.keys("ControlOrMeta+a", "Delete")
     assert bench.tab_to("quotes") <= 4
     bench.keys("ControlOrMeta+a", "1Y 150", "Enter", "7Y 355/365", "Tab", "35")
     bench.tab_to("rates.points")

@@ -90,8 +90,8 @@ def read_lines(bench, path, texts):
 def test_a_desks_spellings_are_read(tab):
     script = """async (spellings) => {
         const { read } = await import("./workbench/reading.js");
-        const each = (kind) => Object.fromEntries(Object.keys(spellings[kind]).map((text) => [text, read(text, kind)]));
-        return Object.fromEntries(Object.keys(spellings).map((kind) => [kind, each(kind)]));
+        const mapped = (all, to) => Object.fromEntries(Object.keys(all).map((key) => [key, to(key)]));
+        return mapped(spellings, (kind) => mapped(spellings[kind], (text) => read(text, kind)));
     }"""
     assert tab.page.evaluate(script, SPELLINGS) == SPELLINGS
 
@@ -118,7 +118,8 @@ def test_quotes_are_read_however_they_are_pasted(tab):
         [{"instrument": {"type": "cds", "maturity": "5Y", "coupon_rate": coupon}, **level}]
         for coupon, level in others.values()
     ]
-    assert all("not a quote" in each for each in read_lines(tab, "quotes", ["5Y 200 210", "5Y", "{5"]))
+    unclear = ["5Y 200 210", "Tenor Par Quoted\n5Y 410 400", "5Y", "{5"]
+    assert all("not a quote" in each for each in read_lines(tab, "quotes", unclear))
 
 
 def test_a_curve_is_read_in_one_unit_however_it_is_pasted(tab):
@@ -138,8 +139,9 @@ def test_a_curve_is_read_in_one_unit_however_it_is_pasted(tab):
 
 def test_fields_read_what_is_typed_as_files_are_read(tab):
     script = """async (typed) => {
+        const names = ["reading", "labels", "schema"];
         const [{ read }, { kindOf }, { requestSchema }] =
-            await Promise.all(["reading", "labels", "schema"].map((name) => import(`./workbench/${name}.js`)));
+            await Promise.all(names.map((name) => import(`./workbench/${name}.js`)));
         const schema = requestSchema(await (await fetch("openapi.json")).json());
         const fields = ({ variants, properties }) =>
             properties ?? Object.assign({}, ...Object.values(variants).map(fields));
@@ -203,7 +205,7 @@ def test_errors_stand_beside_their_fields_until_mended(bench):
         "market_price": ("99-40", "held", "valid number"),
         "firm.debt": ("", "firm.debt", "required"),
         "firm.payout": ("1e999", "firm.payout", "valid number"),
-        "recovery.fixed": ("4000", "recovery.fixed", "Input should be"),
+        "recovery.fixed": ("4000", "recovery.fixed", "1 at most"),
         "rates.points": ("Tenor Rate\n1Y 4\n2Y 4x", "rates.points", "“2Y 4x”: "),
         "method.seed": (str(2**53 + 1), "method.seed", "valid integer"),
     }

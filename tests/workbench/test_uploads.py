@@ -26,8 +26,9 @@ def test_a_batch_is_priced_filtered_downloaded_and_opened_with_its_text_as_text(
     job = result_of_upload(bench, server, "batch")
     expect(bench.page.locator("#book-warnings")).to_contain_text("1 of 7 rows could not be priced")
     rows = bench.rows("#rows")
-    assert rows[6][:3] == ["<img src=x id=injected>", "8", ""]
-    assert "instrument.maturity: " in rows[6][-1]
+    name, remarks, number, price, *_ = rows[6]
+    assert (name, number, price) == ("<img src=x id=injected>", "8", "")
+    assert "instrument.maturity: " in remarks
     expect(bench.page.locator("#injected")).to_have_count(0)
     bench.page.get_by_label("Only with errors").check()
     assert bench.rows("#rows") == rows[6:]
@@ -37,7 +38,7 @@ def test_a_batch_is_priced_filtered_downloaded_and_opened_with_its_text_as_text(
     bench.press("black-cox-2031")
     expect(bench.page.locator("#title")).to_contain_text("black-cox-2031")
     clean_price = job["result"]["items"][1]["result"]["clean_price"]
-    assert numbers(bench.priced()["Model price"]) == numbers(rows[1][2]) == [round(clean_price, 3)]
+    assert numbers(bench.priced()["Model price"]) == numbers(rows[1][3]) == [round(clean_price, 3)]
 
     bench.press("Portfolio")
     assert "firm.valeu" in bench.upload("Price a batch", {"a.csv": BOOK.replace(b"m.value", b"m.valeu")})
@@ -110,7 +111,7 @@ def test_dropped_files_show_what_was_assumed_and_are_corrected_and_sorted_by_key
     bench.keys("Tab", "Tab")
     bench.field("tags").fill("desk")
     assert bench.rerun(lambda: bench.keys("Enter")) == ""
-    assert "30/360" in bench.text("#assumed")
+    assert "recovery is 40% × 2" in bench.text("#assumed")
     assert "fund.csv: positions, 2 rows" in bench.text("#tables")
     assert [row["Coupon (%)"] for row in bench.records("#rows")] == ["0.000", "0.000"]
 
@@ -168,7 +169,7 @@ def test_a_portfolio_in_json_shows_its_faults_and_its_names_as_text(bench, serve
     bench.press("Portfolio")
     assert bench.upload("Choose files", {"desk.json": json.dumps(portfolio).encode()}) == ""
     assert bench.rows("#groups")[0][:2] == ["Total", "1 of 2"]
-    assert "No issuer is named Nobody" in bench.rows("#rows")[1][-1]
+    assert "No issuer is named Nobody" in bench.rows("#rows")[1][1]
     assert bench.rows("#shocks")[0][0].startswith(MARKUP)
     bench.press(MARKUP)
     expect(bench.page.locator("#title")).to_contain_text(MARKUP)

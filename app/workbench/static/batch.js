@@ -2,7 +2,7 @@
 
 import { byId, fill } from "./dom.js";
 import { BY_MATURITY, priceOf } from "./figures.js";
-import { REMARKS, figureColumn, nameColumn, showRows, textColumn } from "./rows.js";
+import { figureColumn, nameColumn, showRows, textColumn } from "./rows.js";
 
 export function showBatch({ items }, onOpen) {
   const rows = items.map((item) => ({
@@ -24,7 +24,6 @@ export function showBatch({ items }, onOpen) {
         textColumn(header, (row) => (Object.hasOwn(row.remarks, header) ? row.remarks[header] : null)),
       ),
       ...[priceOf(items.map((item) => item.result)), ...BY_MATURITY].map(figureColumn),
-      REMARKS,
     ],
     rows,
   );

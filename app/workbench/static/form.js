@@ -90,7 +90,9 @@ function arranged({ valuation_date, instrument, quotes, quoted_recovery, recover
     Object.fromEntries(Object.entries(properties).map(([inner, field]) => [`${name}.${inner}`, field]));
   const variant = ([type, { properties, ...own }]) => {
     const coupon_rate = { ...properties.coupon_rate, kind: type === "cds" ? "premium" : "rate" };
-    const ordered = Object.assign({ maturity: null, coupon_rate }, properties, { coupon_rate });
+    const ordered = Object.assign({ maturity: null, coupon_rate }, type === "bond" && { calls: null }, properties, {
+      coupon_rate,
+    });
     return [type, { ...own, apart: true, examples: [FIRST_INSTRUMENTS[type]], properties: ordered }];
   };
   const variants = Object.fromEntries(Object.entries(instrument.variants).map(variant));

@@ -7,6 +7,12 @@ import { describe } from "./schema.js";
 
 // A bare comma does not separate, or 6,000 would be two numbers.
 const SEPARATOR = /\s*;\s*|,?\s+/;
+/** The API's descriptions speak of decimals, and the form takes more. */
+const HINTS = {
+  rate: "Type 7.875 or 0.07875 for 7.875%.",
+  premium: "Type 100, 1% or 0.01 for 100 bp.",
+  share: "Type 40 or 0.4 for 40%.",
+};
 
 /** A label, a control, a unit and a place for an error. */
 export function row(path, control, description, text = label(path)) {
@@ -36,7 +42,8 @@ export function input(schema, value, path, required) {
   const [control, readControl] = make(schema, value, path);
   control.required = required;
   const isList = make === text && Boolean(schema.items);
-  const element = row(path, control, describe(schema) + (isList ? " Put spaces between the values." : ""));
+  const hint = isList ? "Put spaces between the values." : HINTS[kindOf(schema, path)];
+  const element = row(path, control, [hint, describe(schema)].filter(Boolean).join(" "));
   element.classList.toggle("wide", isList);
   if (make === text && !isList) echo(control, readControl, element.querySelector(".unit"), kindOf(schema, path));
   return { element, read: readControl };

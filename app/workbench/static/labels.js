@@ -93,6 +93,7 @@ export function words(name) {
   const text = name
     .replace(/_bp$/, "")
     .replaceAll("_", " ")
+    .replace(/(?<=[a-z])(?=[A-Z])/g, " ")
     .replace(/\b(cds|cir)\b/, (short) => short.toUpperCase());
   return text.charAt(0).toUpperCase() + text.slice(1).replace("onte carlo", "onte Carlo");
 }

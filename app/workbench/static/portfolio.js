@@ -5,7 +5,7 @@ import { byId, fill, h, table, term } from "./dom.js";
 import { PRICE, isSimulated, rounded, signed, withError } from "./figures.js";
 import { showPositions } from "./positions.js";
 import { TRADED, named } from "./risk.js";
-import { REMARKS } from "./rows.js";
+import { remarksColumn } from "./rows.js";
 
 const RISKS = [...TRADED, ["delta", "Delta", "assets +1%"], ["vega", "Vega", "+1 point"]];
 /** A portfolio with a position as large as this is shown in whole units of money. */
@@ -93,5 +93,5 @@ function showIssuers(issuers) {
     .map((issuer) => ({ ...issuer, warnings: [...new Set([...issuer.warnings, ...(issuer.fit?.warnings ?? [])])] }))
     .filter(({ errors, warnings }) => errors.length || warnings.length);
   byId("issuers").parentElement.hidden = !remarked.length;
-  fill(byId("issuers"), table([["Issuer", ({ name }) => name], REMARKS], remarked));
+  fill(byId("issuers"), table([["Issuer", ({ name }) => name], remarksColumn()], remarked));
 }

@@ -1,7 +1,7 @@
 // The table of a portfolio's positions: their terms, their market measures, and their value and risk.
 
 import { day, percent, rounded, signed } from "./figures.js";
-import { REMARKS, nameColumn, showRows, textColumn } from "./rows.js";
+import { nameColumn, showRows, textColumn } from "./rows.js";
 import { sizeOf } from "./terms.js";
 
 /** A column of plain numbers, which is left out if no position has one. */
@@ -43,11 +43,7 @@ export function showPositions({ positions, reading }, measures, onOpen) {
     numbers("Maturity", (row) => row.instrument?.maturity, day),
     numbers("Par", (row) => row.instrument && row.quantity * row.factor * sizeOf(row), amount),
     numbers("Price or upfront", pricePer100, decimals(3)),
-    numbers(
-      "Yield to worst (%)",
-      (row) => percent(measured(row)?.yield_to_worst ?? measured(row)?.street_yield),
-      decimals(3),
-    ),
+    numbers("YTW (%)", (row) => percent(measured(row)?.yield_to_worst ?? measured(row)?.street_yield), decimals(3)),
     numbers("Z-spread (bp)", (row) => row.result?.market?.z_spread_bp, decimals(1)),
     numbers("Quoted spread (bp)", (row) => row.result?.quoted_spread_bp, decimals(1)),
     numbers(
@@ -58,5 +54,5 @@ export function showPositions({ positions, reading }, measures, onOpen) {
     ...measures,
   ];
   const filled = columns.filter(([, , key]) => rows.some((row) => key(row) != null));
-  showRows([nameColumn("Position", onOpen), ...filled, REMARKS], rows);
+  showRows([nameColumn("Position", onOpen), ...filled], rows);
 }

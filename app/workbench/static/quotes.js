@@ -50,7 +50,9 @@ function quote(cells, heading) {
     const instrument = { type: "cds", maturity, coupon_rate: couponBp / 1e4 };
     return isNumber(value) && isNumber(couponBp) && { instrument, [form]: value };
   };
-  if (rest.length) return null;
+  // Under a heading of several forms of quote, the second value is no coupon.
+  const isOtherForm = coupon && /upfront|quoted|conv/i.test(heading) && !/coupon|cpn|running/i.test(heading);
+  if (rest.length || isOtherForm) return null;
   if (POINTS.test(level) || /upfront/i.test(words)) return onSwap("upfront", read(level, "price"), POINTS_COUPON_BP);
   const spread = read(level, "bp");
   if (/quoted|conv/i.test(words)) return onSwap("quoted_spread_bp", spread, SPREAD_COUPON_BP);

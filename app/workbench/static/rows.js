@@ -6,7 +6,11 @@ import { heading, show as showFigure } from "./figures.js";
 const PAGE = 200;
 const COLLATOR = new Intl.Collator("en", { numeric: true });
 
-export const textColumn = (name, of) => [name, (row) => h("p", { class: "text" }, of(row)), of];
+export const textColumn = (name, of) => [
+  h("p", { class: "text" }, name),
+  (row) => h("p", { class: "text" }, of(row)),
+  of,
+];
 
 export function nameColumn(name, onOpen) {
   const opener = (row) => h("button", { class: "link", title: "Open in the form", click: () => onOpen(row) }, row.id);
@@ -19,8 +23,9 @@ export const figureColumn = (figure) => [
   ({ result }) => result && figure.of(result)[0],
 ];
 
-export const REMARKS = [
-  "Remarks",
+/** A column's heading is an element that one table owns, so each table makes its own. */
+export const remarksColumn = () => [
+  h("p", { class: "text" }, "Remarks"),
   ({ errors, warnings }) => [
     errors.map(({ column, field, message }) =>
       h("p", { class: "error" }, column || field ? `${column || field}: ${message}` : message),
@@ -34,6 +39,7 @@ export const REMARKS = [
         warnings.map((text) => h("p", { class: "warning" }, text)),
       ),
   ],
+  ({ errors, warnings }) => (errors.length ? 0 : warnings.length ? 1 : null),
 ];
 
 /** Rows with no value come last, in either direction. */
@@ -42,8 +48,16 @@ function compare(a, b, sign) {
   return sign * (typeof a === "number" && typeof b === "number" ? a - b : COLLATOR.compare(a, b));
 }
 
-/** Each row has `errors`, `warnings`, and the `words` to search. A column's third member is its key to sort by. */
-export function showRows(columns, rows) {
+/**
+ * Each row has `errors`, `warnings`, and the `words` to search. A column's third member is its key to sort by. Any
+ * remarks follow the first column, where they are seen without scrolling.
+ */
+export function showRows([first, ...others], rows) {
+  const columns = [
+    first,
+    ...(rows.some((row) => row.errors.length || row.warnings.length) ? [remarksColumn()] : []),
+    ...others,
+  ];
   let order = null;
 
   function sortBy(index) {
@@ -60,8 +74,8 @@ export function showRows(columns, rows) {
       const key = columns[order.index][2];
       chosen.sort((a, b) => compare(key(a), key(b), order.sign));
     }
-    const headed = columns.map(([name, cell, key], index) => [
-      key ? h("button", { class: "link", click: () => sortBy(index) }, name) : name,
+    const headed = columns.map(([name, cell], index) => [
+      h("button", { class: "link", click: () => sortBy(index) }, name),
       cell,
     ]);
     fill(byId("rows"), table(headed, chosen.slice(0, count)));
