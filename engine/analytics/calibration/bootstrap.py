@@ -23,8 +23,8 @@ from engine.numerics.arrays import Floats
 
 EXACT_BP = 2e-5
 """Two fits whose quotes differ by 1 bp then give that difference to four digits."""
-_SHARE_OF_NOISE = 0.05
-"""A simulated quote is met to this share of its standard error, where its price is smooth enough."""
+_SHARE_OF_NOISE = 0.2
+"""A simulated quote is met to this share of its standard error. Its price is not smooth much below that."""
 _MOST_STEPS, _MOST_CORRECTIONS = 15, 4
 _MOST_CUTS = 2
 """Steps that keep running into their limits are after a value that is out of range."""

@@ -32,7 +32,7 @@ def estimated_seconds(piece: IssuerPiece) -> float:
     formula_fit = _SECONDS_A_FIT + _SECONDS_A_REFIT * len(piece.shocks)
 
     def is_slow(holdings: Sequence[Holding]) -> bool:
-        instruments = [each.instrument for each in (*holdings, *credit.quotes)]
+        instruments = [*(each.instrument for each in holdings), *(each.instrument for each in credit.quotes)]
         return credit.firm is not None or needs_induction(instruments, piece.market.rates, credit.hazard)
 
     if credit.is_unquoted_name():
