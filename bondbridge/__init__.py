@@ -1,4 +1,4 @@
-"""Prices defaultable bonds and credit default swaps under structural credit models.
+"""Prices defaultable bonds and CDS from market quotes, or under structural credit models.
 
 Each function takes its request as a plain dict or as a model. The names in `__all__` are the public
 interface, and the modules beneath are internal.

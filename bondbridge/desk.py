@@ -53,6 +53,8 @@ def portfolio(
     mapping: Fields | File | None = None,
     valuation_date: date | str | None = None,
     group_by: str | Sequence[str] | None = None,
+    rate_volatility: float | None = None,
+    hazard_volatility: float | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> engine.PortfolioResult:
@@ -64,12 +66,16 @@ def portfolio(
 
     `columns` maps headers of your own to fields, and `aliases` an issuer's name in one table to its name in
     another. `mapping` is a saved file, or a dict, of `columns`, `aliases` and `tables`. `valuation_date` and
-    `group_by` take the place of the request's. A bad issuer or position gets its own errors, and the rest are
-    priced.
+    `group_by` take the place of the request's. The two volatilities are for calls and puts. A bad issuer or
+    position gets its own errors, and the rest are priced.
     """
     sheets, fields = _portfolio_parts(request)
-    if valuation_date is not None:
-        fields["valuation_date"] = valuation_date
+    options = {
+        "valuation_date": valuation_date,
+        "rate_volatility": rate_volatility,
+        "hazard_volatility": hazard_volatility,
+    }
+    fields |= {name: value for name, value in options.items() if value is not None}
     if group_by is not None:
         fields["group_by"] = [group_by] if isinstance(group_by, str) else list(group_by)
     saved = mapping_of(Path(mapping).read_bytes() if isinstance(mapping, str | PathLike) else mapping or {})

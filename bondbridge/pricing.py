@@ -7,17 +7,23 @@ from pydantic import BaseModel, ValidationError
 
 import engine
 from bondbridge.errors import InvalidError
+from bondbridge.reader.held import held_request, is_result
 from bondbridge.reader.history import history_of
 from bondbridge.reader.sheets.frames import frame_sheet, is_frame
 from engine.terms.errors import field_errors
+from engine.terms.results import Computed
 
 Model = TypeVar("Model", bound=BaseModel)
 Fields = Mapping[str, Any]
+Priceable = engine.PriceRequest | Fields | Computed
+"""A request, or a result that holds one, as that of a fit does."""
 Progress = Callable[[float], None]
 
 
 def validated(model: type[Model], request: BaseModel | Fields) -> Model:
     """The request as an instance of the model. Raises `InvalidError`, which names the fields at fault."""
+    if issubclass(model, engine.PriceRequest) and is_result(request):
+        request = held_request(request)
     if isinstance(request, model):
         return request
     if not isinstance(request, BaseModel | Mapping):
@@ -29,7 +35,7 @@ def validated(model: type[Model], request: BaseModel | Fields) -> Model:
 
 
 def price(
-    request: engine.PriceRequest | Fields, *, threads: int | None = None, progress: Progress | None = None
+    request: Priceable, *, threads: int | None = None, progress: Progress | None = None
 ) -> engine.BondResult | engine.CdsResult:
     """Prices a bond or a CDS by the best method that applies.
 
@@ -39,7 +45,7 @@ def price(
     return engine.price(validated(engine.PriceRequest, request), threads=threads, progress=progress)
 
 
-def price_closed_form(request: engine.PriceRequest | Fields) -> engine.BondResult | engine.CdsResult:
+def price_closed_form(request: Priceable) -> engine.BondResult | engine.CdsResult:
     """Prices by a formula or a transform, or raises `NoFormulaError`."""
     return engine.price_closed_form(validated(engine.PriceRequest, request))
 
@@ -52,9 +58,9 @@ def curve(
 
 
 def risk(
-    request: engine.PriceRequest | Fields, *, threads: int | None = None, progress: Progress | None = None
+    request: Priceable, *, threads: int | None = None, progress: Progress | None = None
 ) -> engine.RiskResult:
-    """Gives the price, and its sensitivities to the model's inputs."""
+    """Gives the price, its `risk` to the quotes and the rates, and its sensitivities to the model's inputs."""
     return engine.risk(validated(engine.PriceRequest, request), threads=threads, progress=progress)
 
 

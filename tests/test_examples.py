@@ -14,7 +14,7 @@ ROWS = re.findall(
 
 
 def test_every_example_is_listed():
-    listed = ["portfolio.json", *(name for name, _ in ROWS)]
+    listed = {"portfolio.json", "quotes.json", *(name for name, _ in ROWS)}
     assert sorted(listed) == sorted(path.name for path in ROOT.glob("examples/*.json"))
 
 

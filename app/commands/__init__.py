@@ -16,7 +16,7 @@ class Estimator(StrEnum):
     ITERATIVE = "iterative"
 
 
-Request = Annotated[str, typer.Argument(help="A JSON request; - reads standard input.")]
+Request = Annotated[str, typer.Argument(help="A JSON request, or a saved fit; - reads standard input.")]
 AsJson = Annotated[bool, flag("json", "Print the whole result as JSON, as the API gives it.")]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write the result to a .csv, .xlsx or .json file.")
@@ -30,7 +30,8 @@ Columns = Annotated[
 @commands.command()
 def price(
     file: Annotated[
-        str, typer.Argument(help="A JSON request, or a CSV or .xlsx book; - reads standard input.")
+        str,
+        typer.Argument(help="A JSON request, a saved fit, or a CSV or .xlsx book; - reads standard input."),
     ],
     column: Columns = None,
     output: Output = None,
@@ -45,7 +46,7 @@ def price(
 
 @commands.command()
 def risk(file: Request, output: Output = None, as_json: AsJson = False, threads: Threads = None) -> None:
-    """Compute a request's price and sensitivities."""
+    """Compute a request's price, its CS01 and DV01, and its sensitivities."""
     from app.commands import terminal, work
 
     terminal.run(lambda progress: work.risk(file, threads, progress), output, as_json=as_json)
@@ -95,7 +96,7 @@ def calibrate(
     as_json: AsJson = False,
     threads: Threads = None,
 ) -> None:
-    """Fit a firm to CDS or bond quotes, to its equity, or to a history of its equity."""
+    """Fit a hazard curve or a firm to CDS or bond quotes, or a firm to its equity or its history."""
     from app.commands import terminal, work
 
     given = _given(
@@ -117,6 +118,12 @@ def portfolio(
     ] = None,
     group_by: Annotated[
         list[str] | None, typer.Option(help="A tag to add positions up by. It may be repeated.")
+    ] = None,
+    rate_volatility: Annotated[
+        float | None, typer.Option(help="For calls and puts: the volatility of rates. 0.01 is 100 bp a year.")
+    ] = None,
+    hazard_volatility: Annotated[
+        float | None, typer.Option(help="For calls and puts: the volatility of hazard rates, such as 0.5.")
     ] = None,
     column: Columns = None,
     alias: Annotated[
@@ -143,7 +150,12 @@ def portfolio(
     """Price a desk's positions, with their risk and scenarios."""
     from app.commands import terminal, work
 
-    given = _given(valuation_date=valuation_date, group_by=group_by or None)
+    given = _given(
+        valuation_date=valuation_date,
+        group_by=group_by or None,
+        rate_volatility=rate_volatility,
+        hazard_volatility=hazard_volatility,
+    )
     choices = work.MappingOptions(column or [], alias or [], table or [], mapping, save_mapping)
     terminal.run(
         lambda progress: work.portfolio(files, choices, given, threads, progress),

@@ -39,7 +39,7 @@ def writing(file: Path) -> Iterator[None]:
 
 
 def run(work: Callable[[Progress], Computed], output: Path | None, *, as_json: bool) -> NoReturn:
-    """Exits with 1 if anything could not be priced or fitted, or if a table of market data could not be read."""
+    """Exits with 1 if anything could not be priced or fitted, or if market data could not be read."""
     if output:
         _check_output(output)
     try:
@@ -84,7 +84,7 @@ def _has_failures(result: Computed) -> bool:
         return any(item.errors for item in result.items)
     if isinstance(result, PortfolioResult):
         is_unread = result.reading is not None and any(table.error for table in result.reading.tables)
-        return is_unread or any(each.errors for each in (*result.positions, *result.issuers))
+        return is_unread or any(each.errors for part in (result.positions, result.issuers) for each in part)
     return isinstance(result, SpreadsResult) and not result.converged
 
 

@@ -13,7 +13,7 @@ from app.inputs import portfolio_from_files, read_json_batch, read_json_portfoli
 from bondbridge import desk, reader
 from bondbridge.pricing import Progress, validated
 from bondbridge.reader.history import read_history
-from bondbridge.reader.json_files import is_json, parse
+from bondbridge.reader.json_files import is_json, parse, request_in
 from bondbridge.reader.portfolio.mapping import FileMapping, mapping_of
 from bondbridge.reader.sheets.files import files_at
 from bondbridge.reader.tables.headers import own_columns, pairs_of
@@ -115,7 +115,7 @@ def _one_request(name: str, data: bytes) -> bytes:
             "This is not one instrument's request in JSON. For the prices of a book, use `bondbridge price`. "
             "For positions and their risk, use `bondbridge portfolio`",
         )
-    return data
+    return request_in(data)
 
 
 def _keys(data: bytes) -> set[str]:

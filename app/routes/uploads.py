@@ -35,6 +35,10 @@ class PortfolioQuery(BatchQuery):
     """With a file: today, in place of any date that the file gives."""
     group_by: list[str] | None = None
     """With a file: a tag to add positions up by, in place of any that the file gives."""
+    rate_volatility: float | None = Field(None, examples=[0.01])
+    """With a file: `rates.volatility`, for calls and puts. 0.01 is 100 bp a year."""
+    hazard_volatility: float | None = Field(None, examples=[0.5])
+    """With a file: `hazard.volatility`, for each issuer that has no firm and no volatility of its own."""
     mapping: str | None = Field(None, examples=['{"aliases": {"Alder Corp": "ALD"}}'])
     """With a file: a saved mapping, as JSON with any of `columns` (a header's field), `aliases` (an issuer's
     other name) and `tables` (a sheet's kind). An entry that the files have no use for is passed over."""

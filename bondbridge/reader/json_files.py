@@ -4,15 +4,22 @@ from pathlib import PurePath
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json, to_json
 
 from bondbridge.errors import MOST_ERRORS, InvalidError
 from bondbridge.reader.counts import overlong_lists
-from bondbridge.reader.repeats import Location, repeated_keys
+from bondbridge.reader.held import held_request, is_result
+from bondbridge.reader.repeats import Location, list_lengths, repeated_keys
 from bondbridge.reader.sheets.files import is_binary
 from bondbridge.reader.sheets.text import decode
+from engine import PriceRequest
 from engine.terms.errors import FieldError, field_errors
 
 Model = TypeVar("Model", bound=BaseModel)
+
+_SMALL = 2**20
+_DENSE = 12
+"""With fewer bytes than this for each comma, JSON takes far more memory than real requests of its size."""
 
 
 def is_json(name: str, data: bytes) -> bool:
@@ -33,6 +40,8 @@ def parse(model: type[Model], data: bytes) -> Model:
 
 def with_repeats(model: type[Model], data: bytes) -> tuple[Model, list[Location]]:
     """The model, and the places at which a field is given more than once."""
+    if len(data) > _SMALL:
+        _check_lengths(model, data)
     if faults := overlong_lists(model, data):
         raise InvalidError(faults)
     try:
@@ -41,11 +50,38 @@ def with_repeats(model: type[Model], data: bytes) -> tuple[Model, list[Location]
         first = error.errors(include_input=False)[0]
         if first["type"] == "json_invalid" and (recoded := decode(data).encode()) != data:
             return with_repeats(model, recoded)
+        if issubclass(model, PriceRequest) and (request := request_in(data)) is not data:
+            return with_repeats(model, request)
         if "recursion limit" in first["msg"]:
             raise InvalidError(
                 [FieldError(field="", message="The nesting is over the limit of 200")]
             ) from None
         raise InvalidError(field_errors(error)) from None
+
+
+def request_in(data: bytes) -> bytes:
+    """The request that a saved result holds. Any other data comes back as it is."""
+    try:
+        fields = from_json(decode(data))
+    except ValueError:
+        return data
+    return to_json(held_request(fields)) if is_result(fields) else data
+
+
+def _check_lengths(model: type[BaseModel], data: bytes) -> None:
+    """Parsed, an empty row takes fifty times its three bytes. So too long a list is refused first."""
+    limits = {
+        name: most
+        for name, field in model.model_fields.items()
+        for each in field.metadata
+        if (most := getattr(each, "max_length", None))
+    }
+    if not limits or _DENSE * data.count(b",") < len(data):
+        return
+    for name, count in list_lengths(data):
+        if count > limits.get(name, count):
+            message = f"List should have at most {limits[name]} items, not {count}"
+            raise InvalidError([FieldError(field=name, message=message)])
 
 
 def repeat_error(location: Location) -> FieldError:

@@ -5,15 +5,20 @@ on the label and the digits that it would get.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from engine.terms.reading import ReadingReport
+
 Fields = Mapping[str, Any]
 
 _SIX_FIGURES = ".6g"
 _LARGE, _HUGE = 1e3, 1e15
+_ROUNDING = 1e-9
+"""A figure that is this much smaller than its neighbours is shown as 0."""
 
 
 class _Style(NamedTuple):
@@ -27,6 +32,7 @@ _STYLES = {
     "price": _Style("Price", ".6f", "standard_error"),
     "clean_price": _Style("Clean price", ".6f"),
     "accrued": _Style("Accrued", ".6f"),
+    "hazard_price": _Style("Hazard curve's price", ".6f"),
     "risk_free_price": _Style("Risk-free price", ".6f"),
     "option_value": _Style("Option value", ".6f"),
     "upfront": _Style("Upfront", ".6f"),
@@ -38,7 +44,12 @@ _STYLES = {
     "worst_date": _Style("Worst date"),
     "credit_spread_bp": _Style("Credit spread (bp)", ".3f", "spread_error_bp"),
     "par_spread_bp": _Style("Par spread (bp)", ".3f", "spread_error_bp"),
+    "quoted_spread_bp": _Style("Quoted spread (bp)", ".3f"),
     "z_spread_bp": _Style("Z-spread (bp)", ".3f"),
+    "i_spread_bp": _Style("I-spread (bp)", ".3f"),
+    "asset_swap_spread_bp": _Style("Asset-swap spread (bp)", ".3f"),
+    "discount_margin_bp": _Style("Discount margin (bp)", ".3f"),
+    "oas_bp": _Style("OAS (bp)", ".3f"),
     "basis_bp": _Style("Basis (bp)", ".3f"),
     "default_probability": _Style("Default probability", _SIX_FIGURES, "default_probability_error"),
     "expected_recovery": _Style("Expected recovery", ".2%"),
@@ -52,21 +63,31 @@ _ELSEWHERE = {
     "dv01": _Style("DV01"),
     "cs01": _Style("CS01"),
     "cs01_by_tenor": _Style("CS01 by tenor"),
+    "dv01_by_tenor": _Style("DV01 by tenor"),
+    "yield": _Style("Yield", ".4%"),
+    "coupon_rate": _Style("Coupon", ".3%"),
+    "desk_price": _Style("Price", ".3f"),
+    "desk_yield": _Style("Yield", ".3%"),
+    "desk_spread_bp": _Style("Spread (bp)", ".1f"),
     "value": _Style("Value", error="standard_error"),
     "change": _Style("Change", error="standard_error"),
 }
 _HEADLINE = ("price", "credit_spread_bp", "par_spread_bp", "default_probability")
-_EXPOSURE = ("value", "cs01", "dv01", "jump_to_default")
+_EXPOSURE = ("market_value", "value", "cs01", "dv01", "jump_to_default")
+_MONEY = (*_EXPOSURE, "change")
 _COLUMNS = {
     "points": ("maturity", *_HEADLINE, "method"),
-    "items": ("id", *_HEADLINE, "method"),
+    "items": ("id", *_HEADLINE, "quoted_spread_bp", "hazard_price", "method"),
     "groups": ("by", "name", *_EXPOSURE),
     "issuers": ("name", "converged", "matched", "rms_error_bp"),
-    "positions": ("id", *_EXPOSURE),
+    "positions": (
+        *("id", "type", "coupon_rate", "maturity", "par", "desk_price", "desk_yield", "desk_spread_bp"),
+        *("market_value", "value", "cs01", "dv01"),
+    ),
 }
 """The columns of the tables that would be too wide with them all."""
 _UNSHOWN = frozenset(
-    ("type", "engine_version", "elapsed_ms", "warnings", "errors", "paths", "seed", "request")
+    ("type", "engine_version", "elapsed_ms", "warnings", "errors", "paths", "seed", "request", "reading")
 )
 _LABEL_WIDTH = 21
 _MOST_ROWS = 60
@@ -76,13 +97,20 @@ def display(result: BaseModel, most_rows: int | None = _MOST_ROWS) -> str:
     """A line for each figure, then a table for each list, then the errors and warnings."""
     fields = result.model_dump()
     own = {name: value for name, value in fields.items() if name != "base"}
-    fields = fields.get("base", {}) | own  # a risk result opens with its price
-    blocks = [_figures(fields)]
-    for name, part in fields.items():
-        if name not in _UNSHOWN and isinstance(part, dict | list) and part:
-            blocks.append(_part(name, part, most_rows))
-    blocks.append([printable(line) for line in _abridged(list(dict.fromkeys(_remarks(fields))), most_rows)])
-    return "\n\n".join("\n".join(block) for block in blocks if block)
+    fields = fields.get("base", {}) | own
+    blocks = {"": _figures(fields)} | {
+        name: _part(name, part, most_rows)
+        for name, part in fields.items()
+        if name not in _UNSHOWN and isinstance(part, dict | list) and part
+    }
+    if risk := fields.get("risk"):
+        # With quotes, a desk's figures are those that hold the quotes. Without, they only repeat the model's.
+        traded = blocks.pop("risk")
+        blocks = ({"risk": traded} | blocks) if risk["cs01"] is not None else blocks
+    if reading := getattr(result, "reading", None):
+        blocks["reading"] = _reading(reading, most_rows)
+    blocks["remarks"] = [printable(line) for line in _abridged(_remarks(fields), most_rows)]
+    return "\n\n".join("\n".join(block) for block in blocks.values() if block)
 
 
 def printable(text: str) -> str:
@@ -123,16 +151,20 @@ def _digits(name: str, values: Sequence[object]) -> str:
     """Large figures share their decimals, so that a column lines up and money has no exponent."""
     largest = max((abs(value) for value in values if isinstance(value, float)), default=0)
     digits = _style(name).digits
-    if digits == _SIX_FIGURES and _LARGE <= largest < _HUGE:
-        return f".{max(5 - int(math.log10(largest)), 0)}f"
+    if (
+        digits == _SIX_FIGURES
+        and (_LARGE if len(values) < 2 or name not in _MONEY else 1e-4) <= largest < _HUGE
+    ):
+        return f".{max(5 - math.floor(math.log10(largest)), 0)}f"
     return digits
 
 
-def _text(fields: Fields, name: str, digits: str) -> str:
+def _text(fields: Fields, name: str, digits: str, size: float) -> str:
     value = fields.get(name)
     if not isinstance(value, float):
         return "" if value is None else printable(str(value))
     error = fields.get(_error_field(fields, name))
+    value = 0.0 if digits == _SIX_FIGURES and abs(value) < _ROUNDING * size else value
     return f"{value:z,{digits}}" + (f" ± {error:.2g}" if error else "")
 
 
@@ -142,9 +174,10 @@ def _figures(fields: Fields) -> list[str]:
         names = [name for name in names if name not in ("accrued", "clean_price")]
     if fields.get("yield_to_worst") == fields.get("street_yield"):
         names = [name for name in names if name not in ("yield_to_worst", "worst_date")]
-    if "price" in names or "dv01" in names:
+    if "price" in names or "dv01" in names or "oas_bp" in fields:
         names.sort(key=lambda name: [*_STYLES, *_EXPOSURE, name].index(name))
-    lines = {label(name): _text(fields, name, _digits(name, [fields[name]])) for name in names}
+    size = max((abs(each) for name in _EXPOSURE if isinstance(each := fields.get(name), float)), default=0)
+    lines = {label(name): _text(fields, name, _digits(name, [fields[name]]), size) for name in names}
     if method := fields.get("method"):
         effort = f", {fields['paths']:,} paths, seed {fields['seed']}" if fields.get("paths") else ""
         lines["Method"] = f"{method}{effort}, {fields['elapsed_ms']:,.1f} ms"
@@ -155,6 +188,8 @@ def _figures(fields: Fields) -> list[str]:
 def _part(name: str, part: Fields | list[Any], most_rows: int | None) -> list[str]:
     if isinstance(part, list):
         rows = [_flat(row) if isinstance(row, dict) else {name: row} for row in part]
+        rows = [row | _for_a_desk(row) for row in rows] if name == "positions" else rows
+        rows = [row for row in rows if row["fit"]] if name == "issuers" else rows
     elif all(isinstance(row, dict | None) for row in part.values()):
         rows = [{name: label(key)} | row for key, row in part.items() if row]
         return _abridged(_table(rows, _scalars(rows[0])), most_rows) if rows else []
@@ -168,7 +203,7 @@ def _part(name: str, part: Fields | list[Any], most_rows: int | None) -> list[st
         return [label(name), *(f"  {line}" for lines in (_figures(flat), *lists) for line in lines)]
     columns = _COLUMNS.get(name) or [*dict.fromkeys(column for row in rows for column in _scalars(row))]
     if name == "columns":  # Only what was not plain from the header is worth a reader's time.
-        rows = [row for row in rows if row["unit"] or row["header"] != row["field"]]
+        rows = [row for row in rows if row["unit"] or row["header"].casefold() != row["field"]]
     lines = _abridged(_table(rows, columns), most_rows)
     return [label(name), *(f"  {line}" for line in lines)] if lines else []
 
@@ -180,12 +215,33 @@ def _flat(fields: Fields) -> dict[str, Any]:
     return {**(fields.get("result") or fields.get("fit") or {}), **risk, **errors, **fields}
 
 
+def _for_a_desk(position: Fields) -> dict[str, Any]:
+    """A position's terms and its quote. A bond's quote is the market's if it has one."""
+    if not (terms := position["instrument"]):
+        return {}
+    quote, is_bond = position.get("market") or position, terms["type"] == "bond"
+    return terms | {
+        "par": position["quantity"] * terms["face" if is_bond else "notional"],
+        "desk_price": 100 / terms["face"] * quote["clean_price"] if "clean_price" in quote else None,
+        "desk_yield": quote.get("yield_to_worst"),
+        "desk_spread_bp": quote.get("z_spread_bp" if is_bond else "par_spread_bp"),
+    }
+
+
+def _reading(reading: ReadingReport, most_rows: int | None) -> list[str]:
+    lines = [
+        printable(f"  {what.capitalize():<11}{f'{sheet}: ' if sheet else ''}{detail}")
+        for what, sheet, detail in reading.choices()
+    ]
+    return ["How the files were read", *_abridged(lines, most_rows)]
+
+
 def _table(rows: Sequence[Fields], names: Sequence[str]) -> list[str]:
     columns = []
     for name in names:
         if any(row.get(name) not in (None, "") for row in rows):
             digits = _digits(name, [row.get(name) for row in rows])
-            cells = [label(name), *(_text(row, name, digits) for row in rows)]
+            cells = [label(name), *(_text(row, name, digits, 0) for row in rows)]
             justify = str.rjust if any(isinstance(row.get(name), float) for row in rows) else str.ljust
             width = max(map(len, cells))
             columns.append([justify(cell, width) for cell in cells])
@@ -199,16 +255,26 @@ def _abridged(lines: list[str], most: int | None) -> list[str]:
     return [*lines[:half], f"... {len(lines) - 2 * half:,} more ...", *lines[-half:]]
 
 
-def _remarks(fields: Fields, subject: str = "") -> Iterator[str]:
-    """The errors and warnings of a result and of its rows."""
+def _remarks(fields: Fields) -> list[str]:
+    """The errors and warnings of a result and of its rows. Rows with the same one share a line."""
+    subjects: defaultdict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for kind, subject, message in _each_remark(fields, ""):
+        subjects[kind, message][subject] = None
+    return [
+        f"{kind}: {first}{f' and {len(more):,} more' if more else ''}{': ' if first else ''}{message}"
+        for (kind, message), (first, *more) in subjects.items()
+    ]
+
+
+def _each_remark(fields: Fields, subject: str) -> Iterator[tuple[str, str, str]]:
     for error in fields.get("errors") or ():
         place = error["field"]
         if "row" in error:
             place = f"Row {error['row']}" + (f", column {error['column']}" if error["column"] else "")
-        yield f"Error: {subject}{place}{': ' if place else ''}{error['message']}"
+        yield "Error", subject, f"{place}{': ' if place else ''}{error['message']}"
     for part in fields.values():
         for row in part if isinstance(part, list) else ():
             if isinstance(row, dict) and "errors" in row:
-                yield from _remarks(_flat(row), f"{row.get('id') or row.get('name')}: ")
+                yield from _each_remark(_flat(row), str(row.get("id") or row.get("name")))
     for warning in fields.get("warnings") or ():
-        yield f"Warning: {subject}{warning}"
+        yield "Warning", subject, warning

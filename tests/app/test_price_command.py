@@ -17,6 +17,7 @@ from tests.app.test_batch import BOOK
 from tests.cases import body
 from tests.jobs import direct, figures, simulated
 from tests.processes import BONDBRIDGE, environment
+from tests.reader.sheets import EXAMPLES
 
 
 def price(data, *flags):
@@ -30,16 +31,16 @@ def test_a_summary_from_a_file(tmp_path, encoding):
     assert "Price                71.916341\n" in CliRunner().invoke(cli, ["price", str(file)]).stdout
 
 
-def test_a_price_on_the_grid_does_not_load_the_compiler():
-    request = body("merton") | {"covenant": {"type": "parisian", "caution_time": 0.06}}
+def test_a_price_from_quotes_does_not_load_the_compiler():
+    request = json.loads((EXAMPLES / "quotes.json").read_text())
     run = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "app", "price", "-", "--json"],
         input=json.dumps(request),
         capture_output=True,
         text=True,
     )
-    assert json.loads(run.stdout)["method"] == "lattice"
-    assert "scipy" in run.stderr
+    assert json.loads(run.stdout)["method"] == "closed_form"
+    assert "numpy" in run.stderr
     assert "numba" not in run.stderr
 
 

@@ -17,7 +17,7 @@ from bondbridge.reader.portfolio.kinds import PRICES, identify, leave_out
 from bondbridge.reader.portfolio.mapping import Columns, FileMapping, mapping_of
 from bondbridge.reader.portfolio.positions import read_position, review_table, without_cash
 from bondbridge.reader.portfolio.rates import read_rates
-from bondbridge.reader.portfolio.report import Report
+from bondbridge.reader.portfolio.report import Report, checked
 from bondbridge.reader.portfolio.securities import Security, read_securities
 from bondbridge.reader.portfolio.settings import read_scenarios, read_settings
 from bondbridge.reader.portfolio.sources import Source, Sources
@@ -28,12 +28,14 @@ from bondbridge.reader.tables.table import Table
 from engine.terms.base import Date
 from engine.terms.errors import RequestError, field_errors
 from engine.terms.portfolio import (
-    MAX_POSITIONS,
     CheckedPortfolio,
+    Issuer,
     Position,
+    RejectedIssuer,
     RejectedPosition,
     check_portfolio,
 )
+from engine.terms.quotes import Hazard
 from engine.terms.reading import StatedFigures, counted
 from engine.terms.spelling import squash
 
@@ -53,7 +55,7 @@ def portfolio_of(
 
     A bad issuer, quote or position gets its own errors. Any other fault raises `RequestError`.
     """
-    if given and not sheets and not own:
+    if given and not sheets and not own and given.keys().isdisjoint(layouts.VOLATILITIES):
         return _checked(given)
     fields = {name: value for name, value in given.items() if name not in FileMapping.model_fields}
     saved = mapping_of({name: given[name] for name in given.keys() - fields})
@@ -107,6 +109,9 @@ class _Reader:
             fields["rates"], rates_currency = read_rates(
                 self._tables["rates"], self._of("tenors"), self._today, currency, report
             )
+        rate_volatility, hazard_volatility = (fields.pop(name, None) for name in layouts.VOLATILITIES)
+        if rate_volatility is not None and isinstance(fields["rates"], BaseModel | Mapping):
+            fields["rates"] = {**dict(fields["rates"]), "volatility": rate_volatility}
         usual = currency or rates_currency or "USD"
         if securities:
             fields["positions"] = list(self._positions(securities, issuers, usual, rates_currency))
@@ -119,6 +124,8 @@ class _Reader:
             for each in fields["positions"]
         }
         fields["issuers"] = issuers.checked(usual, {str(name) for name in held}, is_dated=bool(self._today))
+        if hazard_volatility is not None:
+            fields["issuers"] = [_with_volatility(each, hazard_volatility) for each in fields["issuers"]]
         if not fields["issuers"]:
             raise self._nothing_to_price(["issuers"])
         self._scenarios(issuers)
@@ -277,6 +284,16 @@ def _with_issuer(position: object, issuers: Issuers, usual: str) -> object:
         return position
     credit = issuers.credit_of([name], "senior", usual, None, usual)
     return fields | {"issuer": credit.name}
+
+
+def _with_volatility(issuer: Issuer | RejectedIssuer, volatility: object) -> Issuer | RejectedIssuer:
+    """An issuer with a firm, or with a volatility of its own, stays as it is."""
+    if isinstance(issuer, RejectedIssuer) or issuer.firm or (issuer.hazard and issuer.hazard.volatility):
+        return issuer
+    hazard, faults = checked(Hazard, dict(issuer.hazard or {}) | {"volatility": volatility})
+    if faults:
+        raise RequestError("hazard_volatility", faults[0].message)
+    return issuer.model_copy(update={"hazard": hazard})
 
 
 def _checked(fields: Mapping[str, Any]) -> CheckedPortfolio:

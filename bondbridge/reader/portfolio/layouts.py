@@ -22,6 +22,8 @@ from engine.terms.quotes import SpreadQuote
 
 MOST_REFERENCE_ROWS = 100_000
 """In a table that positions are looked up in, on one date. A vendor's may cover its whole universe."""
+VOLATILITIES = ("rate_volatility", "hazard_volatility")
+"""Settings that a desk's files do not have, and that calls and puts need."""
 _MOST_RATES = 500
 _MOST_SPREAD_BP = 50_000
 
@@ -455,7 +457,8 @@ def settings() -> Layout:
     columns = {field: column for field, column in model_columns(Market).items() if field[:6] != "rates."}
     return Layout(
         subject="the settings",
-        columns=columns | _columns(Column("group_by", "text")),
+        columns=columns
+        | _columns(Column("group_by", "text"), *(Column(each, "decimal") for each in VOLATILITIES)),
         aliases={"valuation_date": "as of date, as of"},
         keys=(),
         most_rows=1,
