@@ -253,6 +253,8 @@ def securities() -> Layout:
         columns=columns,
         aliases=aliases | {"instrument.floating.margin": "floating margin"},
         guesses=_POSITION_GUESSES,
+        qualifiers="bond security instrument local current quoted evaluated vendor closing held position stated "
+        "annual net usd eur gbp code number convention",
         measures={
             "price": "price, clean price, px, ",
             "yield": "yield, yld",
@@ -383,6 +385,7 @@ def quotes() -> Layout:
             "upfront": "upfront, points upfront, puf",
             "clean_price": "price, clean price",
         },
+        qualifiers="cds composite market closing close eod senior snr usd eur gbp name contract assumed mid",
         by_tenor=True,
         scales={
             "instrument.coupon_rate": _coupon_scale,
@@ -430,6 +433,8 @@ def rates() -> Layout:
         measures={
             "rates.rate": f"rate, zero rate, zero, {names}, , bc, dgs, ust, cmt, treasury, usd, eur, gbp"
         },
+        qualifiers="sofr estr € str ester sonia ois irs usd eur gbp us swap zero par spot coupon market treasury "
+        "ust government curve continuous continuously annual semi compounded cc fixed mid closing close quoted",
         by_tenor=True,
         scales={"rates.rate": _rate_scale},
         keys=("rates.rate",),

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import combinations
 from typing import NamedTuple
 
 from bondbridge.reader.cells import units
@@ -23,10 +24,25 @@ _BRACKETS = re.compile(r"[(\[{]")
 _LONGEST_NAME = 200
 _LONGEST_UNIT = 6
 """In words, as in "(in % of par p.a.)"."""
+_MOST_QUALIFIERS = 4
+_CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+_ABBREVIATIONS = {
+    short: word
+    for word, shorts in (
+        each.split(":")
+        for each in (
+            "accrued:acc accr, amount:amt, coupon:cpn, currency:ccy crncy, current:cur curr, date:dt, "
+            "description:des desc, frequency:freq, interest:int, market:mkt, maturity:mat mty matur, next:nxt, "
+            "original:orig, percent:pct, position:pos, price:px prc pr, quantity:qty, rate:rt, recovery:rec recov, "
+            "reference:ref, security:sec, spread:spd sprd, type:typ, value:val, yield:yld"
+        ).split(", ")
+    )
+    for short in shorts.split()
+}
 _SIDE = re.compile("bid|ask|offer|mid")
 _TENOR = re.compile(
-    r"(?<![0-9.])([0-9]{1,3}(?:\.[0-9]+)?)[ _-]?(y(?:rs?|ears?)?|m(?:os?|ths?|onths?)?|w(?:ks?|eeks?)?|d(?:ays?)?)"
-    r"(?![a-z])"
+    r"(?<![0-9.])([0-9]{1,3}(?:\.[0-9]+)?)[ _-]?"
+    r"(y(?:rs?|ears?)?|m(?:os?|ths?|onths?)?|w(?:ks?|eeks?)?|d(?:ays?)?)(?![a-z])"
 )
 _BARE_YEARS = re.compile(r"(?:dgs)?(0\.25|0\.5|[1-9]|1[025]|2[05]|[345]0)(?:\.0)?")
 """A pivot table's 5, and DGS5, which is the Federal Reserve's name for a Treasury yield."""
@@ -75,6 +91,8 @@ class Layout:
     its header can refuse the file."""
     measures: Mapping[str, str] = field(default_factory=dict)
     """The fields that may come as a bid and an ask, with the names that are left of such a header."""
+    qualifiers: str = ""
+    """Words, between spaces, that a header may add to a name, as "USD SOFR swap rate" does to "rate"."""
     by_tenor: bool = False
     """Whether the measures may also have a column for each tenor."""
     scales: Mapping[str, Scale] = field(default_factory=dict)
@@ -111,7 +129,26 @@ class Layout:
         return lambda header: cached(header[:_LONGEST_NAME])
 
     def _find(self, header: str) -> Named | None:
-        text = _plain(header)
+        """A header that is known only once it is spelled out, or has lost its qualifiers, is a last guess."""
+        named = self._as_written(_plain(header))
+        if named or not self.qualifiers:
+            return named
+        name, bracket, unit = _plain(_CAPITAL.sub(" ", header)).partition("(")
+        words = [_ABBREVIATIONS.get(word, word) for word in re.findall(r"[^\W_]+|[%€]", name)]
+        spare = [word for word in words if word in self._qualifiers][:_MOST_QUALIFIERS]
+        for count in range(len(spare) + 1):
+            for dropped in combinations(spare, count):
+                rest = " ".join(word for word in words if word not in dropped)
+                found = self._as_written(f"{rest} {bracket}{unit}") if rest else None
+                if found and units.is_unit(found.unit):
+                    return found._replace(rank=2 * GUESSED + count + found.rank % GUESSED)
+        return None
+
+    @cached_property
+    def _qualifiers(self) -> set[str]:
+        return set(self.qualifiers.split())
+
+    def _as_written(self, text: str) -> Named | None:
         named = self._named(text, self._known)
         if named and units.is_unit(named.unit):
             return named
@@ -123,9 +160,9 @@ class Layout:
         words, outside, symbols = _spelling(text)
         for length in range(len(words), max(len(words) - _LONGEST_UNIT, 0) - 1, -1):
             rest = words[length:]
-            if known := look_up("".join(words[:length]), bool(symbols or rest)):
-                if units.is_unit(rest) or (length == outside and known[1] < GUESSED):
-                    return Named(*known, [*symbols, *rest])
+            known = look_up("".join(words[:length]), bool(symbols or rest))
+            if known and (units.is_unit(rest) or (length == outside and known[1] < GUESSED)):
+                return Named(*known, [*symbols, *rest])
         return None
 
     def _known(self, name: str, has_unit: bool) -> tuple[Column, int] | None:
