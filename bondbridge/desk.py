@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import engine
 from bondbridge.pricing import Fields, Progress
 from bondbridge.reader.batch import batch_of
+from bondbridge.reader.kinds.mapping import mapping_of
+from bondbridge.reader.kinds.roles import file_parts, role_of
 from bondbridge.reader.portfolio import portfolio_of
-from bondbridge.reader.portfolio.mapping import mapping_of
-from bondbridge.reader.portfolio.roles import file_parts, role_of
 from bondbridge.reader.sheets.files import files_at, sheets_in
 from bondbridge.reader.sheets.frames import frame_sheet, is_frame
 from bondbridge.reader.sheets.sheet import Sheet

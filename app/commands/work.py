@@ -14,7 +14,7 @@ from bondbridge import desk, reader
 from bondbridge.pricing import Progress, validated
 from bondbridge.reader.history import read_history
 from bondbridge.reader.json_files import is_json, parse, request_in
-from bondbridge.reader.portfolio.mapping import FileMapping, mapping_of
+from bondbridge.reader.kinds.mapping import FileMapping, mapping_of
 from bondbridge.reader.sheets.files import files_at
 from bondbridge.reader.tables.headers import own_columns, pairs_of
 from engine.analytics.work import usually_is_simulated

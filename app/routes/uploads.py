@@ -10,8 +10,8 @@ from app.inputs import portfolio_from_files, read_json_batch, read_json_portfoli
 from app.routes.messages import CSV, FILE, JSON, XLSX, Upload
 from bondbridge.pricing import validated
 from bondbridge.reader import FileError, decode, read_batch_file
-from bondbridge.reader.portfolio.mapping import mapping_of
-from bondbridge.reader.portfolio.roles import role_of
+from bondbridge.reader.kinds.mapping import mapping_of
+from bondbridge.reader.kinds.roles import role_of
 from bondbridge.reader.tables.headers import own_columns
 from engine.terms.base import Date, Terms
 from engine.terms.batch import Batch

@@ -3,12 +3,14 @@
 | Step | Where | What comes out |
 |---|---|---|
 | 1. Cells | `sheets` | A CSV file, a workbook or a DataFrame, as rows of text |
-| 2. Tables | `tables.blocks` | Each table of a sheet: its titles, its header and its rows |
-| 3. What each table is | `portfolio.kinds` | Positions, terms, prices, quotes or rates, by its columns |
-| 4. Typed rows | `tables.table`, `cells` | The rows of one date, with a value for each field |
-| 5. Joins | `portfolio.securities`, `portfolio.issuers` | Each position with its terms, price and issuer |
+| 2. Tables | `tables` | Each table of a sheet: its titles, its header and its rows |
+| 3. What each table is | `kinds` | Positions, terms, prices, calls, quotes or rates, on the valuation date |
+| 4. Joins | `joins` | Each position with its terms, its price, its calls and its issuer |
+| 5. Typed rows | `rows` | The positions, rates and scenarios of a request |
 
-A batch (`batch`) and an equity history (`history`) are one table each, so they need only steps 1, 2 and 4.
+`portfolio` takes these steps in turn, `report` gathers what each assumed, and `cells` says what a cell means.
+
+A batch (`batch`) and an equity history (`history`) are one table each, so they need only the first two steps.
 """
 
 from bondbridge.reader.batch import read_batch_file

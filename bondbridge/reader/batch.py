@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from bondbridge.reader.cells.columns import Column, model_columns
 from bondbridge.reader.errors import FileError, located
-from bondbridge.reader.portfolio import layouts
+from bondbridge.reader.kinds import layouts
 from bondbridge.reader.sheets.files import sheets_in
 from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.tables.blocks import whole_block

@@ -9,17 +9,13 @@ from pydantic_core import from_json, to_json
 from bondbridge.errors import MOST_ERRORS, InvalidError
 from bondbridge.reader.counts import overlong_lists
 from bondbridge.reader.held import held_request, is_result
-from bondbridge.reader.repeats import Location, list_lengths, repeated_keys
+from bondbridge.reader.repeats import Location, repeated_keys
 from bondbridge.reader.sheets.files import is_binary
 from bondbridge.reader.sheets.text import decode
 from engine import PriceRequest
 from engine.terms.errors import FieldError, field_errors
 
 Model = TypeVar("Model", bound=BaseModel)
-
-_SMALL = 2**20
-_DENSE = 12
-"""With fewer bytes than this for each comma, JSON takes far more memory than real requests of its size."""
 
 
 def is_json(name: str, data: bytes) -> bool:
@@ -40,8 +36,6 @@ def parse(model: type[Model], data: bytes) -> Model:
 
 def with_repeats(model: type[Model], data: bytes) -> tuple[Model, list[Location]]:
     """The model, and the places at which a field is given more than once."""
-    if len(data) > _SMALL:
-        _check_lengths(model, data)
     if faults := overlong_lists(model, data):
         raise InvalidError(faults)
     try:
@@ -66,22 +60,6 @@ def request_in(data: bytes) -> bytes:
     except ValueError:
         return data
     return to_json(held_request(fields)) if is_result(fields) else data
-
-
-def _check_lengths(model: type[BaseModel], data: bytes) -> None:
-    """Parsed, an empty row takes fifty times its three bytes. So too long a list is refused first."""
-    limits = {
-        name: most
-        for name, field in model.model_fields.items()
-        for each in field.metadata
-        if (most := getattr(each, "max_length", None))
-    }
-    if not limits or _DENSE * data.count(b",") < len(data):
-        return
-    for name, count in list_lengths(data):
-        if count > limits.get(name, count):
-            message = f"List should have at most {limits[name]} items, not {count}"
-            raise InvalidError([FieldError(field=name, message=message)])
 
 
 def repeat_error(location: Location) -> FieldError:

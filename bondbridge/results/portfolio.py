@@ -125,7 +125,9 @@ def _terms(position: PositionItem) -> Line:
         return {}
     return {
         "type": terms.type,
-        "coupon_rate": terms.coupon_rate,
+        "coupon_rate": None
+        if getattr(terms, "floating", None) and not terms.coupon_rate
+        else terms.coupon_rate,
         "maturity": terms.maturity,
         "par": position.quantity * (terms.face if terms.type == "bond" else terms.notional),
         **({"factor": position.factor} if position.factor != 1 else {}),

@@ -97,7 +97,8 @@ def _nearest(*checks: _Check) -> _Check:
 
 def _warning(portfolio: CheckedPortfolio, differences: list[Difference], compared: int) -> str:
     subject, digits, causes = _WORDS[differences[0].figure]
-    worst = sorted(differences, key=lambda each: -abs(each.file - each.ours))[:_EXAMPLES]
+    by_position = {each.position: each for each in differences}
+    worst = sorted(by_position.values(), key=lambda each: -abs(each.file - each.ours))[:_EXAMPLES]
     examples = "; ".join(
         f"{portfolio.positions[each.position].id or f'position {each.position + 1}'} has "
         f"{each.file:{digits}} in the file and {each.ours:{digits}} here"

@@ -43,11 +43,11 @@ class Join(Terms):
     sheet: str = Field(examples=["prices.csv"])
     """The table whose rows were looked up."""
     to: str = Field(examples=["positions"])
-    """What they were looked up for: `positions`, `issuers` or `rates`."""
+    """What they were looked up for: `positions` or `rates`."""
     on: list[str] = Field(examples=[["ISIN"]])
     """The headers, in that table, of the columns that matched."""
     matched: int
-    """How many positions, issuers or rates found a row."""
+    """How many positions or rates found a row."""
     of: int
     """How many there are."""
 
@@ -128,7 +128,7 @@ class ReadingReport(_Choices):
             names = ", ".join(each.names[:5]) + ", ..." * (each.count > 5)
             yield Choice("unmatched", each.sheet, f"{each.reason} ({each.count:,}): {names}")
         for assumption in self.assumptions:
-            count = f" ({counted(assumption.count, 'time')})" if assumption.count else ""
+            count = f" ({counted(assumption.count, 'case')})" if assumption.count else ""
             yield Choice("assumed", "", assumption.message + count)
         if self.compared:
             agreeing = self.compared - len(self.differences)

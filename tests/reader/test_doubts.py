@@ -77,7 +77,7 @@ def test_a_fault_is_placed_under_the_desks_own_header(cells):
 def test_a_header_of_unknown_names_is_not_said_to_be_missing():
     with pytest.raises(RequestError, match=r"'spreads' \(did you mean spreads_bp"):
         read(scenarios=[["name", "spreads", "rates"], ["up", 100, 25]])
-    with pytest.raises(RequestError, match=r"export.csv was not read: its headers .Wer, Ende.* Rename or map"):
+    with pytest.raises(RequestError, match=r"not read: its headers .Wer, Ende.* Rename or map"):
         read({"Wer": "ACME", "Ende": "5"})
     with pytest.raises(RequestError, match=r"'Assets'"):
         csv_book({"Type": "bond", "Assets": "100"})

@@ -241,7 +241,7 @@ def test_a_zero_curve_and_a_date_from_the_export_or_an_option():
         ({"scenarios": [["name", "value"], ["crash", -20]]}, "scenarios.csv: Row 2, column value"),
         ({"scenarios": [["name", "value", "spreds_bp"], ["x", 0, 1]]}, "did you mean spreads_bp"),
         ({"export": grid(EXPORT | {"instrument.frequncy": 1})}, "did you mean instrument.frequency"),
-        ({"export": grid(without(EXPORT, "Price") | {"Price (dirty)": 1})}, "'dirty' is not a unit"),
+        ({"export": grid(without(EXPORT, "Price") | {"Price (base)": 1})}, "'base' is not a unit"),
         ({"export": [["Issuer", "Maturity"], *[["ACME", 5]] * (MAX_POSITIONS + 1)]}, "more than 20,000 rows"),
         ({"old_rates": MARKET["rates"], "new_rates": MARKET["rates"], "rates": None}, "keep one"),
     ],
@@ -263,6 +263,7 @@ def test_the_example_workbook_is_what_its_script_makes():
     )
     assert shipped == made
     assert [position.instrument.type for position in made.positions] == [row[2] for row in SHEETS[0].rows()]
+    assert made.rates.type == "swap_curve"
     assert ([len(issuer.quotes) for issuer in made.issuers], made.reading.notes) == ([4, 4, 4], [])
 
 

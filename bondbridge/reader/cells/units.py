@@ -29,7 +29,7 @@ DECIMAL_SPREAD = Unit("decimal", 4)
 _RATIOS = _spelled(
     (PERCENT, "% pct percent percentage"),
     (Unit("‰", -3), "‰ permille"),
-    (BASIS_POINTS, "‱ bp bps basispoints"),
+    (BASIS_POINTS, "‱ bp bps basis"),
     (Unit("decimal"), "decimal decimals fraction"),
 )
 _MULTIPLES = _spelled(
@@ -59,7 +59,8 @@ _BY_KIND = {
 }
 _CURRENCIES = "$ € £ ¥ usd eur gbp jpy chf cad aud nzd sek nok dkk cny hkd sgd inr us"
 _FILLERS = frozenset(
-    f"{_CURRENCIES} in of per 100 par face notional clean mid p a pa annum annual yearly s".split()
+    f"{_CURRENCIES} in of per 100 par face notional clean mid p a pa annum annual yearly s "
+    "local lcy pts points".split()
 )
 """Words beside a unit that change no number, as in "(USD mm)", "(% p.a.)" and "(% of par)"."""
 _SYMBOLS = re.compile(r"[%‰‱$€£¥]")

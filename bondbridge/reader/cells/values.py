@@ -2,7 +2,8 @@
 
 1,234 and 03/04/2030 each have two readings. Cells that have only one, such as 0.25 and 15/06/2030, show the
 habit of whoever wrote the table. Failing those, a price or a rate is settled by its range, and then anything
-by the cells that are not read, such as titles and tags. Where nothing settles it, the cell is refused.
+by the cells that are not read, such as titles and tags, and last by other tables. Where nothing settles it,
+the cell is refused.
 """
 
 import json
@@ -11,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date
-from functools import cached_property
+from functools import cache, partial
 from itertools import islice
 
 from bondbridge.reader.cells import lists
@@ -39,6 +40,7 @@ _YEARS_AND_MONTHS = re.compile(r"[0-9]{1,3} ?y ?[0-9]{1,2} ?m", re.I)
 _DASHES = re.compile(r"[$€£¥]? *[-‐‑‒–—−－]{1,3} *[$€£¥%]?")
 _BID_AND_ASK = re.compile(r"([^/ ]+) ?/ ?([^/ ]+)")
 _MOST_OTHERS = 2000
+_HELD = ("par", "notional")
 _EXPECTED = {
     "date": "a date, such as 2030-06-15",
     "time": "a number of years, a tenor such as 6M, or a date such as 2030-06-15",
@@ -57,9 +59,14 @@ def is_empty(text: str) -> bool:
 class Cells:
     """Reads the cells of one table. Each distinct text of a column is parsed once."""
 
-    def __init__(self, cells: Iterable[tuple[Column, str]], others: Iterable[str] = ()) -> None:
-        """`others` are cells under no field. They are looked at only if some cell stays ambiguous."""
-        self._others = others
+    def __init__(
+        self, cells: Iterable[tuple[Column, str]], others: Iterable[str] = (), elsewhere: Iterable[str] = ()
+    ) -> None:
+        """`others` are cells under no field, and `elsewhere` those of other tables. They are looked at only
+        if some cell stays ambiguous."""
+        self._others, self._elsewhere = (cache(partial(_habits_of, each)) for each in (others, elsewhere))
+        self.borrowed: dict[str, tuple[str, Scalar]] = {}
+        """By field, a cell that only other tables could settle, and its value."""
         self._range_habits: set[str] = set()
         self._readings: dict[tuple[str, type[str], str], Readings] = {}
         self._habits: defaultdict[str, set[str]] = defaultdict(set)
@@ -104,12 +111,6 @@ class Cells:
             elif len(possible := _in_range(column, readings)) == 1 and not isinstance(text, Typed):
                 self._range_habits.update(possible)
 
-    @cached_property
-    def _other_habits(self) -> set[str]:
-        texts = {text for text in islice(self._others, _MOST_OTHERS) if not isinstance(text, Typed)}
-        each = (number_readings(text.removesuffix("%")) or date_readings(text, 1970) for text in texts)
-        return {habit for readings in each if len(readings) == 1 for habit in readings}
-
     def _scalar(self, column: Column, text: str) -> Scalar:
         readings = self._readings[column.field, type(text), text]
         if column.kind in ("date", "time") and column.unit.per == 1 and _SERIAL_DAY.fullmatch(text):
@@ -129,7 +130,11 @@ class Cells:
         )
         if len(shown) != 1 and len(possible := _in_range(column, readings)) == 1:
             shown = possible
-        shown = shown or (readings.keys() & self._range_habits) or (readings.keys() & self._other_habits)
+        shown = shown or (readings.keys() & self._range_habits) or (readings.keys() & self._others())
+        if not shown and len(shown := readings.keys() & self._elsewhere()) == 1:
+            self.borrowed.setdefault(column.field, (text, readings[min(shown)]))
+        if not shown and column.field in _HELD and column.unit.power <= 3 and text.endswith(",000"):
+            shown = {"."}  # Nobody writes a round amount with three zero decimals.
         if len(shown) == 1:
             return readings[shown.pop()]
         cause = "the table has both styles" if shown else "no other cell settles which"
@@ -138,6 +143,12 @@ class Cells:
         )
         meanings = " or ".join(map(str, readings.values()))
         raise CellError(text, f"is ambiguous: it may be {meanings}, and {cause}. Write it {fix}")
+
+
+def _habits_of(cells: Iterable[str]) -> set[str]:
+    texts = {text for text in islice(cells, _MOST_OTHERS) if not isinstance(text, Typed)}
+    each = (number_readings(text.removesuffix("%")) or date_readings(text, 1970) for text in texts)
+    return {habit for readings in each if len(readings) == 1 for habit in readings}
 
 
 def _in_range(column: Column, readings: Readings) -> set[str]:

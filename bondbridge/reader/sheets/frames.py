@@ -1,6 +1,7 @@
 """A pandas DataFrame as a sheet. Nothing here imports pandas unless the caller already has."""
 
 import json
+import re
 import sys
 from typing import TYPE_CHECKING, Any, TypeGuard
 
@@ -33,6 +34,7 @@ def frame_sheet(frame: "DataFrame", name: str = "", index: str = "id") -> Sheet:
     header = [
         ".".join(filter(None, map(str, each))) if isinstance(each, tuple) else str(each) for each in frame
     ]
+    header = ["" if re.fullmatch(r"Unnamed: \d+", name) else name for name in header]
     columns = [_cells(frame.iloc[:, at]) for at in range(len(header))]
     rows = [[each.strip() for each in header], *map(list, zip(*columns, strict=True))]
     return sheet_of(name, [Record(number, row) for number, row in enumerate(rows) if any(row)].copy)
@@ -42,7 +44,8 @@ def _cells(column: "Series[Any]") -> list[str]:
     """A history repeats its dates and names, so each distinct value of a typed column is spelled once."""
     if column.dtype == object:
         return list(map(_cell, column.where(column.notna(), None)))
-    codes, values = column.factorize()
+    codes, distinct = column.factorize()
+    values: Any = distinct
     # By way of its text, a float32 of 0.05 stays 0.05.
     texts = [_cell(float(str(each)) if isinstance(each, np.float32) else each) for each in values.array]
     return list(map([*texts, ""].__getitem__, codes.tolist()))

@@ -26,9 +26,10 @@ MOST_CELLS = 4_000_000
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 _ADDRESS = re.compile(r"([A-Z]{1,3})([0-9]{1,9})")
 
-# These match the usual spelling of a cell, <c r="A1" s="1" t="n"><f>..</f><v>..</v></c>, which `_usual` makes.
+# These match a cell's usual spelling, <c r="A1" s="1" t="n"><f>..</f><v>..</v></c>, which `_usual` makes.
 _UNUSUAL = re.compile(
-    rb'<(?:c(?=[\s/>])(?! r="[A-Z]{1,3}[1-9][0-9]{0,8}"(?: s="[0-9]+")?(?: t="[a-zA-Z]+")?/?>)|[\w.-]+:c[\s/>]|!)'
+    rb'<(?:c(?=[\s/>])(?! r="[A-Z]{1,3}[1-9][0-9]{0,8}"(?: s="[0-9]+")?(?: t="[a-zA-Z]+")?/?>)'
+    rb"|[\w.-]+:c[\s/>]|!)"
 )
 _CELL = rb'<c r="([A-Z]+)([0-9]+)"'
 _COLUMNS = re.compile(rb'<c r="([A-Z]+)[^>/]*+>(?!</c>)')

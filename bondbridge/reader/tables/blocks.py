@@ -1,17 +1,19 @@
 """A sheet cut into its tables, each with the titles above its header."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from bondbridge.reader.cells.numbers import number_readings
 from bondbridge.reader.sheets.sheet import HEADER_WITHIN, Record, Rows, Score, Sheet
+from bondbridge.reader.tables.layout import is_tenor
 
 _STACKED_WITHIN = 25_000
 """Rows. Past them the sheet is one long table, and a second is not looked for."""
 _MOST_TABLES = 50
+_WIDEST = 200
 _DIGIT = re.compile("[0-9]")
 
 
@@ -40,7 +42,34 @@ def stacked_blocks(sheet: Sheet, score: Score) -> list[Block]:
     starts = [0, *islice(_later_starts(rows, score), _MOST_TABLES)]
     parts = (partial(_between, rows, *ends) for ends in zip(starts, [*starts[1:], None], strict=True))
     first, *others = (_block(sheet.name, part, score, is_text=sheet.is_text) for part in parts)
-    return [first, *(each._replace(name=f"{sheet.name} row {each.header.number}".strip()) for each in others)]
+    named = [
+        first,
+        *(each._replace(name=f"{sheet.name} row {each.header.number}".strip()) for each in others),
+    ]
+    return [each for block in named for each in _side_by_side(block, score)]
+
+
+def _side_by_side(block: Block, score: Score) -> list[Block]:
+    """An empty column parts two tables if the second has tenors, or headers that the first has too."""
+    names = [name.casefold() for name in block.header.cells[:_WIDEST]]
+    for at in range(2, len(names) - 1):
+        if names[at] or not names[at + 1]:
+            continue
+        left, right = set(names[:at]) - {""}, set(names[at:]) - {""}
+        is_own = left & right or right & {"tenor", "term"} or sum(map(is_tenor, right)) > 1
+        is_apart = is_own and score(names[:at]) > 1 and len(right) > 1 and score(names[at:])
+        if is_apart and not any(any(row.cells[at : at + 1]) for row in block.head(HEADER_WITHIN)):
+            second = _columns(block, slice(at + 1, None))._replace(name=f"{block.name} beside".strip())
+            return [_columns(block, slice(at)), *_side_by_side(second, score)]
+    return [block]
+
+
+def _columns(block: Block, columns: slice) -> Block:
+    def cut(rows: Iterable[Record]) -> Iterator[Record]:
+        return (Record(number, own) for number, cells in rows if any(own := cells[columns]))
+
+    header = block.header._replace(cells=block.header.cells[columns])
+    return Block(block.name, list(cut(block.titles)), header, lambda: cut(block.rows()), block.is_text)
 
 
 def _between(rows: Rows, start: int, stop: int | None) -> Iterator[Record]:
@@ -54,7 +83,19 @@ def _block(name: str, rows: Rows, score: Score, *, is_text: bool) -> Block:
         scores = [_words_in(row.cells) for row in head]
     at = scores.index(max(scores)) if head else 0
     header = head[at] if head else Record(0, [])
+    for top in (at - 1, at) if score(header.cells) else ():
+        gain = 0 if min(scores[top : top + 2], default=0) > 1 else 2
+        if (joined := _two_lines(head[max(top, 0) : top + 2])) and score(joined.cells) >= scores[at] + gain:
+            return Block(name, head[:top], joined, partial(_under, rows, top + 2, joined.cells), is_text)
     return Block(name, head[:at], header, partial(_under, rows, at + 1, header.cells), is_text)
+
+
+def _two_lines(rows: list[Record]) -> Record | None:
+    """A header that is written on two lines, such as Maturity above Date."""
+    if len(rows) < 2 or rows[1].number > rows[0].number + 1 or not all(_words_in(row.cells) for row in rows):
+        return None
+    pairs = zip_longest(rows[0].cells, rows[1].cells, fillvalue="")
+    return Record(rows[1].number, [" ".join(pair).strip() for pair in pairs])
 
 
 def _under(rows: Rows, start: int, header: list[str]) -> Iterator[Record]:

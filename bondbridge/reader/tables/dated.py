@@ -20,10 +20,12 @@ _SAMPLE = 200
 """Rows in which other dates may show whether days or months come first."""
 _DIGIT = re.compile("[0-9]")
 _DATE_IN_TEXT = re.compile(
-    r"(?<![\w.])(?:\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|20\d{6}|\d\d?(?:st|nd|rd|th)?[- /]?[a-z]{3,9}\.?[- /,]{0,2}\d{2,4}"
+    r"(?<![\w.])(?:\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|20\d{6}"
+    r"|\d\d?(?:st|nd|rd|th)?[- /]?[a-z]{3,9}\.?[- /,]{0,2}\d{2,4}"
     r"|[a-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4})(?![0-9])",
     re.I,
 )
+_TIME_OF_DAY = re.compile(r"(?<![-+0-9])\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?", re.I)
 _AS_OF = re.compile(
     r"\bas ?(?:of|at)\b|\b(?:valuation|holdings?|positions?|pricing|close|cob|eod|business)\b", re.I
 )
@@ -81,14 +83,21 @@ class Dates:
         # A history is of days that lie close together. With one date, nothing is left but to guess.
         order = min(days, key=lambda order: max(days[order]) - min(days[order]))
         self.doubts.append(
-            f"Nothing shows whether its dates have the day or the month first. They were read with the {order} "
-            f"first, so the latest is {max(days[order])}. If that is wrong, write them as YYYY-MM-DD"
+            f"Nothing shows whether its dates have the day or the month first. They were read with "
+            f"the {order} first, so the latest is {max(days[order])}. If that is wrong, write them as "
+            "YYYY-MM-DD"
         )
         return order
 
-    def day_of(self, cells: Sequence[str]) -> date | None:
-        at = self.column
-        return self._by_text.get(cells[at]) if at is not None and at < len(cells) else None
+    def in_iso(self, row: Record) -> Record:
+        """The rows of one date may not show what the whole history did of the order of days and months."""
+        at, cells = self.column, row.cells
+        if at is None or at >= len(cells) or cells[at] not in self._by_text:
+            return row
+        time = found[0] if (found := _TIME_OF_DAY.search(cells[at])) else ""
+        return Record(
+            row.number, [*cells[:at], f"{self._by_text[cells[at]]} {time}".strip(), *cells[at + 1 :]]
+        )
 
     def rows_for(
         self, day: date | None, keys: Sequence[int], figures: Sequence[int]

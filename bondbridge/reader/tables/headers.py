@@ -74,10 +74,17 @@ def match_header(names: list[str], row: int, layout: Layout, own: OwnColumns) ->
     unknown = {
         at: name
         for at, name in others.items()
-        if at not in found and own_target(name, own) is None and not _is_remark(name, layout, fields)
+        if at not in found and own_target(name, own) is None and not _is_remark(name, layout)
     }
     if unknown:
         raise _unknown(unknown, row, layout)
+    doubts = [
+        f"The column {name[:80]!r} was not used. If it holds {meant}, map it to that"
+        for at, name in others.items()
+        if at not in found and own_target(name, own) is None and not _is_marked(name)
+        for meant in layout.misspelt(name, _NEARLY_THE_SAME)
+        if meant not in fields
+    ]
     # An ISIN that serves as the id is still a remark, to be returned and grouped by. So is any guess.
     others |= {
         at: names[at]
@@ -94,7 +101,8 @@ def match_header(names: list[str], row: int, layout: Layout, own: OwnColumns) ->
             "can have, so the column's numbers were read as they stand"
             for at, named in chosen.items()
             if _has_idle_symbol(named)
-        ],
+        ]
+        + doubts,
     )
 
 
@@ -191,14 +199,15 @@ def _with_unit(named: Named, header: str, row: int) -> Column:
     return named.column.in_unit(unit)
 
 
-def _is_remark(header: str, layout: Layout, fields: set[str]) -> bool:
-    if header.startswith("#") or _REMARKS.fullmatch(squash(header)):
-        return True
-    if not layout.keeps_any:
-        return False
+def _is_marked(header: str) -> bool:
+    return header.startswith("#") or _REMARKS.fullmatch(squash(header)) is not None
+
+
+def _is_remark(header: str, layout: Layout) -> bool:
+    """A dotted name such as instrument.frequncy is surely meant for a field."""
     part, dot, _ = header.casefold().partition(".")
     is_dotted = dot and any(field.startswith(f"{part}.") for field in layout.columns)
-    return not is_dotted and fields.issuperset(layout.misspelt(header, _NEARLY_THE_SAME))
+    return _is_marked(header) or (layout.keeps_any and not is_dotted)
 
 
 def _distinct(names: dict[int, str]) -> dict[int, str]:

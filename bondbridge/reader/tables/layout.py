@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from bondbridge.reader.cells import units
 from bondbridge.reader.cells.columns import Column
+from bondbridge.reader.cells.numbers import number_readings
 from bondbridge.reader.cells.units import Unit
 from engine.terms.spelling import squash
 from engine.terms.times import tenor_of
@@ -26,23 +27,19 @@ _LONGEST_UNIT = 6
 """In words, as in "(in % of par p.a.)"."""
 _MOST_QUALIFIERS = 4
 _CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
-_ABBREVIATIONS = {
-    short: word
-    for word, shorts in (
-        each.split(":")
-        for each in (
-            "accrued:acc accr, amount:amt, coupon:cpn, currency:ccy crncy, current:cur curr, date:dt, "
-            "description:des desc, frequency:freq, interest:int, market:mkt, maturity:mat mty matur, next:nxt, "
-            "original:orig, percent:pct, position:pos, price:px prc pr, quantity:qty, rate:rt, recovery:rec recov, "
-            "reference:ref, security:sec, spread:spd sprd, type:typ, value:val, yield:yld"
-        ).split(", ")
-    )
-    for short in shorts.split()
-}
+_IN_FULL = (
+    "acc=accrued accr=accrued amt=amount ccy=currency cpn=coupon crncy=currency cur=current curr=current "
+    "des=description desc=description dt=date freq=frequency int=interest mat=maturity maturities=maturity "
+    "mkt=market mty=maturity nm=name nxt=next orig=original pos=position pr=price prc=price px=price "
+    "qty=quantity rec=recovery recov=recovery ref=reference rt=rate sec=security spd=spread sprd=spread "
+    "typ=type val=value yld=yield"
+)
+_ABBREVIATIONS = dict(re.findall(r"(\w+)=(\w+)", _IN_FULL))
 _SIDE = re.compile("bid|ask|offer|mid")
 _TENOR = re.compile(
     r"(?<![0-9.])([0-9]{1,3}(?:\.[0-9]+)?)[ _-]?"
-    r"(y(?:rs?|ears?)?|m(?:os?|ths?|onths?)?|w(?:ks?|eeks?)?|d(?:ays?)?)(?![a-z])"
+    r"(y(?:rs?|ears?)?|m(?:os?|ths?|onths?)?|w(?:ks?|eeks?)?|d(?:ays?)?)(?![a-z])",
+    re.I,
 )
 _BARE_YEARS = re.compile(r"(?:dgs)?(0\.25|0\.5|[1-9]|1[025]|2[05]|[345]0)(?:\.0)?")
 """A pivot table's 5, and DGS5, which is the Federal Reserve's name for a Treasury yield."""
@@ -65,7 +62,7 @@ def qualified(field: str, tenor: str = "", side: str = "") -> str:
 
 
 def is_tenor(label: object) -> bool:
-    return isinstance(label, str) and _TENOR.fullmatch(label.strip().casefold()) is not None
+    return isinstance(label, str) and _TENOR.fullmatch(label.strip()) is not None
 
 
 def parts_of(field: str) -> tuple[str, str, str]:
@@ -97,6 +94,8 @@ class Layout:
     """Whether the measures may also have a column for each tenor."""
     scales: Mapping[str, Scale] = field(default_factory=dict)
     """For the fields whose unit is inferred if the header gives none."""
+    guessed_scales: Mapping[str, Scale] = field(default_factory=dict)
+    """These take their place under a header that is only a guess."""
     keeps_any: bool = False
     """Whether any unknown column is kept as a remark. If not, it may be a misspelt field, and is refused."""
     least_named: int = 2
@@ -134,7 +133,7 @@ class Layout:
         if named or not self.qualifiers:
             return named
         name, bracket, unit = _plain(_CAPITAL.sub(" ", header)).partition("(")
-        words = [_ABBREVIATIONS.get(word, word) for word in re.findall(r"[^\W_]+|[%€]", name)]
+        words = [_in_full(word) for word in re.findall(r"[^\W_]+|[%€]", name)]
         spare = [word for word in words if word in self._qualifiers][:_MOST_QUALIFIERS]
         for count in range(len(spare) + 1):
             for dropped in combinations(spare, count):
@@ -152,7 +151,7 @@ class Layout:
         named = self._named(text, self._known)
         if named and units.is_unit(named.unit):
             return named
-        tenor, rest = _without_tenor(text) if self.by_tenor else ("", text)
+        tenor, rest = split_tenor(text) if self.by_tenor else ("", text)
         is_measure = tenor or (self.measures and _SIDE.search(text))
         return (is_measure and self._named(rest, lambda name, _: self._measure(name, tenor))) or named
 
@@ -178,9 +177,10 @@ class Layout:
         return column._replace(field=qualified(column.field, tenor, side)), rank
 
     def fields_in(self, cells: Sequence[str]) -> set[str]:
-        """The fields that a row names. Bare numbers name tenors only beside some other header."""
+        """The fields that a row names. A tenor beside a figure is data, and so are bare numbers alone."""
         found = {cell: named.column.field for cell in cells if cell and (named := self.find(cell))}
-        return set() if all(_BARE_YEARS.fullmatch(cell) for cell in found) else set(found.values())
+        is_row = len(found) == 1 and any(map(number_readings, cells)) and any(map(is_tenor, found))
+        return set() if is_row or all(map(_BARE_YEARS.fullmatch, found)) else set(found.values())
 
     def score(self, cells: Sequence[str]) -> int:
         """How many columns a row names, or 0 if that is too few for a header."""
@@ -207,6 +207,11 @@ class Layout:
         return [field for field in close if field.count(".") == depth][:2]
 
 
+def _in_full(word: str) -> str:
+    """And in the singular."""
+    return _ABBREVIATIONS.get(word) or (word.removesuffix("s") if len(word) > 4 else word)
+
+
 def _plain(header: str) -> str:
     text = unicodedata.normalize("NFKD", header).casefold()
     return text if text.isascii() else "".join(each for each in text if not unicodedata.combining(each))
@@ -218,15 +223,15 @@ def _spelling(text: str) -> tuple[list[str], int, list[str]]:
     return units.words(text), len(units.words(_BRACKETS.split(text)[0])), units.symbols(text)
 
 
-def _without_tenor(text: str) -> tuple[str, str]:
+def split_tenor(header: str) -> tuple[str, str]:
     """The tenor in a header, and the rest of the header."""
-    if found := _BARE_YEARS.fullmatch(text):
+    if found := _BARE_YEARS.fullmatch(header):
         return tenor_of(float(found[1])) or "", ""
-    if not (found := _TENOR.search(text)):
-        return "", text
+    if not (found := _TENOR.search(header)):
+        return "", header
     count, unit = float(found[1]), found[2][0].upper()
     if count.is_integer():
         tenor = f"{count:g}{unit}"
     else:  # The Treasury's "1.5 Month" is its six-week bill.
         tenor = {"Y": tenor_of(count) or "", "M": f"{round(4 * count)}W"}.get(unit, "")
-    return tenor, f"{text[: found.start()]} {text[found.end() :]}"
+    return tenor, f"{header[: found.start()]} {header[found.end() :]}"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from bondbridge.reader.cells.columns import Column
 from bondbridge.reader.cells.numbers import number_readings
 from bondbridge.reader.cells.units import PLAIN, Unit
-from bondbridge.reader.cells.values import Cells, is_empty
+from bondbridge.reader.cells.values import Cells, Scalar, is_empty
 from bondbridge.reader.errors import CellError, FileError, located, naming
 from bondbridge.reader.sheets.sheet import Record, Rows, Sheet
 from bondbridge.reader.tables.blocks import Block, whole_block
@@ -152,8 +152,11 @@ def match(block: Block, layout: Layout, own: OwnColumns) -> Matched:
     return Matched(block, layout, header)
 
 
-def typed(matched: Matched, records: Iterable[Record] | None = None) -> Table:
-    """All the table's rows, or else these. Raises `FileError` only if none of them can be read."""
+def typed(matched: Matched, records: Iterable[Record] | None = None, elsewhere: Iterable[str] = ()) -> Table:
+    """All the table's rows, or else these. Cells from `elsewhere` may settle ambiguous ones.
+
+    Raises `FileError` only if no row can be read.
+    """
     block, layout, header = matched
     with naming(block.name):
         rows, notes = _true_rows(block.rows() if records is None else records, header, layout)
@@ -169,9 +172,11 @@ def typed(matched: Matched, records: Iterable[Record] | None = None) -> Table:
     guessed -= {field for field, rank in header.ranks.items() if rank < GUESSED}
     notes += [message for field, message in inferred.items() if field not in guessed]
     assumed = [(field, message) for field, message in inferred.items() if field in guessed]
+    entries, borrowed = _entries(header, rows, shifts, block.titles, elsewhere)
+    notes += [f"{text!r} was read as {value}, in the style of the other tables" for text, value in borrowed]
     table = Table(
         name=block.name,
-        entries=_entries(header, rows, shifts, block.titles),
+        entries=entries,
         headers={column.field: header.names[at] for at, column in header.columns.items()},
         units={column.field: column.unit for column in header.columns.values()},
         guessed=guessed,
@@ -252,8 +257,9 @@ def _infer_units(header: Header, layout: Layout, rows: list[Record]) -> tuple[He
             continue
         texts = dict.fromkeys(cells[at] for _, cells in rows for at in places if at < len(cells))
         numbers = [min(found.values(), key=abs) for text in texts if (found := number_readings(text))]
-        is_mapped = header.ranks[columns[places[0]].field] < 0
-        if numbers and (unit := layout.scales[field](numbers)) and not (is_mapped and max(numbers) <= 1):
+        rank = min(header.ranks[columns[at].field] for at in places)
+        scale = (rank >= GUESSED and layout.guessed_scales.get(field)) or layout.scales[field]
+        if numbers and (unit := scale(numbers)) and not (rank < 0 and max(numbers) <= 1):
             columns |= {at: columns[at].in_unit(unit) for at in places}
             subject = f"The column {header.names[places[0]]!r}" + " (like those beside it)" * (
                 len(places) > 1
@@ -288,7 +294,10 @@ def _shifts(header: Header, rows: list[Record]) -> dict[int, int]:
     return shifts
 
 
-def _entries(header: Header, rows: list[Record], shifts: dict[int, int], titles: list[Record]) -> list[Entry]:
+def _entries(
+    header: Header, rows: list[Record], shifts: dict[int, int], titles: list[Record], elsewhere: Iterable[str]
+) -> tuple[list[Entry], list[tuple[str, Scalar]]]:
+    """The rows, and some cells that only other tables could settle."""
     filled = [_filled(header, cells) for _, cells in rows]
     remarks = [
         {name: cells[at] for at, name in header.remarks.items() if at < len(cells) and cells[at]}
@@ -296,7 +305,7 @@ def _entries(header: Header, rows: list[Record], shifts: dict[int, int], titles:
     ]
     trusted = (pairs for row, pairs in zip(rows, filled, strict=True) if row.number not in shifts)
     others = chain(*(title.cells for title in titles), (text for each in remarks for text in each.values()))
-    reader = Cells(chain.from_iterable(trusted), others)
+    reader = Cells(chain.from_iterable(trusted), others, elsewhere)
     entries = []
     for (number, _), pairs, tags in zip(rows, filled, remarks, strict=True):
         values: dict[str, Any] = {column.field: str(text) for column, text in pairs}
@@ -309,7 +318,7 @@ def _entries(header: Header, rows: list[Record], shifts: dict[int, int], titles:
         given = {field: value for field, value in values.items() if value is not None}
         texts = {name: str(text) for name, text in tags.items()}
         entries.append(Entry(number, given, faults, texts, shifts.get(number)))
-    return entries
+    return entries, list(reader.borrowed.values())
 
 
 def _filled(header: Header, cells: list[str]) -> list[tuple[Column, str]]:
@@ -319,7 +328,7 @@ def _filled(header: Header, cells: list[str]) -> list[tuple[Column, str]]:
 
 def _take_mids(table: Table) -> None:
     """Puts the mid in place of each bid and ask, in the rows that have no mid of their own."""
-    sides, taken = defaultdict(list), {}
+    sides, taken = defaultdict(list), dict[tuple[str, str], None]()
     for field in table.headers:
         if (parts := parts_of(field))[2]:
             sides[qualified(*parts[:2])].append(field)
@@ -341,6 +350,9 @@ def _take_mids(table: Table) -> None:
             message = "the mid of the bid and the ask" if quoted[1:] else "a lone bid or ask"
             taken[parts_of(mid)[0], message] = None
     table.reading.assumptions.extend(
-        Assumption(field=field, message=located(table.name, f"The {field} is {message}"))
+        Assumption(
+            field=field,
+            message=located(table.name, f"The {field.rpartition('.')[2].replace('_bp', '')} is {message}"),
+        )
         for field, message in taken
     )

@@ -1,28 +1,28 @@
-"""Step 4: each table's rows for the valuation date, typed."""
+"""Each table's rows for the valuation date, typed."""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from itertools import islice
 
+from bondbridge.reader.cells.words import holds_codes
 from bondbridge.reader.errors import FileError
-from bondbridge.reader.portfolio import layouts
-from bondbridge.reader.portfolio.kinds import Found, leave_out
-from bondbridge.reader.portfolio.mapping import Columns
-from bondbridge.reader.portfolio.report import Report
-from bondbridge.reader.portfolio.settings import across
-from bondbridge.reader.portfolio.words import holds_codes
+from bondbridge.reader.kinds import layouts
+from bondbridge.reader.kinds.identify import PRICES, Found, leave_out
+from bondbridge.reader.kinds.mapping import Columns
+from bondbridge.reader.report import Report
+from bondbridge.reader.rows.settings import across
 from bondbridge.reader.sheets.sheet import Record
 from bondbridge.reader.tables.blocks import Block
 from bondbridge.reader.tables.dated import Dates
 from bondbridge.reader.tables.headers import mapped
 from bondbridge.reader.tables.layout import GUESSED, parts_of
 from bondbridge.reader.tables.table import Matched, Table, match, typed
-from engine.terms.reading import TableReading
+from engine.terms.reading import TableReading, counted
 from engine.terms.spelling import squash
 
 _DATED = ("positions", "prices", "terms", "quotes", "rates")
@@ -35,15 +35,7 @@ _KEYS = {
 }
 """What has a history of its own. Positions have none: a bond that was sold must not linger."""
 _FIGURES = {
-    "prices": (
-        "price",
-        "market_price",
-        "dirty_price",
-        "market_yield",
-        "yield",
-        "yield_to_worst",
-        "yield_to_maturity",
-    ),
+    "prices": tuple(PRICES),
     "quotes": ("spread_bp", "quoted_spread_bp", "upfront", "clean_price", "yield_to_worst"),
     "rates": ("rates.rate", "discount_factor"),
 }
@@ -67,7 +59,7 @@ class Source:
     def name(self) -> str:
         return self.matched.block.name
 
-    def read(self, today: date | None, report: Report) -> Table:
+    def read(self, today: date | None, elsewhere: Iterable[str], report: Report) -> Table:
         keys = self.matched.columns(*_KEYS.get(self.kind, ()))
         if self.kind in ("prices", "terms") and self.matched.columns("id"):
             keys = self.matched.columns("id")
@@ -77,9 +69,9 @@ class Source:
         def rows() -> Iterator[Record]:
             for day, row in self.dates.rows_for(today, keys, figures):
                 days[day] += 1
-                yield row
+                yield self.dates.in_iso(row)
 
-        table = typed(self.matched, rows())
+        table = typed(self.matched, rows(), elsewhere)
         dated = sorted(filter(None, days))
         self.day = dated[-1] if dated else None
         report.include(table.reading)
@@ -97,7 +89,7 @@ class Source:
             span = f"{others[0]} to {others[-1]}" if others[1:] else others[0]
             count = sum(days[day] for day in others)
             report.warn(
-                self.name, f"{count:,} of its rows are of {span}, and not of the valuation date, {today}"
+                self.name, f"It has {counted(count, 'row')} of {span}, and not of the valuation date, {today}"
             )
         return table
 
@@ -155,9 +147,14 @@ class Sources:
         for source in sources:
             table = None
             with self._trying(source.name, source.kind, is_named=source.is_named):
-                table = source.read(today, self._report)
+                table = source.read(today, self._cells_but(source), self._report)
             if table:
                 yield source, table
+
+    def _cells_but(self, source: Source) -> Iterator[str]:
+        for _, other in self._matched:
+            for row in other.block.head(10) if other is not source.matched else ():
+                yield from row.cells[:40]
 
     def _source(self, found: Found, matched: Matched) -> Source:
         field = _date_field(matched) if found.kind in _DATED else None
@@ -172,7 +169,7 @@ class Sources:
         own = self._columns.claimed(block, kind)
         fields = layout.fields_in(mapped(block.header.cells, own))
         if kind == "issuers" and not any(field.startswith(("firm.", "covenant.")) for field in fields):
-            layout = layouts.names()
+            layout = layouts.named_issuers()
         if kind == "rates" and (header := _as_of_header(block, layout.fields_in)):
             own = {header: "valuation_date"} | own
         return match(block, layout, own)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from bondbridge.errors import InvalidError
 from bondbridge.reader.errors import located
-from bondbridge.reader.portfolio.layouts import OF_KIND
+from bondbridge.reader.kinds.layouts import OF_KIND
 from bondbridge.reader.tables.table import Entry, Table
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.reading import (

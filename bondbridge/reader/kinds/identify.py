@@ -1,18 +1,19 @@
-"""Step 3: what each table is. Its columns tell, and its name only chooses among the kinds that they allow."""
+"""What each table is. Its columns tell, and its name only chooses among the kinds that they allow."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from bondbridge.reader.errors import FileError, naming
-from bondbridge.reader.portfolio import layouts
-from bondbridge.reader.portfolio.mapping import Columns, FileMapping
-from bondbridge.reader.portfolio.report import Report
-from bondbridge.reader.portfolio.roles import role_of, stem_of, words_of
+from bondbridge.reader.kinds import layouts
+from bondbridge.reader.kinds.mapping import Columns, FileMapping
+from bondbridge.reader.kinds.roles import role_of, stem_of, words_of
+from bondbridge.reader.report import Report
 from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.tables.blocks import Block, stacked_blocks
 from bondbridge.reader.tables.headers import mapped
-from bondbridge.reader.tables.layout import parts_of
+from bondbridge.reader.tables.layout import is_tenor, parts_of
+from bondbridge.reader.tables.pivots import unpivoted
 from engine.terms.reading import TableReading
 from engine.terms.spelling import squash
 
@@ -25,7 +26,8 @@ _SHOCKS = frozenset(("spreads_bp", "spreads_relative", "rates_bp"))
 _PROSE = re.compile(r"notes?|read ?me|help|about|cover|instructions|disclaimers?|disclosures?", re.I)
 _CDS_WORDS = re.compile(r"\b(cds|cdx|itraxx|credit default|snrfor|spreads?|upfront)\b")
 _RATE_WORDS = re.compile(
-    r"\b(rates?|swaps?|sofr|estr|ester|sonia|ois|zero|discount|treasury|ust|cmt|yield curve|usosfr\w*|eeswe\w*|bpsws\w*)\b"
+    r"\b(rates?|swaps?|sofr|estr|ester|sonia|ois|zero|discount|treasury|ust|cmt|yield curve"
+    r"|usosfr\w*|eeswe\w*|bpsws\w*)\b"
 )
 _TRADE_WORDS = re.compile(r"\b(prices?|trace|history)\b")
 _SCHEDULE_WORDS = re.compile(r"\b(calls?|puts?|sinks?|sinking|schedules?)\b")
@@ -55,7 +57,16 @@ def identify(
             report.tables.append(TableReading(sheet=sheet.name, kind=None))
         else:
             found[index] = list(_tables_in(sheet, mapping, columns, report, has_issuers=has_issuers))
-    return [table for index in sorted(found) for table in found[index]]
+    tables = [table for index in sorted(found) for table in found[index]]
+    if "rates" not in given and all(table.kind != "rates" for table in tables):
+        tables += [Found(each.block, "rates", False) for each in tables if _has_rates_too(each)][:1]
+    return tables
+
+
+def _has_rates_too(table: Found) -> bool:
+    """One issuer's spreads may share their tenors with a column of zero rates."""
+    spare = [name for name in table.block.header.cells if not layouts.quotes().find(name)]
+    return table.kind == "quotes" and "rates.rate" in layouts.rates().fields_in(spare)
 
 
 def leave_out(report: Report, name: str, reason: str, *, is_error: bool = False) -> None:
@@ -102,12 +113,14 @@ def _tables_in(
             raise
         leave_out(report, sheet.name, error.message.removeprefix(f"{sheet.name}: "), is_error=not is_prose)
         return
-    for block in blocks:
+    for number, block in enumerate(blocks):
         fields = {kind: _fields(block, kind, own[kind]) for kind in kinds}
+        if not score(block.header.cells[1:]) and (long := _unpivoted(block)):
+            block, fields = long, {kind: _fields(long, kind, {}) for kind in kinds}
         allowed = list(_kinds(block, fields, hint, has_issuers=has_issuers))
         if chosen := mapping.kind_of(block.name):
             yield from [Found(block, chosen, True)] * (chosen != "#")
-        elif hint and (hint in allowed or (not allowed and block is blocks[0])):
+        elif hint and (hint in allowed or (not allowed and number == 0)):
             yield Found(block, hint, True)
         elif is_prose and "positions" not in allowed:
             continue
@@ -115,6 +128,11 @@ def _tables_in(
             yield Found(block, allowed[0], False)
         elif block.header.cells:
             _leave_out_unknown(report, block)
+
+
+def _unpivoted(block: Block) -> Block | None:
+    context = context_of(block)
+    return unpivoted(block, context, says_cds=bool(_CDS_WORDS.search(context)) or "quotes" in context.split())
 
 
 def _fields(block: Block, kind: str, own: dict[str, str]) -> set[str]:
@@ -156,19 +174,19 @@ def _kinds(
     if "name" in issuer and (len(firms) > 1 or "hazard.points" in firms) and not has_maturity:
         yield "issuers"
     has_rates = rate & {"rates.rate", "discount_factor", "rates.points", "rates.factors"}
-    if (
-        has_rates
-        and not (is_bonds or has_code)
-        and (says_rates or not (has_key or (says_cds and quote & _SPREADS)))
-    ):
-        if "issuer" not in headers or not is_by_tenor | ("by_tenor" in quote):
-            yield "rates"
+    is_credit = is_bonds or has_code or ("issuer" in headers and (is_by_tenor or "by_tenor" in quote))
+    if has_rates and not is_credit and (says_rates or not (has_key or (says_cds and quote & _SPREADS))):
+        yield "rates"
     if (quote & _SPREADS and not is_bonds and quote & {"by_tenor", "maturity", "instrument.maturity"}) or (
         "issuer" in quote and quote & _SPREADS and not (has_code or held & PRICES)
     ):
         yield "quotes"
     elif hint == "quotes" and "issuer" in quote and has_maturity and (has_issuers or not is_bonds):
         yield "quotes"  # The prices of an issuer's bonds, to which it is fitted.
+    elif (
+        {"issuer", "weight"} <= quote and not (has_maturity or held & (PRICES | SIZES)) and hint != "issuers"
+    ):
+        yield "quotes"  # An index's constituents, whose spreads are in another table.
     if {"id", "maturity"} <= rate and is_by_tenor and not (says_cds or "instrument.coupon_rate" in held):
         yield "tenors"
     schedule = fields["schedules"]
@@ -204,11 +222,14 @@ def _is_all(fields: set[str], headers: set[str], wanted: frozenset[str]) -> bool
 def _leave_out_unknown(report: Report, block: Block) -> None:
     names = [name[:40] for name in block.header.cells if name]
     context = context_of(block)
-    is_market = _CDS_WORDS.search(context) or "by_tenor" in _fields(block, "quotes", {})
+    has_tenors = any(is_tenor(cell) for row in (block.header, *block.head(_SAMPLE)) for cell in row.cells)
+    is_market = (
+        has_tenors or _CDS_WORDS.search(context) or not {"tenor", "quotes"}.isdisjoint(context.split())
+    )
     leave_out(
         report,
         block.name,
-        f"its headers ({', '.join(names[:12])}{', ...' * (len(names) > 12)}) are not those of positions, terms, "
-        "prices, calls, quotes or rates. Rename or map them, or map the table to # to leave it out",
-        is_error=bool(is_market or "tenor" in context.split() or "quotes" in context.split()),
+        f"its headers ({', '.join(names[:12])}{', ...' * (len(names) > 12)}) are not those of positions, "
+        "terms, prices, calls, quotes or rates. Rename or map them, or map the table to # to leave it out",
+        is_error=bool(is_market),
     )

@@ -14,14 +14,15 @@ _ASSETS: dict[Asset, str] = {
     "derivative": r"\bfutures?\b|\bfut\b|\bforwards?\b|\bfwd\b|^fx\b|foreign exchange|\boptions?\b|swaptions?"
     r"|\birs\b|interest rate swap|total return|\btrs\b|currency swap|inflation swap",
     "swap": r"^swaps?$",
-    "cash": r"\bcash\b|money market|\bmmf\b|\bstif\b|collateral\b|\brepo\b|repurchase|deposit|^currency$|net other",
+    "cash": r"\bcash\b|money market|\bmmf\b|\bstif\b|collateral\b|\brepo\b|repurchase|deposit"
+    r"|^currency$|net other",
     "equity": r"\bequit(y|ies)\b|\bstocks?\b|\bshares?\b|warrants?|\bfunds?\b|\betfs?\b",
     "unusual bond": r"convertible|\b[rc]?mbs\b|\babs\b|\bcmo\b|\bclo\b|\btba\b|pass.?thr|mortgage.?backed"
     r"|asset.?backed|\btips\b|inflation|index.?linked|\bloans?\b",
 }
 _CASH_NAME = re.compile(
     r"\bcash\b|\bcsh\b|money m(ar)?ke?t|\bstif\b|net other|collateral\b|\bfutures?\b|^[a-z]{3}/[a-z]{3}\b"
-    r"|^(u\.?s\.? dollars?|euro( currency)?|pound sterling|usd|eur|gbp)$",
+    r"|liquidity fund|^(u\.?s\.? dollars?|euro( currency)?|pound sterling|usd|eur|gbp)$",
     re.I,
 )
 _RANKS: dict[Rank, str] = {
@@ -31,11 +32,13 @@ _RANKS: dict[Rank, str] = {
     "senior": r"unsec|snrfor",
     "secured": r"lien|secdom|secured|srsec|covered|mortgage",
 }
-_GOVERNMENT = re.compile(
-    r"treasur|\bgovt\b|government|sovereign|supranational|\bagency\b|\bgilts?\b|\bbund|market based|\bt-?bills?\b|\bust\b",
+_TREASURY = re.compile(
+    r"(?:(?:u\.?s\.?|united states) (?:treas(?:ury)?|govt|government)|treasury|ust)"
+    r"(?: (?:n/b|notes?|bonds?|bills?|strips?|frn)\b.*| [0-9].*)?|market based .*",
     re.I,
 )
-
+"""Firms have names such as Treasury Wine, too."""
+_EXCHANGE = re.compile(r"(?<=[A-Z0-9]) (?:US|LN|GR|GY|FP|IM|SM|NA|SW|CN|JP)(?: Equity)?$")
 _CODE_HEADER = re.compile(
     r"(?!.*(?:bench|und|ref|parent|issuer|fund|etf))(?:.*(?:isin|cusip|sedol|figi).{0,6}|"
     r"(?:security)?identifier|(?:sec(?:urity)?|bond|instrument|bbg|bloomberg|bondsym)id|idbbglobal|symbol|trace)"
@@ -56,31 +59,9 @@ _ISSUE_WORDS = re.compile(
     re.I,
 )
 _LEGAL_FORMS = {
-    form: form
-    for form in [
-        "inc",
-        "corp",
-        "co",
-        "ltd",
-        "llc",
-        "lp",
-        "plc",
-        "sa",
-        "ag",
-        "nv",
-        "bv",
-        "se",
-        "spa",
-        "ab",
-        "asa",
-        "gmbh",
-    ]
-} | {
-    "incorporated": "inc",
-    "corporation": "corp",
-    "company": "co",
-    "limited": "ltd",
+    form: form for form in re.findall(r"\w+", "inc corp co ltd llc lp plc sa ag nv bv se spa ab asa gmbh")
 }
+_LEGAL_FORMS |= {"incorporated": "inc", "corporation": "corp", "company": "co", "limited": "ltd"}
 
 
 class Description(NamedTuple):
@@ -103,8 +84,8 @@ def names_cash(name: str) -> bool:
     return _CASH_NAME.search(name[:200]) is not None
 
 
-def is_government(text: str) -> bool:
-    return _GOVERNMENT.search(text[:200]) is not None
+def names_treasury(text: str) -> bool:
+    return _TREASURY.fullmatch(text[:200]) is not None
 
 
 @lru_cache(maxsize=1024)
@@ -152,7 +133,9 @@ def folded(name: str) -> str:
 
 def stem_of(name: str) -> tuple[str, str]:
     """A name's letters without its legal form, and that form: "The Alder Corp." is alder and corp."""
-    words = re.findall(r"[^\W_]+", issuer_in(name).casefold().replace(".", "").replace("&", " and "))
+    words = re.findall(
+        r"[^\W_]+", issuer_in(_EXCHANGE.sub("", name)).casefold().replace(".", "").replace("&", " and ")
+    )
     words = [word for word in words if word != "the"]
     form = _LEGAL_FORMS.get(words[-1], "") if words[1:] else ""
     return squash("".join(words[:-1] if form else words)), form

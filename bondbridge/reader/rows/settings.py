@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from bondbridge.reader.portfolio import layouts
-from bondbridge.reader.portfolio.report import Report, checked, refuse_row
+from bondbridge.reader.kinds import layouts
+from bondbridge.reader.report import Report, checked, refuse_row
 from bondbridge.reader.sheets.sheet import Record
 from bondbridge.reader.tables.blocks import Block
 from bondbridge.reader.tables.table import Table, nested

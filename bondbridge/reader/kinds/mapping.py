@@ -9,8 +9,8 @@ from pydantic import Field, ValidationError
 from bondbridge.errors import InvalidError
 from bondbridge.reader.errors import FileError
 from bondbridge.reader.json_files import parse
-from bondbridge.reader.portfolio import layouts
-from bondbridge.reader.portfolio.roles import role_of
+from bondbridge.reader.kinds import layouts
+from bondbridge.reader.kinds.roles import role_of
 from bondbridge.reader.tables.blocks import Block
 from bondbridge.reader.tables.headers import own_target
 from engine.terms.base import Terms

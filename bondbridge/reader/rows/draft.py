@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-from bondbridge.reader.portfolio.issuers import Credit
-from bondbridge.reader.portfolio.report import Report
-from bondbridge.reader.portfolio.securities import Security
+from bondbridge.reader.joins.issuers import Credit
+from bondbridge.reader.joins.securities import Security
+from bondbridge.reader.report import Report
 
 
 class Draft:

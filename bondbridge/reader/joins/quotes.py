@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from bondbridge.reader.portfolio.report import Report, coupon_faults, row_faults
-from bondbridge.reader.portfolio.roles import role_of, stem_of
-from bondbridge.reader.portfolio.words import Rank, folded, holds_names, rank_of
+from bondbridge.reader.cells.words import Rank, folded, holds_names, rank_of
+from bondbridge.reader.kinds.roles import role_of, stem_of
+from bondbridge.reader.report import Report, coupon_faults, row_faults
 from bondbridge.reader.tables.layout import parts_of
 from bondbridge.reader.tables.table import Entry, Table, nested
 from engine.terms.errors import FieldError
@@ -14,7 +14,16 @@ from engine.terms.times import tenor_of
 
 _FORMS = ("spread_bp", "quoted_spread_bp", "upfront", "clean_price", "yield_to_worst")
 """If a row has several, the first is used."""
-_OF_THE_CURVE = ("issuer", "seniority", "currency", "doc_clause", "recovery", "weight", "valuation_date")
+_OF_THE_CURVE = (
+    "issuer",
+    "seniority",
+    "currency",
+    "doc_clause",
+    "recovery",
+    "weight",
+    "index_maturity",
+    "valuation_date",
+)
 _USUAL_CLAUSES = {"USD": ("XR14", "XR"), "EUR": ("MM14", "MM", "CR14"), "GBP": ("MM14", "MM", "CR14")}
 _NARROWEST_BP = 10
 """If no issuer pays more than this at any tenor, the spreads are likely in percent."""
@@ -59,7 +68,11 @@ class Quote(NamedTuple):
             }
             table = table._replace(headers=table.headers | own | {"maturity": next(iter(own.values()))})
         entry = entry._replace(
-            faults={field: fault for field, fault in entry.faults.items() if field != "weight"}
+            faults={
+                field: fault
+                for field, fault in entry.faults.items()
+                if field not in ("weight", "index_maturity")
+            }
         )
         return row_faults(table, entry, [*coupon_faults(table, entry), *invalid], within)
 
@@ -103,7 +116,7 @@ class Quoted(NamedTuple):
     names: dict[str, str]
     """By header. The first is the one that the table knows it by."""
     curves: list[CreditCurve]
-    rows: list[int]
+    rows: list[Entry]
     table: Table
 
 
@@ -123,7 +136,7 @@ def quoted_issuers(table: Table, report: Report) -> Iterator[Quoted]:
                     each for each in words if not role_of(each) and each.lower() not in ("cds", "curve")
                 )
             }
-        yield Quoted(names, _curves(table, entries, report), [entry.number for entry in entries], table)
+        yield Quoted(names, _curves(table, entries, report), entries, table)
 
 
 def together(curves: Sequence[CreditCurve], report: Report) -> list[CreditCurve]:
@@ -146,7 +159,7 @@ def together(curves: Sequence[CreditCurve], report: Report) -> list[CreditCurve]
 
 
 def _curves(table: Table, entries: list[Entry], report: Report) -> list[CreditCurve]:
-    groups = defaultdict(list)
+    groups: defaultdict[tuple[str, ...], list[Quote]] = defaultdict(list)
     for entry in entries:
         key = tuple(
             str(entry.values.get(field, "")).upper() for field in ("seniority", "currency", "doc_clause")

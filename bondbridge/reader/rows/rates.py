@@ -7,11 +7,11 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from bondbridge.reader.errors import FileError, located
-from bondbridge.reader.portfolio.kinds import context_of
-from bondbridge.reader.portfolio.report import Report, checked, refuse_row
-from bondbridge.reader.portfolio.roles import words_of
-from bondbridge.reader.portfolio.settings import warn_if_like_percents
-from bondbridge.reader.portfolio.sources import Source
+from bondbridge.reader.kinds.identify import context_of
+from bondbridge.reader.kinds.roles import words_of
+from bondbridge.reader.kinds.sources import Source
+from bondbridge.reader.report import Report, checked, refuse_row
+from bondbridge.reader.rows.settings import warn_if_like_percents
 from bondbridge.reader.tables.table import Entry, Table, nested
 from engine.terms.errors import FieldError
 from engine.terms.portfolio import Market
@@ -77,14 +77,14 @@ def read_rates(
             )
         report.warn(
             other.table.name,
-            f"{_label(other)} were not used, but {_label(best).lower()} of {best.table.name}",
+            f"The {_label(other)} were not used, but the {_label(best)} of {best.table.name}",
         )
     return _rates(best, today, currency, report), best.currency
 
 
 def _label(curve: Curve) -> str:
     own = curve.entries[0].values.get("curve") or curve.currency
-    return f"The {own} rates" if own else "The rates"
+    return f"{own} rates" if own else "rates"
 
 
 def _curves(source: Source, table: Table, tenors: Sequence[Table], report: Report) -> Iterator[Curve]:
@@ -219,7 +219,8 @@ def _assumed_type(
         )
     elif "compounding" not in shared and any("rates.rate" in entry.values for entry in curve.entries):
         named = (each for each, words in _COMPOUNDINGS.items() if re.search(words, curve.context))
-        shared |= {"compounding": each for each in list(named)[:1]}
+        if compounding := next(named, None):
+            shared["compounding"] = compounding
         advice = "" if curve.type else '. If they are not, say "swap" or "par" in the name or the header'
         compounding = shared.get("compounding", "continuous")
         report.assume("rates.type", f"The rates are zero rates, with {compounding} compounding{advice}", name)

@@ -1,24 +1,27 @@
-"""Step 5, for issuers: each position's issuer found among those that are described or quoted."""
+"""Each position's issuer found among those that are described or quoted."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from bondbridge.reader.portfolio.quotes import CreditCurve, Quoted, quoted_issuers, together
-from bondbridge.reader.portfolio.report import Report, checked, row_faults
-from bondbridge.reader.portfolio.words import Rank, folded, holds_names, issuer_in, stem_of
+from bondbridge.reader.cells.words import Rank, folded, holds_names, issuer_in, stem_of
+from bondbridge.reader.joins.quotes import CreditCurve, Quoted, quoted_issuers, together
+from bondbridge.reader.report import Report, checked, row_faults
 from bondbridge.reader.tables.table import Entry, Table, nested
 from engine.terms.errors import FieldError
 from engine.terms.portfolio import Issuer, RejectedIssuer, check_issuer
-from engine.terms.reading import Join
+from engine.terms.reading import Join, counted
 
 _FIRM_PARTS = ("firm", "covenant", "recovery")
 _IN_QUOTE = re.compile(r"quotes\.(\d+)\.?(.*)")
 _MOST_STRAYS = 10
+_INDEX = re.compile("constituent|composition|cdx|itraxx", re.I)
+_TREASURY = "US Treasury"
+_DEFAULT_FREE = {"name": _TREASURY, "hazard": {"points": [{"maturity": 1, "rate": 0}]}}
 
 
 @dataclass(eq=False)
@@ -138,9 +141,15 @@ class Issuers:
             else:
                 self._add(_Entity(name, quoted=[quoted]), quoted.names)
 
-    def constituents(self) -> list[CreditCurve]:
-        """The curves of the issuers that have a weight in an index."""
-        return [each.curves[0] for each in self._entities if each.curves and each.curves[0].given("weight")]
+    def constituents(self) -> Iterator[tuple[str, Entry]]:
+        """Each issuer that has a weight in an index, or is in a table of constituents, with its row."""
+        for entity in self._entities:
+            rows = [
+                each
+                for each in entity.quoted
+                if "weight" in each.rows[0].values or _INDEX.search(each.table.name)
+            ]
+            yield from ((entity.name, each.rows[0]) for each in rows[:1])
 
     def credit_of(
         self, names: Sequence[str], rank: Rank, currency: str, clause: str | None, usual: str
@@ -177,12 +186,16 @@ class Issuers:
                 self._report.unmatched(sheets, "issuers of positions that have no quotes", name)
         return Credit(self._unknown[folded(name)].name)
 
-    def default_free(self, name: str) -> str:
-        """Adds an issuer that cannot default."""
-        name = f"{name[:180]} (default-free)"
-        body = {"name": name, "hazard": {"points": [{"maturity": 1, "rate": 0}]}}
-        self._unknown.setdefault(name, _Entity(name, body, used={name: None}))
-        return name
+    def treasury(self) -> Credit:
+        self._asked += 1
+        self._unknown.setdefault(_TREASURY, _Entity(_TREASURY, _DEFAULT_FREE, used={_TREASURY: None}))
+        self._report.assume_of_one(
+            "issuer", "A US Treasury cannot default, so its value is that on the curve"
+        )
+        return Credit(_TREASURY, is_known=True)
+
+    def knows(self, names: Sequence[str]) -> bool:
+        return self._directory.find(names) is not None
 
     def named(self, name: str) -> list[str]:
         """The issuers of the request that a scenario means by this name."""
@@ -195,7 +208,7 @@ class Issuers:
         for sheet, headers in self._joined.items():
             on = [header or "the sheet's name" for header in headers]
             self._report.joins.append(
-                Join(sheet=sheet, to="issuers", on=on, matched=headers.total(), of=self._asked)
+                Join(sheet=sheet, to="positions", on=on, matched=headers.total(), of=self._asked)
             )
         self._report_strays()
         return [
@@ -214,12 +227,15 @@ class Issuers:
             self._report.unmatched(quoted.table.name, "quoted issuers that no position is in", name)
         for name, quoted in strays[:_MOST_STRAYS] if self.are_described else ():
             reason = f"no issuer is named {name[:80]!r}" if name else "it names no issuer"
-            self._report.warn(quoted.table.name, f"Row {quoted.rows[0]} was not used, because {reason}")
-        if strays and self._unknown and not self.are_described:
+            self._report.warn(
+                quoted.table.name, f"Row {quoted.rows[0].number} was not used, because {reason}"
+            )
+        unknown = [each.name for each in self._unknown.values() if each.body is None]
+        if strays and unknown and not self.are_described:
             self._report.warn(
                 "",
-                f"{len(self._unknown):,} issuers have no quotes, such as {next(iter(self._unknown.values())).name!r}, "
-                f"and the quotes of {len(strays):,} were not used, such as {strays[0][0]!r}. If two names are one "
+                f"No quotes were found for {counted(len(unknown), 'issuer')}, such as {unknown[0]!r}, and "
+                f"those of {len(strays):,} were not used, such as {strays[0][0]!r}. If two names are one "
                 "issuer, give an alias",
             )
 

@@ -1,4 +1,4 @@
-"""Step 5, for securities: each row of positions joined to its terms, its price and its calls.
+"""Each row of positions joined to its terms, its price and its calls.
 
 Rows match on an ISIN, a CUSIP, a FIGI or a SEDOL. Failing those, they match on an id, on a name with a coupon
 and a maturity, or on a ticker that is one bond's alone. A position's own cells come first.
@@ -12,10 +12,17 @@ from typing import Any, NamedTuple
 
 from bondbridge.reader.cells.dates import MONTH_FIRST, date_readings
 from bondbridge.reader.cells.numbers import number_readings
+from bondbridge.reader.cells.words import (
+    codes_of,
+    described,
+    folded,
+    holds_codes,
+    holds_names,
+    names_treasury,
+)
 from bondbridge.reader.errors import FileError
-from bondbridge.reader.portfolio.kinds import PRICES
-from bondbridge.reader.portfolio.report import Report
-from bondbridge.reader.portfolio.words import codes_of, described, folded, holds_codes, holds_names
+from bondbridge.reader.kinds.identify import PRICES
+from bondbridge.reader.report import Report
 from bondbridge.reader.tables.table import Entry, Table
 from engine.terms.portfolio import MAX_POSITIONS
 from engine.terms.reading import Join
@@ -67,6 +74,12 @@ class Security:
     def is_sure(self, field: str) -> bool:
         """Whether the position's own row has this field, under a name that can mean nothing else."""
         return self.origins.get(field) is self.row and field not in self.row.table.guessed
+
+    def is_treasury(self) -> bool:
+        """Whether it is the United States' own. Its ticker, T, is also a firm's."""
+        types = (str(self.values.get(field, "")) for field in ("instrument.type", "security_type"))
+        is_in_dollars = str(self.values.get("currency", "USD")).upper() == "USD"
+        return is_in_dollars and any(map(names_treasury, (*self.names.values(), *types)))
 
     def terms(self) -> tuple[Any, ...]:
         return tuple(map(self.values.get, _TERMS))
@@ -254,7 +267,8 @@ def _add(security: Security, rows: list[Security], kind: str, report: Report) ->
         if field not in security.values:
             security.values[field], security.origins[field] = value, row.row
         elif field in _TERMS and _differ(field, security.values[field], value):
-            message = f"{security.header(field)!r} differs from {table.name}'s {table.headers[field]!r}, which was not used"
+            other = f"{table.name}'s {table.headers[field]!r}"
+            message = f"{security.header(field)!r} differs from {other}, which was not used"
             report.warn_of_row(security.row.table.name, security.row.entry.number, message)
         elif field == "instrument.coupon_rate" and len(str(value)) > len(str(security.values[field])):
             security.values[field] = value  # Funds round 7.875 to 7.88.

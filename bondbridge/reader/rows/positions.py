@@ -13,14 +13,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from bondbridge.reader.cells.words import asset_of, names_cash
 from bondbridge.reader.errors import UnknownValueError
-from bondbridge.reader.portfolio.bonds import PAR, bond_terms, market_quote
-from bondbridge.reader.portfolio.draft import Draft, tag_name
-from bondbridge.reader.portfolio.issuers import Credit
-from bondbridge.reader.portfolio.kinds import SIZES
-from bondbridge.reader.portfolio.report import Report, checked, coupon_faults, row_faults
-from bondbridge.reader.portfolio.securities import Row, Security
-from bondbridge.reader.portfolio.words import asset_of, names_cash
+from bondbridge.reader.joins.issuers import Credit
+from bondbridge.reader.joins.securities import Row, Security
+from bondbridge.reader.kinds.identify import PRICES, SIZES
+from bondbridge.reader.kinds.roles import words_of
+from bondbridge.reader.report import Report, checked, coupon_faults, row_faults
+from bondbridge.reader.rows.bonds import PAR, bond_terms, market_quote
+from bondbridge.reader.rows.draft import Draft, tag_name
 from bondbridge.reader.tables.table import Table, nested
 from engine.terms.errors import FieldError, RequestError, field_errors
 from engine.terms.instrument_checks import check_instrument
@@ -42,7 +43,7 @@ _MOST_TAGS = 100
 
 def without_cash(securities: Sequence[Security], report: Report) -> list[Security]:
     """Leaves out the cash, the futures and the shares that a fund holds beside its bonds."""
-    kept, left = [], dict[str, list[Security]]()
+    kept, left = list[Security](), dict[str, list[Security]]()
     for security in securities:
         (left.setdefault(security.row.table.name, []) if _is_other_asset(security) else kept).append(security)
     for sheet, others in left.items():
@@ -54,7 +55,7 @@ def without_cash(securities: Sequence[Security], report: Report) -> list[Securit
         ]
         worth = f", with a market value of {sum(values):,.2f}" if values else ""
         listed = ", ".join(repr(name[:40]) for name in names[:3]) + ", ..." * (len(names) > 3)
-        report.warn(sheet, f"{len(others):,} rows are not bonds or CDS, and are left out{worth}: {listed}")
+        report.warn(sheet, f"Rows that are not bonds or CDS are left out ({len(others):,}{worth}): {listed}")
     return kept
 
 
@@ -94,13 +95,14 @@ def review_table(table: Table, securities: Sequence[Security], report: Report) -
             "No column was read as the type, so each position is a bond. For a swap, write CDS under Type",
         )
     tags = [each.header for each in table.reading.columns if not each.field and each.header[:1] != "#"]
-    if (
-        own
-        and "instrument.coupon_rate" not in headers
-        and not any("instrument.coupon_rate" in each.values for each in own)
-    ):
-        if any(each.field is None for each in table.reading.columns) or table.guessed:
+    field = "instrument.coupon_rate"
+    if field not in headers and any(field not in each.values and not is_swap(each) for each in own):
+        if any(field in each.values for each in own):
+            report.warn(table.name, "No table gives the coupon of some bonds, so they have none")
+        elif any(each.field is None for each in table.reading.columns) or table.guessed:
             report.warn(table.name, "No column was read as the coupon, so bonds have none")
+        else:
+            report.assume(field, "No column gives a coupon, so the bonds have none", table.name)
     for header in tags if "side" not in headers else ():
         words = {squash(cell) for cell in {entry.remarks.get(header, "") for entry in table.entries}} - {""}
         shorts = set(filter(_SHORT.fullmatch, words))
@@ -128,8 +130,19 @@ def is_swap(security: Security) -> bool:
     if any(asset_of(str(values[field])) == "cds" for field in _TYPES if field in values):
         return True
     words = f"{security.header('side')} {values['side']}" if "side" in values else ""
-    names_entity = squash(security.header("issuer")) == "referenceentity" and "notional" in values
-    return "instrument.notional" in values or "protection" in words.casefold() or names_entity
+    sheet = words_of(security.row.table.name)
+    is_named = squash(security.header("issuer")).startswith("ref") or (
+        "cds" in sheet and not {"bond", "bonds"} & set(sheet)
+    )
+    is_untyped = (
+        values.keys().isdisjoint((*_TYPES, "par", *PRICES))
+        or squash(security.header("issuer")) == "referenceentity"
+    )
+    return (
+        "instrument.notional" in values
+        or "protection" in words.casefold()
+        or (is_named and is_untyped and "notional" in values)
+    )
 
 
 def read_position(
@@ -253,7 +266,8 @@ def _lack_of_credit(draft: Draft, position: Position) -> list[FieldError]:
         if position.instrument.type == "cds"
         else "the bond has no price or yield"
     )
-    message = f"No quotes or firm were found for {position.issuer}, and {lack}. If they go by another name, give an alias"
+    advice = "If they go by another name, give an alias"
+    message = f"No quotes or firm were found for {position.issuer}, and {lack}. {advice}"
     return [FieldError(field="issuer", message=message)]
 
 

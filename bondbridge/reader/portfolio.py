@@ -9,19 +9,20 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from bondbridge.errors import InvalidError
+from bondbridge.reader.cells.words import names_treasury, rank_of
 from bondbridge.reader.errors import FileError
-from bondbridge.reader.portfolio import layouts
-from bondbridge.reader.portfolio.draft import tag_name
-from bondbridge.reader.portfolio.issuers import Credit, Issuers
-from bondbridge.reader.portfolio.kinds import PRICES, identify, leave_out
-from bondbridge.reader.portfolio.mapping import Columns, FileMapping, mapping_of
-from bondbridge.reader.portfolio.positions import read_position, review_table, without_cash
-from bondbridge.reader.portfolio.rates import read_rates
-from bondbridge.reader.portfolio.report import Report, checked
-from bondbridge.reader.portfolio.securities import Security, read_securities
-from bondbridge.reader.portfolio.settings import read_scenarios, read_settings
-from bondbridge.reader.portfolio.sources import Source, Sources
-from bondbridge.reader.portfolio.words import rank_of
+from bondbridge.reader.joins.issuers import Credit, Issuers
+from bondbridge.reader.joins.securities import Security, read_securities
+from bondbridge.reader.kinds import layouts
+from bondbridge.reader.kinds.identify import PRICES, identify, leave_out
+from bondbridge.reader.kinds.mapping import Columns, FileMapping, mapping_of
+from bondbridge.reader.kinds.sources import Source, Sources
+from bondbridge.reader.report import Report, checked
+from bondbridge.reader.rows.bonds import PAR
+from bondbridge.reader.rows.draft import tag_name
+from bondbridge.reader.rows.positions import read_position, review_table, without_cash
+from bondbridge.reader.rows.rates import read_rates
+from bondbridge.reader.rows.settings import read_scenarios, read_settings
 from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.tables.headers import OwnColumns
 from bondbridge.reader.tables.table import Table
@@ -43,8 +44,9 @@ _DATE: TypeAdapter[date] = TypeAdapter(Date)
 _NEEDS = {
     "positions": f"positions or a list of bonds, under a header such as {layouts.securities().example}",
     "rates": "a curve of rates, under a header such as Tenor,Swap Rate (%)",
-    "issuers": "the issuers' credit: CDS quotes under a header such as Issuer,1Y,5Y,10Y, or each bond's price or yield",
-    "valuation_date": "the valuation date, which no table gives",
+    "issuers": "the issuers' credit: CDS quotes under a header such as Issuer,1Y,5Y,10Y, "
+    "or each bond's price or yield",
+    "valuation_date": "the valuation date, which no table gives; give it as valuation_date",
 }
 
 
@@ -159,22 +161,19 @@ class _Reader:
     def _constituents(self, issuers: Issuers) -> list[dict[str, Any]]:
         """An index's constituents, with nothing else to price, are the index."""
         positions = []
-        for curve in issuers.constituents():
-            swap = {"type": "cds", "maturity": "5Y", "notional": curve.given("weight")}
-            swap |= {"coupon_rate": coupon} if (coupon := curve.given("instrument.coupon_rate")) else {}
-            tags = {
-                tag_name(header): text for header, text in list(curve.quotes[0].entry.remarks.items())[:100]
+        for name, (_, values, faults, remarks, *_) in issuers.constituents():
+            given = {field: value for field, value in values.items() if field not in faults}
+            swap = {
+                "type": "cds",
+                "maturity": given.get("index_maturity", "5Y"),
+                "notional": given.get("weight", PAR),
             }
-            positions.append(
-                {
-                    "id": curve.given("issuer"),
-                    "issuer": curve.given("issuer"),
-                    "instrument": swap,
-                    "tags": tags,
-                }
-            )
+            swap |= {"coupon_rate": coupon} if (coupon := given.get("instrument.coupon_rate")) else {}
+            tags = {tag_name(header): text for header, text in list(remarks.items())[:100]}
+            positions.append({"id": name, "issuer": name, "instrument": swap, "tags": tags})
+            size = "its weight" if "weight" in given else "100"
             self._report.assume_of_one(
-                "par", "Each constituent is five years of bought protection, on its weight as the notional"
+                "par", f"A constituent is protection bought to {swap['maturity']}, on a notional of {size}"
             )
         return positions
 
@@ -208,26 +207,16 @@ class _Reader:
             if each.kind
         ]
         unread = [f"{note}." for note in self._report.reading().notes if " was not read: " in note][:10]
-        message = f"Nothing can be priced. Found: {'; '.join(found) or 'no table'}. Missing: {'; '.join(_NEEDS[name] for name in missing)}."
+        needs = "; ".join(_NEEDS[name] for name in missing)
+        message = f"Nothing can be priced. Found: {'; '.join(found) or 'no table'}. Missing: {needs}."
         return FileError(missing[0], " ".join([message, *unread]).removesuffix("."))
 
     def _positions(
         self, securities: list[Security], issuers: Issuers, usual: str, rates_currency: str | None
     ) -> Iterator[Position | RejectedPosition]:
         for index, security in enumerate(securities):
-            values = security.values
-            names = list(security.names.values()) or [
-                values[each] for each in ("id",) if each in values and security.codes
-            ]
-            currency = str(values.get("currency", "")).upper()
-            clause = "".join(values.get("doc_clause", "").upper().split()) or None
-            credit = (
-                issuers.credit_of(
-                    names, rank_of(values.get("seniority", "")), currency or usual, clause, usual
-                )
-                if names
-                else Credit("")
-            )
+            currency = str(security.values.get("currency", "")).upper()
+            credit = _credit(security, issuers, currency or usual, usual)
             position, draft = read_position(security, credit, self._today, self._report)
             if isinstance(position, Position):
                 table, entry = security.row
@@ -251,6 +240,19 @@ class _Reader:
                 self._report.warn(table.name, f"Its scenarios were not used: {error.message}")
             else:
                 self._fields["scenarios"] = [*self._fields.get("scenarios", ()), *scenarios]
+
+
+def _credit(security: Security, issuers: Issuers, currency: str, usual: str) -> Credit:
+    """A bond that names no issuer is its own, under its identifier."""
+    values = security.values
+    names = list(security.names.values()) or ([security.label()] if security.codes else [])
+    if security.is_treasury():
+        names = [name for name in names if names_treasury(name) or issuers.are_described]
+        if not issuers.knows(names):
+            return issuers.treasury()
+    clause = "".join(values.get("doc_clause", "").upper().split()) or None
+    rank = rank_of(values.get("seniority", ""))
+    return issuers.credit_of(names, rank, currency, clause, usual) if names else Credit("")
 
 
 def _distinct(tables: Sequence[tuple[Source, Table]], report: Report) -> Iterator[Table]:

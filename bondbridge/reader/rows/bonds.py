@@ -1,14 +1,25 @@
 """A bond's terms and its price, from the columns that desks and vendors keep them in."""
 
 import re
-from datetime import date
+from contextlib import suppress
+from datetime import date, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from bondbridge.reader.portfolio.draft import Draft
-from bondbridge.reader.portfolio.layouts import MAKE_WHOLE
-from bondbridge.reader.portfolio.words import asset_of, is_government, rank_of
+import numpy as np
+
+from bondbridge.reader.cells.words import asset_of, rank_of
+from bondbridge.reader.kinds.layouts import CALL_NUMBERS, MAKE_WHOLE
+from bondbridge.reader.report import checked
+from bondbridge.reader.rows.draft import Draft
+from bondbridge.reader.tables.table import nested
+from engine.contracts.bond import BondContract
+from engine.contracts.resolve import contract_for
+from engine.model.rates import discount_curve
 from engine.terms.errors import RequestError
+from engine.terms.instrument import Bond
+from engine.terms.instrument_checks import check_instrument
+from engine.terms.rates import FlatRate
 from engine.terms.spelling import squash
 
 PAR = 100.0
@@ -19,6 +30,8 @@ _TYPES = ("instrument.type", "security_type", "asset_class")
 _YIELDS = {"yield_to_worst": "yield_to_worst", "yield": "either_yield", "yield_to_maturity": "street_yield"}
 _CURRENCY_CONVENTIONS = {"EUR": (1, "ACT/ACT"), "CHF": (1, "30E/360"), "GBP": (2, "ACT/ACT")}
 _PLAUSIBLE_PRICES = (0.01, 300)
+_LONGEST_LAG = 10
+"""In calendar days."""
 _NEAR_RECOVERY = 45
 """No hazard rate gives a price that is much below what is recovered."""
 
@@ -56,6 +69,7 @@ _FEATURES = (
 def bond_terms(draft: Draft) -> None:
     _coupon(draft)
     _first_period(draft)
+    _settlement(draft)
     _conventions(draft)
     _rights(draft)
     _warn_of_features(draft)
@@ -67,20 +81,7 @@ def _coupon(draft: Draft) -> None:
     kind = squash(values.get("coupon_type", ""))
     if "instrument.maturity" not in values and "perp" in squash(values.get("maturity_type", "")):
         values["instrument.maturity"] = "perpetual"
-    margin = values.get("instrument.floating.margin")
-    if margin is not None and not draft.security.is_sure("instrument.floating.margin"):
-        # A vendor's margin may be for after a reset whose date it does not give.
-        if not re.fullmatch("float.*|frn", kind):
-            del values["instrument.floating.margin"]
-            if margin and not kind:
-                draft.warn(
-                    f"{draft.security.header('instrument.floating.margin')!r} was not used, as no Coupon Type is Floating"
-                )
-        elif (coupon := values.get("instrument.coupon_rate")) and isinstance(margin, int | float):
-            values.setdefault("instrument.floating.current_rate", round(coupon - margin, 12))
-            draft.assume(
-                "instrument.floating.current_rate", "A floater's coupon is that of its current period"
-            )
+    _margin(draft, kind)
     is_zero = re.search(
         "zero|bill|discount|strip",
         squash(" ".join(str(values.get(each, "")) for each in (*_TYPES, "coupon_type"))),
@@ -93,6 +94,33 @@ def _coupon(draft: Draft) -> None:
         draft.warn("the coupon is blank, so the bond was priced as a zero-coupon bond. If it is one, write 0")
     if values.get("instrument.frequency") == 0 and not values.get("instrument.coupon_rate"):
         del values["instrument.frequency"]
+
+
+def _margin(draft: Draft, kind: str) -> None:
+    """A vendor's margin counts only for a floater: another bond's is for after a reset of unknown date."""
+    values, field = draft.values, "instrument.floating.margin"
+    is_floating = re.fullmatch("float.*|frn", kind) is not None
+    if is_floating and field not in values and "spread" in values:
+        draft.move("spread", field)
+        draft.assume(field, f"A floater's {draft.security.header('spread')!r} is its margin over the index")
+    if (margin := values.get(field)) is None or draft.security.is_sure(field):
+        return
+    if not is_floating:
+        del values[field]
+        if margin and not kind:
+            draft.warn(f"{draft.security.header(field)!r} was not used, as no Coupon Type is Floating")
+    elif (coupon := values.get("instrument.coupon_rate")) and isinstance(margin, int | float):
+        values.setdefault("instrument.floating.current_rate", round(coupon - margin, 12))
+        del values["instrument.coupon_rate"]
+        draft.assume("instrument.floating.current_rate", "A floater's coupon is that of its current period")
+
+
+def _settlement(draft: Draft) -> None:
+    """A settlement date in the past is that of the purchase, and not of today's price."""
+    day, today = draft.values.get("settlement_date"), draft.today
+    if day and today and 0 < (day - today).days <= _LONGEST_LAG:
+        days = int(np.busday_count(today + timedelta(1), day + timedelta(1)))
+        draft.values.setdefault("instrument.settlement_days", days)
 
 
 def _first_period(draft: Draft) -> None:
@@ -119,10 +147,7 @@ def _conventions(draft: Draft) -> None:
     values, currency = draft.values, str(draft.values.get("currency", "")).upper()
     usual = _CURRENCY_CONVENTIONS.get(currency)
     market = f"in {currency}"
-    texts = [*draft.security.names.values(), *(str(values.get(each, "")) for each in _TYPES)]
-    if currency in ("", "USD") and any(
-        re.search(r"treasury|^govt$|^market based|^u\.?s\.? govt$", each, re.I) for each in texts
-    ):
+    if draft.security.is_treasury():
         usual, market = (2, "ACT/ACT"), "for a Treasury"
     is_dated = draft.today and isinstance(values.get("instrument.maturity"), date | str)
     if not (values.get("instrument.coupon_rate") or "instrument.floating.margin" in values):
@@ -189,8 +214,12 @@ def _price_or_par(draft: Draft, right: str, price: object) -> object:
 
 
 def _schedules(draft: Draft) -> dict[str, dict[Any, Any]]:
-    """The events that other tables list, by date."""
+    """The events that numbered columns or other tables list, by date."""
     schedules: dict[str, dict[Any, Any]] = {}
+    for number in CALL_NUMBERS:
+        if day := draft.values.get(f"call_date_{number}"):
+            price = _price_or_par(draft, "call", draft.values.get(f"call_price_{number}"))
+            schedules.setdefault("calls", {})[day] = price
     for table, entry in draft.security.events:
         values, kind = entry.values, squash(entry.values.get("call_type", ""))
         if _is_make_whole(kind, values.get("call_price")):
@@ -226,17 +255,12 @@ def _warn_of_features(draft: Draft) -> None:
             if not is_priced and re.fullmatch(feature.cell, squash(text[:60])):
                 reason = "no column gives those terms" if feature.field else "such terms cannot be priced"
                 draft.warn(f"{header!r} is {text[:40]!r}, but {reason}, so the bond is priced without them")
+    is_floating = any(name.startswith("floating") for name in priced)
     for field in _TYPES:
-        if isinstance(text := draft.security.values.get(field), str) and asset_of(text) in (
-            "unusual bond",
-            "equity",
-        ):
+        kind = str(draft.security.values.get(field, ""))
+        if asset_of(kind) in ("unusual bond", "equity"):
             draft.warn(f"{draft.quoted(field)}, but it is priced as a plain bond")
-        elif (
-            isinstance(text, str)
-            and re.search(r"\bfrn\b|floating", text, re.I)
-            and not any(name.startswith("floating") for name in priced)
-        ):
+        elif re.search(r"\bfrn\b|floating", kind, re.I) and not is_floating:
             draft.warn(
                 f"{draft.quoted(field)}, but no column gives a margin, so its coupon is priced as fixed"
             )
@@ -277,6 +301,8 @@ def market_quote(draft: Draft) -> None:
     if "price" not in values and "dirty_price" in values:
         if "accrued" in values and abs(values["accrued"]) < values["dirty_price"] / 2:
             values["price"] = values["dirty_price"] - values.pop("accrued")
+        elif (accrued := _accrued(draft)) is not None:
+            values["price"] = values["dirty_price"] - accrued
         else:
             draft.warn("the dirty price was not used, since no column gives the accrued interest per 100")
     yields = [field for field in ("market_yield", *_YIELDS) if field in values]
@@ -285,10 +311,9 @@ def market_quote(draft: Draft) -> None:
         values.setdefault("market_price", values["price"] * (face / PAR))
     elif "market_price" not in values and yields:
         _from_yield(draft, yields)
-    elif "market_price" not in values and value and units and not draft.credit.is_known:
-        if _PLAUSIBLE_PRICES[0] < value / units < _PLAUSIBLE_PRICES[1]:
-            values["market_price"], value = value / units * (face / PAR), None
-            draft.assume("price", "The clean price is the market value over the amount held")
+    elif "market_price" not in values and (price := _implied_price(draft, value, units)):
+        values["market_price"], value = price * (face / PAR), None
+        draft.assume("price", "The clean price is the market value over the amount held")
     if "market_price" in values and "market_yield" in values:
         draft.stated["yield_to_worst"] = values.pop("market_yield")
     draft.stated |= {name: values[field] for field, name in _YIELDS.items() if field in values}
@@ -299,6 +324,26 @@ def market_quote(draft: Draft) -> None:
     }
     if "market_price" in values or "market_yield" in values:
         _note_market(draft, values.get("market_price", face) * PAR / face)
+
+
+def _implied_price(draft: Draft, value: float | None, units: float) -> float | None:
+    """A firm's bond is priced by its model, and only checked against a market value."""
+    if not value or not units or draft.credit.has_firm:
+        return None
+    return value / units if _PLAUSIBLE_PRICES[0] < value / units < _PLAUSIBLE_PRICES[1] else None
+
+
+def _accrued(draft: Draft) -> float | None:
+    """Per 100, from the bond's terms. A floater's needs the curve."""
+    terms = {field: value for field, value in draft.values.items() if field.startswith("instrument.")}
+    bond, _ = checked(Bond, nested(terms)["instrument"])
+    with suppress(ValueError):
+        if bond and not bond.floating:
+            check_instrument(bond, draft.today)
+            contract = contract_for(bond, draft.today, discount_curve(FlatRate(rate=0), draft.today))
+            assert isinstance(contract, BondContract)
+            return PAR * contract.payments.at_settlement().flows.accrued
+    return None
 
 
 def _from_yield(draft: Draft, yields: list[str]) -> None:
@@ -333,10 +378,3 @@ def _note_market(draft: Draft, price: float) -> None:
         draft.assume(
             "recovery.fixed", f"A bond priced under {_NEAR_RECOVERY} recovers half its price, and not 40%"
         )
-
-
-def is_public_debt(draft: Draft) -> bool:
-    texts = [*draft.security.names.values(), *(str(draft.security.values.get(each, "")) for each in _TYPES)]
-    return any(
-        map(is_government, [*texts, *(text for name, text in draft.free_tags() if "sector" in name.lower())])
-    )

@@ -1,4 +1,4 @@
-"""The columns of each kind of table, and the names that desks and vendors give them."""
+"""The columns of each kind of table, their units, and the headers that they go by."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ from statistics import median
 
 from bondbridge.reader.cells.columns import MOST_PRICE, Column, model_columns
 from bondbridge.reader.cells.units import BASIS_POINTS, DECIMAL_SPREAD, PERCENT, PLAIN, Unit
+from bondbridge.reader.kinds import names
 from bondbridge.reader.tables.layout import Layout
 from engine.terms.portfolio import (
     MAX_ISSUERS,
@@ -24,35 +25,10 @@ MOST_REFERENCE_ROWS = 100_000
 """In a table that positions are looked up in, on one date. A vendor's may cover its whole universe."""
 VOLATILITIES = ("rate_volatility", "hazard_volatility")
 """Settings that a desk's files do not have, and that calls and puts need."""
+CALL_NUMBERS = range(1, 13)
+"""A row may have its schedule under Call Date 1, Call Price 1, Call Date 2, and so on."""
 _MOST_RATES = 500
 _MOST_SPREAD_BP = 50_000
-
-_ISSUER = "issuer name, obligor, reference entity, entity, company, company name, ticker, name"
-_VENDORS_ISSUER = (
-    "issuer ticker, markit ticker, cds ticker, market cds ticker, bond ticker, holding ticker, company symbol, "
-    "entity name, reference entity name, ref entity, short name, long name, long comp name, issuer short name, "
-    "borrower, credit, constituent, red code, red, security name, holding name, holdings, bond name, issue name, "
-    "security description, security des, security desc, description, security, issue, bond"
-)
-_IDENTIFIERS = "position id, trade id, isin, cusip, security id, identifier, sedol, figi"
-_VENDORS_IDENTIFIERS = (
-    "isin code, isin number, id isin, cusip id, cusip number, cusip code, cusip9, id cusip, cusip/isin, "
-    "isin/cusip, security identifier, id bb global, bbg id, bloomberg id, bond id, sec id, instrument id, "
-    "bond sym id, symbol"
-)
-_MATURITY = "maturity, maturity date, final maturity, mat date, mty, mat, expiry, end date, tenor, term"
-_COUPON = "coupon rate, coupon, cpn, cpn rate, running coupon, fixed coupon, fixed rate, interest rate"
-_AS_OF = (
-    "as at, as at date, pricing date, price date, quote date, curve date, holdings date, position date, "
-    "business date, close date, cob date, cob, eod date, report date, published date, observation date"
-)
-_ANY_DATE = "date, dates, day, timestamp, datetime, new date, trade date, execution date, trd exctn dt, last trade date"
-_CURRENCY = (
-    "market currency, local currency, bond currency, currency, ccy, crncy, curr, currency code, iso currency"
-)
-_SENIORITY = "seniority, tier, rank, payment rank, ranking, seniority level, debt rank, lien"
-_CLAUSE = "doc clause, document clause, clause, restructuring, restructuring type"
-_LAST = "last, px last, last price, close, px"
 
 _BLANKS = dict.fromkeys(
     ("", "na", "nana", "nan", "nat", "nd", "null", "none", "nafieldnotapplicable", "nainvalidsecurity")
@@ -107,6 +83,10 @@ def _rate_scale(numbers: Sequence[float]) -> Unit | None:
     return PERCENT if sizes[-1] > 1 and not is_mixed else None
 
 
+def _vendors_rate_scale(numbers: Sequence[float]) -> Unit | None:
+    return PERCENT if max(map(abs, numbers)) > 0.25 else None
+
+
 def _columns(*columns: Column) -> dict[str, Column]:
     return {column.field: column for column in columns}
 
@@ -140,86 +120,6 @@ def _short_names(fields: Iterable[str], prefix: str, others: Mapping[str, str]) 
     return {field: name for field, name in short.items() if field not in _NEEDS_PREFIX} | dict(others)
 
 
-_POSITION_ALIASES = {
-    "id": _IDENTIFIERS,
-    "issuer": _ISSUER,
-    "quantity": "qty, units",
-    "par": "par value, par amount, face value, face amount, nominal, nominal amount, nominal value, "
-    "current face, principal, position, holding, amount, size",
-    "notional": "notional amount, notional value",
-    "price": "clean price, px, mid price, px mid, last price, px last, mark",
-    "side": "buy/sell, long/short, direction, protection, protection side, buy/sell protection, b/s, "
-    "l/s, buy/sell indicator, long/short indicator",
-    "valuation_date": "as of date, as of",
-    "call_date": "next call date, first call date, next call",
-    "call_price": "next call price, first call price",
-    "put_date": "next put date",
-    "put_price": "next put price",
-    "instrument.type": "type, product, product type, instrument",
-    "instrument.maturity": _MATURITY,
-    "instrument.coupon_rate": _COUPON,
-    "instrument.frequency": "frequency, coupon frequency, payment frequency, cpn freq, freq",
-    "instrument.day_count": "day count, day count convention, day count basis, dcc",
-    "instrument.issue_date": "dated date, interest accrual date, issue date, effective date",
-    "instrument.calls": "calls, call schedule",
-    "instrument.puts": "puts, put schedule",
-    "instrument.redemptions": "redemptions, sinking fund schedule, amortization schedule",
-    "recovery.fixed": "recovery, recovery rate",
-}
-_POSITION_GUESSES = {
-    "id": _VENDORS_IDENTIFIERS,
-    "issuer": _VENDORS_ISSUER,
-    "par": "face notional, original face, orig face, original par, par held, face held, principal amount, "
-    "current par, shares/par, shares/par value, par/shares, shares or par, shares held, shares, amount held, "
-    "position size, holding amount, balance",
-    "factor": "factor, pool factor, current factor, bond factor, principal factor, sink factor, mtg factor, "
-    "amortization factor, index factor",
-    "price": "local price, price local, eod price, end of day, close price, closing price, evaluated price, "
-    "index price, flat price, current price, last sale price, last trade price, rptd pr, close, last",
-    "dirty_price": "dirty price, full price, invoice price",
-    "market_yield": "market yield",
-    "yield_to_worst": "yield to worst, ytw, yld to worst, yld ytw, yld cnv",
-    "yield_to_maturity": "yield to maturity, ytm, yld to maturity, yld to mty, yld ytm",
-    "yield": "yield, yld, last yield, last sale yield, last trade yield, yld pt",
-    "accrued": "accrued, accrued interest, accrued int, acc int, int acc, accrued amount",
-    "market_value": "market value, mkt value, mkt val, market val, mv, local market value, fair value, "
-    "full market value, dirty market value",
-    "fx_rate": "fx rate, exchange rate",
-    "valuation_date": _AS_OF,
-    "date": _ANY_DATE,
-    "time": "time, trade time, execution time, trd exctn tm",
-    "accrual_date": "accrual date, acc first, first accrual date, accrual start, accrual start date, int acc dt, "
-    "interest start date, first settle date",
-    "par_call_date": "par call date, par call, first par call date",
-    "call_date": "nxt call dt, next call dt, first call dt, call dt, first call",
-    "call_price": "nxt call px, next call px, first call px, call px",
-    "put_date": "nxt put dt, put dt",
-    "put_price": "nxt put px, put px",
-    "security_type": "security type, security typ, sec type, instrument type, investment type, issue type",
-    "asset_class": "asset class, asset type, asset category, class, class of shares, market sector, market sector des",
-    "coupon_type": "coupon type, cpn type, cpn typ, coupon typ, rate type, interest type",
-    "call_type": "call type, call typ, call feature, call provision, call option",
-    "maturity_type": "maturity type, mty typ, mty type, redemption type",
-    "seniority": _SENIORITY,
-    "currency": _CURRENCY,
-    "doc_clause": _CLAUSE,
-    "instrument.maturity": "maturity dt, mty date, mtrty dt, stated maturity, legal maturity, redemption date, "
-    "due date, termination date, expiration date, expiry date",
-    "instrument.coupon_rate": "current coupon, cpn rt, coupon rt, par wtd coupon, cds coupon, rate",
-    "instrument.frequency": "coupon freq, cpn frequency, pay freq, pay frequency, interest frequency, coupons per year",
-    "instrument.day_count": "day cnt des, day cnt, day count method, accrual basis, interest basis",
-    "instrument.issue_date": "issue dt, start date, offering date, original issue date",
-    "instrument.first_coupon_date": "cpn first, first coupon, first cpn dt, first cpn date, first coupon dt, "
-    "first payment date, first interest date, first pay date",
-    "instrument.settlement_days": "settlement days, days settle, days to settle, settle days, settlement lag, settle lag",
-    "instrument.call_notice_days": "call notice days, call notice, call days notice, notice days",
-    "instrument.make_whole_call": "make whole call, make whole, is make whole, mw call",
-    "instrument.coupon_steps": "coupon steps, coupon schedule, step schedule",
-    "instrument.adjusted_accrual": "adjusted accrual",
-    "instrument.floating.margin": "quoted margin, floater spread, flt spread, float spread, reset spread, margin",
-}
-
-
 @cache
 def securities() -> Layout:
     """Positions, and the terms and prices that are joined to them. Some columns are no field of a position,
@@ -227,7 +127,7 @@ def securities() -> Layout:
     columns = _allowing_blanks(
         model_columns(Position),
         *("factor", "market_yield", "instrument.issue_date", "instrument.first_coupon_date"),
-        *("instrument.settlement_days", "instrument.call_notice_days", "instrument.floating.margin"),
+        *("instrument.call_notice_days", "instrument.floating.margin"),
     )
     columns |= _rights() | _columns(
         Column("market_price", "price"),
@@ -239,22 +139,36 @@ def securities() -> Layout:
             for field in ("yield", "yield_to_worst", "yield_to_maturity")
         ),
         Column("side", "word", _SIDES),
+        Column("spread", "decimal", _BLANKS),
+        *(Column(f"call_date_{number}", "time", _NO_RIGHT) for number in CALL_NUMBERS),
+        *(_price(f"call_price_{number}", _NO_RIGHT) for number in CALL_NUMBERS),
         *(
             Column(field, "date", _BLANKS)
-            for field in ("valuation_date", "date", "accrual_date", "par_call_date")
+            for field in ("valuation_date", "date", "accrual_date", "par_call_date", "settlement_date")
         ),
     )
     columns |= _texts("security_type", "asset_class", "coupon_type", "call_type", "maturity_type", "time")
     columns |= _texts("seniority", "currency", "doc_clause")
-    only_guessed = _POSITION_GUESSES.keys() - _POSITION_ALIASES.keys() - {"instrument.first_coupon_date"}
-    aliases = _short_names(columns.keys() - only_guessed, "instrument.", _POSITION_ALIASES)
+    settlement = columns["instrument.settlement_days"]
+    columns[settlement.field] = settlement._replace(
+        words={**_BLANKS, **{f"t{days}": days for days in range(8)}}
+    )
+    numbered = {
+        f"call_{part}_{n}": f"call {part} {n}, call {n} {part}"
+        for part in ("date", "price")
+        for n in CALL_NUMBERS
+    }
+    only_guessed = (
+        names.POSITION_GUESSES.keys() - names.POSITION_ALIASES.keys() - {"instrument.first_coupon_date"}
+    )
+    aliases = _short_names(columns.keys() - only_guessed, "instrument.", names.POSITION_ALIASES)
     return Layout(
         subject="a position",
         columns=columns,
         aliases=aliases | {"instrument.floating.margin": "floating margin"},
-        guesses=_POSITION_GUESSES,
-        qualifiers="bond security instrument local current quoted evaluated vendor closing held position stated "
-        "annual net usd eur gbp code number convention",
+        guesses=names.POSITION_GUESSES | numbered,
+        qualifiers="bond security instrument local current quoted evaluated vendor closing held "
+        "position stated annual net usd eur gbp code number convention",
         measures={
             "price": "price, clean price, px, ",
             "yield": "yield, yld",
@@ -265,7 +179,7 @@ def securities() -> Layout:
             "instrument.coupon_rate": _coupon_scale,
             "recovery.fixed": _recovery_scale,
             "factor": _factor_scale,
-            "instrument.floating.margin": _margin_scale,
+            **dict.fromkeys(("instrument.floating.margin", "spread"), _margin_scale),
             **dict.fromkeys(("yield", "yield_to_worst", "yield_to_maturity", "market_yield"), _yield_scale),
         },
         keys=("issuer", "instrument.maturity"),
@@ -288,9 +202,13 @@ def schedules() -> Layout:
         columns=_rights()
         | _texts("id", "issuer", "call_type")
         | _columns(Column("redemption_date", "time"), Column("redemption_fraction", "decimal", most=1)),
-        aliases={"id": f"{_IDENTIFIERS}, {_VENDORS_IDENTIFIERS}", "issuer": f"{_ISSUER}, {_VENDORS_ISSUER}"},
+        aliases={
+            "id": f"{names.IDENTIFIERS}, {names.VENDORS_IDENTIFIERS}",
+            "issuer": f"{names.ISSUER}, {names.VENDORS_ISSUER}",
+        },
         guesses={
-            "call_date": "call date, call dt, call start date, exercise date, effective date, start date, from, date",
+            "call_date": "call date, call dt, call start date, exercise date, effective date, start date, "
+            "from, date",
             "call_price": "call price, call px, redemption price, strike price, strike, price, px",
             "call_type": "call type, option type, schedule type, call/put, put/call, type",
             "redemption_date": "sink date, sinking fund date, amortization date",
@@ -308,7 +226,7 @@ def schedules() -> Layout:
 def issuers() -> Layout:
     columns = model_columns(Issuer)
     aliases = {
-        "name": f"issuer, {_ISSUER}",
+        "name": f"issuer, {names.ISSUER}",
         "firm.value": "value, assets, asset value",
         "firm.debt": "debt, total debt",
         "firm.volatility": "volatility, asset volatility, asset vol, vol",
@@ -328,7 +246,7 @@ def issuers() -> Layout:
 
 
 @cache
-def names() -> Layout:
+def named_issuers() -> Layout:
     """Issuers with no firm, where no misspelt column could change a price."""
     return replace(issuers(), keys=(), keeps_any=True)
 
@@ -343,18 +261,19 @@ def quotes() -> Layout:
         Column("clean_price", "price"),
         Column("recovery", "decimal", _BLANKS, most=1),
         Column("weight", "price", _BLANKS),
+        Column("index_maturity", "date", _BLANKS),
         Column("valuation_date", "date"),
     )
     columns |= _texts("seniority", "currency", "doc_clause")
     aliases = {
-        "issuer": _ISSUER,
-        "maturity": _MATURITY,
+        "issuer": names.ISSUER,
+        "maturity": names.MATURITY,
         "spread_bp": "spread, par spread, cds spread, mid spread",
         "quoted_spread_bp": "quoted spread, conventional spread, conv spread, flat spread",
         "upfront": "points upfront",
         "clean_price": "price",
         "instrument.maturity": "instrument.maturity",
-        "instrument.coupon_rate": _COUPON,
+        "instrument.coupon_rate": names.COUPON,
     }
     spreads = "spread, par spread, cds spread, cds par spread, cds, composite spread, spread bp, par, quote"
     return Layout(
@@ -366,21 +285,23 @@ def quotes() -> Layout:
             if field in columns
         },
         guesses={
-            "issuer": _VENDORS_ISSUER,
+            "issuer": names.VENDORS_ISSUER,
             "maturity": "cds tenor, cds maturity",
-            "spread_bp": f"{spreads.removesuffix(', spread bp, par, quote')}, spreads, quote, level, {_LAST}",
+            "spread_bp": f"{spreads.removesuffix(', spread bp, par, quote')}, spreads, quote, level, "
+            f"{names.LAST}",
             "upfront": "puf, upfront points",
             "instrument.coupon_rate": "cds coupon, standard coupon, running spread, running",
             "recovery": "assumed recovery, cds assumed recovery, recovery, recovery rate, cds recovery, "
             "real recovery, rec rate, rr",
             "weight": "index weight, weight, weighting",
-            "valuation_date": f"valuation date, as of date, as of, {_AS_OF}, {_ANY_DATE}",
-            "seniority": _SENIORITY,
-            "currency": _CURRENCY,
-            "doc_clause": _CLAUSE,
+            "index_maturity": "index maturity, cdx maturity, itraxx maturity",
+            "valuation_date": f"valuation date, as of date, as of, {names.AS_OF}, {names.ANY_DATE}",
+            "seniority": names.SENIORITY,
+            "currency": names.CURRENCY,
+            "doc_clause": names.CLAUSE,
         },
         measures={
-            "spread_bp": f"{spreads}, , {_LAST}",
+            "spread_bp": f"{spreads}, , {names.LAST}",
             "quoted_spread_bp": "quoted spread, conventional spread, conv spread, flat spread, quote spread",
             "upfront": "upfront, points upfront, puf",
             "clean_price": "price, clean price",
@@ -410,33 +331,37 @@ def rates() -> Layout:
         Column("discount_factor", "decimal", _BLANKS, most=10),
         Column("valuation_date", "date"),
     )
-    names = (
+    rate_names = (
         "swap rate, ois rate, par rate, par yield, spot rate, zero yield, zero coupon rate, market rate, "
-        f"fixed rate, interest rate, risk-free rate, rates, yield, yld, sofr, estr, sonia, ois, swap, quote, {_LAST}"
+        "fixed rate, interest rate, risk-free rate, rates, yield, yld, sofr, estr, sonia, ois, swap, "
+        f"quote, {names.LAST}"
     )
     return Layout(
         subject="the rates",
         columns=_allowing_blanks(columns, "rates.rate"),
         aliases=_short_names(
-            columns, "rates.", {"maturity": f"{_MATURITY}, date", "rates.rate": "rate, zero rate, zero"}
+            columns, "rates.", {"maturity": f"{names.MATURITY}, date", "rates.rate": "rate, zero rate, zero"}
         ),
         guesses={
             "maturity": "pillar, pillar date, period, years, time, term date",
-            "rates.rate": names,
+            "rates.rate": rate_names,
             "discount_factor": "discount factor, discount, df",
-            "valuation_date": f"valuation date, as of date, as of, {_AS_OF}, new date, dates, timestamp, trade date",
+            "valuation_date": f"valuation date, as of date, as of, {names.AS_OF}, new date, dates, "
+            "timestamp, trade date",
             "id": "figi, ticker, bbg ticker, symbol, ric, security, instrument, id",
-            "currency": _CURRENCY,
+            "currency": names.CURRENCY,
             "curve": "curve, curve name, curve id",
             "tenor_unit": "unit, term unit, tenor unit",
         },
         measures={
-            "rates.rate": f"rate, zero rate, zero, {names}, , bc, dgs, ust, cmt, treasury, usd, eur, gbp"
+            "rates.rate": f"rate, zero rate, zero, {rate_names}, , bc, dgs, ust, cmt, treasury, usd, eur, gbp"
         },
-        qualifiers="sofr estr € str ester sonia ois irs usd eur gbp us swap zero par spot coupon market treasury "
-        "ust government curve continuous continuously annual semi compounded cc fixed mid closing close quoted",
+        qualifiers="sofr estr € str ester sonia ois irs usd eur gbp us swap zero par spot coupon "
+        "market treasury ust government curve continuous continuously annual semi compounded cc zc fixed "
+        "mid closing close quoted",
         by_tenor=True,
         scales={"rates.rate": _rate_scale},
+        guessed_scales={"rates.rate": _vendors_rate_scale},
         keys=("rates.rate",),
         most_rows=_MOST_RATES,
         example="maturity,rate",
@@ -477,7 +402,7 @@ def aliases() -> Layout:
     return Layout(
         subject="an alias",
         columns=_texts("alias", "issuer"),
-        aliases={"alias": "aliases, also known as, aka", "issuer": _ISSUER},
+        aliases={"alias": "aliases, also known as, aka", "issuer": names.ISSUER},
         keys=("alias", "issuer"),
         most_rows=MOST_REFERENCE_ROWS,
         example="alias,issuer",
