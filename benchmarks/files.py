@@ -45,7 +45,7 @@ def _curve() -> tuple[str, bytes]:
 
 
 def holdings(bonds: int, *, with_calls: bool = False) -> Files:
-    """A fund's export, with four bonds an issuer and no two alike. With calls, two bonds in three have some."""
+    """A fund's export, with four bonds an issuer and no two alike. Most may have calls."""
     dice = random.Random(bonds)
     header = "Name,Sector,Asset Class,Market Value,Par Value,ISIN,Price,Maturity,Coupon (%),Currency"
     rows: list[Sequence[Value]] = [["Holdings as of", f"{TODAY:%b %d, %Y}"], [], header.split(",")]
@@ -138,7 +138,7 @@ def _measured(small: Files, files: Files, is_priced: bool) -> tuple[float, float
     figures = read - started, time.process_time() - read, _peak_megabytes() - before
     result = result or engine.portfolio(portfolio, threads=1)
     assert result.reading
-    assert not result.total.left_out and not result.reading.differences, result.warnings
+    assert (result.total.left_out, result.reading.differences) == (0, []), result.warnings
     return figures
 
 
