@@ -217,9 +217,9 @@ def test_a_bad_quote_spoils_only_its_issuer(quotes, place):
 
 
 def test_what_is_not_used_is_noted():
-    notes = read(quotes=[["issuer", "5Y"], ["ACNE", 90]], quots=[["issuer", "5Y"]]).reading.notes
+    notes = read(quotes=[["issuer", "5Y"], ["ACNE", 90]], staff=[["Who", "Phone"]]).reading.notes
     assert "quotes.csv: Row 2 was not used, because no issuer is named 'ACNE'" in notes
-    assert any(note.startswith("quots.csv was not read") for note in notes)
+    assert any(note.startswith("staff.csv was not read") for note in notes)
 
 
 def test_a_zero_curve_and_a_date_from_the_export_or_an_option():
