@@ -62,6 +62,7 @@ def result_fields(
     """
     results = list(map(_model_fields, requests, problems, solutions))
     for fields, request, problem in zip(results, requests, problems, strict=True):
+        fields["warnings"][:0] = unit_warnings(request, is_fitted=issuer.fit is not None)
         if request.has_market_quote():
             _add_market(fields, request, problem, run, pricer)
     if (firm := issuer.request.firm) and firm.expected_return is not None:
@@ -77,7 +78,7 @@ def result_fields(
 def _model_fields(request: PriceRequest, problem: Problem, solution: Solution) -> Fields:
     expected, contract = solution.expectations, problem.contract
     valuation, probability = problem.value(expected), expected.default_probability
-    warnings = [*unit_warnings(request), *contract.warnings, *solution.warnings]
+    warnings = [*contract.warnings, *solution.warnings]
     if problem.defaults_today():
         warnings.append("The firm is already in breach of its covenant, and is priced as defaulted today.")
     if valuation.spread_bp is None:

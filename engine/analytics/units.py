@@ -38,8 +38,8 @@ _ROUNDING = 1e-9
 """Of face. A bond that is already in default gains no more than this by defaulting."""
 
 
-def unit_warnings(request: PriceRequest) -> list[str]:
-    """Each warning names the field and its likely meaning."""
+def unit_warnings(request: PriceRequest, *, is_fitted: bool = False) -> list[str]:
+    """Each warning names the field and its likely meaning. Hazard rates that a fit gave are not in doubt."""
     instrument, today = request.instrument, request.valuation_date
     warnings = _instrument(instrument)
     if instrument.type == "bond":
@@ -47,7 +47,7 @@ def unit_warnings(request: PriceRequest) -> list[str]:
         warnings += _percent("market_yield", request.market_yield, _HIGH_YIELD)
     warnings += _rates(request.rates)
     if request.hazard:
-        warnings += _hazard(request.hazard)
+        warnings += _hazard(request.hazard, is_fitted or bool(request.quotes))
     if request.firm:
         warnings += _percent("firm.payout", request.firm.payout) + _covenant(
             request.covenant, request.firm.debt
@@ -203,8 +203,8 @@ def _rates(rates: Rates) -> list[str]:
     return warnings + _percent("rates.mean_reversion", rates.mean_reversion, _FAST_REVERSION)
 
 
-def _hazard(hazard: Hazard) -> list[str]:
-    rates = [point.rate for point in hazard.points or ()]
+def _hazard(hazard: Hazard, is_fitted: bool) -> list[str]:
+    rates = [] if is_fitted else [point.rate for point in hazard.points or ()]
     warnings = _largest("hazard.points.{}.rate", rates, _HIGH_HAZARD_RATE)
     if 0 < (volatility := hazard.volatility) < _LOW_HAZARD_VOLATILITY:
         warnings.append(

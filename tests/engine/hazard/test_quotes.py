@@ -175,3 +175,11 @@ def test_one_portfolio_mixes_firms_hazard_curves_and_bonds_that_are_their_own_qu
         BOND["maturity"],
         "5Y",
     ]
+
+
+def test_a_distressed_issuers_fitted_hazard_rate_is_not_taken_for_a_percentage():
+    body = {"instrument": {"type": "cds", "maturity": 1}, "rates": {"type": "flat", "rate": 0.04}}
+    body |= {"recovery": {"fixed": 0.4}}
+    fitted = engine.price(engine.PriceRequest(**body, quotes=[{"maturity": 1, "spread_bp": 8000}]))
+    assert fitted.warnings == []
+    assert "hazard.points.0.rate" in engine.price(fitted.fit.request).warnings[0]
