@@ -104,7 +104,8 @@ def _price_time(body: Body, repeats: int) -> float:
 
 def option_value(problem: Problem, level: int) -> float:
     """At one level of refinement, as a part of face."""
-    return -float(Induction(Plan(problem), problem, LEVELS[level]).run(problem).values[0])
+    values = Induction(Plan(problem), problem, LEVELS[level]).run(problem).values()
+    return float(values.straight[0, 0] - values.bond[0, 0])
 
 
 def _errors(body: Body) -> tuple[float, float]:

@@ -17,9 +17,8 @@ from engine.solvers.convolution import CONVOLUTION
 from engine.solvers.differences import probe
 from engine.solvers.formulas import FORMULAS
 from engine.solvers.formulas.hazard import HAZARD
-from engine.solvers.grid import GRID
-from engine.solvers.grid.options import OPTIONS
-from engine.solvers.interface import Legs, Pricer, Solution, Solver, Uncertainty
+from engine.solvers.grid import GRID, options
+from engine.solvers.interface import Legs, Pricer, Solution, Solver
 from engine.solvers.problem import FirmProblem, HazardProblem, Problem, moved
 from engine.solvers.simulation import SIMULATION
 from engine.solvers.work_limit import count_work
@@ -86,21 +85,20 @@ class Run(NamedTuple):
             )
         if not with_options:
             return pricer
-        options = OPTIONS.prepare([problems[row] for row in with_options], self.threads, self.progress)
-        return _WithOptions(pricer, options, with_options)
+        return options.WithOptions(pricer, {row: problems[row] for row in with_options}, self.progress)
 
 
 def seconds(problems: Sequence[Problem], copies: int = 1, parameters: Sequence[Parameter] = ()) -> float:
     """A rough time on one core to price them so many times. Raises `RequestError` if no solver would."""
     straight, with_options = _parts(problems)
-    options = OPTIONS.seconds([problems[row] for row in with_options], copies) if with_options else 0.0
+    added = copies * sum(options.seconds(problems[row]) for row in with_options)
     *better, last = _takers(_candidates(straight), straight, parameters)
     for solver in better:
         try:
-            return options + solver.seconds(straight, copies)
+            return added + solver.seconds(straight, copies)
         except RequestError:
             continue
-    return options + last.seconds(straight, copies)
+    return added + last.seconds(straight, copies)
 
 
 def formula_refusal(problems: Sequence[Problem], parameters: Sequence[Parameter] = ()) -> RequestError | None:
@@ -154,7 +152,7 @@ def _parts(problems: Sequence[Problem]) -> tuple[Sequence[Problem], list[int]]:
     rows = [row for row, problem in enumerate(problems) if _needs_induction(problem)]
     if not rows:
         return problems, rows
-    if refusal := OPTIONS.refusal([problems[row] for row in rows]):
+    if refusal := next(filter(None, (options.refusal(problems[row]) for row in rows)), None):
         raise refusal
     if isinstance(problems[0], FirmProblem):
         return [problem._replace(method=_LATTICE) for problem in problems], rows
@@ -247,45 +245,3 @@ class _InTurn:
             return solver.seconds(self._problems, 1)
         except RequestError:
             return 0.0
-
-
-class _WithOptions(NamedTuple):
-    straight: Pricer
-    options: Pricer
-    rows: list[int]
-    """Those of the problems that `options` prices."""
-
-    def solve(self, shifts: Shifts) -> list[Solution]:
-        solutions = self.straight.solve(shifts)
-        for row, option in zip(self.rows, self.options.solve(shifts), strict=True):
-            bond = solutions[row]
-            sources = [each.uncertainty.sources for each in (bond, option) if each.uncertainty]
-            value, straight = option.option_value, bond.expectations
-            if option.exercise_loss is not None:  # The price is then exact, whatever the two solvers' errors.
-                value = option.exercise_loss + straight.recovery_value - straight.forgone
-            solutions[row] = option._replace(
-                expectations=straight._replace(forgone=straight.forgone + value),
-                option_value=value,
-                warnings=bond.warnings + option.warnings,
-                uncertainty=Uncertainty(np.concatenate(sources)) if sources else None,
-            )
-        return solutions
-
-    def value(self, shifts: Shifts) -> Legs:
-        return self._sum(self.straight.value(shifts), self.options.value(shifts))
-
-    def jacobian(
-        self, shifts: Shifts, parameters: Sequence[Parameter], *, with_errors: bool = False
-    ) -> tuple[Legs, Legs]:
-        straight = self.straight.jacobian(shifts, parameters, with_errors=with_errors)
-        options = self.options.jacobian(shifts, parameters, with_errors=with_errors)
-        return self._sum(straight[0], options[0]), self._sum(straight[1], options[1])
-
-    def _sum(self, straight: Legs, options: Legs) -> Legs:
-        values, errors = straight.values.copy(), straight.errors
-        values[..., self.rows, :] += options.values
-        if options.errors is not None:
-            own = np.zeros((len(options.errors), *values.shape))
-            own[..., self.rows, :] = options.errors
-            errors = own if errors is None else np.concatenate([errors, own])
-        return Legs(values, errors)

@@ -57,8 +57,6 @@ class Solution(NamedTuple):
     option_value: float = 0.0
     """What calls and puts take from each unit of face. It is already a part of `expectations.forgone`."""
     call_boundary: list[CallPoint] | None = None
-    exercise_loss: float | None = None
-    """If a call or a put is exercised today: the value of the promised payments, less what exercise pays."""
 
 
 PAYMENTS, DEFAULT, RECOVERY = range(3)

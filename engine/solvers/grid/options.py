@@ -1,11 +1,14 @@
-"""What calls and puts add to a bond. `choice` adds that to the bond without them.
+"""What calls and puts add to a bond. This wraps the induction of `grid.backward`: it refines until two levels
+agree, differentiates, and joins the result to that of the solver which priced the bond without options.
 
-This wraps the induction of `grid.backward`: it refines until two levels agree, and differentiates.
+With V and S the induction's bond with and without options, and F the other solver's S, the price is
+F + V − S, in which most of the induction's error cancels. But if exercise is soon and certain, V alone is
+exact. So a part of S − F is added back, which is 1 in that case.
 """
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,13 +20,13 @@ from engine.model.rates.deterministic import FlatCurve, ForwardCurve
 from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress
 from engine.solvers.differences import NARROW, WIDE, finite_differences
-from engine.solvers.grid.backward.plan import LEVELS, Plan, options_of
-from engine.solvers.interface import PAYMENTS, Legs, Pricer, Solution, Uncertainty
+from engine.solvers.grid.backward.plan import LEVELS, SHIFT, Plan, interval_of, options_of
+from engine.solvers.interface import PAYMENTS, RECOVERY, Legs, Pricer, Solution, Uncertainty
 from engine.solvers.problem import FirmProblem, Problem, moved
 from engine.terms.errors import RequestError
 
 if TYPE_CHECKING:
-    from engine.solvers.grid.backward.induction import Added, Induction
+    from engine.solvers.grid.backward.induction import Induction, Pass, Values
 
 TOLERANCE = 5e-5
 """Of face, or of the face's worth where negative rates raise that."""
@@ -31,100 +34,90 @@ _RATES_TOLERANCE = 1e-5
 """The same where only rates move, and refining costs little."""
 _USELESS = 1e-3
 """No other method prices options, so a price is given with a warning up to this error."""
-_SHARE = 0.6
-"""The finer level's error, as a part of its difference from the coarser one."""
-_SHORTFALL_SHARE = 0.3
-"""Deciding an American call at the nodes leaves an error that swings with the boundary's place among them, so
-two levels can share it. It scales as a Bermudan's shortfall does."""
-_FLOOR = 3e-6
+_FLOOR, _DIFFERENCE_SHARE, _EXTRAPOLATED_SHARE = 3e-6, 0.6, 0.3
+"""The finer level's error has a floor, a part of its difference from the coarser level, and a part of what
+the extrapolation added. The last stands for an error of American exercise that two levels can share."""
+_PROBES = np.array([0.0, -0.7, -0.3, 0.3, 0.7])
+"""Where two levels are compared, in deviations from today's firm. They may agree at one point by chance."""
 _USUAL_WORK = 1.5
 """The work of a solve against that of its second level: the first is cheaper, and a third is rare."""
 _REFINING_SECONDS, _MOST_REFINING = 4.0, 20
 """Refining may take so long, or else so many times the second level's work."""
-_STEP = 1e-7
-"""Within so small a shift the exercise policy stands still, and a difference is the price's own tangent."""
-_SMOOTH = (
-    "volatility",
-    "intensity",
-    "payout",
-    "hazard_rate",
-    "hazard_volatility",
-    "recovery",
-    "forward_rate",
-    "discount_spread",
-    "rate_volatility",
-)
-"""The parameters that can always rise by that, and leave the mesh and the times as they are."""
 _FORGONE = DefaultExpectations._fields.index("forgone")
 
 
-class OptionSolver:
-    """The `Solver` of bonds that all have options. Its answers hold only what the options add.
-
-    In a `Solution`, `expectations.forgone` is the `option_value`, and the other expectations are zero. In
-    `Legs`, the PAYMENTS leg is minus the option value, and the other legs are zero.
-    """
-
-    def refusal(self, problems: Sequence[Problem]) -> RequestError | None:
-        problem = problems[0]
-        if isinstance(problem, FirmProblem) and not isinstance(problem.rule, Barrier):
-            field, needed = "covenant.type", "a first_passage or parisian covenant, or an issuer with no firm"
-        elif not isinstance(problem.rates, FlatCurve | ForwardCurve):
-            field, needed = (
-                "rates.type",
-                "flat or zero_curve rates, or another curve. Those take a rates.volatility",
-            )
-        elif problem.method.type not in ("auto", "lattice"):
-            field, needed = "method.type", "a method.type of auto or lattice"
-        elif problem.method.discounting == "taylor":
-            field, needed = "method.discounting", "exact discounting"
-        else:
-            return None
-        return RequestError(
-            field,
-            f"Calls and puts are priced only on the grid, which needs {needed}. Use that, or leave them out",
-        )
-
-    def seconds(self, problems: Sequence[Problem], copies: int) -> float:
-        plans = [_affordable(Plan(problem)) for problem in problems if not problem.defaults_today()]
-        return copies * _USUAL_WORK * sum(plan.seconds(LEVELS[1]) for plan in plans)
-
-    def prepare(self, problems: Sequence[Problem], threads: int | None, progress: Progress) -> Pricer:
-        return _Options([_Bond(problem) for problem in problems], progress)
+def refusal(problem: Problem) -> RequestError | None:
+    """Why the induction cannot take a bond, or None if it can."""
+    if isinstance(problem, FirmProblem) and not isinstance(problem.rule, Barrier):
+        field, needed = "covenant.type", "a first_passage or parisian covenant, or an issuer with no firm"
+    elif not isinstance(problem.rates, FlatCurve | ForwardCurve):
+        field = "rates.type"
+        needed = "flat or zero_curve rates, or a swap_curve or par_curve. Each of those takes a volatility"
+    elif problem.method.type not in ("auto", "lattice"):
+        field, needed = "method.type", "a method.type of auto or lattice"
+    elif problem.method.discounting == "taylor":
+        field, needed = "method.discounting", "exact discounting"
+    else:
+        return None
+    return RequestError(
+        field, f"Calls and puts are priced only on the grid, which needs {needed}. Use that, or leave them out"
+    )
 
 
-OPTIONS = OptionSolver()
+def seconds(problem: Problem) -> float:
+    """A rough time on one core to solve a bond. Raises `RequestError` if it is out of reach."""
+    return 0.0 if problem.defaults_today() else _USUAL_WORK * Plan(problem).usual_seconds
 
 
-class _Options:
-    def __init__(self, bonds: Sequence["_Bond"], progress: Progress) -> None:
-        self._bonds, self._progress = bonds, progress
+class WithOptions:
+    """The `Pricer` that adds calls and puts to some rows of one which leaves them out."""
+
+    def __init__(self, straight: Pricer, problems: dict[int, Problem], progress: Progress) -> None:
+        self._straight, self._progress = straight, progress
+        self._bonds = {row: _Bond(problem) for row, problem in problems.items()}
 
     def solve(self, shifts: Shifts) -> list[Solution]:
-        solutions = []
-        for bond in self._bonds:
-            solutions.append(bond.solve(shifts))
-            self._progress(len(solutions) / len(self._bonds))
+        solutions = self._straight.solve(shifts)
+        for done, (row, bond) in enumerate(self._bonds.items(), 1):
+            solutions[row] = bond.solve(shifts, solutions[row])
+            self._progress(done / len(self._bonds))
         return solutions
 
     def value(self, shifts: Shifts) -> Legs:
-        return Legs(_legs(np.array([bond.value(shifts) for bond in self._bonds])))
+        values = self._straight.value(shifts).values.copy()
+        for row, bond in self._bonds.items():
+            values[row, PAYMENTS] += bond.figures(shifts, ()).added(values[row])[0]
+        return Legs(values)
 
     def jacobian(
         self, shifts: Shifts, parameters: Sequence[Parameter], *, with_errors: bool = False
     ) -> tuple[Legs, Legs]:
-        fine = _legs(np.array([bond.derivatives(shifts, parameters, 0) for bond in self._bonds]).T)
+        legs, slopes = self._straight.jacobian(shifts, parameters, with_errors=with_errors)
+        values = np.concatenate([legs.values[None], slopes.values])
+        errors = np.zeros((1, *values.shape))
+        for row, bond in self._bonds.items():
+            fine = bond.figures(shifts, parameters)
+            added = fine.added(values[:, row])
+            if with_errors:
+                coarse = bond.figures(shifts, parameters, coarser=1)._replace(certainty=fine.certainty)
+                errors[0, :, row, PAYMENTS] = _DIFFERENCE_SHARE * (added - coarse.added(values[:, row]))
+            values[:, row, PAYMENTS] += added
         if not with_errors:
-            return Legs(fine[0]), Legs(fine[1:])
-        coarse = _legs(np.array([bond.derivatives(shifts, parameters, 1) for bond in self._bonds]).T)
-        errors = _SHARE * (fine - coarse)[None]
-        return Legs(fine[0], errors[:, 0]), Legs(fine[1:], errors[:, 1:])
+            return Legs(values[0]), Legs(values[1:])
+        if legs.errors is not None and slopes.errors is not None:
+            errors = np.concatenate([np.concatenate([legs.errors[:, None], slopes.errors], axis=1), errors])
+        return Legs(values[0], errors[:, 0]), Legs(values[1:], errors[:, 1:])
 
 
-def _legs(added: Floats) -> Floats:
-    legs = np.zeros((*added.shape, 3))
-    legs[..., PAYMENTS] = added
-    return legs
+class _Figures(NamedTuple):
+    values: Floats
+    """V and S in two columns, and their derivatives in further rows."""
+    certainty: float
+
+    def added(self, legs: Floats) -> Floats:
+        """What must be added to the legs of the bond without options."""
+        (bond, straight), other = self.values.T, legs[..., PAYMENTS] + legs[..., RECOVERY]
+        return np.asarray(bond - straight + self.certainty * (straight - other))
 
 
 class _Bond:
@@ -136,126 +129,145 @@ class _Bond:
         """That of the last `solve`, and then the latest other one."""
         self._inductions: dict[tuple[Plan, int], Induction] = {}
 
-    def solve(self, shifts: Shifts) -> Solution:
+    def solve(self, shifts: Shifts, straight: Solution) -> Solution:
         (problem,) = moved([self._problem], shifts)
         if problem.defaults_today():
-            return Solution("lattice", DefaultExpectations())
+            return straight._replace(method="lattice")
         if not self._plans or self._plans[0].problem != problem:
-            self._plans, self._inductions = [_affordable(Plan(problem))], {}
+            self._plans, self._inductions = [Plan(problem)], {}
         plan, scale = self._plans[0], max(math.exp(problem.rates.log_discount(problem.maturity)), 1.0)
         has_credit = isinstance(problem, FirmProblem) or problem.hazard.lognormal.volatility
-        allowance = max(_REFINING_SECONDS, _MOST_REFINING * plan.seconds(LEVELS[1]))
-        fine = self._induction(plan, 0, problem).run(problem)
-        for level in range(1, len(LEVELS)):
-            if level > 1 and (allowance := allowance - plan.seconds(LEVELS[level])) < 0:
+        allowance = max(_REFINING_SECONDS, _MOST_REFINING * plan.usual_seconds)
+        self._level, moves = 1, plan.spread * _PROBES
+        found = self._run(plan, 1, problem)
+        coarse, fine = self._run(plan, 0, problem).values(moves), found.values(moves)
+        while True:
+            certainty = found.certainty(fine)
+            error, finer = _error(coarse, fine, certainty), self._level + 1
+            if error <= scale * (TOLERANCE if has_credit else _RATES_TOLERANCE) or finer == len(LEVELS):
                 break
-            self._inductions.pop((plan, level - 2), None)
-            induction, self._level = self._induction(plan, level, problem), level
-            coarse, fine = fine, induction.run(problem)
-            if (error := _error(coarse, fine)) <= scale * (TOLERANCE if has_credit else _RATES_TOLERANCE):
+            if (allowance := allowance - plan.seconds(LEVELS[finer])) < 0:
                 break
+            self._inductions.pop((plan, finer - 2), None)
+            self._level, found = finer, self._run(plan, finer, problem)
+            coarse, fine = fine, found.values(moves)
         if not error <= scale * _USELESS:
-            raise _refusal(plan, f"The grid cannot reach {_USELESS:g} of face here")
-        warnings = _floating_warnings(problem)
+            raise plan.refusal(f"The grid cannot reach {_USELESS:g} of face here")
+        warnings = straight.warnings + _floating_warnings(problem)
         if error > scale * TOLERANCE:
             warnings += (f"The value of the calls and puts may be off by {error:.0e} of face.",)
-        sources = np.zeros((1, len(DefaultExpectations._fields)))
-        sources[0, _FORGONE], value = error, 0.0 - float(fine.values[0])
+
+        expected = straight.expectations
+        value = float(fine.straight[0, 0] - fine.bond[0, 0])
+        if certainty:
+            other = problem.promised() - expected.forgone + expected.recovery_value
+            value -= certainty * (float(fine.straight[0, 0]) - other)
+        sources = error * np.eye(1, len(expected), _FORGONE)
+        if straight.uncertainty:
+            sources = np.concatenate([straight.uncertainty.sources, sources])
+        expected = expected._replace(forgone=expected.forgone + value)
         return Solution(
             "lattice",
-            DefaultExpectations(forgone=value),
+            expected,
             warnings,
             Uncertainty(sources),
             option_value=value,
-            call_boundary=induction.call_boundary(problem),
-            exercise_loss=None if fine.paid_today is None else problem.promised() - fine.paid_today,
+            call_boundary=found.call_boundary(),
         )
 
-    def value(self, shifts: Shifts) -> float:
+    def figures(self, shifts: Shifts, parameters: Sequence[Parameter], coarser: int = 0) -> _Figures:
         (problem,) = moved([self._problem], shifts)
-        return 0.0 if problem.defaults_today() else self._added(self._plan(problem), self._level, problem)
-
-    def derivatives(self, shifts: Shifts, parameters: Sequence[Parameter], coarser: int) -> list[float]:
-        """The value, and then its derivative in each parameter."""
-        (problem,) = moved([self._problem], shifts)
+        figures = np.zeros((1 + len(parameters), 2))
         if problem.defaults_today():
-            return [0.0] * (1 + len(parameters))
+            return _Figures(figures, 0.0)
         plan, level = self._plan(problem), self._level - coarser
-        found = {None: (base := self._added(plan, level, problem))}
+        rows = {each: row for row, each in enumerate(parameters, 1) if _matters(problem, each)}
+        travelling = [each for each in rows if _travels(problem, each)]
+        most = plan.most_copies(LEVELS[level]) if travelling else 1
+        for first in range(0, max(len(travelling), 1), most):
+            own = travelling[first : first + most]
+            values = (found := self._run(plan, level, problem, own)).values()
+            copies = np.concatenate(values[:2], axis=1)
+            figures[[rows[each] for each in own]] = (copies[1:] - copies[0]) / SHIFT
+        figures[0] = copies[0]
+        if not np.isfinite(copies).all():
+            raise plan.refusal("The grid cannot price this")
 
-        def values(points: Sequence[Shifts]) -> list[Legs]:
-            problems = (each for point in points for each in moved([problem], point))
-            return [Legs(np.array([self._added(plan, level, each)])) for each in problems]
+        def priced(point: Shifts) -> Floats:
+            if not point:
+                return np.asarray(figures[0])
+            (other,) = moved([problem], point)
+            if other.defaults_today():
+                return np.zeros(2)
+            own_plan = plan if plan.has_room_for(other) else Plan(other)
+            return np.ravel(self._run(own_plan, level, other).values()[:2])
 
-        # The last pass holds every value of the firm. The price bends in that over the wait for a right.
-        for name in sorted({each.name for each in parameters}, key=lambda name: (name != "value", name)):
-            own = [each for each in parameters if each.name == name]
+        def at_firm_values(points: Sequence[Shifts]) -> list[Legs]:
+            moves = np.array([sum(point.values(), 0.0) for point in points])
+            return list(map(Legs, np.array(found.values(moves)[:2])[:, 0].T))
+
+        for name in sorted({each.name for each in rows if each not in travelling}):
+            own = [each for each in rows if each.name == name and each not in travelling]
             if name in _SMOOTH and all(each.order == 1 for each in own):
-                for each in own:
-                    points = [{each: _STEP}] if _matters(problem, each) else []
-                    found[each] = sum((legs.values[0] - base) / _STEP for legs in values(points))
+                slopes = np.array([priced({each: SHIFT}) - figures[0] for each in own]) / SHIFT
+            elif name == "value":  # The options' value bends in this over the wait for a right.
+                width = WIDE * math.sqrt(max(plan.first_wait / plan.maturity, 0.01))
+                slopes = finite_differences(at_firm_values, [problem], {}, own, width)[1].values
             else:
-                width = {
-                    "value": WIDE * math.sqrt(max(plan.first_wait / plan.maturity, 0.01)),
-                    "caution_time": WIDE,
-                }
-                slopes = finite_differences(values, [problem], {}, own, width.get(name, NARROW))[1].values[
-                    :, 0
-                ]
-                found |= zip(own, slopes.tolist(), strict=True)
-        return [base, *(found[each] for each in parameters)]
+                width = WIDE if name == "caution_time" else NARROW
+                slopes = finite_differences(
+                    lambda points: [Legs(priced(point)) for point in points], [problem], {}, own, width
+                )[1].values
+            figures[[rows[each] for each in own]] = slopes
+        return _Figures(figures, found.certainty(values))
 
     def _plan(self, problem: Problem) -> Plan:
         for plan in self._plans:
             if plan.serves(problem):
                 return plan
-        self._plans[1:] = [_affordable(Plan(problem))]
+        self._plans[1:] = [Plan(problem)]
         self._inductions = {key: each for key, each in self._inductions.items() if key[0] in self._plans}
         return self._plans[-1]
 
-    def _induction(self, plan: Plan, level: int, problem: Problem) -> "Induction":
+    def _run(self, plan: Plan, level: int, problem: Problem, parameters: Sequence[Parameter] = ()) -> "Pass":
         from engine.solvers.grid.backward.induction import Induction  # It loads the compiler.
 
         if (plan, level) not in self._inductions or not self._inductions[plan, level].serves(problem):
             self._inductions[plan, level] = Induction(plan, problem, LEVELS[level])
-        return self._inductions[plan, level]
+        return self._inductions[plan, level].run(problem, parameters)
 
-    def _added(self, plan: Plan, level: int, problem: Problem) -> float:
-        if problem.defaults_today():
-            return 0.0
-        if isinstance(problem, FirmProblem) and not plan.has_room_for(problem):
-            plan = Plan(problem)
-        added = float(self._induction(plan, level, problem).run(problem).values[0])
-        if not math.isfinite(added):
-            raise _refusal(plan, "The grid cannot price this")
-        return added
+
+_TRAVELLING = ("volatility", "intensity", "payout", "hazard_rate", "forward_rate", "discount_spread")
+_SMOOTH = (*_TRAVELLING, "recovery", "hazard_volatility", "rate_volatility")
+"""These can always rise by `SHIFT`, and leave the mesh and the times as they are."""
+
+
+def _travels(problem: Problem, parameter: Parameter) -> bool:
+    """Whether a parameter changes nothing but the weights in the credit's generator, and the discounting."""
+    if parameter.name == "intensity":
+        return isinstance(problem, FirmProblem) and all(period.jumps for period in problem.process.periods)
+    floats = parameter.name == "forward_rate" and problem.contract.floats
+    return parameter.name in _TRAVELLING and parameter.order == 1 and not floats
 
 
 def _matters(problem: Problem, parameter: Parameter) -> bool:
     """A period after maturity does not. Nor does a volatility of zero, as the price is even in it."""
-    name, period, _ = parameter
-    starts: Sequence[float] = ()
-    if name == "rate_volatility":
+    if parameter.name == "rate_volatility":
         return bool(problem.hull_white.volatility)
-    if name == "forward_rate":
-        starts = problem.rates.knots if isinstance(problem.rates, ForwardCurve) else (0.0,)
-    elif isinstance(problem, FirmProblem):
-        starts = (0.0, *(each.end for each in problem.process.periods))
-    elif name == "hazard_volatility":
-        return bool(problem.hazard.lognormal.volatility)
-    else:
-        starts = (0.0, *problem.hazard.ends)
-    return period is None or starts[period] < problem.maturity
+    if parameter.name == "hazard_volatility":
+        return not isinstance(problem, FirmProblem) and bool(problem.hazard.lognormal.volatility)
+    return interval_of(problem, parameter)[0] < problem.maturity
 
 
-def _error(coarse: "Added", fine: "Added") -> float:
+def _error(coarse: "Values", fine: "Values", certainty: float) -> float:
     """A bound on the error of the finer value."""
-    difference = float(np.abs(fine.values - coarse.values).max())
-    return _FLOOR + _SHARE * difference + fine.last_term + _SHORTFALL_SHARE * fine.shortfall
+    difference = np.abs(fine.bond - coarse.bond - (1 - certainty) * (fine.straight - coarse.straight)).max()
+    american = abs(fine.last_term[0, 0]) + _EXTRAPOLATED_SHARE * abs(fine.extrapolated[0, 0])
+    return float(_FLOOR + _DIFFERENCE_SHARE * difference + american)
 
 
 def _floating_warnings(problem: Problem) -> tuple[str, ...]:
-    """A coupon's rate is a state of its own from its reset to its payment, and the induction has none for it."""
+    """From its reset to its payment a coupon's rate is a state of its own, which the induction lacks."""
     assert isinstance(problem.contract, BondContract)
     options, days = options_of(problem), 5 / 365
     spans = [(time, problem.maturity if options.american else time) for time, _ in options.calls]
@@ -266,21 +278,7 @@ def _floating_warnings(problem: Problem) -> tuple[str, ...]:
         for first, last in spans
     ):
         return (
-            "A call or put can fall inside a floating period. What is left of that period's coupon is taken to "
-            "follow the short rate, as if it compounded in arrears.",
+            "A call or put can fall inside a floating period. What is left of that period's coupon is taken "
+            "to follow the short rate, as if it compounded in arrears.",
         )
     return ()
-
-
-def _affordable(plan: Plan) -> Plan:
-    if math.isinf(plan.seconds(LEVELS[1])):
-        raise _refusal(plan, "This is beyond the grid's limits of time and memory")
-    return plan
-
-
-def _refusal(plan: Plan, reason: str) -> RequestError:
-    field, cause = plan.hardest_input()
-    return RequestError(
-        field,
-        f"{reason}. The likeliest cause is {cause}. No other method prices calls and puts, so change this field or leave them out",
-    )

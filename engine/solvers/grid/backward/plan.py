@@ -2,9 +2,9 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,15 @@ from engine.contracts.bond import BondContract
 from engine.contracts.options import Options
 from engine.model.default_rules import Barrier
 from engine.model.hazard import Volatility
-from engine.model.rates.deterministic import ForwardCurve
+from engine.model.parameters import Parameter, knots_of
 from engine.numerics.arrays import Floats, Ints
 from engine.solvers.grid.mesh import Firm, Layout, layout
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
+from engine.terms.errors import RequestError
+
+if TYPE_CHECKING:
+    from engine.solvers.grid.operators import Elements
 
 
 class Level(NamedTuple):
@@ -51,6 +55,11 @@ _GRADED = (8, 4)
 """If a call opens soon, so many of the first steps are each cut into a block, and then so many of those.
 Today's state may lie at the boundary, where a Bermudan's error does not extrapolate."""
 INSTANT = 100 * SAME_TIME
+"""The length of the step that ends as a breach of today falls due."""
+SHIFT = 1e-6
+"""Within so small a shift the policy of exercise stands still, and a difference is the price's tangent."""
+_IMMINENT = 0.1
+"""In years. A right that opens sooner may be all but certain to be exercised."""
 _REACH = 4.5
 """How far a factor's states reach, in deviations."""
 _AMERICAN_WIDTH, _BERMUDAN_WIDTH = 0.6, 1.5
@@ -85,6 +94,24 @@ def firm_of(problem: FirmProblem) -> Firm:
     return Firm.of(problem.process, barrier_of(problem), [problem.maturity], recoveries=[problem.recovery])
 
 
+def height_of(problem: Problem) -> float:
+    """Above the barrier. An issuer with no firm is never below one."""
+    return problem.process.start - barrier_of(problem).start if isinstance(problem, FirmProblem) else 0.0
+
+
+def interval_of(problem: Problem, parameter: Parameter) -> tuple[float, float]:
+    """The time over which a parameter acts."""
+    if parameter.period is None:
+        return 0.0, math.inf
+    if parameter.name == "forward_rate":
+        edges = (*knots_of(problem.rates), math.inf)
+    elif isinstance(problem, FirmProblem):
+        edges = (0.0, *(each.end for each in problem.process.periods))
+    else:
+        edges = (0.0, *problem.hazard.ends)
+    return edges[parameter.period], edges[parameter.period + 1]
+
+
 def duration(factor: Volatility, time: Floats | float, power: int = 1) -> Floats:
     """∫ exp(−power · mean_reversion · s) ds up to a time. It is Hull and White's B, or with a power of 2 the
     variance of a factor whose volatility is 1."""
@@ -102,152 +129,136 @@ class Timeline(NamedTuple):
 
 
 class Plan:
-    """For one problem that is not in default, and for those that small shifts make of it."""
+    """For one problem that is not in default, and for those that small shifts make of it.
+
+    Raises `RequestError` if the problem is out of reach.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.options = options = options_of(problem)
-        self.maturity = options.knots[-1]
+        self.problem, options = problem, options_of(problem)
+        self.options, self.maturity = options, options.knots[-1]
         self.calls = [max(call.time - options.notice, 0.0) for call in options.calls]
         """When the issuer decides on each."""
         self.is_american = options.american and bool(self.calls)
         self.opens = self.calls[0] if self.is_american else math.inf
         self.decisions = sorted({*self.calls, *(put.time for put in options.puts)})
+        self.is_imminent = self.decisions[0] < _IMMINENT
         later = [time for time in self.decisions if time > 0]
         self.first_wait = max(min(self.opens, self.maturity, *later), min(_SOONEST, self.maturity))
         """When the value of a right first depends on the path."""
         self.step = _STEP / 2 ** max(0, math.ceil(math.log2(_FEWEST_STEPS * _STEP / self.maturity)))
+        self.spread = 0.0
+        """The deviation of a firm's y up to that time, over which the options' value bends."""
+        self.elements: dict[object, Elements] = {}
+        """The latest integrals over a firm's elements, which two levels may share."""
         if isinstance(problem, FirmProblem):
             self.firm = firm_of(problem)
             self.spread = _moments(self.firm._replace(jumps=None), self.first_wait)[2]
-            """The deviation of y up to that time, over which the options' value bends."""
             self.layout = self._layout()
+        self.usual_seconds = self.seconds(LEVELS[1])
+        if math.isinf(self.usual_seconds):
+            raise self.refusal("This is beyond the grid's limits of time and memory")
 
     def serves(self, problem: Problem) -> bool:
         """Whether a shifted problem is so near this plan's own that the same states suit it."""
-        own = self.problem
-        scales = [(own.hull_white.volatility, problem.hull_white.volatility)]
-        if isinstance(own, FirmProblem) and isinstance(problem, FirmProblem):
-            if (
-                not self.has_room_for(problem)
-                or barrier_of(own).caution_time != barrier_of(problem).caution_time
-            ):
-                return False
-            for (_, volatility, jumps, _), (_, other, others, _) in zip(
-                own.process.periods, problem.process.periods, strict=True
-            ):
-                scales.append((volatility, other))
-                if jumps is not others:
-                    scales.append(
-                        tuple(1 / self.maturity + (law.intensity if law else 0.0) for law in (jumps, others))
-                    )
-        elif not isinstance(own, FirmProblem) and not isinstance(problem, FirmProblem):
-            scales.append((own.hazard.lognormal.volatility, problem.hazard.lognormal.volatility))
-        return all(old <= _NEAR * new and new <= _NEAR * old for old, new in scales)
+        if isinstance(problem, FirmProblem) and barrier_of(problem).caution_time != self.firm.rule.caution_time:
+            return False
+        pairs = zip(_scales(self.problem), _scales(problem), strict=True)
+        return self.has_room_for(problem) and all(max(each) <= _NEAR * min(each) for each in pairs)
 
-    def has_room_for(self, problem: FirmProblem) -> bool:
-        rule = barrier_of(problem)
-        distance = abs(problem.process.start - rule.start - self.firm.height)
-        return distance <= 2 * self.spread and rule.liquidation_depth == self.firm.rule.liquidation_depth
+    def has_room_for(self, problem: Problem) -> bool:
+        return not isinstance(problem, FirmProblem) or (
+            abs(height_of(problem) - self.firm.height) <= 2 * self.spread
+            and barrier_of(problem).liquidation_depth == self.firm.rule.liquidation_depth
+        )
 
     def seconds(self, level: Level) -> float:
         """A rough time for one pass. It is infinite beyond the limits of time and memory."""
-        problem, maturity, notice = self.problem, self.maturity, self.options.notice
-        step, idle_step, checks, breaks = self._pace(problem, level.refinement)
-        opens, rates, counts, periods = min(self.opens, maturity), len(self.rate_states(level)), 1, 0
-        steps = opens / idle_step + (maturity - opens) / step + 8 * (len(self.options.knots) + len(breaks))
-        if isinstance(problem, FirmProblem):
-            nodes, periods = self.layout.size(level.fineness) * level.degree + 1, len(self.firm.stretches)
-            counts = min(self.firm.rule.breaches_to_default() or 1, len(checks) + 4)
-        else:
-            nodes = len(self.hazard_states(level))
-        rows = counts * (rates * (BERMUDANS if self.is_american else 1) + 3 + 2 * notice / step)
-        seconds = (
-            5e-4
-            + steps * (2e-6 + rows * 1e-8)
-            + _PRODUCT * nodes * (steps * rows * (nodes + rates) + 15 * periods * nodes**2)
-        )
-        numbers = steps * (2 * nodes + 6 * rates) + 40 * nodes**2 + 3 * rows * nodes
-        if isinstance(problem, FirmProblem) and not checks:
-            numbers += min(self.firm.rule.caution_time, maturity) / step * rows * nodes / 3
+        seconds, numbers = self._cost(level)
         return seconds if seconds <= _MOST_SECONDS and numbers <= _MOST_NUMBERS else math.inf
 
-    def hardest_input(self) -> tuple[str, str]:
-        """The field that is the likeliest reason why no level will do, and how."""
-        problem = self.problem
-        if (
-            problem.hull_white.volatility
-            * duration(problem.hull_white, self.maturity)
-            * math.sqrt(self.maturity)
-            > 2
-        ):
-            return "rates.volatility", "a volatility of rates that is very large for so long a bond"
-        if not isinstance(problem, FirmProblem):
-            return (
-                "hazard.volatility",
-                "a volatility of the hazard rate that is very large for so long a bond",
-            )
-        rule = self.firm.rule
-        if (rule.checks_per_year or 0) * self.maturity > 1000:
-            return "covenant.checks_per_year", "too many checks"
-        if 0 < 1000 * rule.caution_time < self.maturity:
-            return "covenant.caution_time", "a caution time so short that it needs too many time steps"
-        return "firm.volatility", "a volatility that is very small beside the drift or the jumps"
+    def most_copies(self, level: Level) -> int:
+        return max(int(_MOST_NUMBERS / self._cost(level)[1]), 1)
+
+    def _cost(self, level: Level) -> tuple[float, float]:
+        """The seconds for one pass, and the numbers that it holds."""
+        step, idle_step, checks, breaks = self._pace(self.problem, level.refinement)
+        opens, rates = min(self.opens, self.maturity), len(self.rate_states(level))
+        steps = opens / idle_step + (self.maturity - opens) / step + 8 * len((*self.options.knots, *breaks))
+        rows = rates * (BERMUDANS if self.is_american else 1) + 3 + self.options.notice / step
+        if isinstance(self.problem, FirmProblem):
+            nodes, periods = self.layout.size(level.fineness) * level.degree + 1, len(self.firm.stretches)
+            rows *= min(self.firm.rule.breaches_to_default() or 1, len(checks) + 4)
+            clock = 0.0 if checks else min(self.firm.rule.caution_time, self.maturity)
+        else:
+            nodes, periods, clock = len(self.hazard_states(level)), 1, 0.0
+        products = nodes * (steps * rows * (nodes + rates) + 15 * periods * nodes**2)
+        numbers = steps * (3 * nodes + 10 * rates) + (40 + 2 * periods * bool(clock)) * nodes**2
+        numbers += (5 + clock / step) * rows * nodes
+        return 5e-4 + steps * (1e-6 + rows * 1e-8) + _PRODUCT * products, numbers
+
+    def refusal(self, reason: str) -> RequestError:
+        """Names the field that is the likeliest reason why no level will do."""
+        factor, maturity = self.problem.hull_white, self.maturity
+        field, cause = "hazard.volatility", "a volatility that is very large for so long a bond"
+        if factor.volatility * duration(factor, maturity) * math.sqrt(maturity) > 2:
+            field = "rates.volatility"
+        elif isinstance(self.problem, FirmProblem):
+            field, cause = "firm.volatility", "a volatility that is very small beside the drift or the jumps"
+            if (self.firm.rule.checks_per_year or 0) * maturity > 1000:
+                field, cause = "covenant.checks_per_year", "too many checks"
+            elif 0 < 1000 * self.firm.rule.caution_time < maturity:
+                field, cause = "covenant.caution_time", "a caution time so short that it needs too many steps"
+        elif not self.problem.hazard.lognormal.volatility:
+            field = "rates.volatility"
+        advice = "No other method prices calls and puts, so change this field or leave them out"
+        return RequestError(field, f"{reason}. The likeliest cause is {cause}. {advice}")
 
     def timeline(self, problem: Problem, level: Level) -> Timeline:
         """Every knot lies between two blocks, as the Bermudans' waits must be exactly as 1 to 2 to 4."""
-        options, maturity, opens, refinement = self.options, self.maturity, self.opens, level.refinement
-        closes = maturity - options.notice
-        step, idle_step, checks, breaks = self._pace(problem, refinement)
-        knots = _merged([0.0, maturity], self.decisions)
-        if self.is_american:
-            knots = _merged(
-                knots, (time - options.notice for time in options.knots if time > opens + options.notice)
-            )
-        # Both bonds get the same payments before the first decision, so those are left out.
-        knots = _merged(knots, (time for time in options.knots if time > self.decisions[0]))
-        knots = _merged(knots, (time for time in breaks if 0 < time < maturity))
-        callers: dict[float, int] = {}
-        if checks and step > checks[0] / 2:
-            # The checks are the steps themselves.
-            between = ((index, time) for index, time in enumerate(checks, 1) if not _is_among(time, knots))
-            callers = {time: _CYCLE[index % len(_CYCLE)] for index, time in between}
-        else:
-            knots = _merged(knots, checks)
-            for start, end in pairwise(knots):
-                if opens - SAME_TIME <= start < closes - SAME_TIME:
-                    callers.update(_blocks(start, end, step))
-                else:
-                    count = math.ceil((end - start - SAME_TIME) / idle_step)
-                    callers.update((start + index * idle_step, 0) for index in range(1, count))
-        callers.update(dict.fromkeys(knots, BERMUDANS))
+        options, maturity, opens = self.options, self.maturity, self.opens
+        step, idle_step, checks, breaks = self._pace(problem, level.refinement)
+        closes, notices = maturity - options.notice, [time - options.notice for time in options.knots]
+        # Both bonds get the same payments before the first decision, so those can be left out.
+        payments = [time for time in options.knots if self.is_imminent or time > self.decisions[0]]
+        are_steps = bool(checks) and step > checks[0] / 2
+        knots = [0.0, maturity]
+        for group in (self.decisions, [time for time in notices if time > opens], payments, breaks):
+            knots = _merged(knots, group)
+        knots, steps = _merged(knots, () if are_steps else checks), [(maturity, BERMUDANS)]
+        for start, end in pairwise(knots):
+            steps.append((start, BERMUDANS))
+            if are_steps:
+                own = range(bisect_left(checks, start + SAME_TIME), bisect_left(checks, end - SAME_TIME))
+                steps += [(checks[index], _CYCLE[(index + 1) % 4]) for index in own]
+            elif opens - SAME_TIME <= start < closes - SAME_TIME:
+                steps += _blocks(start, end, step)
+            else:
+                count = math.ceil((end - start - SAME_TIME) / idle_step)
+                steps += [(start + index * idle_step, 0) for index in range(1, count)]
+        steps.sort()
+        for count in _GRADED if opens < _GRADED[0] * level.refinement * step else ():
+            first = [time for time, _ in steps if opens <= time <= closes][: count * level.refinement + 1]
+            steps = [(time, BERMUDANS if time in first[:-1] else callers) for time, callers in steps]
+            steps = sorted([*steps, *(each for span in pairwise(first) for each in _block(*span))])
+        times, callers = (np.array(each) for each in zip(*steps, strict=True))
         if not self.is_american:
-            times = np.array(sorted(callers))
-            return Timeline(
-                times, np.array([_is_among(time, self.calls) for time in times.tolist()], np.int64), idle_step
-            )
-        for count in _GRADED if opens < _GRADED[0] * refinement * step else ():
-            first = sorted(time for time in callers if opens <= time <= closes)[: count * refinement + 1]
-            for start, end in pairwise(first):
-                callers.update(_block(start, end))
+            callers[:] = 0
+            callers[times.searchsorted(np.subtract(self.calls, SAME_TIME))] = 1
+            return Timeline(times, callers, idle_step)
         # The value jumps at maturity, at a put and at a check. A mesh cannot resolve the last sliver of a
         # step before those, and exercise there would feed on its ripples.
-        times, jumps = (
-            np.array(sorted(callers)),
-            np.sort([maturity, *(put.time for put in options.puts), *checks]),
-        )
-        waits = jumps[jumps[:-1].searchsorted(times + SAME_TIME)] - times
-        is_open = (opens - SAME_TIME <= times) & (times <= closes + SAME_TIME)
-        rights = np.array([*options.knots, *(time - options.notice for time in options.knots)])
-        is_open &= (waits > step / 2) | np.isin(times, rights)
-        return Timeline(times, is_open * np.array([callers[time] for time in times.tolist()]), step)
+        jumps = np.sort([maturity, *(put.time for put in options.puts), *checks])
+        is_open = jumps[jumps[:-1].searchsorted(times + SAME_TIME)] - times > step / 2
+        is_open[times.searchsorted(np.subtract([*options.knots, *notices], SAME_TIME))] = True
+        is_open &= (opens - SAME_TIME <= times) & (times <= closes + SAME_TIME)
+        return Timeline(times, is_open * callers, step)
 
     def _pace(self, problem: Problem, refinement: int) -> tuple[float, float, list[float], list[float]]:
         """The steps while an American call is open and at other times, the checks, and the other knots."""
         step, idle_step, maturity = self.step, _IDLE_STEP * self.step / _STEP, self.maturity
         if not isinstance(problem, FirmProblem):
-            knots = problem.rates.knots if isinstance(problem.rates, ForwardCurve) else ()
-            breaks = [*knots, *problem.hazard.ends] if self.is_american else []
+            breaks = [*knots_of(problem.rates), *problem.hazard.ends] if self.is_american else []
             return step / refinement, idle_step / refinement, [], breaks
         rule, breaks = barrier_of(problem), [stretch.end for stretch in self.firm.stretches]
         # Many issuers call at the last moment when a new breach could still fall due.
@@ -258,13 +269,9 @@ class Plan:
             # Frequent checks are themselves the steps of the first level, and daily ones of the second too.
             interval = 1 / per_year
             parts = 2 ** round(math.log2(max(interval / step, 2))) * refinement
-            is_dense = parts < len(_CYCLE) or (parts == len(_CYCLE) and interval < step / 2)
-            return (
-                interval if is_dense or not self.is_american else interval / parts,
-                interval,
-                checks,
-                breaks,
-            )
+            is_dense = parts < 4 or (parts == 4 and interval < step / 2)
+            step = interval if is_dense or not self.is_american else interval / parts
+            return step, interval, checks, breaks
         if caution := rule.caution_time:
             step = min(step, caution)
             idle_step = step * _CLOCK_STEP / _STEP if step * _CLOCK_STEP / _STEP <= caution / 2 else step
@@ -295,8 +302,8 @@ class Plan:
         return self.states(hazard.lognormal, hazard.lognormal.volatility * max(mean_rate, 0.0), level)
 
     def _layout(self) -> Layout:
-        """The forward march's mesh is fine only near the barrier and the debt. Exercise leaves a kink wherever
-        its boundary lies, so this one is also fine wherever the firm is likely to be while a right is open."""
+        """The forward march's mesh is fine only near the barrier and the debt. Exercise leaves a kink at
+        its boundary, so this one is also fine wherever the firm is likely to be while a right is open."""
         firm, maturity, puts = self.firm, self.maturity, self.options.puts
         last = maturity if self.is_american else max(self.decisions[-1], self.first_wait)
         volatility = min(
@@ -350,27 +357,35 @@ def _moments(firm: Firm, end: float) -> tuple[float, float, float]:
     return max(min(means), 0.0), max(*means, 0.0), math.sqrt(variance)
 
 
-def _block(start: float, end: float) -> Iterator[tuple[float, int]]:
-    parts = _CYCLE if end - start > 2 * INSTANT else _CYCLE[:1]
-    return ((start + (end - start) * part / len(_CYCLE), callers) for part, callers in enumerate(parts))
+def _scales(problem: Problem) -> list[float]:
+    """What the states are chosen for."""
+    if not isinstance(problem, FirmProblem):
+        return [problem.hull_white.volatility, problem.hazard.lognormal.volatility]
+    periods = problem.process.periods
+    intensities = [each.intensity + 1 / problem.maturity for each in periods]
+    return [problem.hull_white.volatility, *(each.volatility for each in periods), *intensities]
 
 
-def _blocks(start: float, end: float, step: float) -> Iterator[tuple[float, int]]:
+def _block(start: float, end: float) -> list[tuple[float, int]]:
+    """The times within a block, and how many of the Bermudans may be called at each."""
+    parts = (1, 2, 3) if end - start > 2 * INSTANT else ()
+    return [(start + (end - start) * part / 4, _CYCLE[part]) for part in parts]
+
+
+def _blocks(start: float, end: float, step: float) -> list[tuple[float, int]]:
     """The one short block is in the middle, as calls gather just after a knot and just before maturity."""
-    size = len(_CYCLE)
-    whole = math.floor((end - start + SAME_TIME) / (size * step))
-    early, late = size * ((whole + 1) // 2), size * (whole // 2)
-    yield from ((start + index * step, _CYCLE[index % size]) for index in range(early))
-    if end - start - (early + late) * step > SAME_TIME:
-        yield from _block(start + early * step, end - late * step)
-    yield from ((end - index * step, _CYCLE[index % size]) for index in range(1, late + 1))
+    whole = math.floor((end - start + SAME_TIME) / (4 * step))
+    early, late = 4 * ((whole + 1) // 2), 4 * (whole // 2)
+    has_short = end - start - (early + late) * step > SAME_TIME
+    steps = [(start + index * step, _CYCLE[index % 4]) for index in range(1, early + has_short)]
+    steps += _block(start + early * step, end - late * step)
+    return steps + [(end - index * step, _CYCLE[index % 4]) for index in range(late, 0, -1)]
 
 
-def _merged(knots: Sequence[float], others: Iterable[float]) -> list[float]:
-    fresh = sorted(time for time in others if not _is_among(time, knots))
-    return sorted([*knots, *(b for a, b in pairwise([-math.inf, *fresh]) if b - a > SAME_TIME)])
-
-
-def _is_among(time: float, knots: Sequence[float]) -> bool:
-    index = bisect_left(knots, time - SAME_TIME)
-    return index < len(knots) and knots[index] <= time + SAME_TIME
+def _merged(knots: list[float], others: Iterable[float]) -> list[float]:
+    """Adds the times that lie between the first knot and the last, and are not among them."""
+    for time in others:
+        index = bisect_left(knots, time - SAME_TIME)
+        if 0 < index < len(knots) and knots[index] > time + SAME_TIME:
+            knots.insert(index, time)
+    return knots

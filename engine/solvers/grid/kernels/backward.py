@@ -1,193 +1,306 @@
 """The steps of the backward induction. `engine.solvers.grid.backward` describes the method.
 
 Values are a matrix with a column for each state of credit. Its rows come in blocks, one for each count of
-failed checks. A block holds, in order:
-
-- for each Bermudan, the bond with its options in each state of the short rate;
-- the bond without options;
-- two rows for each call whose notice is running (see `Bond.paid`);
-- the response to a source on the barrier, if `_hold_barrier` needs it.
+failed checks. A block holds each Bermudan in each state of the short rate, then the bond without options, and
+then a row for each call whose notice is running.
 """
 
 import math
-import numpy as np
 from typing import NamedTuple
 
-from engine.numerics.arrays import Floats, Ints
-from engine.numerics.compiled.exponential import Exponential, advance
-from engine.numerics.compiled.jit import entry, inline, kernel
-from engine.numerics.compiled.matrices import multiply_add
+import numpy as np
 
-_SAME_TIME = 1e-9
-INSTANT = 1e-7
-"""The length of the step that ends as a breach of today falls due."""
-_SMOOTHING = 2.5
-"""How many nodes to each side of a kink are smoothed."""
+from engine.numerics.arrays import Floats, Ints
+from engine.numerics.compiled.jit import entry, inline, kernel, reduction
+from engine.numerics.compiled.matrices import multiply_add
+from engine.solvers.grid.backward.plan import INSTANT
+from engine.solvers.grid.operators import TINY
+
+PAYMENT, CALL, PUT, RECOVERY, BRINK = range(5)
+"""The kinds of amount. The last is what a call pays on the brink of default."""
+SMOOTHING = 2.5
+"""A kink is smoothed over so many points to each side."""
+_ROUNDING = 1e-6
+
+
+class Exponential(NamedTuple):
+    squares: Floats
+    """exp(G · unit · 2ᵏ) for each k, less the identity so that slow modes lose no digits."""
+    unit: float
 
 
 class Bond(NamedTuple):
-    """Amounts are valued today. A shape says how one of them depends on the short rate, with a mean of 1."""
-
     times: Floats
     bermudans: Ints
     """How many of the Bermudans may be called at each time."""
     is_kinked: Ints
     """Whether exercise leaves a kink there. An American call that goes on does not."""
-    payments: Floats
-    calls: Floats
-    puts: Floats
-    """Minus infinity where there is none."""
+    amounts: Floats
+    """In today's money, with axes (copy, kind, time). A right that does not exist has an infinite one."""
     shapes: Floats
-    """For each time, those of the payment, the call, the put, and a recovery at its check or in its step."""
-    notice: float
-    paid: Floats
-    """When a call of each time is paid. Until then the called bond is two rows that do not see the short rate.
-    They split its cash by how late in the notice it comes, and only the late part has the call's shape."""
-    slots: Ints
-    """The first of those two rows."""
+    """How each depends on the short rate, with axes (time, kind, state)."""
+    rows: Ints
+    """The row of the bond that is called at each time, while its notice runs. It is 0 with no notice."""
+    redeemed: Ints
+    """Step k pays the calls of the times from redeemed[k] to before redeemed[k + 1]."""
+    shares: Floats
+    """For a call of each time, the part of that step which comes before it is paid."""
 
 
 class Credit(NamedTuple):
-    """What happens to the issuer in each step. A table that does not apply has no columns."""
+    """Recoveries are for a face of 1, at each time. A table that does not apply has no columns."""
 
-    barrier: int
-    """The first state in which anybody exercises."""
+    starts: Ints
+    """The first step of each stretch of constant dynamics, and then the number of steps."""
+    motions: Ints
+    """For each copy and stretch, its index in `weights`, `survivals` and `stays`."""
+    weights: Floats
+    """Of the `parts` in a generator."""
+    parts: Floats
+    halvings: Ints
+    """Of the usual step, for each stretch's exponential."""
     survivals: Floats
-    """Under a hazard rate, the chance of surviving each half of the step in each state."""
+    """Under a hazard rate, the chance of surviving each half of each step in each state."""
     recoveries: Floats
-    """The recovery under a hazard rate or on an absorbing lower end, then the weights of jumps past that end."""
-    brink: Floats
-    """What a call pays on the brink of default. It is infinite where there is no such call."""
-    breached: Floats
+    """Under a hazard rate or on an absorbing lower end, and then the weights of jumps past that end."""
+    at_maturity: Floats
+    """For each count and node: the share that is paid in full, the recovery of the rest, the parts of both
+    shares that may be called first, and the recovery at the node itself."""
+    barrier: int = 0
+    """The first state in which anybody exercises."""
+    caution_time: float = 0.0
+    stays: Floats = np.zeros((0, 0, 0, 0))
+    """The squares of the exponential over the paths that stay below the barrier for the caution time."""
+    breached: Floats = np.zeros((0, 0))
     """The recovery at each node below the barrier, when a breach falls due."""
-    caution_time: float
-    is_check: Ints
-    liquidated: Floats
-    outcomes: Floats
+    is_check: Ints = np.zeros(0, np.int64)
+    liquidated: Floats = np.zeros((0, 0))
+    outcomes: Floats = np.zeros((0, 0))
     """At each node, the shares that a check finds cured, and in breach but not liquidated."""
-    interpolation: Floats
-    """From an element's nodes to the points at which exercise is decided."""
-    projection: Floats
-    """The way back, for an element of width 1."""
+
+
+class Quadrature(NamedTuple):
+    """Points between the nodes of one axis, for integrating a kink. An element starts every `stride`
+    nodes."""
+
+    stride: int
+    basis: Floats
+    """For each point of an element, the weights of its nodes."""
+    changes: Floats
+    """The same for the change over the distance that is smoothed."""
+    weights: Floats
     widths: Floats
-    mass: Floats
-
-
-class Stays(NamedTuple):
-    """Exponentials over the paths that stay below the barrier, for each period until a breach falls due."""
-
-    squares: Floats
-    units: Floats
-    edges: Floats
+    masses: Floats
+    barrier_share: float
+    """The part of the barrier's node that lies above the barrier."""
 
 
 class State(NamedTuple):
-    """The values, and room to work in."""
+    """`values`, `called` and `history` are views of `memory`, which each copy saves in turn."""
 
+    saved: Floats
+    memory: Floats
     values: Floats
-    counts: int
-    bermudans: int
-    sources: Floats
+    called: Floats
+    history: Floats
+    """For the latest steps, the recovery less the mean value below the barrier."""
+    lines: Floats
+    """Where the credit has one state, a view of the values with a row for each Bermudan."""
     gains: Floats
     """For each time, what a call gains in each state of credit if the short rate is at its mean."""
     centre: int
-    decided: Floats
-    """For each row of a called bond, when it was called."""
-    shares: Floats
-    """The part of the step for which each row is alive."""
-    history: Floats
-    """For the latest steps, the recovery less the mean value below the barrier."""
+    step: float
+    squares: Floats
+    sources: Floats
+    response: Floats
+    """To a steady source on the barrier, over a step."""
     due: Floats
-    due_work: Floats
-    work: Floats
-    scales: Floats
     cash: Floats
-    called: Floats
-    change: Floats
     gain: Floats
-    local: Floats
-    fine: Floats
-    ramp: Floats
+    change: Floats
+    work: Floats
+    line_work: Floats
+    due_work: Floats
+    scales: Floats
+
+
+@entry
+def square(parts: Floats, weights: Floats, unit: float, squares: Floats, scales: Floats) -> None:
+    """Fills an `Exponential` from two terms of Taylor's series, for rows u′ = (u, f) G with constant f."""
+    generator = squares[-1]
+    for row in range(len(generator)):
+        for column in range(generator.shape[1]):
+            generator[row, column] = 0.0
+        for part in range(len(parts)):
+            for column in range(generator.shape[1]):
+                generator[row, column] += weights[part] * parts[part, row, column]
+    for power in range(len(squares)):
+        own, last = squares[power], squares[power - 1]
+        for row in range(len(own)):
+            scales[row] = 1.0 if power else unit * unit / 2
+            for column in range(own.shape[1]):
+                own[row, column] = (2.0 if power else unit) * last[row, column] + TINY
+        multiply_add(own, own, scales, last, last[: own.shape[1]])
+
+
+@kernel
+def _advance(
+    by: Exponential, time: float, rows: Floats, sources: Floats, is_left: bool, work: Floats, scales: Floats
+) -> None:
+    """Moves rows on by a time, as a sum of powers of two. If `is_left`, the columns move: u′ = G u."""
+    power, count = len(by.squares) - 1, time / by.unit
+    size, work = float(1 << power), work[: len(rows)]
+    while count > _ROUNDING:
+        while power and size > count + _ROUNDING:
+            power, size = power - 1, size / 2
+        own, share = by.squares[power], count / size if count + _ROUNDING < size else 1.0
+        for row in range(len(rows)):
+            scales[row] = share
+        left, right = (own, rows) if is_left else (rows, own[: rows.shape[1]])
+        multiply_add(work, rows, scales, left, right)
+        multiply_add(rows, work, scales, sources, own[own.shape[1] :])
+        count -= share * size
 
 
 @entry
 def sweep(
-    first: int, last: int, step: Exponential, stays: Stays, rates: Exponential, credit: Credit, bond: Bond, state: State
+    first: int, last: int, rates: Exponential, credit: Credit, bond: Bond, points: Quadrature, state: State
 ) -> None:
-    """From just after the time `last` to just after the time `first`, in one period of the credit's dynamics."""
-    values, times, states = state.values, bond.times, len(state.called)
-    block = len(values) // state.counts
-    for k in range(last - 1, first - 1, -1):
-        start, end = times[k], times[k + 1]
-        if k + 2 < len(times):
-            _give_notice(k, end - _SAME_TIME, end + _SAME_TIME, np.bool_(False), bond, state)
-            _settle(k + 1, credit, bond, state)
-        _give_notice(k, start + _SAME_TIME, end - _SAME_TIME, np.bool_(False), bond, state)
-        if states > 1:
-            for layer in range(state.counts * state.bermudans):
-                row = layer // state.bermudans * block + layer % state.bermudans * states
-                advance(rates, end - start, values[row : row + states], values, np.bool_(True), state.work, state.scales)
-        _weigh(bond.shapes[k, 3], (start + end) / 2, bond, state)
-        _default(k, step, stays, rates, credit, bond, state)
-        _give_notice(k, start + _SAME_TIME, end - _SAME_TIME, np.bool_(True), bond, state)
+    """Takes every copy from just before the time `last` to just before `first`, or to just after today."""
+    for stretch in range(len(credit.halvings) - 1, -1, -1):
+        low, high = max(credit.starts[stretch], first), min(credit.starts[stretch + 1], last)
+        for copy in range(len(state.saved) if low < high else 0):
+            motion, halvings = credit.motions[copy, stretch], credit.halvings[stretch]
+            squares = state.squares[min(abs(motion - credit.motions[0, stretch]), 1)][: halvings + 1]
+            step = Exponential(squares, state.step / (1 << halvings))
+            if copy == 0 or motion != credit.motions[0, stretch]:
+                square(credit.parts, credit.weights[motion], step.unit, squares, state.scales)
+            _assign(state.memory, state.saved[copy])
+            if high == len(bond.times) - 1:
+                _mature(bond.amounts[copy], bond.shapes[high], credit.at_maturity, state)
+            _steps(low, high, copy, stretch, step, rates, credit, bond, points, state)
+            _assign(state.saved[copy], state.memory)
+
+
+@kernel
+def _steps(
+    low: int,
+    high: int,
+    copy: int,
+    stretch: int,
+    step: Exponential,
+    rates: Exponential,
+    credit: Credit,
+    bond: Bond,
+    points: Quadrature,
+    state: State,
+) -> None:
+    values, amounts, states, known = state.values, bond.amounts[copy], bond.shapes.shape[2], 0.0
+    motions, block, clocked = credit.motions[copy], len(state.cash), state.due.shape[1]
+    straight = len(state.gain) // values.shape[1]
+    for k in range(high - 1, low - 1, -1):
+        start, end = bond.times[k], bond.times[k + 1]
+        _redeem(k, np.int64(1), amounts[CALL], bond, state)
+        if values.shape[1] == 1:
+            _advance(rates, end - start, state.lines, values, np.bool_(False), state.line_work, state.scales)
+        elif states > 1:
+            for first in range(0, len(values), block):
+                for row in range(first, first + straight, states):
+                    own = values[row : row + states]
+                    _advance(rates, end - start, own, own, np.bool_(True), state.work, state.scales)
+        if clocked:
+            _fall_due(k + 1, start, end, stretch, motions, rates, credit, bond, state)
+        _default(k, amounts, credit.survivals[motions[stretch]], step, credit, bond, state)
+        _redeem(k, np.int64(2), amounts[CALL], bond, state)
         if bond.bermudans[k]:
-            _value_call(k, credit, bond, state)
-    if first == 0 and credit.caution_time:
-        _fall_due(first - 1, -INSTANT, 0.0, stays, rates, credit, bond, state)
+            if len(state.response) and abs(end - start - known) > 1e-12:
+                known = _respond(end - start, step, state)
+            _value_call(k, amounts[CALL, k], credit.barrier, bond, state)
+        if k:
+            _redeem(k - 1, np.int64(0), amounts[CALL], bond, state)
+            _settle(k, amounts, credit, bond, points, state)
+        elif clocked:  # A breach of today has only just begun.
+            _fall_due(k, -INSTANT, start, stretch, motions, rates, credit, bond, state)
+            for row in range(len(values)):
+                _add(values[row][credit.barrier - clocked :], state.due[row])
+
+
+@kernel
+def _mature(amounts: Floats, shapes: Floats, table: Floats, state: State) -> None:
+    values, block, states = state.values, len(state.cash), shapes.shape[1]
+    payment, call, face = amounts[PAYMENT, -1], amounts[CALL, -1], amounts[RECOVERY, -1]
+    for row in range(len(values)):
+        own, x = table[row // block], row % block % states
+        for node in range(own.shape[1]):
+            paid, recovered = own[0, node] * payment, own[1, node] * face
+            if row % block < len(state.gain) // values.shape[1]:
+                paid = paid * shapes[PAYMENT, x] - own[2, node] * max(payment - call, 0.0) * shapes[CALL, x]
+                recovered -= own[3, node] * max(face * own[4, node] - call, 0.0)
+                recovered *= shapes[RECOVERY, x]
+            values[row, node] = paid + recovered
 
 
 @kernel
 def _default(
-    k: int, step: Exponential, stays: Stays, rates: Exponential, credit: Credit, bond: Bond, state: State
+    k: int, amounts: Floats, survivals: Floats, step: Exponential, credit: Credit, bond: Bond, state: State
 ) -> None:
     """The credit's part of a step."""
     values, sources, cash, recoveries = state.values, state.sources, state.cash, credit.recoveries[k]
-    start, end, states = bond.times[k], bond.times[k + 1], len(state.called)
     history, jumps = state.history[k % len(state.history)], max(len(recoveries) - 1, 0)
-    below, lowest = history.shape[1], credit.barrier - history.shape[1]
-    if below:
-        _fall_due(k, start, end, stays, rates, credit, bond, state)
-    for row in range(len(values)):
-        share = cash[row % len(cash)]
-        if credit.survivals.shape[2]:
-            _survive(values[row], credit.survivals[k, 1], share * recoveries[0])
-        elif len(recoveries):
-            values[row, 0] = share * recoveries[0]
-            if row < state.bermudans * states:
-                values[row, 0] = min(values[row, 0], credit.brink[k] * bond.shapes[k, 1, row % states])
+    below, lowest, states = history.shape[1], credit.barrier - history.shape[1], bond.shapes.shape[2]
+    coupled = sources.shape[1] - jumps - len(state.response)
+    _pay(amounts[RECOVERY, k], bond.shapes[k, RECOVERY], state)
+    if len(survivals):
+        _survive(values, survivals[2 * k + 1], recoveries[0], cash)
+    for row in range(0 if len(survivals) or len(credit.is_check) else len(values)):
+        if len(recoveries):
+            values[row, 0] = cash[row] * recoveries[0]
+        if not credit.barrier and row * values.shape[1] < len(state.gain):
+            values[row, 0] = min(values[row, 0], amounts[BRINK, k] * bond.shapes[k, BRINK, row % states])
         for column in range(jumps):
-            sources[row, column] = share * recoveries[1 + column]
+            sources[row, column] = cash[row] * recoveries[1 + column]
+        for node in range(coupled):
+            sources[row, jumps + node] = state.due[row, below - coupled + node]
         for node in range(below):
-            sources[row, jumps + node] = state.due[row, node]
-            history[row, node] = share * credit.breached[k, node] - values[row, lowest + node] / 2
-        if sources.shape[1] > jumps + below and (row + 1) % len(cash) == 0:
-            for node in range(values.shape[1]):
-                values[row, node] = 0.0
+            history[row, node] = cash[row] * credit.breached[k, node] - values[row, lowest + node] / 2
     if values.shape[1] > 1:
-        advance(step, end - start, values, sources, np.bool_(False), state.work, state.scales)
-    for row in range(len(values)):
-        if credit.survivals.shape[2]:
-            _survive(values[row], credit.survivals[k, 0], cash[row] * recoveries[0])
+        time = bond.times[k + 1] - bond.times[k]
+        _advance(step, time, values, sources[: len(values)], np.bool_(False), state.work, state.scales)
+    if len(survivals):
+        _survive(values, survivals[2 * k], recoveries[0], cash)
+    for row in range(len(values) if below else 0):
         for node in range(below):
-            history[row, node] = state.shares[row] * (history[row, node] - values[row, lowest + node] / 2)
+            history[row, node] -= values[row, lowest + node] / 2
 
 
-@inline
-def _survive(values: Floats, survivals: Floats, recovery: float) -> None:
-    for node in range(len(values)):
-        values[node] = recovery + survivals[node] * (values[node] - recovery)
+@kernel
+def _survive(values: Floats, survivals: Floats, recovery: float, faces: Floats) -> None:
+    if len(survivals) == 1:  # The innermost loop must be the long one.
+        for row in range(len(values)):
+            values[row, 0] += (1 - survivals[0]) * (recovery * faces[row] - values[row, 0])
+        return
+    for row in range(len(values)):
+        for node in range(len(survivals)):
+            values[row, node] += (1 - survivals[node]) * (recovery * faces[row] - values[row, node])
 
 
 @kernel
 def _fall_due(
-    k: int, start: float, end: float, stays: Stays, rates: Exponential, credit: Credit, bond: Bond, state: State
+    later: int,
+    start: float,
+    end: float,
+    stretch: int,
+    motions: Ints,
+    rates: Exponential,
+    credit: Credit,
+    bond: Bond,
+    state: State,
 ) -> None:
     """What the breaches that begin in a step add to the value, by falling due a caution time later."""
-    due, times, caution, states = state.due, bond.times, credit.caution_time, len(state.called)
+    due, times, caution, states = state.due, bond.times, credit.caution_time, bond.shapes.shape[2]
+    middle, lag, last = (start + end) / 2, -start, stretch
     for row in range(len(due)):
-        for node in range(due.shape[1]):
-            due[row, node] = 0.0
-    later, lag = k + 1, -start
+        _clear(due[row])
     while later + 1 < len(times) and times[later] < end + caution:
         weight = (min(times[later + 1], end + caution) - max(times[later], start + caution)) / (end - start)
         if weight > 0:
@@ -196,223 +309,229 @@ def _fall_due(
                 for node in range(due.shape[1]):
                     due[row, node] += weight * history[row, node]
         later += 1
-    middle = (start + end) / 2
-    for period in range(len(stays.units) - 1, -1, -1):
-        spent = min(middle + caution, stays.edges[period + 1]) - max(middle, stays.edges[period])
-        stay = Exponential(stays.squares[period], stays.units[period])
-        advance(stay, spent, due, due, np.bool_(False), state.due_work, state.scales)
-    for row in range(0, state.bermudans * states if states > 1 else 0, states):
-        advance(rates, lag, due[row : row + states], due, np.bool_(True), state.due_work, state.scales)
+    while last + 1 < len(motions) and times[credit.starts[last + 1]] < middle + caution:
+        last += 1
+    for own in range(last, stretch - 1, -1):
+        spent = min(middle + caution, times[credit.starts[own + 1]]) - max(middle, times[credit.starts[own]])
+        stay = Exponential(credit.stays[motions[own]], caution / (1 << credit.stays.shape[1] - 1))
+        _advance(stay, spent, due, due, np.bool_(False), state.due_work, state.scales)
+    for row in range(0, len(state.gain) // state.values.shape[1] if states > 1 else 0, states):
+        _advance(rates, lag, due[row : row + states], due, np.bool_(True), state.due_work, state.scales)
+
+
+@inline
+def _redeem(k: int, stage: int, calls: Floats, bond: Bond, state: State) -> None:
+    """Starts the rows of the calls that step k pays. Stage 0 comes before the payment and the check at its
+    end. A call that is paid sooner starts again at stage 1, and stage 2 undoes the step after its payment."""
+    values, history = state.values, state.history
+    for call in range(bond.redeemed[k], bond.redeemed[k + 1]):
+        if bond.bermudans[call] and (stage == 0 or bond.shares[call] < 1):
+            kept = bond.shares[call] if stage == 2 else 0.0
+            for row in range(bond.rows[call], len(values), len(state.cash)):
+                for node in range(values.shape[1]):
+                    values[row, node] = calls[call] + kept * (values[row, node] - calls[call])
+            for each in range(len(history)):
+                for node in range(history.shape[2]):
+                    history[each, bond.rows[call], node] *= kept
 
 
 @kernel
-def _weigh(shape: Floats, time: float, bond: Bond, state: State) -> None:
-    """How much of a payment at some time each row of a block receives."""
-    cash, straight = state.cash, state.bermudans * len(shape)
-    for row in range(straight):
-        cash[row] = shape[row % len(shape)]
-    for row in range(straight + 1, len(cash) - 1, 2):
-        late = min(max((time - state.decided[row]) / bond.notice, 0.0), 1.0)
-        cash[row], cash[row + 1] = 1 - late, late
+def _respond(time: float, step: Exponential, state: State) -> float:
+    _clear(state.response[0])
+    _advance(step, time, state.response, state.sources[-1:], np.bool_(False), state.work, state.scales)
+    return time
 
 
 @kernel
-def _give_notice(k: int, low: float, high: float, is_done: bool, bond: Bond, state: State) -> None:
-    """Starts the rows of the calls that are paid between two times of step k. Once the step `is_done`, it
-    takes back the part of it that came after their payment."""
-    values, times, call = state.values, bond.times, k
-    while bond.notice and call >= 0 and times[call] + bond.notice > low:
-        if bond.bermudans[call] and low < bond.paid[call] <= high:
-            share = min((bond.paid[call] - times[k]) / (times[k + 1] - times[k]), 1.0)
-            for late in range(2):
-                slot, amount = bond.slots[call] + late, late * bond.calls[call]
-                state.decided[slot], state.shares[slot] = times[call], 1.0 if is_done else share
-                for row in range(slot, len(values), len(state.cash)):
-                    for node in range(values.shape[1]):
-                        values[row, node] = amount + (share * (values[row, node] - amount) if is_done else 0.0)
-                for entry in range(0 if is_done else len(state.history)):
-                    for node in range(state.history.shape[2]):
-                        state.history[entry, slot, node] = 0.0
-        call -= 1
-
-
-@kernel
-def _value_call(k: int, credit: Credit, bond: Bond, state: State) -> None:
+def _value_call(k: int, amount: float, barrier: int, bond: Bond, state: State) -> None:
     """Fills in the value of the called bond, just after a time."""
-    values, called, slot = state.values, state.called, bond.slots[k]
-    for x in range(len(called)):
-        shape = bond.shapes[k, 1, x]
-        for node in range(called.shape[1]):
-            early, late = (values[slot, node], values[slot + 1, node]) if bond.notice else (0.0, bond.calls[k])
-            called[x, node] = early + late * shape
-    if credit.barrier and state.bermudans > 1:
-        _hold_barrier(credit.barrier, state)
-    for node in range(called.shape[1]):
-        state.gains[k, node] = values[state.centre, node] - called[state.centre, node]
+    values, called, size, shapes = state.values, state.called, state.values.shape[1], bond.shapes[k, CALL]
+    notice = values[bond.rows[k]]
+    for x in range(len(shapes)):
+        own = called[x * size :]
+        for node in range(size):
+            own[node] = shapes[x] * (notice[node] if bond.rows[k] else amount)
+    # An issuer may call as soon as it is back at the barrier, where the value then has a corner. A Bermudan
+    # would miss that by the root of its step, so a steady source over the step holds that node down.
+    for first in range(0, len(values) * len(state.response), len(state.cash)):
+        response = state.response[0]
+        for row in range(len(state.gain) // size):
+            excess = values[first + row, barrier] - called[row % len(shapes) * size + barrier]
+            for node in range(size if excess > 0 and response[barrier] > 0 else 0):
+                values[first + row, node] -= excess / response[barrier] * response[node]
+    for node in range(size):
+        state.gains[k, node] = values[state.centre, node] - called[state.centre * size + node]
 
 
 @kernel
-def _hold_barrier(barrier: int, state: State) -> None:
-    """An issuer may call as soon as it is back at the barrier, where the value then has a corner. A Bermudan
-    would miss that by the root of its step, so a steady source over the step holds that node down."""
-    values, block, states = state.values, len(state.cash), len(state.called)
-    response = values[block - 1]
-    for first in range(0, len(values), block):
-        for row in range(state.bermudans * states):
-            excess = values[first + row, barrier] - state.called[row % states, barrier]
-            if excess > 0 and response[barrier] > 0:
-                for node in range(len(response)):
-                    values[first + row, node] -= excess / response[barrier] * response[node]
-
-
-@kernel
-def _settle(k: int, credit: Credit, bond: Bond, state: State) -> None:
+def _settle(k: int, amounts: Floats, credit: Credit, bond: Bond, points: Quadrature, state: State) -> None:
     """Takes the values from just after a time to just before it: exercise, the payment and then the check."""
-    values, block, states = state.values, len(state.cash), len(state.called)
-    is_check, is_kinked = credit.is_check[k], bond.is_kinked[k]
-    # A check ends any breach above the barrier, so only the first block is exercised there.
-    for first in range(0, block if is_check else len(values), block):
-        for bermudan in range(state.bermudans if is_kinked else bond.bermudans[k]):
-            row = bermudan * states
-            own = values[first + row : first + row + states]
-            if is_kinked:
-                _exercise(k, own, state.change[row : row + states], credit, bond, state)
-            else:
-                for x in range(states):
-                    for node in range(credit.barrier, own.shape[1]):
-                        own[x, node] = min(own[x, node], state.called[x, node])
-        if is_kinked and not is_check:
-            _add(values[first:], state.change)
-    if bond.payments[k]:
-        _weigh(bond.shapes[k, 0], bond.times[k], bond, state)
-        for row in range(len(values)):
-            amount = bond.payments[k] * state.cash[row % block]
-            for node in range(values.shape[1]):
-                values[row, node] += amount
+    values, block, plane = state.values, len(state.cash), len(state.called)
+    is_check, size = len(credit.is_check) and credit.is_check[k], values.shape[1]
+    change = state.change[: len(state.change) if bond.is_kinked[k] else plane * bond.bermudans[k]]
+    # A check ends any breach above the barrier, so there every block is exercised as the first one is.
+    for first in range(0, (block if is_check else len(values)) if len(change) else 0, block):
+        _exercise(k, state.memory[first * size :], change, amounts[PUT, k], credit.barrier, bond, points, state)
+        if not is_check:
+            _add(state.memory[first * size :], change)
+    if amounts[PAYMENT, k]:
+        _pay(amounts[PAYMENT, k], bond.shapes[k, PAYMENT], state)
+        for first in range(0, len(values), block):
+            for row in range(block):
+                for node in range(size):
+                    values[first + row, node] += state.cash[row]
     if is_check:
-        _weigh(bond.shapes[k, 3], bond.times[k], bond, state)
+        _pay(amounts[RECOVERY, k], bond.shapes[k, RECOVERY], state)
         _check(credit.breached[k], credit.liquidated[k], credit.outcomes, state)
-        for first in range(0, len(values) if is_kinked else 0, block):
-            _add(values[first:], state.change)
-
-
-@kernel
-def _add(values: Floats, change: Floats) -> None:
-    for row in range(len(change)):
-        for node in range(change.shape[1]):
-            values[row, node] += change[row, node]
+        for first in range(0, len(values), block):
+            _add(state.memory[first * size :], change)
 
 
 @kernel
 def _check(breached: Floats, liquidated: Floats, outcomes: Floats, state: State) -> None:
-    values, block, cured = state.values, len(state.cash), state.work[0]
+    values, block, cured = state.values, len(state.cash), state.work[0][: outcomes.shape[1]]
     for own in range(block):
-        share = state.cash[own]
         for node in range(len(cured)):
             cured[node] = values[own, node] * outcomes[0, node]
         for row in range(own, len(values), block):
-            for node in range(len(cured)):
-                values[row, node] = cured[node]
+            _assign(values[row], cured)
             for node in range(len(breached)):
                 if row + block < len(values):
-                    values[row, node] += outcomes[1, node] * values[row + block, node] + share * liquidated[node]
+                    later = outcomes[1, node] * values[row + block, node]
+                    values[row, node] += later + state.cash[own] * liquidated[node]
                 else:
-                    values[row, node] += share * breached[node]
+                    values[row, node] += state.cash[own] * breached[node]
 
 
 @kernel
-def _exercise(k: int, values: Floats, change: Floats, credit: Credit, bond: Bond, state: State) -> None:
-    """What the call and then the put, which overrules it, add to one Bermudan."""
-    gain = state.gain
-    for x in range(len(change)):
-        for node in range(change.shape[1]):
-            change[x, node] = 0.0
-    for is_put in range(0 if bond.bermudans[k] else 1, 2 if bond.puts[k] > -math.inf else 1):
-        for x in range(len(gain)):
-            put = bond.puts[k] * bond.shapes[k, 2, x]
-            for node in range(gain.shape[1]):
-                held = values[x, node]
-                gain[x, node] = put - held if is_put else held - max(state.called[x, node], put)
-        _add_ramp(1.0 if is_put else -1.0, change, credit, state)
+def _exercise(
+    k: int,
+    values: Floats,
+    change: Floats,
+    put: float,
+    barrier: int,
+    bond: Bond,
+    points: Quadrature,
+    state: State,
+) -> None:
+    """What the call and then the put, which overrules it, add to the Bermudans of one block."""
+    plane, size, length = len(state.called), state.values.shape[1], len(points.masses)
+    _clear(change)
+    for is_put in range(0 if bond.bermudans[k] else 1, 2 if put > -math.inf else 1):
+        sign = 1.0 if is_put else -1.0
+        for first in range(0, len(change), plane):
+            gain, held = state.gain[first:], values[first:]
+            for node in range(plane):
+                gain[node] = held[node] - state.called[node]
+            for node in range(plane if put > -math.inf else 0):
+                excess = put * bond.shapes[k, PUT, node // size] - held[node]
+                gain[node] = excess if is_put else min(gain[node], -excess)
+            for line in range(0, plane, length):
+                own, out = gain[line + barrier : line + length], change[first + line + barrier :]
+                out[0] -= sign * max(own[0], 0.0) * (1 - points.barrier_share)
+                for node in range(len(own)):
+                    out[node] += sign * max(own[node], 0.0)
+                # With two factors the boundary of an American call crosses the nodes at a slant, and
+                # their errors cancel.
+                if bond.is_kinked[k] or plane == length:
+                    lower = gain[max(line - length, 0) + barrier :]
+                    higher = gain[min(line + length, plane - length) + barrier :]
+                    _integrate_kink(own, lower, higher, sign, out, points.masses[barrier:], points)
 
 
 @kernel
-def _add_ramp(sign: float, change: Floats, credit: Credit, state: State) -> None:
-    """Adds the positive part of the gain. On a firm's mesh it is found between the nodes, and projected."""
-    gain, local, ramp, elements = state.gain, state.local, state.ramp, len(credit.widths)
-    if not elements:
-        _smooth_ramp(gain, ramp, elements + 1, sign)
-        _add(change, ramp)
-        return
-    degree = local.shape[1] - 1
-    for row in range(len(local)):
-        state.scales[row] = 1.0
-        for node in range(degree + 1):
-            local[row, node] = gain[row // elements, credit.barrier + row % elements * degree + node]
-    _multiply(state.fine, state.scales, local, credit.interpolation)
-    _smooth_ramp(state.fine, ramp, elements, sign)
-    _multiply(local, state.scales, ramp, credit.projection)
-    for row in range(len(local)):
-        for node in range(degree + 1):
-            place = credit.barrier + row % elements * degree + node
-            change[row // elements, place] += local[row, node] * credit.widths[row % elements] / credit.mass[place]
+def _integrate_kink(
+    gain: Floats, lower: Floats, higher: Floats, sign: float, out: Floats, masses: Floats, points: Quadrature
+) -> None:
+    """Adds what max(gain, 0) at the nodes misses between them. `lower` and `higher` are the gains in the
+    next states of the short rate.
 
-
-@kernel
-def _multiply(out: Floats, ones: Floats, left: Floats, right: Floats) -> None:
-    for row in range(len(out)):
-        for column in range(out.shape[1]):
-            out[row, column] = 0.0
-    multiply_add(out, out, ones, left, right)
-
-
-@kernel
-def _smooth_ramp(gain: Floats, out: Floats, stride: int, sign: float) -> None:
-    """max(gain, 0), smoothed over the nodes around its kink. The short rate's states are `stride` rows apart.
-
-    Sampling a kink leaves an error that swings as it moves between nodes, and derivatives would swing far more.
-    The smoothing kernel, (1 − u²)³ (3 − 11 u²), has no variance, so its bias is of the fourth order.
+    Sampling a kink leaves an error that swings as it moves, and derivatives would swing far more. So it is
+    smoothed by the kernel (1 − u²)³ (3 − 11 u²), which has no variance and so a bias of the fourth order.
     """
-    last = gain.shape[1] - 1
-    for row in range(len(gain)):
-        lower = gain[row - stride if row >= stride else row]
-        higher = gain[row + stride if row + stride < len(gain) else row]
-        for node in range(last + 1):
-            across, along = higher[node] - lower[node], gain[row, min(node + 1, last)] - gain[row, max(node - 1, 0)]
-            own, square = gain[row, node], _SMOOTHING**2 / 4 * (across * across + along * along)
-            if own * own < square:
-                u = own * own / square
+    for element in range(len(points.widths)):
+        first, least, most, reach = element * points.stride, math.inf, -math.inf, 0.0
+        own, below, above, change = gain[first:], lower[first:], higher[first:], out[first:]
+        for node in range(points.basis.shape[1]):
+            least, most = min(least, own[node]), max(most, own[node])
+            reach = max(reach, abs(above[node] - below[node]))
+        if max(least, -most) > 0.1 * (most - least) + 0.6 * SMOOTHING * reach:
+            continue
+        for point in range(len(points.weights)):
+            value = sampled = along = across = 0.0
+            for node in range(points.basis.shape[1]):
+                value += points.basis[point, node] * own[node]
+                sampled += points.basis[point, node] * max(own[node], 0.0)
+                along += points.changes[point, node] * own[node]
+                across += points.basis[point, node] * (above[node] - below[node])
+            ramp, width = max(value, 0.0), along**2 + (SMOOTHING / 2 * across) ** 2
+            if value**2 < width:
+                u = value**2 / width
                 even = 0.1 + u * (3 / 2 + u * (-5 / 3 + u * (7 / 5 + u * (-9 / 14 + u * 11 / 90))))
-                out[row, node] = sign * (own / 2 + 315 / 512 * math.sqrt(square) * even)
-            else:
-                out[row, node] = sign * max(own, 0.0)
+                ramp = value / 2 + 315 / 512 * math.sqrt(width) * even
+            missed = sign * (ramp - sampled) * points.weights[point] * points.widths[element]
+            for node in range(points.basis.shape[1]):
+                change[node] += missed * points.basis[point, node] / masses[first + node]
+
+
+@inline
+def _pay(amount: float, shape: Floats, state: State) -> None:
+    """What each row of a block receives of an amount."""
+    straight = len(state.gain) // state.values.shape[1]
+    for first in range(0, straight, len(shape)):
+        cash = state.cash[first:]
+        for x in range(len(shape)):
+            cash[x] = amount * shape[x]
+    for row in range(straight, len(state.cash)):
+        state.cash[row] = amount
+
+
+@kernel
+def _add(values: Floats, change: Floats) -> None:
+    for index in range(len(change)):
+        values[index] += change[index]
+
+
+@kernel
+def _assign(values: Floats, others: Floats) -> None:
+    for index in range(len(others)):
+        values[index] = others[index]
+
+
+@kernel
+def _clear(values: Floats) -> None:
+    for index in range(len(values)):
+        values[index] = 0.0
 
 
 @entry
 def fit_hazard(
-    step: Exponential, times: Floats, targets: Floats, factors: Floats, density: Floats, survivals: Floats, work: Floats, scales: Floats
+    step: Exponential, times: Floats, targets: Floats, factors: Floats, survivals: Floats, room: Floats
 ) -> None:
-    """Finds the hazard rate's level in each half of each step, going forward, so that the survival over that half
-    is exp(−target). `density` starts as today's state, and `factors` are e^z."""
-    level = 1.0
+    """Finds the hazard rate's level in each half of each step, going forward, so that the survival over that
+    half is exp(−target). `factors` are e^z, and `room` is three columns, the first of them today's state."""
+    density, level = room[0], 1.0
     for half in range(len(targets)):
-        own, target = survivals[half // 2, half % 2], targets[half]
         if half % 2:
-            advance(step, times[half // 2 + 1] - times[half // 2], density, density, np.bool_(True), work, scales)
-        mass = 0.0
-        for node in range(len(own)):
-            mass += density[node, 0]
-        for _ in range(50):
-            survival = slope = 0.0
-            for node in range(len(own)):
-                own[node] = math.exp(-level * target * factors[node])
-                survival += density[node, 0] * own[node]
-                slope += density[node, 0] * own[node] * factors[node]
-            miss = math.log(survival / mass) + target
-            if not abs(miss) > 1e-14 or not target:
-                break
-            level = max(level + miss * survival / (slope * target), level / 4)
-        for node in range(len(own)):
-            density[node, 0] *= own[node] / survival
+            time = times[half // 2 + 1] - times[half // 2]
+            _advance(step, time, density, density, np.bool_(True), room[1], room[2].reshape(-1))
+        level = _fit_level(level, targets[half], factors, density, survivals[half])
 
 
+@reduction
+def _fit_level(level: float, target: float, factors: Floats, density: Floats, survivals: Floats) -> float:
+    """Newton's method. 1 / (1 + a + a²/2) stands for e^(−a), and the level makes up the difference."""
+    for _ in range(50):
+        mass = survival = slope = 0.0
+        for node in range(len(survivals)):
+            a = level * target * factors[node]
+            survivals[node] = own = 1 / (1 + a + a * a / 2)
+            mass, survival = mass + density[node, 0], survival + density[node, 0] * own
+            slope += density[node, 0] * own * own * (1 + a) * factors[node]
+        miss = math.log(survival / mass) + target
+        if not abs(miss) > 2e-15 * (1 + target) or not target:
+            break
+        level = max(level + miss * survival / (slope * target), level / 4)
+    for node in range(len(survivals)):
+        density[node, 0] *= survivals[node] / survival
+    return level
