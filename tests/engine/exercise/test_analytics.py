@@ -89,6 +89,7 @@ def test_a_seed_does_not_ask_for_a_simulation_that_cannot_be_run():
     assert priced(method={"seed": 7, "paths": 1000}).price == priced().price
 
 
+HULL_WHITE = {"type": "flat", "rate": 0.04, "volatility": 0.01}
 VASICEK = {"type": "vasicek", "rate": 0.04, "mean": 0.04, "speed": 0.3, "volatility": 0.01}
 
 
@@ -117,12 +118,12 @@ def test_the_work_estimate_counts_the_options():
 def test_a_run_can_be_stopped_during_the_induction():
     def stop(fraction):
         reports.append(fraction)
-        if len(reports) == 20:
+        if len(reports) == 10:
             raise InterruptedError
 
     reports = []
     with pytest.raises(InterruptedError):
-        engine.price(request(), progress=stop)
+        engine.price(request(instrument={"maturity": 30}, rates=HULL_WHITE), progress=stop)
     assert max(reports) < 1
 
 

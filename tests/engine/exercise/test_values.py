@@ -173,7 +173,7 @@ def test_a_price_that_misses_the_tolerance_says_so():
     # Default pays far more than the call, so the loss jumps at the barrier on every check.
     bond = {"maturity": 0.14, "coupon_rate": 0, "calls": [{"date": 0, "price": 77}]}
     covenant = {"type": "first_passage", "rolling_debt": True, "checks_per_year": 12}
-    result = priced(bond, {"debt": 104, "volatility": 0.064}, covenant=covenant, recovery={"fixed": 1})
+    result = priced(bond, {"debt": 104, "volatility": 0.03}, covenant=covenant, recovery={"fixed": 1})
     assert result.standard_error > 5e-3
     assert (
         f"The value of the calls and puts may be off by {result.standard_error / 100:.0e} of face."
