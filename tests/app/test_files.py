@@ -2,13 +2,16 @@
 
 import csv
 import io
+import json
 
 import openpyxl
 import pytest
 
 from app.routes.messages import XLSX
 from tests.jobs import problem
+from tests.reader import desks
 from tests.reader.sheets import ROW, as_xlsx, grid, without
+from tests.reader.test_misreadings import damaged
 from tests.reader.test_portfolios import AS_JSON, UNQUOTED, csv_files, unquoted_value, zipped
 
 
@@ -94,3 +97,28 @@ def test_what_is_wrong_with_a_posted_portfolio(server):
     }
     for words, answer in refusals.items():
         assert words in problem(answer, 422)["detail"]
+
+
+def test_a_mapping_is_a_field_or_a_file_and_the_result_says_how_it_was_read(server):
+    tables = desks.BOND | desks.FLAT | {"marks": "Wer,1Y,5Y,10Y\nALD,60,210,290"}
+    files, form = [("file", each) for each in desks.files_of(tables)], {"valuation_date": desks.TODAY}
+    mapping = json.dumps(
+        {"columns": {"Wer": "issuer"}, "aliases": {"ALD": "Alder"}, "tables": {"marks": "quotes"}}
+    )
+    result = ended(server, server.post("/portfolio", files=files, data=form | {"mapping": mapping}))["result"]
+    assert result["total"]["value"] == pytest.approx(
+        desks.priced(desks.BOND | desks.FLAT | desks.QUOTES).total.value
+    )
+    assert result["reading"]["joins"] == [
+        {"sheet": "marks.csv", "to": "positions", "on": ["Wer"], "matched": 1, "of": 1}
+    ]
+    assert server.post("/portfolio", files=[*files, ("mapping", ("m.json", mapping))], data=form).json()[
+        "cached"
+    ]
+    refusal = problem(server.post("/portfolio", files=files, data={"mapping": '{"alias": {}}'}), 422)
+    assert "mapping.alias: Unknown field" in refusal["detail"]
+
+
+@pytest.mark.parametrize("path", ["/portfolio", "/batch", "/calibrate/equity-history"])
+def test_a_damaged_workbook_is_a_422(server, path):
+    assert "damaged" in problem(upload(server, path, damaged()), 422)["detail"]

@@ -13,6 +13,7 @@ import pytest
 import bondbridge
 from bondbridge.results import to_csv, to_xlsx
 from tests.cases import body
+from tests.reader import desks
 from tests.reader.sheets import EXAMPLES, ROW, as_csv, grid, without
 
 SWAP = ROW | {"instrument.type": "cds", "instrument.coupon_rate": "50%"}
@@ -120,3 +121,51 @@ def test_progress_reaches_the_end_and_may_stop_the_book():
     assert (seen, seen[-1]) == (sorted(seen), 1)
     with pytest.raises(ZeroDivisionError):
         priced(*rows, progress=lambda _: 1 / 0)
+
+
+def test_a_position_has_its_terms_and_its_markets_figures_beside_its_risk():
+    bonds = "Issuer,Coupon (%),Maturity,Par Value,Price\nAlder,6,2031-06-15,2000000,97"
+    result = desks.priced({"bonds": bonds} | desks.QUOTES | desks.FLAT)
+    [line], [position] = csv.DictReader(io.StringIO(to_csv(result))), result.positions
+    assert list(line)[:9] == [
+        "id",
+        "issuer",
+        "quantity",
+        "value",
+        "cs01",
+        "dv01",
+        "jump_to_default",
+        "delta",
+        "vega",
+    ]
+    header, row = openpyxl.load_workbook(io.BytesIO(to_xlsx(result)))["Positions"].values
+    market = position.result.market
+    expected = {
+        "coupon_rate": 0.06,
+        "par": 2e6,
+        "market.clean_price": 97,
+        "market.yield_to_worst": market.yield_to_worst,
+        "market.z_spread_bp": market.z_spread_bp,
+        "market_value": 20_000 * (97 + 6 * 142 / 360),
+        "recovery01": position.risk.recovery01,
+    }
+    assert {name: float(line[name]) for name in expected} == pytest.approx(expected)
+    assert {name: row[header.index(name)] for name in expected} == pytest.approx(expected)
+    assert (line["type"], line["maturity"], header[2:5]) == (
+        "bond",
+        "2031-06-15",
+        ("type", "coupon_rate", "maturity"),
+    )
+
+
+def test_what_passes_a_spreadsheets_limits_is_kept_or_said_to_be_cut(result):
+    remarks = {f"tag {number}": "x" for number in range(16_400)} | {"long": "y" * 40_000}
+    item = result.items[0].model_copy(update={"remarks": remarks})
+    workbook = openpyxl.load_workbook(
+        io.BytesIO(to_xlsx(result.model_copy(update={"items": [item]}))), read_only=True
+    )
+    first, second = (dict(zip(*workbook[name].values, strict=True)) for name in ("Items", "Items 2"))
+    assert (first["id"], second["id"], second["type"]) == (item.id, item.id, "cds")
+    assert (first | second).keys() >= remarks.keys()
+    assert (len(second["long"]), second["long"][-16:]) == (32_767, "the whole text.]")
+    assert len(list(workbook["Limits"].values)) == 3

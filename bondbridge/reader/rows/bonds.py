@@ -127,7 +127,7 @@ def _first_period(draft: Draft) -> None:
     """Interest may start to accrue before or after the day on which the bond was issued."""
     values, security = draft.values, draft.security
     is_own = squash(security.header("instrument.issue_date")).startswith(("instrument", "dated", "interest"))
-    if "accrual_date" in values and not is_own:
+    if "accrual_date" in values and not (is_own and "instrument.issue_date" in values):
         draft.move("accrual_date", "instrument.issue_date")
     first = values.get("instrument.first_coupon_date")
     if (
@@ -250,6 +250,8 @@ def _warn_of_features(draft: Draft) -> None:
         str(values.get("instrument.maturity"))
     ]
     for header, text in draft.free_tags():
+        if asset_of(text) == "unusual bond" and header in map(draft.security.header, _TYPES):
+            continue
         for feature in _features_under(header):
             is_priced = feature.field and any(name.startswith(feature.field) for name in priced)
             if not is_priced and re.fullmatch(feature.cell, squash(text[:60])):
