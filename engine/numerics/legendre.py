@@ -40,7 +40,7 @@ def analysis(count: int) -> Floats:
 
 
 def composite(cuts: Floats, count: int) -> Rule:
-    """Gauss's rule between each cut and the next, with a row for each interval."""
+    """Gauss's rule between each cut and the next."""
     nodes, weights = gauss(count)
     widths = (cuts[1:] - cuts[:-1])[:, None]
-    return Rule(cuts[:-1, None] + widths * nodes, widths * weights)
+    return Rule((cuts[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel())

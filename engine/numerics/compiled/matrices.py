@@ -30,7 +30,7 @@ def multiply_add(out: Floats, base: Floats, scales: Floats, left: Floats, right:
         for row in range(0, len(out), _ROWS):
             # A constant count lets the compiler drop the masks, which not every processor has.
             if count >= _COLUMNS:
-                _block(out, base, scales, left, right, row, column, np.int64(_COLUMNS))
+                _block(out, base, scales, left, right, row, column, np.int64(_COLUMNS))  # type: ignore[arg-type]
             else:
                 _block(out, base, scales, left, right, row, column, count)
 

@@ -6,6 +6,7 @@ vector has `+`, `-`, `*` and `/`, and can also be read as four complex numbers, 
 An index is a tuple with an entry for each axis. It is not checked, and a negative entry does not wrap.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -194,5 +195,5 @@ def aligned(shape: tuple[int, ...]) -> Floats:
     """An empty array in which no vector straddles two lines of the processor's cache."""
     count = math.prod(shape)
     memory = np.empty(count + WIDTH)
-    first = -memory.ctypes.data // memory.itemsize % WIDTH
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // memory.itemsize % WIDTH
     return memory[first : first + count].reshape(shape)

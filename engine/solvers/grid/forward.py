@@ -14,14 +14,14 @@ of breaches in a row, and a check moves the part of each row that is below the b
 """
 
 import math
-from collections.abc import Sequence
-from itertools import accumulate
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.contracts.cashflows import SAME_TIME
-from engine.numerics.arrays import Floats
+from engine.numerics.arrays import Floats, Ints
+from engine.numerics.compiled.exponential import ExponentialWithTangents
 from engine.numerics.compiled.matrices import product
 from engine.numerics.compiled.simd import WIDTH, aligned
 from engine.numerics.legendre import composite, gauss
@@ -30,12 +30,13 @@ from engine.solvers.grid import steps
 from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.galerkin import Chain, Clock, march, scheme
 from engine.solvers.grid.mesh import Firm
-from engine.solvers.grid.operators import Exponential, Space
+from engine.solvers.grid.operators import Space
 from engine.solvers.grid.weights import at_moments, over_panels
 
-_NO_CLOCK = Clock(
-    *np.zeros((2, 0, 0), np.int64), *(np.zeros((0,) * axes) if axes else 0 for axes in (4, 0, 4, 3, 2, 3, 4))
-)  # type: ignore[arg-type]
+_HALVINGS = 15
+"""Of the span of an exponential. The error of Taylor's series is then about 1e-10 in a mode that lasts it."""
+_NO_PANELS = np.zeros((0, 0), np.int64)
+_NO_CLOCK = Clock(_NO_PANELS, _NO_PANELS, 0, *(np.zeros((0,) * axes) for axes in (4, 4, 3, 2, 3, 4)))
 
 
 class Survivors(NamedTuple):
@@ -60,53 +61,38 @@ class Continuous:
     `Space.below`."""
 
     def __init__(
-        self,
-        firm: Firm,
-        space: Space,
-        levels: list[float],
-        order: int,
-        runs: Sequence[steps.Run],
-        dates: Floats,
+        self, firm: Firm, space: Space, levels: list[float], order: int, runs: list[steps.Run], dates: Floats
     ) -> None:
-        self._space, self._runs, self._caution = space, runs, steps.caution_time(firm)
-        self._absorbs = space.edges[0] == -firm.rule.liquidation_depth
-        self._tested = steps.tested_maturities(firm)
+        self._space, self._levels, self._runs, self._order = space, levels, runs, order
+        self._caution, self._tested = steps.caution_time(firm), steps.tested_maturities(firm)
         self._columns = columns = 2 * len(levels)
-        self._at_lower_end = np.array(space.at_lower_end(levels))
 
-        # The chain's first nodes count the defaults at the lower end, in place of the node there.
-        self._skipped = skipped = int(self._absorbs)
+        # The chain's first nodes count the defaults at a lower end that absorbs, in place of the node there.
+        self._skipped = skipped = int(space.edges[0] == -firm.rule.liquidation_depth)
         size = columns + space.size - skipped
-        parts = np.zeros((4, size, size + WIDTH))
+        self._parts = parts = np.zeros((4, size, size + WIDTH))
         parts[:, columns:, columns:size] = space.parts[:, skipped:, skipped:]
-        if self._absorbs:
+        if skipped:
             parts[:, columns:, :columns] = space.absorption(levels)[:, 1:]
-        band = space.band()[skipped:]
-        counters = np.arange(columns)[:, None] + np.array([0, 1])
-        band = np.concatenate([counters, (band + (columns - skipped)) * (band > 0)])
-        firsts = [0, *accumulate(run.steps for run in runs)]
-        lengths = np.array([(run.end - run.start) / run.steps for run in runs])
-        table = np.array([(run.stretch, first) for run, first in zip([*runs, runs[-1]], firsts, strict=True)])
-        memory, generator = aligned((size + 2, size, WIDTH)), np.empty(parts.shape[1:])
-        self._chain = Chain(*scheme(order)[:2], parts, band, table, lengths, generator, memory)
+        self._band = _band(space.size, space.size - 1 if firm.jumps else space.degree, columns, skipped)
 
-        starts = [
-            run.start + step * length
-            for run, length in zip(runs, lengths.tolist(), strict=True)
-            for step in range(run.steps)
-        ]
+        starts: list[float] = []
+        table, lengths = [], []
+        for start, end, count, stretch in runs:
+            table.append((stretch, len(starts)))
+            lengths.append(length := (end - start) / count)
+            starts += [start + step * length for step in range(count)]
+        self._table, self._lengths = np.array([*table, (0, len(starts))]), np.array(lengths)
         edges = np.array([*starts, runs[-1].end])
         self.quadratures = [over_panels(edges, dates)]
         self._has_atoms = firm.height <= max(space.edges[1], 0.0)
         if self._has_atoms:
             self.quadratures.append(at_moments(np.array([0.0, self._caution]), dates))
         if self._caution:
-            self._below = slice(columns, columns + space.node_at(0.0) - skipped)
-            self._entering = slice(self._below.stop, size if firm.jumps else self._below.stop + 1)
-            self._overdue = np.hstack(
-                [space.below(levels)[skipped : space.node_at(0.0)], np.eye(self._below.stop - columns)]
-            )
-            self._into_below = parts[:, columns : self._entering.stop, self._below].copy()
+            barrier = space.node_at(0.0)
+            self._below = below = slice(columns, columns + barrier - skipped)
+            self._overdue = np.hstack([space.below(levels)[skipped:barrier], np.eye(barrier - skipped)])
+            self._into_below = parts[:, columns : size if firm.jumps else below.stop + 1, below].copy()
             self._set_panels(edges, [stretch.start for stretch in firm.stretches[1:]], order)
             if len(self._cuts) > 1:
                 self.quadratures.append(over_panels(self._cuts + self._caution, dates))
@@ -122,30 +108,31 @@ class Continuous:
         starts, lengths = cuts[:-1, None] + np.array([0.0, caution]), (cuts[1:] - cuts[:-1])[:, None]
         owners = edges[1:-1].searchsorted(starts + lengths / 2)
         self._panels = np.stack([each.searchsorted(np.arange(len(edges))) for each in owners.T], axis=1)
-        self._times = composite(cuts, WIDTH).nodes.ravel()
+        self._times = composite(cuts, WIDTH).nodes
 
         # Panels are of one kind if they take the same part of their steps.
         parts = ((starts - edges[owners] + 1j * lengths) / widths[owners]).ravel()
         _, chosen, kinds = np.unique(parts.round(9), return_index=True, return_inverse=True)
         (nodes, weights), parts, self._kinds = gauss(WIDTH), parts[chosen, None], kinds.reshape(-1, 2)
-        values, (_, _, to_legendre, from_forcing) = (
-            legendre(parts.real + parts.imag * nodes, WIDTH),
-            scheme(order),
-        )
+        values = legendre(parts.real + parts.imag * nodes, WIDTH)
+        _, _, to_legendre, from_forcing = scheme(order)
         to_breaches = product(values * (parts.imag * weights)[..., None], to_legendre.T).swapaxes(1, 2)
         self._maps = np.ascontiguousarray(np.stack([to_breaches, product(values, from_forcing)], axis=1))
 
     def run(self, weights: Floats, start: Floats) -> Defaults:
         """`weights` are as the kernel `march` takes them, and `start` holds today's probabilities."""
-        chain, columns, count, tangents = self._chain, self._columns, len(self._runs), len(start)
-        alive = np.zeros((count + 1, tangents, len(chain.band)))
+        columns, count, tangents, size = self._columns, len(self._runs), len(start), len(self._band)
+        work = np.empty((tangents, size, size + WIDTH)), aligned((tangents + size, size, WIDTH))
+        chain = Chain(*scheme(self._order)[:2], self._parts, self._band, self._table, self._lengths, *work)
+        alive = np.zeros((count + 1, tangents, size))
         alive[0, :, columns:] = start[:, self._skipped :]
         found = [np.zeros((tangents, len(each.times), columns, WIDTH)) for each in self.quadratures]
-        if self._has_atoms and self._absorbs:
-            found[1][:, 0, :, 0] = start[:, :1] * self._at_lower_end
+        if self._has_atoms and self._skipped:
+            found[1][:, 0, :, 0] = start[:, :1] * self._space.at_lower_end(self._levels)
         if self._caution:
-            self._run_with_clock(weights, alive, found)
+            self._run_with_clock(chain, weights, alive, found)
         else:
+            # A long march can be stopped between its runs.
             together = count if len(found[0][0]) * chain.memory.size < 1e8 else 1
             for first in range(0, count, together):
                 pulse()
@@ -158,54 +145,51 @@ class Continuous:
             survivors.append(Survivors(maturity, reached, -math.inf, -math.inf))
         return Defaults(found, survivors)
 
-    def _run_with_clock(self, weights: Floats, alive: Floats, found: list[Floats]) -> None:
+    def _run_with_clock(self, chain: Chain, weights: Floats, alive: Floats, found: list[Floats]) -> None:
         """Breaches that outlast their run are moved on, each for its own time, as `amounts` times `rows`."""
-        chain, caution, below, times = self._chain, self._caution, self._below, self._times
+        caution, below, times = self._caution, self._below, self._times
         tangents, size, stretch = alive.shape[1], below.stop - below.start, -1
-        amounts, rows, first_breach = (
-            np.zeros((tangents, 0)),
-            np.zeros((tangents, 0, size)),
-            alive[0, :, None, below],
-        )
+        amounts, rows = np.zeros((tangents, 0)), np.zeros((tangents, 0, size))
+        first_breach = alive[0, :, None, below]
         bounds = (WIDTH * self._panels[chain.runs[:, 1]]).tolist()
         for index, (run, length) in enumerate(zip(self._runs, chain.lengths.tolist(), strict=True)):
             pulse()
             if run.stretch != stretch:
                 generators, stretch = _generators(weights[run.stretch], self._into_below), run.stretch
-                exponential, rates = Exponential(generators[:, :size], caution), generators[:, size:]
-                feedback = product(exponential.advance(rates), self._overdue)
+                exponential = ExponentialWithTangents(generators[:, :size], caution, _HALVINGS)
+                rates = generators[:, size:]
+                feedback = product(exponential.advance(rates, caution), self._overdue)
             (begun, due), (next_begun, next_due) = bounds[index : index + 2]
             if begun > due:
                 rows = exponential.advance(rows, np.minimum(times[due:begun] + caution, run.end) - run.start)
-            ripe, breaches = (
-                min(begun, next_due) - due,
-                np.zeros((tangents, (next_begun - begun) // WIDTH, rates.shape[1], WIDTH)),
-            )
-            fates = product(rows[:, :ripe], self._overdue)
-            own = self._entering.start, breaches, length * feedback, amounts, fates, found[-1]
-            march(
-                chain,
-                Clock(self._panels, self._kinds, self._maps, *own),
-                weights,
-                index,
-                index + 1,
-                alive,
-                found[0],
-            )
+            ripe = min(begun, next_due) - due
+            breaches = np.zeros((tangents, (next_begun - begun) // WIDTH, rates.shape[1], WIDTH))
+            own = breaches, length * feedback, amounts, product(rows[:, :ripe], self._overdue), found[-1]
+            clock = Clock(self._panels, self._kinds, below.stop, self._maps, *own)
+            march(chain, clock, weights, index, index + 1, alive, found[0])
 
-            left = max(begun, next_due)
-            spent = length * breaches[:, (left - begun) // WIDTH :].swapaxes(2, 3).reshape(
-                tangents, -1, rates.shape[1]
-            )
-            new_amounts, new_rows = _entered(spent, rates)
-            new_rows = exponential.advance(new_rows, run.end - times[left:next_begun])
-            amounts = np.concatenate([amounts[:, ripe:], new_amounts], axis=1)
-            rows = np.concatenate([rows[:, ripe:], new_rows], axis=1) if begun > next_due else new_rows
             if run.start < caution - SAME_TIME and self._has_atoms and first_breach.any():
-                first_breach = exponential.advance(first_breach, np.array([run.end - run.start]))
+                first_breach = exponential.advance(first_breach, run.end - run.start)
                 if run.end >= caution - SAME_TIME:
                     alive[index + 1, :, below] -= first_breach[:, 0]
                     found[1][:, 0, :, 1] = product(first_breach[:, 0], self._overdue)[:, : below.start]
+            if run is self._runs[-1]:
+                return
+            left = max(begun, next_due)
+            spent = length * breaches[:, (left - begun) // WIDTH :].swapaxes(2, 3)
+            new_amounts, new_rows = _entered(spent.reshape(tangents, -1, rates.shape[1]), rates)
+            new_rows = exponential.advance(new_rows, run.end - times[left:next_begun])
+            amounts = np.concatenate([amounts[:, ripe:], new_amounts], axis=1)
+            rows = np.concatenate([rows[:, ripe:], new_rows], axis=1) if begun > next_due else new_rows
+
+
+@lru_cache(256)
+def _band(nodes: int, degree: int, counters: int, skipped: int) -> Ints:
+    """That of a chain whose elements have some degree. With jumps, all nodes are as in one element."""
+    ends = (np.arange(skipped, nodes)[:, None] + np.array([-1, degree])) // degree * degree + np.array([0, 1])
+    band = ends.clip(0, nodes)
+    band += (counters - skipped) * (band > 0)
+    return np.concatenate([np.arange(counters)[:, None] + np.array([0, 1]), band])
 
 
 def _entered(spent: Floats, rates: Floats) -> tuple[Floats, Floats]:
@@ -237,23 +221,18 @@ class Dated:
 
     def run(self, weights: Floats, start: Floats) -> Defaults:
         firm, tangents, interval = self._firm, len(start), 1 / self._per_year
-        alive, groups = (
-            np.zeros((tangents, steps.counts(firm), self._space.size)),
-            np.zeros((tangents, 2, self._space.size)),
-        )
-        alive[:, 0], ones, survivors = start, np.ones(alive.shape[1]), list[Survivors]()
+        alive = np.zeros((tangents, steps.counts(firm), self._space.size))
+        alive[:, 0], groups, survivors = start, np.zeros((tangents, 2, self._space.size)), list[Survivors]()
         found = np.zeros((tangents, len(self.quadratures[0].times), self._columns.shape[1], WIDTH))
         tested = list(firm.maturities) if firm.rule.tests_maturity else []
         for own, (now, end, _) in zip(weights, firm.stretches, strict=True):
-            exponential, last = (
-                Exponential(_generators(own, self._space.parts), interval),
-                self._checks_by(end),
-            )
+            exponential = ExponentialWithTangents(_generators(own, self._space.parts), interval, _HALVINGS)
+            last = self._checks_by(end)
             for index in range(self._checks_by(now), last + 1):
                 pulse()
                 check = (index + 1) * interval
                 while tested and tested[0] <= min(check, end) + SAME_TIME:
-                    reached = exponential.advance(alive, ones * ((maturity := tested.pop(0)) - now))
+                    reached = exponential.advance(alive, (maturity := tested.pop(0)) - now)
                     # A maturity is a check too. If it is a regular one, that counts its own defaults.
                     for rows, level in ((reached[:, :-1], self._liquidation), (reached[:, -1:], 0.0)):
                         low = level if abs(check - maturity) <= SAME_TIME else -math.inf
@@ -261,17 +240,16 @@ class Dated:
                 if index == last:
                     break
                 before = exponential.advance(
-                    alive, None if check - now > interval - SAME_TIME else ones * (check - now)
+                    alive, interval if check - now > interval - SAME_TIME else check - now
                 )
                 now, groups[:, 1] = check, before[:, -1]
                 before[:, :-1].sum(axis=1, out=groups[:, 0])
                 np.multiply(groups[:, 0] + groups[:, 1], self._cured, out=alive[:, 0])
                 np.multiply(before[:, :-1], self._warned, out=alive[:, 1:])
-                found[:, index // WIDTH, :, index % WIDTH] = product(
-                    groups.reshape(tangents, -1), self._columns
-                )
+                defaults = product(groups.reshape(tangents, -1), self._columns)
+                found[:, index // WIDTH, :, index % WIDTH] = defaults
             if now + SAME_TIME < end < firm.maturities[-1]:
-                alive = exponential.advance(alive, ones * (end - now))
+                alive = exponential.advance(alive, end - now)
         return Defaults([found], survivors)
 
     def _checks_by(self, time: float) -> int:

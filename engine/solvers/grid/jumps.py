@@ -8,7 +8,9 @@ Elements can be a million times wider or narrower than the jumps, so no single q
 distribution has its own, and all are good to about 1e-12.
 """
 
+import math
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from engine.numerics.compiled.matrices import product
 from engine.numerics.distributions import Atoms, Density, Exponentials, Shape
 from engine.numerics.legendre import Rule, analysis, composite, gauss
 from engine.numerics.progress import pulse
-from engine.solvers.grid.kernels.algebra import legendre
+from engine.solvers.grid.kernels.algebra import integrate, legendre
 
 _NODES = 14
 """The Gauss nodes that resolve a distribution between two of its knots."""
@@ -37,50 +39,41 @@ def overlaps(edges: Floats, modes: int, jumps: Shape) -> Floats:
         return _exponential(edges, modes, jumps)
     if isinstance(jumps, Atoms):
         return _by_pairs(edges, modes, Rule(jumps.sizes, jumps.probabilities))
-    widths = edges[1:] - edges[:-1]
-    if jumps.smooth_width() and (panels := np.ceil(widths / jumps.smooth_width())).sum() <= _MOST_PANELS:
-        return _double_sum(edges, modes, jumps, [int(count) for count in panels])
+    if widest := jumps.smooth_width():
+        spans = [(low, high, math.ceil((high - low) / widest)) for low, high in pairwise(edges.tolist())]
+        if sum(count for _, _, count in spans) <= _MOST_PANELS:
+            cuts = [low + (high - low) * step / count for low, high, count in spans for step in range(count)]
+            return _double_sum(edges, modes, jumps, np.array([*cuts, edges[-1]]))
     knots = jumps.knots()
-    cuts = np.union1d(knots, np.clip(np.subtract.outer(edges, edges), knots[0], knots[-1]))
-    sizes, weights = (each.ravel() for each in composite(cuts, _NODES + modes))
+    shifts = np.union1d(knots, np.clip(np.subtract.outer(edges, edges), knots[0], knots[-1]))
+    sizes, weights = composite(shifts, _NODES + modes)
     weights = weights * jumps.density(sizes)
     return _by_pairs(edges, modes, Rule(sizes, weights / weights.sum()))
 
 
 def tails(edges: Floats, modes: int, jumps: Shape, level: float) -> Floats:
-    """Two columns: ∫ ψᵢ(y) P(y + Y ≤ level) dy, and the same with the weight e^(y + Y)."""
+    """∫ ψ(y) P(y + Y ≤ level) dy, and the same with the weight e^(y + Y), by element and degree."""
     knots = level - jumps.knots()
-    cuts = np.sort(np.concatenate([edges, knots[(knots > edges[0]) & (knots < edges[-1])]]))
+    cuts = np.concatenate([edges, knots[(knots > edges[0]) & (knots < edges[-1])]])
+    cuts.sort()
     # Between two of many atoms there is only a polynomial to integrate, and a sliver of e^y.
-    points, weights = composite(cuts, _NODES if len(cuts) < 1000 else modes)
-    elements = np.searchsorted(edges[1:-1], cuts[:-1], side="right")
-    lows, highs = edges[elements, None], edges[elements + 1, None]
-    probabilities, moments = jumps.below(level - points)
-    values = np.empty((len(points), 2, points.shape[1]))
-    values[:, 0], values[:, 1] = weights * probabilities, weights * np.exp(points) * moments
-    panels = values @ legendre((points - lows) / (highs - lows), modes)
-    return np.add.reduceat(panels, np.searchsorted(cuts, edges[:-1])).transpose(0, 2, 1).reshape(-1, 2)
+    rule = composite(cuts, _NODES if len(cuts) < 1000 else modes)
+    probabilities, moments = jumps.below(level - rule.nodes)
+    return _integrals(edges, modes, rule, np.array([probabilities, np.exp(rule.nodes) * moments]))
 
 
-def _double_sum(edges: Floats, modes: int, jumps: Density, panels: list[int]) -> Floats:
-    """Gauss's rule in both variables, for a density that is smooth on the scale of a few panels."""
-    points = np.empty(_NODES * sum(panels))
-    weighted = np.zeros((len(points), modes * len(panels)))
-    row, ends = 0, edges.tolist()
-    for element, count in enumerate(panels):
-        nodes, values = _panels(count, modes)
-        rows, width = slice(row, row + len(nodes)), ends[element + 1] - ends[element]
-        points[rows] = ends[element] + width * nodes
-        weighted[rows, element * modes : (element + 1) * modes] = width * values
-        row = rows.stop
-    return product(product(weighted.T, jumps.density(points - points[:, None])), weighted)
+def _double_sum(edges: Floats, modes: int, jumps: Density, cuts: Floats) -> Floats:
+    """Gauss's rule in both variables, for a density that is smooth between each cut and the next."""
+    rule, size = composite(cuts, _NODES), (len(edges) - 1) * modes
+    arriving = _integrals(edges, modes, rule, jumps.density(rule.nodes[:, None] - rule.nodes).T)
+    return _integrals(edges, modes, rule, arriving.reshape(size, -1)).reshape(size, size)
 
 
-@cache
-def _panels(count: int, modes: int) -> tuple[Floats, Floats]:
-    """The nodes of equal panels of the unit interval, and the polynomials there times the weights."""
-    nodes, weights = (each.ravel() for each in composite(np.linspace(0.0, 1.0, count + 1), _NODES))
-    return nodes, weights[:, None] * legendre(nodes, modes)
+def _integrals(edges: Floats, modes: int, rule: Rule, functions: Floats) -> Floats:
+    """Of each row of values, against every ψ."""
+    moments = np.zeros((len(edges) - 1, modes, len(functions)))
+    integrate(edges, *rule, np.ascontiguousarray(functions.T), moments)
+    return moments
 
 
 def _exponential(edges: Floats, modes: int, jumps: Exponentials) -> Floats:
@@ -128,9 +121,9 @@ def _by_pairs(edges: Floats, modes: int, atoms: Rule) -> Floats:
     shifts = edges - edges[:, None]
     lows, highs = shifts[:-1, :-1], shifts[1:, 1:]
     bounds = np.stack([shifts[1:, :-1], np.minimum(lows, highs), np.maximum(lows, highs), shifts[:-1, 1:]])
-    places = np.searchsorted(atoms.nodes, bounds)
-    part, source, target = np.nonzero(places[1:] > places[:-1])
-    firsts, counts = places[part, source, target], np.diff(places, axis=0)[part, source, target]
+    indexes = np.searchsorted(atoms.nodes, bounds)
+    part, source, target = np.nonzero(indexes[1:] > indexes[:-1])
+    firsts, counts = indexes[part, source, target], np.diff(indexes, axis=0)[part, source, target]
     starts, ends = bounds[part, source, target], bounds[part + 1, source, target]
 
     blocks = np.zeros((count, count, modes, modes))

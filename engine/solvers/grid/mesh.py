@@ -31,7 +31,8 @@ NEGLIGIBLE = 1e-10
 _SLACK = 0.1
 """A mesh also serves a firm whose volatilities and intensities differ by this share from its own firm's."""
 _POWERS = CHERNOFF_POWERS[(CHERNOFF_POWERS > 3e-3) & (CHERNOFF_POWERS < 1e6)]
-_PAIRS = 1 / (_POWERS[:, None] + _POWERS)
+_BOTH_WAYS = np.array([_POWERS, -_POWERS])
+_PAIRS = 1 / (_POWERS[:, None] + np.append(0.0, _POWERS))
 _GROWTH = 0.55
 """How fast the width grows with the distance from a level. At ln 2, each element is twice the one before."""
 _WIDEST = 1.0
@@ -87,7 +88,7 @@ class Firm(NamedTuple):
     ) -> Self:
         rates, horizon = process.rates, maturities[-1]
         knots, forwards = rates[:2] if isinstance(rates, ForwardCurve) else ((0.0,), (rates.short_rate(),))
-        stretches, start, jumps = [], 0.0, None
+        stretches, start, jumps = list[Stretch](), 0.0, None
         for end, volatility, law, drift in process.periods:
             end = horizon if end >= horizon - SAME_TIME else end
             while start < end - SAME_TIME or (not stretches and end == horizon):
@@ -102,8 +103,9 @@ class Firm(NamedTuple):
         return cls(process.start - rule.start, stretches, jumps, rule, maturities, first_payment, kinks)
 
     def debt_level(self, maturity: float) -> float:
-        """The y at which V equals the debt. Rounding makes it 0 for a barrier that ends at the debt."""
-        return round(-self.rule.level_at(maturity), 12) + 0.0
+        """The y at which V equals the debt. It is exactly 0 for a barrier that ends at the debt."""
+        level = -self.rule.level_at(maturity)
+        return level if abs(level) > 5e-13 else 0.0
 
     def is_near(self, other: Self) -> bool:
         """Whether this firm's mesh and time steps serve another with the same stretches, but for its
@@ -150,7 +152,7 @@ class Layout(NamedTuple):
 
     def size(self, fineness: float) -> int:
         """The number of elements."""
-        return sum(number for _, _, number in self._spans(fineness))
+        return sum([number for _, _, number in self._spans(fineness)])
 
     def edges(self, fineness: float) -> Floats:
         counts, pinned = [], [0]
@@ -273,25 +275,26 @@ def _extent(firm: Firm, top_level: float, inner: Sequence[float], margin: float)
     moving up by a with e^(K(θ) − θa), for any θ ≥ 0, and likewise downwards.
     """
     rule, height, horizon, rarity = firm.rule, firm.height, firm.maturities[-1], -math.log(NEGLIGIBLE)
-    terms = np.array([(end - start, *motion) for start, end, motion in firm.stretches]).T[..., None, None]
-    lengths, volatilities, drifts, intensities = terms
-    powers = np.array([_POWERS, -_POWERS])
-    yearly = powers * (drifts + ((1 + _SLACK) * volatilities) ** 2 / 2 * powers)
+    terms = [
+        (end - start, ((1 + _SLACK) * volatility) ** 2 / 2, drift, intensity)
+        for start, end, (volatility, drift, intensity) in firm.stretches
+    ]
+    table = np.array(terms).T[..., None, None]
+    yearly = _BOTH_WAYS * (table[2] + table[1] * _BOTH_WAYS)
     if firm.jumps is not None:
         # E[e^(θY)] is convex in θ, so a chord between the powers that a law offers lies above it.
         moments = [
             np.interp(_POWERS, *firm.jumps.exponential_moments(way), right=LARGEST_MOMENT) for way in (1, -1)
         ]
-        yearly += intensities * (np.array(moments) - 1)
+        yearly += table[3] * (np.array(moments) - 1)
     yearly = np.maximum(yearly, 0.0)
-    total = (lengths * yearly).sum(axis=0)
+    total = (table[0] * yearly).sum(axis=0)
 
-    rise, fall = total[0] + _POWERS * height, total[1] + _POWERS * top_level
-    round_trips = (rise[:, None] + fall) * _PAIRS
-    high, likely = (
-        float(min(((rise + each) / _POWERS).min(), (round_trips + each * _PAIRS).min()))
-        for each in (rarity, 6.0)
-    )
+    # The firm must rise to the end and then fall to a level. With a power of 0 the fall is taken as certain.
+    rise, fall = total[0] + _POWERS * height, np.zeros(len(_POWERS) + 1)
+    fall[1:] = total[1] + _POWERS * top_level
+    round_trips = rise[:, None] + fall
+    high, likely = (float(((round_trips + each) * _PAIRS).min()) for each in (rarity, 6.0))
     # The upper end reflects, which gives a firm there more than one try at falling. A margin covers them.
     least = max([0.0, height, *inner])
     high, likely = max(height + 1.1 * (high - height), least + margin), max(likely, least)
@@ -310,20 +313,23 @@ def _extent(firm: Firm, top_level: float, inner: Sequence[float], margin: float)
 def _counts(firm: Firm, widths: _Widths, levels: list[float], extent: _Extent) -> tuple[Floats, Floats]:
     """Samples of y, and the number of elements that are wanted below each."""
     low, high, likely, stay = extent
-    centres, narrowest = np.array(list(widths.items())).T[..., None]
+    centres, narrowest = np.array(list(widths))[:, None], np.array(list(widths.values()))[:, None]
     samples = (centres + narrowest * _OFFSETS).ravel()
-    samples = np.sort(np.concatenate([samples[(samples > low) & (samples < high)], [low, high]]))
+    samples = np.concatenate([samples[(samples > low) & (samples < high)], [low, high]])
+    samples.sort()
     middles = (samples[1:] + samples[:-1]) / 2
     wanted = (narrowest + _GROWTH * np.abs(middles - centres)).min(axis=0)
 
     # Drift carries a front upstream from each level. At a distance d its deviation is √(d σ² / |μ|).
     for upstream in (1, -1):
-        carried = [
-            (end - start, *motion) for start, end, motion in firm.stretches if upstream * motion.drift < 0
-        ]
-        speed = max((abs(drift) for _, _, drift, _ in carried), default=0.0)
-        reach = sum(time * abs(drift) for time, _, drift, _ in carried)
-        length = min((volatility**2 / abs(drift) for _, volatility, drift, _ in carried), default=math.inf)
+        speed, reach, length = 0.0, 0.0, math.inf
+        for start, end, (volatility, drift, _) in firm.stretches:
+            if (own := -upstream * drift) > 0:
+                speed, reach, length = (
+                    max(speed, own),
+                    reach + (end - start) * own,
+                    min(length, volatility**2 / own),
+                )
         if reach > length:
             distances = upstream * (middles - np.array(levels)[:, None])
             on_path = np.sqrt(length * (distances.clip(0.0, reach) + length))

@@ -1,5 +1,4 @@
-"""The grid's `Pricer`. Problems that share a rule share one march, whatever their contracts and
-recoveries."""
+"""The grid's `Pricer`. Problems that share a rule share one march, whatever their contracts."""
 
 import math
 from collections.abc import Sequence
@@ -14,18 +13,18 @@ from engine.model.process import Process
 from engine.model.rates import Curve
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats
-from engine.numerics.compiled.simd import WIDTH
+from engine.numerics.compiled.matrices import product
 from engine.numerics.progress import Progress
 from engine.solvers.differences import NARROW, finite_differences
 from engine.solvers.grid import refusals, steps
-from engine.solvers.grid.forward import Continuous, Dated, Defaults, Survivors
+from engine.solvers.grid.forward import Continuous, Dated, Defaults
 from engine.solvers.grid.kernels import legs
 from engine.solvers.grid.mesh import Firm, Layout, layout
 from engine.solvers.grid.operators import DefaultLevels, Elements, Space, recovery_terms
 from engine.solvers.grid.refine import FLOOR, SPILL, defaulted, refine
 from engine.solvers.grid.steps import RESOLUTIONS
 from engine.solvers.grid.tangents import Tangents, slope_of, travels
-from engine.solvers.grid.weights import Discounting, Weights
+from engine.solvers.grid.weights import Weights
 from engine.solvers.interface import PAYMENTS, Legs, Solution, legs_of
 from engine.solvers.problem import FirmProblem, moved
 
@@ -77,7 +76,8 @@ class _State(NamedTuple):
     firm: Firm
     recoveries: list[Recovery]
     weights: Weights
-    discounting: Discounting
+    curve: Curve
+    """For discounting."""
 
     def defaults_today(self) -> bool:
         return self.process.start <= self.firm.rule.immediate_level()
@@ -88,8 +88,7 @@ class Grid:
 
     def __init__(self, problems: Sequence[FirmProblem]) -> None:
         self._problems, self._weights = problems, Weights(problems)
-        self._discounting = self._weights.discounting(problems[0].rates)
-        self._maturities = sorted({problem.maturity for problem in problems})
+        self._maturities = sorted(set(self._weights.maturities))
         self._first_payment = min(problem.flows.times[0] for problem in problems)
         self._curve = problems[0].rates
         self._meshes: list[_Mesh] = []
@@ -108,24 +107,19 @@ class Grid:
         return solutions
 
     def state(self, shifts: Shifts) -> _State:
-        process, rule, recoveries = (
-            self._problems[0].process,
-            self._problems[0].rule,
-            self._weights.recoveries,
-        )
+        (process, rule, *_), recoveries = self._problems[0], self._weights.recoveries
         if shifts:
             process, rule = model.moved_process(process, shifts), model.moved_rule(rule, shifts)
             recoveries = [each.shifted(shifts.get(_RECOVERY, 0.0)) for each in recoveries]
         assert isinstance(rule, Barrier)
         curve, spread = process.rates, model.shift_of(shifts, "discount_spread")
-        is_stale = self._weights.floats and curve != self._curve
-        if is_stale:
+        if self._weights.floats and curve != self._curve:
             projected = [each._replace(contract=each.contract.on_curve(curve)) for each in self._problems]
             self._curve, self._weights = curve, Weights(projected)
-        if (curve := curve.shifted(spread) if spread else curve) != self._discounting.curve or is_stale:
-            self._discounting = self._weights.discounting(curve)
         firm = Firm.of(process, rule, self._maturities, self._first_payment, recoveries)
-        return _State(shifts, process, firm, recoveries, self._weights, self._discounting)
+        return _State(
+            shifts, process, firm, recoveries, self._weights, curve.shifted(spread) if spread else curve
+        )
 
     def legs(self, state: _State, parameters: Sequence[Parameter], level: int) -> Floats:
         """The legs, and their tangents in parameters that travel with a march."""
@@ -137,10 +131,9 @@ class Grid:
             level -= 1
         march = mesh.march(level)
         if len(parameters) > 1 and march.numbers * len(parameters) > steps.MOST_NUMBERS:
-            halves = parameters[: len(parameters) // 2], parameters[len(parameters) // 2 :]
-            return np.concatenate(
-                [self.legs(state, halves[0], level), self.legs(state, halves[1], level)[1:]]
-            )
+            half = len(parameters) // 2
+            first, second = (self.legs(state, part, level) for part in (parameters[:half], parameters[half:]))
+            return np.concatenate([first, second[1:]])
         figures = march.figures(state, self._tangents_in(tuple(parameters), state))
         found = figures[..., legs.FORGONE : legs.HALFWAY]
         found[..., PAYMENTS] = figures[..., legs.PROMISED] - found[..., PAYMENTS]
@@ -163,10 +156,8 @@ class Grid:
 
         rest = [each for each, own in zip(parameters, is_carried, strict=True) if not own]
         _, slopes = finite_differences(values, self._problems, shifts, rest, NARROW)
-        found, is_marched = (
-            np.empty((len(levels), 1 + len(parameters), *marched.shape[2:])),
-            np.array([True, *is_carried]),
-        )
+        found = np.empty((len(levels), 1 + len(parameters), *marched.shape[2:]))
+        is_marched = np.array([True, *is_carried])
         found[:, is_marched], found[:, ~is_marched] = marched, slopes.values.swapaxes(0, 1)
         return found
 
@@ -194,12 +185,15 @@ class _Mesh:
     def __init__(self, firm: Firm, own: Layout, weights: Weights) -> None:
         self.firm, self.layout, self.weights = firm, own, weights
         self._plans: dict[int, tuple[list[steps.Run], steps.Size]] = {}
+        self._edges: dict[float, Floats] = {}
         self._elements: dict[float, Elements] = {}
         self._marches: dict[int, _March] = {}
 
     def is_allowed(self, level: int) -> bool:
         if level not in self._plans:
-            elements = self.layout.size(RESOLUTIONS[level].fineness)
+            if (fineness := RESOLUTIONS[level].fineness) not in self._edges:
+                self._edges[fineness] = self.layout.edges(fineness)
+            elements = len(self._edges[fineness]) - 1
             self._plans[level] = steps.plan(self.firm, self.weights.readings, elements, RESOLUTIONS[level])
         return self._plans[level][1].is_allowed()
 
@@ -210,7 +204,7 @@ class _Mesh:
             degree, fineness, order, _, _ = RESOLUTIONS[level]
             if fineness not in self._elements:
                 highest = RESOLUTIONS[max(level, 1)].degree
-                self._elements[fineness] = Elements(self.layout.edges(fineness), highest, self.firm.jumps)
+                self._elements[fineness] = Elements(self._edges[fineness], highest, self.firm.jumps)
             space = Space(self._elements[fineness], degree)
             self._marches[level] = _March(self.firm, space, order, *self._plans[level], self.weights.dates)
         return self._marches[level]
@@ -242,73 +236,59 @@ class _March:
             start[tangents.values] = self._space.slope_at(state.firm.height)
         defaults = self._march.run(tangents.weights(state.process, state.firm), start)
 
-        coupons = None
-        if state.weights.floats and tangents.parameters:
-            coupons = tangents.coupons(state.process, state.weights.contracts)
-        figures = self._read(defaults, state, state.recoveries, tangents.intervals, coupons)
+        figures = self._read(defaults, state, state.recoveries, tangents)
         if tangents.recoveries:
-            survivors = [each._replace(probabilities=each.probabilities[:1]) for each in defaults.survivors]
-            slopes = list(map(slope_of, state.recoveries))
-            (moves,) = self._read(
-                defaults._replace(survivors=survivors), state, slopes, tangents.intervals[:1], None
-            )
+            slopes, alone = list(map(slope_of, state.recoveries)), Tangents.of((), state.process, state.firm)
+            (moves,) = self._read(defaults, state, slopes, alone)
             for figure in (legs.RECOVERY, legs.RECOVERY_VALUE):
                 figures[tangents.recoveries, :, figure] = moves[:, figure]
         return figures
 
     def _read(
-        self,
-        defaults: Defaults,
-        state: _State,
-        recoveries: list[Recovery],
-        intervals: Floats,
-        coupons: Floats | None,
+        self, defaults: Defaults, state: _State, recoveries: list[Recovery], tangents: Tangents
     ) -> Floats:
-        quadratures, curve, weights = self._march.quadratures, state.discounting.curve, state.weights
-        if curve != self._curve:
+        quadratures, weights, intervals = self._march.quadratures, state.weights, tangents.intervals
+        if state.curve != self._curve:
+            times = (*(each.times for each in quadratures), weights.times)
             self._curve, self._discounts = (
-                curve,
-                [np.exp(curve.log_discounts(each.times)) for each in quadratures],
+                state.curve,
+                [np.exp(state.curve.log_discounts(each)) for each in times],
             )
         if (payoffs := self._payoffs.get(key := tuple(recoveries))) is None:
             payoffs = self._payoffs[key] = [self._payoff(recoveries, each.times) for each in quadratures]
         sums = np.zeros((len(intervals), 1 + len(recoveries), len(weights.dates), 3))
-        for parts in zip(defaults.before_maturity, quadratures, self._discounts, payoffs, strict=True):
+        for parts in zip(defaults.before_maturity, quadratures, self._discounts, payoffs, strict=False):
             legs.accumulate(*parts, intervals, sums)
-        at_maturity = (
-            self._at_maturity(defaults.survivors, weights, recoveries) if defaults.survivors else None
-        )
-        return weights.figures(sums, at_maturity, state.discounting, intervals, coupons)
+
+        tested = np.zeros((len(intervals), len(weights.maturities), 2))
+        for maturity, probabilities, low, high in defaults.survivors:
+            for row, (own, payoff) in enumerate(zip(weights.maturities, weights.payoffs, strict=True)):
+                if own == maturity:
+                    test = self._test(maturity, low, high, recoveries[payoff - 1])
+                    tested[:, row] += product(probabilities[: len(tested)], test)
+        figures = np.empty((*tested.shape[:2], 7))
+        amounts = tangents.amounts(weights)
+        legs.settle(sums, tested, weights.periods, amounts, self._discounts[-1], intervals, figures)
+        return figures
 
     def _payoff(self, recoveries: list[Recovery], times: Floats) -> Floats:
         """The weight of each column of defaults in their probability, and in each recovery."""
-        times = times if self._firm.rule.growth else times[:1]
-        payoffs = np.zeros((1 + len(recoveries), len(times), 2 * len(self._levels.levels), WIDTH))
-        payoffs[0, :, -2] = 1.0
-        for own, recovery in zip(payoffs[1:], recoveries, strict=True):
-            own[:] = (
-                self._levels.weights(recovery, times.ravel()).reshape(len(times), WIDTH, -1).swapaxes(1, 2)
-            )
+        times = times.ravel() if self._firm.rule.growth else times[0]
+        payoffs = np.zeros((1 + len(recoveries), 2 * len(self._levels.levels), len(times)))
+        payoffs[0, -2] = 1.0
+        for index, recovery in enumerate(recoveries, 1):
+            payoffs[index] = self._levels.weights(recovery, times).T
         return payoffs
 
-    def _at_maturity(
-        self, survivors: list[Survivors], weights: Weights, recoveries: list[Recovery]
-    ) -> Floats:
-        """The probability and the expected recovery of the defaults that each problem's last test finds."""
-        found = np.zeros((len(survivors[0].probabilities), len(weights.maturities), 2))
-        for maturity, probabilities, low, high in survivors:
-            for index in np.flatnonzero(weights.maturities == maturity).tolist():
-                key = maturity, low, high, recoveries[weights.periods.instruments[index, 0] - 1]
-                if key not in self._tests:
-                    self._tests[key] = self._test(*key)
-                found[:, index] += np.einsum("tn,nf->tf", probabilities, self._tests[key])
-        return found
-
     def _test(self, maturity: float, low: float, high: float, recovery: Recovery) -> Floats:
-        debt, terms = self._firm.debt_level(maturity), recovery_terms(recovery)
-        top = max(high, debt)
-        levels = [top, *(min(max(x + debt, low), top) for x, _, _ in terms), low]
-        columns = self._space.below(levels).reshape(self._space.size, -1, 2)
-        bands = columns[:, :-1] - columns[:, -1:]
-        factors = np.array([(fixed, proportional * math.exp(-debt)) for _, fixed, proportional in terms])
-        return np.stack([bands[:, 0, 0], (bands[:, 1:] * factors).sum(axis=(1, 2))], axis=1)
+        """Takes `Survivors` to the probability and the expected recovery of their defaults at maturity."""
+        if (key := (maturity, low, high, recovery)) not in self._tests:
+            debt, terms = self._firm.debt_level(maturity), recovery_terms(recovery)
+            top = max(high, debt)
+            levels = [low, top, *(min(max(x + debt, low), top) for x, _, _ in terms)]
+            factors = np.zeros((len(levels), 2, 2))
+            factors[1, 0, 0] = 1.0
+            factors[2:, :, 1] = [(fixed, proportional * math.exp(-debt)) for _, fixed, proportional in terms]
+            factors[0] = -factors.sum(axis=0)
+            self._tests[key] = product(self._space.below(levels), factors.reshape(-1, 2))
+        return self._tests[key]

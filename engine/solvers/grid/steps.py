@@ -5,7 +5,7 @@ the time from such a moment to the next at which the solution is read, and later
 """
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -82,19 +82,16 @@ def counts(firm: Firm) -> int:
 def tested_maturities(firm: Firm) -> list[float]:
     """Those at which a firm that is watched continuously can be alive, and yet worth less than its debt."""
     rule = firm.rule
-    return [
-        each
-        for each in firm.maturities
-        if rule.tests_maturity and firm.debt_level(each) > -rule.liquidation_depth
-    ]
+    maturities = firm.maturities if rule.tests_maturity else ()
+    return [each for each in maturities if firm.debt_level(each) > -rule.liquidation_depth]
 
 
 def _runs(firm: Firm, readings: Sequence[float], resolution: Resolution) -> Iterator[Run]:
     """The steps under a barrier that is watched continuously. `readings` are the rising dates of payments."""
     rule, caution, pace = firm.rule, caution_time(firm), resolution.pace
-    volatility = max(motion.volatility for _, _, motion in firm.stretches)
+    volatility = max([motion.volatility for _, _, motion in firm.stretches])
     # Drift carries a front one deviation in √t / speed.
-    speed = max(abs(drift) / own for _, _, (own, drift, _) in firm.stretches) or 1e-300
+    speed = max([abs(drift) / own for _, _, (own, drift, _) in firm.stretches]) or 1e-300
 
     def settling(moment: float, times: Sequence[float]) -> float:
         """The time to the next reading. A default is read from the breaches a caution time before."""
@@ -125,13 +122,17 @@ def _runs(firm: Firm, readings: Sequence[float], resolution: Resolution) -> Iter
 
     for stretch, (start, end, _) in enumerate(firm.stretches):
         moments = [*rough, (start, min(settling(start, firm.maturities), end - start))] if start else rough
-        for halt in (*(each for each in halts if start + SAME_TIME < each < end - SAME_TIME), end):
+        for halt in (
+            *halts[bisect_right(halts, start + SAME_TIME) : bisect_left(halts, end - SAME_TIME)],
+            end,
+        ):
             while start < halt - SAME_TIME or start == 0:
                 front = 0.7 * math.sqrt(max(start, first)) / speed
                 longest = min(caution or math.inf, front) / resolution.cuts
-                settled = (
-                    min(max(wait, 2 * (start - at)) for at, wait in moments if at <= start + SAME_TIME) / pace
-                )
+                settled = math.inf
+                for at, wait in moments:
+                    if at <= start + SAME_TIME:
+                        settled = min(settled, max(wait, 2 * (start - at)) / pace)
                 step = min(longest, settled)
                 steps = math.ceil(min((halt - start) / step, MOST_STEPS) - 1e-10) or 1
                 # A run ends early if the next can have much longer steps.
@@ -152,8 +153,8 @@ class Size(NamedTuple):
     products: float
 
     def is_allowed(self) -> bool:
-        limits = MOST_NODES, MOST_STEPS, MOST_NUMBERS, MOST_PRODUCTS
-        return all(own <= limit for own, limit in zip(self, limits, strict=True))
+        is_small = self.nodes <= MOST_NODES and self.numbers <= MOST_NUMBERS
+        return is_small and self.steps <= MOST_STEPS and self.products <= MOST_PRODUCTS
 
     def seconds(self) -> float:
         """On one core, with the coarser march that checks it. Only the limit on work uses this."""

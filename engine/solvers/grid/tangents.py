@@ -7,14 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from engine.contracts.bond import BondContract
-from engine.model.parameters import Parameter
+from engine.model.parameters import Parameter, knots_of
 from engine.model.process import Process
-from engine.model.rates.deterministic import ForwardCurve
 from engine.model.recovery import Piece, Recovery
 from engine.numerics.arrays import Floats
 from engine.solvers.grid.mesh import Firm
 from engine.solvers.grid.operators import coefficients
-from engine.solvers.problem import Contract
+from engine.solvers.grid.weights import Weights
 
 _NAMES = ("volatility", "intensity", "forward_rate", "payout", "discount_spread", "value", "recovery")
 
@@ -41,7 +40,9 @@ class Tangents(NamedTuple):
 
     @classmethod
     def of(cls, parameters: Sequence[Parameter], process: Process, firm: Firm) -> Self:
-        knots = (*_knots(process), math.inf)
+        if not parameters:
+            return cls((), np.zeros(0), np.zeros((1, 2)), [], [])
+        knots = (*knots_of(process.rates), math.inf)
         ends = (0.0, *(period.end for period in process.periods))
         intervals, spans, effects = [(0.0, 0.0)], [(0.0, math.inf)], [(0.0, 0.0, 0.0, 0.0, 1.0)]
         for name, period, _ in parameters:
@@ -49,15 +50,8 @@ class Tangents(NamedTuple):
             spans.append((0.0, math.inf) if period is None else (edges[period], edges[period + 1]))
             intervals.append(spans[-1] if name in ("forward_rate", "discount_spread") else (0.0, 0.0))
             drift = process.earns_rate * ((name == "forward_rate") - (name == "payout"))
-            effects.append(
-                (
-                    name == "volatility",
-                    drift,
-                    0.0,
-                    name == "intensity",
-                    name not in ("discount_spread", "recovery"),
-                )
-            )
+            is_marched = name not in ("discount_spread", "recovery")
+            effects.append((name == "volatility", drift, 0.0, name == "intensity", is_marched))
         middles = np.array([(start + end) / 2 for start, end, _ in firm.stretches])[:, None, None]
         lows, highs = np.array(spans).T[..., None]
         moves = np.array(effects) * ((lows < middles) & ((middles <= highs) | (np.arange(5) == 4)))
@@ -81,9 +75,11 @@ class Tangents(NamedTuple):
         weights[:, 0] = own
         return weights
 
-    def coupons(self, process: Process, contracts: Sequence[Contract]) -> Floats:
-        """The tangents of the coupons of some contracts, one after another. Only floating ones have any."""
-        knots = _knots(process)
+    def amounts(self, weights: Weights) -> Floats:
+        """A row of the payments, and their tangents if any of them floats."""
+        if not (weights.floats and self.parameters):
+            return weights.amounts
+        knots, contracts = knots_of(weights.problems[0].rates), [each.contract for each in weights.problems]
         slopes = np.hstack(
             [
                 each.coupon_slopes(knots)
@@ -93,6 +89,7 @@ class Tangents(NamedTuple):
             ]
         )
         found = np.zeros((len(self.intervals), slopes.shape[1]))
+        found[:1] = weights.amounts
         for row, (name, period, _) in zip(found[1:], self.parameters, strict=True):
             if name == "forward_rate":
                 row[:] = slopes.sum(axis=0) if period is None else slopes[period]
@@ -107,7 +104,3 @@ def slope_of(recovery: Recovery) -> Recovery:
     is_flat = (rank and fixed >= ahead + share) or ((floored or rank) and fixed < ahead and not proportional)
     low, high, _, _ = recovery.pieces[0]
     return recovery._replace(pieces=(Piece(low, high, 0.0 if is_flat else 1 / share, 0.0),))
-
-
-def _knots(process: Process) -> tuple[float, ...]:
-    return process.rates.knots if isinstance(process.rates, ForwardCurve) else (0.0,)

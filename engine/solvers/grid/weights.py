@@ -2,132 +2,67 @@
 
 from collections.abc import Sequence
 from functools import cache
-from itertools import accumulate, chain
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
 
 from engine.contracts.cashflows import SAME_TIME
-from engine.model.rates import Curve
+from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats
-from engine.numerics.compiled.matrices import product
 from engine.numerics.compiled.simd import WIDTH
 from engine.numerics.legendre import analysis, gauss
-from engine.solvers.grid.kernels import legs
-from engine.solvers.grid.kernels.algebra import legendre
-from engine.solvers.grid.kernels.legs import Periods, Quadrature
+from engine.solvers.grid.kernels.legs import Periods, Quadrature, divide
 from engine.solvers.problem import FirmProblem
-
-
-class Discounting(NamedTuple):
-    """A curve, and what it makes of some instruments' payments."""
-
-    curve: Curve
-    values: Floats
-    """Today's value of each period's payment."""
-    finals: Floats
-    """The discount factor at each instrument's maturity."""
 
 
 class Weights:
     """The periods of some problems, which read the sums of defaults at shared `dates`. The first is today."""
 
     def __init__(self, problems: Sequence[FirmProblem]) -> None:
-        flows = [problem.contract.flows for problem in problems]
-        self.problems = problems
-        self.contracts = [problem.contract for problem in problems]
-        self.floats = any(contract.floats for contract in self.contracts)
-        self.recoveries = list(dict.fromkeys(problem.recovery for problem in problems))
-        self.maturities = np.array([each.times[-1] for each in flows])
-        self.readings = sorted(
-            {0.0, *(each.times[-1] / 2 for each in flows), *chain(*(each.times for each in flows))}
-        )
+        self.problems, flows = problems, [problem.contract.flows for problem in problems]
+        self.floats = any(problem.contract.floats for problem in problems)
+        self.maturities = [each.times[-1] for each in flows]
+        ends = [time for each in flows for time in each.times]
+        self.readings = sorted({0.0, *ends, *[maturity / 2 for maturity in self.maturities]})
         self.dates = np.array(self.readings)
         index = {time: index for index, time in enumerate(self.readings)}
-        rows: list[list[float]] = [[] for _ in range(5)]
-        for each in flows:
-            accrual = zip(*each.accrual_lines(), strict=True)
-            for row, part in zip(
-                rows, (each.payment_times, each.exposures, *accrual, each.amounts), strict=True
-            ):
-                row += part
-        instruments = [
-            (
-                1 + self.recoveries.index(each.recovery),
-                each.recovery.paid_at_maturity,
-                index[each.maturity / 2],
+        payoffs: dict[Recovery, int] = {}
+        instruments, firsts, rows = [], [0], []
+        for problem, own in zip(problems, flows, strict=True):
+            payoff = payoffs.setdefault(problem.recovery, len(payoffs) + 1)
+            instruments.append((payoff, problem.recovery.paid_at_maturity, index[own.times[-1] / 2]))
+            firsts.append(firsts[-1] + len(own.times))
+            rows.append(
+                (own.payment_times, own.exposures, *zip(*own.accrual_lines(), strict=True), own.amounts)
             )
-            for each in problems
-        ]
+        terms = np.array([list(chain(*row)) for row in zip(*rows, strict=True)], np.float64)
+        self.recoveries, self.amounts = list(payoffs), terms[4:]
+        self.payoffs = [payoff for payoff, _, _ in instruments]
+        """Each problem's recovery, counted from 1."""
         self.periods = Periods(
-            np.array([0, *accumulate(len(each.times) for each in flows)]),
-            np.array(instruments, np.int64),
-            np.array([index[time] for each in flows for time in each.times]),
-            np.array(rows, np.float64),
+            np.array(firsts),
+            np.array(instruments),
+            np.array([index[time] for time in ends]),
+            terms,
+            np.array(self.maturities),
         )
-
-    def discounting(self, curve: Curve) -> Discounting:
-        paid, amounts = self.periods.terms[0], self.periods.terms[4]
-        return Discounting(
-            curve, amounts * np.exp(curve.log_discounts(paid)), np.exp(curve.log_discounts(self.maturities))
-        )
-
-    def figures(
-        self,
-        sums: Floats,
-        at_maturity: Floats | None,
-        discounting: Discounting,
-        intervals: Floats,
-        coupons: Floats | None,
-    ) -> Floats:
-        """The figures of `legs`, with axes (tangent, problem, figure).
-
-        `at_maturity` has the probability and the expected recovery of each problem's default at its maturity.
-        `coupons` has the tangents of floating coupons, for each period.
-        """
-        periods = self.periods
-        values = _with_tangents(discounting.values, periods.terms[0], intervals)
-        if coupons is not None:
-            values = values + coupons * np.exp(discounting.curve.log_discounts(periods.terms[0]))
-        finals = _with_tangents(discounting.finals, self.maturities, intervals)
-        figures = np.empty((len(sums), len(self.maturities), 7))
-        legs.settle(sums, periods, values, finals, figures)
-        if at_maturity is not None:
-            lasts = periods.firsts[1:] - 1
-            _, face, accrued, accruing, _ = periods.terms[:, lasts]
-            lost = values[:, lasts] - (accrued + accruing * self.maturities) * finals
-            worth, defaults = (
-                np.stack([lost, face * finals, face * finals], axis=2),
-                at_maturity[..., [0, 0, 1]],
-            )
-            figures[..., : legs.FORGONE] += at_maturity
-            figures[..., legs.FORGONE : legs.HALFWAY] += worth[0] * defaults
-            figures[1:, :, legs.FORGONE : legs.HALFWAY] += worth[1:] * defaults[0]
-        return figures
-
-
-def _with_tangents(values: Floats, times: Floats, intervals: Floats) -> Floats:
-    """Present values, and their derivatives in the forward rate over each interval but the first."""
-    if len(intervals) == 1:
-        return values[None]
-    found = (np.minimum(times, intervals[:, :1]) - np.minimum(times, intervals[:, 1:])) * values
-    found[0] = values
-    return found
+        self.times = np.concatenate([terms[0], self.periods.maturities])
+        """Those at which `legs.settle` needs the discount factor."""
 
 
 def over_panels(edges: Floats, dates: Floats) -> Quadrature:
     """For a density of defaults that is a polynomial between each edge and the next."""
-    starts, widths = edges[:-1], edges[1:] - edges[:-1]
-    panels = edges[1:-1].searchsorted(dates, side="right")
-    parts = np.minimum(np.maximum((dates - starts[panels]) / widths[panels], 0.0), 1.0)
-    shares = product(legendre(parts, WIDTH + 1), _shares())
-    return Quadrature(starts[:, None] + widths[:, None] * gauss(WIDTH).nodes, panels, shares)
+    shares = np.empty((len(dates), WIDTH))
+    quadrature = Quadrature(np.empty((len(edges) - 1, WIDTH)), np.empty(len(dates), np.int64), shares)
+    divide(edges, dates, gauss(WIDTH).nodes, _shares(), quadrature)
+    return quadrature
 
 
 @cache
 def _shares() -> Floats:
     """Takes the Legendre polynomials at u to the weights of an integral up to u, as parts of Gauss's own."""
-    return np.asarray(np.polynomial.legendre.legint(analysis(WIDTH), lbnd=-1, scl=0.5) / gauss(WIDTH).weights)
+    integrals = np.polynomial.legendre.legint(analysis(WIDTH), lbnd=-1, scl=0.5)
+    return np.ascontiguousarray(integrals / gauss(WIDTH).weights)
 
 
 def at_moments(times: Floats, dates: Floats) -> Quadrature:

@@ -79,13 +79,15 @@ class Chain(NamedTuple):
     parts: Floats
     """The matrices of which G is a weighted sum, with `WIDTH` spare columns."""
     band: Ints
+    """For each row of G, the first column that may not be zero, and the one after the last."""
     runs: Ints
     """For each run of equal steps, its stretch and its first step. A last row ends the last run."""
     lengths: Floats
     """Of each run's steps."""
-    generator: Floats
+    generators: Floats
+    """h G and its tangents."""
     memory: Floats
-    """Rows of vectors: x, the tangent in hand, and then the factors."""
+    """Rows of vectors: x and its tangents, and then the factors."""
 
 
 class Clock(NamedTuple):
@@ -95,10 +97,10 @@ class Clock(NamedTuple):
     panels: Ints
     """For each step, the first panel that begins in it, and the first that falls due."""
     kinds: Ints
-    maps: Floats
-    """For each kind of panel, the matrix from x to its breaches, and the one from its defaults to b."""
     entering: int
     """The first of the nodes from which a breach can begin."""
+    maps: Floats
+    """For each kind of panel, the matrix from x to its breaches, and the one from its defaults to b."""
     breaches: Floats
     """Found: for the panels that begin in the run, the steps spent at each of those nodes."""
     feedback: Floats
@@ -119,34 +121,47 @@ def march(
     `weights` are those of the parts, with axes (stretch, tangent, part). After them comes a flag, which is
     zero while a tangent is. `absorbed` gets each step's defaults as probabilities at its Gauss nodes.
     """
-    vectors, to_defaults, parts, band, runs, lengths, generator, memory = chain
-    counters, size, factors = absorbed.shape[2], len(band), memory[2:]
-    start, end = load(vectors, (_FROM_START, 0)), load(vectors, (_TO_END, 0))
+    vectors, to_defaults, parts, band, runs, lengths, generators, memory = chain
+    counters, size, tangents = absorbed.shape[2], len(band), len(absorbed)
+    start, end, factors = load(vectors, (_FROM_START, 0)), load(vectors, (_TO_END, 0)), memory[tangents:]
     for run in range(first, last):
-        stretch, length = runs[run, 0], lengths[run]
-        _weigh(generator, parts, band, weights[stretch, 0], length)
-        _factorise(factors, generator, band, vectors)
+        own = weights[runs[run, 0]]
+        for tangent in range(tangents):
+            if not tangent or _moves(own, tangent):
+                _weigh(generators[tangent], parts, band, own[tangent], lengths[run])
+        _factorise(factors, generators[0], band, vectors)
         for step in range(runs[run, 1], runs[run + 1, 1]):
             source = run if step == runs[run, 1] else run + 1
-            for tangent in range(alive.shape[1]):
-                own, x = weights[stretch, tangent], memory[1 if tangent else 0]
-                if not own[4]:
-                    continue
-                for node in range(size):
-                    store(x, (node, 0), load_one(alive, (source, tangent, node)) * start)
-                if tangent and (own[0] or own[1] or own[3]):
-                    _weigh(generator, parts, band, own, length)
+            # The probabilities come first, and then all their tangents together.
+            for group in range(min(tangents, 2)):
+                low, high = group, tangents if group else 1
+                for tangent in range(low, high):
+                    if not own[tangent, 4]:
+                        continue
+                    x = memory[tangent]
                     for node in range(size):
-                        _add_row(x, generator, node, band[node, 0], band[node, 1], load(memory, (0, node, 0)))
-                if len(clock.panels):
-                    _fall_due(clock, runs[run, 1], step, tangent, x)
-                _solve(x, factors, band)
+                        store(x, (node, 0), load_one(alive, (source, tangent, node)) * start)
+                    for node in range(size if tangent and _moves(own, tangent) else 0):
+                        known = load(memory, (0, node, 0))
+                        _add_row(x, generators[tangent], node, band[node, 0], band[node, 1], known)
+                    if len(clock.panels):
+                        _fall_due(clock, runs[run, 1], step, tangent, x)
+                _solve(memory[low:high], own[low:high], factors, band)
+            for tangent in range(tangents):
+                if not own[tangent, 4]:
+                    continue
+                x = memory[tangent]
                 if len(clock.panels):
                     _breach(clock, runs[run, 1], step, tangent, x)
                 for node in range(counters):
                     store(absorbed, (tangent, step, node, 0), _transformed(x, node, to_defaults))
                 for node in range(counters, size):
                     alive[run + 1, tangent, node] = total(load(x, (node, 0)) * end)
+
+
+@inline
+def _moves(weights: Floats, tangent: int) -> bool:
+    return bool(weights[tangent, 0] or weights[tangent, 1] or weights[tangent, 3])
 
 
 @kernel
@@ -181,19 +196,24 @@ def _factorise(factors: Floats, generator: Floats, band: Ints, vectors: Floats) 
 
 
 @kernel
-def _solve(x: Floats, factors: Floats, band: Ints) -> None:
+def _solve(sides: Floats, weights: Floats, factors: Floats, band: Ints) -> None:
+    """Each row must wait for the one before it, so several right-hand sides take turns at a row."""
     for row in range(len(band)):
-        known = load(x, (row, 0))
-        _eliminate(x, factors, row, row + 1, band[row, 1], known)
-        store(x, (row, 0), _times(known, load(factors, (row, row, 0))))
+        for side in range(len(sides)):
+            if weights[side, 4]:
+                known = load(sides, (side, row, 0))
+                _eliminate(sides[side], factors, row, row + 1, band[row, 1], known)
+                store(sides, (side, row, 0), _times(known, load(factors, (row, row, 0))))
     for row in range(len(band) - 1, 0, -1):
-        _eliminate(x, factors, row, band[row, 0], row, load(x, (row, 0)))
+        for side in range(len(sides)):
+            if weights[side, 4]:
+                _eliminate(sides[side], factors, row, band[row, 0], row, load(sides, (side, row, 0)))
 
 
 @inline
 def _fall_due(clock: Clock, start: int, step: int, tangent: int, x: Floats) -> None:
     """Records the defaults of the panels that fall due in a step, and takes them from its right-hand side."""
-    panels, kinds, maps, _, breaches, feedback, amounts, fates, overdue = clock
+    panels, kinds, _, maps, breaches, feedback, amounts, fates, overdue = clock
     counters, size = overdue.shape[2], feedback.shape[2]
     for panel in range(panels[step, 1], panels[step + 1, 1]):
         forcing, defaults = maps[kinds[panel, 1], 1], overdue[tangent, panel]
@@ -203,27 +223,21 @@ def _fall_due(clock: Clock, start: int, step: int, tangent: int, x: Floats) -> N
             if panel >= panels[start, 0]:
                 own = breaches[left, panel - panels[start, 0]]
                 for node in range(len(own)):
-                    _add_row(defaults, feedback[right], node, np.int64(0), counters, load(own, (node, 0)))
+                    _add_row(defaults, feedback[right], node, np.int64(0), counters, load(own, (node, 0)))  # type: ignore[arg-type]
                     _add_row(x, feedback[right], node, counters, size, _transformed(own, node, forcing))
                 continue
             for point in range(WIDTH):
                 row = WIDTH * (panel - panels[start, 1]) + point
                 for node in range(counters):
                     defaults[node, point] += amounts[left, row] * fates[right, row, node]
-                _add_row(
-                    x,
-                    fates[right],
-                    row,
-                    counters,
-                    size,
-                    load_one(amounts, (left, row)) * load(forcing, (point, 0)),
-                )
+                amount = load_one(amounts, (left, row)) * load(forcing, (point, 0))
+                _add_row(x, fates[right], row, counters, size, amount)
 
 
 @inline
 def _breach(clock: Clock, start: int, step: int, tangent: int, x: Floats) -> None:
     """Records the breaches of the panels that begin in a step."""
-    panels, kinds, maps, entering, breaches = clock[:5]
+    panels, kinds, entering, maps, breaches = clock[:5]
     for panel in range(panels[step, 0], panels[step + 1, 0]):
         for node in range(breaches.shape[2]):
             spent = _transformed(x, entering + node, maps[kinds[panel, 0], 0])

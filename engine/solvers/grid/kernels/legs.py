@@ -8,8 +8,9 @@ discounting of every later time.
 from typing import NamedTuple
 
 from engine.numerics.arrays import Floats, Ints
-from engine.numerics.compiled.jit import entry
-from engine.numerics.compiled.simd import broadcast, load, load_one, minimum, total
+from engine.numerics.compiled.jit import entry, inline
+from engine.numerics.compiled.simd import WIDTH, broadcast, load, load_one, minimum, store, total
+from engine.solvers.grid.kernels.algebra import next_legendre
 
 PLAIN, DISCOUNTED, TIMED = range(3)
 """The sums of a payoff X over defaults at τ, which has the discount factor D: E[X], E[X D] and E[X D τ]."""
@@ -39,6 +40,27 @@ class Periods(NamedTuple):
     terms: Floats
     """Rows for the time of each payment, the face that is exposed, and a and b, where default at τ pays the
     accrual a + b τ."""
+    maturities: Floats
+
+
+@entry
+def divide(edges: Floats, dates: Floats, nodes: Floats, integrals: Floats, quadrature: Quadrature) -> None:
+    """Fills the quadrature of a density that is a polynomial between each edge and the next. `integrals`
+    takes the Legendre polynomials at a part of a panel to the shares up to there."""
+    (times, panels, shares), panel = quadrature, 0
+    for index in range(len(times)):
+        width = broadcast(edges[index + 1] - edges[index])
+        store(times, (index, 0), load_one(edges, (index,)) + width * load(nodes, (0,)))
+    for date in range(len(dates)):
+        while panel + 1 < len(times) and edges[panel + 1] <= dates[date]:
+            panel += 1
+        part = (dates[date] - edges[panel]) / (edges[panel + 1] - edges[panel])
+        centred, before, last, found = 2 * min(max(part, 0.0), 1.0) - 1, 0.0, 1.0, broadcast(0.0)
+        for degree in range(len(integrals)):
+            found += broadcast(last) * load(integrals, (degree, 0))
+            before, last = last, next_legendre(degree, centred, before, last)
+        panels[date] = panel
+        store(shares, (date, 0), found)
 
 
 @entry
@@ -52,7 +74,7 @@ def accumulate(
 ) -> None:
     """Adds to `sums`, whose axes are (tangent, payoff, date, sum).
 
-    `payoffs` weigh the columns of `defaults`, in each panel or alike in all.
+    `payoffs` weigh the columns of `defaults`, at each time or alike in all panels.
     """
     times, panels, shares = quadrature
     for tangent in range(len(sums)):
@@ -62,14 +84,13 @@ def accumulate(
             date = 0
             for panel in range(len(times)):
                 own = base = broadcast(0.0)
-                for column in range(payoffs.shape[2]):
-                    weight = load(payoffs, (payoff, panel if payoffs.shape[1] > 1 else 0, column, 0))
+                for column in range(payoffs.shape[1]):
+                    weight = load(payoffs, (payoff, column, panel * WIDTH if payoffs.shape[2] > WIDTH else 0))
                     own += weight * load(defaults, (tangent, panel, column, 0))
                     base += weight * load(defaults, (0, panel, column, 0))
                 time = load(times, (panel, 0))
-                value = (own - base * (minimum(time, high) - minimum(time, low))) * load(
-                    discounts, (panel, 0)
-                )
+                exposure = minimum(time, high) - minimum(time, low)
+                value = (own - base * exposure) * load(discounts, (panel, 0))
                 while date < len(panels) and panels[date] == panel:
                     share = load(shares, (date, 0))
                     sums[tangent, payoff, date, PLAIN] += total(plain + share * own)
@@ -80,25 +101,35 @@ def accumulate(
 
 
 @entry
-def settle(sums: Floats, periods: Periods, values: Floats, finals: Floats, figures: Floats) -> None:
+def settle(
+    sums: Floats,
+    tested: Floats,
+    periods: Periods,
+    amounts: Floats,
+    discounts: Floats,
+    intervals: Floats,
+    figures: Floats,
+) -> None:
     """Fills `figures`, whose axes are (tangent, instrument, figure).
 
-    The first payoff of `sums` is 1. `values` are today's of each payment, and `finals` each instrument's
-    discount factor at maturity, both with their tangents.
+    The first payoff of `sums` is 1. `tested` has the probability and the expected recovery of each default at
+    a maturity. `amounts` has a row of the payments, and their tangents if any of them floats. `discounts` are
+    at each payment, and then at each maturity.
     """
-    firsts, instruments, dates, terms = periods
+    firsts, instruments, dates, terms, maturities = periods
     for tangent in range(len(sums)):
         for index in range(len(instruments)):
-            payoff, out = instruments[index, 0], figures[tangent, index]
+            payoff, out, last = instruments[index, 0], figures[tangent, index], firsts[index + 1] - 1
             own, recovered, base = sums[tangent, 0], sums[tangent, payoff], sums[0, 0]
             kind = PLAIN if instruments[index, 1] else DISCOUNTED
-            forgone = promised = exposed = paid = base_exposed = base_paid = 0.0
+            forgone = promised = exposed = paid = base_exposed = base_paid = value = change = 0.0
             before = 0
-            for period in range(firsts[index], firsts[index + 1]):
-                after, face = dates[period], terms[1, period]
-                promised += values[tangent, period]
-                forgone += values[0, period] * own[after, PLAIN]
-                forgone += values[tangent, period] * base[after, PLAIN] if tangent else 0.0
+            for period in range(firsts[index], last + 1):
+                after, face, value = dates[period], terms[1, period], amounts[0, period] * discounts[period]
+                change = amounts[tangent, period] * discounts[period] if 0 < tangent < len(amounts) else 0.0
+                change -= value * _exposure(intervals, tangent, terms[0, period])
+                promised += change if tangent else value
+                forgone += value * own[after, PLAIN] + change * base[after, PLAIN]
                 forgone -= terms[2, period] * (own[after, DISCOUNTED] - own[before, DISCOUNTED])
                 forgone -= terms[3, period] * (own[after, TIMED] - own[before, TIMED])
                 exposed += face * (own[after, kind] - own[before, kind])
@@ -106,14 +137,23 @@ def settle(sums: Floats, periods: Periods, values: Floats, finals: Floats, figur
                 base_exposed += face * (base[after, PLAIN] - base[before, PLAIN])
                 base_paid += face * (sums[0, payoff, after, PLAIN] - sums[0, payoff, before, PLAIN])
                 before = after
+            final = discounts[len(dates) + index]
+            slope = -final * _exposure(intervals, tangent, maturities[index])
             if kind == PLAIN:
-                change = finals[tangent, index] if tangent else 0.0
-                exposed = finals[0, index] * exposed + change * base_exposed
-                paid = finals[0, index] * paid + change * base_paid
-            out[PROBABILITY], out[RECOVERY], out[FORGONE] = (
-                own[before, PLAIN],
-                recovered[before, PLAIN],
-                forgone,
-            )
-            out[DEFAULT_VALUE], out[RECOVERY_VALUE] = exposed, paid
+                exposed, paid = final * exposed + slope * base_exposed, final * paid + slope * base_paid
+
+            failed, base_failed = tested[tangent, index], tested[0, index]
+            worth, accrual = final * failed[0] + slope * base_failed[0], terms[2, last]
+            accrual += terms[3, last] * maturities[index]
+            out[PROBABILITY] = own[before, PLAIN] + failed[0]
+            out[RECOVERY] = recovered[before, PLAIN] + failed[1]
+            out[FORGONE] = forgone + value * failed[0] + change * base_failed[0] - accrual * worth
+            out[DEFAULT_VALUE] = exposed + terms[1, last] * worth
+            out[RECOVERY_VALUE] = paid + terms[1, last] * (final * failed[1] + slope * base_failed[1])
             out[HALFWAY], out[PROMISED] = own[instruments[index, 2], PLAIN], promised
+
+
+@inline
+def _exposure(intervals: Floats, tangent: int, time: float) -> float:
+    """How long a tangent has raised the forward rate by some time."""
+    return min(time, intervals[tangent, 1]) - min(time, intervals[tangent, 0])  # type: ignore[no-any-return]
