@@ -195,5 +195,5 @@ def aligned(shape: tuple[int, ...]) -> Floats:
     """An empty array in which no vector straddles two lines of the processor's cache."""
     count = math.prod(shape)
     memory = np.empty(count + WIDTH)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // memory.itemsize % WIDTH
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) // memory.itemsize % WIDTH
     return memory[first : first + count].reshape(shape)

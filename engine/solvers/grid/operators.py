@@ -160,7 +160,7 @@ class Space:
         """For each of the `parts`, the rate at which each node reaches the lower end or jumps past it, in the
         columns of `below`. The last level is infinite."""
         ends = np.array(self.at_lower_end(levels))
-        rates = self.parts[:, :, :1] * ends
+        rates: Floats = self.parts[:, :, :1] * ends
         if self.elements.jumps:
             columns = [self.elements.tails(min(level, self.edges[0])) for level in levels]
             past = self._projected(np.concatenate(columns, axis=2))[1:]

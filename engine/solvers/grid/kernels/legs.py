@@ -156,4 +156,4 @@ def settle(
 @inline
 def _exposure(intervals: Floats, tangent: int, time: float) -> float:
     """How long a tangent has raised the forward rate by some time."""
-    return min(time, intervals[tangent, 1]) - min(time, intervals[tangent, 0])  # type: ignore[no-any-return]
+    return min(time, intervals[tangent, 1]) - min(time, intervals[tangent, 0])
