@@ -21,20 +21,18 @@ import numpy as np
 
 from engine.contracts.cashflows import SAME_TIME
 from engine.numerics.arrays import Floats, Ints
-from engine.numerics.compiled.exponential import ExponentialWithTangents
 from engine.numerics.compiled.matrices import product
 from engine.numerics.compiled.simd import WIDTH, aligned
 from engine.numerics.legendre import composite, gauss
 from engine.numerics.progress import pulse
 from engine.solvers.grid import steps
 from engine.solvers.grid.kernels.algebra import legendre
+from engine.solvers.grid.kernels.exponential import ExponentialWithTangents
 from engine.solvers.grid.kernels.galerkin import Chain, Clock, march, scheme
 from engine.solvers.grid.mesh import Firm
 from engine.solvers.grid.operators import Space
 from engine.solvers.grid.weights import at_moments, over_panels
 
-_HALVINGS = 15
-"""Of the span of an exponential. The error of Taylor's series is then about 1e-10 in a mode that lasts it."""
 _NO_PANELS = np.zeros((0, 0), np.int64)
 _NO_CLOCK = Clock(_NO_PANELS, _NO_PANELS, 0, *(np.zeros((0,) * axes) for axes in (4, 4, 3, 2, 3, 4)))
 
@@ -156,7 +154,7 @@ class Continuous:
             pulse()
             if run.stretch != stretch:
                 generators, stretch = _generators(weights[run.stretch], self._into_below), run.stretch
-                exponential = ExponentialWithTangents(generators[:, :size], caution, _HALVINGS)
+                exponential = ExponentialWithTangents(generators[:, :size], caution)
                 rates = generators[:, size:]
                 feedback = product(exponential.advance(rates, caution), self._overdue)
             (begun, due), (next_begun, next_due) = bounds[index : index + 2]
@@ -226,7 +224,7 @@ class Dated:
         found = np.zeros((tangents, len(self.quadratures[0].times), self._columns.shape[1], WIDTH))
         tested = list(firm.maturities) if firm.rule.tests_maturity else []
         for own, (now, end, _) in zip(weights, firm.stretches, strict=True):
-            exponential = ExponentialWithTangents(_generators(own, self._space.parts), interval, _HALVINGS)
+            exponential = ExponentialWithTangents(_generators(own, self._space.parts), interval)
             last = self._checks_by(end)
             for index in range(self._checks_by(now), last + 1):
                 pulse()

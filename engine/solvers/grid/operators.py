@@ -29,10 +29,8 @@ from engine.numerics.compiled.matrices import product
 from engine.numerics.legendre import analysis, composite, gauss, lobatto
 from engine.solvers.grid.jumps import overlaps, tails
 from engine.solvers.grid.kernels.algebra import assemble, integrate_below, legendre, project
+from engine.solvers.grid.kernels.exponential import TINY
 from engine.solvers.grid.mesh import Motion
-
-_TINY = 1e-80
-"""Added to a full matrix, as products of the entries far from its diagonal would underflow, which is slow."""
 
 
 class Elements:
@@ -98,15 +96,10 @@ class Space:
             shape, jumps = (len(self.edges) - 1, elements.modes, -1), self.parts[3]
             leaving = self._projected(elements.overlaps.reshape(shape))
             jumps += self._projected(leaving.T.copy().reshape(shape), np.ones(size)).T
-            jumps += _TINY
+            jumps += TINY
             jumps[:, 0] += self._projected(elements.tails(self.edges[0]))[:, 0]
             jumps[:, -1] -= jumps.sum(axis=1)
             jumps[0] = 0.0
-
-    def generator(self, motion: Motion) -> Floats:
-        """G, whose rows add up to zero."""
-        weights = np.array(coefficients(motion))
-        return product(weights, self.parts.reshape(4, -1)).reshape(self.size, self.size)
 
     def nodes(self) -> Floats:
         """The value of y at each node."""

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, special
 
-from engine.numerics.compiled.exponential import ExponentialWithTangents
 from engine.numerics.distributions import Atoms, Exponentials, Normal
 from engine.solvers.grid.jumps import overlaps
+from engine.solvers.grid.kernels.exponential import ExponentialWithTangents
 
 EDGES = np.array([-1.0, -0.1, 0.0, 0.02, 0.5])
 MODES = 5
@@ -68,9 +68,9 @@ def test_each_row_and_its_tangent_go_their_own_distance():
     generator, times = stiff_generator(), np.array([0, 0.01, 0.1234, 0.5])
     change, rows = np.random.default_rng(1).normal(size=(12, 12)), np.zeros((3, 4, 12))
     rows[0] = np.eye(12)[:4]
-    moved, still, tangent = ExponentialWithTangents(
-        np.array([generator, 0 * change, change]), 0.5, 15
-    ).advance(rows, times)
+    moved, still, tangent = ExponentialWithTangents(np.array([generator, 0 * change, change]), 0.5).advance(
+        rows, times
+    )
     assert not still.any()
     for index, time in enumerate(times):
         exact, slope = linalg.expm_frechet(time * generator, time * change)

@@ -14,7 +14,7 @@ from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import entry, inline, kernel, reduction
 from engine.numerics.compiled.matrices import multiply_add
 from engine.solvers.grid.backward.plan import INSTANT
-from engine.solvers.grid.operators import TINY
+from engine.solvers.grid.kernels import exponential
 
 PAYMENT, CALL, PUT, RECOVERY, BRINK = range(5)
 """The kinds of amount. The last is what a call pays on the brink of default."""
@@ -134,13 +134,7 @@ def square(parts: Floats, weights: Floats, unit: float, squares: Floats, scales:
         for part in range(len(parts)):
             for column in range(generator.shape[1]):
                 generator[row, column] += weights[part] * parts[part, row, column]
-    for power in range(len(squares)):
-        own, last = squares[power], squares[power - 1]
-        for row in range(len(own)):
-            scales[row] = 1.0 if power else unit * unit / 2
-            for column in range(own.shape[1]):
-                own[row, column] = (2.0 if power else unit) * last[row, column] + TINY
-        multiply_add(own, own, scales, last, last[: own.shape[1]])
+    exponential.square(generator, unit, squares, scales)
 
 
 @kernel
