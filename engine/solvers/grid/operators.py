@@ -37,12 +37,13 @@ class Elements:
     """Integrals against the Legendre polynomials ψ of each element. Spaces up to one degree share them."""
 
     def __init__(self, edges: Floats, degree: int, jumps: JumpLaw | None) -> None:
-        self.edges, self.modes, self.jumps = edges, degree + 1, jumps and jumps.shape()
+        self.edges, self.widths, self.modes = edges, edges[1:] - edges[:-1], degree + 1
+        self.jumps = jumps and jumps.shape()
         self._tails: dict[float, Floats] = {}
         if self.jumps:
             self.overlaps = matrix = np.ascontiguousarray(overlaps(edges, self.modes, self.jumps))
             """∫ ψᵢ(y) E[ψⱼ(y + Y) − ψⱼ(y)] dy."""
-            norms = (edges[1:] - edges[:-1])[:, None] / np.arange(1, 2 * self.modes, 2)
+            norms = self.widths[:, None] / np.arange(1, 2 * self.modes, 2)
             matrix.ravel()[:: len(matrix) + 1] -= norms.ravel()
 
     def tails(self, level: float) -> Floats:
@@ -104,7 +105,7 @@ class Space:
     def nodes(self) -> Floats:
         """The value of y at each node."""
         edges, nodes = self.elements.edges, lobatto(self.degree + 1).nodes[:-1]
-        return np.asarray(np.append(edges[:-1, None] + np.diff(edges)[:, None] * nodes, edges[-1]))
+        return np.asarray(np.append(edges[:-1, None] + self.elements.widths[:, None] * nodes, edges[-1]))
 
     def node_at(self, edge: float) -> int:
         """The index of the node on an edge, or of the nearer end for a level outside the mesh."""
@@ -128,7 +129,7 @@ class Space:
         if not element or point != self.edges[element]:
             return np.asarray(right[1])
         left = self._derivatives_at(point, element - 1)
-        before, after = np.diff(self.edges[element - 1 : element + 2]) * self._basis.weights[0]
+        before, after = self.elements.widths[element - 1 : element + 1] * self._basis.weights[0]
         return np.asarray(
             left[1] + before / (before + after) * (right[1] - left[1] + after * (right[2] - left[2]))
         )

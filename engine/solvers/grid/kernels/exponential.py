@@ -13,7 +13,7 @@ from engine.numerics.compiled.jit import entry, kernel
 from engine.numerics.compiled.matrices import multiply_add
 
 _HALVINGS = 15
-"""The fewest of a span. The error of Taylor's series is then about 1e-10 in a mode that lasts for the span."""
+"""The fewest of a span. The error of Taylor's series is then about 1e-10 in a mode that lasts so long."""
 TINY = 1e-80
 """Added to a full matrix, as products of entries far from its diagonal would underflow, which is slow."""
 _ROUNDING = 1e-6
@@ -59,7 +59,7 @@ def _fastest_rate(generator: Floats) -> float:
 def square(generator: Floats, unit: float, squares: Floats, scales: Floats) -> None:
     """Finds exp(G · unit · 2ᵏ) less the identity for each k. G may be in the last of the `squares`.
 
-    It is for rows that obey u′ = (u, f) G. Rows of G beyond its width belong to sources f, which are constant.
+    It is for rows that obey u′ = (u, f) G. Rows of G beyond its width belong to constant sources f.
     """
     for power in range(len(squares)):
         last = squares[power - 1] if power else generator
