@@ -56,6 +56,10 @@ class Draft(NamedTuple):
     length: int = 0
     """That of the request before compression."""
 
+    def is_too_long_to_split(self) -> bool:
+        """If so, `estimated` costs nothing, as it leaves all to a worker."""
+        return self.kind in SPLITTERS and self.length > _SPLIT_BYTES
+
 
 class Submission(NamedTuple):
     """A job, ready to be queued."""
@@ -96,7 +100,7 @@ def estimated(job: Draft, max_work: float) -> Submission:
         if time.process_time() > deadline:
             raise Stopped
 
-    if job.length <= _SPLIT_BYTES:
+    if not job.is_too_long_to_split():
         with suppress(Stopped):
             return split(job, max_work, keep_time)
     return Submission(job.id, job.kind, job.request, _UNSPLIT_SECONDS, max_work, is_unsplit=True)

@@ -118,6 +118,8 @@ def _draft(kind: str, limits: Limits, read: Callable[[Any], object], body: objec
 async def _post(service: Service, http: Request, draft: Draft) -> Response:
     if record := await look_up(service, http, draft.id):
         return await answer_with(service, http, draft.id, record)
+    if draft.is_too_long_to_split():
+        return await queue(service, http, submission.estimated(draft, service.settings.max_work))
     work = file_work(draft.length) if draft.kind in SPLITTERS else "request"
     job = await service.helpers.run(work, submission.estimated, draft, service.settings.max_work)
     return await queue(service, http, job)
