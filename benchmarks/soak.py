@@ -18,6 +18,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from statistics import quantiles
 from typing import Any, NamedTuple
@@ -35,8 +36,8 @@ _IN_FLIGHT = 25
 """Each client posts this many jobs and waits for the last, so that posting keeps pace with the workers."""
 _CAP = 2 * 2**30
 """What each process may allocate."""
-_BETWEEN_KILLS = (2.0, 7.0)
-"""Seconds. A worker takes about two to start, so faster kills would leave no time for jobs."""
+_BETWEEN_KILLS = (1.0, 5.0)
+"""Seconds, from when the last victim is back. On a slow machine there would otherwise be no time for jobs."""
 
 
 class Accepted(NamedTuple):
@@ -88,6 +89,8 @@ class Soak:
                 time.sleep(dice.uniform(0, 1))
                 victim.start()
             self.kills[name] += 1
+            if victim is not self.valkey:
+                until(partial(_has_started, victim), START_SECONDS)
 
     def ask(self, method: str, path: str, request: object = None) -> dict[str, Any]:
         """Repeats a refused request, as a client should, and a GET until its job ends."""
@@ -132,6 +135,11 @@ class Soak:
             self.note_memory(self.workers[index])
             self.workers[index].stop(number)
             self.workers[index] = self.site.worker()
+
+
+def _has_started(worker: Process) -> bool:
+    """The upgrade may have stopped it meanwhile."""
+    return bool(worker.events("worker ready")) or worker.popen.poll() is not None
 
 
 def _priced(job: Accepted, result: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], Any]]:
