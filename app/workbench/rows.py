@@ -17,7 +17,7 @@ from app.routes.posting import with_upload
 from app.routes.route import Service, route
 from app.routes.uploads import BATCH_TYPES, PORTFOLIO_TYPES, read_batch, read_portfolio
 from bondbridge.reader.cells.columns import model_columns
-from bondbridge.reader.portfolio.layouts import OF_KIND
+from bondbridge.reader.kinds.layouts import OF_KIND
 from engine import PriceRequest
 from engine.terms.portfolio import CheckedPortfolio, Issuer, Position
 from engine.terms.request import USUAL_RECOVERY
