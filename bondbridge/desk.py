@@ -148,11 +148,12 @@ def _portfolio_parts(request: object) -> tuple[list[Sheet], dict[str, Any]]:
         frames = {name: fields.pop(name) for name in list(fields) if is_frame(fields[name])}
         return [_frame_sheet(frame, name) for name, frame in frames.items()], fields
     files, sheets = [], []
-    for number, source in enumerate(request if isinstance(request, list | tuple) else [request], 1):
+    sources = request if isinstance(request, list | tuple) else [request]
+    for number, source in enumerate(sources, 1):
         if is_frame(source):
             sheets.append(_frame_sheet(source, f"DataFrame {number}"))
         elif isinstance(source, bytes):
-            files.append(("", source))
+            files.append((f"file {number}" if sources[1:] else "", source))
         elif isinstance(source, str | PathLike):
             files += [(path.name, path.read_bytes()) for path in files_at(Path(source))]
         else:

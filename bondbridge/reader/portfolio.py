@@ -16,6 +16,7 @@ from bondbridge.reader.joins.securities import Security, read_securities
 from bondbridge.reader.kinds import layouts
 from bondbridge.reader.kinds.identify import PRICES, identify, leave_out
 from bondbridge.reader.kinds.mapping import Columns, FileMapping, mapping_of
+from bondbridge.reader.kinds.roles import is_copy
 from bondbridge.reader.kinds.sources import Source, Sources
 from bondbridge.reader.report import Report, checked
 from bondbridge.reader.rows.bonds import PAR
@@ -145,9 +146,8 @@ class _Reader:
             return self._sources.expected
         if not (stated := self._sources.stated_date()):
             return None
-        self._fields["valuation_date"], sheet = stated
-        self._report.assume("valuation_date", f"The valuation date is this table's, {stated[0]}", sheet)
-        return stated[0]
+        self._fields["valuation_date"] = stated
+        return stated
 
     def _securities(self) -> list[Security]:
         report = self._report
@@ -256,21 +256,24 @@ def _credit(security: Security, issuers: Issuers, currency: str, usual: str) -> 
 
 
 def _distinct(tables: Sequence[tuple[Source, Table]], report: Report) -> Iterator[Table]:
-    """A table whose name does not say that it has positions is left out if it repeats those of another."""
+    """A second table whose name does not say that it has positions may only repeat or sum up the first."""
+
+    def names_no_bond(table: Table) -> bool:
+        return table.headers.keys().isdisjoint(("id", "instrument.maturity"))
+
     seen: dict[object, str] = {}
-    for source, table in sorted(tables, key=lambda each: not each[0].is_named):
+    for source, table in sorted(
+        tables, key=lambda each: (not each[0].is_named, names_no_bond(each[1]), is_copy(each[1].name))
+    ):
         own = [Security(table, entry).identity() for entry in table.entries] if tables[1:] else []
-        repeats = [seen[each] for each in own if each in seen]
-        if not source.is_named and 2 * len(repeats) > len(own):
-            report.tables[:] = [each for each in report.tables if each.sheet != table.name]
-            leave_out(
-                report, table.name, f"it repeats positions of {repeats[0]}. To add it, name it positions too"
-            )
-            continue
         if seen and not source.is_named:
-            report.warn(
-                table.name, f"Its rows were read as positions, beside those of {next(iter(seen.values()))}"
-            )
+            repeats, first = [seen[each] for each in own if each in seen], next(iter(seen.values()))
+            if 2 * len(repeats) > len(own) or is_copy(table.name) or names_no_bond(table):
+                report.tables[:] = [each for each in report.tables if each.sheet != table.name]
+                reason = f"it seems to repeat or sum up {(repeats or [first])[0]}"
+                leave_out(report, table.name, f"{reason}. To add it, name it positions too")
+                continue
+            report.warn(table.name, f"Its rows were read as positions, beside those of {first}")
         seen |= dict.fromkeys(own, table.name)
         yield table
 

@@ -75,7 +75,7 @@ class Report:
         counted = self._counted.items()
         order = defaultdict(int, {each.sheet: _ORDER.index(each.kind) for each in self.tables})
         return Reading(
-            tables=sorted(self.tables, key=lambda each: order[each.sheet]),
+            tables=sorted(self.tables, key=lambda each: _ORDER.index(each.kind)),
             columns=sorted(self._columns, key=lambda each: order[each.sheet]),
             joins=self.joins,
             unmatched=[

@@ -215,3 +215,25 @@ def test_when_nothing_can_be_priced_one_message_says_what_was_found_and_what_is_
 ):
     with pytest.raises(RequestError, match=f"Found: {found}.*Missing: {missing}"):
         read(tables, None)
+
+
+@pytest.mark.parametrize(("second", "count"), [("Birch,2026-05-06", 2), ("Alder,2026-05-06", 1)])
+def test_a_position_with_a_stale_date_is_kept_unless_the_table_is_a_history(second, count):
+    rows = "".join(f"\n{each},6,2031-06-15,100,97" for each in ("Alder,2026-05-07", second))
+    portfolio = read({"bonds": f"Issuer,As Of Date,Coupon (%),Maturity,Par,Price{rows}"} | FLAT, None)
+    assert (len(portfolio.positions), len(portfolio.reading.notes)) == (count, count - 1)
+
+
+def test_a_curves_labels_may_be_on_its_first_row_alone():
+    quotes = "Issuer,Tier,Tenor,Spread\nAlder,SUBLT2,1Y,150\nAlder,,5Y,400\nAlder,SNRFOR,1Y,60\nAlder,,5Y,210"
+    [issuer] = read(BOND | FLAT | {"cds": quotes}).issuers
+    assert [quote.spread_bp for quote in issuer.quotes] == [60, 210]
+
+
+@pytest.mark.parametrize(
+    "other", [{"summary": "Issuer,Amount\nAlder,100"}, {"bonds old": BOND["bonds"].replace("2031", "2030")}]
+)
+def test_a_summary_or_an_old_copy_adds_no_positions(other):
+    portfolio = read(other | BOND | QUOTES | FLAT)
+    [position], [note] = portfolio.positions, portfolio.reading.notes
+    assert (position.instrument.maturity.year, "seems to repeat or sum up bonds.csv" in note) == (2031, True)

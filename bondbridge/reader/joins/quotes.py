@@ -14,16 +14,8 @@ from engine.terms.times import tenor_of
 
 _FORMS = ("spread_bp", "quoted_spread_bp", "upfront", "clean_price", "yield_to_worst")
 """If a row has several, the first is used."""
-_OF_THE_CURVE = (
-    "issuer",
-    "seniority",
-    "currency",
-    "doc_clause",
-    "recovery",
-    "weight",
-    "index_maturity",
-    "valuation_date",
-)
+_LABELS = ("seniority", "currency", "doc_clause")
+_OF_THE_CURVE = ("issuer", *_LABELS, "recovery", "weight", "index_maturity", "valuation_date")
 _USUAL_CLAUSES = {"USD": ("XR14", "XR"), "EUR": ("MM14", "MM", "CR14"), "GBP": ("MM14", "MM", "CR14")}
 _NARROWEST_BP = 10
 """If no issuer pays more than this at any tenor, the spreads are likely in percent."""
@@ -96,7 +88,7 @@ class CreditCurve(NamedTuple):
         return (self.given("currency") or "").upper() or None
 
     def label(self) -> str:
-        return " ".join(filter(None, map(self.given, ("seniority", "currency", "doc_clause"))))
+        return " ".join(filter(None, map(self.given, _LABELS))) or "no label"
 
     def distance(self, rank: Rank, currency: str, clause: str | None) -> tuple[int, ...]:
         """The least is that of the curve that suits a position best."""
@@ -160,13 +152,17 @@ def together(curves: Sequence[CreditCurve], report: Report) -> list[CreditCurve]
 
 def _curves(table: Table, entries: list[Entry], report: Report) -> list[CreditCurve]:
     groups: defaultdict[tuple[str, ...], list[Quote]] = defaultdict(list)
+    above: tuple[str, ...] = ("", "", "")
     for entry in entries:
-        key = tuple(
-            str(entry.values.get(field, "")).upper() for field in ("seniority", "currency", "doc_clause")
-        )
         # A tenor with nothing beside it is one that has no quote today.
-        quoted = (each for each in table.by_tenor(entry) if each.shifted_at or _has_quote(each))
-        groups[key] += [Quote(table, each) for each in quoted]
+        quotes = [Quote(table, each) for each in table.by_tenor(entry) if each.shifted_at or _has_quote(each)]
+        key = tuple(str(entry.values.get(field, "")).upper() for field in _LABELS)
+        # A curve's labels may be written only on its first row.
+        is_ditto = key != above and all(own in ("", other) for own, other in zip(key, above, strict=True))
+        if is_ditto and {each.key() for each in groups[above]}.isdisjoint(each.key() for each in quotes):
+            key = above
+        groups[key] += quotes
+        above = key
     return [CreditCurve(_distinct(quotes, report)) for quotes in groups.values() if quotes]
 
 

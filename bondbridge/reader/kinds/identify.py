@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bondbridge.reader.errors import FileError, naming
 from bondbridge.reader.kinds import layouts
 from bondbridge.reader.kinds.mapping import Columns, FileMapping
-from bondbridge.reader.kinds.roles import role_of, stem_of, words_of
+from bondbridge.reader.kinds.roles import is_copy, role_of, stem_of, words_of
 from bondbridge.reader.report import Report
 from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.tables.blocks import Block, stacked_blocks
@@ -58,9 +58,23 @@ def identify(
         else:
             found[index] = list(_tables_in(sheet, mapping, columns, report, has_issuers=has_issuers))
     tables = [table for index in sorted(found) for table in found[index]]
+    if has_issuers and "positions" not in given and not any(map(_are_positions, tables)):
+        # Beside a sheet of issuers, a table that names them with maturities is what is held in them.
+        for at, table in enumerate(tables):
+            if not table.is_named and {"issuer", "instrument.maturity"} <= _fields(
+                table.block, "positions", {}
+            ):
+                tables[at] = table._replace(kind="positions")
+                break
     if "rates" not in given and all(table.kind != "rates" for table in tables):
         tables += [Found(each.block, "rates", False) for each in tables if _has_rates_too(each)][:1]
     return tables
+
+
+def _are_positions(table: Found) -> bool:
+    """A table with no identifiers may be only a summary."""
+    fields = _fields(table.block, "positions", {})
+    return table.kind == "positions" and (table.is_named or "id" in fields)
 
 
 def _has_rates_too(table: Found) -> bool:
@@ -90,9 +104,8 @@ def _why_unread(sheet: Sheet, sheets: Sequence[Sheet], mapping: FileMapping) -> 
     if sheet.hidden:
         return "it is hidden. To have it read, show it"
     # A sheet named just Positions is not joined by one named Old positions.
-    is_copy = re.search(r"\b(old|copy|backup|prev\w*|prior|archive\w*)\b", " ".join(words_of(sheet.name)))
     exact = next((each.name for each in sheets if role and stem_of(each.name).lower() == role), None)
-    return f"{exact} has the {role}" if exact and (is_copy or role != "quotes") else None
+    return f"{exact} has the {role}" if exact and (is_copy(sheet.name) or role != "quotes") else None
 
 
 def _tables_in(
@@ -174,7 +187,13 @@ def _kinds(
     if "name" in issuer and (len(firms) > 1 or "hazard.points" in firms) and not has_maturity:
         yield "issuers"
     has_rates = rate & {"rates.rate", "discount_factor", "rates.points", "rates.factors"}
-    is_credit = is_bonds or has_code or ("issuer" in headers and (is_by_tenor or "by_tenor" in quote))
+    names_credit = any(re.match("coupon|cpn|issuer|obligor|company|ref.*entity", each) for each in headers)
+    is_credit = (
+        is_bonds
+        or has_code
+        or (names_credit and has_maturity and not is_by_tenor)
+        or ("issuer" in headers and (is_by_tenor or "by_tenor" in quote))
+    )
     if has_rates and not is_credit and (says_rates or not (has_key or (says_cds and quote & _SPREADS))):
         yield "rates"
     if (quote & _SPREADS and not is_bonds and quote & {"by_tenor", "maturity", "instrument.maturity"}) or (

@@ -24,6 +24,10 @@ def role_of(name: str) -> str | None:
     return next((_BY_WORD[word] for word in reversed(words_of(name)) if word in _BY_WORD), None)
 
 
+def is_copy(name: str) -> bool:
+    return any(re.fullmatch(r"old|copy|backup|prev\w*|prior|archive\w*", word) for word in words_of(name))
+
+
 def words_of(name: str) -> list[str]:
     return [word.lower() for word in _WORDS.findall(name)]
 

@@ -52,6 +52,8 @@ class Source:
     is_named: bool
     matched: Matched
     dates: Dates
+    is_history: bool = True
+    """If not, every row is read, whatever its date."""
     day: date | None = None
     """The date of the rows that were read, or the latest of theirs."""
 
@@ -67,7 +69,9 @@ class Source:
         days: defaultdict[date | None, int] = defaultdict(int)
 
         def rows() -> Iterator[Record]:
-            for day, row in self.dates.rows_for(today, keys, figures):
+            for day, row in (
+                self.dates.rows_for(today, keys, figures) if self.is_history else self.dates.all_rows()
+            ):
                 days[day] += 1
                 yield self.dates.in_iso(row)
 
@@ -80,12 +84,16 @@ class Source:
         )
         for doubt in self.dates.doubts if self.kind in _DATED else ():
             report.warn(self.name, doubt)
-        if len(self.dates.days) > 1:
+        if len(self.dates.days) > 1 and self.is_history:
             count = len(self.dates.days)
             report.assume(
                 "valuation_date", f"Of its {count:,} dates, only the rows of {self.day} are read", self.name
             )
-        if today and self.kind in _FIGURES and (others := [day for day in dated if day != today]):
+        if (
+            today
+            and (self.kind in _FIGURES or len(dated) > 1)
+            and (others := [day for day in dated if day != today])
+        ):
             span = f"{others[0]} to {others[-1]}" if others[1:] else others[0]
             count = sum(days[day] for day in others)
             report.warn(
@@ -126,16 +134,24 @@ class Sources:
                 sources += [self._source(found, matched)] if found.kind != "settings" else []
         return sources
 
-    def stated_date(self) -> tuple[date, str] | None:
-        """The latest date of the first table that has any, and that table's name."""
+    def stated_date(self) -> date | None:
+        """The latest date of the first table that has any."""
 
-        def order(source: Source) -> int:
-            # Beside a position, a bare "Date" may be that of the trade.
-            is_vague = source.kind in ("positions", "terms") and _date_field(source.matched) == "date"
-            return _DATED.index(source.kind) + len(_DATED) * (is_vague and len(source.dates.days) < 2)
+        def is_vague(source: Source) -> bool:
+            """Beside a position, a bare "Date" may be that of the trade."""
+            return source.kind in ("positions", "terms") and _date_field(source.matched) == "date"
 
-        dated = sorted((each for each in self._sources if each.kind in _DATED and each.dates.days), key=order)
-        return (dated[0].dates.days[-1], dated[0].name) if dated else None
+        def order(source: Source) -> tuple[bool, int]:
+            return is_vague(source) and len(source.dates.days) < 2, _DATED.index(source.kind)
+
+        if not (dated := [each for each in self._sources if each.kind in _DATED and each.dates.days]):
+            return None
+        source = min(dated, key=order)
+        message = f"The valuation date is this table's, {source.dates.days[-1]}"
+        self._report.assume("valuation_date", message, source.name)
+        if is_vague(source) and not dated[1:]:
+            self._report.warn(source.name, f"{message}. If that is the date of a trade, give valuation_date")
+        return source.dates.days[-1]
 
     def read(self, today: date | None) -> defaultdict[str, list[tuple[Source, Table]]]:
         tables = defaultdict(list)
@@ -158,9 +174,11 @@ class Sources:
 
     def _source(self, found: Found, matched: Matched) -> Source:
         field = _date_field(matched) if found.kind in _DATED else None
-        if found.kind in ("positions", "terms") and field and not _are_snapshots(matched, field, found.kind):
-            field = None
-        return Source(found.kind, found.is_named, matched, Dates(matched, field, self.expected))
+        is_history = True
+        if found.kind in ("positions", "terms") and field:
+            is_history = _are_snapshots(matched, field, found.kind)
+            field = field if is_history or matched.header.ranks[field] < GUESSED else None
+        return Source(found.kind, found.is_named, matched, Dates(matched, field, self.expected), is_history)
 
     def _match(self, found: Found) -> Matched:
         block, kind, _ = found
@@ -220,8 +238,7 @@ def _are_snapshots(matched: Matched, field: str, kind: str) -> bool:
     It does if it has one date, or if its dates list much the same bonds again.
     """
     [at], header = matched.columns(field), matched.header
-    if header.ranks[field] < GUESSED:
-        return True
+    is_sure = header.ranks[field] < GUESSED
     codes = [place for place, name in header.remarks.items() if holds_codes(name)]
     keys = codes[:1] or matched.columns("issuer", "instrument.maturity", "instrument.coupon_rate")
     lists, count = defaultdict(set), 0
@@ -234,6 +251,9 @@ def _are_snapshots(matched: Matched, field: str, kind: str) -> bool:
     if kind == "terms":  # Each bond then has its own latest row, which does no harm.
         return bool(matched.columns(*_FIGURES["prices"]))
     distinct = set[tuple[str, ...]]().union(*lists.values())
+    if is_sure:  # A row with a stale date is still a position, unless the later date has it again.
+        first, second = sorted(islice(lists.values(), 2), key=len)
+        return 2 * len(first & second) >= len(first)
     is_once_a_day = sum(map(len, lists.values())) == count
     is_each_full = all(2 * len(each) > len(distinct) and len(each) > 1 for each in islice(lists.values(), 2))
     return (

@@ -63,7 +63,7 @@ def _is_other_asset(security: Security) -> bool:
     """To some desks a bond is "cash", so that word counts only for a row that lacks a bond's terms."""
     values = security.values
     assets = {asset_of(str(values[field])) for field in _TYPES if field in values}
-    if "cds" in assets or security.row.entry.shifted_at:
+    if "cds" in assets or values.get("instrument.type") == "bond" or security.row.entry.shifted_at:
         return False
     faults = security.origins.get("instrument.maturity", security.row).entry.faults
     has_maturity = "instrument.maturity" in values and "instrument.maturity" not in faults
@@ -127,7 +127,7 @@ def is_swap(security: Security) -> bool:
     values = security.values
     if values.get("instrument.type") in ("bond", "cds") and security.is_sure("instrument.type"):
         return bool(values["instrument.type"] == "cds")
-    if any(asset_of(str(values[field])) == "cds" for field in _TYPES if field in values):
+    if any(asset_of(str(values[field])) in ("cds", "swap") for field in _TYPES if field in values):
         return True
     words = f"{security.header('side')} {values['side']}" if "side" in values else ""
     sheet = words_of(security.row.table.name)
@@ -222,6 +222,13 @@ def _validated(draft: Draft) -> tuple[Position | None, list[FieldError]]:
     for_swap = is_swap(security)
     try:
         _type(draft, for_swap=for_swap)
+        if (
+            for_swap
+            and values.keys().isdisjoint(("notional", "par"))
+            and "instrument.face" in values
+            and not security.is_sure("instrument.type")
+        ):
+            draft.move("instrument.face", "notional")
         _size(draft, for_swap=for_swap)
         _side(draft, for_swap=for_swap)
         if for_swap:
@@ -275,10 +282,8 @@ def _type(draft: Draft, *, for_swap: bool) -> None:
     values = draft.values
     for field in _TYPES:
         asset = asset_of(str(values.get(field, "")))
-        if asset == "swap" and not for_swap and values.get("instrument.type") != "bond":
-            raise RequestError(
-                "instrument.type", f"{draft.quoted(field)}. If it is a credit default swap, write CDS"
-            )
+        if asset == "swap" and for_swap and values.get("instrument.type") != "cds":
+            draft.warn(f"{draft.quoted(field)}, which was taken for a credit default swap")
         if asset == "cds" and not for_swap:
             draft.warn(
                 f"{draft.quoted(field)}, but {draft.quoted('instrument.type')}, so it is priced as a bond"
@@ -313,7 +318,10 @@ def _size(draft: Draft, *, for_swap: bool) -> None:
     """A bond keeps its face, so that its price stays per 100, and the amount held goes into the quantity."""
     values, headers = draft.values, draft.security.row.table.headers
     amounts: dict[str, Any] = {field: values.pop(field) for field in ("par", "notional") if field in values}
-    if "par" in amounts and not draft.security.is_sure("par") and "quantity" in values:
+    is_notional_sure = draft.security.is_sure("notional") and not re.search(
+        "face|par|princ", headers.get("par", ""), re.I
+    )
+    if "par" in amounts and not draft.security.is_sure("par") and ("quantity" in values or is_notional_sure):
         del amounts["par"]
     own, other = ("notional", "par") if for_swap else ("par", "notional")
     field = own if own in amounts else other

@@ -39,6 +39,7 @@ _COMPOUNDINGS = {
 _SWAP_TICKER = re.compile(r"(?:USOSFR|EESWE|BPSWS)(?:([1-3])Z|([0-9]{1,2})?([A-K])?)(?: .*)?")
 """A Bloomberg ticker ends in weeks and Z, or in years and a letter for the months."""
 _IN_POINT = re.compile(r"rates\.points\.(\d+)\.(maturity|rate|discount_factor)")
+_PROSE = re.compile("#|note|comment|remark", re.I)
 _LIKE_A_PERCENT = 0.25
 
 
@@ -96,7 +97,7 @@ def _curves(source: Source, table: Table, tenors: Sequence[Table], report: Repor
     around = context_of(block._replace(rows=lambda: iter(()), header=block.header._replace(cells=[])))
     for entries in groups.values():
         cells = [
-            *entries[-1].remarks.values(),
+            *(text for header, text in entries[-1].remarks.items() if not _PROSE.match(header)),
             *(each for each in entries[-1].values.values() if isinstance(each, str)),
         ]
         own = " ".join(words_of(" ".join(cells).replace("€STR", "ESTR").replace("_", " ")))

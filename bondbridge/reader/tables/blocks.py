@@ -50,18 +50,22 @@ def stacked_blocks(sheet: Sheet, score: Score) -> list[Block]:
 
 
 def _side_by_side(block: Block, score: Score) -> list[Block]:
-    """An empty column parts two tables if the second has tenors, or headers that the first has too."""
+    """An empty column parts two tables if each has times of its own, or if they share a header."""
     names = [name.casefold() for name in block.header.cells[:_WIDEST]]
     for at in range(2, len(names) - 1):
         if names[at] or not names[at + 1]:
             continue
         left, right = set(names[:at]) - {""}, set(names[at:]) - {""}
-        is_own = left & right or right & {"tenor", "term"} or sum(map(is_tenor, right)) > 1
+        is_own = left & right or all(any(map(_names_a_time, side)) for side in (left, right))
         is_apart = is_own and score(names[:at]) > 1 and len(right) > 1 and score(names[at:])
         if is_apart and not any(any(row.cells[at : at + 1]) for row in block.head(HEADER_WITHIN)):
             second = _columns(block, slice(at + 1, None))._replace(name=f"{block.name} beside".strip())
             return [_columns(block, slice(at)), *_side_by_side(second, score)]
     return [block]
+
+
+def _names_a_time(header: str) -> bool:
+    return header in ("tenor", "term") or header.startswith("matur") or is_tenor(header)
 
 
 def _columns(block: Block, columns: slice) -> Block:

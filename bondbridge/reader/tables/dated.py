@@ -99,6 +99,11 @@ class Dates:
             row.number, [*cells[:at], f"{self._by_text[cells[at]]} {time}".strip(), *cells[at + 1 :]]
         )
 
+    def all_rows(self) -> Iterator[tuple[date | None, Record]]:
+        at, only = self.column, None if self.days[1:] else next(iter(self.days), None)
+        for row in self._matched.block.rows():
+            yield only or (None if at is None else self._by_text.get("".join(row.cells[at : at + 1]))), row
+
     def rows_for(
         self, day: date | None, keys: Sequence[int], figures: Sequence[int]
     ) -> Iterator[tuple[date | None, Record]]:
@@ -109,7 +114,7 @@ class Dates:
         """
         at, block = self.column, self._matched.block
         if at is None or len(self.days) < 2:
-            yield from ((next(iter(self.days), None), row) for row in block.rows())
+            yield from self.all_rows()
             return
         ranks = {text: (day is None or each <= day, each) for text, each in self._by_text.items()}
         key_of, width = itemgetter(*keys) if keys else len, len(self._matched.header.names)
