@@ -14,7 +14,8 @@ OFFLINE = (
     "--disable-component-update",
     "--disable-sync",
 )
-DESKTOP, PHONE = {"width": 1440, "height": 900}, {"width": 390, "height": 844}
+DESKTOP, PHONE = {"width": 960, "height": 540}, {"width": 390, "height": 844}
+"""Chromium paints in software here, so a small desktop is much quicker."""
 MARKUP = "<img src=x id=injected> 'a' \"b\" $HOME `c` \\"
 MERTON = {
     "instrument": {"type": "bond", "maturity": 5},
@@ -66,9 +67,6 @@ class Workbench:
     def press(self, button):
         self.page.get_by_role("button", name=button, exact=True).click()
 
-    def preset(self, name):
-        self.page.get_by_label("Preset").select_option(label=name)
-
     def follow(self, terms, name="Linked", **released):
         """Follows a shared link, in the page that is already open. A released link may have more fields."""
         state = json.dumps({"name": name, "terms": terms, **released}).encode()
@@ -80,11 +78,10 @@ class Workbench:
         return self.page.locator(f'[id="{path}"]')
 
     def edit(self, **changes):
-        """`firm__volatility=0.3` types into a field, or picks from its menu. A folded field is unfolded."""
-        unfold = "field => { field.closest('details')?.setAttribute('open', ''); return field.tagName; }"
+        """`firm__volatility=0.3` types into a field, or picks from its menu."""
         for name, value in changes.items():
             field = self.field(name.replace("__", "."))
-            if field.evaluate(unfold) == "SELECT":
+            if name == "free" or name.endswith("type"):
                 field.select_option(value)
             else:
                 field.fill(str(value))
@@ -134,9 +131,10 @@ class Workbench:
         return [dict(zip(headings, row, strict=True)) for row in self.rows(table)]
 
     def lines(self, plot):
-        """The data of each line of a chart. A new chart is drawn in the next frame."""
-        script = "plot => new Promise((go) => requestAnimationFrame(() => setTimeout(() => go(plot.data))))"
-        return self.page.locator(plot).first.evaluate(script)
+        """The data of each line of a chart, which is drawn once it is in sight."""
+        self.page.locator(plot).first.evaluate("plot => plot.scrollIntoView()")
+        self._until(f"document.querySelector('{plot}').ariaBusy === 'false'")
+        return self.page.locator(plot).first.evaluate("plot => plot.data")
 
     def posted(self, path):
         """The bodies that the page has posted to a route."""
@@ -161,8 +159,8 @@ class Workbench:
         """Does something that uploads the files, and returns what the page says of any fault."""
         with self.page.expect_request(lambda request: request.method == "POST" and "?" in request.url):
             action()
-        self._until("document.querySelector('#booking[data-busy=false]')")
-        return self.text("#booking [role=status]")
+        self._until("document.querySelector('#uploading[data-busy=false]')")
+        return self.text("#uploading [role=status]")
 
     def download(self, button):
         with self.page.expect_download() as download:

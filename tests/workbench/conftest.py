@@ -5,6 +5,13 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.browser import DESKTOP, OFFLINE, Workbench
 
+RESET = """() => {
+    document.querySelector("dialog[open]")?.close();
+    document.querySelector("nav button").click();
+    document.getElementById("results").scrollTo(0, 0);
+    for (let remove; (remove = document.querySelectorAll("#scenarios button")[1]); ) remove.click();
+}"""
+
 
 @pytest.fixture(scope="package")
 def context():
@@ -15,7 +22,9 @@ def context():
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=chromium, args=OFFLINE) as browser,
     ):
-        yield browser.new_context(viewport=DESKTOP, permissions=["clipboard-read", "clipboard-write"])
+        yield browser.new_context(
+            viewport=DESKTOP, reduced_motion="reduce", permissions=["clipboard-read", "clipboard-write"]
+        )
 
 
 @pytest.fixture(scope="package")
@@ -32,10 +41,7 @@ def bench(tab):
     """The page with one scenario."""
     tab.requests.clear()
     yield tab
-    tab.page.set_viewport_size(DESKTOP)
-    tab.page.keyboard.press("Escape")
-    tab.page.locator("nav button").first.dispatch_event("click")
-    remove = tab.page.locator("#scenarios button")
-    while remove.count() > 1:
-        remove.last.dispatch_event("click")
+    if tab.page.viewport_size != DESKTOP:
+        tab.page.set_viewport_size(DESKTOP)
+    tab.page.evaluate(RESET)
     assert tab.crashes == []

@@ -61,7 +61,7 @@ def test_the_whole_path_takes_only_the_keyboard(bench, server):
     assert bench.tab_to("market_price") <= 12
     bench.keys("99-16")
     assert bench.tab_to("valuation_date") <= 6
-    bench.keys("23 Mar 2026")
+    bench.keys("23Mar26")
     bench.tab_to("instrument.maturity")
     bench.keys("6/15/2031", "Tab", "7.875")
     bench.tab_to("instrument.calls")

@@ -168,15 +168,15 @@ def test_the_example_is_valid_and_not_yet_callable_on_any_day(tab):
 
 
 def test_the_papers_presets_are_valid_and_agree_with_the_reference_cases(bench):
-    script = """async (menu) => {
+    script = """(menu) => {
         const commands = {};
         for (const { index, text } of [...menu.options].slice(3)) {
             menu.selectedIndex = index;
             menu.dispatchEvent(new Event("change"));
+            navigator.clipboard.writeText = (command) => (commands[text] = command);
             document.getElementById("curl").click();
-            while (!document.getElementById("notice").textContent) await new Promise((go) => setTimeout(go));
-            commands[text] = await navigator.clipboard.readText();
         }
+        delete navigator.clipboard.writeText;
         return commands;
     }"""
     commands = bench.field("preset").evaluate(script)
@@ -201,6 +201,7 @@ def test_the_papers_presets_are_valid_and_agree_with_the_reference_cases(bench):
 def test_errors_stand_beside_their_fields_until_mended(bench):
     bench.follow(MERTON)
     bench.edit(rates__type="zero_curve")
+    bench.page.locator("#fields details").evaluate_all("all => all.forEach((each) => (each.open = true))")
     faults = {
         "market_price": ("99-40", "held", "valid number"),
         "firm.debt": ("", "firm.debt", "required"),
@@ -239,7 +240,7 @@ def test_a_quote_that_cannot_be_met_or_read_is_named_until_it_is_mended(bench):
 
 
 def test_trying_another_choice_loses_nothing(bench):
-    bench.follow(bench.opening)
+    bench.follow(first := QUOTED | {"market_price": 99, "hazard": {"volatility": 0.5}})
     bench.field("has_firm").check()
     bench.edit(covenant__barrier=50, covenant__type="at_maturity", instrument__type="cds")
     request = bench.request()
@@ -247,12 +248,16 @@ def test_trying_another_choice_loses_nothing(bench):
     bench.edit(covenant__type="parisian", instrument__type="bond")
     assert bench.request()["covenant"]["barrier"] == 50
     bench.field("has_firm").uncheck()
-    assert bench.request() == bench.opening
+    assert bench.request() == first
 
 
 def test_every_control_has_a_name_and_the_dates_are_together(bench):
-    bench.preset("Huang–Yildirim: with a written call")
-    bench.edit(rates__type="regime_switching_cir", firm__jumps__type="empirical")
+    bench.follow(MERTON)
+    bench.edit(
+        covenant__type="stationary_leverage",
+        rates__type="regime_switching_cir",
+        firm__jumps__type="empirical",
+    )
     unnamed = "all => all.filter(each => !each.labels.length && !each.ariaLabel).map(each => each.id)"
     assert bench.page.locator("input, select, textarea").evaluate_all(unnamed) == []
     paths = bench.page.locator("#fields input").evaluate_all("all => all.map(each => each.id)")

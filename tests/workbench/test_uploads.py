@@ -24,7 +24,7 @@ def test_a_batch_is_priced_filtered_downloaded_and_opened_with_its_text_as_text(
     book = BOOK + b"<img src=x id=injected>,,bond,<b id=injected>\n"
     assert bench.upload("Price a batch", {"<i id=injected>.csv": book}) == ""
     job = result_of_upload(bench, server, "batch")
-    expect(bench.page.locator("#book-warnings")).to_contain_text("1 of 7 rows could not be priced")
+    expect(bench.page.locator("#portfolio-warnings")).to_contain_text("1 of 7 rows could not be priced")
     rows = bench.rows("#rows")
     name, remarks, number, price, *_ = rows[6]
     assert (name, number, price) == ("<img src=x id=injected>", "8", "")
@@ -148,7 +148,7 @@ def test_there_is_no_total_when_nothing_was_priced(bench):
     position = {"issuer": "A", "instrument": {"type": "bond", "maturity": "2031-06-15"}, "market_price": 80}
     portfolio = {"rates": MERTON["rates"], "issuers": [{"name": "A"}], "positions": [position]}
     assert bench.drop({"undated.json": json.dumps(portfolio)}) == ""
-    assert bench.text("#book-title") == "Nothing was priced"
+    assert bench.text("#portfolio-title") == "Nothing was priced"
     assert bench.figures("#totals") == {}
     expect(bench.page.locator("#summary")).to_be_hidden()
     assert "valuation_date" in bench.text("#priced")

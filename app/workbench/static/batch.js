@@ -15,7 +15,7 @@ export function showBatch({ items }, onOpen) {
   const headers = [...new Set(items.flatMap((item) => Object.keys(item.remarks)))];
   byId("summary").hidden = byId("issuers").parentElement.hidden = true;
   fill(byId("totals"));
-  fill(byId("book-title"), `${items.filter((item) => item.result).length} of ${items.length} rows are priced`);
+  fill(byId("portfolio-title"), `${items.filter((item) => item.result).length} of ${items.length} rows are priced`);
   showRows(
     [
       nameColumn("Id", onOpen),

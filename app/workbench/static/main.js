@@ -97,7 +97,7 @@ async function start() {
       open(state);
       jumpTo("price");
     },
-    () => showView("book"),
+    () => showView("portfolio"),
   );
   addEventListener("hashchange", guarded(openLink));
 

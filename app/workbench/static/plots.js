@@ -1,24 +1,34 @@
 // Draws charts in the page's colours. The library reads markup in names and labels, so it gets no user's text.
 
+import { h } from "./dom.js";
+
 const CONFIG = { displayModeBar: false, showTips: false };
 const DARK = matchMedia("(prefers-color-scheme: dark)");
 
 export const theme = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 const charts = new Map();
-// A chart that is out of the layout has no size, so it is drawn when it gets one.
-const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => render(target)));
-DARK.addEventListener("change", () => [...charts.keys()].forEach(render));
+// Drawing is slow, and so is loading the library. A chart therefore waits until it is in sight.
+const inSight = new IntersectionObserver((entries) =>
+  entries.filter((entry) => entry.isIntersecting).forEach(({ target }) => render(target)),
+);
+const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => inSight.observe(target)));
+DARK.addEventListener("change", () => [...charts.keys()].forEach((element) => inSight.observe(element)));
+let library;
 
 /** `chart` gives the `traces`, and any settings of the axes `x` and `y`. It is called again for another theme. */
 export function draw(element, chart) {
-  const isNew = !charts.has(element);
   charts.set(element, chart);
-  if (isNew) sizes.observe(element);
-  else render(element);
+  element.ariaBusy = true;
+  sizes.observe(element);
+  inSight.observe(element);
 }
 
-function render(element) {
+async function render(element) {
+  inSight.unobserve(element);
+  await (library ??= new Promise((load) =>
+    document.head.append(h("script", { src: "workbench/plotly.min.js", load })),
+  ));
   const { clientWidth: width, clientHeight: height } = element;
   if (!width) return;
   const { traces, x = {}, y = {}, ...rest } = charts.get(element)();
@@ -49,6 +59,7 @@ function render(element) {
     ...rest,
   };
   Plotly.react(element, traces, layout, CONFIG);
+  element.ariaBusy = false;
 }
 
 /** A line through `points`, each with `x`, `y` and perhaps a standard `error`, of which a bar shows two. */

@@ -51,7 +51,7 @@ export function showPortfolio(portfolio, onOpen) {
     risks.some((each) => each[1] === name) ? named(risks.find((each) => each[1] === name)) : name;
 
   byId("summary").hidden = !total.positions;
-  fill(byId("book-title"), total.positions ? `Positions priced: ${count(total)}` : "Nothing was priced");
+  fill(byId("portfolio-title"), total.positions ? `Positions priced: ${count(total)}` : "Nothing was priced");
   fill(byId("totals"), total.positions && measures.map(([name, cell]) => term(title(name), cell(total))));
   showGroups(portfolio, measures, change);
   showPositions(portfolio, measures, onOpen);

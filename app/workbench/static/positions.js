@@ -19,6 +19,9 @@ function kindOf({ instrument }) {
 const measured = ({ result }) => result?.market ?? result;
 const pricePer100 = (row) => row.result && (100 * (measured(row).clean_price ?? row.result.upfront)) / sizeOf(row);
 
+/** A bond that is its own quote, or one of its issuer's, is neither cheap nor rich. */
+const cheapness = ({ result }) => (Math.abs(result?.basis_bp) > 0.01 ? result.basis_bp : null);
+
 function difference({ figure, file, ours }) {
   const write = (value) => (figure === "yield" ? `${rounded(percent(value), 3)}%` : rounded(value, 3));
   return `The file's ${figure.replace("_", " ")} is ${write(file)}, and ours is ${write(ours)}.`;
@@ -46,11 +49,7 @@ export function showPositions({ positions, reading }, measures, onOpen) {
     numbers("YTW (%)", (row) => percent(measured(row)?.yield_to_worst ?? measured(row)?.street_yield), decimals(3)),
     numbers("Z-spread (bp)", (row) => row.result?.market?.z_spread_bp, decimals(1)),
     numbers("Quoted spread (bp)", (row) => row.result?.quoted_spread_bp, decimals(1)),
-    numbers(
-      "Cheap by (bp)",
-      (row) => row.result?.basis_bp,
-      (value) => signed(value, 1),
-    ),
+    numbers("Cheap by (bp)", cheapness, (value) => signed(value, 1)),
     ...measures,
   ];
   const filled = columns.filter(([, , key]) => rows.some((row) => key(row) != null));

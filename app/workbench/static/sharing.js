@@ -80,5 +80,5 @@ export function imported(text) {
     throw new Error(`This is not a request in JSON: ${error.message}`);
   }
   const { result = given } = given;
-  return { name: "Imported request", terms: result.request ?? result.fit?.request ?? given };
+  return { name: "Imported request", terms: result.request ?? (result.base ?? result).fit?.request ?? given };
 }

@@ -84,7 +84,7 @@ const REQUEST_FIELDS = ["market_price", "market_yield"];
 export class Ticket {
   /** For each type of instrument, its cells, and the one that is held with its value. */
   #sides = {};
-  #type = "bond";
+  #typedIn = null;
 
   constructor(onEdit) {
     for (const [type, levels] of Object.entries(LEVELS)) {
@@ -92,7 +92,7 @@ export class Ticket {
       side.element = byId("levels").appendChild(
         h(
           "div",
-          { hidden: type !== this.#type },
+          { hidden: type !== "bond" },
           side.cells.map((each) => each.element),
         ),
       );
@@ -102,6 +102,7 @@ export class Ticket {
           if (side.held && side.held !== each) side.held.control.value = "";
           fill(byId("source"));
           hold(side, typed && each, read(typed, each.kind));
+          this.#typedIn = each;
           onEdit();
         });
     }
@@ -109,7 +110,6 @@ export class Ticket {
 
   /** The market level of this type of instrument, as a part of the terms. Its cells come into view. */
   levelFor(type) {
-    this.#type = type;
     for (const [name, { element }] of Object.entries(this.#sides)) element.hidden = name !== type;
     const { held, value } = this.#sides[type];
     if (!held) return {};
@@ -118,6 +118,7 @@ export class Ticket {
 
   set terms(terms) {
     const given = { ...terms, ...terms.held };
+    this.#typedIn = null;
     for (const [type, side] of Object.entries(this.#sides)) {
       const held = type === terms.instrument.type && side.cells.find(({ key }) => given[key] !== undefined);
       for (const { control } of side.cells) control.value = "";
@@ -135,7 +136,7 @@ export class Ticket {
       const [value, digits] = of(result, terms);
       const text = value == null ? "" : rounded(value, digits);
       const hasFocus = control === document.activeElement;
-      if (each === held || (hasFocus && !control.value)) {
+      if (each === held || (hasFocus && each === this.#typedIn)) {
         control.placeholder = text;
         continue;
       }

@@ -12,7 +12,7 @@ const TEMPLATE = "portfolio/template.xlsx";
 
 /** `open` puts a scenario in the form, and `showFiles` brings this view up. */
 export function startUploads(open, showFiles) {
-  const activity = new Activity(byId("booking"));
+  const activity = new Activity(byId("uploading"));
   const orSay = (action) => (argument) => action(argument).catch((error) => activity.fail(error));
   /** `route` is `portfolio` or `batch`. */
   let upload = { route: "portfolio", files: [] };
@@ -44,7 +44,7 @@ export function startUploads(open, showFiles) {
       const opening = (path) => orSay(async ({ name, number }) => open({ name, terms: await terms(path, number) }));
       if (route === "portfolio") showPortfolio(result, opening("positions"));
       else showBatch(result, opening("rows"));
-      fill(byId("book-warnings"), warnings([...new Set([...result.warnings, ...(result.total?.warnings ?? [])])]));
+      fill(byId("portfolio-warnings"), warnings([...new Set([...result.warnings, ...(result.total?.warnings ?? [])])]));
       Object.assign(byId("priced"), { hidden: false, className: "" });
       showReading(result, (...correction) => {
         correct(...correction);
