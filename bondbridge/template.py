@@ -4,6 +4,7 @@
 """
 
 import sys
+from collections.abc import Sequence
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -12,7 +13,7 @@ from bondbridge.results.rows import Table, Value
 from bondbridge.results.workbook import write_workbook
 
 
-def _sheet(name: str, header: str, *rows: list[Value]) -> Table:
+def _sheet(name: str, header: str, *rows: Sequence[Value]) -> Table:
     return Table(name, header.split(", "), rows.__iter__)
 
 
@@ -37,7 +38,7 @@ SHEETS = (
         [_BRINE, 110, 175, 230, 250, 40.0],
         [_CORVANE, 280, 380, 440, 455, 35.0],
     ),
-    _sheet("rates", "Tenor, SOFR swap rate (%)", *([tenor, rate] for tenor, rate in _SOFR.items())),
+    _sheet("rates", "Tenor, SOFR swap rate (%)", *_SOFR.items()),
     _sheet(
         "calls",
         "Id, Call Date, Call Price",

@@ -19,9 +19,9 @@ from bondbridge.reader.kinds.mapping import Columns, FileMapping, mapping_of
 from bondbridge.reader.kinds.roles import is_copy
 from bondbridge.reader.kinds.sources import Source, Sources
 from bondbridge.reader.report import Report, checked
-from bondbridge.reader.rows.bonds import PAR
-from bondbridge.reader.rows.draft import tag_name
-from bondbridge.reader.rows.positions import read_position, review_table, without_cash
+from bondbridge.reader.rows.draft import PAR, tag_name
+from bondbridge.reader.rows.holdings import review_table, without_cash
+from bondbridge.reader.rows.positions import read_position
 from bondbridge.reader.rows.rates import read_rates
 from bondbridge.reader.rows.settings import read_scenarios, read_settings
 from bondbridge.reader.sheets.sheet import Sheet

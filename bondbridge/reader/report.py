@@ -38,13 +38,13 @@ class Report:
         self._notes: list[str] = []
         self._rows: defaultdict[tuple[str, str], list[int]] = defaultdict(list)
         self._unmatched: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
-        self._assumptions: list[Assumption] = []
+        self._assumptions: dict[tuple[str, str], None] = {}
         self._counted: Counter[tuple[str, str]] = Counter()
 
     def include(self, reading: Reading) -> None:
         self._columns += reading.columns
         self._notes += reading.notes
-        self._assumptions += reading.assumptions
+        self._assumptions |= {(each.field, each.message): None for each in reading.assumptions}
 
     def warn(self, sheet: str, message: str) -> None:
         self._notes.append(located(sheet, message))
@@ -54,7 +54,7 @@ class Report:
         self._rows[sheet, message].append(number)
 
     def assume(self, field: str, message: str, sheet: str = "") -> None:
-        self._assumptions.append(Assumption(field=field, message=located(sheet, message)))
+        self._assumptions[field, located(sheet, message)] = None
 
     def assume_of_one(self, field: str, message: str) -> None:
         """For one position or issuer. Those with the same assumption are counted."""
@@ -85,7 +85,7 @@ class Report:
                 for (sheet, reason), names in self._unmatched.items()
             ],
             assumptions=[
-                *dict.fromkeys(self._assumptions),
+                *(Assumption(field=field, message=text) for field, text in self._assumptions),
                 *(Assumption(field=field, message=text, count=count) for (field, text), count in counted),
             ],
             notes=[*dict.fromkeys(self._notes), *rows],

@@ -237,3 +237,26 @@ def test_a_summary_or_an_old_copy_adds_no_positions(other):
     portfolio = read(other | BOND | QUOTES | FLAT)
     [position], [note] = portfolio.positions, portfolio.reading.notes
     assert (position.instrument.maturity.year, "seems to repeat or sum up bonds.csv" in note) == (2031, True)
+
+
+def test_the_day_of_an_export_is_not_the_valuation_date():
+    bonds = {"bonds": "Report 2020-11-18\nExported: 2020-11-19\n\n" + BOND["bonds"]}
+    portfolio = read(bonds | FLAT | {"cds": "Date,Issuer,5Y\n2026-05-07,Alder,210"}, None)
+    assert (portfolio.valuation_date, portfolio.reading.notes) == (date(2026, 5, 7), [])
+
+
+@pytest.mark.parametrize(("text", "words"), [("", "it is empty"), ("Issuer,1Y,5Y", "It has no quotes")])
+def test_an_export_that_failed_is_warned_of(text, words):
+    bonds = {"bonds": "Issuer,Coupon (%),Maturity,Price\nAlder,6,2031-06-15,97"}
+    [note] = read(bonds | FLAT | {"cds": text}).reading.notes
+    assert words in note
+
+
+def test_a_schedule_may_name_its_bond_once_and_count_its_days():
+    bonds = {"bonds": "ISIN,Coupon (%),Maturity,Price\nUS00000AAA11,6,2031-06-15,97"}
+    portfolio = read(
+        bonds | FLAT | {"calls": "ISIN,Call Date,Call Price\nUS00000AAA11,46919,103\n,47284,100"}
+    )
+    calls = [(call.date, call.price) for call in portfolio.positions[0].instrument.calls]
+    assert calls == [(date(2028, 6, 15), 103), (date(2029, 6, 15), 100)]
+    assert all(words in assumed(portfolio) for words in ("count of days", "the row above"))

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 
 DAY_FIRST, MONTH_FIRST = "day", "month"
 
@@ -25,6 +25,13 @@ _PLAIN = [
     )
 ]
 _EITHER_ORDER = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?{_YEAR}")
+SERIAL_DAY = re.compile(r"[2-9][0-9]{4}")
+"""A spreadsheet's count of days, from 1954 to 2173."""
+
+
+def from_serial(text: str) -> str:
+    """A count of days as an ISO date. Any other text stays as it is."""
+    return str(date(1899, 12, 30) + timedelta(int(text))) if SERIAL_DAY.fullmatch(text) else text
 
 
 def date_readings(text: str, earliest_year: int) -> dict[str, date]:

@@ -17,7 +17,7 @@ from itertools import islice
 
 from bondbridge.reader.cells import lists
 from bondbridge.reader.cells.columns import Column
-from bondbridge.reader.cells.dates import date_readings
+from bondbridge.reader.cells.dates import SERIAL_DAY, date_readings
 from bondbridge.reader.cells.numbers import Number, number_readings, thirty_seconds
 from bondbridge.reader.cells.units import PERCENT, PLAIN, Unit, unit_for
 from bondbridge.reader.errors import CellError, UnknownValueError
@@ -33,7 +33,6 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai"), True) | dict.f
     ("false", "no", "n", "0", "falsch", "faux"), False
 )
 _TEXTS = ("text", "word", "flag")
-_SERIAL_DAY = re.compile(r"[2-9][0-9]{4}")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _OWN_UNIT = re.compile(r"(?P<number>.{0,70}?[0-9.,]) ?(?P<unit>[a-z]{1,9}|[‰‱])(?P<close>\)?)", re.I)
 _YEARS_AND_MONTHS = re.compile(r"[0-9]{1,3} ?y ?[0-9]{1,2} ?m", re.I)
@@ -113,7 +112,7 @@ class Cells:
 
     def _scalar(self, column: Column, text: str) -> Scalar:
         readings = self._readings[column.field, type(text), text]
-        if column.kind in ("date", "time") and column.unit.per == 1 and _SERIAL_DAY.fullmatch(text):
+        if column.kind in ("date", "time") and column.unit.per == 1 and SERIAL_DAY.fullmatch(text):
             raise CellError(text, "looks like a spreadsheet's count of days; format the column as dates")
         if isinstance(text, Scaled) and column.unit.power not in (0, text.power):
             message = f"is shown scaled by its format, and not in the header's {column.unit.name}; clear one"

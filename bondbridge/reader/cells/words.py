@@ -1,6 +1,7 @@
 """What vendors' words in a cell mean: a type of security, a rank, an identifier or an issuer's name."""
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -128,7 +129,7 @@ def issuer_in(name: str) -> str:
 
 
 def folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def stem_of(name: str) -> tuple[str, str]:

@@ -141,6 +141,8 @@ def _tables_in(
             yield Found(block, allowed[0], False)
         elif block.header.cells:
             _leave_out_unknown(report, block)
+        elif sheet.is_text:
+            leave_out(report, block.name, "it is empty", is_error=bool(_CDS_WORDS.search(context_of(block))))
 
 
 def _unpivoted(block: Block) -> Block | None:

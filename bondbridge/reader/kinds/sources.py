@@ -9,6 +9,7 @@ from datetime import date
 from functools import cached_property
 from itertools import islice
 
+from bondbridge.reader.cells.dates import from_serial
 from bondbridge.reader.cells.words import holds_codes
 from bondbridge.reader.errors import FileError
 from bondbridge.reader.kinds import layouts
@@ -68,12 +69,14 @@ class Source:
         figures = self.matched.columns(*_FIGURES.get(self.kind, ()))
         days: defaultdict[date | None, int] = defaultdict(int)
 
+        above: list[str] = []
+
         def rows() -> Iterator[Record]:
             for day, row in (
                 self.dates.rows_for(today, keys, figures) if self.is_history else self.dates.all_rows()
             ):
                 days[day] += 1
-                yield self.dates.in_iso(row)
+                yield self._spelled_out(self.dates.in_iso(row), above, report)
 
         table = typed(self.matched, rows(), elsewhere)
         dated = sorted(filter(None, days))
@@ -82,6 +85,8 @@ class Source:
         report.tables.append(
             TableReading(sheet=self.name, kind=self.kind, rows=len(table.entries), date=self.day)
         )
+        if not table.entries and self.kind in ("prices", "quotes", "terms"):
+            report.warn(self.name, f"It has no {self.kind} under its header")
         for doubt in self.dates.doubts if self.kind in _DATED else ():
             report.warn(self.name, doubt)
         if len(self.dates.days) > 1 and self.is_history:
@@ -100,6 +105,33 @@ class Source:
                 self.name, f"It has {counted(count, 'row')} of {span}, and not of the valuation date, {today}"
             )
         return table
+
+    def _spelled_out(self, row: Record, above: list[str], report: Report) -> Record:
+        """With dates for counts of days, and with the name from `above` where a list gives it only once."""
+        cells = row.cells.copy()
+        for at in self._times:
+            if at < len(cells) and (day := from_serial(cells[at])) is not cells[at]:
+                cells[at] = day
+                report.assume("maturity", "Five-digit dates are a spreadsheet's count of days", self.name)
+        if any(names := ["".join(cells[at : at + 1]) for at in self._names]):
+            above[:] = names
+        elif (
+            above and max(self._names) < len(cells) and any("".join(cells[at : at + 1]) for at in self._times)
+        ):
+            for at, name in zip(self._names, above, strict=True):
+                cells[at] = name
+            report.assume("issuer", "A row with no name has that of the row above", self.name)
+        return Record(row.number, cells)
+
+    @cached_property
+    def _times(self) -> list[int]:
+        columns = self.matched.header.columns.items()
+        return [at for at, each in columns if each.kind in ("date", "time") and each.unit.per == 1]
+
+    @cached_property
+    def _names(self) -> list[int]:
+        is_list = self.kind in ("schedules", "quotes") and len(self.dates.days) < 2
+        return self.matched.columns("id", "issuer") if is_list else []
 
 
 class Sources:
@@ -139,7 +171,7 @@ class Sources:
 
         def is_vague(source: Source) -> bool:
             """Beside a position, a bare "Date" may be that of the trade."""
-            return source.kind in ("positions", "terms") and _date_field(source.matched) == "date"
+            return source.dates.is_vague and source.kind != "prices"
 
         def order(source: Source) -> tuple[bool, int]:
             return is_vague(source) and len(source.dates.days) < 2, _DATED.index(source.kind)
@@ -150,7 +182,7 @@ class Sources:
         message = f"The valuation date is this table's, {source.dates.days[-1]}"
         self._report.assume("valuation_date", message, source.name)
         if is_vague(source) and not dated[1:]:
-            self._report.warn(source.name, f"{message}. If that is the date of a trade, give valuation_date")
+            self._report.warn(source.name, f"{message}. If it should be another, give valuation_date")
         return source.dates.days[-1]
 
     def read(self, today: date | None) -> defaultdict[str, list[tuple[Source, Table]]]:

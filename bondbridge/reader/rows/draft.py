@@ -8,6 +8,11 @@ from bondbridge.reader.joins.issuers import Credit
 from bondbridge.reader.joins.securities import Security
 from bondbridge.reader.report import Report
 
+PAR = 100.0
+"""The face of a bond that gives none, and what a desk's prices are quoted on."""
+TYPES = ("instrument.type", "security_type", "asset_class")
+"""The fields that may say what kind of instrument a row is."""
+
 
 class Draft:
     """What it warns of and assumes is reported only if the position turns out to be valid."""

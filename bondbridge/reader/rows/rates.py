@@ -66,9 +66,13 @@ def read_rates(
     if not curves:
         raise FileError("rates", located(tables[0][1].name, "There are no rates under the header"))
 
-    def order(curve: Curve) -> tuple[bool, int]:
+    def order(curve: Curve) -> tuple[bool, bool, int]:
         is_other = curve.currency not in (None, currency or "USD")
-        return is_other, list(_TYPE_WORDS).index(curve.type or "zero_curve")
+        return (
+            is_other,
+            not (curve.type or curve.is_named),
+            list(_TYPE_WORDS).index(curve.type or "zero_curve"),
+        )
 
     best, *others = sorted(curves, key=order)
     for other in others:

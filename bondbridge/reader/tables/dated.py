@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from operator import itemgetter
 
-from bondbridge.reader.cells.dates import DAY_FIRST, MONTH_FIRST, date_readings
+from bondbridge.reader.cells.dates import DAY_FIRST, MONTH_FIRST, date_readings, from_serial
 from bondbridge.reader.errors import FileError, naming
 from bondbridge.reader.sheets.sheet import Record
 from bondbridge.reader.tables.table import Matched
@@ -30,7 +30,7 @@ _AS_OF = re.compile(
     r"\bas ?(?:of|at)\b|\b(?:valuation|holdings?|positions?|pricing|close|cob|eod|business)\b", re.I
 )
 _OTHER_DATE = re.compile(
-    r"inception|launch|incorporat|printed|generated|created|download|\brun\b|matur|expir", re.I
+    r"inception|launch|incorporat|printed|generated|created|download|export|extract|\brun\b|matur|expir", re.I
 )
 
 
@@ -43,7 +43,10 @@ class Dates:
         self.column = next(iter(matched.columns(field)), None) if field else None
         self.doubts: list[str] = []
         with naming(matched.block.name):
-            self._by_text = self._settled(self._texts() or _title_dates(matched.block.titles))
+            texts, titles = self._texts(), _title_dates(matched.block.titles)
+            self._by_text = self._settled(texts or [text for _, text in titles])
+        self.is_vague = field == "date" if texts else any(is_bare for is_bare, _ in titles)
+        """Whether no word says that they are the dates on which the rows hold."""
         self.days = sorted(set(self._by_text.values()))
 
     def _texts(self) -> list[str]:
@@ -59,7 +62,7 @@ class Dates:
         return [text for text in texts if text]
 
     def _settled(self, texts: Iterable[str]) -> dict[str, date]:
-        readings = {text: found for text in texts if (found := date_readings(text, 1970))}
+        readings = {text: found for text in texts if (found := date_readings(from_serial(text), 1970))}
         order = DAY_FIRST
         if any(len(set(found.values())) > 1 for found in readings.values()):
             order = self._order(list(readings.values()))
@@ -138,8 +141,11 @@ class Dates:
         yield from sorted([*dated, *((None, row) for row in undated)], key=lambda pair: pair[1].number)
 
 
-def _title_dates(titles: Sequence[Record]) -> list[str]:
-    """The date in a title such as "Holdings as of May 07, 2026". A fund's inception date is not it."""
+def _title_dates(titles: Sequence[Record]) -> list[tuple[bool, str]]:
+    """The date in a title such as "Holdings as of May 07, 2026", after whether it lacks such words.
+
+    A fund's inception date is not it.
+    """
     lines = [" ".join(filter(None, title.cells))[:300] for title in titles]
     dated = [
         (not _AS_OF.search(line), text)
@@ -147,4 +153,4 @@ def _title_dates(titles: Sequence[Record]) -> list[str]:
         for text in _DATE_IN_TEXT.findall(line)
         if date_readings(text, 1970) and not _OTHER_DATE.search(line[: line.index(text)])
     ]
-    return [min(dated, key=itemgetter(0))[1]] if dated else []
+    return [min(dated, key=itemgetter(0))] if dated else []

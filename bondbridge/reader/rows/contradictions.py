@@ -1,0 +1,92 @@
+"""Warnings of the cells that say a bond is not what it is priced as, such as a CALLABLE with no calls."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from bondbridge.reader.cells.words import asset_of, rank_of
+from bondbridge.reader.rows.draft import TYPES, Draft
+from engine.terms.spelling import squash
+
+_YES = "y|yes|true|1"
+_FLOATS = "float.*|frn|variable|var|fix(ed)?(to)?fl(oa)?t.*"
+
+
+class _Feature(NamedTuple):
+    """A tag by which an export says that a bond is not a plain one."""
+
+    header: str
+    cell: str
+    field: str | None
+    """What the names of the fields that describe it start with. It is None if it cannot be priced."""
+
+
+_KIND = "(coupon|cpn|rate|interest)type?"
+_ENDING = "(maturity|mty|redemption|call|option|security|issue)type?|callfeature|features?|structure"
+_FEATURES = (
+    _Feature("(is)?call(able)?(flag|indicator)?", f"{_YES}|callable", "call"),
+    _Feature("(is)?put(t?able)?(flag|indicator)?", _YES, "put"),
+    _Feature("(is)?sink(able|ingfund)(flag)?", _YES, "redemptions"),
+    _Feature("(is)?float(er|ing)", _YES, "floating"),
+    _Feature("(is)?perp(etual)?", _YES, "perpetual"),
+    _Feature(_KIND, _FLOATS, "floating"),
+    _Feature(_KIND, "step.*", "coupon_steps"),
+    _Feature(_KIND, "pik|payinkind|toggle|.*linked|defaulted|flat(trading)?", None),
+    _Feature(_ENDING, "(?!non?|not|makewhole).*(call(?!protect)|american|european|bermudan).*", "call"),
+    _Feature(_ENDING, "(?!non?|not).*put.*", "put"),
+    _Feature(_ENDING, ".*(sink|amorti).*", "redemptions"),
+    _Feature(_ENDING, ".*(conv|extend|exchang).*", None),
+    _Feature(
+        "(is)?(convertible|defaulted|indefault|pik|inflationlinked(indicator)?|tradingflat)", _YES, None
+    ),
+)
+
+
+def warn_of_contradictions(draft: Draft) -> None:
+    _warn_of_features(draft)
+    _warn_of_rank(draft)
+
+
+def _warn_of_features(draft: Draft) -> None:
+    values = draft.values
+    priced = [field.removeprefix("instrument.") for field in values if field.startswith("instrument.")]
+    priced = [name for name in priced if name not in ("call_style", "call_notice_days")]
+    priced += ["call"] * (values.get("instrument.make_whole_call") is True) + [
+        str(values.get("instrument.maturity"))
+    ]
+    for header, text in draft.free_tags():
+        if asset_of(text) == "unusual bond" and header in map(draft.security.header, TYPES):
+            continue
+        for feature in _features_under(header):
+            is_priced = feature.field and any(name.startswith(feature.field) for name in priced)
+            if not is_priced and re.fullmatch(feature.cell, squash(text[:60])):
+                reason = "no column gives those terms" if feature.field else "such terms cannot be priced"
+                draft.warn(f"{header!r} is {text[:40]!r}, but {reason}, so the bond is priced without them")
+    is_floating = any(name.startswith("floating") for name in priced)
+    for field in TYPES:
+        kind = str(draft.security.values.get(field, ""))
+        if asset_of(kind) in ("unusual bond", "equity"):
+            draft.warn(f"{draft.quoted(field)}, but it is priced as a plain bond")
+        elif re.search(r"\bfrn\b|floating", kind, re.I) and not is_floating:
+            draft.warn(
+                f"{draft.quoted(field)}, but no column gives a margin, so its coupon is priced as fixed"
+            )
+
+
+@lru_cache(maxsize=1024)
+def _features_under(header: str) -> list[_Feature]:
+    return [feature for feature in _FEATURES if re.fullmatch(feature.header, squash(header[:100]))]
+
+
+def _warn_of_rank(draft: Draft) -> None:
+    values, credit = draft.values, draft.credit
+    if any(field.startswith("recovery.") for field in values):
+        return
+    if rank_of(values.get("seniority", "")) != credit.rank:
+        subject = draft.quoted("seniority") if "seniority" in values else "no column gives its seniority"
+        basis = (
+            f"the issuer's {credit.rank} quotes and their recovery"
+            if credit.is_known
+            else "a senior bond's recovery"
+        )
+        draft.warn(f"{subject}, but it is priced with {basis}. Give it a Recovery of its own")
