@@ -13,7 +13,6 @@ from engine.analytics.sensitivities import Direction, Sensitivities, along, risk
 from engine.analytics.units import windfall
 from engine.analytics.work import further_seconds, likely_model
 from engine.model.parameters import Parameter
-from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress, pulsing
 from engine.solvers import choice
 from engine.solvers.choice import Run
@@ -142,7 +141,7 @@ def _sensitivities(
     spread_bp, gradient = spread.of(legs.values[0].tolist())
     prices, spreads = priced_legs(slopes, [problem]), weighted(slopes, [gradient])
     if has_spread := not math.isnan(spread_bp):
-        spreads = spreads.plus(Noisy(_beyond_legs(spread, legs, slopes, parameters)[:, None]))
+        spreads = spreads.plus(_beyond_legs(spread, legs, slopes, parameters))
     found = {}
     for name, direction in directions.items():
         price, change = (
@@ -158,17 +157,22 @@ def _sensitivities(
     return found
 
 
-def _beyond_legs(spread: Spread, legs: Legs, slopes: Legs, parameters: Sequence[Parameter]) -> Floats:
-    """What a spread's derivatives have beside its gradient times those of the legs."""
-    extra = np.array(spread.rate_slopes(legs.values[0].tolist(), parameters))
-    for row, parameter in enumerate(parameters):
-        if parameter.order == 2:
-            # The spread is itself curved in the legs.
-            first = slopes.values[parameters.index(parameter._replace(order=1)), 0]
-            step = _CURVATURE_STEP * legs.values[0].sum() / (np.abs(first).sum() or 1.0)
-            up, down = (
-                np.dot(spread.of((legs.values[0] + side * first).tolist())[1], first)
-                for side in (step, -step)
-            )
-            extra[row] = (up - down) / (2 * step)
-    return extra
+def _beyond_legs(spread: Spread, legs: Legs, slopes: Legs, parameters: Sequence[Parameter]) -> Noisy:
+    """What a spread's derivatives have beside its gradient times those of the legs.
+
+    The spread is curved in the legs. That adds to its gamma, and makes its gradient feel their errors.
+    """
+    today, firsts = legs.values[0], [parameters.index(each._replace(order=1)) for each in parameters]
+    steps = np.eye(len(today)) * _CURVATURE_STEP * today.sum()
+    up, down = (
+        np.array([spread.of(each)[1] for each in (today + side * steps).tolist()]) for side in (1, -1)
+    )
+    gradient_slopes = slopes.values[:, 0] @ (up - down) / (2 * steps[0, 0])
+    is_second = np.array([[parameter.order == 2] for parameter in parameters])
+    gamma = Noisy.of(slopes).map(
+        lambda each: (is_second * each[..., firsts, 0, :] * gradient_slopes[firsts]).sum(-1)
+    )
+    of_errors = Noisy.of(legs).only_noise().map(lambda each: each[..., 0, :] @ gradient_slopes.T)
+    of_rates = Noisy(np.array(spread.rate_slopes(today.tolist(), parameters)))
+    # Gamma's term is a square, so an error in its root counts twice.
+    return of_rates.plus(gamma).plus(gamma.only_noise()).plus(of_errors).map(lambda each: each[..., None])

@@ -314,7 +314,7 @@ def _check_quotes(request: PriceRequest) -> None:
             _check_priceable(request, instrument)
         except ValidationError as error:
             fault = field_errors(error)[0]
-            is_own = quote.instrument and fault.field.startswith("instrument")
+            is_own = fault.field.startswith("instrument" if quote.instrument else "instrument.type")
             refuse(f"quotes.{index}.{fault.field}" if is_own else field, fault.message)
         quote.check_form(f"quotes.{index}", instrument.type)
         key = to_years(instrument.end(today), today) if is_curve else instrument
