@@ -217,9 +217,9 @@ def test_delta_stays_on_its_side_of_the_barrier_when_a_put_is_open_today():
 
 
 def test_the_errors_of_a_spreads_delta_and_gamma_match_their_scatter_where_it_is_most_curved():
-    swap = request("cds-kou", instrument__maturity=20, firm__value=90, firm__debt=80)
-    methods = (engine.Method(type="monte_carlo", paths=2000, seed=seed) for seed in range(40))
-    runs = [engine.risk(swap.model_copy(update={"method": each})).sensitivities for each in methods]
+    swap = {"instrument__maturity": 20, "firm__value": 100, "firm__debt": 80}
+    methods = ({"type": "monte_carlo", "paths": 2000, "seed": seed} for seed in range(40))
+    runs = [engine.risk(request("cds-kou", **swap, method=each)).sensitivities for each in methods]
     for found in ([run.delta for run in runs], [run.gamma for run in runs]):
         scatter = np.std([each.spread_bp for each in found], ddof=1)
         assert 0.65 < scatter / np.mean([each.spread_error_bp for each in found]) < 1.35
