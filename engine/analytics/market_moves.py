@@ -86,6 +86,7 @@ def market_shifts(request: PriceRequest, rates_bp: float, recovery: float) -> Sh
         moves = [new - old for new, old in zip(after.forwards, before.forwards, strict=True)]
         if max(moves) - min(moves) > 1e-12:
             return shifts | {Parameter("forward_rate", piece): move for piece, move in enumerate(moves)}
+        return shifts | {_PARALLEL: moves[0]}
     return shifts | {_PARALLEL: rates_bp / BP}
 
 

@@ -23,6 +23,8 @@ from engine.terms.results import UnmetQuote
 
 _ROUGH_PATHS = 2**16
 """Enough for a simulated search to find its way, and a sixteenth of the usual cost."""
+_NO_FIRM_SPREAD = "firm", "The model has no spread at any value tried; is the firm in default?"
+_NO_SPREAD = "quotes", "The model has no spread at any hazard rate tried, as when a bond is worth nothing"
 _USUAL_TRIALS = 100
 """The length of a search is not known in advance, so its progress only approaches 1, at this pace."""
 
@@ -93,9 +95,7 @@ class Objective(Generic[_Space]):
         self.problems: list[Problem] = [quote.problem for quote in quotes]
         self.market: Shifts = {}
         """A scenario's moves in rates and recovery, which every trial has."""
-        self.refusal = RequestError(
-            "firm", "The model has no spread at any value tried; is the firm in default?"
-        )
+        self.refusal = RequestError(*_NO_FIRM_SPREAD if space.base.firm else _NO_SPREAD)
         """Why the last trial that failed did."""
         self.trials = 0
 

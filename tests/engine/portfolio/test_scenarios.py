@@ -161,3 +161,25 @@ def test_a_move_in_rates_leaves_a_floaters_running_coupon_alone():
     )
     estimated, given = ((each.risk.dv01, each.scenarios[0].change) for each in result.positions)
     assert estimated == pytest.approx(given, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [{"type": "zero_curve", "compounding": "annual"}, {"type": "swap_curve", "index": "SOFR"}],
+    ids=lambda each: each["type"],
+)
+def test_a_shock_to_a_level_curve_is_in_the_rates_as_they_are_quoted(rates):
+    def result(rate):
+        curve = rates | {"points": [{"maturity": "10Y", "rate": rate}]}
+        scenarios = [{"name": "up", "rates_bp": 100}]
+        return run(
+            portfolio_of(
+                [position(BOND)],
+                [{"name": "ACME", "quotes": quotes(y5=200)}],
+                rates=curve,
+                scenarios=scenarios,
+            )
+        )
+
+    before, after = result(0.04), result(0.05)
+    assert changes(before) == [pytest.approx(after.total.value - before.total.value, abs=1e-5)]
