@@ -77,7 +77,7 @@ def standard_cds_maturity(tenor: str, today: date) -> date:
 
 def tenor_of(years: float) -> str | None:
     """The tenor of so many years, or None if they are not whole months."""
-    months = round(12 * years)
+    months = round(12 * years) if abs(years) < 1e6 else 0
     if months < 1 or abs(12 * years - months) > _MONTH_ROUNDING:
         return None
     return f"{months}M" if months % 12 else f"{months // 12}Y"

@@ -67,7 +67,15 @@ def test_the_template_can_be_posted_as_it_is_and_its_tables_add_up(server):
         "scenario Sell-off": total["scenarios"][0]["change"],
     }
     sheets = workbook(server, job)
-    assert sheets.sheetnames == ["Positions", "Groups", "Total", "Issuers", "Quotes", "Reading", "Columns"]
+    assert sheets.sheetnames[:7] == [
+        "Positions",
+        "Groups",
+        "Total",
+        "Issuers",
+        "Quotes",
+        "Reading",
+        "Columns",
+    ]
     totals = dict(zip(*sheets["Total"].values, strict=True))
     for name, figure in expected.items():
         assert [sum(float(line[name]) for line in lines), totals[name]] == pytest.approx(

@@ -93,6 +93,7 @@ def test_the_example_desk_agrees_with_its_own_market_values():
         "ShortName,Spread1y,Spread5y\nThe Alder Corp.,0.60%,2.10%",
         "name,tenors,spreads_bp\nALDER,1,60\nALDER,5,210",
         "Ticker,Tenor,ParSpread\nALDER US Equity,1Y,0.006\nALDER US Equity,5Y,0.021",
+        "Security,PX_LAST\nALDER CDS USD SR 1Y,60\nALDER CDS USD SR 5Y,210\nALDER CDS USD SUB 5Y D14,9",
         "Tenor,Birch,Alder\n1Y,70,60\n5Y,220,210",
         "CDS history\nDate,Alder 1Y,Alder 5Y\n2026-05-07,60,210\n2026-05-08,99,299",
         "Date,Issuer,1Y,5Y\n05/07/2026,Alder,60,210\n04/30/2026,Alder,99,299",
@@ -177,6 +178,25 @@ def test_tables_that_share_a_sheet(text):
 def test_a_bonds_terms_and_quote(cells, expected):
     [position] = one_bond(**cells).positions
     assert {field: field_of(position, field) for field in expected} == expected
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        "Instrument,Quote\nSOFR 1Y,3.5\nSOFR 5Y,3.6",
+        "Term,Unit,Ticker,Bid,Ask\n1,YR,USOSFR1,3.49,3.51\n5,YR,USOSFR5,3.59,3.61",
+        "Date,USOSFR1 Curncy,USOSFR5 Curncy\n2026-05-07,3.5,3.6\n2026-05-06,3,3",
+        "Tenor,ESTR,SOFR\n1Y,1.9,3.5\n5Y,2.2,3.6",
+        "SOFR swaps\nTenor,2026-05-06,2026-05-07\n1Y,3,3.5\n5Y,3,3.6",
+        "Currency,Tenor,Swap Rate\nEUR,1Y,1.9\nEUR,5Y,2.2\nUSD,1Y,3.5\nUSD,5Y,3.6",
+    ],
+)
+def test_swap_rates_in_any_layout(rates):
+    curve = read(BOND | QUOTES | {"Sheet3": rates}).rates
+    assert (curve.index, [(each.maturity, each.rate) for each in curve.points]) == (
+        "SOFR",
+        [("1Y", 0.035), ("5Y", 0.036)],
+    )
 
 
 def test_a_history_gives_the_valuation_dates_rows_or_else_the_latest():

@@ -23,6 +23,7 @@ from tests.reader.desks import (
     workbook_of,
 )
 from tests.reader.sheets import as_xlsx
+from tests.reader.test_portfolios import zipped
 
 HEADER = ["Issuer", "Coupon (%)", "Maturity"]
 TERMS = ["Alder", 6, "2031-06-15"]
@@ -66,6 +67,11 @@ def test_a_long_first_coupon_accrues_from_its_own_date():
         ({"Type": "bond", "Security Type": "CDS"}, "so it is priced as a bond"),
         ({"cpn_first": "2026-12-15"}, "the first coupon date was not used"),
         ({"Coupon (%)": ""}, "the coupon is blank"),
+        ({"Debt Class": "Subordinated"}, "'Debt Class' is 'Subordinated', but it changes no price"),
+        ({"Kind of trade": "CDS"}, "but it is priced as a bond"),
+        ({"Basis": "ACT/360"}, "'Basis' is 'ACT/360', but no column gives"),
+        ({"Status": "Defaulted"}, "such terms cannot be priced"),
+        ({"Callable": "N", "Call Date": "2028-06-15"}, "is priced as callable"),
         ({"Frequncy": "1"}, "'Frequncy' was not used. If it holds instrument.frequency"),
     ],
 )
@@ -92,6 +98,8 @@ def test_one_that_agrees_is_not(cells):
         {"Call Type": "Make Whole", "Next Call Date": "2026-06-15"},
         {"Call Type": "MW", "Call Date": "2026-06-15", "Call Price": "100"},
         {"Call Date": "2026-06-15", "Call Price": "Make-Whole"},
+        {"Callable": "Make Whole", "Next Call Date": "2026-06-15"},
+        {"Make Whole Spread (bp)": "25", "Next Call Date": "2026-06-15"},
         {"Make Whole": "Y", "Call Date": "2026-06-15"},
     ],
 )
@@ -260,3 +268,18 @@ def test_a_schedule_may_name_its_bond_once_and_count_its_days():
     calls = [(call.date, call.price) for call in portfolio.positions[0].instrument.calls]
     assert calls == [(date(2028, 6, 15), 103), (date(2029, 6, 15), 100)]
     assert all(words in assumed(portfolio) for words in ("count of days", "the row above"))
+
+
+def test_numbers_out_of_all_range_are_errors_of_their_rows():
+    assert "column Face" in one_bond(Face="0", Price="97").positions[0].errors[0].message
+    [issuer] = read(BOND | FLAT | {"cds": "Issuer,Tenor,Spread\nAlder,1e308,210"}).issuers
+    assert "column Tenor" in issuer.errors[0].message
+
+
+def test_a_workbook_that_cannot_be_opened_in_a_folder_or_a_zip_is_named(tmp_path):
+    files = [*files_of(BOND | QUOTES | FLAT), ("prices.xls", b"\xd0\xcf\x11\xe0")]
+    for name, data in files:
+        (tmp_path / name).write_bytes(data)
+    for source in (tmp_path, zipped(files)):
+        result = bondbridge.portfolio(source, valuation_date=TODAY)
+        assert (result.total.positions, result.warnings[0][:23]) == (1, "prices.xls was not read")

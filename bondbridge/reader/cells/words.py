@@ -28,7 +28,7 @@ _CASH_NAME = re.compile(
 )
 _RANKS: dict[Rank, str] = {
     "junior subordinated": r"jrsub|juniorsub|preft1|at1|tier1|^preferred|^pfd|hybrid",
-    "senior non-preferred": r"snrlac|nonpref|snp|bailin",
+    "senior non-preferred": r"snrlac|^sla$|nonpref|snp|bailin",
     "subordinated": r"sub(?!sid)|tier2|t2$|junior|mezz",
     "senior": r"unsec|snrfor",
     "secured": r"lien|secdom|secured|srsec|covered|mortgage",
@@ -54,8 +54,11 @@ _DESCRIPTION = re.compile(
     r"(?P<maturity>[0-9]{1,2}/[0-9]{1,2}/(?:[0-9]{2}){1,2}|[0-9]{4}-[0-9]{2}-[0-9]{2}|perp)\b.*",
     re.I,
 )
+CDS_NAME = re.compile(
+    r"(?P<issuer>.+?) CDS (?P<currency>[A-Z]{3}) (?P<seniority>SR|SUB|SLA)(?: (?P<maturity>[0-9]+[MY]))?\b.*"
+)
 _ISSUE_WORDS = re.compile(
-    r" (?:144a|reg ?s|[eg]?mtn|prvt|\(fxd[^)]*\)|\(frn\)|(?:sr|jr) (?:unsec|sec|sub)\w*|company guar\w*|"
+    r" (?:cds|144a|reg ?s|[eg]?mtn|prvt|\(fxd[^)]*\)|\(frn\)|(?:sr|jr) (?:unsec|sec|sub)\w*|company guar\w*|"
     r"(?:1st|2nd) (?:lien|mortgage)|subordinated|unsecured|[0-9]{2}/[0-9]{2}|[0-9.]+%)(?= |$|,).*",
     re.I,
 )

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from bondbridge.reader.cells.words import Rank, folded, holds_names, rank_of
+from bondbridge.reader.cells.words import CDS_NAME, Rank, folded, holds_names, rank_of
 from bondbridge.reader.kinds.roles import role_of, stem_of
 from bondbridge.reader.report import Report, coupon_faults, row_faults
 from bondbridge.reader.tables.layout import parts_of
@@ -115,7 +115,7 @@ class Quoted(NamedTuple):
 def quoted_issuers(table: Table, report: Report) -> Iterator[Quoted]:
     _warn_if_narrow(table, report)
     by_name = defaultdict(list)
-    for entry in table.entries:
+    for entry in map(_spelled_out, table.entries):
         by_name[folded(entry.values.get("issuer", ""))].append(entry)
     for name, entries in by_name.items():
         names = {header: text for header, text in entries[0].remarks.items() if holds_names(header)}
@@ -129,6 +129,14 @@ def quoted_issuers(table: Table, report: Report) -> Iterator[Quoted]:
                 )
             }
         yield Quoted(names, _curves(table, entries, report), entries, table)
+
+
+def _spelled_out(entry: Entry) -> Entry:
+    """A name such as "ALDER CDS USD SR 5Y D14" gives the fields that no column does."""
+    if not (found := CDS_NAME.fullmatch(entry.values.get("issuer", "")[:200])):
+        return entry
+    named = {field: text for field, text in found.groupdict().items() if text}
+    return entry._replace(values=named | entry.values | {"issuer": found["issuer"]})
 
 
 def together(curves: Sequence[CreditCurve], report: Report) -> list[CreditCurve]:

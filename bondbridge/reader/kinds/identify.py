@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
+from bondbridge.reader.cells.words import CDS_NAME
 from bondbridge.reader.errors import FileError, naming
 from bondbridge.reader.kinds import layouts
 from bondbridge.reader.kinds.mapping import Columns, FileMapping
@@ -13,7 +14,7 @@ from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.tables.blocks import Block, stacked_blocks
 from bondbridge.reader.tables.headers import mapped
 from bondbridge.reader.tables.layout import is_tenor, parts_of
-from bondbridge.reader.tables.pivots import unpivoted
+from bondbridge.reader.tables.pivots import has_a_curve_a_column, unpivoted
 from engine.terms.reading import TableReading
 from engine.terms.spelling import squash
 
@@ -104,7 +105,10 @@ def _why_unread(sheet: Sheet, sheets: Sequence[Sheet], mapping: FileMapping) -> 
     if sheet.hidden:
         return "it is hidden. To have it read, show it"
     # A sheet named just Positions is not joined by one named Old positions.
-    exact = next((each.name for each in sheets if role and stem_of(each.name).lower() == role), None)
+    exact = next(
+        (each.name for each in sheets if role and each.is_readable and stem_of(each.name).lower() == role),
+        None,
+    )
     return f"{exact} has the {role}" if exact and (is_copy(sheet.name) or role != "quotes") else None
 
 
@@ -122,13 +126,13 @@ def _tables_in(
         with naming(sheet.name):
             blocks = stacked_blocks(sheet, score)
     except FileError as error:
-        if hint or mapping.kind_of(sheet.name):
+        if sheet.is_readable and (hint or mapping.kind_of(sheet.name)):
             raise
         leave_out(report, sheet.name, error.message.removeprefix(f"{sheet.name}: "), is_error=not is_prose)
         return
     for number, block in enumerate(blocks):
         fields = {kind: _fields(block, kind, own[kind]) for kind in kinds}
-        if not score(block.header.cells[1:]) and (long := _unpivoted(block)):
+        if long := _unpivoted(block, is_known=bool(score(block.header.cells[1:]))):
             block, fields = long, {kind: _fields(long, kind, {}) for kind in kinds}
         allowed = list(_kinds(block, fields, hint, has_issuers=has_issuers))
         if chosen := mapping.kind_of(block.name):
@@ -145,7 +149,10 @@ def _tables_in(
             leave_out(report, block.name, "it is empty", is_error=bool(_CDS_WORDS.search(context_of(block))))
 
 
-def _unpivoted(block: Block) -> Block | None:
+def _unpivoted(block: Block, *, is_known: bool) -> Block | None:
+    """`is_known` says that some header after the first names a field."""
+    if is_known and not has_a_curve_a_column(block):
+        return None
     context = context_of(block)
     return unpivoted(block, context, says_cds=bool(_CDS_WORDS.search(context)) or "quotes" in context.split())
 
@@ -172,6 +179,10 @@ def _kinds(
     says_rates = bool(_RATE_WORDS.search(context)) and not says_cds
     is_trades = not has_maturity and held & PRICES and ("time" in held or _TRADE_WORDS.search(name))
 
+    names_swaps = any(CDS_NAME.fullmatch(cell[:200]) for row in block.head(1) for cell in row.cells)
+
+    if names_swaps and quote & _SPREADS and not held & SIZES:
+        yield "quotes"
     if len(fields["aliases"]) == 2 and not held & SIZES:
         yield "aliases"
     if (

@@ -34,7 +34,10 @@ CURRENCY = (
     "market currency, local currency, bond currency, currency, ccy, crncy, curr, currency code, "
     "iso currency, wahrung, devise"
 )
-SENIORITY = "seniority, tier, rank, payment rank, ranking, seniority level, debt rank, lien"
+SENIORITY = (
+    "seniority, tier, rank, payment rank, ranking, seniority level, debt rank, lien, "
+    "lien type, capital structure"
+)
 CLAUSE = "doc clause, document clause, clause, restructuring, restructuring type"
 LAST = "last, px last, last price, close, px"
 
@@ -91,14 +94,16 @@ POSITION_GUESSES = {
     "time": "time, trade time, execution time, trd exctn tm",
     "accrual_date": "accrual date, acc first, first accrual date, accrual start, accrual start date, "
     "int acc dt, "
-    "interest start date, first settle date",
+    "interest start date, first settle date, "
+    "interest accrual start",
     "par_call_date": "par call date, par call, first par call date",
     "call_date": "nxt call dt, next call dt, first call dt, call dt, first call",
     "call_price": "nxt call px, next call px, first call px, call px",
     "put_date": "nxt put dt, put dt",
     "put_price": "nxt put px, put px",
     "security_type": "security type, security typ, sec type, instrument type, investment type, issue type",
-    "asset_class": "asset class, asset type, asset category, class, class of shares, market sector, "
+    "asset_class": "asset class, asset type, asset category, instrument class, security class, category, "
+    "class, class of shares, market sector, "
     "market sector des",
     "coupon_type": "coupon type, cpn type, cpn typ, coupon typ, rate type, interest type",
     "call_type": "call type, call typ, call feature, call provision, call option",
@@ -113,11 +118,14 @@ POSITION_GUESSES = {
     "instrument.coupon_rate": "current coupon, cpn rt, coupon rt, par wtd coupon, cds coupon, "
     "coupon/yield, kupon, rate",
     "instrument.frequency": "coupon freq, cpn frequency, pay freq, pay frequency, interest frequency, "
-    "coupons per year",
-    "instrument.day_count": "day cnt des, day cnt, day count method, accrual basis, interest basis",
+    "coupons per year, "
+    "coupon per year",
+    "instrument.day_count": "day cnt des, day cnt, day count method, accrual basis, interest basis, "
+    "accrual method",
     "instrument.issue_date": "issue dt, start date, offering date, original issue date",
     "instrument.first_coupon_date": "cpn first, first coupon, first cpn dt, first cpn date, first coupon dt, "
-    "first payment date, first interest date, first pay date",
+    "first payment date, first interest date, first pay date, "
+    "1st coupon date, 1st coupon",
     "instrument.settlement_days": "settlement days, days settle, days to settle, settle days, "
     "settlement lag, settle lag, settlement, settle",
     "instrument.call_notice_days": "call notice days, call notice, call days notice, notice days",

@@ -8,9 +8,9 @@ from typing import Any
 from pydantic import RootModel
 
 from bondbridge.errors import InvalidError
-from bondbridge.reader.errors import naming
+from bondbridge.reader.errors import FileError, naming
 from bondbridge.reader.json_files import is_json, parse, repeat_error
-from bondbridge.reader.sheets.files import sheets_in
+from bondbridge.reader.sheets.files import sheets_in, unreadable
 from bondbridge.reader.sheets.sheet import Sheet
 
 ROLES = ("positions", "issuers", "quotes", "rates", "scenarios", "settings")
@@ -53,7 +53,13 @@ def file_parts(files: Iterable[tuple[str, bytes]]) -> tuple[list[Sheet], dict[st
 
 def _file_sheets(name: str, data: bytes) -> list[Sheet]:
     """The only sheet of a workbook goes by the file's name, unless its own says more."""
-    match sheets := sheets_in(data, name):
+    try:
+        sheets = sheets_in(data, name)
+    except FileError as error:
+        if not name.lower().endswith((".xls", ".xlsb", ".ods")):
+            raise
+        return [unreadable(name, error.message)]
+    match sheets:
         case [only] if name and not only.is_text and not role_of(only.name):
             is_plain = role_of(name) or re.fullmatch(
                 r"(sheet|tabelle|feuil|hoja|data|worksheet) ?\d*", only.name, re.I

@@ -11,19 +11,35 @@ from engine.terms.spelling import squash
 
 def calls_and_puts(draft: Draft) -> None:
     """A call date and its price are a schedule of one entry. A whole schedule takes their place."""
-    values, kind = draft.values, squash(draft.values.get("call_type", ""))
+    values, tags = (
+        draft.values,
+        [(squash(header[:100]), squash(text[:100])) for header, text in draft.free_tags()],
+    )
+    said = (
+        text
+        for header, text in tags
+        if "makewhole" in text and re.search("call|redem|option|type|feature", header)
+    )
+    kind = squash(values.get("call_type", "")) or next(said, "")
     schedules = _schedules(draft)
     if re.search("european|bermudan|discrete", kind):
         values.setdefault("instrument.call_style", "bermudan")
     price = values.get("call_price")
-    is_flagged = values.get("instrument.make_whole_call") is True or "makewhole" in squash(
-        values.get("maturity_type", "")
+    has_spread = any(
+        re.match("makewhole|mwc?(call)?spread", header) and re.search("[1-9]", text) for header, text in tags
+    )
+    is_flagged = (
+        has_spread
+        or values.get("instrument.make_whole_call") is True
+        or "makewhole" in squash(values.get("maturity_type", ""))
     )
     if _is_make_whole(kind, price) or (is_flagged and price is None):
         values["instrument.make_whole_call"] = True
         if not (re.search("par|and", kind) and price != MAKE_WHOLE):
-            if values.pop("call_date", None) and isinstance(price, int | float) and price != PAR:
-                draft.warn("the call is a make-whole one, so its date and its price were not used")
+            if values.pop("call_date", None):
+                draft.assume("call_date", "The date of a make-whole call is not that of a call at par")
+                if isinstance(price, int | float) and price != PAR:
+                    draft.warn("the call is a make-whole one, so its date and its price were not used")
             values.pop("call_price", None)
     for right in ("call", "put"):
         day, price = values.pop(f"{right}_date", None), values.pop(f"{right}_price", None)

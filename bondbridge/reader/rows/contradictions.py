@@ -9,6 +9,7 @@ from bondbridge.reader.rows.draft import TYPES, Draft
 from engine.terms.spelling import squash
 
 _YES = "y|yes|true|1"
+_RANKS = "(senior|sr|junior|jr)?(secured|sub|subordinated)|(1st|2nd|first|second)lien|tier[12]|at1"
 _FLOATS = "float.*|frn|variable|var|fix(ed)?(to)?fl(oa)?t.*"
 
 
@@ -29,6 +30,9 @@ _FEATURES = (
     _Feature("(is)?sink(able|ingfund)(flag)?", _YES, "redemptions"),
     _Feature("(is)?float(er|ing)", _YES, "floating"),
     _Feature("(is)?perp(etual)?", _YES, "perpetual"),
+    _Feature(".*", "(in)?default(ed)?|tradingflat", None),
+    _Feature(".*", "(act(ual)?|30e?)(36[05]|act(ual)?).*", "day_count"),
+    _Feature(".*(freq|coupon|cpn|pay).*", "annual(ly)?|quarterly|monthly", "frequency"),
     _Feature(_KIND, _FLOATS, "floating"),
     _Feature(_KIND, "step.*", "coupon_steps"),
     _Feature(_KIND, "pik|payinkind|toggle|.*linked|defaulted|flat(trading)?", None),
@@ -45,6 +49,20 @@ _FEATURES = (
 def warn_of_contradictions(draft: Draft) -> None:
     _warn_of_features(draft)
     _warn_of_rank(draft)
+    for header, text in draft.free_tags():
+        if draft.values.get("instrument.calls") and _says(header, text, "(is)?callable.*", "no?|false|0|nc"):
+            draft.warn(
+                f"{header!r} is {text[:40]!r}, but the bond has a call date, and is priced as callable"
+            )
+        is_untyped = draft.security.values.keys().isdisjoint(TYPES)
+        if is_untyped and _says(header, text, "(?!desk|book|strategy|portfolio).*", "cds|creditdefaultswap"):
+            draft.warn(
+                f"{header!r} is {text[:40]!r}, but it is priced as a bond. If it is not, map {header}=type"
+            )
+
+
+def _says(header: str, text: str, headers: str, cells: str) -> bool:
+    return bool(re.fullmatch(cells, squash(text[:60])) and re.fullmatch(headers, squash(header[:100])))
 
 
 def _warn_of_features(draft: Draft) -> None:
@@ -57,9 +75,10 @@ def _warn_of_features(draft: Draft) -> None:
     for header, text in draft.free_tags():
         if asset_of(text) == "unusual bond" and header in map(draft.security.header, TYPES):
             continue
+        word = squash(text[:60])
         for feature in _features_under(header):
             is_priced = feature.field and any(name.startswith(feature.field) for name in priced)
-            if not is_priced and re.fullmatch(feature.cell, squash(text[:60])):
+            if not is_priced and re.fullmatch(feature.cell, word):
                 reason = "no column gives those terms" if feature.field else "such terms cannot be priced"
                 draft.warn(f"{header!r} is {text[:40]!r}, but {reason}, so the bond is priced without them")
     is_floating = any(name.startswith("floating") for name in priced)
@@ -82,6 +101,9 @@ def _warn_of_rank(draft: Draft) -> None:
     values, credit = draft.values, draft.credit
     if any(field.startswith("recovery.") for field in values):
         return
+    for header, text in draft.free_tags() if "seniority" not in values else ():
+        if _says(header, text, ".*", _RANKS):
+            draft.warn(f"{header!r} is {text[:40]!r}, but it changes no price. Give the bond a Recovery")
     if rank_of(values.get("seniority", "")) != credit.rank:
         subject = draft.quoted("seniority") if "seniority" in values else "no column gives its seniority"
         basis = (

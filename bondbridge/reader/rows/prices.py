@@ -24,7 +24,7 @@ def market_quote(draft: Draft) -> None:
     """Sets the market price or else the market yield. The other figures of the file are kept, to check
     ours."""
     values, security = draft.values, draft.security
-    face = values.get("instrument.face", PAR)
+    face = values.get("instrument.face") or PAR
     units = values.get("quantity", 1) * values.get("factor", 1) * face / PAR
     if "market_price" in values:
         # Only under the field's own spelling is a market price in the units of face.

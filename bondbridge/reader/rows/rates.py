@@ -12,6 +12,7 @@ from bondbridge.reader.kinds.roles import words_of
 from bondbridge.reader.kinds.sources import Source
 from bondbridge.reader.report import Report, checked, refuse_row
 from bondbridge.reader.rows.settings import warn_if_like_percents
+from bondbridge.reader.tables.layout import split_tenor
 from bondbridge.reader.tables.table import Entry, Table, nested
 from engine.terms.errors import FieldError
 from engine.terms.portfolio import Market
@@ -141,7 +142,7 @@ def _with_tenors(table: Table, tenors: Sequence[Table], report: Report) -> Itera
                 entry = entry._replace(
                     values=other.values | entry.values, remarks=other.remarks | entry.remarks
                 )
-            elif tenor := _ticker_tenor(name):
+            elif tenor := _ticker_tenor(name) or split_tenor(name)[0]:
                 entry = entry._replace(values=entry.values | {"maturity": tenor})
             elif len(table.entries) > 1:
                 report.unmatched(table.name, "rates whose tenor no table gives", name)

@@ -63,11 +63,11 @@ def _swallows_rows(cell: str, delimiter: str, width: int) -> bool:
 
 def _find_header(lines: list[str], score: Score) -> tuple[int, str]:
     """The index of the first line that names the most columns, and the delimiter under which it does."""
-    most, best = 0, (0, max(_DELIMITERS, key="".join(lines).count))
+    most, best = (0, True), (0, max(_DELIMITERS, key="".join(lines).count))
     for index, line in enumerate(lines):
         for delimiter in [each for each in _DELIMITERS if each in line] or ",":
             names = [name.strip().strip('="') for name in line[:_LONGEST_HEADER].split(delimiter)]
-            if (count := score(names)) > most:
+            if (count := (score(names), len(names) > 1)) > most:
                 most, best = count, (index, delimiter)
     return best
 

@@ -95,10 +95,11 @@ class Markup:
 
     def _check_cells(self, sheet: str, count: int, extent: str = "") -> None:
         if self._cells + count > MOST_CELLS:
+            before = f", after {self._cells:,} in other sheets" if self._cells else ""
             raise FileError(
                 "",
-                f"Sheet {sheet} has {count:,} cells{extent}, and the limit for all of a workbook's sheets is "
-                f"{MOST_CELLS:,}. Clear the cells that are outside the table, or save the sheet as CSV",
+                f"Sheet {sheet} has {count:,} cells{extent}{before}, and the limit for all of a workbook's "
+                f"sheets is {MOST_CELLS:,}. Clear the cells outside the tables, or save the sheet as CSV",
             )
 
     def _formatted(self, xml: bytes) -> Iterator[tuple[Location, str]]:

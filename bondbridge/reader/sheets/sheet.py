@@ -48,6 +48,8 @@ class Sheet:
     hidden: bool = False
     is_text: bool = False
     """Whether a stray delimiter can push a row's cells under the wrong headers."""
+    is_readable: bool = True
+    """If not, `split` raises the reason."""
 
 
 def sheet_of(name: str, load: Callable[[], Sequence[Record]], *, hidden: bool = False) -> Sheet:

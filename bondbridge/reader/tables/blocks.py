@@ -85,7 +85,9 @@ def _block(name: str, rows: Rows, score: Score, *, is_text: bool) -> Block:
     scores = [score(row.cells) for row in head]
     if not any(scores):
         scores = [_words_in(row.cells) for row in head]
-    at = scores.index(max(scores)) if head else 0
+    # A lone title such as "SOFR swaps" may name as many fields as the header under it.
+    best = [at for at, each in enumerate(scores) if each == max(scores)]
+    at = next((at for at in best if scores[at] == 1 and _words_in(head[at].cells)), best[0] if best else 0)
     header = head[at] if head else Record(0, [])
     for top in (at - 1, at) if score(header.cells) else ():
         gain = 0 if min(scores[top : top + 2], default=0) > 1 else 2

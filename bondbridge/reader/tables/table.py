@@ -125,8 +125,11 @@ def first_table(sheets: Sequence[Sheet], layout: Layout, own: OwnColumns) -> Tab
     """The first sheet that is not hidden and has the layout's header. Any other such is noted."""
     if not sheets:
         raise FileError("", "The workbook has no sheet of cells")
-    shown = [sheet for sheet in sheets if not sheet.hidden] or sheets
-    blocks, notes = [], [f"{each.name} is hidden, and was not read" for each in sheets if each not in shown]
+    shown = [sheet for sheet in sheets if sheet.is_readable and not sheet.hidden] or sheets
+    blocks, notes = (
+        [],
+        [f"{each.name} is hidden, and was not read" for each in sheets if each.hidden and each not in shown],
+    )
     for sheet in shown:
         with naming(sheet.name):
             blocks.append(whole_block(sheet, lambda cells: layout.score(mapped(cells, own))))
