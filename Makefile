@@ -29,6 +29,8 @@ bench: .venv/dev  ## Every speed figure of docs/performance.md; run it on an idl
 	$(BIN)/python -m benchmarks.callable
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.portfolio
+	$(BIN)/python -m benchmarks.portfolio --covenant parisian
+	$(BIN)/python -m benchmarks.quantlib_portfolio
 	$(BIN)/python -m benchmarks.portfolio --workers
 	$(BIN)/python -m benchmarks.files
 	$(BIN)/python -m benchmarks.service

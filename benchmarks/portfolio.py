@@ -27,7 +27,9 @@ _ZERO_RATES = {
 _COVENANTS = {
     "first_passage": {"type": "first_passage", "rolling_debt": True},
     "parisian": {"type": "parisian", "rolling_debt": True, "caution_time": 30 / 365},
+    "none": None,
 }
+"""With none, an issuer is its quotes alone, and rates have a volatility so that calls have a time value."""
 _SCENARIOS = [
     {"name": "sell-off", "spreads_bp": 100, "rates_bp": -25},
     {"name": "rally", "spreads_bp": -10},
@@ -47,22 +49,24 @@ def book(issuers: int, covenant: str = "first_passage", seed: int = 0) -> dict[s
         "rates": {
             "type": "zero_curve",
             "points": [{"maturity": tenor, "rate": rate} for tenor, rate in _ZERO_RATES.items()],
+            "volatility": 0.0 if _COVENANTS[covenant] else 0.01,
         },
         "issuers": [_issuer(draw, number, spread, covenant) for number, spread in enumerate(spreads)],
         "positions": [
             _position(draw, number, spreads[number // POSITIONS_AN_ISSUER])
             for number in range(POSITIONS_AN_ISSUER * issuers)
         ],
-        "scenarios": _SCENARIOS,
+        "scenarios": [each for each in _SCENARIOS if _COVENANTS[covenant] or "value" not in each],
         "group_by": ["desk"],
     }
 
 
 def _issuer(draw: random.Random, number: int, spread_bp: float, covenant: str) -> dict[str, object]:
     steepness = draw.uniform(0.8, 1.1) * (1 - spread_bp / 1200)
+    firm = {"value": 100, "debt": round(draw.uniform(35, 65), 1), "volatility": 0.25}
     return {
         "name": f"issuer {number}",
-        "firm": {"value": 100, "debt": round(draw.uniform(35, 65), 1), "volatility": 0.25},
+        "firm": firm if _COVENANTS[covenant] else None,
         "covenant": _COVENANTS[covenant],
         "recovery": {"fixed": 0.4},
         "quotes": [
@@ -110,8 +114,9 @@ def in_process(issuers: int, covenant: str) -> None:
     _check(result.warnings)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
-        f"{issuers:,} issuers under {covenant}, {len(result.positions):,} positions, {len(_SCENARIOS)} "
-        f"scenarios: {wall:.1f} s on one thread ({cpu:.1f} s of CPU), {peak:.0f} MiB at the peak"
+        f"{issuers:,} issuers under {covenant}, {len(result.positions):,} positions, "
+        f"{len(body['scenarios'])} scenarios: {wall:.1f} s on one thread ({cpu:.1f} s of CPU), "
+        f"{peak:.0f} MiB at the peak"
     )
 
 
