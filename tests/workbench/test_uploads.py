@@ -117,7 +117,9 @@ def test_dropped_files_show_what_was_assumed_and_are_corrected_and_sorted_by_key
 
     bench.page.locator("#reading summary").press("Enter")
     bench.tab_to("columns fund.csv!Zins")
-    assert bench.rerun(lambda: bench.keys("coupon (%)", "Enter")) == ""
+    assert bench.rerun(lambda: bench.keys("cupon", "Enter"))
+    assert "did you mean" in bench.text("#columns .error")
+    assert bench.rerun(lambda: bench.keys("ControlOrMeta+a", "coupon (%)", "Enter")) == ""
     expect(bench.field("columns fund.csv!Zins")).to_be_focused()
     terms = ("Issuer", "Type", "Coupon (%)", "Maturity", "Par", "Price or upfront")
     birch, alder = ([row[name] for name in terms] for row in bench.records("#rows"))

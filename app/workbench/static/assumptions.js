@@ -12,7 +12,7 @@ const counted = (count) => count != null && h("small", {}, ` × ${rounded(count,
 const prefixed = (sheet, text) => (sheet ? `${sheet}: ${text}` : text);
 const item = (...parts) => h("li", {}, parts);
 
-/** `onCorrect` takes what `correct` of corrections.js does. */
+/** `onCorrect` takes the arguments of `correct` in corrections.js, and what to do if the files are then refused. */
 export function showReading({ columns, reading, type }, onCorrect) {
   const { tables = [], joins = [], unmatched = [], assumptions = [] } = reading ?? {};
   byId("reading").hidden = !columns.length && !tables.length;
@@ -29,7 +29,7 @@ export function showReading({ columns, reading, type }, onCorrect) {
       list,
       "aria-label": `Read ${label} as`,
       autocomplete: "off",
-      change: ({ target }) => onCorrect(part, name, target.value.trim()),
+      change: ({ target }) => onCorrect([part, name, target.value.trim()], (error) => showRefusal(target, error)),
     });
   const tableRow = ({ sheet, kind }) => [
     sheet,
@@ -54,6 +54,11 @@ export function showReading({ columns, reading, type }, onCorrect) {
     ),
   );
   byId(focused)?.focus();
+}
+
+function showRefusal(control, { message }) {
+  for (const earlier of byId("columns").querySelectorAll(".error")) earlier.remove();
+  control.after(h("p", { class: "error" }, message));
 }
 
 function tableItem({ sheet, kind, rows, date, error }) {

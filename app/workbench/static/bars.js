@@ -25,6 +25,6 @@ const felt = (tenors) => tenors.slice(0, tenors.findLastIndex(({ change }) => ch
 
 /** The CS01 and the DV01 of a `risk`, by tenor. */
 export const tenorBars = (risk, write) => [
-  bars(["CDS tenor", "CS01"], felt(risk.cs01_by_tenor), write, "There are no quotes, and so no CS01."),
+  bars(["CDS tenor", "CS01"], felt(risk.cs01_by_tenor), write, "Nothing is fitted to quotes, so there is no CS01."),
   bars(["Curve tenor", "DV01"], felt(risk.dv01_by_tenor), write, "These rates have no tenors."),
 ];

@@ -1,5 +1,6 @@
 // The user's word on how to read the files. It is kept as lines of NAME=VALUE, which the user can also edit.
 
+import { isJson } from "./api.js";
 import { byId } from "./dom.js";
 
 const listed = (id, separator = "\n") =>
@@ -25,12 +26,23 @@ export function correct(part, name, value) {
   byId(`own-${part}`).value = [...others, ...(value ? [`${name}=${value}`] : [])].join("\n");
 }
 
-/** The corrections as a mapping, which can be saved and dropped with tomorrow's files. */
-export const mapping = (columns = listed("own-columns")) => ({
+const mapping = (columns) => ({
   columns: pairs(columns),
   tables: pairs(listed("own-tables")),
   aliases: pairs(listed("own-aliases")),
 });
+
+/** The corrections as a file to drop with tomorrow's. It keeps those of any such file among today's. */
+export async function mappingFile(files) {
+  const parsed = (file) =>
+    file
+      .text()
+      .then(JSON.parse)
+      .catch(() => null);
+  const all = [...(await Promise.all(files.filter(isJson).map(parsed))), mapping(listed("own-columns"))];
+  const merged = (part) => [part, Object.assign({}, ...all.map((each) => each?.[part]))];
+  return new Blob([JSON.stringify(Object.fromEntries(["columns", "tables", "aliases"].map(merged)), null, 2)]);
+}
 
 /** The query of an upload. A header that was typed by hand must be in the files, so that a slip is reported. */
 export function query(route) {

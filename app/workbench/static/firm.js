@@ -28,6 +28,8 @@ export const firmPanel = {
         figures.filter((figure) => figure.of(result)[0] != null),
       ),
     );
-    return terms.recovery.proportional ? ["The hazard curve has a fixed recovery, which is the firm's mean one."] : [];
+    const remarks = curve.warnings.filter((text) => !result.warnings.includes(text));
+    if (terms.recovery.proportional) remarks.push("The recovery is fixed, at the firm's mean one.");
+    return remarks.map((text) => `On the hazard curve: ${text}`);
   },
 };

@@ -13,7 +13,7 @@ export function lines(schema, value = [], path, format) {
   const given = new Map(value.map((item) => [format.write(item), item]));
   const control = h("textarea", { placeholder: format.placeholder, wrap: "off", spellcheck: "false" });
   control.value = value.map(format.write).join("\n");
-  const element = row(path, control, `${describe(schema)} ${format.hint}`);
+  const element = row(path, control, `${format.hint} ${describe(schema)}`);
   const readings = element.querySelector(".unit");
   let entries;
 

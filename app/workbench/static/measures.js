@@ -28,10 +28,6 @@ export function showMeasures({ result: { market }, terms }) {
     term("Modified duration", rounded(market.modified_duration, 3), "To the worst date"),
     term("Effective duration", rounded(market.effective_duration, 3), "With the option-adjusted spread held"),
     term("Convexity", rounded(market.convexity, 2), "To the worst date"),
-    term(
-      "Risk (points per 1%)",
-      rounded(risk, 3),
-      "The fall in price, in points, for a rise of 100 bp in the yield to worst",
-    ),
+    term("Risk per 1%", rounded(risk, 3), "The fall in price, in points, for a rise of 100 bp in the yield to worst"),
   );
 }

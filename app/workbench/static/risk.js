@@ -9,7 +9,7 @@ import { sizeOf, withoutLevel } from "./terms.js";
 export const TRADED = [
   ["cs01", "CS01", "spreads +1 bp"],
   ["dv01", "DV01", "rates +1 bp"],
-  ["recovery01", "Recovery", "+1 point"],
+  ["recovery01", "Recovery01", "+1 point"],
   ["jump_to_default", "Jump to default", ""],
 ];
 const VEGAS = [

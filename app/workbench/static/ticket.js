@@ -1,84 +1,10 @@
 // The instrument's market level, above the results. Type a price, a yield or a spread, and the others follow.
 
 import { byId, fill, h } from "./dom.js";
-import { moneyDigits, percent, rounded } from "./figures.js";
+import { rounded } from "./figures.js";
+import { LEVELS } from "./levels.js";
 import { read, write } from "./reading.js";
-import { sizeOf } from "./terms.js";
 
-const spread = (key, name, help) => ({
-  key,
-  name,
-  unit: "bp",
-  kind: "bp",
-  help,
-  of: (result) => [result.market?.[key], 1],
-});
-
-/** Each `of` gives a result's value and its digits. A level with no `kind` cannot be typed. */
-const LEVELS = {
-  bond: [
-    {
-      key: "market_price",
-      name: "Price",
-      unit: "clean",
-      kind: "price",
-      help: "The market's clean price for settlement, such as 99.5, 99-16 or 99.25/99.75.",
-      of: (result, terms) => [(result.market ?? result).clean_price, moneyDigits(terms)],
-    },
-    {
-      key: "market_yield",
-      name: "Yield to worst",
-      unit: "%",
-      kind: "rate",
-      help: "The lowest street yield over the call dates and the maturity, such as 8.75.",
-      of: (result) => [percent((result.market ?? result).yield_to_worst ?? (result.market ?? result).street_yield), 3],
-    },
-    spread(
-      "z_spread_bp",
-      "Z-spread",
-      "The spread over the zero curve to maturity, compounded as often as the coupon is paid.",
-    ),
-    spread("i_spread_bp", "I-spread", "The yield to maturity, less the curve's par yield for the same dates."),
-    spread("asset_swap_spread_bp", "Asset swap", "The spread of a par asset swap to maturity."),
-    spread(
-      "oas_bp",
-      "OAS",
-      "The continuous spread over the curve, with calls and puts valued under the rate volatility.",
-    ),
-    {
-      ...spread("discount_margin_bp", "Discount margin", "The spread over each period's forward rate."),
-      applies: (terms) => terms.instrument.floating,
-    },
-  ],
-  cds: [
-    {
-      ...spread(
-        "quoted_spread_bp",
-        "Quoted spread",
-        "The conventional spread, which the ISDA model turns into an upfront.",
-      ),
-      of: (result) => [result.quoted_spread_bp, 2],
-    },
-    {
-      key: "upfront",
-      name: "Upfront",
-      unit: "points",
-      kind: "price",
-      help: "What the buyer pays for each 100 of notional, without accrued premium.",
-      of: (result, terms) => [(100 * result.upfront) / sizeOf(terms), 4],
-    },
-    {
-      key: "cash",
-      name: "Cash",
-      unit: "buyer pays",
-      of: (result, terms) => [result.cash_amount ?? result.price, moneyDigits(terms)],
-    },
-    {
-      ...spread("spread_bp", "Par spread", "The running premium at which there would be no upfront."),
-      of: (result) => [result.par_spread_bp, 2],
-    },
-  ],
-};
 const REQUEST_FIELDS = ["market_price", "market_yield"];
 
 export class Ticket {
@@ -122,7 +48,7 @@ export class Ticket {
     for (const [type, side] of Object.entries(this.#sides)) {
       const held = type === terms.instrument.type && side.cells.find(({ key }) => given[key] !== undefined);
       for (const { control } of side.cells) control.value = "";
-      if (held) held.control.value = write(given[held.key], held.kind).replace("%", "");
+      if (held) held.control.value = write(given[held.key], held.kind);
       hold(side, held, given[held?.key]);
     }
   }
@@ -154,7 +80,6 @@ function cell(level) {
     id: key,
     readonly: !kind,
     autocomplete: "off",
-
     "aria-describedby": described,
   });
   const reading = h("span", { id: `${key}:unit`, class: "reading" });
@@ -173,8 +98,8 @@ function hold(side, held, value) {
   Object.assign(side, { held, value });
   for (const each of side.cells) {
     each.control.classList.toggle("held", each === held);
-    const isRespelled =
-      typeof value === "number" && write(value, each.kind).replace("%", "") !== each.control.value.trim();
-    fill(each.reading, each === held && (isRespelled ? `= ${write(value, each.kind)}` : "given"));
+    const [reading, typed] = [write(value, each.kind), each.control.value.trim()];
+    const isRespelled = typeof value === "number" && reading !== typed && reading !== `${typed}%`;
+    fill(each.reading, each === held && (isRespelled ? `= ${reading}` : "given"));
   }
 }

@@ -4,7 +4,7 @@ import { Activity } from "./activity.js";
 import { call, download, isJson, post, save } from "./api.js";
 import { loadSuggestions, showReading } from "./assumptions.js";
 import { showBatch } from "./batch.js";
-import { correct, mapping, query } from "./corrections.js";
+import { correct, mappingFile, query } from "./corrections.js";
 import { byId, fill, h, warnings } from "./dom.js";
 import { showPortfolio } from "./portfolio.js";
 
@@ -16,10 +16,10 @@ export function startUploads(open, showFiles) {
   const orSay = (action) => (argument) => action(argument).catch((error) => activity.fail(error));
   /** `route` is `portfolio` or `batch`. */
   let upload = { route: "portfolio", files: [] };
-  const again = () => price(upload.route, upload.files);
 
-  function price(route, files) {
-    const current = (upload = { route, files });
+  /** `onRefusal` takes the error, if the last result should stay in sight for the user to try again. */
+  function price(route, files, onRefusal = hideResult) {
+    upload = { route, files };
     listFiles(files, (gone) =>
       price(
         route,
@@ -33,12 +33,11 @@ export function startUploads(open, showFiles) {
     const [body, parameters] = bodyAndQuery(route, files);
     return activity.run(async ({ job }) => {
       const { id, result } = await job("Pricing the files", `${route}?${parameters}`, body).catch((error) => {
-        current.isUnpriced = error.name !== "AbortError";
-        if (upload === current) [byId("priced").hidden, byId("corrections").open] = [true, true];
+        if (error.name !== "AbortError") onRefusal(error);
         throw error;
       });
-      current.isUnpriced = result.total?.positions === 0;
-      byId("corrections").open ||= current.isUnpriced;
+      upload.isUnpriced = result.total?.positions === 0;
+      byId("corrections").open ||= upload.isUnpriced;
       // A result does not repeat all its rows' terms, so the server reads them from the files again.
       const terms = async (path, number) => (await post(`workbench/${path}/${number}?${parameters}`, body)).json();
       const opening = (path) => orSay(async ({ name, number }) => open({ name, terms: await terms(path, number) }));
@@ -46,15 +45,20 @@ export function startUploads(open, showFiles) {
       else showBatch(result, opening("rows"));
       fill(byId("portfolio-warnings"), warnings([...new Set([...result.warnings, ...(result.total?.warnings ?? [])])]));
       Object.assign(byId("priced"), { hidden: false, className: "" });
-      showReading(result, (...correction) => {
+      showReading(result, (correction, onRefusal) => {
         correct(...correction);
-        again();
+        price(route, files, onRefusal);
       });
       const stem = files[0].name.replace(/\.[^.]*$/, "");
       for (const type of ["xlsx", "csv"])
         byId(type).onclick = orSay(() => download(`jobs/${id}/result.${type}`, `${stem}-results.${type}`));
       await loadSuggestions();
     });
+  }
+
+  function hideResult({ status }) {
+    upload.isUnpriced = status === 422;
+    byId("priced").hidden = byId("corrections").open = true;
   }
 
   /** New files join those that gave no price, as they are likely what was missing. Otherwise they start afresh. */
@@ -84,10 +88,10 @@ export function startUploads(open, showFiles) {
   byId("example").onclick = orSay(async () =>
     take("portfolio", [new File([await (await call(TEMPLATE)).blob()], "example.xlsx")], false),
   );
-  byId("save-mapping").onclick = () => save(new Blob([JSON.stringify(mapping(), null, 2)]), "mapping.json");
+  byId("save-mapping").onclick = orSay(async () => save(await mappingFile(upload.files), "mapping.json"));
   byId("options").onsubmit = (event) => {
     event.preventDefault();
-    again();
+    price(upload.route, upload.files);
   };
 }
 
