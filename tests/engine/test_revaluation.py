@@ -254,7 +254,7 @@ def test_periods_that_the_fit_leaves_equal_are_still_moved_one_by_one():
     [(50, 0.09, "2026-03-17", 100.03, -578.39), (1, 0.06, "2026-03-26", 100, 190.32)],
 )
 def test_the_basis_is_found_beside_a_call(debt, coupon, call, market_price, basis_bp):
-    """The call is certain. So the first rate is 365 · ln(102.3 / 102.305), of which 4% is the curve's."""
+    """The first call is certain, so its rate is 365 · ln(102.3 / 102.305), of which 4% is the curve's."""
     bond = {"type": "bond", "maturity": "2031-06-15", "coupon_rate": coupon, "call_style": "bermudan"}
     firm = FIRM | {"debt": debt, "volatility": 0.22, "payout": 0.02}
     body = USUAL | {"firm": firm, "instrument": bond | {"calls": [{"date": call, "price": 100}]}}

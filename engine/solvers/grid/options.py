@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 TOLERANCE = 5e-5
 """Of face, or of the face's worth where negative rates raise that."""
 _RATES_TOLERANCE = 1e-5
-"""The same where only rates move, and refining costs little."""
+"""The same for each ten years, where only rates move and refining costs little."""
 _USELESS = 1e-3
 """No other method prices options, so a price is given with a warning up to this error."""
 _FLOOR, _DIFFERENCE_SHARE, _EXTRAPOLATED_SHARE = 3e-6, 0.6, 0.3
@@ -60,7 +60,8 @@ def refusal(problem: Problem) -> RequestError | None:
     else:
         return None
     return RequestError(
-        field, f"Calls and puts are priced only on the grid, which needs {needed}. Use that, or leave them out"
+        field,
+        f"Calls and puts are priced only on the grid, which needs {needed}. Use that, or leave them out",
     )
 
 
@@ -136,7 +137,9 @@ class _Bond:
         if not self._plans or self._plans[0].problem != problem:
             self._plans, self._inductions = [Plan(problem)], {}
         plan, scale = self._plans[0], max(math.exp(problem.rates.log_discount(problem.maturity)), 1.0)
-        has_credit = isinstance(problem, FirmProblem) or problem.hazard.lognormal.volatility
+        tolerance = TOLERANCE
+        if not plan.has_credit:
+            tolerance = min(_RATES_TOLERANCE * max(problem.maturity / 10, 1.0), TOLERANCE)
         allowance = max(_REFINING_SECONDS, _MOST_REFINING * plan.usual_seconds)
         self._level, moves = 1, plan.spread * _PROBES
         found = self._run(plan, 1, problem)
@@ -144,7 +147,7 @@ class _Bond:
         while True:
             certainty = found.certainty(fine)
             error, finer = _error(coarse, fine, certainty), self._level + 1
-            if error <= scale * (TOLERANCE if has_credit else _RATES_TOLERANCE) or finer == len(LEVELS):
+            if error <= scale * tolerance or finer == len(LEVELS):
                 break
             if (allowance := allowance - plan.seconds(LEVELS[finer])) < 0:
                 break

@@ -33,8 +33,7 @@ def test_sensitivities_agree_with_separate_prices():
     assert risk.jump_to_default.price == pytest.approx(40 - base.price)
 
 
-# An American boundary moves from node to node, which leaves the ripple that docs/calls.md states.
-@pytest.mark.parametrize(("style", "ripple"), [("american", 5e-3), ("bermudan", 1e-3)])
+@pytest.mark.parametrize(("style", "ripple"), [("american", 1e-3), ("bermudan", 1e-4)])
 def test_related_problems_have_their_options_and_smooth_prices(style, ripple):
     bond, volatilities = {"call_style": style}, np.linspace(0.21, 0.23, 11)
     pricer = Run().prepare([resolve(request(instrument=bond))])
@@ -50,12 +49,13 @@ def test_related_problems_have_their_options_and_smooth_prices(style, ripple):
 def test_a_small_vega_is_not_lost_in_the_ripples():
     bond = {"coupon_rate": 0.1, "calls": [{"date": 0.25, "price": 103}, {"date": 2, "price": 100}]}
 
+    firm = {"debt": 30, "jumps": None}
+
     def at(volatility, **terms):
-        return request(instrument=bond | terms, firm={"debt": 30, "volatility": volatility, "jumps": None})
+        return request(instrument=bond | terms, firm=firm | {"volatility": volatility})
 
     def finest_price(volatility):
-        problem = resolve(at(volatility))
-        option = 100 * option_value(problem, 4)
+        option = option_value(callable_body(bond, firm | {"volatility": volatility}), 4)
         return engine.price(at(volatility, calls=None)).price - option
 
     vega = finest_price(0.305) - finest_price(0.295)

@@ -4,14 +4,15 @@ import math
 import random
 from datetime import date
 
+import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.stats import norm
 
 import engine
-from benchmarks.callable import option_value, ordinary
-from engine.analytics.resolve import resolve
+from benchmarks.callable import KINDS, option_value, ordinary
+from engine.solvers.grid import options
 from tests.engine.exercise.bonds import CALLS, callable_body, priced
 
 POINTS = {0.25: 0.053, 0.5: 0.052, 1: 0.05, 2: 0.044, 3: 0.041, 5: 0.04, 7: 0.0405, 10: 0.042}
@@ -125,6 +126,22 @@ def test_a_dated_bond_is_called_today_above_its_boundary_and_not_below():
     assert 1009 < below.clean_price < 1010 - 1e-3
 
 
+def test_an_american_boundary_is_that_of_continuous_exercise():
+    """Under a constant drift, a long bond is worth c/r + A · V^β above the barrier. Pasting that smoothly to
+    the call price gives the boundary. Without the correction for its steps, the grid's is 1.7% lower."""
+    rate, volatility, payout, coupon = 0.08, 0.2, 0.03, 0.14
+    roots = np.roots([volatility**2 / 2, rate - payout - volatility**2 / 2, -rate])
+
+    def slope(y):
+        weights = np.linalg.solve([np.ones(2), np.exp(roots * y)], np.array([0.4, 1.0]) - coupon / rate)
+        return (weights * roots * np.exp(roots * y)).sum()
+
+    bond = {"maturity": 30, "coupon_rate": coupon, "frequency": 12, "calls": [{"date": 0, "price": 100}]}
+    firm = {"volatility": volatility, "payout": payout, "jumps": None}
+    boundary = priced(bond, firm, rates={"type": "flat", "rate": rate}).call_boundary
+    assert boundary[24].firm_value == pytest.approx(55 * math.exp(brentq(slope, 0.05, 3)), rel=5e-3)
+
+
 def test_the_boundary_of_rolling_debt_grows_with_it():
     covenant = {"type": "first_passage", "rolling_debt": True, "barrier_growth": 0.02}
     growing, level = priced(firm={"payout": 0}, covenant=covenant), priced()
@@ -160,20 +177,21 @@ def test_dates_that_nearly_coincide_price_as_if_they_did(covenant, gap):
     assert price(gap) == pytest.approx(price(0.0), abs=2e-3)
 
 
-def test_the_reported_error_covers_the_true_one_on_drawn_bonds():
+@pytest.mark.parametrize(("kind", "count"), zip(KINDS, (8, 4, 4, 2, 2), strict=True))
+def test_the_reported_error_covers_the_true_one_on_drawn_bonds(kind, count):
     draw = random.Random(1)
-    for _ in range(10):
-        request = engine.PriceRequest(**ordinary(draw))
-        result, problem = engine.price(request), resolve(request)
-        finer = 100 * option_value(problem, 3)
-        assert abs(result.option_value - finer) <= result.standard_error <= 5e-3, request
+    for _ in range(count):
+        result = engine.price(engine.PriceRequest(**(body := ordinary(draw, kind))))
+        finer = option_value(body, 2 if "and" in kind else 3)
+        assert abs(result.option_value - finer) <= result.standard_error <= 5e-3, body
 
 
-def test_a_price_that_misses_the_tolerance_says_so():
-    # Default pays far more than the call, so the loss jumps at the barrier on every check.
+def test_a_price_that_misses_the_tolerance_says_so(monkeypatch):
+    """Default pays far more than the call, so this needs more refining than it is given."""
+    monkeypatch.setattr(options, "LEVELS", options.LEVELS[:3])
     bond = {"maturity": 0.14, "coupon_rate": 0, "calls": [{"date": 0, "price": 77}]}
     covenant = {"type": "first_passage", "rolling_debt": True, "checks_per_year": 12}
-    result = priced(bond, {"debt": 104, "volatility": 0.03}, covenant=covenant, recovery={"fixed": 1})
+    result = priced(bond, {"debt": 104, "volatility": 0.064}, covenant=covenant, recovery={"fixed": 1})
     assert result.standard_error > 5e-3
     assert (
         f"The value of the calls and puts may be off by {result.standard_error / 100:.0e} of face."

@@ -1,7 +1,7 @@
 """A plain trinomial tree for a bond with calls and puts. It shares no code with the engine.
 
 It reads a request's dict, in years. Values have the axes (age of the breach, layer, short rate, credit). The
-layers are the bond, a claim to 1 at the end of the coupon period, and each called bond whose notice runs.
+layers are the bond, a floater's claim to 1 at the end of the period, and each call whose notice runs.
 A firm's nodes are values of y = ln(V / barrier). Levels and jump sizes must be multiples of 0.1 in y, and
 times multiples of 1/16 of a year, or of 1/20 with a notice.
 """
@@ -43,6 +43,7 @@ class _Tree:
         self.per_year = (20 if notice else 16) * fineness**2
         self.last, self.notice = round(self.maturity * self.per_year), round(notice * self.per_year)
         self.is_american = self.bond.get("call_style", "american") == "american"
+        self.first_called = 2 if "floating" in self.bond else 1
 
         # Each step's discounting is scaled so that the tree prices the curve.
         x, generator, self.today = _factor(self.rates, 0.03, self.maturity, fineness)
@@ -55,7 +56,7 @@ class _Tree:
 
     def price(self):
         slots = self.notice if self.is_american else min(self.notice, 1)
-        values = np.zeros((self.ages, 2 + slots, len(self.today), len(self.nodes)))
+        values = np.zeros((self.ages, self.first_called + slots, len(self.today), len(self.nodes)))
         for step in range(self.last, 0, -1):
             values = self.on_date(values, step)
             discounting = self.scales[step - 1] * self.rate_step
@@ -107,7 +108,7 @@ class _Tree:
         return self.paid_on_exercise(calls[-1]["price"], step / self.per_year), is_first
 
     def layer(self, paid):
-        return 2 + paid % self.notice * self.is_american
+        return self.first_called + paid % self.notice * self.is_american
 
     def exercised(self, values, before, step, allowed):
         """Of one age. `before` holds the called bonds."""
@@ -120,6 +121,8 @@ class _Tree:
         for put in self.bond.get("puts", []):
             if put["date"] == time:
                 chosen = np.maximum(chosen, self.paid_on_exercise(put["price"], time))
+                called = values[self.first_called :]
+                called += allowed * np.maximum(self.paid_on_exercise(put["price"], time) - called, 0)
         values[0] += allowed * (chosen - values[0])
         return values
 
@@ -132,17 +135,21 @@ class _Tree:
         paid = np.full((values.shape[1], 1, 1), self.outstanding(time - 1e-9), float)
         paid -= 0 if step == self.last else self.outstanding(time)
         paid += self.coupon(time - 1 / self.frequency) if is_coupon else 0
-        paid[1] = is_coupon
+        claim = slice(1, self.first_called)
+        paid[claim] = is_coupon
         if is_coupon:
-            held[:, 1] = cured[1] = 0
+            held[:, claim] = cured[claim] = 0
         if self.notice and (amount := self.call(step)[0]) is not None:
             held[:, self.layer(step)] = cured[self.layer(step)] = amount
         return held + paid, cured + paid
 
     def recovered(self, share, time, layers):
         """For each layer."""
-        discounts = self.to_maturity if self.recovery.get("paid") == "at_maturity" else 1 + 0 * self.to_maturity
-        return (np.arange(layers) != 1)[:, None, None] * discounts * share * self.outstanding(time - 1e-9)
+        recovers = (np.arange(layers) != 1) | (self.first_called == 1)
+        discounts = (
+            self.to_maturity if self.recovery.get("paid") == "at_maturity" else 1 + 0 * self.to_maturity
+        )
+        return recovers[:, None, None] * discounts * share * self.outstanding(time - 1e-9)
 
 
 class _HazardTree(_Tree):
@@ -154,7 +161,9 @@ class _HazardTree(_Tree):
         self.credit_step, self.survivals, alive = expm(generator / self.per_year), [], self.start
         for step in range(self.last):
             points = body["hazard"]["points"]
-            rate = next((each for each in points if each["maturity"] * self.per_year > step), points[-1])["rate"]
+            rate = next((each for each in points if each["maturity"] * self.per_year > step), points[-1])[
+                "rate"
+            ]
             alive = alive @ self.credit_step / alive.sum()
             self.survivals.append(self.fitted(alive, rate / self.per_year))
             alive = alive * self.survivals[-1]
@@ -226,7 +235,9 @@ class _FirmTree(_Tree):
         if is_tested:
             insolvent = self.under(math.log(self.firm["debt"] / self.barrier(time)), 0.5)
             # A node that is on both the debt and a checked barrier is split only once.
-            cured += np.where(is_check & (insolvent == self.under(0, 0.5)), 0, insolvent) * (recovered - cured)
+            cured += np.where(is_check & (insolvent == self.under(0, 0.5)), 0, insolvent) * (
+                recovered - cured
+            )
             older += np.where(is_check, np.ceil(insolvent), insolvent) * (recovered - older)
         values = cured + self.under(0, 0.5 if is_check else 0) * (older - cured)
         if is_check and self.liquidation == 0:

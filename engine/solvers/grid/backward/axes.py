@@ -12,9 +12,16 @@ from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.matrices import product
 from engine.numerics.compiled.simd import WIDTH
 from engine.numerics.legendre import gauss, lobatto
-from engine.solvers.grid.backward.plan import SHIFT, Level, Plan, Timeline, barrier_of, firm_of
+from engine.solvers.grid.backward.plan import INSTANT, SHIFT, Level, Plan, Timeline, barrier_of, firm_of
 from engine.solvers.grid.kernels.algebra import legendre
-from engine.solvers.grid.kernels.backward import SMOOTHING, Credit, Exponential, Quadrature, fit_hazard, square
+from engine.solvers.grid.kernels.backward import (
+    SMOOTHING,
+    Credit,
+    Exponential,
+    Quadrature,
+    fit_hazard,
+    square,
+)
 from engine.solvers.grid.operators import DefaultLevels, Elements, Space, coefficients, recovery_terms
 from engine.solvers.grid.tangents import Tangents
 from engine.solvers.problem import FirmProblem, HazardProblem
@@ -23,17 +30,18 @@ from engine.terms.base import SAME_TIME
 _SLOPE = np.array([1 / 280, -4 / 105, 1 / 5, -4 / 5, 0, 4 / 5, -1 / 5, 4 / 105, -1 / 280])
 _CURVATURE = np.array([-1 / 560, 8 / 315, -1 / 5, 8 / 5, -205 / 72, 8 / 5, -1 / 5, 8 / 315, -1 / 560])
 """Central differences of the eighth order."""
+_FEWEST_HALVINGS = 4
 _INDIFFERENT = 1e-10
 """A gain below this part of face is no reason to call."""
 
 
 def _halvings(norms: Floats) -> Ints:
     """Of a span whose generators have these norms over it, until two terms of Taylor's series are ample."""
-    return np.maximum(np.frexp(norms)[1], 4).astype(np.int64)
+    return np.maximum(np.frexp(norms)[1], _FEWEST_HALVINGS).astype(np.int64)
 
 
 def exponential(generator: Floats, span: float) -> Exponential:
-    halvings = _halvings(span * np.abs(generator).sum(axis=0).max())
+    halvings = max(math.frexp(span * np.abs(generator).sum(axis=0).max())[1], _FEWEST_HALVINGS)
     found = Exponential(np.empty((halvings + 1, *generator.shape)), span / 2**halvings)
     square(generator[None].copy(), np.ones(1), found.unit, found.squares, np.empty(len(generator)))
     return found
@@ -115,7 +123,7 @@ class HazardAxis:
         )
 
     def interpolation(self, heights: Floats) -> tuple[Ints, Floats]:
-        return np.full((len(heights), 1), self._centre), np.ones(1)
+        return np.full((len(heights), 1), self._centre), np.ones((len(heights), 1))
 
 
 def _basis(points: Floats, degree: int) -> Floats:
@@ -159,7 +167,8 @@ class FirmAxis:
         self._barrier = barrier = space.node_at(0.0)
         self._absorbs = not per_year and space.edges[0] == -rule.liquidation_depth
         self._below = slice(barrier if per_year else min(int(self._absorbs), barrier), barrier)
-        self._norms = np.abs(space.parts).sum(axis=2).max(axis=1)
+        # Two terms of Taylor's series are stable for a decay of up to 2, which is all that diffusion does.
+        self._norms = np.abs(space.parts).sum(axis=2).max(axis=1) / (1.8, 1, 1, 1)
         self.default_times = times if per_year else np.append((times[1:] + times[:-1]) / 2, times[-1])
         widths, masses = elements.widths[barrier // degree :], np.ones(self.size)
         masses[: space.size] = space.mass
@@ -218,7 +227,16 @@ class FirmAxis:
         if past:
             parts[3, self.size : first, :size] = space.absorption(levels)[3].T
             parts[3, 0] -= parts[3, first - 2]
-        credit = Credit(*[np.zeros(0, np.int64)] * 2, times, parts, np.zeros(0, np.int64), times, recoveries, times, barrier)
+        credit = Credit(
+            *[np.zeros(0, np.int64)] * 2,
+            times,
+            parts,
+            np.zeros(0, np.int64),
+            times,
+            recoveries,
+            times,
+            barrier,
+        )
 
         failing = [-round(rule.level_at(times[-1]), 12) if rule.tests_maturity else -math.inf]
         if per_year := rule.checks_per_year:
@@ -227,9 +245,13 @@ class FirmAxis:
             counts = min(rule.breaches_to_default() or 1, math.floor(cycles[-1]) + 3)
             failing *= counts
             if rule.tests_maturity or is_check[-1]:
-                failing = [*(max(each, -rule.liquidation_depth) for each in failing[1:]), max(failing[0], 0.0)]
+                failing = [
+                    *(max(each, -rule.liquidation_depth) for each in failing[1:]),
+                    max(failing[0], 0.0),
+                ]
             breached, liquidated = (
-                space.below(np.minimum(levels, top))[: barrier + 1].T for top in (0.0, -rule.liquidation_depth)
+                space.below(np.minimum(levels, top))[: barrier + 1].T
+                for top in (0.0, -rule.liquidation_depth)
             )
             outcomes = np.array([np.ones(size), np.zeros(size)])
             outcomes[:, : barrier + 1] = 1 - breached[-2], breached[-2] - liquidated[-2]
@@ -241,7 +263,7 @@ class FirmAxis:
             )
         elif below.start < barrier:
             breached = product(weights, space.below(levels)[below].T)
-            credit = credit._replace(breached=breached, caution_time=rule.caution_time)
+            credit = credit._replace(breached=breached, caution_time=rule.caution_time, instant=INSTANT)
         tables = {level: self._at_maturity(problem, level) for level in set(failing)}
         return credit._replace(at_maturity=np.array([tables[level] for level in failing]))
 
@@ -255,7 +277,9 @@ class FirmAxis:
             kinks, fixed, proportional = np.array(recovery_terms(problem.recovery)).reshape(-1, 3).T
             columns = space.below(np.minimum([math.inf, *(kinks + debt)], failing).clip(space.edges[0] - 1))
             table[0] = 1 - columns[:, 0]
-            table[1] = (fixed * columns[:, 2::2] + proportional * math.exp(-debt) * columns[:, 3::2]).sum(axis=1)
+            table[1] = (fixed * columns[:, 2::2] + proportional * math.exp(-debt) * columns[:, 3::2]).sum(
+                axis=1
+            )
             table[2], table[3] = np.minimum(table[0], above), np.maximum(above - table[0], 0.0)
             x = np.minimum(space.nodes(), failing)[:, None] - debt
             table[4] = ((x <= kinks) * (fixed + proportional * np.exp(x))).sum(axis=1)

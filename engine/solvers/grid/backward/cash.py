@@ -14,9 +14,10 @@ from engine.contracts.bond import BondContract
 from engine.contracts.options import Options
 from engine.model.parameters import Parameter
 from engine.numerics.arrays import Floats
-from engine.solvers.grid.backward.plan import SHIFT, Timeline, duration, interval_of, options_of
+from engine.solvers.grid.backward.axes import FirmAxis, HazardAxis, exponential, factor_generator
+from engine.solvers.grid.backward.plan import SHIFT, Timeline, barrier_of, duration, interval_of, options_of
 from engine.solvers.grid.kernels.backward import BRINK, CALL, PAYMENT, PUT, RECOVERY, Bond
-from engine.solvers.problem import Problem
+from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
 
 _SIDES = np.array([[SAME_TIME], [-SAME_TIME], [-SAME_TIME]])
@@ -25,12 +26,13 @@ _SIDES = np.array([[SAME_TIME], [-SAME_TIME], [-SAME_TIME]])
 class Cash:
     """All but the discounting, which is what most shifts of a problem change."""
 
-    def __init__(self, problem: Problem, timeline: Timeline, states: Floats, defaults: Floats) -> None:
-        """`defaults` has the time of a default for each step or check."""
-        options, flows, (times, bermudans, _) = options_of(problem), problem.flows, timeline
+    def __init__(
+        self, problem: Problem, timeline: Timeline, states: Floats, axis: FirmAxis | HazardAxis
+    ) -> None:
+        options, flows, (times, bermudans, step) = options_of(problem), problem.flows, timeline
         self.contract, self.hull_white, self._times = problem.contract, problem.hull_white, times
         self._states = states * problem.hull_white.volatility
-        maturity, notice = times[-1], options.notice
+        maturity, notice, defaults = times[-1], options.notice, axis.default_times
         due, promised, faces = np.array([flows.times, flows.amounts, flows.exposures])
         moments = np.array([times + notice, times + notice, defaults, times])
         following = due[:-1].searchsorted(moments - SAME_TIME)
@@ -47,9 +49,12 @@ class Cash:
         amounts[BRINK] = np.inf if notice else brink
         is_kinked = bermudans * (before < after - 1e-12) if options.american else bermudans.copy()
         for time, price in options.puts:
-            index = times.searchsorted(time - SAME_TIME)
-            amounts[PUT, index] = min(options.amount(price, time), math.inf if notice else before[index])
-            is_kinked[index] = 1
+            # A call that is paid on the day of a put is worth the put, unless it can come a moment sooner.
+            index, decided = times.searchsorted([time - SAME_TIME, time - notice - SAME_TIME])
+            amount, is_kinked[[index, decided]] = options.amount(price, time), 1
+            amounts[PUT, index] = min(amount, math.inf if notice else before[index])
+            if abs(moments[0, decided] - time) <= SAME_TIME:
+                amounts[CALL, decided] = max(amounts[CALL, decided], min(amount, before[decided]))
 
         paid = np.minimum(moments[0], maturity - 2 * SAME_TIME) if notice else times
         recovered = np.full(len(times), maturity) if problem.recovery.paid_at_maturity else defaults
@@ -64,7 +69,13 @@ class Cash:
             ends = times.searchsorted(paid - SAME_TIME)
             early = times[ends] - paid
             shares = 1 - early * (early > SAME_TIME) / (times[ends] - times[ends - 1])
-        self._bond = Bond(times, bermudans, is_kinked, amounts, shapes, rows, redeemed, shares)
+        generator = factor_generator(states, self.hull_white) - np.diag(self._states)
+        rates = delayed = exponential(generator.T if axis.size == 1 else generator, step)
+        if len(states) > 1 and isinstance(problem, FirmProblem) and barrier_of(problem).caution_time:
+            delayed = exponential(generator, barrier_of(problem).caution_time)
+        self._bond = Bond(
+            times, bermudans, is_kinked, amounts, shapes, rows, redeemed, shares, rates, delayed
+        )
 
     def discounted(self, problem: Problem, parameters: Sequence[Parameter]) -> Bond:
         """With the amounts of the problem, and then of a copy for each parameter."""
@@ -87,7 +98,7 @@ class Cash:
             sizes[CALL] += coupons
             waits[CALL] -= (coupons * self._dates[CALL] - timed) / sizes[CALL]
         delays = -duration(self.hull_white, waits)
-        shapes = self._shape(times, delays)
+        shapes = self._shape(times[:, None], delays.T.copy())
 
         # A floating coupon is 1 at its reset, less 1 at its end, plus its margin. The 1 at the reset is paid
         # with the coupon here, as the function of x that is worth the same in every state at the reset.
@@ -99,10 +110,12 @@ class Cash:
                 continue
             for kind, wait in ((PAYMENT, math.inf), (CALL, notice), (PUT, 0.0)):
                 own = slice(last, last + 1) if kind == PAYMENT else slice(first, last)
-                share = ((times[own] + wait - reset) / (end - reset)).clip(0.0, 1.0) * gross / sizes[kind, own]
+                share = (
+                    ((times[own] + wait - reset) / (end - reset)).clip(0.0, 1.0) * gross / sizes[kind, own]
+                )
                 slopes = delays[kind, own] + np.outer([1.0, 0.0], slope * np.exp(speed * (times[own] - paid)))
-                shapes[kind, own] += share[:, None] * np.subtract(*self._shape(times[own], slopes))
-        return shapes.swapaxes(0, 1).copy()
+                shapes[own, kind] += share[:, None] * np.subtract(*self._shape(times[own], slopes))
+        return shapes
 
     def _shape(self, times: Floats, slopes: Floats) -> Floats:
         """e^(slope · x) at each time, over its value today."""
@@ -113,7 +126,8 @@ class Cash:
         else:
             integral = (times - 2 * decay + variance) / speed**2
         logs = volatility**2 / 2 * (integral - slopes * decay**2 + slopes**2 * variance)
-        return np.exp(slopes[..., None] * self._states - logs[..., None])
+        shapes: Floats = slopes[..., None] * self._states
+        return np.exp(np.subtract(shapes, logs[..., None], out=shapes), out=shapes)
 
 
 def _call_amounts(options: Options, times: Floats) -> Floats:

@@ -10,10 +10,10 @@ from engine.model.parameters import Parameter
 from engine.numerics.arrays import Floats
 from engine.numerics.compiled.simd import aligned
 from engine.numerics.progress import pulse
-from engine.solvers.grid.backward.axes import FirmAxis, HazardAxis, exponential, factor_generator
+from engine.solvers.grid.backward.axes import FirmAxis, HazardAxis
 from engine.solvers.grid.backward.cash import Cash
 from engine.solvers.grid.backward.plan import BERMUDANS, Level, Plan, barrier_of, height_of
-from engine.solvers.grid.kernels.backward import CALL, PUT, Bond, Credit, Exponential, State, sweep
+from engine.solvers.grid.kernels.backward import CALL, PUT, Bond, Credit, State, sweep
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
 from engine.terms.results import CallPoint
@@ -56,31 +56,27 @@ class Induction:
             else HazardAxis(plan, problem, level, self._timeline)
         )
         self._states, self._bermudans = plan.rate_states(level), BERMUDANS if plan.is_american else 1
-        self._fixed, self._market = _fixed_terms(problem), self._market_of(problem)
+        self._fixed, self._cash = (
+            _fixed_terms(problem),
+            Cash(problem, self._timeline, self._states, self._axis),
+        )
 
     def serves(self, problem: Problem) -> bool:
         return _fixed_terms(problem) == self._fixed
 
     def run(self, problem: Problem, parameters: Sequence[Parameter] = ()) -> "Pass":
         """With a copy for each of some parameters that travel with the induction."""
-        cash, rates = self._market
+        cash = self._cash
         if problem.contract is not cash.contract or problem.hull_white != cash.hull_white:
-            cash, rates = self._market_of(problem)
+            cash = Cash(problem, self._timeline, self._states, self._axis)
         bond, credit = cash.discounted(problem, parameters), self._axis.credit(problem, parameters)  # type: ignore[arg-type]
         state = self._state(bond, credit, cash.notice_rows)
         work = len(state.saved) * state.values.size * (self._axis.size + len(self._states))
         stride = math.ceil(_WORK_A_PULSE / work)
         for last in range(len(bond.times) - 1, 0, -stride):
             pulse()
-            sweep(max(last - stride, 0), last, rates, credit, bond, self._axis.quadrature, state)
+            sweep(max(last - stride, 0), last, credit, bond, self._axis.quadrature, state)
         return Pass(problem, self._plan, self._axis, bond, state)
-
-    def _market_of(self, problem: Problem) -> tuple[Cash, Exponential]:
-        """The cash, and the step that moves x and discounts at it."""
-        states, factor = self._states, problem.hull_white
-        generator = factor_generator(states, factor) - np.diag(factor.volatility * states)
-        rates = exponential(generator.T if self._axis.size == 1 else generator, self._timeline.step)
-        return Cash(problem, self._timeline, states, self._axis.default_times), rates
 
     def _state(self, bond: Bond, credit: Credit, notice_rows: int) -> State:
         size, states, times = self._axis.size, len(self._states), bond.times
@@ -91,8 +87,9 @@ class Induction:
             remembered = (times.searchsorted(times + credit.caution_time) - np.arange(len(times))).max() + 3
         history = (rows + states) * size
         memory, sources = aligned((history + remembered * rows * clocked,)), credit.parts.shape[1] - size
+        memory[:] = 0.0
         state = State(
-            saved=np.zeros((len(bond.amounts), len(memory))),
+            saved=memory[None] if len(bond.amounts) == 1 else np.zeros((len(bond.amounts), len(memory))),
             memory=memory,
             values=memory[: rows * size].reshape(rows, size),
             called=memory[rows * size : history],
@@ -133,16 +130,23 @@ class Pass(NamedTuple):
         nodes, weights = self.axis.interpolation(heights)
         rows = [*range(state.centre, straight, self.bond.shapes.shape[2]), straight]
         firsts = size * np.array([*rows, len(state.values) + state.centre])[:, None, None]
-        *bermudans, held, called = (state.saved[:, firsts + nodes] * weights).sum(axis=3).swapaxes(0, 1)
-        low = np.where(heights >= 0, self.bond.amounts[:, PUT, :1], -np.inf)
-        high = np.where(heights >= 0, called, np.inf) if self.bond.bermudans[0] else np.inf
-        every, *others = np.maximum(np.minimum(bermudans, high), low)
+        *bermudans, held, called = np.einsum(
+            "crhn,hn->rch", state.saved.take(firsts + nodes, axis=1), weights
+        )
+
+        def exercised(values: Floats) -> Floats:
+            if self.plan.decisions[0] > SAME_TIME:
+                return values
+            chosen = np.minimum(values, called) if self.bond.bermudans[0] else values
+            return np.where(heights >= 0, np.maximum(chosen, self.bond.amounts[:, PUT, :1]), values)
+
+        every, *others = map(exercised, bermudans)
         values, second_term = every, 0 * every
         if others:
             # A Bermudan falls short by a · Δt + b · Δt^1.5 + ..., and the extrapolation removes both.
             first_term = every - others[0]
             second_term = (2 * first_term - (others[0] - others[1])) / (2**1.5 - 1)
-            values = np.maximum(np.minimum(every + first_term + second_term, high), low)
+            values = exercised(every + first_term + second_term)
         if not (options.calls and options.puts):
             values = np.minimum(values, held) if options.calls else np.maximum(values, held)
         return Values(values, held, values - every, second_term)
@@ -153,7 +157,9 @@ class Pass(NamedTuple):
             return 0.0
         (payments, calls, puts, *_), times = self.bond.amounts[0], self.bond.times
         decided = self.plan.decisions[0]
-        index, last = times.searchsorted([decided - SAME_TIME, decided + self.plan.options.notice + SAME_TIME])
+        index, last = times.searchsorted(
+            [decided - SAME_TIME, decided + self.plan.options.notice + SAME_TIME]
+        )
         outcomes = payments[1:last].sum() + calls[index], payments[1 : index + 1].sum() + puts[index]
         gain = abs(values.bond[0, 0] - values.straight[0, 0])
         return float(gain and gain / (gain + min(abs(values.bond[0, 0] - each) for each in outcomes))) ** 2

@@ -46,10 +46,10 @@ BERMUDANS = 3
 _CYCLE = (3, 1, 2, 1)
 """How many of the Bermudans may be exercised at each time of a block of four equal steps."""
 
-_STEP = 1 / 48
-"""The first level's step while an American call is open, in years. A block is a month."""
-_CLOCK_STEP, _IDLE_STEP = 2 * _STEP, 16 * _STEP
-"""The same at other times, with a caution time and without."""
+_STEP = 1 / 24
+"""The first level's step while an American call is open, in years. A block is two months."""
+_IDLE = 8
+"""At other times steps are so many times as long, unless there is a caution time."""
 _FEWEST_STEPS = 16
 _GRADED = (8, 4)
 """If a call opens soon, so many of the first steps are each cut into a block, and then so many of those.
@@ -142,6 +142,8 @@ class Plan:
         self.is_american = options.american and bool(self.calls)
         self.opens = self.calls[0] if self.is_american else math.inf
         self.decisions = sorted({*self.calls, *(put.time for put in options.puts)})
+        self.has_credit = isinstance(problem, FirmProblem) or bool(problem.hazard.lognormal.volatility)
+        """Whether the issuer's credit has more than one state."""
         self.is_imminent = self.decisions[0] < _IMMINENT
         later = [time for time in self.decisions if time > 0]
         self.first_wait = max(min(self.opens, self.maturity, *later), min(_SOONEST, self.maturity))
@@ -161,7 +163,10 @@ class Plan:
 
     def serves(self, problem: Problem) -> bool:
         """Whether a shifted problem is so near this plan's own that the same states suit it."""
-        if isinstance(problem, FirmProblem) and barrier_of(problem).caution_time != self.firm.rule.caution_time:
+        if (
+            isinstance(problem, FirmProblem)
+            and barrier_of(problem).caution_time != self.firm.rule.caution_time
+        ):
             return False
         pairs = zip(_scales(self.problem), _scales(problem), strict=True)
         return self.has_room_for(problem) and all(max(each) <= _NEAR * min(each) for each in pairs)
@@ -209,7 +214,7 @@ class Plan:
                 field, cause = "covenant.checks_per_year", "too many checks"
             elif 0 < 1000 * self.firm.rule.caution_time < maturity:
                 field, cause = "covenant.caution_time", "a caution time so short that it needs too many steps"
-        elif not self.problem.hazard.lognormal.volatility:
+        elif not self.has_credit:
             field = "rates.volatility"
         advice = "No other method prices calls and puts, so change this field or leave them out"
         return RequestError(field, f"{reason}. The likeliest cause is {cause}. {advice}")
@@ -248,7 +253,8 @@ class Plan:
             return Timeline(times, callers, idle_step)
         # The value jumps at maturity, at a put and at a check. A mesh cannot resolve the last sliver of a
         # step before those, and exercise there would feed on its ripples.
-        jumps = np.sort([maturity, *(put.time for put in options.puts), *checks])
+        puts = [put.time - wait for put in options.puts for wait in (0.0, options.notice)]
+        jumps = np.sort([maturity, *puts, *checks])
         is_open = jumps[jumps[:-1].searchsorted(times + SAME_TIME)] - times > step / 2
         is_open[times.searchsorted(np.subtract([*options.knots, *notices], SAME_TIME))] = True
         is_open &= (opens - SAME_TIME <= times) & (times <= closes + SAME_TIME)
@@ -256,7 +262,7 @@ class Plan:
 
     def _pace(self, problem: Problem, refinement: int) -> tuple[float, float, list[float], list[float]]:
         """The steps while an American call is open and at other times, the checks, and the other knots."""
-        step, idle_step, maturity = self.step, _IDLE_STEP * self.step / _STEP, self.maturity
+        step, idle_step, maturity = self.step, _IDLE * self.step, self.maturity
         if not isinstance(problem, FirmProblem):
             breaks = [*knots_of(problem.rates), *problem.hazard.ends] if self.is_american else []
             return step / refinement, idle_step / refinement, [], breaks
@@ -273,8 +279,7 @@ class Plan:
             step = interval if is_dense or not self.is_american else interval / parts
             return step, interval, checks, breaks
         if caution := rule.caution_time:
-            step = min(step, caution)
-            idle_step = step * _CLOCK_STEP / _STEP if step * _CLOCK_STEP / _STEP <= caution / 2 else step
+            step = idle_step = min(step, caution)
             breaks += [caution - INSTANT, caution, maturity - caution]
         return step / refinement, idle_step / refinement, [], breaks
 

@@ -13,7 +13,6 @@ import numpy as np
 from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import entry, inline, kernel, reduction
 from engine.numerics.compiled.matrices import multiply_add
-from engine.solvers.grid.backward.plan import INSTANT
 from engine.solvers.grid.kernels import exponential
 
 PAYMENT, CALL, PUT, RECOVERY, BRINK = range(5)
@@ -45,6 +44,10 @@ class Bond(NamedTuple):
     """Step k pays the calls of the times from redeemed[k] to before redeemed[k + 1]."""
     shares: Floats
     """For a call of each time, the part of that step which comes before it is paid."""
+    rates: Exponential
+    """Moves the short rate, and discounts at it. With one state of credit it is transposed."""
+    over_caution: Exponential
+    """The same, with the caution time as its last square."""
 
 
 class Credit(NamedTuple):
@@ -69,6 +72,8 @@ class Credit(NamedTuple):
     barrier: int = 0
     """The first state in which anybody exercises."""
     caution_time: float = 0.0
+    instant: float = 0.0
+    """The length of the step that ends as a breach of today falls due."""
     stays: Floats = np.zeros((0, 0, 0, 0))
     """The squares of the exponential over the paths that stay below the barrier for the caution time."""
     breached: Floats = np.zeros((0, 0))
@@ -96,7 +101,7 @@ class Quadrature(NamedTuple):
 
 
 class State(NamedTuple):
-    """`values`, `called` and `history` are views of `memory`, which each copy saves in turn."""
+    """`values`, `called` and `history` are views of `memory`, which several copies take turns in."""
 
     saved: Floats
     memory: Floats
@@ -129,8 +134,7 @@ def square(parts: Floats, weights: Floats, unit: float, squares: Floats, scales:
     """Fills an `Exponential` from two terms of Taylor's series, for rows u′ = (u, f) G with constant f."""
     generator = squares[-1]
     for row in range(len(generator)):
-        for column in range(generator.shape[1]):
-            generator[row, column] = 0.0
+        _fill(generator[row], 0.0)
         for part in range(len(parts)):
             for column in range(generator.shape[1]):
                 generator[row, column] += weights[part] * parts[part, row, column]
@@ -157,9 +161,7 @@ def _advance(
 
 
 @entry
-def sweep(
-    first: int, last: int, rates: Exponential, credit: Credit, bond: Bond, points: Quadrature, state: State
-) -> None:
+def sweep(first: int, last: int, credit: Credit, bond: Bond, points: Quadrature, state: State) -> None:
     """Takes every copy from just before the time `last` to just before `first`, or to just after today."""
     for stretch in range(len(credit.halvings) - 1, -1, -1):
         low, high = max(credit.starts[stretch], first), min(credit.starts[stretch + 1], last)
@@ -169,11 +171,12 @@ def sweep(
             step = Exponential(squares, state.step / (1 << halvings))
             if copy == 0 or motion != credit.motions[0, stretch]:
                 square(credit.parts, credit.weights[motion], step.unit, squares, state.scales)
-            _assign(state.memory, state.saved[copy])
+            saved = state.saved[copy][: len(state.memory) * (len(state.saved) > 1)]
+            _assign(state.memory, saved)
             if high == len(bond.times) - 1:
                 _mature(bond.amounts[copy], bond.shapes[high], credit.at_maturity, state)
-            _steps(low, high, copy, stretch, step, rates, credit, bond, points, state)
-            _assign(state.saved[copy], state.memory)
+            _steps(low, high, copy, stretch, step, credit, bond, points, state)
+            _assign(saved, state.memory[: len(saved)])
 
 
 @kernel
@@ -183,7 +186,6 @@ def _steps(
     copy: int,
     stretch: int,
     step: Exponential,
-    rates: Exponential,
     credit: Credit,
     bond: Bond,
     points: Quadrature,
@@ -194,27 +196,36 @@ def _steps(
     straight = len(state.gain) // values.shape[1]
     for k in range(high - 1, low - 1, -1):
         start, end = bond.times[k], bond.times[k + 1]
-        _redeem(k, np.int64(1), amounts[CALL], bond, state)
+        _redeem(k, np.bool_(False), amounts[CALL], bond, state)
         if values.shape[1] == 1:
-            _advance(rates, end - start, state.lines, values, np.bool_(False), state.line_work, state.scales)
+            _advance(
+                bond.rates, end - start, state.lines, values, np.bool_(False), state.line_work, state.scales
+            )
         elif states > 1:
             for first in range(0, len(values), block):
                 for row in range(first, first + straight, states):
                     own = values[row : row + states]
-                    _advance(rates, end - start, own, own, np.bool_(True), state.work, state.scales)
+                    _advance(bond.rates, end - start, own, own, np.bool_(True), state.work, state.scales)
         if clocked:
-            _fall_due(k + 1, start, end, stretch, motions, rates, credit, bond, state)
+            _fall_due(k + 1, start, end, stretch, motions, credit, bond, state)
         _default(k, amounts, credit.survivals[motions[stretch]], step, credit, bond, state)
-        _redeem(k, np.int64(2), amounts[CALL], bond, state)
         if bond.bermudans[k]:
             if len(state.response) and abs(end - start - known) > 1e-12:
-                known = _respond(end - start, step, state)
+                known, source = end - start, state.sources[-1:]
+                _fill(state.response[0], 0.0)
+                _advance(step, known, state.response, source, np.bool_(False), state.work, state.scales)
             _value_call(k, amounts[CALL, k], credit.barrier, bond, state)
+        # The holder of a called bond keeps a put that comes before the call is paid.
+        for first in range(0, len(values) if amounts[PUT, k] > -math.inf else 0, block):
+            for row in range(first + straight + 1, first + block):
+                for node in range(credit.barrier, values.shape[1]):
+                    share = points.barrier_share if node == credit.barrier else 1.0
+                    values[row, node] += share * max(amounts[PUT, k] - values[row, node], 0.0)
         if k:
-            _redeem(k - 1, np.int64(0), amounts[CALL], bond, state)
+            _redeem(k - 1, np.bool_(True), amounts[CALL], bond, state)
             _settle(k, amounts, credit, bond, points, state)
         elif clocked:  # A breach of today has only just begun.
-            _fall_due(k, -INSTANT, start, stretch, motions, rates, credit, bond, state)
+            _fall_due(k, -credit.instant, start, stretch, motions, credit, bond, state)
             for row in range(len(values)):
                 _add(values[row][credit.barrier - clocked :], state.due[row])
 
@@ -242,7 +253,7 @@ def _default(
     values, sources, cash, recoveries = state.values, state.sources, state.cash, credit.recoveries[k]
     history, jumps = state.history[k % len(state.history)], max(len(recoveries) - 1, 0)
     below, lowest, states = history.shape[1], credit.barrier - history.shape[1], bond.shapes.shape[2]
-    coupled = sources.shape[1] - jumps - len(state.response)
+    coupled, time = sources.shape[1] - jumps - len(state.response), bond.times[k + 1] - bond.times[k]
     _pay(amounts[RECOVERY, k], bond.shapes[k, RECOVERY], state)
     if len(survivals):
         _survive(values, survivals[2 * k + 1], recoveries[0], cash)
@@ -258,13 +269,24 @@ def _default(
         for node in range(below):
             history[row, node] = cash[row] * credit.breached[k, node] - values[row, lowest + node] / 2
     if values.shape[1] > 1:
-        time = bond.times[k + 1] - bond.times[k]
-        _advance(step, time, values, sources[: len(values)], np.bool_(False), state.work, state.scales)
+        _advance(step, time, values, sources, np.bool_(False), state.work, state.scales)
     if len(survivals):
         _survive(values, survivals[2 * k], recoveries[0], cash)
     for row in range(len(values) if below else 0):
         for node in range(below):
             history[row, node] -= values[row, lowest + node] / 2
+
+    # A call that is paid within the step is at risk for only a share of it.
+    for call in range(bond.redeemed[k], bond.redeemed[k + 1]):
+        row, share, amount = bond.rows[call], bond.shares[call], amounts[CALL, call]
+        if bond.bermudans[call] and share < 1 and not len(credit.is_check):
+            for node in range(0 if len(survivals) else min(len(recoveries), 1), values.shape[1]):
+                values[row, node] = amount + (share * (values[row, node] - amount) if len(survivals) else 0.0)
+            for node in range(below):
+                history[row, node] *= share
+            rough = Exponential(step.squares[-5:], step.unit * (1 << len(step.squares) - 5))
+            own, rest = values[row : row + 1], 0.0 if len(survivals) else share * time
+            _advance(rough, rest, own, sources[row:], np.bool_(False), state.work, state.scales)
 
 
 @kernel
@@ -285,7 +307,6 @@ def _fall_due(
     end: float,
     stretch: int,
     motions: Ints,
-    rates: Exponential,
     credit: Credit,
     bond: Bond,
     state: State,
@@ -294,7 +315,7 @@ def _fall_due(
     due, times, caution, states = state.due, bond.times, credit.caution_time, bond.shapes.shape[2]
     middle, lag, last = (start + end) / 2, -start, stretch
     for row in range(len(due)):
-        _clear(due[row])
+        _fill(due[row], 0.0)
     while later + 1 < len(times) and times[later] < end + caution:
         weight = (min(times[later + 1], end + caution) - max(times[later], start + caution)) / (end - start)
         if weight > 0:
@@ -310,30 +331,20 @@ def _fall_due(
         stay = Exponential(credit.stays[motions[own]], caution / (1 << credit.stays.shape[1] - 1))
         _advance(stay, spent, due, due, np.bool_(False), state.due_work, state.scales)
     for row in range(0, len(state.gain) // state.values.shape[1] if states > 1 else 0, states):
-        _advance(rates, lag, due[row : row + states], due, np.bool_(True), state.due_work, state.scales)
+        _advance(
+            bond.over_caution, lag, due[row : row + states], due, np.bool_(True), state.due_work, state.scales
+        )
 
 
 @inline
-def _redeem(k: int, stage: int, calls: Floats, bond: Bond, state: State) -> None:
-    """Starts the rows of the calls that step k pays. Stage 0 comes before the payment and the check at its
-    end. A call that is paid sooner starts again at stage 1, and stage 2 undoes the step after its payment."""
-    values, history = state.values, state.history
+def _redeem(k: int, is_at_end: bool, calls: Floats, bond: Bond, state: State) -> None:
+    """Starts the rows of the calls that step k pays, either at its end or before that."""
     for call in range(bond.redeemed[k], bond.redeemed[k + 1]):
-        if bond.bermudans[call] and (stage == 0 or bond.shares[call] < 1):
-            kept = bond.shares[call] if stage == 2 else 0.0
-            for row in range(bond.rows[call], len(values), len(state.cash)):
-                for node in range(values.shape[1]):
-                    values[row, node] = calls[call] + kept * (values[row, node] - calls[call])
-            for each in range(len(history)):
-                for node in range(history.shape[2]):
-                    history[each, bond.rows[call], node] *= kept
-
-
-@kernel
-def _respond(time: float, step: Exponential, state: State) -> float:
-    _clear(state.response[0])
-    _advance(step, time, state.response, state.sources[-1:], np.bool_(False), state.work, state.scales)
-    return time
+        if bond.bermudans[call] and (bond.shares[call] == 1) == is_at_end:
+            for row in range(bond.rows[call], len(state.values), len(state.cash)):
+                _fill(state.values[row], calls[call])
+            for each in range(len(state.history)):
+                _fill(state.history[each, bond.rows[call]], 0.0)
 
 
 @kernel
@@ -365,7 +376,9 @@ def _settle(k: int, amounts: Floats, credit: Credit, bond: Bond, points: Quadrat
     change = state.change[: len(state.change) if bond.is_kinked[k] else plane * bond.bermudans[k]]
     # A check ends any breach above the barrier, so there every block is exercised as the first one is.
     for first in range(0, (block if is_check else len(values)) if len(change) else 0, block):
-        _exercise(k, state.memory[first * size :], change, amounts[PUT, k], credit.barrier, bond, points, state)
+        _exercise(
+            k, state.memory[first * size :], change, amounts[PUT, k], credit.barrier, bond, points, state
+        )
         if not is_check:
             _add(state.memory[first * size :], change)
     if amounts[PAYMENT, k]:
@@ -410,7 +423,7 @@ def _exercise(
 ) -> None:
     """What the call and then the put, which overrules it, add to the Bermudans of one block."""
     plane, size, length = len(state.called), state.values.shape[1], len(points.masses)
-    _clear(change)
+    _fill(change, 0.0)
     for is_put in range(0 if bond.bermudans[k] else 1, 2 if put > -math.inf else 1):
         sign = 1.0 if is_put else -1.0
         for first in range(0, len(change), plane):
@@ -476,8 +489,7 @@ def _pay(amount: float, shape: Floats, state: State) -> None:
         cash = state.cash[first:]
         for x in range(len(shape)):
             cash[x] = amount * shape[x]
-    for row in range(straight, len(state.cash)):
-        state.cash[row] = amount
+    _fill(state.cash[straight:], amount)
 
 
 @kernel
@@ -493,9 +505,9 @@ def _assign(values: Floats, others: Floats) -> None:
 
 
 @kernel
-def _clear(values: Floats) -> None:
+def _fill(values: Floats, value: float) -> None:
     for index in range(len(values)):
-        values[index] = 0.0
+        values[index] = value
 
 
 @entry
