@@ -7,7 +7,7 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any
 
-import QuantLib as ql
+import QuantLib as ql  # noqa: N813
 
 import engine
 from benchmarks.grid import best
@@ -165,7 +165,7 @@ def main() -> None:
         ]
         print(
             f"  {kind}: median {statistics.median(times):.1f} ms, worst {max(times):.0f} ms. Worst error "
-            f"{max(errors)[0]:.4f}, and {sum(true <= given for true, given in errors)} within the reported one"
+            f"{max(errors)[0]:.4f}, and {sum(true <= given for true, given in errors)} within the estimate"
         )
 
 

@@ -39,6 +39,7 @@ _FLOOR, _DIFFERENCE_SHARE, _EXTRAPOLATED_SHARE = 3e-6, 0.6, 0.3
 the extrapolation added. The last stands for an error of American exercise that two levels can share."""
 _PROBES = np.array([0.0, -0.7, -0.3, 0.3, 0.7])
 """Where two levels are compared, in deviations from today's firm. They may agree at one point by chance."""
+_ROUNDING = 1e-13
 _USUAL_WORK = 1.5
 """The work of a solve against that of its second level: the first is cheaper, and a third is rare."""
 _REFINING_SECONDS, _MOST_REFINING = 4.0, 20
@@ -165,6 +166,7 @@ class _Bond:
         if certainty:
             other = problem.promised() - expected.forgone + expected.recovery_value
             value -= certainty * (float(fine.straight[0, 0]) - other)
+        value = value if abs(value) > _ROUNDING else 0.0
         sources = error * np.eye(1, len(expected), _FORGONE)
         if straight.uncertainty:
             sources = np.concatenate([straight.uncertainty.sources, sources])

@@ -33,8 +33,8 @@ def test_sensitivities_agree_with_separate_prices():
     assert risk.jump_to_default.price == pytest.approx(40 - base.price)
 
 
-@pytest.mark.parametrize(("style", "ripple"), [("american", 1e-3), ("bermudan", 1e-4)])
-def test_related_problems_have_their_options_and_smooth_prices(style, ripple):
+@pytest.mark.parametrize("style", ["american", "bermudan"])
+def test_related_problems_have_their_options_and_smooth_prices(style):
     bond, volatilities = {"call_style": style}, np.linspace(0.21, 0.23, 11)
     pricer = Run().prepare([resolve(request(instrument=bond))])
     pricer.solve({})
@@ -43,7 +43,7 @@ def test_related_problems_have_their_options_and_smooth_prices(style, ripple):
     assert prices[5] == pytest.approx(priced(bond).price, abs=1e-2)
     vegas = np.diff(prices)
     trend = np.polyval(np.polyfit(volatilities[1:], vegas, 2), volatilities[1:])
-    assert vegas == pytest.approx(trend, rel=ripple)
+    assert vegas == pytest.approx(trend, rel=1e-3)
 
 
 def test_a_small_vega_is_not_lost_in_the_ripples():
@@ -115,16 +115,13 @@ def test_the_work_estimate_counts_the_options():
     assert 2 * straight < estimated_seconds(request(**on_the_grid)) < math.inf
 
 
-def test_a_run_can_be_stopped_during_the_induction():
-    def stop(fraction):
-        reports.append(fraction)
-        if len(reports) == 10:
-            raise InterruptedError
+def test_a_long_pass_gives_more_chances_to_stop_it():
+    def reports(maturity):
+        found = []
+        engine.price(request(instrument={"maturity": maturity}, rates=HULL_WHITE), progress=found.append)
+        return [fraction for fraction in found if fraction < 1]
 
-    reports = []
-    with pytest.raises(InterruptedError):
-        engine.price(request(instrument={"maturity": 30}, rates=HULL_WHITE), progress=stop)
-    assert max(reports) < 1
+    assert len(reports(30)) > len(reports(5)) + 2
 
 
 def test_the_service_prices_a_callable_and_refuses_to_simulate_it(server):

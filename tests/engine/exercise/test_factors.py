@@ -44,6 +44,7 @@ CASES = {
         {"hazard": HAZARD, "recovery": {"fixed": 0.6, "paid": "at_maturity"}},
         6,
     ),
+    "rates, a put within the notice": (NOTICE | PUT_IN_NOTICE, MOVING, {"hazard": HAZARD}, 2),
     "hazard, american and a put": (PUT, STILL, {"hazard": LOGNORMAL}, 6),
     "hazard, american with notice": (NOTICE, STILL, {"hazard": LOGNORMAL}, 3),
     "both, american and sinking": (SINKING, MOVING, {"hazard": LOGNORMAL}, 3),
@@ -52,8 +53,8 @@ CASES = {
     "firm, american with notice": (NOTICE, STILL, FIRST_PASSAGE, 3),
     "firm and rates, american": ({}, MOVING, FIRST_PASSAGE, 2),
     "firm and rates, floating": (FLOATER, MOVING, FIRST_PASSAGE, 2),
-    "cure, notice": (NOTICE | BERMUDAN, STILL, CURE, 3),
-    "cure and rates": (SHORT, MOVING, CURE, 2),
+    "cure, notice": (NOTICE | BERMUDAN, STILL, CURE, 2),
+    "cure and rates": (SHORT, MOVING, CURE | {"covenant": CURE["covenant"] | {"caution_time": 0.125}}, 2),
     "checks and rates, notice": (NOTICE | BERMUDAN, MOVING, CHECKS, 2),
 }
 

@@ -177,7 +177,7 @@ def test_dates_that_nearly_coincide_price_as_if_they_did(covenant, gap):
     assert price(gap) == pytest.approx(price(0.0), abs=2e-3)
 
 
-@pytest.mark.parametrize(("kind", "count"), zip(KINDS, (8, 4, 4, 2, 2), strict=True))
+@pytest.mark.parametrize(("kind", "count"), list(zip(KINDS, (8, 4, 4, 2, 2), strict=True)))
 def test_the_reported_error_covers_the_true_one_on_drawn_bonds(kind, count):
     draw = random.Random(1)
     for _ in range(count):

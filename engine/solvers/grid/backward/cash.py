@@ -13,7 +13,7 @@ import numpy as np
 from engine.contracts.bond import BondContract
 from engine.contracts.options import Options
 from engine.model.parameters import Parameter
-from engine.numerics.arrays import Floats
+from engine.numerics.arrays import Floats, Ints
 from engine.solvers.grid.backward.axes import FirmAxis, HazardAxis, exponential, factor_generator
 from engine.solvers.grid.backward.plan import SHIFT, Timeline, barrier_of, duration, interval_of, options_of
 from engine.solvers.grid.kernels.backward import BRINK, CALL, PAYMENT, PUT, RECOVERY, Bond
@@ -59,7 +59,7 @@ class Cash:
         paid = np.minimum(moments[0], maturity - 2 * SAME_TIME) if notice else times
         recovered = np.full(len(times), maturity) if problem.recovery.paid_at_maturity else defaults
         self._dates = np.array([times, paid, times, recovered, defaults])
-        shapes = self._shapes(amounts, notice) if len(states) > 1 else np.ones((len(times), 5, 1))
+        shapes = self._shapes(problem, amounts, is_kinked) if len(states) > 1 else np.ones((len(times), 5, 1))
         rows, redeemed, shares = np.zeros_like(bermudans), np.zeros_like(bermudans), times
         self.notice_rows = 0
         if notice:
@@ -87,10 +87,10 @@ class Cash:
             amounts = amounts * (1 - SHIFT * np.maximum(np.minimum(self._dates, ends) - starts, 0.0))
         return self._bond._replace(amounts=amounts)
 
-    def _shapes(self, amounts: Floats, notice: float) -> Floats:
+    def _shapes(self, problem: Problem, amounts: Floats, is_kinked: Ints) -> Floats:
         assert isinstance(self.contract, BondContract)
         times, speed, sizes = self._times, self.hull_white.mean_reversion, amounts.copy()
-        waits = self._dates - times
+        waits, notice = self._dates - times, options_of(problem).notice
         if notice:
             # A called bond also makes the payments of its notice, so its duration is a little shorter.
             totals = np.cumsum([amounts[PAYMENT], amounts[PAYMENT] * times], axis=1)
@@ -99,6 +99,18 @@ class Cash:
             waits[CALL] -= (coupons * self._dates[CALL] - timed) / sizes[CALL]
         delays = -duration(self.hull_white, waits)
         shapes = self._shape(times[:, None], delays.T.copy())
+
+        # A put within the notice has a shorter duration, and the holder takes the better of the two. An open
+        # American call gets the larger shape, or the issuer would gain from a slight error at the last moment.
+        for time, _ in options_of(problem).puts if notice else ():
+            first, index = times.searchsorted([time - notice + SAME_TIME, time - SAME_TIME])
+            own = first + np.flatnonzero(amounts[CALL, first:index] < np.inf)
+            earlier = totals[0, index] - totals[0, own]
+            logs = problem.rates.log_discounts(self._dates[CALL, own]) - problem.rates.log_discount(time)
+            ratios = (amounts[PUT, index] + earlier) / ((sizes[CALL, own] - earlier) * np.exp(logs) + earlier)
+            ratios = np.where(is_kinked[own], ratios, 1.0)[:, None]
+            put = self._shape(times[own], -duration(self.hull_white, time - times[own]))
+            shapes[own, CALL] = np.maximum(shapes[own, CALL], ratios * put) / np.maximum(ratios, 1.0)
 
         # A floating coupon is 1 at its reset, less 1 at its end, plus its margin. The 1 at the reset is paid
         # with the coupon here, as the function of x that is worth the same in every state at the reset.

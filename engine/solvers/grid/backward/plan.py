@@ -63,7 +63,7 @@ _IMMINENT = 0.1
 _REACH = 4.5
 """How far a factor's states reach, in deviations."""
 _AMERICAN_WIDTH, _BERMUDAN_WIDTH = 0.6, 1.5
-"""Of an element where exercise is likeliest, in deviations over a year, or over the shortest wait for a date."""
+"""Of an element where exercise is likeliest, in deviations over a year or over the shortest wait."""
 _INHERITED = 1.4
 """Elements may be this many times as wide as the forward march's, which has a far smaller tolerance."""
 _MOST_LIKELY_ELEMENTS = 24
