@@ -20,7 +20,7 @@ def _demote_pythonpath() -> None:
     sys.path.sort(key=lambda folder: os.path.realpath(folder) in theirs)
 
 
-def _hold_blas_to_one_thread() -> None:
+def hold_blas_to_one_thread() -> None:
     """BLAS adds in an order that depends on its number of threads, which it reads when NumPy is imported."""
     for library in ("OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
         os.environ[f"{library}_THREADS"] = "1"
@@ -28,7 +28,7 @@ def _hold_blas_to_one_thread() -> None:
 
 def main() -> None:
     _demote_pythonpath()
-    _hold_blas_to_one_thread()
+    hold_blas_to_one_thread()
     from app import cli
 
     cli.main()

@@ -7,6 +7,7 @@ large one, and only so many large ones are in memory at once.
 
 import asyncio
 import gc
+import logging
 import multiprocessing
 import os
 import pickle
@@ -120,10 +121,19 @@ def _serve(connection: socket.socket) -> None:
         signal.signal(number, signal.SIG_IGN)
     os.closerange(3, connection.fileno())  # A fork has the API's port, and the other helpers' sockets.
     os.closerange(connection.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
+    _keep_log_to_its_lines()
     with suppress(OSError, EOFError, MemoryError), connection.makefile("rwb") as stream:
         while True:
             pickle.dump(_answer(*pickle.load(stream)), stream, pickle.HIGHEST_PROTOCOL)
             stream.flush()
+
+
+def _keep_log_to_its_lines() -> None:
+    """The reader of workbooks prints a backtrace before it raises for a corrupt file, and that is no JSON."""
+    for handler in logging.root.handlers:
+        if isinstance(handler, logging.StreamHandler):
+            handler.setStream(os.fdopen(os.dup(2), "w"))
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 
 def _answer(function: Callable[..., object], arguments: tuple[object, ...]) -> object:

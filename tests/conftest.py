@@ -7,7 +7,7 @@ from tests.processes import Site
 def server(tmp_path_factory):
     """A client of the one `bondbridge serve` that the tests share. Its address is `server.url`."""
     with Site(tmp_path_factory.mktemp("server")) as site:
-        yield site.serve()
+        yield site.serve("--threads=1")  # The other core is for the other process of the tests.
 
 
 @pytest.fixture

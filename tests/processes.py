@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 import httpx
 from redis import Redis, RedisError
 
+from tests.forked import Forked
 from worker.embedded import valkey_command
 from worker.keys import QUEUE_CLASSES, queue_name
 from worker.store import Store
@@ -82,15 +83,26 @@ class Process:
     """A command whose output goes to a file. It, and each of its children, may allocate `memory` bytes."""
 
     def __init__(
-        self, command: list[str], log: Path, env: Mapping[str, str] | None = None, memory: int | None = None
+        self,
+        command: list[str],
+        log: Path,
+        env: Mapping[str, str] | None = None,
+        memory: int | None = None,
+        *,
+        is_forked: bool = False,
     ) -> None:
         self._command, self._log, self._env, self._memory = command, log, environment(env), memory
+        self._is_forked = is_forked
         self.start()
 
     def start(self) -> None:
         with self._log.open("w") as log:
-            self.popen = subprocess.Popen(
-                self._command, stdout=log, stderr=log, env=self._env, cwd=self._log.parent
+            self.popen = (
+                Forked(self._command, self._log, self._env)
+                if self._is_forked
+                else subprocess.Popen(
+                    self._command, stdout=log, stderr=log, env=self._env, cwd=self._log.parent
+                )
             )
         if self._memory:
             resource.prlimit(self.popen.pid, resource.RLIMIT_DATA, (self._memory, self._memory))
@@ -158,10 +170,10 @@ class Site(ExitStack):
         super().__init__()
         self.folder, self._memory, self._numbers = folder, memory, count(1)
 
-    def run(self, *command: str, env: Mapping[str, str] | None = None) -> Process:
-        process = Process(
-            list(command), self.folder / f"process-{next(self._numbers)}.log", env, self._memory
-        )
+    def run(self, *command: str, env: Mapping[str, str] | None = None, fork: bool = False) -> Process:
+        """`fork` starts a Python script sooner. A site with a cap is for measuring, and never forks."""
+        log = self.folder / f"process-{next(self._numbers)}.log"
+        process = Process(list(command), log, env, self._memory, is_forked=fork and not self._memory)
         # Only `serve` has children to stop in order. How the others stop has tests of its own.
         self.callback(process.stop if "serve" in command else process.kill)
         return process
@@ -202,13 +214,19 @@ class Site(ExitStack):
         return [job for name in QUEUE_CLASSES for job in self.store.call("recover", queue_name(name))[0]]
 
     def api(self, *flags: str, env: Mapping[str, str] | None = None) -> Api:
-        return self.listen([BONDBRIDGE, "api", f"--redis-url={self.redis_url}", *flags], env, "/health")
+        return self.listen(
+            [BONDBRIDGE, "api", f"--redis-url={self.redis_url}", *flags], env, "/health", fork=True
+        )
 
     def worker(self, *flags: str) -> Process:
-        return self.run(BONDBRIDGE, "worker", f"--redis-url={self.redis_url}", "--threads=1", *flags)
+        return self.run(
+            BONDBRIDGE, "worker", f"--redis-url={self.redis_url}", "--threads=1", *flags, fork=True
+        )
 
-    def listen(self, command: list[str], env: Mapping[str, str] | None, ready: str) -> Api:
+    def listen(
+        self, command: list[str], env: Mapping[str, str] | None, ready: str, *, fork: bool = False
+    ) -> Api:
         port = free_port()
-        api = self.enter_context(Api(self.run(*command, f"--port={port}", env=env), port))
+        api = self.enter_context(Api(self.run(*command, f"--port={port}", env=env, fork=fork), port))
         api.await_ready(ready)
         return api

@@ -26,7 +26,7 @@ HANDED_OVER = {
 @pytest.fixture(scope="module")
 def api(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("limits"), memory=2**30) as site:
-        yield site.serve("--max-work=2", "--max-result=8", "--threads=1", env={"OPENBLAS_NUM_THREADS": "2"})
+        yield site.serve("--max-work=2", "--max-result=8", "--threads=2", env={"OPENBLAS_NUM_THREADS": "2"})
 
 
 def test_the_simulation_that_follows_a_failed_grid_is_counted(api):

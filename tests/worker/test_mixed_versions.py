@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import sys
 
 import pytest
 
@@ -68,9 +67,7 @@ def test_two_builds_share_their_queues_and_their_results(site):
         until(lambda name=name: ours.events("job left for a later release", job_id=name))
     assert api.job(single)["status"] == "queued"
 
-    theirs = site.run(
-        sys.executable, later.__file__, "worker", f"--redis-url={site.redis_url}", "--threads=1"
-    )
+    theirs = site.run(later.__file__, "worker", f"--redis-url={site.redis_url}", "--threads=1", fork=True)
     result = api.ended(single)["result"]
     assert result["after_haircut"] == result["price"] / 2
     first, refused, last = api.ended(basket)["result"]["items"]

@@ -1,7 +1,6 @@
 """Real workers whose engine is made to crash, hang or refuse."""
 
 import json
-import sys
 
 import pytest
 
@@ -16,6 +15,7 @@ def price(request, **options):
     {}
 
 engine.warm_up = lambda: None
+worker.process._SETTLE_SECONDS = 0
 worker.process._STUCK_SECONDS = 0.3
 worker.tasks.TASKS["price"] = worker.tasks.TASKS["price"]._replace(run=price)
 {}
@@ -37,8 +37,9 @@ def service(tmp_path_factory):
 
 
 def start(site, statement, *flags, setup=""):
-    script = WORKER.format(statement, setup)
-    return site.run(sys.executable, "-c", script, "worker", f"--redis-url={site.redis_url}", *flags)
+    text = WORKER.format(statement, setup)
+    (script := site.folder / f"worker-{hash(text)}.py").write_text(text)
+    return site.run(str(script), "worker", f"--redis-url={site.redis_url}", *flags, fork=True)
 
 
 def test_a_job_that_keeps_killing_workers_fails(service):
