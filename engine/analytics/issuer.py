@@ -14,7 +14,7 @@ from engine.terms.request import PriceRequest, SpreadsRequest
 from engine.terms.results import SpreadsResult
 
 
-class Issuer:
+class IssuerModel:
     def __init__(self, request: PriceRequest, run: Run) -> None:
         """Raises `RequestError` if no model can be tried. A fit that fails is left for `check` to report."""
         self._given, self._run = request, run.part(0.0, 0.0)
@@ -26,7 +26,7 @@ class Issuer:
         self.request = self.fit.request if self.fit else request
         """It has the firm or the hazard curve in full."""
 
-    def check(self) -> "Issuer":
+    def check(self) -> "IssuerModel":
         if self.fit and (fault := self.fit.fault()):
             raise fault
         return self
@@ -49,7 +49,7 @@ class Issuer:
         recovery = request.recovery.model_copy(update={"fixed": fixed, "proportional": 0.0})
         no_firm = {"firm": None, "covenant": None, "free": None, "recovery": recovery}
         try:
-            problem = resolve(Issuer(request.model_copy(update=no_firm), self._run).check().request)
+            problem = resolve(IssuerModel(request.model_copy(update=no_firm), self._run).check().request)
         except RequestError as error:
             return error
         assert isinstance(problem, HazardProblem)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from engine.analytics.issuer import Issuer, is_fitted
+from engine.analytics.issuer import IssuerModel, is_fitted
 from engine.analytics.resolve import resolve
 from engine.analytics.result import as_result, result_fields
 from engine.model.parameters import Parameter
@@ -48,18 +48,18 @@ def price_if_instant(request: PriceRequest) -> BondResult | CdsResult | None:
     started, problem = time.perf_counter(), resolve(request)
     if not choice.is_instant(problem):
         return None
-    return priced(Issuer(request, _BY_FORMULA), problem, _BY_FORMULA, started).result
+    return priced(IssuerModel(request, _BY_FORMULA), problem, _BY_FORMULA, started).result
 
 
-def fitted(request: PriceRequest, run: Run) -> tuple[Issuer, Run]:
+def fitted(request: PriceRequest, run: Run) -> tuple[IssuerModel, Run]:
     """The issuer, and what is left of the run."""
     if not is_fitted(request):
-        return Issuer(request, run), run
-    return Issuer(request, run.part(0.0, _FIT_SHARE)).check(), run.part(_FIT_SHARE, 1.0)
+        return IssuerModel(request, run), run
+    return IssuerModel(request, run.part(0.0, _FIT_SHARE)).check(), run.part(_FIT_SHARE, 1.0)
 
 
 def priced(
-    issuer: Issuer, problem: Problem, run: Run, started: float, parameters: Sequence[Parameter] = ()
+    issuer: IssuerModel, problem: Problem, run: Run, started: float, parameters: Sequence[Parameter] = ()
 ) -> Priced:
     """The issuer's own request, priced by a solver that can follow the parameters."""
     has_basis = issuer.request.has_market_quote()

@@ -43,8 +43,8 @@ _SINGULAR = 1e-9
 """A singular value this far below the largest is rounding: the quotes do not see that direction."""
 _ROUNDING = 1e-13
 """Of an inverse's largest entry. Clearing what is smaller gives a tenor past maturity a CS01 of exactly 0."""
-_REFIT_BP = MATCH_BP / 5
-"""A bound on what a scenario's fit leaves unmet. What it does leave is about a fifth of that."""
+_REFIT_BP = MATCH_BP / 20
+"""A bound on what a scenario's fit leaves unmet."""
 
 
 class Response:

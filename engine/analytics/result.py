@@ -6,7 +6,7 @@ from typing import Any
 
 from engine.analytics import isda
 from engine.analytics.basis import find_basis, option_adjusted
-from engine.analytics.issuer import Issuer
+from engine.analytics.issuer import IssuerModel
 from engine.analytics.market import market_price
 from engine.analytics.real_world import real_world_fields
 from engine.analytics.units import unit_warnings
@@ -48,7 +48,7 @@ def as_result(fields: Fields) -> BondResult | CdsResult:
 
 
 def result_fields(
-    issuer: Issuer,
+    issuer: IssuerModel,
     requests: Sequence[PriceRequest],
     problems: Sequence[Problem],
     solutions: Sequence[Solution],
@@ -164,7 +164,7 @@ def _add_market(
 
 
 def _compare_with_quotes(
-    results: list[Fields], issuer: Issuer, problems: Sequence[Problem], run: Run
+    results: list[Fields], issuer: IssuerModel, problems: Sequence[Problem], run: Run
 ) -> None:
     """Sets the hazard curve's price beside a fitted firm's, and warns where no quote holds the firm's."""
     assert issuer.fit is not None

@@ -9,7 +9,7 @@ import numpy as np
 from engine.analytics.legs import Noisy, Spread, priced_legs, weighted
 from engine.analytics.price import fitted, priced
 from engine.analytics.resolve import resolve
-from engine.analytics.sensitivities import Direction, Sensitivities, along, risk_terms
+from engine.analytics.sensitivities import Direction, TradedRisk, along, risk_terms
 from engine.analytics.units import windfall
 from engine.analytics.work import further_seconds, likely_model
 from engine.model.parameters import Parameter
@@ -43,7 +43,7 @@ def risk(
     started = time.perf_counter()
     issuer, run = fitted(request, Run.of(threads, progress))
     problem = resolve(issuer.request)
-    traded = Sensitivities(issuer, problem)
+    traded = TradedRisk(issuer, problem)
     base, pricer, solution = priced(issuer, problem, run.part(0.0, 0.1), started, traded.fitted)
     directions, warnings = _directions(issuer.request, problem, traded), traded.warnings
     if (
@@ -116,7 +116,7 @@ def estimated_seconds(request: PriceRequest) -> float:
     return 2 * fitting + max(costs) + further_seconds([model], [problem])
 
 
-def _directions(request: PriceRequest, problem: Problem, traded: Sensitivities) -> dict[str, Direction]:
+def _directions(request: PriceRequest, problem: Problem, traded: TradedRisk) -> dict[str, Direction]:
     """The moves that apply to a request, by the name of their sensitivity."""
     directions = {_NAMES.get(name, name): direction for name, direction in traded.own.items()}
     (*rates, recovery), shifts = traded.moves.of([problem])

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from engine.analytics.legs import Noisy
 from engine.analytics.market_moves import market_shifts
-from engine.analytics.sensitivities import Sensitivities
+from engine.analytics.sensitivities import TradedRisk
 from engine.model.parameters import Parameter, Shifts, by_period
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.dotted import replace
@@ -19,7 +19,7 @@ from engine.terms.request import PriceRequest, check_recovery
 _HIGHEST_VOLATILITY = 3.0
 
 
-class Scenario(NamedTuple):
+class ShockedModel(NamedTuple):
     """An issuer under some shocks."""
 
     shifts: Shifts
@@ -28,7 +28,7 @@ class Scenario(NamedTuple):
     """The change in what a simulated fit misses."""
 
 
-def scenario(request: PriceRequest, problem: Problem, traded: Sensitivities, shocks: Shocks) -> Scenario:
+def scenario(request: PriceRequest, problem: Problem, traded: TradedRisk, shocks: Shocks) -> ShockedModel:
     """The request and the problem are any of the issuer's. Raises `RequestError` if it has no such model."""
     for fault in recovery_faults(request, shocks):
         raise RequestError(fault.field, fault.message)
@@ -50,7 +50,7 @@ def scenario(request: PriceRequest, problem: Problem, traded: Sensitivities, sho
             if shocks.volatility and not 0 < period.volatility + shift <= _HIGHEST_VOLATILITY:
                 message = f"It would be {period.volatility + shift:.3g}, and should be above 0 and at most 3"
                 raise RequestError("firm.volatility", message)
-    return Scenario(shifts, noise)
+    return ShockedModel(shifts, noise)
 
 
 def refits(shocks: Shocks) -> bool:

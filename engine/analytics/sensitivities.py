@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.analytics.issuer import Issuer
+from engine.analytics.issuer import IssuerModel
 from engine.analytics.legs import Noisy, joined, priced_legs
 from engine.analytics.market_moves import MarketMoves, market_moves
 from engine.analytics.response import Response
@@ -47,10 +47,10 @@ class Risk(NamedTuple):
     """The change in each price for 1 bp more in each quote's residual (a row)."""
 
 
-class Sensitivities:
+class TradedRisk:
     """What the risk of all an issuer's instruments shares."""
 
-    def __init__(self, issuer: Issuer, problem: Problem) -> None:
+    def __init__(self, issuer: IssuerModel, problem: Problem) -> None:
         """The problem is any one of the issuer's."""
         fit, self.warnings = issuer.fit, list[str]()
         self.moves: MarketMoves = market_moves(issuer.request, fit.objective.problems if fit else [problem])

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from engine.analytics import calibration
 from engine.analytics.basis import USUAL_SOLVES
 from engine.analytics.calibration.spreads import objective_of
-from engine.analytics.issuer import Issuer, is_fitted, is_own_quote, with_own_quote
+from engine.analytics.issuer import IssuerModel, is_fitted, is_own_quote, with_own_quote
 from engine.analytics.real_world import real_world_problems
 from engine.analytics.resolve import resolve, resolve_all
 from engine.solvers import choice
@@ -34,7 +34,7 @@ def likely_model(request: PriceRequest) -> tuple[PriceRequest, float]:
     quoted = with_own_quote(request) if is_own_quote(request) else request
     objective = objective_of(quoted, choice.Run())
     if request.firm is None and choice.formula_refusal(objective.problems) is None:
-        return Issuer(request, choice.Run()).check().request, 0.0  # It is quicker done than sized.
+        return IssuerModel(request, choice.Run()).check().request, 0.0  # It is quicker done than sized.
     return objective.space.base, calibration.estimated_seconds(quoted)
 
 

@@ -64,7 +64,7 @@ PAYMENTS, DEFAULT, RECOVERY = range(3)
 the promised payments (`promised` less `forgone`), the `default_value`, and the `recovery_value`."""
 
 
-class Sample(NamedTuple):
+class SimulatedPaths(NamedTuple):
     """The paths that some legs were simulated on."""
 
     stream: str
@@ -79,7 +79,7 @@ class Legs(NamedTuple):
     values: Floats
     errors: Floats | None = None
     """What each independent source of error does to `values`, along a further first axis."""
-    sample: Sample | None = None
+    sample: SimulatedPaths | None = None
 
 
 class Pricer(Protocol):
@@ -130,7 +130,9 @@ def legs_of(problems: Sequence[Problem], solutions: Sequence[Solution]) -> Legs:
         if solution.uncertainty:
             errors[: len(solution.uncertainty.sources), row] = solution.uncertainty.sources @ _TO_LEGS
     _, paths, seed, replicate = known[0]
-    return Legs(values, errors, Sample(f"{seed}/{paths}/{replicate}", expected[:, 0]) if paths else None)
+    return Legs(
+        values, errors, SimulatedPaths(f"{seed}/{paths}/{replicate}", expected[:, 0]) if paths else None
+    )
 
 
 _TO_LEGS = np.array([[0, 0, 0], [0, 0, 0], [-1, 0, 0], [0, 1, 0], [0, 0, 1]], np.float64)

@@ -56,7 +56,7 @@ _STEP = 1e-6
 
 
 class Box:
-    """The `Space` of a fit by least squares."""
+    """The `FreeFields` of a fit by least squares."""
 
     def __init__(self, request: PriceRequest, level: float) -> None:
         """The request has no quotes, but still has `free`. At ln(V / debt) = `level` it is in default

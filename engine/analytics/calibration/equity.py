@@ -73,7 +73,7 @@ def calibrate_equity(request: EquityRequest) -> EquityResult:
 
 
 def volatility_warnings(volatility: float) -> list[str]:
-    """Doubts about an implied volatility of the assets."""
+    """Warnings about an implied volatility of the assets."""
     if volatility < 0.01:
         return [
             "The firm's volatility comes out below 1% a year, which is rarely so. Check that equity and debt "

@@ -29,7 +29,7 @@ _USUAL_TRIALS = 100
 """The length of a search is not known in advance, so its progress only approaches 1, at this pace."""
 
 
-class Space(Protocol):
+class FreeFields(Protocol):
     """The free fields as coordinates."""
 
     base: PriceRequest
@@ -43,7 +43,7 @@ class Space(Protocol):
         """The derivative of each shift (a column) in each coordinate (a row)."""
 
 
-_Space = TypeVar("_Space", bound=Space, covariant=True)
+_Free = TypeVar("_Free", bound=FreeFields, covariant=True)
 
 
 class Trial(NamedTuple):
@@ -87,10 +87,10 @@ class Outcome(NamedTuple):
     unmet: UnmetQuote | None = None
 
 
-class Objective(Generic[_Space]):
+class Objective(Generic[_Free]):
     """One pricer serves every trial. The quotes' problems are those of the space's base."""
 
-    def __init__(self, space: _Space, quotes: Sequence[Quote], run: choice.Run) -> None:
+    def __init__(self, space: _Free, quotes: Sequence[Quote], run: choice.Run) -> None:
         self.space, self.quotes, self.run = space, quotes, run
         self.problems: list[Problem] = [quote.problem for quote in quotes]
         self.market: Shifts = {}

@@ -56,7 +56,7 @@ _UNCHANGED, _NO_VOLATILITY, _NORMAL = FirmPeriod(maturity=1), Hazard(), NormalDi
 
 
 class Periods:
-    """The `Space` of an exact fit. A point has a value for each quote, in order of maturity."""
+    """The `FreeFields` of an exact fit. A point has a value for each quote, in order of maturity."""
 
     def __init__(self, request: PriceRequest, ends: Sequence[float], maturities: Sequence[Time]) -> None:
         """The request has no quotes, but still says which field is free. The ends are rising."""

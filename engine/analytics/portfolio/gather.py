@@ -10,7 +10,7 @@ import numpy as np
 from engine.analytics.legs import Noisy
 from engine.analytics.market_moves import tenors_of_rates
 from engine.analytics.portfolio.split import Share, divide
-from engine.analytics.portfolio.totals import Figures, Layout, summed, unpacked
+from engine.analytics.portfolio.totals import FigureOrder, Figures, summed, unpacked
 from engine.analytics.sensitivities import MEASURES
 from engine.terms.comparison import compare_with_files
 from engine.terms.errors import FieldError
@@ -75,7 +75,7 @@ def gather_lazily(
 ) -> dict[str, Any]:
     """The result's fields in order. Its groups, issuers and positions are made one at a time, as they are
     read. `outcomes` is gone through once, so `keep` decides how much memory a large portfolio takes."""
-    division, found, layout = divide(portfolio), iter(outcomes), _layout(portfolio)
+    division, found, layout = divide(portfolio), iter(outcomes), _figure_order(portfolio)
     priced: list[_Priced | list[FieldError]] = [
         owner if isinstance(owner, list) else [] for owner in division.positions
     ]
@@ -125,14 +125,14 @@ def gather_lazily(
     }
 
 
-def _layout(portfolio: CheckedPortfolio) -> Layout:
+def _figure_order(portfolio: CheckedPortfolio) -> FigureOrder:
     def shocked(moves: Callable[[Scenario], object]) -> frozenset[str]:
         everyone = [issuer.name for issuer in portfolio.issuers]
         return frozenset(
             name for each in filter(moves, portfolio.scenarios) for name in each.issuers or everyone
         )
 
-    return Layout(
+    return FigureOrder(
         scenarios=[scenario.name for scenario in portfolio.scenarios],
         rates=[tenor for _, tenor in tenors_of_rates(portfolio.rates, portfolio.valuation_date)],
         has_spread_shock=shocked(lambda each: each.spreads_bp or each.spreads_relative),
@@ -151,7 +151,7 @@ def _scaled(
     issuer: IssuerResult,
     holding: HoldingResult,
     share: Share,
-    layout: Layout,
+    layout: FigureOrder,
 ) -> tuple[Figures, dict[int, str]]:
     """A holding's figures for the whole position, in the order of the layout, and its scenarios' errors."""
     count, result = len(holding.figures), holding.result
@@ -182,7 +182,10 @@ def _scaled(
 
 
 def _item(
-    position: Position | RejectedPosition, index: int, outcome: _Priced | list[FieldError], layout: Layout
+    position: Position | RejectedPosition,
+    index: int,
+    outcome: _Priced | list[FieldError],
+    layout: FigureOrder,
 ) -> PositionItem:
     fields: dict[str, Any] = {
         "id": str(index + 1) if position.id is None else position.id,
@@ -204,7 +207,9 @@ def _item(
     )
 
 
-def _groups(portfolio: CheckedPortfolio, figures: list[Figures | None], layout: Layout) -> Iterator[Group]:
+def _groups(
+    portfolio: CheckedPortfolio, figures: list[Figures | None], layout: FigureOrder
+) -> Iterator[Group]:
     for by in dict.fromkeys([_BY_ISSUER, *portfolio.group_by]):
         members = defaultdict(list)
         for position, each in zip(portfolio.positions, figures, strict=True):

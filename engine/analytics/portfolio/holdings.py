@@ -11,13 +11,13 @@ from typing import TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from engine.analytics.issuer import Issuer
+from engine.analytics.issuer import IssuerModel
 from engine.analytics.legs import Noisy, joined, priced_legs
 from engine.analytics.portfolio.totals import packed
 from engine.analytics.resolve import resolve, with_instrument
 from engine.analytics.result import as_result, result_fields
-from engine.analytics.scenarios import Scenario, recovery_faults, scenario
-from engine.analytics.sensitivities import MEASURES, Risk, Sensitivities
+from engine.analytics.scenarios import ShockedModel, recovery_faults, scenario
+from engine.analytics.sensitivities import MEASURES, Risk, TradedRisk
 from engine.analytics.units import windfall
 from engine.contracts.bond import BondContract
 from engine.solvers import choice
@@ -58,9 +58,9 @@ def guarded(attempt: Callable[[], _Answer]) -> _Answer | Faults:
 class Valuer:
     """An issuer, with its response to the market and its model in each scenario."""
 
-    def __init__(self, issuer: Issuer, shocks: Sequence[Shocks]) -> None:
+    def __init__(self, issuer: IssuerModel, shocks: Sequence[Shocks]) -> None:
         self._issuer, self._shocks, self._problem = issuer, shocks, resolve(issuer.request)
-        self.traded = traded = Sensitivities(issuer, self._problem)
+        self.traded = traded = TradedRisk(issuer, self._problem)
         self._scenarios = [
             guarded(partial(scenario, issuer.request, self._problem, traded, each)) for each in shocks
         ]
@@ -161,7 +161,7 @@ class Valuer:
             )
             return self.traded.no_risk(problems, prices)
 
-    def _shocked(self, pricer: Pricer, problems: Sequence[Problem], shocked: Scenario, run: Run) -> Noisy:
+    def _shocked(self, pricer: Pricer, problems: Sequence[Problem], shocked: ShockedModel, run: Run) -> Noisy:
         """A scenario can take a firm out of its solver's reach, and another may then serve."""
         try:
             return _prices(pricer.value(shocked.shifts), problems)

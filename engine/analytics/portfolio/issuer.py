@@ -4,7 +4,7 @@ import time
 from functools import partial
 from typing import Any
 
-from engine.analytics.issuer import Issuer
+from engine.analytics.issuer import IssuerModel
 from engine.analytics.portfolio.holdings import Faults, Valuer, guarded
 from engine.numerics.progress import Progress, ignore, pulsing
 from engine.solvers.choice import Run
@@ -79,7 +79,7 @@ def _price(piece: IssuerPiece, threads: int | None, *, progress: Progress | None
     run = Run.of(threads, progress)
     if piece.credit.is_unquoted_name():
         return _price_own_quotes(piece, run)
-    issuer = guarded(lambda: Issuer(issuer_request(piece), run.part(0.0, _FIT_SHARE)))
+    issuer = guarded(lambda: IssuerModel(issuer_request(piece), run.part(0.0, _FIT_SHARE)))
     if isinstance(issuer, list):
         return IssuerResult(errors=issuer)
     if issuer.fit and (fault := issuer.fit.fault()):
@@ -105,7 +105,7 @@ def _price_own_quotes(piece: IssuerPiece, run: Run) -> IssuerResult:
 
     def price(holding: Holding, own: Run) -> HoldingResult | Faults:
         nonlocal rate_tenors
-        issuer = Issuer(own_quote_request(piece, holding), own.part(0.0, _FIT_SHARE)).check()
+        issuer = IssuerModel(own_quote_request(piece, holding), own.part(0.0, _FIT_SHARE)).check()
         valuer = Valuer(issuer, piece.shocks)
         (found,), traded = valuer.holdings([issuer.request], own.part(_FIT_SHARE, 1.0)), valuer.traded
         warnings.extend(traded.warnings)

@@ -19,7 +19,7 @@ _STORED_BATCHES = 64
 _STORED = np.dtype("<f8")
 
 
-class Layout(NamedTuple):
+class FigureOrder(NamedTuple):
     """Figures are a vector: value, market value, each scenario, and then the rows of `sensitivities.Risk`."""
 
     scenarios: Sequence[str]
@@ -66,7 +66,7 @@ class Figures(NamedTuple):
     issuer: Issuer
 
 
-def summed(positions: Sequence[Figures | None], layout: Layout) -> dict[str, Any]:
+def summed(positions: Sequence[Figures | None], layout: FigureOrder) -> dict[str, Any]:
     """The fields of a `Total`. A position that could not be priced is None."""
     priced = [each for each in positions if each]
     # Tenors that end together are one, however they are spelled.
@@ -117,7 +117,7 @@ def unpacked(text: str, count: int) -> Floats:
     return np.frombuffer(base64.b64decode(text), _STORED).reshape(-1, count)
 
 
-def _missing(priced: Sequence[Figures], counts: dict[str, int], layout: Layout) -> list[str]:
+def _missing(priced: Sequence[Figures], counts: dict[str, int], layout: FigureOrder) -> list[str]:
     """Warnings of the positions that a measure or a shock passes by."""
     issuers, warnings = [each.issuer for each in priced], []
     firms, quoted = sum(each.firm is not None for each in issuers), sum(map(Issuer.has_quotes, issuers))

@@ -136,7 +136,7 @@ def _agree(coarse: _Table, fine: _Table) -> bool:
 
 
 def _stages(terms: RegimeSwitchingCir, horizon: float, level: int) -> list[tuple[float, int]]:
-    """Runs of equal steps, as (step, count). They start short, while the price still bends quickly."""
+    """Runs of equal steps, as (step, count). They start short, while the price is still strongly curved."""
     fastest = max(regime.speed + regime.volatility for factor in terms.factors for regime in factor.regimes)
     switching = sum(terms.switch_rates)
     refinement = 1.4**level
@@ -216,8 +216,8 @@ def _scale(factor: CirFactor, horizon: float) -> float:
     level = math.sqrt(max(factor.start, 1e-4, *(regime.mean for regime in factor.regimes)))
     spread = 0.0
     for regime in factor.regimes:
-        pull = regime.speed + math.hypot(regime.speed, math.sqrt(2) * regime.volatility)
-        memory = horizon / (1 + horizon * pull / 2)
+        reversion = regime.speed + math.hypot(regime.speed, math.sqrt(2) * regime.volatility)
+        memory = horizon / (1 + horizon * reversion / 2)
         push = max(-regime.risk_price, 0.0) * memory
         spread = max(spread, regime.volatility * (push / 4 + math.sqrt(memory / 2)))
     return math.hypot(0.45 * level, 0.9 * spread)

@@ -37,7 +37,7 @@ class Rights(NamedTuple):
     is_put: list[bool]
 
 
-class Tangents(NamedTuple):
+class CurveTangents(NamedTuple):
     """Derivatives in some parameters, along the first axis. A first entry before them gives the value
     itself."""
 
@@ -52,7 +52,7 @@ class Tangents(NamedTuple):
     """Each term's amount, times the derivative of the logarithm of its risky discount factor."""
 
 
-class Weights:
+class HazardWeights:
     def __init__(
         self, contracts: Sequence[Contract], ends: tuple[float, ...], knots: tuple[float, ...]
     ) -> None:
@@ -84,9 +84,9 @@ class Weights:
         self.rows, self.coupons = table[8:10].astype(np.intp)
         self.in_periods = time_in_periods((0.0, *ends[:-1]), self.times)
         self.in_pieces = time_in_periods(knots, self.times)
-        self._tangents: dict[tuple[Parameter, ...], Tangents] = {}
+        self._tangents: dict[tuple[Parameter, ...], CurveTangents] = {}
 
-    def tangents(self, parameters: tuple[Parameter, ...]) -> Tangents:
+    def tangents(self, parameters: tuple[Parameter, ...]) -> CurveTangents:
         if found := self._tangents.get(parameters):
             return found
         survivals, discounts = np.zeros((2, len(parameters) + 1, len(self.times)))
@@ -99,15 +99,17 @@ class Weights:
         logs = (survivals + discounts)[:, None]
         hazards, decays = survivals[:, None, :-1] - survivals[:, None, 1:], logs[..., :-1] - logs[..., 1:]
         amounts = self._amounts * (survivals.take(self.ends, axis=1) + discounts.take(self.paid, axis=1))
-        found = self._tangents[parameters] = Tangents(
+        found = self._tangents[parameters] = CurveTangents(
             survivals, discounts, hazards, logs[..., :-1], decays, amounts
         )
         return found
 
 
-def weights_for(contracts: Sequence[Contract], ends: tuple[float, ...], knots: tuple[float, ...]) -> Weights:
+def weights_for(
+    contracts: Sequence[Contract], ends: tuple[float, ...], knots: tuple[float, ...]
+) -> HazardWeights:
     if len(contracts) > _MOST_CACHED or any(isinstance(each, BondContract) for each in contracts):
-        return Weights(contracts, ends, knots)
+        return HazardWeights(contracts, ends, knots)
     return _of_swaps(_Swaps(contracts), ends, knots)
 
 
@@ -125,8 +127,8 @@ class _Swaps:
 
 
 @lru_cache(maxsize=64)
-def _of_swaps(swaps: _Swaps, ends: tuple[float, ...], knots: tuple[float, ...]) -> Weights:
-    return Weights(swaps.contracts, ends, knots)
+def _of_swaps(swaps: _Swaps, ends: tuple[float, ...], knots: tuple[float, ...]) -> HazardWeights:
+    return HazardWeights(swaps.contracts, ends, knots)
 
 
 _Term = tuple[float, float, float, float, float, float, float, float, int, int, float]
