@@ -6,7 +6,14 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+)
 from pydantic_core import PydanticCustomError
 
 from engine.terms.base import DAYS_A_YEAR, MAX_MATURITY, MIN_MATURITY, Date, Number, Years, refuse
@@ -186,7 +193,12 @@ Tenor = Annotated[str, Field(strict=True, pattern=r"^[0-9]{1,5}[DWMY]$"), Before
 _AheadYears = Annotated[Number, Field(json_schema_extra={"minimum": MIN_MATURITY, "maximum": MAX_MATURITY})]
 _YearsFromToday = Annotated[Number, Field(json_schema_extra={"minimum": 0, "maximum": MAX_MATURITY})]
 _AnyYears = Annotated[Number, Field(json_schema_extra={"minimum": -MAX_MATURITY, "maximum": MAX_MATURITY})]
-_Perpetual = Annotated[Literal["perpetual"], BeforeValidator(_plain_perpetual)]
+_Perpetual = Annotated[
+    Literal["perpetual"],
+    BeforeValidator(_plain_perpetual),
+    # With a `const` among a union's members, a generated Python client refuses every other value.
+    WithJsonSchema({"type": "string", "pattern": f"^{PERPETUAL}$"}),
+]
 _AHEAD = f"a number of years above 0 and up to {MAX_MATURITY:g}"
 
 Maturity = Annotated[_AheadYears | Date | Tenor, _from(MIN_MATURITY, _AHEAD)]

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.jobs import direct, endless, simulated
+from tests.portfolios import BOND, CALLABLE, SWAP, portfolio_of, position, quotes
 
 ROOT = Path(__file__).parents[2]
 
@@ -47,6 +48,21 @@ def test_python_submits_and_polls(call, models):
     assert job.status is models.JobStatus.SUCCEEDED
     assert isinstance(job.result, models.BondResult)
     assert job.result.price == direct(request)["price"]
+
+
+def test_python_values_a_portfolio_on_quotes_and_frees_its_job(call, models):
+    perpetual = CALLABLE | {"maturity": "perpetual"}
+    held = [position(SWAP), position(BOND, market_yield=0.06), position(perpetual, factor=0.5)]
+    rates = {"type": "swap_curve", "index": "SOFR", "points": [{"maturity": "5Y", "rate": 0.04}]}
+    request = portfolio_of(held, [{"name": "ACME", "quotes": quotes(y1=93, y5=215)}], rates=rates)
+    job = call("portfolio.portfolio", body=models.PortfolioRequest.from_dict(request), prefer="wait=30")
+    swap, bond, last = job.result.positions
+    assert isinstance(swap.result, models.CdsResult)
+    assert bond.result.market.yield_to_worst == pytest.approx(0.06)
+    assert (last.instrument.maturity, last.risk.dv01_by_tenor[0].maturity) == ("perpetual", "5Y")
+    assert isinstance(job.result.issuers[0].fit.request.hazard, models.Hazard)
+    assert call("jobs.free_job", job.id) is None
+    assert call("jobs.get_job", job.id).status == 404
 
 
 def test_python_cancels(call, models):
