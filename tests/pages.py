@@ -11,7 +11,7 @@ import pytest
 from tests.processes import environment
 
 ROOT = Path(__file__).parents[1]
-_EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
+_EXAMPLE = re.compile(r"```(python|sh)\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 _NUMBER = re.compile(r"[-+]?\d+(?:\.(\d+))?")
 
 
@@ -24,14 +24,20 @@ def prose(page):
     return re.sub(r"```.*?```", "", page, flags=re.DOTALL)
 
 
-def run_python(page):
-    """Runs the examples in order, checks each against the output under it, and returns their variables."""
-    names = {}
-    for code, shown in _EXAMPLE.findall(page):
-        with contextlib.redirect_stdout(io.StringIO()) as printed:
-            exec(code, names)
-        assert_shows(printed.getvalue(), shown)
-    return names
+def run(page, server):
+    """Runs the examples in order, and checks what Python prints against the output under it.
+
+    Returns Python's variables, and the output of each block of commands. `make` is not run.
+    """
+    names, outputs = {}, []
+    for language, code, shown in _EXAMPLE.findall(page):
+        if language == "python":
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                exec(code, names)
+            assert_shows(printed.getvalue(), shown)
+        elif not code.startswith("make "):
+            outputs.append(run_shell(code, server))
+    return names, outputs
 
 
 def assert_shows(printed, shown):
@@ -45,7 +51,7 @@ def assert_shows(printed, shown):
 def run_shell(script, server):
     """Runs a page's commands against the test's own server, and returns their output."""
     command = ["bash", "-euo", "pipefail", "-c", script.replace("localhost:8000", server.url)]
-    variables = environment({"no_proxy": "127.0.0.1"})
+    variables = environment({"no_proxy": "127.0.0.1", "URL": server.url})
     return subprocess.run(command, env=variables, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 

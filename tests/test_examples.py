@@ -1,4 +1,4 @@
-"""Each example request prices, by the method that docs/models.md names for it."""
+"""Each example request prices, by the method that docs/methods.md names for it."""
 
 import re
 from pathlib import Path
@@ -9,12 +9,12 @@ import engine
 
 ROOT = Path(__file__).parents[1]
 ROWS = re.findall(
-    r"\(\.\./examples/(.+\.json)\).*`(\w+)` \|$", (ROOT / "docs/models.md").read_text("utf-8"), re.M
+    r"\(\.\./examples/(.+\.json)\).*`(\w+)` \|$", (ROOT / "docs/methods.md").read_text("utf-8"), re.M
 )
 
 
 def test_every_example_is_listed():
-    listed = {"portfolio.json", "quotes.json", *(name for name, _ in ROWS)}
+    listed = {"portfolio.json", *(name for name, _ in ROWS)}
     assert sorted(listed) == sorted(path.name for path in ROOT.glob("examples/*.json"))
 
 

@@ -54,10 +54,10 @@ def test_the_example_book_has_lists_and_dates():
     assert points == [(1, 0.03), (5, 0.035), (10, 0.04)]
 
 
-def test_the_book_in_the_manual_reads():
-    manual = (Path(__file__).parents[2] / "docs" / "books.md").read_bytes()
+def test_the_batch_in_the_manual_reads():
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_bytes()
     rows = rows_of(re.search(rb"```csv\n(.*?)```", manual, re.DOTALL)[1])
-    assert [row.request.covenant.type for row in rows] == ["first_passage", "parisian"]
+    assert [(row.request.instrument.type, len(row.request.quotes)) for row in rows] == [("bond", 2), ("cds", 2)]
 
 
 SAVED = {
