@@ -44,10 +44,12 @@ class Sensitivities(Terms):
     jump_to_default: Sensitivity
     """The whole change in price if the firm defaults today. Its assets first fall to the level at which it
     would default, unless they are already lower."""
-    rate_volatility: Sensitivity | None = None
-    """The change for a rise of 1 bp in `rates.volatility`, if that is Hull-White's and is above zero."""
-    hazard_volatility: Sensitivity | None = None
-    """The change for a rise of 0.01 in `hazard.volatility`, if that is above zero."""
+    # These two are left out in place of being null, as released programs loop over all the sensitivities.
+    rate_volatility: Sensitivity | None = Field(None, exclude_if=lambda value: value is None)
+    """The change for a rise of 1 bp in `rates.volatility`. It is absent unless that is Hull-White's and is
+    above zero."""
+    hazard_volatility: Sensitivity | None = Field(None, exclude_if=lambda value: value is None)
+    """The change for a rise of 0.01 in `hazard.volatility`. It is absent unless that is above zero."""
 
 
 class RiskResult(Computed):

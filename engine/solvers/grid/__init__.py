@@ -1,4 +1,4 @@
-"""Barrier covenants on a grid of spectral elements. docs/grid.md describes the method.
+"""Barrier covenants on a grid of spectral elements. docs/methods.md describes the method.
 
     mesh        where the elements' edges go
     steps       the resolutions, their time steps, and the limits on a march

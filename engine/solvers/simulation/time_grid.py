@@ -1,6 +1,6 @@
 """The times at which every path halts: maturities, checks, changes of parameter, and time steps.
 
-Only stochastic rates and stationary leverage need time steps. docs/simulation.md measures their bias.
+Only stochastic rates and stationary leverage need time steps. docs/methods.md measures their bias.
 """
 
 import math
