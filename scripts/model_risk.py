@@ -1,4 +1,4 @@
-"""Prints the table of model risk in docs/risk.md: four figures under issuers that all meet the same quotes."""
+"""Prints the table of model risk in docs/risk.md: four figures, under models that meet the same quotes."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The manual's examples work as written and give the figures that they show, and so do the released guides."""
+"""The manual's examples give the figures that they show, and the released guides still run."""
 
 import json
 import re
@@ -81,7 +81,8 @@ def test_each_quote_and_term_in_the_tables_is_priced():
     quotes = [json.loads(cell) for cell in re.findall(r"\| `(\{.*\})` \|", page)]
     terms = [json.loads(f"{{{cell}}}") for cell in re.findall(r'\| `(".*)` \|', page) if ":" in cell]
     assert (len(quotes), len(terms)) == (4, 7)
-    changes = [{"quotes": [each]} for each in quotes] + [{"instrument": model_risk.BOND | each} for each in terms]
+    changes = [{"quotes": [each]} for each in quotes]
+    changes += [{"instrument": model_risk.BOND | each} for each in terms]
     prices = {bondbridge.price(request | each).price for each in [{}, *changes]}
     assert len(prices) > len(terms)
 

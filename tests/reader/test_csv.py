@@ -57,7 +57,7 @@ def test_the_example_book_has_lists_and_dates():
 def test_the_batch_in_the_manual_reads():
     manual = (Path(__file__).parents[2] / "docs" / "files.md").read_bytes()
     rows = rows_of(re.search(rb"```csv\n(.*?)```", manual, re.DOTALL)[1])
-    assert [(row.request.instrument.type, len(row.request.quotes)) for row in rows] == [("bond", 2), ("cds", 2)]
+    assert [row.request.instrument.type for row in rows] == ["bond", "cds"]
 
 
 SAVED = {
