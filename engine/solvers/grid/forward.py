@@ -15,6 +15,7 @@ of breaches in a row, and a check moves the part of each row that is below the b
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +30,14 @@ from engine.solvers.grid import steps
 from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.exponential import ExponentialWithTangents
 from engine.solvers.grid.kernels.galerkin import Chain, Clock, march, scheme
-from engine.solvers.grid.mesh import Firm
+from engine.solvers.grid.mesh import Firm, Stretch
 from engine.solvers.grid.operators import Space
 from engine.solvers.grid.weights import at_moments, over_panels
 
+_GRADING = 6.0
+"""Each panel before a change of dynamics is this many times as near to it as the last."""
+_SAME_CUT = 1e-6
+"""Times within this part of a caution time share a cut between panels."""
 _NO_PANELS = np.zeros((0, 0), np.int64)
 _NO_CLOCK = Clock(_NO_PANELS, _NO_PANELS, 0, *(np.zeros((0,) * axes) for axes in (4, 4, 3, 2, 3, 4)))
 
@@ -91,18 +96,24 @@ class Continuous:
             self._below = below = slice(columns, columns + barrier - skipped)
             self._overdue = np.hstack([space.below(levels)[skipped:barrier], np.eye(barrier - skipped)])
             self._into_below = parts[:, columns : size if firm.jumps else below.stop + 1, below].copy()
-            self._set_panels(edges, [stretch.start for stretch in firm.stretches[1:]], order)
+            self._set_panels(edges, firm.stretches, order)
             if len(self._cuts) > 1:
                 self.quadratures.append(over_panels(self._cuts + self._caution, dates))
 
-    def _set_panels(self, edges: Floats, changes: list[float], order: int) -> None:
+    def _set_panels(self, edges: Floats, stretches: list[Stretch], order: int) -> None:
         """Cuts the times at which a breach can begin and then fall due by the last maturity."""
         caution, widths, last = self._caution, edges[1:] - edges[:-1], edges[-1] - self._caution
-        # A breach's fate varies as the root of its time before a change of dynamics.
-        before = widths[edges.searchsorted(np.array(changes) - SAME_TIME) - 1]
-        graded = np.array(changes) - before * 6.0 ** -np.arange(1, order // 2 - 1)[:, None]
-        cuts = np.sort(np.concatenate([edges, edges - caution, graded.ravel()]).clip(0.0, max(last, 0.0)))
-        self._cuts = cuts = cuts[np.append(True, cuts[1:] - cuts[:-1] > 1e-6 * caution)]
+        # A breach's fate varies as the root of its time before a change of dynamics, so panels shrink towards
+        # one. Where volatility falls, they must shrink further by the ratio of the variances.
+        graded = []
+        for (_, change, before), (_, _, after) in pairwise(stretches):
+            width = float(widths[edges.searchsorted(change - SAME_TIME) - 1])
+            fall = max(before.volatility / after.volatility, 1.0)
+            depth = order // 2 - 2 + int(2 * math.log(fall, _GRADING))
+            gaps = [width * _GRADING**-power for power in range(1, depth + 1)]
+            graded += [change - gap for gap in gaps if gap > 2 * _SAME_CUT * caution]
+        cuts = np.sort(np.concatenate([edges, edges - caution, graded]).clip(0.0, max(last, 0.0)))
+        self._cuts = cuts = cuts[np.append(True, cuts[1:] - cuts[:-1] > _SAME_CUT * caution)]
         starts, lengths = cuts[:-1, None] + np.array([0.0, caution]), (cuts[1:] - cuts[:-1])[:, None]
         owners = edges[1:-1].searchsorted(starts + lengths / 2)
         self._panels = np.stack([each.searchsorted(np.arange(len(edges))) for each in owners.T], axis=1)

@@ -39,6 +39,8 @@ _WIDEST = 1.0
 """Recovery follows e^y, so it sets this width where nothing else does."""
 _SLIVER = 0.01
 """An element narrower than this share of the width around it would cost more in rounding than it gains."""
+_SPARE_SHARE = 0.15
+"""A share of an element that is not worth another."""
 _OFFSETS = np.concatenate([-(1.5 ** np.arange(-3, 48)), [0.0], 1.5 ** np.arange(-3, 48)])
 """Where the wanted width is sampled around a level, in units of the width there."""
 
@@ -165,10 +167,12 @@ class Layout(NamedTuple):
 
     def _spans(self, fineness: float) -> list[tuple[float, float, int]]:
         """The counts at each pin and the next, and the elements between. Those may be a little too few."""
-        counts = np.interp(self.pins, self.samples, self.counts).tolist()
-        return [
-            (low, high, max(1, math.ceil(fineness * (high - low) - 0.15))) for low, high in pairwise(counts)
-        ]
+        spans = []
+        for low, high in pairwise(np.interp(self.pins, self.samples, self.counts).tolist()):
+            # A span of less than one element is divided too, or two resolutions would share its error.
+            fewest = math.ceil(fineness) if fineness > 2 and high - low > _SPARE_SHARE else 1
+            spans.append((low, high, max(1, fewest, math.ceil(fineness * (high - low) - _SPARE_SHARE))))
+        return spans
 
 
 def layout(firm: Firm, extra_edges: Sequence[float] = (), extra_width: float = math.inf) -> Layout:

@@ -15,6 +15,8 @@ from engine.solvers.grid.mesh import Firm
 from engine.solvers.problem import FirmProblem
 
 MOST_NODES = 600
+MOST_BANDED_NODES = 900
+"""For a march that needs no full matrix, and so takes less memory."""
 MOST_STEPS = 400_000
 MOST_NUMBERS = 12_000_000
 """Of the defaults that a march records."""
@@ -151,9 +153,10 @@ class Size(NamedTuple):
     steps: float
     numbers: float
     products: float
+    most_nodes: int = MOST_NODES
 
     def is_allowed(self) -> bool:
-        is_small = self.nodes <= MOST_NODES and self.numbers <= MOST_NUMBERS
+        is_small = self.nodes <= self.most_nodes and self.numbers <= MOST_NUMBERS
         return is_small and self.steps <= MOST_STEPS and self.products <= MOST_PRODUCTS
 
     def seconds(self) -> float:
@@ -184,4 +187,5 @@ def plan(
         starts = [stretch.start for stretch in firm.stretches]
         passed = sum(bisect_right(starts, start + caution) - index for index, start in enumerate(starts))
         products += stretches * squaring / 8 + passed * 200 * nodes**2
-    return found, Size(nodes, steps, 8 * steps * columns, products)
+    most_nodes = MOST_NODES if firm.jumps or caution else MOST_BANDED_NODES
+    return found, Size(nodes, steps, 8 * steps * columns, products, most_nodes)
