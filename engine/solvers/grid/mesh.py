@@ -299,9 +299,8 @@ def _extent(firm: Firm, top_level: float, inner: Sequence[float], margin: float)
     fall[1:] = total[1] + _POWERS * top_level
     round_trips = rise[:, None] + fall
     high, likely = (float(((round_trips + each) * _PAIRS).min()) for each in (rarity, 6.0))
-    # The upper end reflects, which gives a firm there more than one try at falling. A margin covers them.
     least = max([0.0, height, *inner])
-    high, likely = max(height + 1.1 * (high - height), least + margin), max(likely, least)
+    high, likely = max(high, least + margin), max(likely, least)
 
     stay = rule.caution_time + 2 / (rule.checks_per_year or math.inf)
     low = -math.inf if rule.checks_per_year else 0.0 - rule.liquidation_depth

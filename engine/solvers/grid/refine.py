@@ -61,7 +61,6 @@ class _Estimate:
     """The finer of two sets of figures, and its error."""
 
     def __init__(self, problems: Sequence[FirmProblem], coarse: Floats, fine: Floats) -> None:
-        intensity = max([period.intensity for period in problems[0].process.periods])
         self.largest: list[float] = []
         """Each problem's largest difference between the resolutions, on the scale of the tolerance."""
         self.is_accurate = self.is_usable = True
@@ -74,8 +73,8 @@ class _Estimate:
             )
             largest = max(probability, recovery, max(values) / scale)
             largest = math.inf if math.isnan(sum(differences)) else largest
-            # Both resolutions also share the payments inside a step, and the integrals of the jumps.
-            floor = FLOOR + 2e-9 * abs(expected.default_probability) + 5e-12 * intensity * problem.maturity
+            # Both resolutions also share the error of reading a payment inside a step.
+            floor = FLOOR + 2e-9 * abs(expected.default_probability)
             spill = floor + SPILL * max(largest, min(halfway, TOLERANCE))
             sources = _EACH * (spill, spill, *[spill * scale] * len(values))
             sources[0] = differences[:_COUNT]

@@ -122,8 +122,13 @@ def _runs(firm: Firm, readings: Sequence[float], resolution: Resolution) -> Iter
         ]
     halts.sort()
 
-    for stretch, (start, end, _) in enumerate(firm.stretches):
-        moments = [*rough, (start, min(settling(start, firm.maturities), end - start))] if start else rough
+    variance = 0.0
+    for stretch, (start, end, motion) in enumerate(firm.stretches):
+        # After a calm period the probabilities are still narrow, and a higher volatility soon spreads them.
+        spreading = max(4 * variance / motion.volatility**2, 1e-3 * (end - start))
+        wait = min(settling(start, firm.maturities), end - start, spreading)
+        moments = [*rough, (start, wait)] if start else rough
+        variance += motion.volatility**2 * (end - start)
         for halt in (
             *halts[bisect_right(halts, start + SAME_TIME) : bisect_left(halts, end - SAME_TIME)],
             end,

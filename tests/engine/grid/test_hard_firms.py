@@ -1,0 +1,118 @@
+"""Firms that each need one rule of the mesh, the time steps or the error. Without it, their test fails."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import engine
+from engine.analytics.resolve import resolve
+from engine.numerics.progress import ignore
+from engine.solvers.grid import GRID, pricer
+from engine.solvers.grid.mesh import Firm, Motion, layout
+from engine.solvers.grid.operators import Elements, Space, coefficients
+from engine.solvers.grid.steps import RESOLUTIONS
+from tests.draws import by_formula
+from tests.engine.grid.drawn import LATTICE, covenant_body
+
+
+def bond(value, volatility, drift, maturity, coupon=0.0, paid="at_default"):
+    return {
+        "instrument": {"type": "bond", "maturity": maturity, "coupon_rate": coupon},
+        "firm": {"value": value, "debt": 100, "volatility": volatility, "log_drift": drift},
+        "covenant": {"type": "first_passage"},
+        "recovery": {"fixed": 0.4, "paid": paid},
+        "rates": {"type": "flat", "rate": 0.05},
+    }
+
+
+def swap(value, volatilities, maturity, rate):
+    periods = [
+        {"maturity": end, "volatility": each} for end, each in zip((0.5, 1, 3, 5), volatilities, strict=True)
+    ]
+    return {
+        "instrument": {"type": "cds", "maturity": maturity},
+        "firm": {"value": value, "debt": 100, "volatility": 0.2, "term_structure": periods},
+        "covenant": {"type": "parisian", "caution_time": 0.08},
+        "recovery": {"fixed": 0.4},
+        "rates": {"type": "flat", "rate": rate},
+    }
+
+
+def solved(terms):
+    """The expectations, and the error of each."""
+    (solution,) = GRID.prepare([resolve(engine.PriceRequest(**terms))], 1, ignore).solve({})
+    return np.array(solution.expectations), np.linalg.norm(solution.uncertainty.sources, axis=0)
+
+
+BLACK_COX = {
+    "narrow elements along a front": bond(117, 0.0085, -0.029, 8.5, 0.08),
+    "short steps while a front passes": bond(152, 0.027, -0.073, 5.1),
+    "more nodes for a banded march": bond(126, 0.0092, -0.18, 4.2),
+    "the error of payments inside a step": bond(107.6, 0.0039, -0.028, 11, 0.08),
+    "resolutions that agree at maturity by chance": bond(116, 0.4, -0.061, 3.7, paid="at_maturity"),
+}
+WITHOUT_FORMULA = {
+    "panels that shrink before a change of dynamics": covenant_body(2312),
+    "and further where volatility falls": swap(230, (0.53, 0.016, 0.024, 0.13), 11, 0.04),
+    "short steps after a calm period": swap(103.1, (0.026, 0.36, 0.013, 0.15), 3.5, 0),
+    "a step's end where a recovery's kink passes the barrier": covenant_body(2104, wild=True),
+    "edges one jump from the barrier": covenant_body(2118),
+    "elements that resolve the first coupon": covenant_body(2440),
+}
+WITHOUT_REFINING = {
+    "a step's end at the first caution time": covenant_body(2162),
+    "edges at a recovery's kinks": covenant_body(2183),
+    "narrow elements for small jumps": covenant_body(2169),
+    "narrow elements for a check just before maturity": covenant_body(2009),
+    "narrow elements around a firm in breach": covenant_body(2033),
+    "narrow elements for a calm period": swap(106.9, (0.19, 0.039, 0.11, 0.41), 1, 0.04)
+    | {"covenant": {"type": "first_passage"}},
+}
+
+
+@pytest.mark.parametrize("name", BLACK_COX)
+def test_the_formula_is_within_the_reported_error(name):
+    found, errors = solved(BLACK_COX[name])
+    assert (np.abs(found - by_formula(BLACK_COX[name])) <= errors).all()
+
+
+@pytest.mark.parametrize("name", WITHOUT_FORMULA)
+def test_a_finer_grid_is_within_the_reported_error(name, monkeypatch):
+    found, errors = solved(WITHOUT_FORMULA[name])
+    monkeypatch.setattr(
+        pricer, "RESOLUTIONS", [each._replace(fineness=1.25 * each.fineness) for each in RESOLUTIONS[1:]]
+    )
+    finer, own_errors = solved(WITHOUT_FORMULA[name])
+    assert (np.abs(found - finer) <= errors + own_errors).all()
+
+
+@pytest.mark.parametrize("name", WITHOUT_REFINING)
+def test_the_first_two_resolutions_are_enough(name, monkeypatch):
+    found, _ = solved(WITHOUT_REFINING[name])
+    monkeypatch.setattr("engine.solvers.grid.refine.RESOLUTIONS", RESOLUTIONS[:2])
+    assert (solved(WITHOUT_REFINING[name])[0] == found).all()
+
+
+def test_resolutions_of_one_degree_share_no_element():
+    problem = resolve(engine.PriceRequest(**bond(100.2, 0.0043, 0.058, 3.4)))
+    mesh = layout(Firm.of(problem.process, problem.rule, [problem.maturity]))
+    coarse, fine = (set(pairwise(mesh.edges(each.fineness).round(9))) for each in RESOLUTIONS[2:4])
+    assert not coarse & fine
+
+
+def test_no_mode_grows_where_drift_presses_on_the_upper_end():
+    space = Space(Elements(np.array([0, 0.001, 0.01, 0.1, 0.5]), 8, None), 8)
+    generator = np.tensordot(coefficients(Motion(0.01, 0.3, 0.0)), space.parts, 1)
+    assert np.linalg.eigvals(generator).real.max() < 0.01
+
+
+def test_refining_for_a_spread_does_not_end_in_a_refusal():
+    """The firm cannot be cured, so it defaults at its caution time, having earned the rate until then."""
+    terms = covenant_body(2313, wild=True)
+    firm, recovery = terms["firm"], terms["recovery"]
+    value = firm["value"] / firm["debt"] * np.exp(terms["rates"]["rate"] * terms["covenant"]["caution_time"])
+    result = engine.price(engine.PriceRequest(**terms, method=LATTICE))
+    assert result.expected_recovery == pytest.approx(
+        recovery["fixed"] + recovery["proportional"] * value, abs=1e-6
+    )
