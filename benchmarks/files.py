@@ -108,7 +108,7 @@ def history(days: int, *, by_tenor: bool = True, as_workbook: bool = False) -> F
 class Case(NamedTuple):
     words: str
     files: Callable[[int], Files]
-    sizes: tuple[int, int]
+    sizes: tuple[int, ...]
     is_priced: bool
 
 
@@ -120,7 +120,9 @@ CASES = {
         "days of quotes in CSV, a row a tenor", partial(history, by_tenor=False), (252, 2520), False
     ),
     # Ten years would pass the limit on a workbook's cells.
-    "workbook": Case("days of quotes in a workbook", partial(history, as_workbook=True), (25, 252), False),
+    "workbook": Case(
+        "days of quotes in a workbook", partial(history, as_workbook=True), (252, 100, 1000), False
+    ),
 }
 
 
@@ -145,22 +147,22 @@ def _measured(small: Files, files: Files, is_priced: bool) -> tuple[float, float
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(CASES))
-    parser.add_argument("--quick", action="store_true", help="Leave out the larger size.")
+    parser.add_argument("--quick", action="store_true", help="Run each case at its first size only.")
     options = parser.parse_args()
     for name in options.names or CASES:
-        case, earlier = CASES[name], None
-        for size in case.sizes[: 2 - options.quick]:
+        case, earlier = CASES[name], dict[int, tuple[float, float]]()
+        for size in case.sizes[:1] if options.quick else case.sizes:
             with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
                 run = pool.submit(_measured, case.files(4), case.files(size), case.is_priced)
                 reading, pricing, megabytes = run.result()
             seconds = reading + pricing
             line = f"{size:>6,} {case.words:<46}{seconds:6.2f} s {megabytes:5.0f} MB"
             line += f"  ({reading:.2f} s of reading)" * case.is_priced
-            if earlier:
-                line += f"  {seconds / earlier[0]:.1f} times the time"
-                line += f", {megabytes / earlier[1]:.1f} times the memory" if earlier[1] >= 1 else ""
+            if tenth := earlier.get(size // 10):
+                line += f"  {seconds / tenth[0]:.1f} times the time"
+                line += f", {megabytes / tenth[1]:.1f} times the memory" if tenth[1] >= 1 else ""
             print(line, flush=True)
-            earlier = seconds, megabytes
+            earlier[size] = seconds, megabytes
 
 
 if __name__ == "__main__":

@@ -143,3 +143,10 @@ def test_so_is_one_long_text_in_many_cells_and_a_stray_cell_far_away():
 def test_a_file_that_is_no_workbook(damage, words):
     with pytest.raises(FileError, match=words):
         read_batch_file(damage(as_xlsx(Book=grid(TYPED))))
+
+
+def test_a_table_that_starts_far_from_the_corner_keeps_its_rows_and_columns():
+    table = [["", "", *row] for row in grid(TYPED, TYPED | {"firm.debt": "#N/A"})]
+    good, bad = read_batch_file(as_xlsx(Book=[[], [], [], *table])).rows
+    assert (good.number, good.request) == (5, request("merton"))
+    assert (bad.errors[0].row, bad.errors[0].column) == (6, "firm.debt")

@@ -179,8 +179,9 @@ class Layout:
     def fields_in(self, cells: Sequence[str]) -> set[str]:
         """The fields that a row names. A tenor beside a figure is data, and so are bare numbers alone."""
         found = {cell: named.column.field for cell in cells if cell and (named := self.find(cell))}
-        is_row = len(found) == 1 and any(map(number_readings, cells)) and any(map(is_tenor, found))
-        return set() if is_row or all(map(_BARE_YEARS.fullmatch, found)) else set(found.values())
+        named = [cell for cell in found if not number_readings(cell)]
+        is_row = all(map(is_tenor, named)) and any(map(number_readings, cells))
+        return set() if is_row else set(found.values())
 
     def score(self, cells: Sequence[str]) -> int:
         """How many columns a row names, or 0 if that is too few for a header."""
