@@ -99,7 +99,7 @@ class HazardAxis:
         parts[0, :count, :count] = factor_generator(self._states, problem.hazard.lognormal).T
         at_maturity[0, [0, 2]], self._step = 1.0, exponential(parts[0], timeline.step)
         starts, halvings = np.array([0, len(times) - 1]), np.array([len(self._step.squares) - 1])
-        self._credit = Credit(starts, starts, times, parts, halvings, times, times, at_maturity)
+        self._credit = Credit(parts, np.zeros(0), at_maturity, starts, halvings)
 
     def credit(self, problem: HazardProblem, parameters: Sequence[Parameter]) -> Credit:
         hazard, times = problem.hazard, self._timeline.times
@@ -133,7 +133,7 @@ def _basis(points: Floats, degree: int) -> Floats:
 
 @cache
 def _series(degree: int) -> Floats:
-    return np.linalg.inv(legendre(lobatto(degree + 1).nodes, degree + 1))
+    return np.asarray(np.linalg.inv(legendre(lobatto(degree + 1).nodes, degree + 1)), np.float64)
 
 
 @cache
@@ -184,13 +184,13 @@ class FirmAxis:
         norms = (np.abs(weights) * self._norms).sum(axis=1)
         if parameters:
             slopes = Tangents.of(parameters, problem.process, firm).weights(problem.process, firm)[:, 1:, :4]
-            stretches, copies = slopes.any(axis=2).nonzero()
+            stretches, copies = np.nonzero(slopes.any(axis=2))
             motions[1 + copies, stretches] = len(weights) + np.arange(len(copies))
             weights = np.vstack([weights, weights[stretches] + SHIFT * slopes[stretches, copies]])
         stays = credit.stays
         if caution := credit.caution_time:
             parts = credit.parts[:, below, below].copy()
-            halvings = max(_halvings(caution * norms.max()), 8)
+            halvings = max(int(_halvings(caution * norms).max()), 2 * _FEWEST_HALVINGS)
             stays, scales = np.empty((len(weights), halvings + 1, *parts.shape[1:])), np.empty(self.size)
             for own, squares in zip(weights, stays, strict=True):
                 square(parts, own, caution / 2**halvings, squares, scales)
@@ -227,16 +227,7 @@ class FirmAxis:
         if past:
             parts[3, self.size : first, :size] = space.absorption(levels)[3].T
             parts[3, 0] -= parts[3, first - 2]
-        credit = Credit(
-            *[np.zeros(0, np.int64)] * 2,
-            times,
-            parts,
-            np.zeros(0, np.int64),
-            times,
-            recoveries,
-            times,
-            barrier,
-        )
+        credit = Credit(parts, recoveries, np.zeros(0), barrier=barrier)
 
         failing = [-round(rule.level_at(times[-1]), 12) if rule.tests_maturity else -math.inf]
         if per_year := rule.checks_per_year:

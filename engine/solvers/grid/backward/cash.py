@@ -101,7 +101,7 @@ class Cash:
         shapes = self._shape(times[:, None], delays.T.copy())
 
         # A put within the notice has a shorter duration, and the holder takes the better of the two. An open
-        # American call gets the larger shape, or the issuer would gain from a slight error at the last moment.
+        # American call gets the larger shape, or its issuer would gain from a slight error at the end.
         for time, _ in options_of(problem).puts if notice else ():
             first, index = times.searchsorted([time - notice + SAME_TIME, time - SAME_TIME])
             own = first + np.flatnonzero(amounts[CALL, first:index] < np.inf)

@@ -295,7 +295,7 @@ class Plan:
         spacing = level.spacing * (0.6 if self.is_american else 1.0)
         lowest = _REACH * deviation + min(tilt * float(duration(factor, self.maturity)) ** 2, 10 * deviation)
         low, high = (math.ceil(math.asinh(each / core) / spacing) for each in (lowest, _REACH * deviation))
-        return core * np.sinh(spacing * np.arange(-low, high + 1))
+        return np.asarray(core * np.sinh(spacing * np.arange(-low, high + 1)))
 
     def rate_states(self, level: Level) -> Floats:
         return self.states(self.problem.hull_white, self.problem.hull_white.volatility, level)

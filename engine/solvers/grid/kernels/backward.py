@@ -6,7 +6,7 @@ then a row for each call whose notice is running.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,6 +20,8 @@ PAYMENT, CALL, PUT, RECOVERY, BRINK = range(5)
 SMOOTHING = 2.5
 """A kink is smoothed over so many points to each side."""
 _ROUNDING = 1e-6
+_NO, _YES = cast(tuple[bool, bool], tuple(np.array([False, True])))
+"""numba would compile a function again for each plain constant that it is given."""
 
 
 class Exponential(NamedTuple):
@@ -53,22 +55,22 @@ class Bond(NamedTuple):
 class Credit(NamedTuple):
     """Recoveries are for a face of 1, at each time. A table that does not apply has no columns."""
 
-    starts: Ints
-    """The first step of each stretch of constant dynamics, and then the number of steps."""
-    motions: Ints
-    """For each copy and stretch, its index in `weights`, `survivals` and `stays`."""
-    weights: Floats
-    """Of the `parts` in a generator."""
     parts: Floats
-    halvings: Ints
-    """Of the usual step, for each stretch's exponential."""
-    survivals: Floats
-    """Under a hazard rate, the chance of surviving each half of each step in each state."""
+    """A generator is a weighted sum of these."""
     recoveries: Floats
     """Under a hazard rate or on an absorbing lower end, and then the weights of jumps past that end."""
     at_maturity: Floats
     """For each count and node: the share that is paid in full, the recovery of the rest, the parts of both
     shares that may be called first, and the recovery at the node itself."""
+    starts: Ints = np.zeros(0, np.int64)
+    """The first step of each stretch of constant dynamics, and then the number of steps."""
+    halvings: Ints = np.zeros(0, np.int64)
+    """Of the usual step, for each stretch's exponential."""
+    motions: Ints = np.zeros((0, 0), np.int64)
+    """For each copy and stretch, its index in `weights`, `survivals` and `stays`."""
+    weights: Floats = np.zeros((0, 0))
+    survivals: Floats = np.zeros((0, 0, 0))
+    """Under a hazard rate, the chance of surviving each half of each step in each state."""
     barrier: int = 0
     """The first state in which anybody exercises."""
     caution_time: float = 0.0
@@ -196,16 +198,14 @@ def _steps(
     straight = len(state.gain) // values.shape[1]
     for k in range(high - 1, low - 1, -1):
         start, end = bond.times[k], bond.times[k + 1]
-        _redeem(k, np.bool_(False), amounts[CALL], bond, state)
+        _redeem(k, _NO, amounts[CALL], bond, state)
         if values.shape[1] == 1:
-            _advance(
-                bond.rates, end - start, state.lines, values, np.bool_(False), state.line_work, state.scales
-            )
+            _advance(bond.rates, end - start, state.lines, values, _NO, state.line_work, state.scales)
         elif states > 1:
             for first in range(0, len(values), block):
                 for row in range(first, first + straight, states):
                     own = values[row : row + states]
-                    _advance(bond.rates, end - start, own, own, np.bool_(True), state.work, state.scales)
+                    _advance(bond.rates, end - start, own, own, _YES, state.work, state.scales)
         if clocked:
             _fall_due(k + 1, start, end, stretch, motions, credit, bond, state)
         _default(k, amounts, credit.survivals[motions[stretch]], step, credit, bond, state)
@@ -213,7 +213,7 @@ def _steps(
             if len(state.response) and abs(end - start - known) > 1e-12:
                 known, source = end - start, state.sources[-1:]
                 _fill(state.response[0], 0.0)
-                _advance(step, known, state.response, source, np.bool_(False), state.work, state.scales)
+                _advance(step, known, state.response, source, _NO, state.work, state.scales)
             _value_call(k, amounts[CALL, k], credit.barrier, bond, state)
         # The holder of a called bond keeps a put that comes before the call is paid.
         for first in range(0, len(values) if amounts[PUT, k] > -math.inf else 0, block):
@@ -222,7 +222,7 @@ def _steps(
                     share = points.barrier_share if node == credit.barrier else 1.0
                     values[row, node] += share * max(amounts[PUT, k] - values[row, node], 0.0)
         if k:
-            _redeem(k - 1, np.bool_(True), amounts[CALL], bond, state)
+            _redeem(k - 1, _YES, amounts[CALL], bond, state)
             _settle(k, amounts, credit, bond, points, state)
         elif clocked:  # A breach of today has only just begun.
             _fall_due(k, -credit.instant, start, stretch, motions, credit, bond, state)
@@ -269,7 +269,7 @@ def _default(
         for node in range(below):
             history[row, node] = cash[row] * credit.breached[k, node] - values[row, lowest + node] / 2
     if values.shape[1] > 1:
-        _advance(step, time, values, sources, np.bool_(False), state.work, state.scales)
+        _advance(step, time, values, sources, _NO, state.work, state.scales)
     if len(survivals):
         _survive(values, survivals[2 * k], recoveries[0], cash)
     for row in range(len(values) if below else 0):
@@ -286,7 +286,7 @@ def _default(
                 history[row, node] *= share
             rough = Exponential(step.squares[-5:], step.unit * (1 << len(step.squares) - 5))
             own, rest = values[row : row + 1], 0.0 if len(survivals) else share * time
-            _advance(rough, rest, own, sources[row:], np.bool_(False), state.work, state.scales)
+            _advance(rough, rest, own, sources[row:], _NO, state.work, state.scales)
 
 
 @kernel
@@ -329,11 +329,9 @@ def _fall_due(
     for own in range(last, stretch - 1, -1):
         spent = min(middle + caution, times[credit.starts[own + 1]]) - max(middle, times[credit.starts[own]])
         stay = Exponential(credit.stays[motions[own]], caution / (1 << credit.stays.shape[1] - 1))
-        _advance(stay, spent, due, due, np.bool_(False), state.due_work, state.scales)
+        _advance(stay, spent, due, due, _NO, state.due_work, state.scales)
     for row in range(0, len(state.gain) // state.values.shape[1] if states > 1 else 0, states):
-        _advance(
-            bond.over_caution, lag, due[row : row + states], due, np.bool_(True), state.due_work, state.scales
-        )
+        _advance(bond.over_caution, lag, due[row : row + states], due, _YES, state.due_work, state.scales)
 
 
 @inline
@@ -520,7 +518,7 @@ def fit_hazard(
     for half in range(len(targets)):
         if half % 2:
             time = times[half // 2 + 1] - times[half // 2]
-            _advance(step, time, density, density, np.bool_(True), room[1], room[2].reshape(-1))
+            _advance(step, time, density, density, _YES, room[1], room[2].reshape(-1))
         level = _fit_level(level, targets[half], factors, density, survivals[half])
 
 
