@@ -167,12 +167,10 @@ class Layout(NamedTuple):
 
     def _spans(self, fineness: float) -> list[tuple[float, float, int]]:
         """The counts at each pin and the next, and the elements between. Those may be a little too few."""
-        spans = []
-        for low, high in pairwise(np.interp(self.pins, self.samples, self.counts).tolist()):
-            # A span of less than one element is divided too, or two resolutions would share its error.
-            fewest = math.ceil(fineness) if fineness > 2 and high - low > _SPARE_SHARE else 1
-            spans.append((low, high, max(1, fewest, math.ceil(fineness * (high - low) - _SPARE_SHARE))))
-        return spans
+        counts = pairwise(np.interp(self.pins, self.samples, self.counts).tolist())
+        return [
+            (low, high, max(1, math.ceil(fineness * (high - low) - _SPARE_SHARE))) for low, high in counts
+        ]
 
 
 def layout(firm: Firm, extra_edges: Sequence[float] = (), extra_width: float = math.inf) -> Layout:

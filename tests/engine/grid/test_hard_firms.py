@@ -1,7 +1,5 @@
 """Firms that each need one rule of the mesh, the time steps or the error. Without it, their test fails."""
 
-from itertools import pairwise
-
 import numpy as np
 import pytest
 
@@ -9,9 +7,10 @@ import engine
 from engine.analytics.resolve import resolve
 from engine.numerics.progress import ignore
 from engine.solvers.grid import GRID, pricer
-from engine.solvers.grid.mesh import Firm, Motion, layout
+from engine.solvers.grid.mesh import Motion
 from engine.solvers.grid.operators import Elements, Space, coefficients
 from engine.solvers.grid.steps import RESOLUTIONS
+from tests.cases import request
 from tests.draws import by_formula
 from tests.engine.grid.drawn import LATTICE, covenant_body
 
@@ -46,9 +45,9 @@ def solved(terms):
 
 
 BLACK_COX = {
-    "narrow elements along a front": bond(117, 0.0085, -0.029, 8.5, 0.08),
+    "narrow elements along a front": bond(125, 0.014, -0.21, 11),
     "short steps while a front passes": bond(152, 0.027, -0.073, 5.1),
-    "more nodes for a banded march": bond(126, 0.0092, -0.18, 4.2),
+    "more nodes for a banded march": bond(109, 0.0041, -0.11, 2.3, 0.08),
     "the error of payments inside a step": bond(107.6, 0.0039, -0.028, 11, 0.08),
     "resolutions that agree at maturity by chance": bond(116, 0.4, -0.061, 3.7, paid="at_maturity"),
 }
@@ -56,17 +55,17 @@ WITHOUT_FORMULA = {
     "panels that shrink before a change of dynamics": covenant_body(2312),
     "and further where volatility falls": swap(230, (0.53, 0.016, 0.024, 0.13), 11, 0.04),
     "short steps after a calm period": swap(103.1, (0.026, 0.36, 0.013, 0.15), 3.5, 0),
-    "a step's end where a recovery's kink passes the barrier": covenant_body(2104, wild=True),
     "edges one jump from the barrier": covenant_body(2118),
     "elements that resolve the first coupon": covenant_body(2440),
 }
 WITHOUT_REFINING = {
     "a step's end at the first caution time": covenant_body(2162),
+    "a step's end where a recovery's kink passes the barrier": covenant_body(2478),
     "edges at a recovery's kinks": covenant_body(2183),
     "narrow elements for small jumps": covenant_body(2169),
     "narrow elements for a check just before maturity": covenant_body(2009),
     "narrow elements around a firm in breach": covenant_body(2033),
-    "narrow elements for a calm period": swap(106.9, (0.19, 0.039, 0.11, 0.41), 1, 0.04)
+    "narrow elements for a calm period": swap(175, (0.41, 0.02, 0.09, 0.34), 10, 0)
     | {"covenant": {"type": "first_passage"}},
 }
 
@@ -94,11 +93,11 @@ def test_the_first_two_resolutions_are_enough(name, monkeypatch):
     assert (solved(WITHOUT_REFINING[name])[0] == found).all()
 
 
-def test_resolutions_of_one_degree_share_no_element():
-    problem = resolve(engine.PriceRequest(**bond(100.2, 0.0043, 0.058, 3.4)))
-    mesh = layout(Firm.of(problem.process, problem.rule, [problem.maturity]))
-    coarse, fine = (set(pairwise(mesh.edges(each.fineness).round(9))) for each in RESOLUTIONS[2:4])
-    assert not coarse & fine
+def test_gamma_is_taken_on_one_mesh_that_stretches_with_the_firm():
+    exact, found = (
+        engine.risk(request("black-cox", method=each)).sensitivities.gamma for each in ({}, LATTICE)
+    )
+    assert found.price == pytest.approx(exact.price, rel=2e-7)
 
 
 def test_no_mode_grows_where_drift_presses_on_the_upper_end():
