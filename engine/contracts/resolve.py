@@ -21,6 +21,9 @@ from engine.terms.instrument import Bond, Cds
 from engine.terms.provisions import Call, Put
 from engine.terms.times import PERPETUAL, spelled
 
+_WEEK = 7 / DAYS_A_YEAR
+"""Months differ in length, so dates of one cycle are up to this far from whole periods apart."""
+
 
 def contract_for(instrument: Bond | Cds, today: date | None, curve: Curve) -> BondContract | SwapContract:
     """The curve projects floating coupons, which then stay as they are under any other discounting."""
@@ -116,6 +119,23 @@ def _assumptions(bond: Bond, today: date | None, end: float | date) -> list[str]
                 "instrument.first_coupon_date is absent, and no call or issue date places the coupons, so a "
                 "period is taken to begin today, with no accrued interest."
             )
+        notes += _if_reset_is_missed(bond, today)
     if bond.make_whole_call:
         notes.append("The make-whole call is taken as never exercised, so it changes no price or yield.")
     return notes
+
+
+def _if_reset_is_missed(perpetual: Bond, today: date | None) -> list[str]:
+    """Many hybrids can be called some months before their reset, and then the call is on no coupon date."""
+    reset = perpetual.floating.start if perpetual.floating else None
+    if reset is None or perpetual.first_coupon_date or not perpetual.calls:
+        return []
+    call = perpetual.coupon_anchor(today)
+    assert call is not None
+    periods = (perpetual.years_to(reset, today) - perpetual.years_to(call, today)) * perpetual.frequency
+    if abs(math.remainder(periods, 1)) / perpetual.frequency < _WEEK:
+        return []
+    return [
+        f"The coupon dates follow from the first call, {spelled(call)}, and miss instrument.floating.start, "
+        f"{spelled(reset)}. If that call is on no coupon date, give instrument.first_coupon_date."
+    ]

@@ -57,10 +57,18 @@ _DAY_COUNT_ALIASES = {
         ("30/360", "30A/360", "360/360", "Bond Basis", *_qualified("30/360", "Bond Basis", "Bond")), "30/360"
     ),
     **dict.fromkeys(
-        ("30U/360", "30US/360", *_qualified("30/360", "US", "USA", "SIA", "NASD", "US NASD")), "30/360 US"
+        ("30U/360", "30US/360", "30/360U", *_qualified("30/360", "US", "USA", "SIA", "NASD", "US NASD")),
+        "30/360 US",
     ),
     **dict.fromkeys(
-        ("30E/360", "30S/360", "Eurobond Basis", *_qualified("30/360", "European", "ICMA", "ISMA")), "30E/360"
+        (
+            "30E/360",
+            "30S/360",
+            "30/360E",
+            "Eurobond Basis",
+            *_qualified("30/360", "European", "ICMA", "ISMA"),
+        ),
+        "30E/360",
     ),
     **dict.fromkeys(_qualified("30E/360", "Eurobond Basis", "Eurobond", "ICMA", "ISMA"), "30E/360"),
     **_actual("ACT/360", "Actual/360"),

@@ -120,10 +120,11 @@ class Bond(_Scheduled):
     @classmethod
     def _read_non_eom(cls, given: object) -> object:
         """A day count such as `30/360 NON-EOM` also says that coupons keep their day's number."""
-        if (
-            isinstance(given, dict)
-            and is_non_eom(given.get("day_count"))
-            and given.get("end_of_month") is None
+        if not isinstance(given, dict) or given.get("end_of_month") is not None:
+            return given
+        floating = given.get("floating")
+        if is_non_eom(given.get("day_count")) or (
+            isinstance(floating, dict) and is_non_eom(floating.get("day_count"))
         ):
             return given | {"end_of_month": False}
         return given
@@ -175,6 +176,9 @@ class Bond(_Scheduled):
     def maturing(self, maturity: Time, today: date | None) -> Self:
         """A bond with another maturity keeps the events that come before both its ends."""
         bond = super().maturing(maturity, today)
+        if self.maturity == PERPETUAL != maturity and self.issue_date is None:
+            # It only placed the perpetual's coupons, and these now count back from the maturity.
+            bond = bond.model_copy(update={"first_coupon_date": None})
         if not (self.last_coupon_date or self.calls or self.puts or self.redemptions or self.coupon_steps):
             return bond
         # Validation will refuse a date with no valuation date.

@@ -26,13 +26,16 @@ from engine.terms.quotes import (
     Yield,
 )
 from engine.terms.rates import PointCurve, Rates, Vasicek, check_rates, short_rate
-from engine.terms.times import SwapMaturity, Time, check_maturity, spelled, tenor_of, to_years
+from engine.terms.times import BondMaturity, SwapMaturity, Time, check_maturity, spelled, tenor_of, to_years
 
 _STOCHASTIC = ("vasicek", "regime_switching_cir")
 _AUTO = Method()
 _OMITTED = ("market_yield", "quotes", "free", "hazard")
 """The fields that a dump leaves out while they are absent."""
-_MATURITY: TypeAdapter[Time] = TypeAdapter(SwapMaturity)
+_MATURITIES: dict[str, TypeAdapter[Time]] = {
+    "bond": TypeAdapter(BondMaturity),
+    "cds": TypeAdapter(SwapMaturity),
+}
 _NOT_A_TENOR = (
     "The instrument is dated, so a number is a tenor, and {:g} years is not a whole number of months. "
     "Give a tenor such as 18M, or a date"
@@ -113,7 +116,8 @@ class PriceRequest(Terms):
         If the instrument is dated, a number is the tenor of that many years. The market price belongs to the
         instrument's own maturity, and is left out at any other.
         """
-        today, instrument = self.valuation_date, self._instrument_at(_read_maturity(maturity))
+        today = self.valuation_date
+        instrument = self._instrument_at(_read_maturity(maturity, self.instrument.type))
         parts = self._price_fields()
         parts["instrument"] = instrument
         if self.has_market_quote() and instrument.end(today) != self.instrument.end(today):
@@ -248,9 +252,9 @@ def reference_rate(covenant: StationaryLeverage, rates: Rates, today: date | Non
     return rates.mean if isinstance(rates, Vasicek) else short_rate(rates, today)
 
 
-def _read_maturity(maturity: object) -> Time:
+def _read_maturity(maturity: object, kind: str) -> Time:
     try:
-        return _MATURITY.validate_python(maturity)
+        return _MATURITIES[kind].validate_python(maturity)
     except ValidationError as error:
         refuse("instrument.maturity", error.errors()[0]["msg"])
 

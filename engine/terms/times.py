@@ -37,6 +37,8 @@ _USUAL_TENORS = frozenset(f"{count}{unit}" for count in range(1, 61) for unit in
 _ONE_UNIT = re.compile(r"([0-9]{1,5}) ?(Y|YRS?|YEARS?|M|MOS?|MONTHS?|W|WKS?|WEEKS?|D|DAYS?)")
 _YEARS_AND_MONTHS = re.compile(r"([0-9]{1,3}) ?Y ?([0-9]{1,2}) ?M")
 _DECIMAL_YEARS = re.compile(r"([0-9]{1,3}\.[0-9]{1,9}) ?(?:Y|YRS?|YEARS?)")
+_SIX_WEEKS = re.compile(r"1\.5 ?(?:M|MOS?|MONTHS?)")
+"""The US Treasury's name for its six-week bill."""
 
 
 def to_years(time: Time, today: date | None) -> float:
@@ -144,6 +146,8 @@ def _plain_tenor(value: object) -> object:
         return f"{12 * int(found[1]) + int(found[2])}M"
     if found := _DECIMAL_YEARS.fullmatch(text):
         return tenor_of(float(found[1]))
+    if _SIX_WEEKS.fullmatch(text):
+        return "6W"
     return value
 
 

@@ -265,6 +265,22 @@ def test_a_non_eom_day_count_keeps_the_number_of_the_day(typed, name):
     assert TODAY + timedelta(round(365 * flows.times[0])) == date(2026, 3, 30)
 
 
+def test_a_non_eom_day_count_of_floating_periods_does_too():
+    floating = {"margin": 0.01, "current_rate": 0.04, "day_count": "ACT/360 NON-EOM"}
+    flows = resolved(maturity="2030-09-30", floating=floating)[0].flows
+    assert TODAY + timedelta(round(365 * flows.times[0])) == date(2026, 3, 30)
+
+
+@pytest.mark.parametrize(
+    ("call", "first", "is_warned"),
+    [("2030-03-15", None, True), ("2030-03-15", "2026-06-15", False), ("2028-12-15", None, False)],
+)
+def test_a_perpetual_warns_if_its_first_call_and_its_reset_are_on_different_cycles(call, first, is_warned):
+    terms = {"calls": entries("price", {call: 100}), "floating": {"margin": 0.03, "start": "2030-06-15"}}
+    contract, _ = resolved(maturity="perpetual", coupon_rate=0.06, first_coupon_date=first, **terms)
+    assert any("give instrument.first_coupon_date" in each for each in contract.warnings) == is_warned
+
+
 def test_the_swap_that_is_about_to_mature_is_quantlibs():
     for today in (date(2026, 1, 1) + timedelta(days) for days in range(0, 365, 5)):
         end = ql.cdsMaturity(day(today), ql.Period("0M"), ql.DateGeneration.CDS2015)

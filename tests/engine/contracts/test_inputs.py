@@ -149,6 +149,8 @@ def test_a_range_error_says_what_is_wrong(field, value, message):
     [
         ("30/360 Bond Basis", "30/360"),
         ("30U/360", "30/360 US"),
+        ("30/360U", "30/360 US"),
+        ("30/360E", "30E/360"),
         ("30/360 (US)", "30/360 US"),
         ("Eurobond basis", "30E/360"),
         ("A/360", "ACT/360"),

@@ -42,6 +42,26 @@ def test_a_tenor_may_be_spelled_as_people_do(typed, tenor):
     assert Bond(maturity=typed).maturity == tenor
 
 
+@pytest.mark.parametrize("typed", ["1.5 Mo", "1.5 Month"])
+def test_the_treasurys_name_for_its_six_week_bill_is_a_tenor(typed):
+    assert Bond(maturity=typed).maturity == "6W"
+
+
+def test_a_bond_can_be_moved_to_and_from_a_perpetual():
+    def bond(**terms):
+        return engine.PriceRequest(
+            instrument={"type": "bond", "coupon_rate": 0.06, **terms},
+            quotes=[{"spread_bp": 150}],
+            rates={"type": "flat", "rate": 0.04},
+            valuation_date=TODAY,
+        )
+
+    perpetual, dated = bond(maturity="perpetual", first_coupon_date="2026-06-15"), bond(maturity="2035-06-15")
+    assert perpetual.at("2035-06-15").instrument == dated.instrument
+    assert perpetual.at("perpetual").instrument == perpetual.instrument
+    assert dated.at("perpetual").instrument == bond(maturity="perpetual").instrument
+
+
 @pytest.mark.parametrize(
     ("name", "tenor", "today", "same"),
     [
