@@ -14,7 +14,8 @@ from bondbridge.reader.errors import FileError
 from bondbridge.reader.joins.issuers import Credit, Issuers
 from bondbridge.reader.joins.securities import Security, read_securities
 from bondbridge.reader.kinds import layouts
-from bondbridge.reader.kinds.identify import PRICES, identify, leave_out
+from bondbridge.reader.kinds.identify import identify, leave_out
+from bondbridge.reader.kinds.layouts import PRICES
 from bondbridge.reader.kinds.mapping import Columns, FileMapping, mapping_of
 from bondbridge.reader.kinds.roles import is_copy
 from bondbridge.reader.kinds.sources import Source, Sources
@@ -70,51 +71,24 @@ class _Reader:
         self, sheets: Sequence[Sheet], fields: Mapping[str, Any], own: OwnColumns, mapping: FileMapping
     ) -> None:
         self._report = report = Report()
-        self._mapping = mapping
-        present, columns = (
-            [name for name, value in fields.items() if value],
-            Columns(self._mapping.columns, own),
-        )
-        self._sources = Sources(
-            identify(sheets, present, self._mapping, columns, report), present, columns, report
-        )
-        settings = {
-            name: value for table in self._sources.settings() for name, value in read_settings(table).items()
-        }
-        self._fields = {**settings, **fields}
+        self._aliases = mapping.aliases
+        given, columns = [name for name, value in fields.items() if value], Columns(mapping.columns, own)
+        self._sources = Sources(identify(sheets, given, mapping, columns, report), given, columns, report)
+        settings = [each for table in self._sources.settings() for each in read_settings(table).items()]
+        self._fields = {**dict(settings), **fields}
         self._today = self._valuation_date()
         self._tables = self._sources.read(self._today)
 
     def portfolio(self) -> CheckedPortfolio:
-        fields, report = self._fields, self._report
-        securities = self._securities()
-        currencies = Counter(
-            str(each.values["currency"]).upper() for each in securities if "currency" in each.values
-        )
-        currency = next((code for code, _ in currencies.most_common(1)), None)
-        aliases = {
-            entry.values.get("alias", ""): entry.values.get("issuer", "")
-            for table in self._of("aliases")
-            for entry in table.entries
-        }
-        issuers = Issuers(
-            _listed(fields, "issuers"),
-            self._of("issuers"),
-            self._of("quotes"),
-            aliases | self._mapping.aliases,
-            report,
-        )
+        fields, securities, issuers = self._fields, self._securities(), self._issuers()
         if not securities and not fields.get("positions"):
             fields["positions"] = self._constituents(issuers)
         self._check_present(securities, issuers)
-        rates_currency = None
-        if self._tables["rates"]:
-            fields["rates"], rates_currency = read_rates(
-                self._tables["rates"], self._of("tenors"), self._today, currency, report
-            )
-        rate_volatility, hazard_volatility = (fields.pop(name, None) for name in layouts.VOLATILITIES)
-        if rate_volatility is not None and isinstance(fields["rates"], BaseModel | Mapping):
-            fields["rates"] = {**dict(fields["rates"]), "volatility": rate_volatility}
+
+        currency, rates_currency = _commonest_currency(securities), None
+        if tables := self._tables["rates"]:
+            rates = read_rates(tables, self._of("tenors"), self._today, currency, self._report)
+            fields["rates"], rates_currency = rates
         usual = currency or rates_currency or "USD"
         if securities:
             fields["positions"] = list(self._positions(securities, issuers, usual, rates_currency))
@@ -123,17 +97,32 @@ class _Reader:
                 _with_issuer(each, issuers, usual) for each in _listed(fields, "positions")
             ]
         held = {
-            each.get("issuer") if isinstance(each, dict) else getattr(each, "issuer", "")
+            str(dict(each).get("issuer"))
             for each in fields["positions"]
+            if isinstance(each, BaseModel | dict)
         }
-        fields["issuers"] = issuers.checked(usual, {str(name) for name in held}, is_dated=bool(self._today))
-        if hazard_volatility is not None:
-            fields["issuers"] = [_with_volatility(each, hazard_volatility) for each in fields["issuers"]]
+        fields["issuers"] = issuers.checked(usual, held, is_dated=bool(self._today))
         if not fields["issuers"]:
             raise self._nothing_to_price(["issuers"])
+
+        self._set_volatilities()
         self._scenarios(issuers)
         fields["group_by"] = _as_tagged(_listed(fields, "group_by"), securities)
-        return _checked(fields).model_copy(update={"reading": report.reading()})
+        return _checked(fields).model_copy(update={"reading": self._report.reading()})
+
+    def _issuers(self) -> Issuers:
+        rows = (entry.values for table in self._of("aliases") for entry in table.entries)
+        aliases = {row.get("alias", ""): row.get("issuer", "") for row in rows} | self._aliases
+        given = _listed(self._fields, "issuers")
+        return Issuers(given, self._of("issuers"), self._of("quotes"), aliases, self._report)
+
+    def _set_volatilities(self) -> None:
+        fields = self._fields
+        of_rates, of_hazard = (fields.pop(name, None) for name in layouts.VOLATILITIES)
+        if of_rates is not None and isinstance(fields["rates"], BaseModel | Mapping):
+            fields["rates"] = {**dict(fields["rates"]), "volatility": of_rates}
+        if of_hazard is not None:
+            fields["issuers"] = [_with_volatility(each, of_hazard) for each in fields["issuers"]]
 
     def _of(self, kind: str) -> list[Table]:
         return [table for _, table in self._tables[kind]]
@@ -240,6 +229,11 @@ class _Reader:
                 self._report.warn(table.name, f"Its scenarios were not used: {error.message}")
             else:
                 self._fields["scenarios"] = [*self._fields.get("scenarios", ()), *scenarios]
+
+
+def _commonest_currency(securities: Sequence[Security]) -> str | None:
+    counts = Counter(str(each.values["currency"]).upper() for each in securities if "currency" in each.values)
+    return next((code for code, _ in counts.most_common(1)), None)
 
 
 def _credit(security: Security, issuers: Issuers, currency: str, usual: str) -> Credit:

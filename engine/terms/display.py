@@ -220,7 +220,7 @@ def _for_a_desk(position: Fields) -> dict[str, Any]:
     if not (terms := position["instrument"]):
         return {}
     quote, is_bond = position.get("market") or position, terms["type"] == "bond"
-    return terms | {
+    return dict(terms) | {
         "coupon_rate": None if terms.get("floating") and not terms["coupon_rate"] else terms["coupon_rate"],
         "par": position["quantity"] * terms["face" if is_bond else "notional"],
         "desk_price": 100 / terms["face"] * quote["clean_price"] if "clean_price" in quote else None,

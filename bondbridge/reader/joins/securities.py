@@ -21,7 +21,7 @@ from bondbridge.reader.cells.words import (
     names_treasury,
 )
 from bondbridge.reader.errors import FileError
-from bondbridge.reader.kinds.identify import PRICES
+from bondbridge.reader.kinds.layouts import PRICES
 from bondbridge.reader.report import Report
 from bondbridge.reader.tables.table import Entry, Table
 from engine.terms.portfolio import MAX_POSITIONS

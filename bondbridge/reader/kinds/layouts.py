@@ -21,6 +21,10 @@ from engine.terms.portfolio import (
 )
 from engine.terms.quotes import SpreadQuote
 
+SIZES = frozenset(("par", "notional", "quantity", "instrument.face", "instrument.notional"))
+PRICES = frozenset(
+    ("price", "market_price", "dirty_price", "market_yield", "yield", "yield_to_worst", "yield_to_maturity")
+)
 MOST_REFERENCE_ROWS = 100_000
 """In a table that positions are looked up in, on one date. A vendor's may cover its whole universe."""
 VOLATILITIES = ("rate_volatility", "hazard_volatility")

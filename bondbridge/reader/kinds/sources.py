@@ -13,7 +13,8 @@ from bondbridge.reader.cells.dates import from_serial
 from bondbridge.reader.cells.words import holds_codes
 from bondbridge.reader.errors import FileError
 from bondbridge.reader.kinds import layouts
-from bondbridge.reader.kinds.identify import PRICES, Found, leave_out
+from bondbridge.reader.kinds.identify import Found, leave_out
+from bondbridge.reader.kinds.layouts import PRICES
 from bondbridge.reader.kinds.mapping import Columns
 from bondbridge.reader.report import Report
 from bondbridge.reader.rows.settings import across

@@ -7,7 +7,7 @@ from statistics import median
 
 from bondbridge.reader.cells.words import asset_of, names_cash
 from bondbridge.reader.joins.securities import Security
-from bondbridge.reader.kinds.identify import PRICES, SIZES
+from bondbridge.reader.kinds.layouts import PRICES, SIZES
 from bondbridge.reader.kinds.roles import words_of
 from bondbridge.reader.report import Report
 from bondbridge.reader.rows.draft import PAR, TYPES

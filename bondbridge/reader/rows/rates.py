@@ -7,8 +7,8 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from bondbridge.reader.errors import FileError, located
-from bondbridge.reader.kinds.identify import context_of
 from bondbridge.reader.kinds.roles import words_of
+from bondbridge.reader.kinds.signs import context_of
 from bondbridge.reader.kinds.sources import Source
 from bondbridge.reader.report import Report, checked, refuse_row
 from bondbridge.reader.rows.settings import warn_if_like_percents

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from bondbridge.reader.kinds.identify import SIZES
+from bondbridge.reader.kinds.layouts import SIZES
 from bondbridge.reader.rows.draft import PAR, Draft
 from engine.terms.errors import RequestError
 

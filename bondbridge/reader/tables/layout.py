@@ -179,8 +179,8 @@ class Layout:
     def fields_in(self, cells: Sequence[str]) -> set[str]:
         """The fields that a row names. A tenor beside a figure is data, and so are bare numbers alone."""
         found = {cell: named.column.field for cell in cells if cell and (named := self.find(cell))}
-        named = [cell for cell in found if not number_readings(cell)]
-        is_row = all(map(is_tenor, named)) and any(map(number_readings, cells))
+        words = [cell for cell in found if not number_readings(cell)]
+        is_row = all(map(is_tenor, words)) and any(map(number_readings, cells))
         return set() if is_row else set(found.values())
 
     def score(self, cells: Sequence[str]) -> int:
