@@ -179,9 +179,8 @@ class _Reader:
         }
         missing = [name for name, found in present.items() if not found]
         if missing == ["valuation_date"] and issuers.are_described:
-            self._report.warn(
-                "", self._nothing_to_price(missing).message
-            )  # Each position has its own error too.
+            # Each position gets its own error too.
+            self._report.warn("", self._nothing_to_price(missing).message)
         elif missing:
             raise self._nothing_to_price(missing)
 

@@ -1,6 +1,7 @@
 """The tables of a priced portfolio."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
+from functools import partial
 
 from bondbridge.errors import describe
 from bondbridge.results.rows import Line, Table, price_line, scalars, table
@@ -15,6 +16,7 @@ from engine.terms.portfolio_results import (
     Total,
 )
 from engine.terms.reading import Choice
+from engine.terms.results import GivenTime
 
 _MEASURES = ("cs01", "dv01", "jump_to_default", "delta", "vega")
 _LATER_MEASURES = ("recovery01", "rate_vega", "hazard_vega")
@@ -44,20 +46,21 @@ _REMARKS = ("warnings", "error")
 
 
 def portfolio_tables(result: PortfolioResult) -> Iterator[Table]:
+    pooled = _maturities_of_own_quotes(result)
     # The total has every tenor and scenario, in order.
-    figures = ["value", *changes(result.total.risk, result.total.scenarios)]
+    figures = ["value", *changes(result.total.risk, result.total.scenarios, pooled)]
     yield table(
         "positions",
         result.positions,
-        _position,
+        partial(_position, pooled=pooled),
         first=("id", "issuer", "quantity", *figures),
         last=_REMARKS,
         remarks_of=lambda position: position.tags,
         leading=_FOR_A_DESK,
     )
     first = ("by", "name", "positions", "left_out", *figures)
-    yield table("groups", result.groups, _sum, first=first, last=["warnings"])
-    yield table("total", [result.total], _sum, last=["warnings"])
+    yield table("groups", result.groups, partial(_sum, pooled=pooled), first=first, last=["warnings"])
+    yield table("total", [result.total], partial(_sum, pooled=pooled), last=["warnings"])
     yield table("issuers", result.issuers, _issuer, last=_REMARKS)
     if (quotes := table("quotes", _Residuals(result.issuers), dict)).columns:
         yield quotes
@@ -70,15 +73,36 @@ def portfolio_tables(result: PortfolioResult) -> Iterator[Table]:
         )
 
 
-def changes(risk: PortfolioRisk | None, scenarios: Iterable[ScenarioChange]) -> Line:
-    """Each measure, tenor and scenario, followed by its standard error if it has one."""
+def _maturities_of_own_quotes(result: PortfolioResult) -> set[GivenTime]:
+    """A bond that is its own quote has its CS01 at its own maturity. A fund's would make a column of each."""
+    unfitted = {issuer.name for issuer in result.issuers if not issuer.fit}
+    own, quoted = set[GivenTime](), set[GivenTime]()
+    for position in result.positions if unfitted else ():
+        tenors = position.risk.cs01_by_tenor if position.risk else ()
+        (own if position.issuer in unfitted else quoted).update(each.maturity for each in tenors)
+    return own - quoted
+
+
+def changes(
+    risk: PortfolioRisk | None, scenarios: Iterable[ScenarioChange], pooled: Container[GivenTime] = ()
+) -> Line:
+    """Each measure, tenor and scenario, followed by its standard error if it has one.
+
+    The CS01 of the `pooled` maturities shares one column.
+    """
     found = [(f"scenario {each.name}", each.change, each.standard_error) for each in scenarios]
     if risk:
         first, later = (
             [(name, getattr(risk, name), getattr(risk.standard_errors, name, None)) for name in names]
             for names in (_MEASURES, _LATER_MEASURES)
         )
-        found = [*first, *_by_tenor("cs01", risk.cs01_by_tenor), *found]
+        found = [
+            *first,
+            *_by_tenor("cs01", (each for each in risk.cs01_by_tenor if each.maturity not in pooled)),
+            *found,
+        ]
+        if own := [each.change for each in risk.cs01_by_tenor if each.maturity in pooled]:
+            found.append(("cs01 own price", sum(own), None))
         found += [*(each for each in later if each[1] is not None), *_by_tenor("dv01", risk.dv01_by_tenor)]
     line: Line = {}
     for name, change, error in found:
@@ -94,24 +118,24 @@ def _by_tenor(name: str, tenors: Iterable[TenorChange]) -> Iterator[tuple[str, f
         yield f"{name} {maturity}", tenor.change, tenor.standard_error
 
 
-def _valued(item: PositionItem | Total) -> Line:
+def _valued(item: PositionItem | Total, pooled: Container[GivenTime]) -> Line:
     error: Line = {} if item.standard_error is None else {"value (error)": item.standard_error}
     return (
         {"value": item.value}
         | error
-        | changes(item.risk, item.scenarios)
+        | changes(item.risk, item.scenarios, pooled)
         | {"market_value": item.market_value}
     )
 
 
-def _position(position: PositionItem) -> Line:
+def _position(position: PositionItem, pooled: Container[GivenTime]) -> Line:
     result = position.result
     failures = [f"Scenario {each.name}: {each.error}" for each in position.scenarios if each.error]
     return {
         "id": position.id,
         "issuer": position.issuer,
         "quantity": position.quantity,
-        **_valued(position),
+        **_valued(position, pooled),
         **price_line(vars(result) if result else {}),
         **_terms(position),
         "warnings": " | ".join([*(result.warnings if result else ()), *failures]),
@@ -134,10 +158,10 @@ def _terms(position: PositionItem) -> Line:
     }
 
 
-def _sum(total: Total) -> Line:
+def _sum(total: Total, pooled: Container[GivenTime]) -> Line:
     key: Line = {"by": total.by, "name": total.name} if isinstance(total, Group) else {}
     counts: Line = {"positions": total.positions, "left_out": total.left_out}
-    return key | counts | _valued(total) | {"warnings": " | ".join(total.warnings)}
+    return key | counts | _valued(total, pooled) | {"warnings": " | ".join(total.warnings)}
 
 
 def _issuer(issuer: IssuerItem) -> Line:

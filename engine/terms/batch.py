@@ -79,9 +79,6 @@ class Batch(NamedTuple):
     reading: Reading = Reading()
 
 
-Book = Batch
-
-
 def row_errors(row: int, errors: Iterable[FieldError]) -> list[RowError]:
     return [RowError(field=each.field, message=each.message, row=row, column=each.field) for each in errors]
 

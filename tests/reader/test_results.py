@@ -169,3 +169,13 @@ def test_what_passes_a_spreadsheets_limits_is_kept_or_said_to_be_cut(result):
     assert (first | second).keys() >= remarks.keys()
     assert (len(second["long"]), second["long"][-16:]) == (32_767, "the whole text.]")
     assert len(list(workbook["Limits"].values)) == 3
+
+
+def test_bonds_that_are_their_own_quotes_share_one_column_of_cs01():
+    rows = "Alder,6,2031-06-15,97\nBirch,6,2032-01-15,97\nCedar,6,2033-02-15,97"
+    result = desks.priced({"bonds": f"Issuer,Coupon (%),Maturity,Price\n{rows}"} | desks.QUOTES | desks.FLAT)
+    for name in ("positions", "groups", "total"):
+        frame = bondbridge.to_frame(result, name)
+        parts = frame.filter(like="cs01 ")
+        assert list(parts) == ["cs01 1Y", "cs01 5Y", "cs01 10Y", "cs01 own price"]
+        assert list(parts.sum(axis=1)) == pytest.approx(list(frame["cs01"]))

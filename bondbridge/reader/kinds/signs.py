@@ -1,4 +1,4 @@
-"""The signs by which each kind of table is known: the fields that its header names, and the words around it."""
+"""The signs of each kind of table: the fields that its header names, and the words around it."""
 
 import re
 from collections.abc import Mapping
