@@ -37,6 +37,8 @@ _USELESS = 1e-3
 _FLOOR, _DIFFERENCE_SHARE, _EXTRAPOLATED_SHARE = 3e-6, 0.6, 0.3
 """The finer level's error has a floor, a part of its difference from the coarser level, and a part of what
 the extrapolation added. The last stands for an error of American exercise that two levels can share."""
+_SLOPE_FLOOR = 2e-3
+"""Beside its difference between levels, a derivative of the options' value may be off by this part."""
 _PROBES = np.array([0.0, -0.7, -0.3, 0.3, 0.7])
 """Where two levels are compared, in deviations from today's firm. They may agree at one point by chance."""
 _ROUNDING = 1e-13
@@ -96,13 +98,14 @@ class WithOptions:
     ) -> tuple[Legs, Legs]:
         legs, slopes = self._straight.jacobian(shifts, parameters, with_errors=with_errors)
         values = np.concatenate([legs.values[None], slopes.values])
-        errors = np.zeros((1, *values.shape))
+        errors = np.zeros((2, *values.shape))
         for row, bond in self._bonds.items():
             fine = bond.figures(shifts, parameters)
             added = fine.added(values[:, row])
             if with_errors:
                 coarse = bond.figures(shifts, parameters, coarser=1)._replace(certainty=fine.certainty)
-                errors[0, :, row, PAYMENTS] = _DIFFERENCE_SHARE * (added - coarse.added(values[:, row]))
+                errors[0, :, row, PAYMENTS] = added - coarse.added(values[:, row])
+                errors[1, 1:, row, PAYMENTS] = _SLOPE_FLOOR * (1 - fine.certainty) * added[1:]
             values[:, row, PAYMENTS] += added
         if not with_errors:
             return Legs(values[0]), Legs(values[1:])

@@ -49,7 +49,7 @@ _CYCLE = (3, 1, 2, 1)
 _STEP = 1 / 24
 """The first level's step while an American call is open, in years. A block is two months."""
 _IDLE = 8
-"""At other times steps are so many times as long, unless there is a caution time."""
+"""At other times steps are so many times as long, and at least so many, unless there is a caution time."""
 _FEWEST_STEPS = 16
 _GRADED = (8, 4)
 """If a call opens soon, so many of the first steps are each cut into a block, and then so many of those.
@@ -262,7 +262,7 @@ class Plan:
 
     def _pace(self, problem: Problem, refinement: int) -> tuple[float, float, list[float], list[float]]:
         """The steps while an American call is open and at other times, the checks, and the other knots."""
-        step, idle_step, maturity = self.step, _IDLE * self.step, self.maturity
+        step, idle_step, maturity = self.step, min(_IDLE * self.step, self.maturity / _IDLE), self.maturity
         if not isinstance(problem, FirmProblem):
             breaks = [*knots_of(problem.rates), *problem.hazard.ends] if self.is_american else []
             return step / refinement, idle_step / refinement, [], breaks
@@ -318,7 +318,7 @@ class Plan:
         )
         usual = _AMERICAN_WIDTH * volatility * min(1.0, 2 * math.sqrt(maturity))
         if not self.is_american:
-            wait = min((b - a for a, b in pairwise(sorted({0.0, *self.decisions}))), default=maturity)
+            wait = min(b - a for a, b in pairwise(sorted({0.0, *self.decisions, maturity})))
             usual = max(usual, _BERMUDAN_WIDTH * volatility * math.sqrt(wait))
         lowest, highest, deviation = _moments(firm, last)
         usual = max(usual, (highest - lowest + 4.7 * deviation) / _MOST_LIKELY_ELEMENTS)
