@@ -204,7 +204,9 @@ class _Bond:
         def priced(point: Shifts) -> Floats:
             if not point:
                 return np.asarray(figures[0])
-            (other,) = moved([problem], point)
+            # Moving the shifted problem would project its floating coupons with the discount spread in them.
+            summed = {each: shifts.get(each, 0.0) + shift for each, shift in point.items()}
+            (other,) = moved([self._problem], {**shifts, **summed})
             if other.defaults_today():
                 return np.zeros(2)
             own_plan = plan if plan.has_room_for(other) else Plan(other)

@@ -141,6 +141,20 @@ def test_the_derivatives_that_one_pass_carries_are_those_of_separate_passes(issu
         assert slopes == pytest.approx((up - down) / 2e-5, rel=1e-3, abs=2e-5), parameter
 
 
+@pytest.mark.parametrize("terms", [NOTICE, FLOATER], ids=["fixed", "floating"])
+def test_the_effective_duration_is_that_of_prices_at_a_held_spread(terms):
+    body = body_of(terms, MOVING, {"hazard": {"points": [{"maturity": 2, "rate": 0}]}})
+    market = price(body | {"market_price": 100}).market
+    # With no recovery, a hazard rate is a spread in discounting alone.
+    body |= {"hazard": {"points": [{"maturity": 2, "rate": market.oas_bp / 1e4}]}, "recovery": {"fixed": 0}}
+    down, held, up = (
+        price(body | {"rates": MOVING | {"points": [each | {"rate": each["rate"] + move} for each in CURVE]}})
+        for move in (-5e-4, 0, 5e-4)
+    )
+    assert held.price == pytest.approx(100, abs=1e-3)
+    assert market.effective_duration == pytest.approx((down.price - up.price) / 0.1, rel=2e-3)
+
+
 def test_a_call_within_a_floating_period_warns_of_how_its_coupon_is_taken():
     def warns(style):
         result = price(body_of(FLOATER | {"call_style": style}, MOVING, {"hazard": HAZARD}))
