@@ -60,7 +60,7 @@ def curve(
 def risk(
     request: Priceable, *, threads: int | None = None, progress: Progress | None = None
 ) -> engine.RiskResult:
-    """Gives the price, its `risk` to the quotes and the rates, and its sensitivities to the model's inputs."""
+    """Gives the price, its `risk` to quotes and rates, and its sensitivities to the model's inputs."""
     return engine.risk(validated(engine.PriceRequest, request), threads=threads, progress=progress)
 
 
