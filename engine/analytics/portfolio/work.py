@@ -24,12 +24,15 @@ _NEWTON_SHARE = 0.25
 """The cost of a scenario's exact fit, which is a few of Newton's steps from today's, as a part of a first."""
 _SECONDS_A_HOLDING, _SECONDS_A_FIT, _SECONDS_A_REFIT = 4e-4, 1.5e-3, 3e-4
 """Rough costs: of one holding's contract and result, whatever its solver, and of fitting a hazard curve."""
+_SECONDS_A_POINT = 4e-5
+"""What each point of the rates adds to that fit, with its DV01."""
 
 
 def estimated_seconds(piece: IssuerPiece) -> float:
     """A rough time on one core."""
     credit, seconds = piece.credit, _SECONDS_A_HOLDING * len(piece.holdings)
-    formula_fit = _SECONDS_A_FIT + _SECONDS_A_REFIT * len(piece.shocks)
+    points = len(getattr(piece.market.rates, "points", ()))
+    formula_fit = _SECONDS_A_FIT + _SECONDS_A_POINT * points + _SECONDS_A_REFIT * len(piece.shocks)
 
     def is_slow(holdings: Sequence[Holding]) -> bool:
         instruments = [*(each.instrument for each in holdings), *(each.instrument for each in credit.quotes)]
