@@ -100,10 +100,10 @@ def against_plain(name: str, request: Body, aim: str = "", loop: Body | None = N
 def aims() -> None:
     print(f"{'ms':<58}{'ours':>9}{'other':>10}{'ratio':>10}")
     chang_lee = body("chang-lee-15-days")
-    against_plain("Chang-Lee, 15 days, against the plain loop to 0.1 bp", chang_lee, "at least 500×")
+    against_plain("Chang-Lee, 15 days, against the plain loop to 0.1 bp", chang_lee, "at least 2,000×")
     # The plain loop has no liquidation. It would only be slower with it, and the variance is about the same.
-    against_plain("  with liquidation", body("chang-lee-15-days-liquidation"), "at least 500×", chang_lee)
-    against_plain("Zhou's first passage, likewise", body("zhou-first-passage-0.25"), "at least 300×")
+    against_plain("  with liquidation", body("chang-lee-15-days-liquidation"), "at least 2,000×", chang_lee)
+    against_plain("Zhou's first passage, likewise", body("zhou-first-passage-0.25"), "at least 1,000×")
 
     flat = PARISIAN | {"rates": {"type": "flat", "rate": 0.04}}
     curved, level = best(on_grid(PARISIAN), on_grid(flat))

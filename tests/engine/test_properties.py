@@ -23,7 +23,9 @@ class AnyModel(Draws):
         while True:
             body = self.body("first_passage", self.choice(LAWS))
             body["covenant"] = self.covenant(covenant, body["covenant"])
-            body["rates"] = self.regimes() if self.random() < 0.05 else self.rates("at_maturity")
+            # An extreme curve of regimes takes a second to solve.
+            has_regimes = self.random() < (0.015 if self.wild else 0.05)
+            body["rates"] = self.regimes() if has_regimes else self.rates("at_maturity")
             try:
                 engine.PriceRequest(**body)
             except ValidationError:

@@ -64,13 +64,19 @@ class Continuous:
     `Space.below`."""
 
     def __init__(
-        self, firm: Firm, space: Space, levels: list[float], order: int, runs: list[steps.Run], dates: Floats
+        self,
+        firm: Firm,
+        space: Space,
+        levels: list[float],
+        order: int,
+        runs: list[steps.EqualSteps],
+        dates: Floats,
     ) -> None:
         self._space, self._levels, self._runs, self._order = space, levels, runs, order
         self._caution, self._tested = steps.caution_time(firm), steps.tested_maturities(firm)
         self._columns = columns = 2 * len(levels)
 
-        # The chain's first nodes count the defaults at a lower end that absorbs, in place of the node there.
+        # The chain's first nodes count the defaults at a lower end that absorbs, and replace the node there.
         self._skipped = skipped = int(space.edges[0] == -firm.rule.liquidation_depth)
         size = columns + space.size - skipped
         self._parts = parts = np.zeros((4, size, size + WIDTH))

@@ -32,6 +32,10 @@ from engine.solvers.grid.kernels.algebra import assemble, integrate_below, legen
 from engine.solvers.grid.kernels.exponential import TINY
 from engine.solvers.grid.mesh import Motion
 
+# A march takes a megabyte or two. glibc would hand that back to the system after each, and faulting it in
+# again costs a third of the time. Once it has freed a large block, it keeps up to twice that size.
+np.empty(4 << 20, np.uint8)
+
 
 class Elements:
     """Integrals against the Legendre polynomials ψ of each element. Spaces up to one degree share them."""
@@ -163,7 +167,7 @@ class Space:
 
     def _projected(self, moments: Floats, scales: Floats | None = None) -> Floats:
         """Takes functions' integrals against each element's Legendre polynomials to their nearest values at
-        the nodes. Other `scales` take the place of the inverse mass."""
+        the nodes. Other `scales` replace the inverse mass."""
         found = np.zeros((self.size, moments.shape[2]))
         project(self._basis.series[0], self._inverse_mass if scales is None else scales, moments, found)
         return found

@@ -1,7 +1,7 @@
 """The grid's `Pricer`. Problems that share a rule share one march, whatever their contracts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from engine.solvers.grid.operators import DefaultLevels, Elements, Space, recove
 from engine.solvers.grid.refine import FLOOR, SPILL, defaulted, refine
 from engine.solvers.grid.steps import RESOLUTIONS
 from engine.solvers.grid.tangents import Tangents, slope_of, travels
-from engine.solvers.grid.weights import Weights
+from engine.solvers.grid.weights import CashflowWeights
 from engine.solvers.interface import PAYMENTS, Legs, Solution, legs_of
 from engine.solvers.problem import FirmProblem, moved
 
@@ -42,19 +42,20 @@ class GridPricer:
 
     def solve(self, shifts: Shifts) -> list[Solution]:
         found: list[Solution] = []
-        for grid in self._grids:
+        for grid in self._in_turn():
             found += grid.solve(shifts)
             self._progress(len(found) / len(self._order))
         return [found[index] for index in self._order]
 
     def value(self, shifts: Shifts) -> Legs:
-        return Legs(self._joined([grid.legs(grid.state(shifts), (), grid.level)[0] for grid in self._grids]))
+        parts = [grid.legs(grid.state(shifts), (), grid.level)[0] for grid in self._in_turn()]
+        return Legs(self._joined(parts))
 
     def jacobian(
         self, shifts: Shifts, parameters: Sequence[Parameter], *, with_errors: bool = False
     ) -> tuple[Legs, Legs]:
         found = self._joined(
-            [grid.jacobian(shifts, parameters, with_errors=with_errors) for grid in self._grids]
+            [grid.jacobian(shifts, parameters, with_errors=with_errors) for grid in self._in_turn()]
         )
         if not with_errors:
             return Legs(found[0, 0]), Legs(found[0, 1:])
@@ -63,6 +64,15 @@ class GridPricer:
         spill = FLOOR * (np.abs(found[0]).max(axis=2) > 0) + SPILL * np.abs(difference).max(axis=2)
         errors = np.concatenate([[difference], spill[..., None] * np.eye(3)[:, None, None] * (found[0] != 0)])
         return Legs(found[0, 0], errors[:, 0]), Legs(found[0, 1:], errors[:, 1:])
+
+    def _in_turn(self) -> Iterator["Grid"]:
+        """Under a growing barrier each maturity has its own grid. Only the first keep their matrices."""
+        numbers = 0.0
+        for grid in self._grids:
+            yield grid
+            numbers += sum([march.numbers for mesh in grid.meshes for march in mesh.marches.values()])
+            if numbers > steps.MOST_NUMBERS:
+                grid.meshes = [_Mesh(mesh.firm, mesh.layout, mesh.weights) for mesh in grid.meshes]
 
     def _joined(self, parts: list[Floats]) -> Floats:
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-2)[..., self._order, :]
@@ -75,7 +85,7 @@ class _State(NamedTuple):
     process: Process
     firm: Firm
     recoveries: list[Recovery]
-    weights: Weights
+    weights: CashflowWeights
     curve: Curve
     """For discounting."""
 
@@ -87,11 +97,11 @@ class Grid:
     """Problems under one process and one rule, with the meshes that they last needed."""
 
     def __init__(self, problems: Sequence[FirmProblem]) -> None:
-        self._problems, self._weights = problems, Weights(problems)
+        self._problems, self._weights = problems, CashflowWeights(problems)
         self._maturities = sorted(set(self._weights.maturities))
         self._first_payment = min(problem.flows.times[0] for problem in problems)
         self._curve = problems[0].rates
-        self._meshes: list[_Mesh] = []
+        self.meshes: list[_Mesh] = []
         self._tangents: dict[tuple[Parameter, ...], Tangents] = {}
         self.level = 1
         """The index of the resolution that the last `solve` found to be accurate."""
@@ -115,7 +125,7 @@ class Grid:
         curve, spread = process.rates, model.shift_of(shifts, "discount_spread")
         if self._weights.floats and curve != self._curve:
             projected = [each._replace(contract=each.contract.on_curve(curve)) for each in self._problems]
-            self._curve, self._weights = curve, Weights(projected)
+            self._curve, self._weights = curve, CashflowWeights(projected)
         firm = Firm.of(process, rule, self._maturities, self._first_payment, recoveries)
         return _State(
             shifts, process, firm, recoveries, self._weights, curve.shifted(spread) if spread else curve
@@ -169,25 +179,25 @@ class Grid:
     def _mesh(self, state: _State) -> "_Mesh":
         """A mesh that was made for a firm close to this one, or else a new one."""
         firm, weights = state.firm, state.weights
-        for mesh in self._meshes:
+        for mesh in self.meshes:
             if mesh.weights.readings == weights.readings and mesh.firm.is_near(firm):
                 if mesh.firm.height == firm.height:
                     return mesh
                 if stretched := mesh.layout.moved(firm.height):
                     return _Mesh(mesh.firm, stretched, weights)
-        self._meshes = [_Mesh(firm, layout(firm), weights), *self._meshes[: _KEPT_MESHES - 1]]
-        return self._meshes[0]
+        self.meshes = [_Mesh(firm, layout(firm), weights), *self.meshes[: _KEPT_MESHES - 1]]
+        return self.meshes[0]
 
 
 class _Mesh:
     """A layout, and its marches at each resolution."""
 
-    def __init__(self, firm: Firm, own: Layout, weights: Weights) -> None:
+    def __init__(self, firm: Firm, own: Layout, weights: CashflowWeights) -> None:
         self.firm, self.layout, self.weights = firm, own, weights
-        self._plans: dict[int, tuple[list[steps.Run], steps.Size]] = {}
+        self._plans: dict[int, tuple[list[steps.EqualSteps], steps.Size]] = {}
         self._edges: dict[float, Floats] = {}
         self._elements: dict[float, Elements] = {}
-        self._marches: dict[int, _March] = {}
+        self.marches: dict[int, _March] = {}
 
     def is_allowed(self, level: int) -> bool:
         if level not in self._plans:
@@ -198,7 +208,7 @@ class _Mesh:
         return self._plans[level][1].is_allowed()
 
     def march(self, level: int) -> "_March":
-        if level not in self._marches:
+        if level not in self.marches:
             if not self.is_allowed(level):
                 raise refusals.too_large(self.weights.problems, self.firm, self._plans[level][1].nodes)
             degree, fineness, order, _, _ = RESOLUTIONS[level]
@@ -206,15 +216,21 @@ class _Mesh:
                 highest = RESOLUTIONS[max(level, 1)].degree
                 self._elements[fineness] = Elements(self._edges[fineness], highest, self.firm.jumps)
             space = Space(self._elements[fineness], degree)
-            self._marches[level] = _March(self.firm, space, order, *self._plans[level], self.weights.dates)
-        return self._marches[level]
+            self.marches[level] = _March(self.firm, space, order, *self._plans[level], self.weights.dates)
+        return self.marches[level]
 
 
 class _March:
     """A march at one resolution, and the weights that turn its defaults into figures."""
 
     def __init__(
-        self, firm: Firm, space: Space, order: int, runs: list[steps.Run], size: steps.Size, dates: Floats
+        self,
+        firm: Firm,
+        space: Space,
+        order: int,
+        runs: list[steps.EqualSteps],
+        size: steps.Size,
+        dates: Floats,
     ) -> None:
         self._firm, self._space, self.numbers = firm, space, size.numbers + 20 * size.nodes**2
         self._levels = DefaultLevels(space.elements, firm.rule, firm.kinks, firm.maturities[-1])

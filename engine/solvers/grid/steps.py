@@ -50,8 +50,8 @@ RESOLUTIONS = (
 therefore estimates the error of the coarser, and bounds that of the finer, which is the one reported."""
 
 
-class Run(NamedTuple):
-    """Equal steps within one stretch, which share a factorisation."""
+class EqualSteps(NamedTuple):
+    """A run of steps within one stretch, which share a factorisation."""
 
     start: float
     end: float
@@ -88,7 +88,7 @@ def tested_maturities(firm: Firm) -> list[float]:
     return [each for each in maturities if firm.debt_level(each) > -rule.liquidation_depth]
 
 
-def _runs(firm: Firm, readings: Sequence[float], resolution: Resolution) -> Iterator[Run]:
+def _runs(firm: Firm, readings: Sequence[float], resolution: Resolution) -> Iterator[EqualSteps]:
     """The steps under a barrier that is watched continuously. `readings` are the rising dates of payments."""
     rule, caution, pace = firm.rule, caution_time(firm), resolution.pace
     volatility = max([motion.volatility for _, _, motion in firm.stretches])
@@ -147,7 +147,7 @@ def _runs(firm: Firm, readings: Sequence[float], resolution: Resolution) -> Iter
                 stop = halt
                 if steps > min(2 * most, LONGEST_RUN):
                     steps, stop = most, start + most * step
-                yield Run(start, stop, steps, stretch)
+                yield EqualSteps(start, stop, steps, stretch)
                 start = stop
 
 
@@ -166,12 +166,12 @@ class Size(NamedTuple):
 
     def seconds(self) -> float:
         """On one core, with the coarser march that checks it. Only the limit on work uses this."""
-        return 5e-4 + 2e-10 * self.products + 1e-5 * self.steps
+        return 5e-4 + 2e-10 * self.products + 2e-5 * self.steps
 
 
 def plan(
     firm: Firm, readings: Sequence[float], elements: int, resolution: Resolution
-) -> tuple[list[Run], Size]:
+) -> tuple[list[EqualSteps], Size]:
     """A march's runs, of which checks on dates need none, and its size. The runs stop short of a size that is
     not allowed."""
     rule, nodes, stretches = firm.rule, elements * resolution.degree + 1, len(firm.stretches)

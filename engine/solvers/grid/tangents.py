@@ -13,7 +13,7 @@ from engine.model.recovery import Piece, Recovery
 from engine.numerics.arrays import Floats
 from engine.solvers.grid.mesh import Firm
 from engine.solvers.grid.operators import coefficients
-from engine.solvers.grid.weights import Weights
+from engine.solvers.grid.weights import CashflowWeights
 
 _NAMES = ("volatility", "intensity", "forward_rate", "payout", "discount_spread", "value", "recovery")
 
@@ -75,7 +75,7 @@ class Tangents(NamedTuple):
         weights[:, 0] = own
         return weights
 
-    def amounts(self, weights: Weights) -> Floats:
+    def amounts(self, weights: CashflowWeights) -> Floats:
         """A row of the payments, and their tangents if any of them floats."""
         if not (weights.floats and self.parameters):
             return weights.amounts

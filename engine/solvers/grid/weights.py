@@ -15,7 +15,7 @@ from engine.solvers.grid.kernels.legs import Periods, Quadrature, divide
 from engine.solvers.problem import FirmProblem
 
 
-class Weights:
+class CashflowWeights:
     """The periods of some problems, which read the sums of defaults at shared `dates`. The first is today."""
 
     def __init__(self, problems: Sequence[FirmProblem]) -> None:

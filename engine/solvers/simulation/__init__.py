@@ -6,8 +6,7 @@
     plan                  problems as tables for the kernels, with `rate_tables` and `leverage_tables`
     sizing                how paths are grouped, and what they cost
     kernels               the compiled paths and payoffs
-    runner                threads
-    sample                the sums so far, and their scatter
+    batches               the sums so far, their scatter, and threads
     estimator             expectations, errors, warnings, and when to stop
 
 numba is loaded only when paths are drawn, so the API can size a run without it.

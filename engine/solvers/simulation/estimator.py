@@ -14,11 +14,11 @@ from engine.numerics.cores import usable_cores
 from engine.numerics.progress import Progress
 from engine.solvers.interface import Solution, Uncertainty
 from engine.solvers.problem import FirmProblem
+from engine.solvers.simulation.batches import Batches
 from engine.solvers.simulation.kernels import tables
 from engine.solvers.simulation.kernels.call import call_value
 from engine.solvers.simulation.kernels.tables import EXPECTATIONS, Plan
 from engine.solvers.simulation.plan import plan
-from engine.solvers.simulation.sample import Sample
 from engine.solvers.simulation.sizing import power_of_two, sizing
 from engine.solvers.simulation.time_grid import check_dates
 from engine.terms.method import DEFAULT_PATHS
@@ -57,9 +57,9 @@ class _Simulation:
             for group in self.sizing.groups
         ]
 
-    def sample(self, seed: int, replicate: int) -> Sample:
+    def sample(self, seed: int, replicate: int) -> Batches:
         replicate = min(replicate, self.sizing.replicate)
-        return Sample(self.sizing, [tables for tables, _ in self.plans], seed, replicate, self.threads)
+        return Batches(self.sizing, [tables for tables, _ in self.plans], seed, replicate, self.threads)
 
     def to_target(self, seed: int, target: float, progress: Progress) -> list[Solution]:
         """Adds paths in rounds, sized by the paths so far alone, until every spread meets the target."""
@@ -92,7 +92,7 @@ class _Simulation:
             growth = min(max(excess**0.7, 1.03), 4.0)  # short of the forecast, which is itself uncertain
             paths = math.ceil(sample.paths * growth / sample.replicate) * sample.replicate
 
-    def solutions(self, sample: Sample) -> list[Solution]:
+    def solutions(self, sample: Batches) -> list[Solution]:
         found = {}
         for group, (tables_, largest_weight) in zip(self.sizing.groups, self.plans, strict=True):
             for position in group.positions:
@@ -163,7 +163,7 @@ def _one_default(problem: FirmProblem, means: Floats, largest_weight: float) -> 
         return largest_weight * np.array(total_loss, np.float64)
     usual = DefaultExpectations(*(means[:EXPECTATIONS] / probability).tolist())
     if isinstance(problem.rule, AtMaturity) and problem.process.average(0.0, problem.maturity).jumps is None:
-        # The only default in doubt is then one with V at the debt, which may cost nothing.
+        # The only default that could go either way is then one with V at the debt, which may cost nothing.
         recovery = problem.recovery.at(0.0)
         usual = usual._replace(recovery=recovery, recovery_value=recovery * usual.default_value)
     return np.array(usual, np.float64) * (squared / probability)

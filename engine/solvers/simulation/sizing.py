@@ -40,7 +40,7 @@ _MAX_DISCOUNT_VARIANCE = 9.0
 
 class Group(NamedTuple):
     positions: list[int]
-    """The places of its problems among all that are simulated, by rising maturity."""
+    """The indexes of its problems among all that are simulated, by rising maturity."""
     grid: TimeGrid
     seconds_a_path: float
     """A rough cost on one core, in a long replicate."""

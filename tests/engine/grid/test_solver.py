@@ -4,6 +4,7 @@ import math
 import os
 import subprocess
 import sys
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -186,6 +187,19 @@ for seed in range(30):
         for count in "14"
     )
     assert one == four
+
+
+def test_memory_does_not_grow_with_the_maturities_that_need_their_own_mesh():
+    def peak(count):
+        curve = engine.CurveRequest(**body(PARISIAN), maturities=[1 + each / count for each in range(count)])
+        tracemalloc.start()
+        try:
+            engine.curve(curve)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak(200) < 1.3 * peak(100)
 
 
 def test_a_long_march_can_be_stopped():

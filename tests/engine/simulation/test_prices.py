@@ -178,7 +178,7 @@ def test_a_call_that_recovers_nothing_from_a_doomed_firm_is_worthless():
     call = CALL | {"recovery": 0, "rate_correlation": -0.6, "maturity": 3}
     covenant = LEVERAGE | {"speed": 0, "checks_per_year": 1, "written_call": call}
     parts = {"firm__debt": 1e4, "instrument__maturity": 0.5, "rates": VASICEK, "covenant": covenant}
-    claims = simulated("stationary-65", **parts).claims
+    claims = simulated("stationary-65", 80_000, **parts).claims
     assert claims.call_value == pytest.approx(0, abs=4 * claims.call_value_error)
     assert claims.call_value_error < 0.002 * claims.risk_free_call_value
 

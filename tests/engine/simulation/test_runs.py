@@ -40,7 +40,7 @@ def test_memory_does_not_grow_with_paths():
         finally:
             tracemalloc.stop()
 
-    engine.warm_up()
+    peak(1000)  # It loads the kernels.
     assert peak(30_000_000) < 1.2 * peak(1_000_000)
 
 
@@ -98,7 +98,7 @@ def test_work_grows_with_paths_and_jumps_and_is_small_for_formulas():
 
 def test_too_many_checks_are_refused():
     with pytest.raises(engine.RequestError, match=r"covenant\.checks_per_year"):
-        estimated_seconds(request("black-cox", covenant__checks_per_year=10_000, instrument__maturity=30))
+        estimated_seconds(request("black-cox", covenant__checks_per_year=10_000, instrument__maturity=50))
 
 
 def test_a_target_is_not_met_by_seeing_no_survivor():

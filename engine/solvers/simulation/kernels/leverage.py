@@ -77,12 +77,12 @@ def advance_debt(
 
     Then finds the firms that a test now would fail if no call were outstanding.
     """
-    pull, per_integral = -math.expm1(-leverage.speed * length), leverage.rate_sensitivity / length
+    reversion, per_integral = -math.expm1(-leverage.speed * length), leverage.rate_sensitivity / length
     level = math.log(leverage.debt_protection)
     for i in range(padded(count)):
         x, before, alive = paths.x[i], owed.log_debt[i], paths.default_time[i] == np.inf
         target = 0.5 * (owed.last_x[i] + x) - leverage.offset - per_integral * (carry + paths.excess[i])
-        owed.log_debt[i] = log_debt = before + pull * (target - before)
+        owed.log_debt[i] = log_debt = before + reversion * (target - before)
         owed.last_x[i] = x
         paths.ratio[i] = x - log_debt
         paths.failing[i] = 1.0 if alive & (x - log_debt <= level) else 0.0

@@ -1,14 +1,17 @@
-"""A growing set of simulated paths, kept as a fixed number of batch sums."""
+"""A growing set of simulated paths, kept as a fixed number of batch sums, and the threads that draw them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.numerics.arrays import Floats
 from engine.solvers.simulation.kernels.tables import COLUMNS, Plan
-from engine.solvers.simulation.runner import Chunk, run
+from engine.solvers.simulation.kernels.walk import replicate_sums
 from engine.solvers.simulation.sizing import Sizing
 
 _BATCHES = 256
@@ -23,7 +26,37 @@ _CHUNK_BYTES = 1 << 20
 """Of the sums that one chunk returns, which bounds memory for a long curve."""
 
 
-class Sample:
+class _Chunk(NamedTuple):
+    """The arguments of one call to the kernels."""
+
+    plan: Plan
+    seed: int
+    first_path: int
+    paths: int
+    replicate: int
+    tile: int
+
+
+def _run(chunks: Iterable[_Chunk], threads: int) -> Generator[Floats, None, None]:
+    """Yields each chunk's sums. Few are started ahead, so memory is bounded and closing this is prompt."""
+    if threads == 1:
+        yield from (replicate_sums(*chunk) for chunk in chunks)
+        return
+    pending: deque[Future[Floats]] = deque()
+    with ThreadPoolExecutor(threads, thread_name_prefix="paths") as pool:
+        try:
+            for chunk in chunks:
+                pending.append(pool.submit(replicate_sums, *chunk))
+                if len(pending) > 2 * threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+class Batches:
     """Replicate r is added to batch r mod 256, in order, so neither memory nor bits depend on how it ran."""
 
     def __init__(
@@ -50,11 +83,11 @@ class Sample:
         stride = replicate * math.ceil(size)
         starts = range(self.paths, paths, stride)
         chunks = (
-            Chunk(plan, self._seed, start, min(stride, paths - start), replicate, tile)
+            _Chunk(plan, self._seed, start, min(stride, paths - start), replicate, tile)
             for start in starts
             for plan in self._plans
         )
-        with closing(run(chunks, threads)) as results:
+        with closing(_run(chunks, threads)) as results:
             for start in starts:
                 for number, group in enumerate(groups, 1):
                     sums = next(results)
