@@ -121,7 +121,7 @@ def test_a_long_pass_gives_more_chances_to_stop_it():
         engine.price(request(instrument={"maturity": maturity}, rates=HULL_WHITE), progress=found.append)
         return [fraction for fraction in found if fraction < 1]
 
-    assert len(reports(30)) > len(reports(5)) + 2
+    assert len(reports(60)) > len(reports(5)) + 2
 
 
 def test_the_service_prices_a_callable_and_refuses_to_simulate_it(server):

@@ -50,6 +50,8 @@ _STEP = 1 / 24
 """The first level's step while an American call is open, in years. A block is two months."""
 _IDLE = 8
 """At other times steps are so many times as long, and at least so many, unless there is a caution time."""
+_FAR = 15.0
+"""Little of a call's value comes from after so many years, so its steps are twice as long there."""
 _FEWEST_STEPS = 16
 _GRADED = (8, 4)
 """If a call opens soon, so many of the first steps are each cut into a block, and then so many of those.
@@ -189,7 +191,9 @@ class Plan:
         """The seconds for one pass, and the numbers that it holds."""
         step, idle_step, checks, breaks = self._pace(self.problem, level.refinement)
         opens, rates = min(self.opens, self.maturity), len(self.rate_states(level))
-        steps = opens / idle_step + (self.maturity - opens) / step + 8 * len((*self.options.knots, *breaks))
+        far = max(self.maturity - max(opens, _FAR), 0.0) * (2 * step <= idle_step)
+        steps = opens / idle_step + (self.maturity - opens - far / 2) / step
+        steps += 8 * (len(self.options.knots) + len(breaks))
         rows = rates * (BERMUDANS if self.is_american else 1) + 3 + self.options.notice / step
         if isinstance(self.problem, FirmProblem):
             nodes, periods = self.layout.size(level.fineness) * level.degree + 1, len(self.firm.stretches)
@@ -226,6 +230,7 @@ class Plan:
         closes, notices = maturity - options.notice, [time - options.notice for time in options.knots]
         # Both bonds get the same payments before the first decision, so those can be left out.
         payments = [time for time in options.knots if self.is_imminent or time > self.decisions[0]]
+        far_step = 2 * step if maturity > _FAR and 2 * step <= idle_step else step
         are_steps = bool(checks) and step > checks[0] / 2
         knots = [0.0, maturity]
         for group in (self.decisions, [time for time in notices if time > opens], payments, breaks):
@@ -237,7 +242,7 @@ class Plan:
                 own = range(bisect_left(checks, start + SAME_TIME), bisect_left(checks, end - SAME_TIME))
                 steps += [(checks[index], _CYCLE[(index + 1) % 4]) for index in own]
             elif opens - SAME_TIME <= start < closes - SAME_TIME:
-                steps += _blocks(start, end, step)
+                steps += _blocks(start, end, far_step if start > _FAR else step)
             else:
                 count = math.ceil((end - start - SAME_TIME) / idle_step)
                 steps += [(start + index * idle_step, 0) for index in range(1, count)]
@@ -258,7 +263,7 @@ class Plan:
         is_open = jumps[jumps[:-1].searchsorted(times + SAME_TIME)] - times > step / 2
         is_open[times.searchsorted(np.subtract([*options.knots, *notices], SAME_TIME))] = True
         is_open &= (opens - SAME_TIME <= times) & (times <= closes + SAME_TIME)
-        return Timeline(times, is_open * callers, step)
+        return Timeline(times, is_open * callers, far_step)
 
     def _pace(self, problem: Problem, refinement: int) -> tuple[float, float, list[float], list[float]]:
         """The steps while an American call is open and at other times, the checks, and the other knots."""
@@ -378,12 +383,18 @@ def _block(start: float, end: float) -> list[tuple[float, int]]:
 
 
 def _blocks(start: float, end: float, step: float) -> list[tuple[float, int]]:
-    """The one short block is in the middle, as calls gather just after a knot and just before maturity."""
+    """The one short block is in the middle, as calls gather just after a knot and just before maturity. Its
+    steps are whole eighths of the usual one, which are quick to take, and one more step takes the rest."""
     whole = math.floor((end - start + SAME_TIME) / (4 * step))
     early, late = 4 * ((whole + 1) // 2), 4 * (whole // 2)
-    has_short = end - start - (early + late) * step > SAME_TIME
-    steps = [(start + index * step, _CYCLE[index % 4]) for index in range(1, early + has_short)]
-    steps += _block(start + early * step, end - late * step)
+    low, high = start + early * step, end - late * step
+    steps = [
+        (start + index * step, _CYCLE[index % 4]) for index in range(1, early + (high - low > SAME_TIME))
+    ]
+    middle = low + step / 2 * math.floor(2 * (high - low) / step)
+    if whole and low < middle < high - SAME_TIME:
+        steps, high = [*steps, (middle, BERMUDANS)], middle
+    steps += _block(low, high)
     return steps + [(end - index * step, _CYCLE[index % 4]) for index in range(late, 0, -1)]
 
 
