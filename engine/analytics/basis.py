@@ -9,9 +9,11 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
+from engine.analytics.market import MarketPrice
 from engine.analytics.root import Root, find_root
 from engine.contracts.bond import BondContract
 from engine.contracts.expectations import BP
+from engine.contracts.market import Trade
 from engine.model.hazard import NO_DEFAULT
 from engine.model.parameters import Parameter
 from engine.solvers.choice import Run
@@ -62,28 +64,36 @@ def find_basis(
     return Basis(BP * root.at, None if error is None else BP * error * search.per_price / root.slope)
 
 
-def option_adjusted(problem: Problem, market_value: float, run: Run) -> OptionAdjusted:
-    """The option-adjusted spread, and the duration with that spread held."""
-    bond = problem.contract
+def option_adjusted(problem: Problem, market: MarketPrice, run: Run) -> OptionAdjusted:
+    """The option-adjusted spread, and the duration with that spread held. Both are for settlement."""
+    bond, trade = problem.contract, market.trade
     assert isinstance(bond, BondContract)
-    if (plain := bond.z_spread(market_value, problem.rates)) is None:
+    if (straight := trade.straight_spread(market.clean_price)) is None:
         return OptionAdjusted()
+    spread, duration = straight
     if not (bond.has_options or bond.floats):
-        return OptionAdjusted(BP * plain.spread, 1 / (plain.per_price * market_value))
+        return OptionAdjusted(BP * spread, duration)
     safe = HazardProblem(NO_DEFAULT, problem.rates, problem.recovery, bond, _AUTO, problem.hull_white)
-    search = _Search(safe, market_value, run._replace(is_by_formula=False), None, plain.spread)
-    if (root := search.find(plain.spread)) is None:
+    search = _Search(safe, market.value, run._replace(is_by_formula=False), None, spread, trade)
+    if (root := search.find(spread)) is None:
         return OptionAdjusted()
     legs, slopes = search.pricer.jacobian({_SPREAD: root.at}, [_RATES])
-    return OptionAdjusted(
-        BP * root.at, float(-slopes.values[0, 0, PAYMENTS] / legs.values[0, PAYMENTS]) + 0.0
-    )
+    value, slope = bond.face * legs.values[0, PAYMENTS], bond.face * slopes.values[0, 0, PAYMENTS]
+    return OptionAdjusted(BP * root.at, trade.at_spread(root.at).duration(float(value), float(slope)))
 
 
 class _Search:
     def __init__(
-        self, problem: Problem, market_value: float, run: Run, pricer: Pricer | None, near: float = 0.0
+        self,
+        problem: Problem,
+        market_value: float,
+        run: Run,
+        pricer: Pricer | None,
+        near: float = 0.0,
+        trade: Trade | None = None,
     ) -> None:
+        """With a `trade`, the shift begins at its settlement, and otherwise today."""
+        self._trade = trade
         assert isinstance(problem.contract, BondContract)
         self._problem, self._bond, self._run, self._near = problem, problem.contract, run, near
         self._market = problem.contract.z_spread(market_value, problem.rates)
@@ -117,4 +127,5 @@ class _Search:
 
     def _price(self, shift: float) -> float:
         legs = self.pricer.value({_SPREAD: shift}).values[0]
-        return float(self._bond.face * (legs[PAYMENTS] + legs[RECOVERY]))
+        value, trade = float(self._bond.face * (legs[PAYMENTS] + legs[RECOVERY])), self._trade
+        return trade.value_today(trade.at_spread(shift).clean_price(value)) if trade else value

@@ -159,7 +159,7 @@ def _add_market(
         fields.update(basis_bp=basis.shift_bp, basis_error_bp=basis.error_bp)
     else:
         fields["warnings"].append(_NO_BASIS)
-    adjusted = option_adjusted(problem, market.value, run.part(1.0, 1.0))
+    adjusted = option_adjusted(problem, market, run.part(1.0, 1.0))
     fields["market"] = market.measures().model_copy(update=adjusted._asdict())
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from engine.contracts.bond import BondContract
 from engine.contracts.expectations import BP
 from engine.contracts.schedule import counted_back, cycle
-from engine.contracts.yields import Workout, street_yields, worst
+from engine.contracts.yields import Workout, continuous_yield, street_yields, worst
 from engine.model.rates import Curve
 from engine.numerics.arrays import Floats
 from engine.terms.base import DAYS_A_YEAR
@@ -55,6 +55,22 @@ class Trade:
         return (value_today - face * self._sellers) / math.exp(
             self._log_discount
         ) - face * self._flows.accrued
+
+    def at_spread(self, spread: float) -> "Trade":
+        """The same trade and payments, on the curve with a continuous spread added."""
+        return Trade(self._bond, self._curve.shifted(spread)) if self._now else self
+
+    def straight_spread(self, clean_price: float) -> tuple[float, float] | None:
+        """The continuous spread at which the promised payments are worth a price, and their duration."""
+        flows = self._flows
+        if (value := (clean_price / self._bond.face + flows.accrued) * math.exp(self._log_discount)) <= 0:
+            return None
+        times = [time - self._now for time in flows.payment_times]
+        return continuous_yield(times, flows.present_values(self._curve), value)
+
+    def duration(self, value_today: float, slope: float) -> float:
+        """That of the dirty price at settlement, from today's value and its slope in all rates."""
+        return -(slope + self._now * value_today) / (value_today - self._bond.face * self._sellers) + 0.0
 
     def price_at(self, yield_to_worst: float) -> float | None:
         """The clean price that has this yield to worst. None if no price above zero has."""
