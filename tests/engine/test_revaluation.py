@@ -98,7 +98,7 @@ def test_every_sensitivity_is_that_of_a_full_revaluation(seed):
     result = risk(body)
     traded, own = result.risk, result.sensitivities
     is_induction = "calls" in body["instrument"] and result.base.method == "lattice"
-    # The induction's price is good to 5e-5 of face, and its error moves with the inputs. Wider steps span that.
+    # The induction's error, up to 5e-5 of face, moves with the inputs. Wider steps span that.
     share, wider = (1e-2, 10) if is_induction else (3e-4, 1)
     form = next(name for name in body["quotes"][0] if name != "maturity")
     quotes, points = (
@@ -259,3 +259,16 @@ def test_the_basis_is_found_beside_a_call(debt, coupon, call, market_price, basi
     firm = FIRM | {"debt": debt, "volatility": 0.22, "payout": 0.02}
     body = USUAL | {"firm": firm, "instrument": bond | {"calls": [{"date": call, "price": 100}]}}
     assert price(body | {"market_price": market_price}).basis_bp == pytest.approx(basis_bp, abs=0.02)
+
+
+def test_a_coupon_in_arrears_that_is_cut_short_by_a_call_moves_only_with_the_days_to_come():
+    bond = {
+        "type": "bond",
+        "maturity": "2028-08-15",
+        "frequency": 4,
+        "floating": {"margin": 0.025, "current_rate": 0.04, "in_arrears": True},
+        "calls": [{"date": "2026-01-15", "price": 100}],
+        "call_notice_days": 15,
+    }
+    body = USUAL | {"covenant": None, "instrument": bond, "quotes": [{"maturity": "3Y", "spread_bp": 110}]}
+    assert risk(body).risk.dv01 == pytest.approx(slope(body, ["rates.rate"], 1e-4, 1e-4), abs=1e-7)

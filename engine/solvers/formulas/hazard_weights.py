@@ -160,8 +160,10 @@ def _chances(row: int, bond: BondContract, breakpoints: set[float]) -> Iterator[
 
     def term(price: float, time: float, before: bool = False) -> _Term:
         index = (bisect_left if before else bisect_right)(flows.times, time)
-        start, coupon = flows.times[index - 1] if index else 0.0, flows.coupons[index]
-        share = options.amount(0.0, time, before) / coupon if bond.floats and coupon else 0.0
+        # Interest that has accrued by today no longer moves with rates.
+        start, earned = (flows.times[index - 1], 0.0) if index else (0.0, flows.accrued)
+        unearned = flows.coupons[index] - earned
+        share = (options.amount(0.0, time, before) - earned) / unearned if bond.floats and unearned else 0.0
         amount = options.amount(price, time, before)
         return start, time, time, maturity, amount, flows.exposures[index], 0.0, 0.0, row, index, share
 
