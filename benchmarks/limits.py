@@ -6,6 +6,8 @@ Inside it must work, and outside it must be refused. Name limits to try only tho
 
 import json
 import math
+import os
+import signal
 import sys
 import tempfile
 import time
@@ -19,6 +21,7 @@ from pydantic import BaseModel
 import engine
 from app.routes.messages import MAX_BODY, MAX_UPLOAD
 from app.settings import Settings
+from benchmarks import workloads
 from benchmarks.workloads import peaks, portfolio
 from engine.analytics.work import estimated_seconds
 from engine.terms.base import MAX_INTENSITY, MAX_MATURITY, MAX_PATHS
@@ -190,15 +193,17 @@ def _table(api: Api, job_id: str, suffix: str) -> bool:
 
 
 def _fill_queue(api: Api) -> bool:
-    """It comes last, as it leaves the queue full."""
-    request, started = _work(0.9), time.perf_counter()
-
-    def post(seed: int) -> Any:
-        return api.post("/price", json=request | {"method": request["method"] | {"seed": seed}})
-
-    accepted = sum(post(seed).status_code == 202 for seed in range(Settings.max_queue))
-    inside = f"{accepted:,} in {time.perf_counter() - started:.1f} s"
-    refusal = post(Settings.max_queue)
+    """The worker is paused meanwhile, so that no job ends. This comes last, as it leaves the queue full."""
+    worker, began = workloads.started(api, "worker"), time.perf_counter()
+    os.kill(worker, signal.SIGSTOP)
+    try:
+        accepted = sum(
+            api.post("/price", json=simulated()).status_code == 202 for _ in range(Settings.max_queue)
+        )
+        refusal = api.post("/price", json=simulated())
+    finally:
+        os.kill(worker, signal.SIGCONT)
+    inside = f"{accepted:,} in {time.perf_counter() - began:.1f} s"
     outside = f"{refusal.status_code} in {refusal.elapsed.total_seconds():.1f} s"
     print(f"{'queue':<12}{outside:<16}{inside:<24}{peaks(api)}", flush=True)
     return (accepted, refusal.status_code) == (Settings.max_queue, 429)
