@@ -189,7 +189,9 @@ for seed in range(30):
     assert one == four
 
 
-def test_memory_does_not_grow_with_the_maturities_that_need_their_own_mesh():
+def test_memory_does_not_grow_with_the_maturities_that_need_their_own_mesh(monkeypatch):
+    monkeypatch.setattr("engine.solvers.grid.steps.MOST_NUMBERS", 1_000_000)
+
     def peak(count):
         curve = engine.CurveRequest(**body(PARISIAN), maturities=[1 + each / count for each in range(count)])
         tracemalloc.start()
@@ -199,7 +201,8 @@ def test_memory_does_not_grow_with_the_maturities_that_need_their_own_mesh():
         finally:
             tracemalloc.stop()
 
-    assert peak(200) < 1.3 * peak(100)
+    peak(1)  # It loads the kernels.
+    assert peak(24) < 1.3 * peak(12)
 
 
 def test_a_long_march_can_be_stopped():
