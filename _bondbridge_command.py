@@ -4,6 +4,8 @@ Our packages `app`, `worker` and `engine` have names that many projects use too.
 its own, so it is found whatever is on PYTHONPATH, and it sees to it that they are found as well.
 """
 
+import atexit
+import gc
 import os
 import sys
 
@@ -26,9 +28,17 @@ def hold_blas_to_one_thread() -> None:
         os.environ[f"{library}_THREADS"] = "1"
 
 
+def _spare_the_collector() -> None:
+    """Imports make many objects and little garbage. Searching them, then and at exit, is a quarter of a short
+    command's time."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
     _demote_pythonpath()
     hold_blas_to_one_thread()
+    _spare_the_collector()
     from app import cli
 
     cli.main()
