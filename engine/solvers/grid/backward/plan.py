@@ -49,7 +49,8 @@ _CYCLE = (3, 1, 2, 1)
 _STEP = 1 / 24
 """The first level's step while an American call is open, in years. A block is two months."""
 _IDLE = 8
-"""At other times steps are so many times as long, and at least so many, unless there is a caution time."""
+"""At other times steps are so many times as long, and a bond has at least so many. A caution time keeps
+them short."""
 _FAR = 15.0
 """Little of a call's value comes from after so many years, so its steps are twice as long there."""
 _FEWEST_STEPS = 16
@@ -322,6 +323,8 @@ class Plan:
             if end >= self.first_wait and start <= last
         )
         usual = _AMERICAN_WIDTH * volatility * min(1.0, 2 * math.sqrt(maturity))
+        if self.is_american and self.problem.hull_white.volatility:
+            usual *= 1.4  # The short rate blurs the boundary.
         if not self.is_american:
             wait = min(b - a for a, b in pairwise(sorted({0.0, *self.decisions, maturity})))
             usual = max(usual, _BERMUDAN_WIDTH * volatility * math.sqrt(wait))
