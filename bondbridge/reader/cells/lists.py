@@ -43,6 +43,8 @@ def _tight(text: str) -> str:
 
 
 def _entries(column: Column, chunk: str, whole: str) -> list[list[Piece]]:
+    if ":" not in chunk:  # A lone entry may have only a space before its value.
+        chunk = ":".join(chunk.rsplit(" ", 1))
     entries, start = [], 0
     while start < len(chunk):
         found = _ENTRY.match(chunk, start)

@@ -37,6 +37,7 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _OWN_UNIT = re.compile(r"(?P<number>.{0,70}?[0-9.,]) ?(?P<unit>[a-z]{1,9}|[‰‱])(?P<close>\)?)", re.I)
 _YEARS_AND_MONTHS = re.compile(r"[0-9]{1,3} ?y ?[0-9]{1,2} ?m", re.I)
 _DASHES = re.compile(r"[$€£¥]? *[-‐‑‒–—−－]{1,3} *[$€£¥%]?")
+_NOTHING = ("", "#N/A Field Not Applicable")
 _BID_AND_ASK = re.compile(r"([^/ ]+) ?/ ?([^/ ]+)")
 _MOST_OTHERS = 2000
 _HELD = ("par", "notional")
@@ -51,8 +52,8 @@ _EXPECTED = {
 
 
 def is_empty(text: str) -> bool:
-    """A dash is how reports and the accounting format show that there is nothing."""
-    return not text or (not text[-1].isalnum() and _DASHES.fullmatch(text) is not None)
+    """Reports and the accounting format show nothing as a dash. Bloomberg says so in words."""
+    return text in _NOTHING or (not text[-1].isalnum() and _DASHES.fullmatch(text) is not None)
 
 
 class Cells:

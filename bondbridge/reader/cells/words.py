@@ -112,7 +112,7 @@ def holds_names(header: str) -> bool:
 
 def codes_of(cell: str) -> list[str]:
     """An identifier in one spelling. A North American ISIN also gives the CUSIP that is inside it."""
-    code = "".join(_YELLOW_KEY.sub("", cell).split()).upper()
+    code = "".join(_YELLOW_KEY.sub("", cell).split()).upper().lstrip("'")
     if len(code) < 3 or squash(code) in ("", "na", "nana", "none", "null", "nan") or not code.strip("0"):
         return []
     if code.isdigit() and 5 < len(code) < 9:  # A spreadsheet drops a CUSIP's leading zeros.

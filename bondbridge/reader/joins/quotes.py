@@ -1,5 +1,6 @@
 """Rows of CDS quotes sorted into curves. A curve has one issuer, rank, currency, clause and date."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from bondbridge.reader.report import Report, coupon_faults, row_faults
 from bondbridge.reader.tables.layout import parts_of
 from bondbridge.reader.tables.table import Entry, Table, nested
 from engine.terms.errors import FieldError
+from engine.terms.spelling import squash
 from engine.terms.times import tenor_of
 
 _FORMS = ("spread_bp", "quoted_spread_bp", "upfront", "clean_price", "yield_to_worst")
@@ -17,6 +19,8 @@ _FORMS = ("spread_bp", "quoted_spread_bp", "upfront", "clean_price", "yield_to_w
 _LABELS = ("seniority", "currency", "doc_clause")
 _OF_THE_CURVE = ("issuer", *_LABELS, "recovery", "weight", "index_maturity", "valuation_date")
 _USUAL_CLAUSES = {"USD": ("XR14", "XR"), "EUR": ("MM14", "MM", "CR14"), "GBP": ("MM14", "MM", "CR14")}
+_QUOTE_TYPE = re.compile("(quot(e|ing))?(type|convention|style|unit)|quotedas")
+_NOT_A_SPREAD = re.compile(r"upfront|\b(puf|pts|price)\b|(?<!basis )points", re.I)
 _NARROWEST_BP = 10
 """If no issuer pays more than this at any tenor, the spreads are likely in percent."""
 
@@ -116,11 +120,12 @@ def quoted_issuers(table: Table, report: Report) -> Iterator[Quoted]:
     _warn_if_narrow(table, report)
     by_name = defaultdict(list)
     for entry in map(_spelled_out, table.entries):
-        by_name[folded(entry.values.get("issuer", ""))].append(entry)
+        by_name[folded(entry.values.get("issuer", ""))].append(_in_stated_form(table, entry, report))
     for name, entries in by_name.items():
         names = {header: text for header, text in entries[0].remarks.items() if holds_names(header)}
         if name:
-            names = {table.headers["issuer"]: entries[0].values["issuer"]} | names
+            own = {table.headers["issuer"]: entries[0].values["issuer"]}
+            names = own | {header: text for header, text in names.items() if header not in own}
         elif "issuer" not in table.headers:  # One issuer's curve may be named by its sheet.
             words = stem_of(table.name).replace("_", " ").split()
             names = {
@@ -137,6 +142,23 @@ def _spelled_out(entry: Entry) -> Entry:
         return entry
     named = {field: text for field, text in found.groupdict().items() if text}
     return entry._replace(values=named | entry.values | {"issuer": found["issuer"]})
+
+
+def _in_stated_form(table: Table, entry: Entry, report: Report) -> Entry:
+    """Under a header such as Quote, some rows may be points upfront, as a column beside it then says."""
+    said = (text for header, text in entry.remarks.items() if _QUOTE_TYPE.fullmatch(squash(header[:100])))
+    if "spread_bp" not in entry.values or not _NOT_A_SPREAD.search(kind := next(said, "")):
+        return entry
+    if "upfront" in table.headers or "spread" in (header := table.headers["spread_bp"]).lower():
+        return entry
+    if table.units["spread_bp"].name or entry.faults or "price" in kind.lower():
+        report.warn_of_row(
+            table.name, entry.number, f"it says {kind[:40]!r}, but {header!r} is read as a spread"
+        )
+        return entry
+    values = dict(entry.values)
+    values["upfront"] = values.pop("spread_bp")
+    return entry._replace(values=values)
 
 
 def together(curves: Sequence[CreditCurve], report: Report) -> list[CreditCurve]:

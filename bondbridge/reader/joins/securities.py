@@ -81,6 +81,14 @@ class Security:
         is_in_dollars = str(self.values.get("currency", "USD")).upper() == "USD"
         return is_in_dollars and any(map(names_treasury, (*self.names.values(), *types)))
 
+    def cancellation(self) -> str | None:
+        """The header of a cell that says that the row's trade was cancelled. TRACE says it in a letter."""
+        for header, text in self.tags.items():
+            is_word = "status" in header.lower() and text.lower().startswith(("cancel", "revers", "void"))
+            if is_word or (header.lower() == "trc_st" and text in ("C", "X", "Y")):
+                return header
+        return None
+
     def terms(self) -> tuple[Any, ...]:
         return tuple(map(self.values.get, _TERMS))
 
@@ -96,7 +104,7 @@ def read_securities(
     securities = [Security(table, entry) for table in positions for entry in table.entries]
     check_count(securities)
     for kind, table in sorted(others, key=lambda each: ("terms", "prices", "schedules").index(each[0])):
-        rows = _Index([Security(table, entry) for entry in table.entries])
+        rows = _Index(_without_cancelled([Security(table, entry) for entry in table.entries], report))
         if kind == "terms" and not positions and "instrument.maturity" in table.headers:
             securities += rows.apart_from(securities)
         elif kind == "terms" and not securities:
@@ -106,6 +114,18 @@ def read_securities(
     for security in securities:
         _read_description(security, report)
     return securities
+
+
+def _without_cancelled(rows: list[Security], report: Report) -> list[Security]:
+    """A cancellation repeats the bond, the time and the price of its trade, which is left out too."""
+
+    def trade(row: Security) -> Hashable:
+        return row.identity(), row.values.get("time"), row.values.get("price")
+
+    if not (cancelled := {trade(row) for row in rows if row.cancellation()}):
+        return rows
+    report.assume("price", "Trades that were cancelled are left out", rows[0].row.table.name)
+    return [row for row in rows if trade(row) not in cancelled]
 
 
 def check_count(securities: Sequence[Security]) -> None:

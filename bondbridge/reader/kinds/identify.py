@@ -11,9 +11,9 @@ from bondbridge.reader.kinds.roles import is_copy, role_of, stem_of
 from bondbridge.reader.kinds.signs import Signs, fields_in
 from bondbridge.reader.report import Report
 from bondbridge.reader.sheets.sheet import Sheet
-from bondbridge.reader.tables.blocks import Block, stacked_blocks
+from bondbridge.reader.tables.blocks import Block, side_by_side, stacked_blocks
 from bondbridge.reader.tables.headers import mapped
-from bondbridge.reader.tables.pivots import has_a_curve_a_column, unpivoted
+from bondbridge.reader.tables.pivots import by_security, has_a_curve_a_column, unpivoted
 from engine.terms.reading import TableReading
 
 _PROSE = re.compile(r"notes?|read ?me|help|about|cover|instructions|disclaimers?|disclosures?", re.I)
@@ -102,7 +102,8 @@ def _tables_in(
 
     try:
         with naming(sheet.name):
-            blocks = stacked_blocks(sheet, score)
+            stacked = [by_security(block) or block for block in stacked_blocks(sheet, score)]
+            blocks = [each for block in stacked for each in side_by_side(block, score)]
     except FileError as error:
         if sheet.is_readable and (hint or mapping.kind_of(sheet.name)):
             raise

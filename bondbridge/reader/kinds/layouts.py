@@ -34,9 +34,7 @@ CALL_NUMBERS = range(1, 13)
 _MOST_RATES = 500
 _MOST_SPREAD_BP = 50_000
 
-_BLANKS = dict.fromkeys(
-    ("", "na", "nana", "nan", "nat", "nd", "null", "none", "nafieldnotapplicable", "nainvalidsecurity")
-)
+_BLANKS = dict.fromkeys(("", "na", "nana", "nan", "nat", "nd", "null", "none", "nainvalidsecurity"))
 """What exports write for a value that they lack. The first is what is left of a lone point."""
 _NO_RIGHT = _BLANKS | dict.fromkeys(("nc", "noncallable"))
 MAKE_WHOLE = "make whole"
@@ -173,6 +171,7 @@ def securities() -> Layout:
         guesses=names.POSITION_GUESSES | numbered,
         qualifiers="bond security instrument local current quoted evaluated vendor closing held "
         "position stated annual net usd eur gbp code number convention",
+        lookalikes="current yield",
         measures={
             "price": "price, clean price, px, ",
             "yield": "yield, yld",

@@ -74,7 +74,7 @@ POSITION_GUESSES = {
     "current par, shares/par, shares/par value, par/shares, shares or par, shares held, shares, amount held, "
     "position size, holding amount, balance, nennwert",
     "factor": "factor, pool factor, current factor, bond factor, principal factor, sink factor, mtg factor, "
-    "amortization factor, index factor",
+    "amortization factor, index factor, paydown factor, redemption factor",
     "spread": "spread, index spread",
     "settlement_date": "settlement date, settle date, settle dt, value date",
     "price": "local price, price local, eod price, end of day, close price, closing price, evaluated price, "
@@ -87,7 +87,7 @@ POSITION_GUESSES = {
     "yield": "yield, yld, last yield, last sale yield, last trade yield, yld pt",
     "accrued": "accrued, accrued interest, accrued int, acc int, int acc, accrued amount",
     "market_value": "market value, mkt value, mkt val, market val, mv, local market value, fair value, "
-    "full market value, dirty market value",
+    "full market value, dirty market value, value",
     "fx_rate": "fx rate, exchange rate",
     "valuation_date": AS_OF,
     "date": ANY_DATE,
@@ -119,9 +119,9 @@ POSITION_GUESSES = {
     "coupon/yield, kupon, rate",
     "instrument.frequency": "coupon freq, cpn frequency, pay freq, pay frequency, interest frequency, "
     "coupons per year, "
-    "coupon per year",
+    "coupon per year, coupons pa",
     "instrument.day_count": "day cnt des, day cnt, day count method, accrual basis, interest basis, "
-    "accrual method",
+    "accrual method, accrual convention",
     "instrument.issue_date": "issue dt, start date, offering date, original issue date",
     "instrument.first_coupon_date": "cpn first, first coupon, first cpn dt, first cpn date, first coupon dt, "
     "first payment date, first interest date, first pay date, "

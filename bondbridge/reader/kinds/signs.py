@@ -14,7 +14,8 @@ from engine.terms.spelling import squash
 
 _SPREADS = frozenset(("spread_bp", "quoted_spread_bp", "upfront"))
 _SHOCKS = ("spreads_bp", "spreads_relative", "rates_bp")
-_CDS_WORDS = re.compile(r"\b(cds|cdx|itraxx|credit default|snrfor|spreads?|upfront)\b")
+_CDS_WORDS = re.compile(r"\b(cds|cdx|itraxx|credit default|snrfor|upfront)\b")
+_OVERNIGHT_WORDS = re.compile(r"\b(sofr|estr|sonia|ois|swap rates?|usosfr\w*|eeswe\w*|bpsws\w*)\b")
 _RATE_WORDS = re.compile(
     r"\b(rates?|swaps?|sofr|estr|ester|sonia|ois|zero|discount|treasury|ust|cmt|yield curve"
     r"|usosfr\w*|eeswe\w*|bpsws\w*)\b"
@@ -47,7 +48,10 @@ class Signs:
         )
         self._headers = {squash(name) for name in block.header.cells if name}
         self._name, self.context = " ".join(words_of(block.name)), context_of(block)
-        self.says_cds = _CDS_WORDS.search(self.context) is not None
+        # A curve of swap rates may have a column for a spread to add to them.
+        is_swap_curve = _OVERNIGHT_WORDS.search(self.context) and self._rate >= {"rates.rate", "maturity"}
+        says_spread = re.search(r"\bspreads?\b", self.context) and not is_swap_curve
+        self.says_cds = bool(says_spread or _CDS_WORDS.search(self.context))
         self._has_key = bool(self._bond & {"id", "issuer"})
         self._has_maturity = "instrument.maturity" in self._bond
         self._has_price, self._has_size = bool(self._bond & PRICES), bool(self._bond & SIZES)
@@ -115,12 +119,12 @@ class Signs:
         return self._has_key and not self._has_maturity and bool(has_dates or is_named)
 
     def _is_rates(self) -> bool:
-        names_bonds = self._has_header("coupon|cpn|issuer|obligor|company|ref.*entity")
+        names_credit = self._has_header("issuer|obligor|company|(ref.*)?entity|.*recovery")
         is_credit = (
             self._lists_bonds()
             or self._has_code
-            or (names_bonds and self._has_maturity and not self._has_tenors)
-            or ("issuer" in self._headers and (self._has_tenors or "by_tenor" in self._quote))
+            or (names_credit and (self._has_maturity or "by_tenor" in self._quote))
+            or (self._has_header("coupon|cpn") and self._has_maturity and not self._has_tenors)
         )
         says_rates = _RATE_WORDS.search(self.context) is not None and not self.says_cds
         may_be_quotes = self._has_key or (self.says_cds and self._has_spreads)

@@ -95,11 +95,8 @@ class Source:
             report.assume(
                 "valuation_date", f"Of its {count:,} dates, only the rows of {self.day} are read", self.name
             )
-        if (
-            today
-            and (self.kind in _FIGURES or len(dated) > 1)
-            and (others := [day for day in dated if day != today])
-        ):
+        is_market_data = self.kind in _FIGURES or self.matched.columns(*PRICES)
+        if today and (is_market_data or dated[1:]) and (others := [day for day in dated if day != today]):
             span = f"{others[0]} to {others[-1]}" if others[1:] else others[0]
             count = sum(days[day] for day in others)
             report.warn(
@@ -175,7 +172,11 @@ class Sources:
             return source.dates.is_vague and source.kind != "prices"
 
         def order(source: Source) -> tuple[bool, int]:
-            return is_vague(source) and len(source.dates.days) < 2, _DATED.index(source.kind)
+            """A date that several priced rows share is that of their prices."""
+            is_shared = source.matched.columns(*PRICES) and source.matched.block.head(2)[1:]
+            return is_vague(source) and len(source.dates.days) < 2 and not is_shared, _DATED.index(
+                source.kind
+            )
 
         if not (dated := [each for each in self._sources if each.kind in _DATED and each.dates.days]):
             return None

@@ -11,6 +11,8 @@ from engine.terms.spelling import squash
 _YES = "y|yes|true|1"
 _RANKS = "(senior|sr|junior|jr)?(secured|sub|subordinated)|(1st|2nd|first|second)lien|tier[12]|at1"
 _FLOATS = "float.*|frn|variable|var|fix(ed)?(to)?fl(oa)?t.*"
+_FLOATER_NAME = re.compile(r"\b(frn|fxd-flt)\b|[0-9] var$|\bfloat [0-9]", re.I)
+_NO_MARGIN = "no column gives a margin, so its coupon is priced as fixed"
 
 
 class _Feature(NamedTuple):
@@ -22,8 +24,8 @@ class _Feature(NamedTuple):
     """What the names of the fields that describe it start with. It is None if it cannot be priced."""
 
 
-_KIND = "(coupon|cpn|rate|interest)type?"
-_ENDING = "(maturity|mty|redemption|call|option|security|issue)type?|callfeature|features?|structure"
+_KIND = "(coupon|cpn|rate|interest)?type?|couponkind"
+_ENDING = "(maturity|mty|redemption|call|option|security|issue)?type?|callfeature|features?|structure"
 _FEATURES = (
     _Feature("(is)?call(able)?(flag|indicator)?", f"{_YES}|callable", "call"),
     _Feature("(is)?put(t?able)?(flag|indicator)?", _YES, "put"),
@@ -33,6 +35,9 @@ _FEATURES = (
     _Feature(".*", "(in)?default(ed)?|tradingflat", None),
     _Feature(".*", "(act(ual)?|30e?)(36[05]|act(ual)?).*", "day_count"),
     _Feature(".*(freq|coupon|cpn|pay).*", "annual(ly)?|quarterly|monthly", "frequency"),
+    _Feature("(?!reset).*freq(uency)?", "1|4|12", "frequency"),
+    _Feature("(reference|reset|float(er|ing)?)(index|idx|rate)", ".*(sofr|ibor|sonia|estr).*", "floating"),
+    _Feature("redemp(tion)?(val|value)", r"(?!10*$)\d+", None),
     _Feature(_KIND, _FLOATS, "floating"),
     _Feature(_KIND, "step.*", "coupon_steps"),
     _Feature(_KIND, "pik|payinkind|toggle|.*linked|defaulted|flat(trading)?", None),
@@ -50,6 +55,8 @@ def warn_of_contradictions(draft: Draft) -> None:
     _warn_of_features(draft)
     _warn_of_rank(draft)
     for header, text in draft.free_tags():
+        if _says(header, text, "(price|px|quote)(type|basis)", "dirty|full|gross"):
+            draft.warn(f"{header!r} is {text[:40]!r}, but the price is read as clean. Map it to dirty price")
         if draft.values.get("instrument.calls") and _says(header, text, "(is)?callable.*", "no?|false|0|nc"):
             draft.warn(
                 f"{header!r} is {text[:40]!r}, but the bond has a call date, and is priced as callable"
@@ -87,9 +94,13 @@ def _warn_of_features(draft: Draft) -> None:
         if asset_of(kind) in ("unusual bond", "equity"):
             draft.warn(f"{draft.quoted(field)}, but it is priced as a plain bond")
         elif re.search(r"\bfrn\b|floating", kind, re.I) and not is_floating:
-            draft.warn(
-                f"{draft.quoted(field)}, but no column gives a margin, so its coupon is priced as fixed"
-            )
+            draft.warn(f"{draft.quoted(field)}, but {_NO_MARGIN}")
+    # These messages quote no cell, so that a fund's many such rows share one warning.
+    if not is_floating and any(_FLOATER_NAME.search(name[:200]) for name in draft.security.names.values()):
+        draft.warn(f"its name says that its coupon floats or will float, but {_NO_MARGIN}")
+    for header, text in draft.free_tags() if "calls" not in priced else ():
+        if _says(header, text, "y(ie)?ldto(next)?call|ytc", "[0-9]*[1-9][0-9]*"):
+            draft.warn(f"it has a {header!r}, but no column gives its calls, so it is priced to its maturity")
 
 
 @lru_cache(maxsize=1024)

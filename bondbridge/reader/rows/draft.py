@@ -43,8 +43,11 @@ class Draft:
         return field not in self.values and any(field in table.headers for table in tables)
 
     def free_tags(self) -> Iterator[tuple[str, str]]:
-        """The tags that the user has not marked as such."""
-        return ((header, text) for header, text in self.security.tags.items() if not header.startswith("#"))
+        """The tags that the user has not marked as such, and a Type that is a vendor's own word."""
+        tags = self.security.tags
+        if (kind := self.security.values.get("instrument.type", "bond")) not in ("bond", "cds"):
+            tags = tags | {self.security.header("instrument.type"): kind}
+        return ((header, text) for header, text in tags.items() if not header.startswith("#"))
 
     def warn(self, message: str) -> None:
         self._warnings.append(message)

@@ -16,6 +16,7 @@ from engine.terms.spelling import squash
 
 _LIKE_AN_AMOUNT = 10_000
 """A quantity this large is more often an amount of money than a count of bonds."""
+_AMOUNT_HELD = re.compile(r"\b(par|face|nominal|notional|quantity|qty|held)\b(?! (call|out|wtd))")
 _SHORT = re.compile("(sell|sold|short)(protection)?")
 _LONG = re.compile("(buy|bought|long)(protection)?")
 
@@ -73,7 +74,6 @@ def review_table(table: Table, securities: Sequence[Security], report: Report) -
             table.name,
             "No column was read as the type, so each position is a bond. For a swap, write CDS under Type",
         )
-    tags = [each.header for each in table.reading.columns if not each.field and each.header[:1] != "#"]
     field = "instrument.coupon_rate"
     if field not in headers and any(field not in each.values and not is_swap(each) for each in own):
         if any(field in each.values for each in own):
@@ -82,14 +82,21 @@ def review_table(table: Table, securities: Sequence[Security], report: Report) -
             report.warn(table.name, "No column was read as the coupon, so bonds have none")
         else:
             report.assume(field, "No column gives a coupon, so the bonds have none", table.name)
-    for header in tags if "side" not in headers else ():
-        words = {squash(cell) for cell in {entry.remarks.get(header, "") for entry in table.entries}} - {""}
+    _warn_of_tags(table, report)
+
+
+def _warn_of_tags(table: Table, report: Report) -> None:
+    """A column that seems to give the side or the amount held, in a table where none is read as that."""
+    for header in (each.header for each in table.reading.columns if not each.header.startswith("#")):
+        cells = {entry.remarks.get(header, "") for entry in table.entries}
+        words = set(map(squash, cells)) - {""}
         shorts = set(filter(_SHORT.fullmatch, words))
-        if shorts and all(map(_LONG.fullmatch, words - shorts)):
-            report.warn(
-                table.name,
-                f"{header!r} is only a tag, and makes no position short. If it should, map {header}=side",
-            )
+        if "side" not in table.headers and shorts and all(map(_LONG.fullmatch, words - shorts)):
+            advice = f"If it should, map {header}=side"
+            report.warn(table.name, f"{header!r} is only a tag, and makes no position short. {advice}")
+        is_amount = _AMOUNT_HELD.search(" ".join(words_of(header))) and any(map(str.isdigit, words))
+        if is_amount and SIZES.isdisjoint(table.headers) and header not in table.headers.values():
+            report.warn(table.name, f"{header!r} is only a tag. If it is the amount held, map {header}=par")
 
 
 def _counts_face(securities: Sequence[Security]) -> bool:

@@ -54,6 +54,8 @@ def read_position(
     for field, why in lost.items():
         if field not in ("date", "valuation_date", "time"):
             draft.warn(f"{security.header(field)!r} was not used: {why}")
+    if header := security.cancellation():
+        draft.warn(f"{header!r} is {security.tags[header][:40]!r}, but the position is counted")
     draft.tell(report)
     return position, draft
 

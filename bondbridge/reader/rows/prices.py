@@ -1,5 +1,6 @@
 """A bond's market price or yield, and the file's other figures, which are kept to check ours."""
 
+import re
 from contextlib import suppress
 
 from bondbridge.reader.report import checked
@@ -85,6 +86,9 @@ def _from_yield(draft: Draft, yields: list[str]) -> None:
     """A bond whose calls are not known is priced to its maturity, so that is the yield that suits it."""
     is_callable = bool(draft.values.get("instrument.calls"))
     field = "yield_to_maturity" if "yield_to_maturity" in yields and not is_callable else yields[0]
+    header = draft.security.header(field)
+    if re.match(r"annual\b", header, re.I) and draft.values.get("instrument.frequency") != 1:
+        draft.warn(f"{header!r} was read as compounded at each coupon, and not once a year")
     if field != "market_yield":
         draft.move(field, "market_yield")
     if is_callable and field == "yield_to_maturity":

@@ -95,7 +95,7 @@ def _label(curve: Curve) -> str:
 
 def _curves(source: Source, table: Table, tenors: Sequence[Table], report: Report) -> Iterator[Curve]:
     groups = defaultdict(list)
-    for entry in _with_tenors(table, tenors, report):
+    for entry in _without_futures(table, list(_with_tenors(table, tenors, report)), report):
         groups[tuple(entry.values.get(field) for field in ("currency", "curve", "rates.index"))].append(entry)
     block = source.matched.block
     headers = " ".join(words_of(" ".join(name for field, name in table.headers.items() if "rate" in field)))
@@ -119,6 +119,19 @@ def _curves(source: Source, table: Table, tenors: Sequence[Table], report: Repor
         )
         currency = str(entries[0].values.get("currency", "")).upper() or next(named, None)
         yield Curve(table, entries, kind, currency, " ".join(contexts), source.is_named)
+
+
+def _without_futures(table: Table, points: list[Entry], report: Report) -> Iterator[Entry]:
+    """A curve's short end may be futures, whose price of 95.8 is no rate of 95.8%."""
+    rates = [rate if isinstance(rate := each.values.get("rates.rate"), float) else 0 for each in points]
+    has_usual_rates = any(0 < abs(rate) < _LIKE_A_PERCENT / 2 for rate in rates)
+    for point, rate in zip(points, rates, strict=True):
+        if has_usual_rates and 0.85 < rate < 1.02:
+            report.warn_of_row(
+                table.name, point.number, "its rate seems a future's price, so it was not used"
+            )
+        else:
+            yield point
 
 
 def _with_tenors(table: Table, tenors: Sequence[Table], report: Report) -> Iterator[Entry]:
@@ -202,6 +215,9 @@ def _curve(curve: Curve, today: date | None, currency: str | None, report: Repor
         shared["type"] = _assumed_type(curve, today, currency, shared, report)
     if shared["type"] != "swap_curve":
         shared.pop("index", None)
+    elif (frequency := shared.pop("frequency", 1)) != 1:
+        message = f"Its swaps pay {frequency} times a year, but were read as paying once, like SOFR swaps"
+        report.warn(curve.table.name, message)
     return shared | {
         "points": [_point(entry, is_par=shared["type"] != "zero_curve") for entry in curve.entries]
     }

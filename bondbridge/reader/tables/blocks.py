@@ -42,14 +42,10 @@ def stacked_blocks(sheet: Sheet, score: Score) -> list[Block]:
     starts = [0, *islice(_later_starts(rows, score), _MOST_TABLES)]
     parts = (partial(_between, rows, *ends) for ends in zip(starts, [*starts[1:], None], strict=True))
     first, *others = (_block(sheet.name, part, score, is_text=sheet.is_text) for part in parts)
-    named = [
-        first,
-        *(each._replace(name=f"{sheet.name} row {each.header.number}".strip()) for each in others),
-    ]
-    return [each for block in named for each in _side_by_side(block, score)]
+    return [first, *(each._replace(name=f"{sheet.name} row {each.header.number}".strip()) for each in others)]
 
 
-def _side_by_side(block: Block, score: Score) -> list[Block]:
+def side_by_side(block: Block, score: Score) -> list[Block]:
     """An empty column parts two tables if each has times of its own, or if they share a header."""
     names = [name.casefold() for name in block.header.cells[:_WIDEST]]
     for at in range(2, len(names) - 1):
@@ -60,7 +56,7 @@ def _side_by_side(block: Block, score: Score) -> list[Block]:
         is_apart = is_own and score(names[:at]) > 1 and len(right) > 1 and score(names[at:])
         if is_apart and not any(any(row.cells[at : at + 1]) for row in block.head(HEADER_WITHIN)):
             second = _columns(block, slice(at + 1, None))._replace(name=f"{block.name} beside".strip())
-            return [_columns(block, slice(at)), *_side_by_side(second, score)]
+            return [_columns(block, slice(at)), *side_by_side(second, score)]
     return [block]
 
 

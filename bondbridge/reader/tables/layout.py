@@ -27,13 +27,13 @@ _LONGEST_UNIT = 6
 """In words, as in "(in % of par p.a.)"."""
 _MOST_QUALIFIERS = 4
 _CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
-_IN_FULL = (
-    "acc=accrued accr=accrued amt=amount ccy=currency cpn=coupon crncy=currency cur=current curr=current "
-    "des=description desc=description dt=date freq=frequency int=interest mat=maturity maturities=maturity "
-    "mkt=market mty=maturity nm=name nxt=next orig=original pos=position pr=price prc=price px=price "
-    "qty=quantity rec=recovery recov=recovery ref=reference rt=rate sec=security spd=spread sprd=spread "
-    "typ=type val=value yld=yield"
-)
+_IN_FULL = """
+    acc=accrued accr=accrued amt=amount ccy=currency cpn=coupon crncy=currency cur=current curr=current
+    des=description desc=description dt=date freq=frequency int=interest loc=local mat=maturity
+    maturities=maturity mkt=market mty=maturity nm=name nom=nominal nxt=next orig=original pmt=payment
+    pos=position pr=price prc=price px=price qty=quantity rec=recovery recov=recovery ref=reference rt=rate
+    sec=security spd=spread sprd=spread typ=type val=value yld=yield
+"""
 _ABBREVIATIONS = dict(re.findall(r"(\w+)=(\w+)", _IN_FULL))
 _SIDE = re.compile("bid|ask|offer|mid")
 _TENOR = re.compile(
@@ -90,6 +90,8 @@ class Layout:
     """The fields that may come as a bid and an ask, with the names that are left of such a header."""
     qualifiers: str = ""
     """Words, between spaces, that a header may add to a name, as "USD SOFR swap rate" does to "rate"."""
+    lookalikes: str = ""
+    """Headers, between commas, that only seem to be a name with a qualifier, as "current yield" does."""
     by_tenor: bool = False
     """Whether the measures may also have a column for each tenor."""
     scales: Mapping[str, Scale] = field(default_factory=dict)
@@ -134,6 +136,8 @@ class Layout:
             return named
         name, bracket, unit = _plain(_CAPITAL.sub(" ", header)).partition("(")
         words = [_in_full(word) for word in re.findall(r"[^\W_]+|[%€]", name)]
+        if any(f"{' '.join(words)} ".startswith(f"{each} ") for each in self.lookalikes.split(", ")):
+            return None
         spare = [word for word in words if word in self._qualifiers][:_MOST_QUALIFIERS]
         for count in range(len(spare) + 1):
             for dropped in combinations(spare, count):

@@ -53,7 +53,8 @@ def skipped_as(
         return f"is a row of totals ({filled[label][:40]!r})"
     if len(filled) == 1 and at_end and " " in filled[label]:
         return f"is a footnote ({filled[label][:40]!r})"
-    is_heading = len(filled) == 1 < len(keys) and not re.search("[0-9]", filled[label])
+    undated = [cell for cell in filled.values() if not cell.casefold().startswith("as of ")]
+    is_heading = len(undated) == 1 < len(keys) and not re.search("[0-9]", undated[0])
     return f"is a heading ({filled[label][:40]!r})" if is_heading and has_headings else None
 
 
