@@ -68,12 +68,14 @@ class Markup:
         self._cells = self._text_size = 0
 
     def marks(self, sheet: str) -> Marks:
-        """Raises `FileError` if the sheet, with those before it, is too large to load."""
+        """Raises `FileError` if the sheet, with those before it, is too large to load. Otherwise its XML is
+        let go, to make room for its cells, so this works once for each sheet."""
         xml = self._parts[self._paths[sheet]]
         self._check_cells(sheet, xml.count(b"</c>"))
         if _UNUSUAL.search(xml) or b"\0" in xml[:4]:
             xml = _usual(xml)
         self._measure(sheet, xml)
+        del self._parts[self._paths[sheet]]
         errors = {_location(*at): text.decode() or "#N/A" for *at, text in _ERRORS.findall(xml)}
         for *at, attributes, tag, value in _FORMULAS.findall(xml) if b"<f" in xml else ():
             is_blank = not tag or (not value.strip() and b'"str"' not in attributes)
@@ -82,10 +84,8 @@ class Markup:
         return Marks(errors, dict(self._formatted(xml)))
 
     def _measure(self, sheet: str, xml: bytes) -> None:
-        width = max(
-            (_location(letters, b"1").column + 1 for letters in set(_COLUMNS.findall(xml))), default=0
-        )
-        height = max(map(int, set(_ROWS.findall(xml))), default=0)
+        width = max((_location(letters, b"1").column + 1 for letters in _distinct(_COLUMNS, xml)), default=0)
+        height = max(map(int, _distinct(_ROWS, xml)), default=0)
         self._check_cells(sheet, height * width, f" as far as row {height:,} and column {width:,}")
         sizes = self._string_sizes
         text_size = self._text_size + sum(map(sizes.__getitem__, map(int, _SHARED.findall(xml))))
@@ -156,6 +156,10 @@ class Markup:
         parser.StartElementHandler, parser.EndElementHandler = start, lambda _: open_tags.pop()
         parser.Parse(self._parts.get(path, b"<absent/>"), True)
         return iter(found)
+
+
+def _distinct(pattern: re.Pattern[bytes], xml: bytes) -> set[bytes]:
+    return {found[1] for found in pattern.finditer(xml)}
 
 
 def _usual(xml: bytes) -> bytes:

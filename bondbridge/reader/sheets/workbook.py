@@ -4,23 +4,25 @@ import io
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from xml.parsers.expat import ExpatError
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from bondbridge.reader.errors import FileError
 from bondbridge.reader.sheets.formats import as_shown
 from bondbridge.reader.sheets.markup import Markup
 from bondbridge.reader.sheets.sheet import Record, Sheet, Typed, as_cell, sheet_of
 
+_SHARED_TEXTS = 16_384
 _DAMAGE = (CalamineError, ExpatError, LookupError, ValueError, OverflowError)
 
 
 def workbook_sheets(parts: Mapping[str, bytes]) -> list[Sheet]:
     """Takes the unpacked workbook, so that calamine sees nothing that has not been measured."""
     packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
+    # Calamine copies the archive several times, so it is worth compressing.
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for path, part in parts.items():
             archive.writestr(path, part)
     packed.seek(0)
@@ -40,8 +42,7 @@ def _load(workbook: CalamineWorkbook, markup: Markup, name: str) -> list[Record]
     with _damage_refused():
         marks = markup.marks(name)
         sheet = workbook.get_sheet_by_name(name)
-        values = enumerate(sheet.to_python(skip_empty_area=False) if sheet.end else ())
-        rows = {index: list(map(as_cell, row)) for index, row in values if row.count("") < len(row)}
+        rows = dict(_filled_rows(sheet))
         merged = sheet.merged_cell_ranges or []
     for (row, column), error in marks.errors.items():  # They may lie beyond the last value.
         cells = rows.setdefault(row, [])
@@ -53,6 +54,17 @@ def _load(workbook: CalamineWorkbook, markup: Markup, name: str) -> list[Record]
     for (top, column), (bottom, _) in merged:
         _fill_down(rows, column, top, bottom)
     return [Record(index + 1, rows[index]) for index in sorted(rows) if any(rows[index])]
+
+
+def _filled_rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[str]]]:
+    """Each with its index. The names and dates that a history repeats share one text."""
+    if not sheet.end:
+        return
+    text_of, width = lru_cache(maxsize=_SHARED_TEXTS, typed=True)(as_cell), sheet.end[1] + 1
+    for index, row in enumerate(sheet.iter_rows()):
+        if row.count("") < len(row):
+            # Calamine leaves out the empty columns on the left.
+            yield index, [""] * (width - len(row)) + list(map(text_of, row))
 
 
 def _cell_at(rows: dict[int, list[str]], row: int, column: int) -> str | None:
