@@ -10,7 +10,7 @@ from bondbridge.errors import MOST_ERRORS, InvalidError
 from bondbridge.pricing import validated
 from bondbridge.reader.json_files import repeat_error, with_repeats
 from bondbridge.reader.kinds.mapping import FileMapping
-from bondbridge.reader.kinds.roles import file_parts
+from bondbridge.reader.named_files import file_parts
 from bondbridge.reader.portfolio import portfolio_of
 from bondbridge.reader.tables.headers import own_columns
 from engine import PriceRequest

@@ -1,4 +1,4 @@
-"""Books and portfolios from files and DataFrames, priced in this process."""
+"""Batches and portfolios from files and DataFrames, priced in this process."""
 
 import logging
 import time
@@ -12,7 +12,8 @@ import engine
 from bondbridge.pricing import Fields, Progress
 from bondbridge.reader.batch import batch_of
 from bondbridge.reader.kinds.mapping import mapping_of
-from bondbridge.reader.kinds.roles import file_parts, role_of
+from bondbridge.reader.kinds.roles import role_of
+from bondbridge.reader.named_files import file_parts
 from bondbridge.reader.portfolio import portfolio_of
 from bondbridge.reader.sheets.files import files_at, sheets_in
 from bondbridge.reader.sheets.frames import frame_sheet, is_frame
@@ -83,11 +84,11 @@ def portfolio(
     return engine.portfolio(checked, threads=threads, progress=progress)
 
 
-def price_rows(book: Batch, threads: int | None, progress: Progress | None) -> BatchResult:
+def price_rows(batch: Batch, threads: int | None, progress: Progress | None) -> BatchResult:
     """Equal requests are priced once."""
     started = time.perf_counter()
-    keys = [row.request.canonical().model_dump_json() if row.request else "" for row in book.rows]
-    distinct = {key: row.request for key, row in zip(keys, book.rows, strict=True) if row.request}
+    keys = [row.request.canonical().model_dump_json() if row.request else "" for row in batch.rows]
+    distinct = {key: row.request for key, row in zip(keys, batch.rows, strict=True) if row.request}
     results: dict[str, PriceResult] = {}
     faults: dict[str, list[FieldError]] = {}
     tally = _Tally(progress, len(distinct))
@@ -100,9 +101,9 @@ def price_rows(book: Batch, threads: int | None, progress: Progress | None) -> B
             faults[key] = _faults(error)
         tally.finish_one()
     items = [
-        row.item(results.get(key), faults.get(key, ())) for key, row in zip(keys, book.rows, strict=True)
+        row.item(results.get(key), faults.get(key, ())) for key, row in zip(keys, batch.rows, strict=True)
     ]
-    return batch_result(items, book.reading, time.perf_counter() - started)
+    return batch_result(items, batch.reading, time.perf_counter() - started)
 
 
 def _faults(error: Exception) -> list[FieldError]:

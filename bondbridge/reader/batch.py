@@ -15,7 +15,8 @@ from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.tables.blocks import whole_block
 from bondbridge.reader.tables.headers import OwnColumns
 from bondbridge.reader.tables.layout import Layout
-from bondbridge.reader.tables.table import Entry, Table, first_table, nested
+from bondbridge.reader.tables.table import Entry, Table, firm_parts, nested
+from bondbridge.reader.tables.typed import first_table
 from engine import PriceRequest
 from engine.terms.batch import MAX_ROWS, Batch, Row
 from engine.terms.errors import field_errors
@@ -23,7 +24,6 @@ from engine.terms.times import Horizon
 
 _YEARS: TypeAdapter[float] = TypeAdapter(Horizon)
 _PARTS = ("instrument", "rates")
-_FIRM_PARTS = ("firm", "covenant", "recovery")
 _QUOTES = Column(
     "quotes", "entries", parts=(Column("quotes.maturity", "time"), Column("quotes.spread_bp", "bp"))
 )
@@ -78,10 +78,9 @@ def _row(table: Table, entry: Entry) -> Row:
     values = dict(entry.values)
     name = values.pop("id", str(entry.number))
     request, invalid = None, []
-    is_firm = any(field.startswith(("firm.", "covenant.")) for field in values)
     try:
         request = PriceRequest.model_validate(
-            nested(_undated_if_need_be(values), _PARTS + _FIRM_PARTS * is_firm)
+            nested(_undated_if_need_be(values), _PARTS + firm_parts(values))
         )
     except ValidationError as error:
         invalid = field_errors(error)

@@ -11,7 +11,8 @@ from bondbridge.reader.errors import FileError, located
 from bondbridge.reader.sheets.files import sheets_in
 from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.tables.layout import Layout
-from bondbridge.reader.tables.table import Entry, Table, first_table
+from bondbridge.reader.tables.table import Entry, Table
+from bondbridge.reader.tables.typed import first_table
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.history import MAX_HISTORY, EquityHistoryRequest
 

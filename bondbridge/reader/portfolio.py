@@ -12,7 +12,8 @@ from bondbridge.errors import InvalidError
 from bondbridge.reader.cells.words import names_treasury, rank_of
 from bondbridge.reader.errors import FileError
 from bondbridge.reader.joins.issuers import Credit, Issuers
-from bondbridge.reader.joins.securities import Security, read_securities
+from bondbridge.reader.joins.securities import read_securities
+from bondbridge.reader.joins.security import MOST_TAGS, Security
 from bondbridge.reader.kinds import layouts
 from bondbridge.reader.kinds.identify import identify, leave_out
 from bondbridge.reader.kinds.layouts import PRICES
@@ -158,7 +159,7 @@ class _Reader:
                 "notional": given.get("weight", PAR),
             }
             swap |= {"coupon_rate": coupon} if (coupon := given.get("instrument.coupon_rate")) else {}
-            tags = {tag_name(header): text for header, text in list(remarks.items())[:100]}
+            tags = {tag_name(header): text for header, text in list(remarks.items())[:MOST_TAGS]}
             positions.append({"id": name, "issuer": name, "instrument": swap, "tags": tags})
             size = "its weight" if "weight" in given else "100"
             self._report.assume_of_one(

@@ -57,6 +57,8 @@ _DESCRIPTION = re.compile(
 CDS_NAME = re.compile(
     r"(?P<issuer>.+?) CDS (?P<currency>[A-Z]{3}) (?P<seniority>SR|SUB|SLA)(?: (?P<maturity>[0-9]+[MY]))?\b.*"
 )
+ANY_SWAP_TICKER = "(?:usosfr|eeswe|bpsws)"
+"""How Bloomberg's tickers of SOFR, ESTR and SONIA swaps start."""
 _ISSUE_WORDS = re.compile(
     r" (?:cds|144a|reg ?s|[eg]?mtn|prvt|\(fxd[^)]*\)|\(frn\)|(?:sr|jr) (?:unsec|sec|sub)\w*|company guar\w*|"
     r"(?:1st|2nd) (?:lien|mortgage)|subordinated|unsecured|[0-9]{2}/[0-9]{2}|[0-9.]+%)(?= |$|,).*",
@@ -135,7 +137,7 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def stem_of(name: str) -> tuple[str, str]:
+def name_and_form(name: str) -> tuple[str, str]:
     """A name's letters without its legal form, and that form: "The Alder Corp." is alder and corp."""
     words = re.findall(
         r"[^\W_]+", issuer_in(_EXCHANGE.sub("", name)).casefold().replace(".", "").replace("&", " and ")

@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from bondbridge.reader.cells.words import Rank, folded, holds_names, issuer_in, stem_of
+from bondbridge.reader.cells.words import Rank, folded, holds_names, issuer_in, name_and_form
 from bondbridge.reader.joins.quotes import CreditCurve, Quoted, quoted_issuers, together
 from bondbridge.reader.report import Report, checked, row_faults
-from bondbridge.reader.tables.table import Entry, Table, nested
+from bondbridge.reader.tables.table import Entry, Table, firm_parts, nested
 from engine.terms.errors import FieldError
 from engine.terms.portfolio import Issuer, RejectedIssuer, check_issuer
 from engine.terms.reading import Join, counted
 
-_FIRM_PARTS = ("firm", "covenant", "recovery")
 _IN_QUOTE = re.compile(r"quotes\.(\d+)\.?(.*)")
-_MOST_STRAYS = 10
+_MOST_UNHELD = 10
 _INDEX = re.compile("constituent|composition|cdx|itraxx", re.I)
 _TREASURY = "US Treasury"
 _DEFAULT_FREE = {"name": _TREASURY, "hazard": {"points": [{"maturity": 1, "rate": 0}]}}
@@ -60,6 +59,7 @@ class _Directory:
     def __init__(self, aliases: Mapping[str, str]) -> None:
         self._aliases = {folded(name): issuer for name, issuer in aliases.items()}
         self._indices: list[defaultdict[str, dict[_Entity, str]]] = [defaultdict(dict) for _ in range(3)]
+        """By an issuer's first name as written, by that name in any case, and by any of its names."""
         self._stems: defaultdict[str, dict[_Entity, tuple[str, str]]] = defaultdict(dict)
 
     def canonical(self, name: str) -> str:
@@ -72,7 +72,7 @@ class _Directory:
             if number == 0:
                 exact[name][entity] = loose[folded(name)][entity] = header
             other[folded(name)][entity] = header
-            stem, form = stem_of(name)
+            stem, form = name_and_form(name)
             self._stems[stem][entity] = header, form
 
     def find(self, names: Sequence[str]) -> tuple[_Entity, str] | None:
@@ -83,7 +83,7 @@ class _Directory:
                 # Issuers of the very same name are left for the engine to refuse.
                 if (found := index.get(key)) and (len(found) == 1 or index is self._indices[0]):
                     return next(iter(found.items()))
-        for stem, form in map(stem_of, names):
+        for stem, form in map(name_and_form, names):
             alike = self._stems.get(stem, {}) if stem else {}
             fitting = [
                 (each, header) for each, (header, own) in alike.items() if not (own and form) or own == form
@@ -113,8 +113,7 @@ class Issuers:
             self._add(_Entity(name, body or {}, used={name: None}), {"name": name})
         for table in tables:
             for entry in table.entries:
-                is_firm = any(each.startswith(("firm.", "covenant.")) for each in entry.values)
-                name, body = str(entry.values.get("name", "")), nested(entry.values, _FIRM_PARTS * is_firm)
+                name, body = str(entry.values.get("name", "")), nested(entry.values, firm_parts(entry.values))
                 names = {table.headers.get("name", ""): name} | {
                     k: v for k, v in entry.remarks.items() if holds_names(k)
                 }
@@ -210,7 +209,7 @@ class Issuers:
             self._report.joins.append(
                 Join(sheet=sheet, to="positions", on=on, matched=headers.total(), of=self._asked)
             )
-        self._report_strays()
+        self._report_unheld()
         return [
             self._issuer(entity, name, curve or self._usual_curve(entity, usual), is_dated=is_dated)
             for entity in (*self._entities, *self._unknown.values())
@@ -221,21 +220,21 @@ class Issuers:
     def _usual_curve(self, entity: _Entity, usual: str) -> CreditCurve | None:
         return min(entity.curves, key=lambda each: each.distance("senior", usual, None), default=None)
 
-    def _report_strays(self) -> None:
-        strays = [(each.name, quoted) for each in self._entities if not each.used for quoted in each.quoted]
-        for name, quoted in strays:
+    def _report_unheld(self) -> None:
+        unheld = [(each.name, quoted) for each in self._entities if not each.used for quoted in each.quoted]
+        for name, quoted in unheld:
             self._report.unmatched(quoted.table.name, "quoted issuers that no position is in", name)
-        for name, quoted in strays[:_MOST_STRAYS] if self.are_described else ():
+        for name, quoted in unheld[:_MOST_UNHELD] if self.are_described else ():
             reason = f"no issuer is named {name[:80]!r}" if name else "it names no issuer"
             self._report.warn(
                 quoted.table.name, f"Row {quoted.rows[0].number} was not used, because {reason}"
             )
         unknown = [each.name for each in self._unknown.values() if each.body is None]
-        if strays and unknown and not self.are_described:
+        if unheld and unknown and not self.are_described:
             self._report.warn(
                 "",
                 f"No quotes were found for {counted(len(unknown), 'issuer')}, such as {unknown[0]!r}, and "
-                f"those of {len(strays):,} were not used, such as {strays[0][0]!r}. If two names are one "
+                f"those of {len(unheld):,} were not used, such as {unheld[0][0]!r}. If two names are one "
                 "issuer, give an alias",
             )
 

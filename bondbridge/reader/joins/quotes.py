@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from bondbridge.reader.cells.words import CDS_NAME, Rank, folded, holds_names, rank_of
+from bondbridge.reader.kinds.layouts import QUOTE_FORMS
 from bondbridge.reader.kinds.roles import role_of, stem_of
 from bondbridge.reader.report import Report, coupon_faults, row_faults
 from bondbridge.reader.tables.layout import parts_of
@@ -14,8 +15,6 @@ from engine.terms.errors import FieldError
 from engine.terms.spelling import squash
 from engine.terms.times import tenor_of
 
-_FORMS = ("spread_bp", "quoted_spread_bp", "upfront", "clean_price", "yield_to_worst")
-"""If a row has several, the first is used."""
 _LABELS = ("seniority", "currency", "doc_clause")
 _OF_THE_CURVE = ("issuer", *_LABELS, "recovery", "weight", "index_maturity", "valuation_date")
 _USUAL_CLAUSES = {"USD": ("XR14", "XR"), "EUR": ("MM14", "MM", "CR14"), "GBP": ("MM14", "MM", "CR14")}
@@ -37,7 +36,7 @@ class Quote(NamedTuple):
     def body(self, report: Report, *, as_tenor: bool) -> dict[str, Any]:
         """A quote with terms of its own, or a bond's, has an instrument in place of a maturity."""
         values = {field: value for field, value in self.entry.values.items() if field not in _OF_THE_CURVE}
-        form, *others = [field for field in _FORMS if field in values] or [""]
+        form, *others = [field for field in QUOTE_FORMS if field in values] or [""]
         if others:
             report.assume(
                 form, f"Where a row has several kinds of quote, its {form} is used", self.table.name
@@ -197,7 +196,7 @@ def _curves(table: Table, entries: list[Entry], report: Report) -> list[CreditCu
 
 
 def _has_quote(entry: Entry) -> bool:
-    return not entry.values.keys().isdisjoint(_FORMS)
+    return not entry.values.keys().isdisjoint(QUOTE_FORMS)
 
 
 def _distinct(quotes: list[Quote], report: Report) -> list[Quote]:
@@ -216,7 +215,7 @@ def _distinct(quotes: list[Quote], report: Report) -> list[Quote]:
                 "Of a tenor's quotes at several coupons, the first is used",
                 quote.table.name,
             )
-        elif not same or any(values.get(field) != first.get(field) for field in _FORMS):
+        elif not same or any(values.get(field) != first.get(field) for field in QUOTE_FORMS):
             same.append(quote)
     return [quote for same in kept.values() for quote in same]
 

@@ -8,26 +8,21 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
 
 from bondbridge.reader.cells.dates import MONTH_FIRST, date_readings
 from bondbridge.reader.cells.numbers import number_readings
 from bondbridge.reader.cells.words import (
-    codes_of,
     described,
     folded,
-    holds_codes,
-    holds_names,
-    names_treasury,
 )
 from bondbridge.reader.errors import FileError
+from bondbridge.reader.joins.security import MOST_TAGS, TERMS, Security
 from bondbridge.reader.kinds.layouts import PRICES
 from bondbridge.reader.report import Report
-from bondbridge.reader.tables.table import Entry, Table
+from bondbridge.reader.tables.table import Table
 from engine.terms.portfolio import MAX_POSITIONS
 from engine.terms.reading import Join
 
-_TERMS = ("instrument.maturity", "instrument.coupon_rate")
 _OF_A_HOLDING = frozenset(
     ("id", "par", "notional", "quantity", "side", "market_value", "valuation_date", "date", "time")
 )
@@ -35,65 +30,6 @@ _OF_A_HOLDING = frozenset(
 _EVENTS = ("call_date", "call_price", "put_date", "put_price", "redemption_date", "redemption_fraction")
 _COUPON_ROUNDING = 0.0000501
 _TIME_OF_DAY = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?(?:\.[0-9]+)? ?([ap]m)?", re.I)
-_MOST_TAGS = 100
-
-
-class Row(NamedTuple):
-    table: Table
-    entry: Entry
-
-
-class Security:
-    """A row, with the values that other tables add to it."""
-
-    def __init__(self, table: Table, entry: Entry) -> None:
-        self.row = Row(table, entry)
-        self.values: dict[str, Any] = dict(entry.values)
-        self.origins = dict.fromkeys(self.values, self.row)
-        self.tags = dict(entry.remarks)
-        self.events: list[Row] = []
-        """The rows of its schedule of calls, puts and redemptions."""
-        cells = entry.remarks | {
-            table.headers[each]: entry.values[each] for each in ("id", "issuer") if each in entry.values
-        }
-        self.codes = {
-            code: header for header, cell in cells.items() if holds_codes(header) for code in codes_of(cell)
-        }
-        own = {table.headers["issuer"]: entry.values["issuer"]} if "issuer" in entry.values else {}
-        self.names = own | {
-            header: cell for header, cell in cells.items() if holds_names(header) and cell != "-"
-        }
-        """By header, the surest first."""
-
-    def label(self) -> str:
-        return str(self.values.get("id") or next(iter(self.names.values()), f"row {self.row.entry.number}"))
-
-    def header(self, field: str) -> str:
-        return self.origins.get(field, self.row).table.headers.get(field, field)
-
-    def is_sure(self, field: str) -> bool:
-        """Whether the position's own row has this field, under a name that can mean nothing else."""
-        return self.origins.get(field) is self.row and field not in self.row.table.guessed
-
-    def is_treasury(self) -> bool:
-        """Whether it is the United States' own. Its ticker, T, is also a firm's."""
-        types = (str(self.values.get(field, "")) for field in ("instrument.type", "security_type"))
-        is_in_dollars = str(self.values.get("currency", "USD")).upper() == "USD"
-        return is_in_dollars and any(map(names_treasury, (*self.names.values(), *types)))
-
-    def cancellation(self) -> str | None:
-        """The header of a cell that says that the row's trade was cancelled. TRACE says it in a letter."""
-        for header, text in self.tags.items():
-            is_word = "status" in header.lower() and text.lower().startswith(("cancel", "revers", "void"))
-            if is_word or (header.lower() == "trc_st" and text in ("C", "X", "Y")):
-                return header
-        return None
-
-    def terms(self) -> tuple[Any, ...]:
-        return tuple(map(self.values.get, _TERMS))
-
-    def identity(self) -> Hashable:
-        return next(iter(self.codes), None) or (*map(folded, self.names.values()), *self.terms())
 
 
 def read_securities(
@@ -102,14 +38,14 @@ def read_securities(
     """`others` has each table of terms, prices or schedules with its kind. If there are no positions, the
     bonds that have terms are the positions."""
     securities = [Security(table, entry) for table in positions for entry in table.entries]
-    check_count(securities)
+    _check_count(securities)
     for kind, table in sorted(others, key=lambda each: ("terms", "prices", "schedules").index(each[0])):
         rows = _Index(_without_cancelled([Security(table, entry) for entry in table.entries], report))
         if kind == "terms" and not positions and "instrument.maturity" in table.headers:
             securities += rows.apart_from(securities)
         elif kind == "terms" and not securities:
             securities += rows.apart_from(())
-        check_count(securities)
+        _check_count(securities)
         _join(securities, rows, kind, table, report)
     for security in securities:
         _read_description(security, report)
@@ -128,7 +64,7 @@ def _without_cancelled(rows: list[Security], report: Report) -> list[Security]:
     return [row for row in rows if trade(row) not in cancelled]
 
 
-def check_count(securities: Sequence[Security]) -> None:
+def _check_count(securities: Sequence[Security]) -> None:
     if len(securities) > MAX_POSITIONS:
         message = f"There are more than {MAX_POSITIONS:,} rows, which is the limit; split them"
         raise FileError("positions", message)
@@ -209,7 +145,7 @@ def _scheme_shared(one: Security, other: Security) -> bool:
 
 
 def _agree(one: Security, other: Security) -> bool:
-    return not any(_differ(field, one.values.get(field), other.values.get(field)) for field in _TERMS)
+    return not any(_differ(field, one.values.get(field), other.values.get(field)) for field in TERMS)
 
 
 def _differ(field: str, one: object, other: object) -> bool:
@@ -278,15 +214,13 @@ def _add(security: Security, rows: list[Security], kind: str, report: Report) ->
         report.warn_of_row(table.name, entry.number, "it has a cell under no header, so it was not used")
         return
     # A price and a yield from two tables may be of two days.
-    is_priced = not PRICES.isdisjoint(security.values) and not {"price", "market_price"}.isdisjoint(
-        security.values
-    )
+    is_priced = "price" in security.values or "market_price" in security.values
     for field, value in row.values.items():
         if field in _OF_A_HOLDING or (is_priced and field in (*PRICES, "accrued")):
             continue
         if field not in security.values:
             security.values[field], security.origins[field] = value, row.row
-        elif field in _TERMS and _differ(field, security.values[field], value):
+        elif field in TERMS and _differ(field, security.values[field], value):
             other = f"{table.name}'s {table.headers[field]!r}"
             message = f"{security.header(field)!r} differs from {other}, which was not used"
             report.warn_of_row(security.row.table.name, security.row.entry.number, message)
@@ -298,7 +232,7 @@ def _add(security: Security, rows: list[Security], kind: str, report: Report) ->
     }
     known = set(map(str.casefold, security.tags))
     for header, text in row.tags.items():
-        if header.casefold() not in known and len(security.tags) < _MOST_TAGS:
+        if header.casefold() not in known and len(security.tags) < MOST_TAGS:
             security.tags[header] = text
 
 
@@ -312,7 +246,7 @@ def _time_of_day(row: Security) -> tuple[int, ...]:
 
 def _read_description(security: Security, report: Report) -> None:
     """A name such as "ALD 6.8 08/15/31" gives the terms that no column does."""
-    lacking = [field for field in _TERMS if field not in security.values]
+    lacking = [field for field in TERMS if field not in security.values]
     if not lacking or not (parts := next(filter(None, map(described, security.names.values())), None)):
         return
     dates = date_readings(parts.maturity, 2000)

@@ -117,7 +117,8 @@ def _tables_in(
             block, signs = long, Signs(long, own, hint)
         allowed = signs.kinds(has_issuers=has_issuers)
         if chosen := mapping.kind_of(block.name):
-            yield from [Found(block, chosen, True)] * (chosen != "#")
+            if chosen != "#":
+                yield Found(block, chosen, True)
         elif hint and (hint in allowed or (not allowed and number == 0)):
             yield Found(block, hint, True)
         elif is_prose and "positions" not in allowed:

@@ -1,14 +1,11 @@
 """The columns of each kind of table, their units, and the headers that they go by."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
-from itertools import pairwise
-from statistics import median
 
 from bondbridge.reader.cells.columns import MOST_PRICE, Column, model_columns
-from bondbridge.reader.cells.units import BASIS_POINTS, DECIMAL_SPREAD, PERCENT, PLAIN, Unit
-from bondbridge.reader.kinds import names
+from bondbridge.reader.kinds import names, scales
 from bondbridge.reader.tables.layout import Layout
 from engine.terms.portfolio import (
     MAX_ISSUERS,
@@ -25,6 +22,8 @@ SIZES = frozenset(("par", "notional", "quantity", "instrument.face", "instrument
 PRICES = frozenset(
     ("price", "market_price", "dirty_price", "market_yield", "yield", "yield_to_worst", "yield_to_maturity")
 )
+QUOTE_FORMS = ("spread_bp", "quoted_spread_bp", "upfront", "clean_price", "yield_to_worst")
+"""If a row has several, the first is used."""
 MOST_REFERENCE_ROWS = 100_000
 """In a table that positions are looked up in, on one date. A vendor's may cover its whole universe."""
 VOLATILITIES = ("rate_volatility", "hazard_volatility")
@@ -47,46 +46,6 @@ _SIDES = (
 )
 _NEEDS_PREFIX = ("instrument.last_coupon_date", "instrument.notional", "instrument.floating.start")
 """An export's Last Coupon Date is the one just paid, and its Notional may be a bond's."""
-
-
-def _coupon_scale(numbers: Sequence[float]) -> Unit:
-    """Standard swaps pay 25, 100, 500 or 1,000 bp."""
-    if min(numbers) >= 25 and max(numbers) > 50:
-        return BASIS_POINTS
-    return PERCENT if max(numbers) > 0.25 else PLAIN
-
-
-def _recovery_scale(numbers: Sequence[float]) -> Unit:
-    return PERCENT if max(numbers) > 1 else PLAIN
-
-
-def _yield_scale(numbers: Sequence[float]) -> Unit:
-    """A few distressed bonds may have any yield, so the middle one tells."""
-    return PERCENT if median(map(abs, numbers)) > 0.25 else PLAIN
-
-
-def _factor_scale(numbers: Sequence[float]) -> Unit | None:
-    return PERCENT if median(numbers) > 3 else None
-
-
-def _margin_scale(numbers: Sequence[float]) -> Unit:
-    middle = median(map(abs, numbers))
-    return BASIS_POINTS if middle > 12 else PERCENT if middle > 0.12 else PLAIN
-
-
-def _spread_scale(numbers: Sequence[float]) -> Unit | None:
-    return DECIMAL_SPREAD if 0 < median(numbers) < 0.2 and max(numbers) < 10 else None
-
-
-def _rate_scale(numbers: Sequence[float]) -> Unit | None:
-    """A lone 4 among rates near 0.04 is a slip of the pen, which is left to be refused."""
-    sizes = sorted(map(abs, numbers))
-    is_mixed = any(low < 0.2 and high > 2 for low, high in pairwise(sizes))
-    return PERCENT if sizes[-1] > 1 and not is_mixed else None
-
-
-def _vendors_rate_scale(numbers: Sequence[float]) -> Unit | None:
-    return PERCENT if max(map(abs, numbers)) > 0.25 else None
 
 
 def _columns(*columns: Column) -> dict[str, Column]:
@@ -179,11 +138,13 @@ def securities() -> Layout:
             "yield_to_maturity": "yield to maturity, ytm, yld ytm",
         },
         scales={
-            "instrument.coupon_rate": _coupon_scale,
-            "recovery.fixed": _recovery_scale,
-            "factor": _factor_scale,
-            **dict.fromkeys(("instrument.floating.margin", "spread"), _margin_scale),
-            **dict.fromkeys(("yield", "yield_to_worst", "yield_to_maturity", "market_yield"), _yield_scale),
+            "instrument.coupon_rate": scales.coupon,
+            "recovery.fixed": scales.recovery,
+            "factor": scales.factor,
+            **dict.fromkeys(("instrument.floating.margin", "spread"), scales.margin),
+            **dict.fromkeys(
+                ("yield", "yield_to_worst", "yield_to_maturity", "market_yield"), scales.bond_yield
+            ),
         },
         keys=("issuer", "instrument.maturity"),
         most_rows=MAX_POSITIONS,
@@ -217,7 +178,7 @@ def schedules() -> Layout:
             "redemption_date": "sink date, sinking fund date, amortization date",
             "redemption_fraction": "sink fraction, sink percent, sink, fraction",
         },
-        scales={"redemption_fraction": _recovery_scale},
+        scales={"redemption_fraction": scales.recovery},
         keys=("id", "call_date"),
         most_rows=MOST_REFERENCE_ROWS,
         example="ISIN,Call Date,Call Price",
@@ -240,7 +201,7 @@ def issuers() -> Layout:
         subject="an issuer",
         columns=columns,
         aliases=_short_names(columns, "covenant.", _short_names(columns, "firm.", aliases)),
-        scales={"recovery.fixed": _recovery_scale},
+        scales={"recovery.fixed": scales.recovery},
         keys=("name", "covenant.type"),
         most_rows=MAX_ISSUERS,
         example="name,firm.value,firm.debt,firm.volatility,covenant.type,recovery.fixed",
@@ -278,7 +239,7 @@ def quotes() -> Layout:
         "instrument.maturity": "instrument.maturity",
         "instrument.coupon_rate": names.COUPON,
     }
-    spreads = "spread, par spread, cds spread, cds par spread, cds, composite spread, spread bp, par, quote"
+    spreads = "spread, par spread, cds spread, cds par spread, cds, composite spread"
     return Layout(
         subject="a quote",
         columns=columns,
@@ -290,8 +251,7 @@ def quotes() -> Layout:
         guesses={
             "issuer": names.VENDORS_ISSUER,
             "maturity": "cds tenor, cds maturity",
-            "spread_bp": f"{spreads.removesuffix(', spread bp, par, quote')}, spreads, quote, level, "
-            f"{names.LAST}",
+            "spread_bp": f"{spreads}, spreads, quote, level, {names.LAST}",
             "upfront": "puf, upfront points",
             "instrument.coupon_rate": "cds coupon, standard coupon, running spread, running",
             "recovery": "assumed recovery, cds assumed recovery, recovery, recovery rate, cds recovery, "
@@ -304,7 +264,7 @@ def quotes() -> Layout:
             "doc_clause": names.CLAUSE,
         },
         measures={
-            "spread_bp": f"{spreads}, , {names.LAST}",
+            "spread_bp": f"{spreads}, spread bp, par, quote, , {names.LAST}",
             "quoted_spread_bp": "quoted spread, conventional spread, conv spread, flat spread, quote spread",
             "upfront": "upfront, points upfront, puf",
             "clean_price": "price, clean price",
@@ -312,10 +272,10 @@ def quotes() -> Layout:
         qualifiers="cds composite market closing close eod senior snr usd eur gbp name contract assumed mid",
         by_tenor=True,
         scales={
-            "instrument.coupon_rate": _coupon_scale,
-            "recovery": _recovery_scale,
-            "spread_bp": _spread_scale,
-            "quoted_spread_bp": _spread_scale,
+            "instrument.coupon_rate": scales.coupon,
+            "recovery": scales.recovery,
+            "spread_bp": scales.spread,
+            "quoted_spread_bp": scales.spread,
         },
         keys=("issuer",),
         most_rows=MOST_REFERENCE_ROWS,
@@ -363,8 +323,8 @@ def rates() -> Layout:
         "market treasury ust government curve continuous continuously annual semi compounded cc zc fixed "
         "mid closing close quoted",
         by_tenor=True,
-        scales={"rates.rate": _rate_scale},
-        guessed_scales={"rates.rate": _vendors_rate_scale},
+        scales={"rates.rate": scales.rate},
+        guessed_scales={"rates.rate": scales.vendors_rate},
         keys=("rates.rate",),
         most_rows=_MOST_RATES,
         example="maturity,rate",
@@ -387,7 +347,9 @@ def scenarios() -> Layout:
 
 @cache
 def settings() -> Layout:
-    columns = {field: column for field, column in model_columns(Market).items() if field[:6] != "rates."}
+    columns = {
+        field: column for field, column in model_columns(Market).items() if not field.startswith("rates.")
+    }
     return Layout(
         subject="the settings",
         columns=columns

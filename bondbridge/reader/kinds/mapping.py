@@ -87,7 +87,7 @@ class Columns:
         entries = {}
         for key, target in {**self.saved, **self.given}.items():
             scope, mark, header = key.rpartition("!")
-            if mark and header and (_is_named(sheet, scope) or scope == kind or _is_role(scope, kind)):
+            if mark and header and (_is_named(sheet, scope) or kind in (scope, role_of(scope))):
                 entries[key] = header, target
             elif not (mark and header and role_of(scope)) and _suits(key, target, kind):
                 entries[key] = key, target
@@ -96,10 +96,6 @@ class Columns:
 
 def _is_named(sheet: str, name: str) -> bool:
     return name.casefold() in (sheet.casefold(), PurePosixPath(sheet).stem.casefold())
-
-
-def _is_role(scope: str, kind: str) -> bool:
-    return role_of(scope) == kind
 
 
 def _suits(header: str, target: str, kind: str) -> bool:

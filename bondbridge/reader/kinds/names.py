@@ -6,13 +6,10 @@ Abbreviations, plurals and qualifiers need not be listed: see `Layout.find`.
 ISSUER = "issuer name, obligor, reference entity, entity, company, company name, ticker, name"
 VENDORS_ISSUER = (
     "issuer ticker, markit ticker, cds ticker, market cds ticker, bond ticker, holding ticker, "
-    "company symbol, "
-    "entity name, reference entity name, ref entity, short name, long name, long comp name, "
-    "issuer short name, "
-    "borrower, credit, constituent, red code, red, security name, holding name, holdings, bond name, "
-    "issue name, "
-    "security description, security des, security desc, description, security, issue, bond, emittent, "
-    "emetteur"
+    "company symbol, entity name, reference entity name, ref entity, short name, long name, long comp name, "
+    "issuer short name, borrower, credit, constituent, red code, red, security name, holding name, "
+    "holdings, bond name, issue name, security description, security des, security desc, description, "
+    "security, issue, bond, emittent, emetteur"
 )
 IDENTIFIERS = "position id, trade id, isin, cusip, security id, identifier, sedol, figi"
 VENDORS_IDENTIFIERS = (
@@ -35,8 +32,8 @@ CURRENCY = (
     "iso currency, wahrung, devise"
 )
 SENIORITY = (
-    "seniority, tier, rank, payment rank, ranking, seniority level, debt rank, lien, "
-    "lien type, capital structure"
+    "seniority, tier, rank, payment rank, ranking, seniority level, debt rank, lien, lien type, "
+    "capital structure"
 )
 CLAUSE = "doc clause, document clause, clause, restructuring, restructuring type"
 LAST = "last, px last, last price, close, px"
@@ -49,8 +46,8 @@ POSITION_ALIASES = {
     "current face, principal, position, holding, amount, size",
     "notional": "notional amount, notional value",
     "price": "clean price, px, mid price, px mid, last price, px last, mark",
-    "side": "buy/sell, long/short, direction, protection, protection side, buy/sell protection, b/s, "
-    "l/s, buy/sell indicator, long/short indicator",
+    "side": "buy/sell, long/short, direction, protection, protection side, buy/sell protection, b/s, l/s, "
+    "buy/sell indicator, long/short indicator",
     "valuation_date": "as of date, as of",
     "call_date": "next call date, first call date, next call",
     "call_price": "next call price, first call price",
@@ -71,15 +68,15 @@ POSITION_GUESSES = {
     "id": VENDORS_IDENTIFIERS,
     "issuer": VENDORS_ISSUER,
     "par": "face notional, original face, orig face, original par, par held, face held, principal amount, "
-    "current par, shares/par, shares/par value, par/shares, shares or par, shares held, shares, amount held, "
-    "position size, holding amount, balance, nennwert",
+    "current par, shares/par, shares/par value, par/shares, shares or par, shares held, shares, "
+    "amount held, position size, holding amount, balance, nennwert",
     "factor": "factor, pool factor, current factor, bond factor, principal factor, sink factor, mtg factor, "
     "amortization factor, index factor, paydown factor, redemption factor",
     "spread": "spread, index spread",
     "settlement_date": "settlement date, settle date, settle dt, value date",
     "price": "local price, price local, eod price, end of day, close price, closing price, evaluated price, "
-    "index price, flat price, current price, last sale price, last trade price, rptd pr, close, last, "
-    "kurs, cours",
+    "index price, flat price, current price, last sale price, last trade price, rptd pr, close, last, kurs, "
+    "cours",
     "dirty_price": "dirty price, full price, invoice price, price dirty, dirty",
     "market_yield": "market yield",
     "yield_to_worst": "yield to worst, ytw, yld to worst, yld ytw, yld cnv",
@@ -93,9 +90,7 @@ POSITION_GUESSES = {
     "date": ANY_DATE,
     "time": "time, trade time, execution time, trd exctn tm",
     "accrual_date": "accrual date, acc first, first accrual date, accrual start, accrual start date, "
-    "int acc dt, "
-    "interest start date, first settle date, "
-    "interest accrual start",
+    "int acc dt, interest start date, first settle date, interest accrual start",
     "par_call_date": "par call date, par call, first par call date",
     "call_date": "nxt call dt, next call dt, first call dt, call dt, first call",
     "call_price": "nxt call px, next call px, first call px, call px",
@@ -103,8 +98,7 @@ POSITION_GUESSES = {
     "put_price": "nxt put px, put px",
     "security_type": "security type, security typ, sec type, instrument type, investment type, issue type",
     "asset_class": "asset class, asset type, asset category, instrument class, security class, category, "
-    "class, class of shares, market sector, "
-    "market sector des",
+    "class, class of shares, market sector, market sector des",
     "coupon_type": "coupon type, cpn type, cpn typ, coupon typ, rate type, interest type",
     "call_type": "call type, call typ, call feature, call provision, call option",
     "maturity_type": "maturity type, mty typ, mty type, redemption type",
@@ -112,20 +106,17 @@ POSITION_GUESSES = {
     "currency": CURRENCY,
     "doc_clause": CLAUSE,
     "instrument.maturity": "maturity dt, mty date, mtrty dt, stated maturity, legal maturity, "
-    "redemption date, "
-    "due date, termination date, expiration date, expiry date, scheduled termination, "
+    "redemption date, due date, termination date, expiration date, expiry date, scheduled termination, "
     "scheduled termination date, falligkeit, echeance",
-    "instrument.coupon_rate": "current coupon, cpn rt, coupon rt, par wtd coupon, cds coupon, "
-    "coupon/yield, kupon, rate",
+    "instrument.coupon_rate": "current coupon, cpn rt, coupon rt, par wtd coupon, cds coupon, coupon/yield, "
+    "kupon, rate",
     "instrument.frequency": "coupon freq, cpn frequency, pay freq, pay frequency, interest frequency, "
-    "coupons per year, "
-    "coupon per year, coupons pa",
+    "coupons per year, coupon per year, coupons pa",
     "instrument.day_count": "day cnt des, day cnt, day count method, accrual basis, interest basis, "
     "accrual method, accrual convention",
     "instrument.issue_date": "issue dt, start date, offering date, original issue date",
-    "instrument.first_coupon_date": "cpn first, first coupon, first cpn dt, first cpn date, first coupon dt, "
-    "first payment date, first interest date, first pay date, "
-    "1st coupon date, 1st coupon",
+    "instrument.first_coupon_date": "cpn first, first coupon, first cpn dt, first cpn date, "
+    "first coupon dt, first payment date, first interest date, first pay date, 1st coupon date, 1st coupon",
     "instrument.settlement_days": "settlement days, days settle, days to settle, settle days, "
     "settlement lag, settle lag, settlement, settle",
     "instrument.call_notice_days": "call notice days, call notice, call days notice, notice days",

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from bondbridge.reader.cells.words import CDS_NAME
+from bondbridge.reader.cells.words import ANY_SWAP_TICKER, CDS_NAME
 from bondbridge.reader.kinds import layouts
 from bondbridge.reader.kinds.layouts import PRICES, SIZES
 from bondbridge.reader.kinds.roles import words_of
@@ -15,10 +15,9 @@ from engine.terms.spelling import squash
 _SPREADS = frozenset(("spread_bp", "quoted_spread_bp", "upfront"))
 _SHOCKS = ("spreads_bp", "spreads_relative", "rates_bp")
 _CDS_WORDS = re.compile(r"\b(cds|cdx|itraxx|credit default|snrfor|upfront)\b")
-_OVERNIGHT_WORDS = re.compile(r"\b(sofr|estr|sonia|ois|swap rates?|usosfr\w*|eeswe\w*|bpsws\w*)\b")
+_OVERNIGHT_WORDS = re.compile(rf"\b(sofr|estr|sonia|ois|swap rates?|{ANY_SWAP_TICKER}\w*)\b")
 _RATE_WORDS = re.compile(
-    r"\b(rates?|swaps?|sofr|estr|ester|sonia|ois|zero|discount|treasury|ust|cmt|yield curve"
-    r"|usosfr\w*|eeswe\w*|bpsws\w*)\b"
+    rf"{_OVERNIGHT_WORDS.pattern}|\b(rates?|swaps?|ester|zero|discount|treasury|ust|cmt|yield curve)\b"
 )
 _TRADE_WORDS = re.compile(r"\b(prices?|trace|history)\b")
 _SCHEDULE_WORDS = re.compile(r"\b(calls?|puts?|sinks?|sinking|schedules?)\b")

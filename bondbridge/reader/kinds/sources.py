@@ -2,30 +2,28 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from itertools import islice
 
 from bondbridge.reader.cells.dates import from_serial
-from bondbridge.reader.cells.words import holds_codes
 from bondbridge.reader.errors import FileError
 from bondbridge.reader.kinds import layouts
+from bondbridge.reader.kinds.date_columns import are_snapshots, as_of_header
 from bondbridge.reader.kinds.identify import Found, leave_out
 from bondbridge.reader.kinds.layouts import PRICES
 from bondbridge.reader.kinds.mapping import Columns
 from bondbridge.reader.report import Report
 from bondbridge.reader.rows.settings import across
 from bondbridge.reader.sheets.sheet import Record
-from bondbridge.reader.tables.blocks import Block
 from bondbridge.reader.tables.dated import Dates
 from bondbridge.reader.tables.headers import mapped
-from bondbridge.reader.tables.layout import GUESSED, parts_of
-from bondbridge.reader.tables.table import Matched, Table, match, typed
+from bondbridge.reader.tables.layout import GUESSED
+from bondbridge.reader.tables.table import Table, firm_parts
+from bondbridge.reader.tables.typed import Matched, match, typed
 from engine.terms.reading import TableReading, counted
-from engine.terms.spelling import squash
 
 _DATED = ("positions", "prices", "terms", "quotes", "rates")
 """In the order in which they are asked for the valuation date."""
@@ -38,12 +36,11 @@ _KEYS = {
 """What has a history of its own. Positions have none: a bond that was sold must not linger."""
 _FIGURES = {
     "prices": tuple(PRICES),
-    "quotes": ("spread_bp", "quoted_spread_bp", "upfront", "clean_price", "yield_to_worst"),
+    "quotes": layouts.QUOTE_FORMS,
     "rates": ("rates.rate", "discount_factor"),
 }
 _ONE_OF_A_KIND = ("issuers", "rates", "scenarios", "settings")
 """A table of these kinds that has no such name gives way to one that has."""
-_SAMPLE = 2_000
 
 
 @dataclass(eq=False)
@@ -69,7 +66,6 @@ class Source:
             keys = self.matched.columns("id")
         figures = self.matched.columns(*_FIGURES.get(self.kind, ()))
         days: defaultdict[date | None, int] = defaultdict(int)
-
         above: list[str] = []
 
         def rows() -> Iterator[Record]:
@@ -88,8 +84,8 @@ class Source:
         )
         if not table.entries and self.kind in ("prices", "quotes", "terms"):
             report.warn(self.name, f"It has no {self.kind} under its header")
-        for doubt in self.dates.doubts if self.kind in _DATED else ():
-            report.warn(self.name, doubt)
+        for warning in self.dates.warnings if self.kind in _DATED else ():
+            report.warn(self.name, warning)
         if len(self.dates.days) > 1 and self.is_history:
             count = len(self.dates.days)
             report.assume(
@@ -161,7 +157,8 @@ class Sources:
         sources = []
         for found, matched in self._matched:
             with self._trying(found.block.name, found.kind, is_named=found.is_named):
-                sources += [self._source(found, matched)] if found.kind != "settings" else []
+                if found.kind != "settings":
+                    sources.append(self._source(found, matched))
         return sources
 
     def stated_date(self) -> date | None:
@@ -210,7 +207,7 @@ class Sources:
         field = _date_field(matched) if found.kind in _DATED else None
         is_history = True
         if found.kind in ("positions", "terms") and field:
-            is_history = _are_snapshots(matched, field, found.kind)
+            is_history = are_snapshots(matched, field, found.kind)
             field = field if is_history or matched.header.ranks[field] < GUESSED else None
         return Source(found.kind, found.is_named, matched, Dates(matched, field, self.expected), is_history)
 
@@ -220,9 +217,9 @@ class Sources:
         block = across(block) if kind == "settings" else block
         own = self._columns.claimed(block, kind)
         fields = layout.fields_in(mapped(block.header.cells, own))
-        if kind == "issuers" and not any(field.startswith(("firm.", "covenant.")) for field in fields):
+        if kind == "issuers" and not firm_parts(fields):
             layout = layouts.named_issuers()
-        if kind == "rates" and (header := _as_of_header(block, layout.fields_in)):
+        if kind == "rates" and (header := as_of_header(block, layout.fields_in)):
             own = {header: "valuation_date"} | own
         return match(block, layout, own)
 
@@ -264,52 +261,3 @@ def _why_passed_over(table: Found, found: Sequence[Found], given: Collection[str
 
 def _date_field(matched: Matched) -> str | None:
     return next((field for field in ("valuation_date", "date") if field in matched.header.ranks), None)
-
-
-def _are_snapshots(matched: Matched, field: str, kind: str) -> bool:
-    """Whether a column of dates says when the rows held, and not when each was traded or last priced.
-
-    It does if it has one date, or if its dates list much the same bonds again.
-    """
-    [at], header = matched.columns(field), matched.header
-    is_sure = header.ranks[field] < GUESSED
-    codes = [place for place, name in header.remarks.items() if holds_codes(name)]
-    keys = codes[:1] or matched.columns("issuer", "instrument.maturity", "instrument.coupon_rate")
-    lists, count = defaultdict(set), 0
-    for _, cells in islice(matched.block.rows(), 50 * _SAMPLE):
-        if max([at, *keys]) < len(cells) and re.search("[0-9]", cells[at]):
-            lists[cells[at]].add(tuple(cells[each] for each in keys))
-            count += 1
-    if len(lists) < 2:
-        return "trade" not in squash(header.names[at])
-    if kind == "terms":  # Each bond then has its own latest row, which does no harm.
-        return bool(matched.columns(*_FIGURES["prices"]))
-    distinct = set[tuple[str, ...]]().union(*lists.values())
-    if is_sure:  # A row with a stale date is still a position, unless the later date has it again.
-        first, second = sorted(islice(lists.values(), 2), key=len)
-        return 2 * len(first & second) >= len(first)
-    is_once_a_day = sum(map(len, lists.values())) == count
-    is_each_full = all(2 * len(each) > len(distinct) and len(each) > 1 for each in islice(lists.values(), 2))
-    return (
-        is_once_a_day
-        and is_each_full
-        and "side" not in header.ranks
-        and "trade" not in squash(header.names[at])
-    )
-
-
-def _as_of_header(block: Block, fields_in: Callable[[Sequence[str]], set[str]]) -> str | None:
-    """A "Date" beside rates is each point's maturity, unless it repeats or the row is a whole curve."""
-    names = block.header.cells
-    at = next((at for at, name in enumerate(names) if squash(name) == "date"), None)
-    others = fields_in([name for place, name in enumerate(names) if place != at])
-    if at is None or "valuation_date" in others:
-        return None
-    if any(parts_of(field)[1] for field in others):
-        return names[at]
-    rows = [cells for _, cells in block.head(_SAMPLE) if at < len(cells)]
-    repeats = len({cells[at] for cells in rows}) < len(rows)
-    for place, name in enumerate(names):
-        if place != at and fields_in([name]) & {"maturity", "id"}:
-            repeats = repeats or len({cells[place] for cells in rows if place < len(cells)}) < len(rows)
-    return names[at] if repeats and others & {"maturity", "id"} else None

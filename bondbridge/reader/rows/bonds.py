@@ -103,12 +103,14 @@ def _conventions(draft: Draft) -> None:
     frequency, day_count = usual if usual and not draft.credit.has_firm else (2, "30/360")
     reason = f", as is usual {market}" if usual == (frequency, day_count) else ""
     if "instrument.frequency" not in values:
-        values |= {"instrument.frequency": frequency} if reason else {}
+        if reason:
+            values["instrument.frequency"] = frequency
         draft.assume(
             "instrument.frequency", f"Coupons are paid {('once', 'twice')[frequency - 1]} a year{reason}"
         )
     if "instrument.day_count" not in values and is_dated:
-        values |= {"instrument.day_count": day_count} if reason else {}
+        if reason:
+            values["instrument.day_count"] = day_count
         draft.assume("instrument.day_count", f"The day count is {day_count}{reason}")
         if usual and not reason:
             draft.warn(f"no column gives the day count, so it is 30/360, though {usual[1]} is usual {market}")

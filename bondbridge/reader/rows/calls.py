@@ -8,39 +8,14 @@ from bondbridge.reader.rows.draft import PAR, Draft
 from engine.terms.errors import RequestError
 from engine.terms.spelling import squash
 
+_ABOUT_CALLS = re.compile("call|redem|option|type|feature")
+_MAKE_WHOLE_SPREAD = re.compile("makewhole|mwc?(call)?spread")
+
 
 def calls_and_puts(draft: Draft) -> None:
     """A call date and its price are a schedule of one entry. A whole schedule takes their place."""
-    values, tags = (
-        draft.values,
-        [(squash(header[:100]), squash(text[:100])) for header, text in draft.free_tags()],
-    )
-    said = (
-        text
-        for header, text in tags
-        if "makewhole" in text and re.search("call|redem|option|type|feature", header)
-    )
-    kind = squash(values.get("call_type", "")) or next(said, "")
-    schedules = _schedules(draft)
-    if re.search("european|bermudan|discrete", kind):
-        values.setdefault("instrument.call_style", "bermudan")
-    price = values.get("call_price")
-    has_spread = any(
-        re.match("makewhole|mwc?(call)?spread", header) and re.search("[1-9]", text) for header, text in tags
-    )
-    is_flagged = (
-        has_spread
-        or values.get("instrument.make_whole_call") is True
-        or "makewhole" in squash(values.get("maturity_type", ""))
-    )
-    if _is_make_whole(kind, price) or (is_flagged and price is None):
-        values["instrument.make_whole_call"] = True
-        if not (re.search("par|and", kind) and price != MAKE_WHOLE):
-            if values.pop("call_date", None):
-                draft.assume("call_date", "The date of a make-whole call is not that of a call at par")
-                if isinstance(price, int | float) and price != PAR:
-                    draft.warn("the call is a make-whole one, so its date and its price were not used")
-            values.pop("call_price", None)
+    values, schedules = draft.values, _schedules(draft)
+    _read_call_type(draft)
     for right in ("call", "put"):
         day, price = values.pop(f"{right}_date", None), values.pop(f"{right}_price", None)
         if day is None and price and f"{right}s" not in schedules:
@@ -60,6 +35,35 @@ def calls_and_puts(draft: Draft) -> None:
         values.setdefault(f"instrument.{name}", [{"date": day, amount: each} for day, each in events.items()])
     if values.get("instrument.calls") and "instrument.call_style" not in values:
         draft.assume("instrument.call_style", "The issuer may call on any day from a call date on")
+
+
+def _read_call_type(draft: Draft) -> None:
+    """A make-whole call's date and price are dropped, unless the row says that there is a par call too."""
+    values, price = draft.values, draft.values.get("call_price")
+    tags = [(squash(header[:100]), squash(text[:100])) for header, text in draft.free_tags()]
+    said = (text for header, text in tags if "makewhole" in text and _ABOUT_CALLS.search(header))
+    kind = squash(values.get("call_type", "")) or next(said, "")
+    is_flagged = (
+        any(_MAKE_WHOLE_SPREAD.match(header) and re.search("[1-9]", text) for header, text in tags)
+        or values.get("instrument.make_whole_call") is True
+        or "makewhole" in squash(values.get("maturity_type", ""))
+    )
+    _set_style(draft, kind)
+    if not (_is_make_whole(kind, price) or (is_flagged and price is None)):
+        return
+    values["instrument.make_whole_call"] = True
+    if re.search("par|and", kind) and price != MAKE_WHOLE:
+        return
+    values.pop("call_price", None)
+    if values.pop("call_date", None):
+        draft.assume("call_date", "The date of a make-whole call is not that of a call at par")
+        if isinstance(price, int | float) and price != PAR:
+            draft.warn("the call is a make-whole one, so its date and its price were not used")
+
+
+def _set_style(draft: Draft, kind: str) -> None:
+    if re.search("european|bermudan|discrete", kind):
+        draft.values.setdefault("instrument.call_style", "bermudan")
 
 
 def _is_make_whole(kind: str, price: object) -> bool:
@@ -84,8 +88,7 @@ def _schedules(draft: Draft) -> dict[str, dict[Any, Any]]:
         if _is_make_whole(kind, values.get("call_price")):
             draft.values["instrument.make_whole_call"] = True
             continue
-        if re.search("european|bermudan|discrete", kind):
-            draft.values.setdefault("instrument.call_style", "bermudan")
+        _set_style(draft, kind)
         says_put = kind in ("p", "put") or (
             not kind and re.search("(?<![a-z])put", table.name, re.I) and "call" not in table.name.lower()
         )

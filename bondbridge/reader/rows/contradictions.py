@@ -76,9 +76,10 @@ def _warn_of_features(draft: Draft) -> None:
     values = draft.values
     priced = [field.removeprefix("instrument.") for field in values if field.startswith("instrument.")]
     priced = [name for name in priced if name not in ("call_style", "call_notice_days")]
-    priced += ["call"] * (values.get("instrument.make_whole_call") is True) + [
-        str(values.get("instrument.maturity"))
-    ]
+    if values.get("instrument.make_whole_call") is True:
+        priced.append("call")
+    if values.get("instrument.maturity") == "perpetual":
+        priced.append("perpetual")
     for header, text in draft.free_tags():
         if asset_of(text) == "unusual bond" and header in map(draft.security.header, TYPES):
             continue

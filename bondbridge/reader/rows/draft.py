@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from bondbridge.reader.joins.issuers import Credit
-from bondbridge.reader.joins.securities import Security
+from bondbridge.reader.joins.security import Security
 from bondbridge.reader.report import Report
 
 PAR = 100.0

@@ -6,7 +6,7 @@ from contextlib import suppress
 from statistics import median
 
 from bondbridge.reader.cells.words import asset_of, names_cash
-from bondbridge.reader.joins.securities import Security
+from bondbridge.reader.joins.security import Security
 from bondbridge.reader.kinds.layouts import PRICES, SIZES
 from bondbridge.reader.kinds.roles import words_of
 from bondbridge.reader.report import Report

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from bondbridge.reader.cells.words import asset_of
 from bondbridge.reader.errors import UnknownValueError
 from bondbridge.reader.joins.issuers import Credit
-from bondbridge.reader.joins.securities import Row, Security
+from bondbridge.reader.joins.security import MOST_TAGS, Row, Security
 from bondbridge.reader.report import Report, checked, coupon_faults, row_faults
 from bondbridge.reader.rows.bonds import bond_terms
 from bondbridge.reader.rows.draft import TYPES, Draft, tag_name
@@ -29,7 +29,6 @@ _ONLY_CHECKED = ("market_value", "accrued", "date", "valuation_date", "fx_rate",
 _OF_BONDS = re.compile(
     r"instrument\.(first_coupon_date|settlement_days|call_notice_days|make_whole_call|floating\..*)"
 )
-_MOST_TAGS = 100
 
 
 def read_position(
@@ -132,7 +131,7 @@ def _validated(draft: Draft) -> tuple[Position | None, list[FieldError]]:
     own = {
         field: value for field, value in values.items() if field.partition(".")[0] in Position.model_fields
     }
-    position, invalid = checked(Position, nested(own) | {"tags": dict(list(draft.tags.items())[:_MOST_TAGS])})
+    position, invalid = checked(Position, nested(own) | {"tags": dict(list(draft.tags.items())[:MOST_TAGS])})
     invalid += coupon_faults(*security.origins.get("instrument.coupon_rate", security.row))
     if position and not invalid:
         invalid = _unsure_terms(draft, position) or _lack_of_credit(draft, position)

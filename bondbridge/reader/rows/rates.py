@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
+from bondbridge.reader.cells.words import ANY_SWAP_TICKER
 from bondbridge.reader.errors import FileError, located
 from bondbridge.reader.kinds.roles import words_of
 from bondbridge.reader.kinds.signs import context_of
@@ -27,7 +28,7 @@ _CURRENCY_WORDS = {
 }
 _TYPE_WORDS = {
     "zero_curve": r"\b(zeros?|spot|discount|zc)\b",
-    "swap_curve": r"\b(swaps?|ois|irs|sofr|estr|ester|sonia|usosfr\w*|eeswe\w*|bpsws\w*)\b",
+    "swap_curve": rf"\b(swaps?|ois|irs|sofr|estr|ester|sonia|{ANY_SWAP_TICKER}\w*)\b",
     "par_curve": r"\b(par|treasury|treasuries|ust|cmt|dgs|bc|govt|government)\b",
 }
 """In the order in which a curve is preferred, and in which a name such as "SOFR zero rates" is read."""
@@ -37,7 +38,7 @@ _COMPOUNDINGS = {
     "quarterly": r"\bquarterly\b",
     "simple": r"\bsimple\b",
 }
-_SWAP_TICKER = re.compile(r"(?:USOSFR|EESWE|BPSWS)(?:([1-3])Z|([0-9]{1,2})?([A-K])?)(?: .*)?")
+_SWAP_TICKER = re.compile(ANY_SWAP_TICKER + r"(?:([1-3])Z|([0-9]{1,2})?([A-K])?)(?: .*)?", re.I)
 """A Bloomberg ticker ends in weeks and Z, or in years and a letter for the months."""
 _IN_POINT = re.compile(r"rates\.points\.(\d+)\.(maturity|rate|discount_factor)")
 _PROSE = re.compile("#|note|comment|remark", re.I)
@@ -175,9 +176,8 @@ def _ticker_tenor(ticker: str) -> str | None:
     if not (found := _SWAP_TICKER.fullmatch(ticker.upper())):
         return None
     weeks, years, letter = found.groups()
-    return (
-        f"{weeks}W" if weeks else tenor_of(int(years or 0) + (ord(letter) - ord("@") if letter else 0) / 12)
-    )
+    months = "ABCDEFGHIJK".index(letter) + 1 if letter else 0
+    return f"{weeks}W" if weeks else tenor_of(int(years or 0) + months / 12)
 
 
 def _rates(curve: Curve, today: date | None, currency: str | None, report: Report) -> dict[str, Any]:

@@ -28,14 +28,11 @@ def set_size(draft: Draft, *, for_swap: bool) -> None:
         if for_swap and unit not in values and amount:
             values[unit], draft.made_from[unit] = amount, field
         else:
-            values["quantity"], draft.made_from["quantity"] = (
-                quantity * amount / abs(values.get(unit) or PAR),
-                field,
-            )
+            values["quantity"] = quantity * amount / abs(values.get(unit) or PAR)
+            draft.made_from["quantity"] = field
+        # A current face has the factor in it already.
         if values.get("factor") and "current" in headers.get(field, "").casefold():
-            values["quantity"] = (
-                values.get("quantity", 1) / values["factor"]
-            )  # It has the factor in it already.
+            values["quantity"] = values.get("quantity", 1) / values["factor"]
     elif values.keys().isdisjoint(SIZES):
         _default_size(draft, headers.keys() & {own, other})
     if values.get(unit, 0) < 0:
@@ -48,8 +45,8 @@ def set_size(draft: Draft, *, for_swap: bool) -> None:
 
 def _default_size(draft: Draft, blanks: set[str]) -> None:
     values = draft.values
-    for name in sorted(blanks):
-        raise RequestError(name, "The position has no size; write 0 if it is closed")
+    if blanks:
+        raise RequestError(min(blanks), "The position has no size; write 0 if it is closed")
     if draft.is_blank("quantity"):
         draft.warn("the quantity is blank, so it is 1")
     elif values.get("market_value") and values.get("price") and not draft.credit.has_firm:

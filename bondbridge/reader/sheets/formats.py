@@ -67,7 +67,10 @@ def _scaled(power: int) -> type[Scaled]:
 def _sections(code: str) -> list[_Section]:
     parts: list[list[str]] = [[]]
     for token in _TOKEN.findall(code[:255]):
-        parts.append([]) if token == ";" else parts[-1].append(token)
+        if token == ";":
+            parts.append([])
+        else:
+            parts[-1].append(token)
     return [_section(tokens) for tokens in parts]
 
 

@@ -12,7 +12,7 @@ from operator import itemgetter
 from bondbridge.reader.cells.dates import DAY_FIRST, MONTH_FIRST, date_readings, from_serial
 from bondbridge.reader.errors import FileError, naming
 from bondbridge.reader.sheets.sheet import Record
-from bondbridge.reader.tables.table import Matched
+from bondbridge.reader.tables.typed import Matched
 
 MOST_HISTORY_ROWS = 5_000_000
 _MOST_DATES = 100_000
@@ -41,7 +41,7 @@ class Dates:
         """`expected` is the valuation date, if it is known yet. It may settle whether days come first."""
         self._matched, self._expected = matched, expected
         self.column = next(iter(matched.columns(field)), None) if field else None
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         with naming(matched.block.name):
             texts, titles = self._texts(), _title_dates(matched.block.titles)
             self._by_text = self._settled(texts or [text for _, text in titles])
@@ -85,7 +85,7 @@ class Dates:
                 return shown.pop()
         # A history is of days that lie close together. With one date, nothing is left but to guess.
         order = min(days, key=lambda order: max(days[order]) - min(days[order]))
-        self.doubts.append(
+        self.warnings.append(
             f"Nothing shows whether its dates have the day or the month first. They were read with "
             f"the {order} first, so the latest is {max(days[order])}. If that is wrong, write them as "
             "YYYY-MM-DD"

@@ -78,7 +78,7 @@ def match_header(names: list[str], row: int, layout: Layout, own: OwnColumns) ->
     }
     if unknown:
         raise _unknown(unknown, row, layout)
-    doubts = [
+    misspellings = [
         f"The column {name[:80]!r} was not used. If it holds {meant}, map it to that"
         for at, name in others.items()
         if at not in found and own_target(name, own) is None and not _is_marked(name)
@@ -102,7 +102,7 @@ def match_header(names: list[str], row: int, layout: Layout, own: OwnColumns) ->
             for at, named in chosen.items()
             if _has_idle_symbol(named)
         ]
-        + doubts,
+        + misspellings,
     )
 
 

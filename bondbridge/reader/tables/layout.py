@@ -77,7 +77,7 @@ class Layout:
     """What a row is, for messages: "a position"."""
     columns: Mapping[str, Column]
     keys: tuple[str, ...]
-    """Fields that every true row has, and that a row of totals lacks."""
+    """Fields that every row of data has, and that a row of totals lacks."""
     most_rows: int
     example: str
     """A header that would do."""
@@ -87,7 +87,8 @@ class Layout:
     """Vendors' names, which may also mean something else. Such a column stays a tag too, and nothing about
     its header can refuse the file."""
     measures: Mapping[str, str] = field(default_factory=dict)
-    """The fields that may come as a bid and an ask, with the names that are left of such a header."""
+    """The fields that may come as a bid and an ask, with the names that are left of such a header. An empty
+    name stands for a header that is only a side or a tenor."""
     qualifiers: str = ""
     """Words, between spaces, that a header may add to a name, as "USD SOFR swap rate" does to "rate"."""
     lookalikes: str = ""

@@ -12,7 +12,7 @@ from itertools import zip_longest
 
 from bondbridge.reader.cells.dates import date_readings
 from bondbridge.reader.cells.numbers import number_readings
-from bondbridge.reader.cells.words import CDS_NAME
+from bondbridge.reader.cells.words import ANY_SWAP_TICKER, CDS_NAME
 from bondbridge.reader.sheets.sheet import Record
 from bondbridge.reader.tables.blocks import Block
 from bondbridge.reader.tables.layout import is_tenor, split_tenor
@@ -22,7 +22,7 @@ _SECURITIES = {
     "Identifier": re.compile(
         r"(?:[A-Z]{2}[0-9A-Z]{9}[0-9]|[0-9]{3}[0-9A-Z]{5}[0-9]|BBG[0-9A-Z]{9})(?:@\w+)?(?: \w+)?"
     ),
-    "Ticker": re.compile("(?:USOSFR|EESWE|BPSWS).*"),
+    "Ticker": re.compile(f"{ANY_SWAP_TICKER}.*", re.I),
     "Security": CDS_NAME,
 }
 """How bonds, swaps of rates and CDS are named, under the header that a column of such names is given."""

@@ -22,7 +22,7 @@ def skipped_as(
 ) -> str | None:
     """Why a row is not data, or None if it is.
 
-    `keys` are the fields that each true row has. `at_end` says that no true row comes after this one.
+    `keys` are the fields that each row of data has. `at_end` says that no such row comes after this one.
     """
     filled = {at: cell for at, cell in enumerate(cells) if not is_empty(cell)}
     if not any(character.isalnum() for cell in filled.values() for character in cell):
