@@ -13,7 +13,9 @@ def covenant(days: int, ratio: float = 0.0, method: str = "auto") -> Request:
 def spreads() -> str:
     columns = [(ratio, method) for ratio in (0.0, 0.9) for method in ("auto", "monte_carlo")]
     rows = [[days, *(spread(covenant(days, *column)) for column in columns)] for days in _DAYS]
-    return table(["Cure period (trading days)", "Model 1", "Simulated", "Model 2, ratio 0.9", "Simulated"], rows)
+    return table(
+        ["Cure period (trading days)", "Model 1", "Simulated", "Model 2, ratio 0.9", "Simulated"], rows
+    )
 
 
 def draw() -> None:
