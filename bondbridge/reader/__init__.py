@@ -8,7 +8,8 @@
 | 4. Joins | `joins` | Each position with its terms, its price, its calls and its issuer |
 | 5. Typed rows | `rows` | The positions, rates and scenarios of a request |
 
-`portfolio` takes these steps in turn, `report` gathers what each assumed, and `cells` says what a cell means.
+`named_files` opens the files, `portfolio` takes these steps in turn, `report` gathers what each assumed, and
+`cells` says what a cell means.
 
 A batch (`batch`) and an equity history (`history`) are one table each, so they need only the first two steps.
 """

@@ -92,6 +92,29 @@ def test_a_field_that_bloomberg_says_does_not_apply_is_empty():
     assert one_bond(**cells).positions[0].instrument.maturity == "perpetual"
 
 
+def test_a_swap_that_receives_a_deal_spread_has_sold_protection():
+    swaps = "Ticker,Type,Notional,Pay/Receive,Deal Spread,Maturity\nAlder,CDS,1000000,Receive,500,2030-12-20"
+    [swap] = read({"swaps": swaps} | QUOTES | FLAT).positions
+    assert (swap.quantity, swap.instrument.coupon_rate) == (-1, 0.05)
+
+
+def test_tenors_that_seem_months_are_warned_of():
+    [note] = read(BOND | FLAT | {"cds": "Issuer,Tenor,Spread\nAlder,12,45\nAlder,60,85"}).reading.notes
+    assert "the longest is 60. If they are months" in note
+
+
+def test_the_par_amount_in_a_table_of_terms_is_not_what_is_held():
+    terms = f"ISIN,Issuer,Coupon (%),Maturity,Par Amount\n{ALDER},Alder,Zero,2030-09-15,1000"
+    [bond] = read({"terms": terms, "ours": f"ISIN,Nominal\n{ALDER},500000"} | QUOTES | FLAT).positions
+    assert (bond.quantity, str(bond.instrument.maturity)) == (5000, "2030-09-15")
+
+
+def test_a_treasury_is_told_from_a_firm_with_its_ticker_by_its_cusip():
+    bonds = "Ticker,CUSIP,Coupon (%),Maturity,Par\nT,91282CZZ9,4,2032-02-15,100\nT,01234AAA1,4,2032-02-15,100"
+    positions = read({"bonds": bonds, "cds": "Ticker,5Y\nT,80"} | FLAT).positions
+    assert [each.issuer for each in positions] == ["US Treasury", "T"]
+
+
 def test_a_current_yield_is_no_quote():
     assert one_bond(**{"Current Yield": "5.08"}).positions[0].market_yield is None
 
@@ -128,11 +151,13 @@ def test_an_amount_held_is_read_or_warned_of(header, quantity):
         ({"Yield to Call (%)": "6.1"}, "no column gives its calls"),
         ({"Issuer": "Alder (FXD-FRN)"}, "its coupon floats or will float"),
         ({"Issuer": "Alder SR UNSECURED 06/31 VAR"}, "its coupon floats or will float"),
+        ({"Issuer": "Alder (CPI) NOTE", "Price": "99"}, "its name says that it is inflation-linked"),
+        ({"Call Date": "2028-06-15", "Call Price": "1.03"}, "a call or a put is far from 100"),
+        ({"Type": "CDS", "Coupon (%)": "", "Spread": "500"}, "'Spread' was not used, so the swap pays 100"),
         ({"Reference Index": "SOFR"}, "'Reference Index' is 'SOFR', but no column gives"),
         ({"Distribution Freq": "4"}, "'Distribution Freq' is '4', but no column gives"),
         ({"Redemption Value": "105"}, "such terms cannot be priced"),
     ],
 )
 def test_what_an_export_says_and_the_price_leaves_out_is_warned_of(cells, words):
-    [note] = one_bond(**cells).reading.notes
-    assert words in note
+    assert words in " | ".join(one_bond(**cells).reading.notes)

@@ -20,6 +20,7 @@ _OF_THE_CURVE = ("issuer", *_LABELS, "recovery", "weight", "index_maturity", "va
 _USUAL_CLAUSES = {"USD": ("XR14", "XR"), "EUR": ("MM14", "MM", "CR14"), "GBP": ("MM14", "MM", "CR14")}
 _QUOTE_TYPE = re.compile("(quot(e|ing))?(type|convention|style|unit)|quotedas")
 _NOT_A_SPREAD = re.compile(r"upfront|\b(puf|pts|price)\b|(?<!basis )points", re.I)
+_LONGEST_YEARS = 30
 _NARROWEST_BP = 10
 """If no issuer pays more than this at any tenor, the spreads are likely in percent."""
 
@@ -117,6 +118,9 @@ class Quoted(NamedTuple):
 
 def quoted_issuers(table: Table, report: Report) -> Iterator[Quoted]:
     _warn_if_narrow(table, report)
+    if (longest := table.largest("maturity")) > _LONGEST_YEARS:
+        advice = "If they are months, add (months) to the header"
+        report.warn(table.name, f"The tenors were read as years, and the longest is {longest:g}. {advice}")
     by_name = defaultdict(list)
     for entry in map(_spelled_out, table.entries):
         by_name[folded(entry.values.get("issuer", ""))].append(_in_stated_form(table, entry, report))

@@ -14,6 +14,7 @@ from bondbridge.reader.tables.table import Entry, Table
 
 TERMS = ("instrument.maturity", "instrument.coupon_rate")
 MOST_TAGS = 100
+_TREASURY_CUSIPS = ("91279", "9128")
 
 
 class Row(NamedTuple):
@@ -56,6 +57,8 @@ class Security:
     def is_treasury(self) -> bool:
         """Whether it is the United States' own. Its ticker, T, is also a firm's."""
         types = (str(self.values.get(field, "")) for field in ("instrument.type", "security_type"))
+        if any(len(code) == 9 and code.startswith(_TREASURY_CUSIPS) for code in self.codes):
+            return True
         is_in_dollars = str(self.values.get("currency", "USD")).upper() == "USD"
         return is_in_dollars and any(map(names_treasury, (*self.names.values(), *types)))
 

@@ -43,6 +43,7 @@ _SIDES = (
     | {f"{side}{word}": side for side in ("buy", "sell") for word in ("", "er")}
     | {f"{side}protection": f"{side} protection" for side in ("buy", "sell")}
     | {"long": "long", "short": "short"}
+    | {"pay": "buy", "receive": "sell", "rec": "sell"}  # The buyer of protection pays the coupon.
 )
 _NEEDS_PREFIX = ("instrument.last_coupon_date", "instrument.notional", "instrument.floating.start")
 """An export's Last Coupon Date is the one just paid, and its Notional may be a bond's."""
@@ -114,6 +115,7 @@ def securities() -> Layout:
     columns[settlement.field] = settlement._replace(
         words={**_BLANKS, **{f"t{days}": days for days in range(8)}}
     )
+    columns["instrument.coupon_rate"] = columns["instrument.coupon_rate"]._replace(words={"zero": 0})
     numbered = {
         f"call_{part}_{n}": f"call {part} {n}, call {n} {part}"
         for part in ("date", "price")

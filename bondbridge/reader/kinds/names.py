@@ -72,7 +72,8 @@ POSITION_GUESSES = {
     "amount held, position size, holding amount, balance, nennwert",
     "factor": "factor, pool factor, current factor, bond factor, principal factor, sink factor, mtg factor, "
     "amortization factor, index factor, paydown factor, redemption factor",
-    "spread": "spread, index spread",
+    "spread": "deal spread, contract spread, running spread, spread, index spread",
+    "side": "pay/receive, pay/rec",
     "settlement_date": "settlement date, settle date, settle dt, value date",
     "price": "local price, price local, eod price, end of day, close price, closing price, evaluated price, "
     "index price, flat price, current price, last sale price, last trade price, rptd pr, close, last, kurs, "

@@ -20,6 +20,7 @@ _RATE_WORDS = re.compile(
     rf"{_OVERNIGHT_WORDS.pattern}|\b(rates?|swaps?|ester|zero|discount|treasury|ust|cmt|yield curve)\b"
 )
 _TRADE_WORDS = re.compile(r"\b(prices?|trace|history)\b")
+_TERMS_WORDS = re.compile(r"\b(terms|static|sec(urity|urities)? master|ref(erence)? data)\b")
 _SCHEDULE_WORDS = re.compile(r"\b(calls?|puts?|sinks?|sinking|schedules?)\b")
 _SAMPLE = 3
 
@@ -101,9 +102,11 @@ class Signs:
         return self._has_code or ("instrument.coupon_rate" in self._bond and self._has_price)
 
     def _is_positions(self) -> bool:
-        """A record of trades has sizes too, and so may a table with a quote for each tenor."""
-        if not (self._has_key and self._has_size) or self._has_maturity:
-            return self._has_key and self._has_size
+        """A record of trades has sizes too. So may bonds' terms, and a table with a quote for each tenor."""
+        if not (self._has_key and self._has_size):
+            return False
+        if self._has_maturity:
+            return self._hint == "positions" or not _TERMS_WORDS.search(self._name)
         is_trades = self._has_price and ("time" in self._bond or _TRADE_WORDS.search(self._name))
         return "by_tenor" not in self._quote and (self._hint == "positions" or not is_trades)
 

@@ -33,6 +33,12 @@ def calls_and_puts(draft: Draft) -> None:
     for name, events in schedules.items():
         amount = "fraction" if name == "redemptions" else "price"
         values.setdefault(f"instrument.{name}", [{"date": day, amount: each} for day, each in events.items()])
+    prices = [price for name in ("calls", "puts") for price in schedules.get(name, {}).values()]
+    if (
+        any(isinstance(price, int | float) and price < 2 for price in prices)
+        and "instrument.face" not in values
+    ):
+        draft.warn("the price of a call or a put is far from 100. Prices are read per 100 of face")
     if values.get("instrument.calls") and "instrument.call_style" not in values:
         draft.assume("instrument.call_style", "The issuer may call on any day from a call date on")
 

@@ -12,6 +12,9 @@ _YES = "y|yes|true|1"
 _RANKS = "(senior|sr|junior|jr)?(secured|sub|subordinated)|(1st|2nd|first|second)lien|tier[12]|at1"
 _FLOATS = "float.*|frn|variable|var|fix(ed)?(to)?fl(oa)?t.*"
 _FLOATER_NAME = re.compile(r"\b(frn|fxd-flt)\b|[0-9] var$|\bfloat [0-9]", re.I)
+_UNUSUAL_NAME = re.compile(
+    r"\(cpi\)|\b(tips|inflation|infl ix|umbs|tba|(fnma|fhlmc|gnma2?) (pool|\d\dyr))\b", re.I
+)
 _NO_MARGIN = "no column gives a margin, so its coupon is priced as fixed"
 
 
@@ -97,7 +100,12 @@ def _warn_of_features(draft: Draft) -> None:
         elif re.search(r"\bfrn\b|floating", kind, re.I) and not is_floating:
             draft.warn(f"{draft.quoted(field)}, but {_NO_MARGIN}")
     # These messages quote no cell, so that a fund's many such rows share one warning.
-    if not is_floating and any(_FLOATER_NAME.search(name[:200]) for name in draft.security.names.values()):
+    names = [name[:200] for name in draft.security.names.values()]
+    if any(map(_UNUSUAL_NAME.search, names)):
+        draft.warn(
+            "its name says that it is inflation-linked or a mortgage pool, but it is priced as a plain bond"
+        )
+    if not is_floating and any(map(_FLOATER_NAME.search, names)):
         draft.warn(f"its name says that its coupon floats or will float, but {_NO_MARGIN}")
     for header, text in draft.free_tags() if "calls" not in priced else ():
         if _says(header, text, "y(ie)?ldto(next)?call|ytc", "[0-9]*[1-9][0-9]*"):

@@ -194,7 +194,14 @@ def _swap_terms(draft: Draft) -> None:
     for right in ("call", "put"):
         if f"{right}_date" in values and security.is_sure(f"{right}_date"):
             raise RequestError(f"{right}_date", f"A CDS has no {right}; leave the cell empty")
-    if draft.is_blank("instrument.coupon_rate"):
+    has_only_spread = "spread" in values and "instrument.coupon_rate" not in values
+    if has_only_spread and re.match("deal|contract|running", header := security.header("spread"), re.I):
+        draft.move("spread", "instrument.coupon_rate")
+        draft.assume("instrument.coupon_rate", f"A swap's {header!r} is its coupon")
+    elif has_only_spread:
+        header = security.header("spread")
+        draft.warn(f"{header!r} was not used, so the swap pays 100 bp. If it is the coupon, map it to that")
+    elif draft.is_blank("instrument.coupon_rate"):
         draft.warn("the coupon is blank, so the swap pays 100 bp")
     elif "instrument.coupon_rate" not in values:
         draft.assume("instrument.coupon_rate", "A swap pays a coupon of 100 bp")
