@@ -1,5 +1,6 @@
 """Vendors' and funds' own layouts, with made-up figures, give what the same portfolio gives as a request."""
 
+import pandas as pd
 import pytest
 
 import bondbridge
@@ -113,6 +114,13 @@ def test_a_treasury_is_told_from_a_firm_with_its_ticker_by_its_cusip():
     bonds = "Ticker,CUSIP,Coupon (%),Maturity,Par\nT,91282CZZ9,4,2032-02-15,100\nT,01234AAA1,4,2032-02-15,100"
     positions = read({"bonds": bonds, "cds": "Ticker,5Y\nT,80"} | FLAT).positions
     assert [each.issuer for each in positions] == ["US Treasury", "T"]
+
+
+def test_the_last_trade_is_found_by_the_time_in_a_typed_cell():
+    times = pd.to_datetime(["2026-05-07 15:45", "2026-05-07 09:30"])
+    trades = pd.DataFrame({"ISIN": ALDER, "Timestamp": times, "Price": [98.5, 97.0]})
+    result = bondbridge.portfolio(frames_of(HELD | FLAT) | {"trades": trades})
+    assert result.positions[0].result.clean_price == pytest.approx(98.5)
 
 
 def test_a_current_yield_is_no_quote():

@@ -66,8 +66,8 @@ def as_cell(value: object) -> str:
             return str(value).lower()
         case float():
             return Typed(repr(float(value)).removesuffix(".0"))
-        case datetime():
-            return value.date().isoformat()
+        case datetime():  # The time of day tells which trade was the last.
+            return f"{value.date()} {value:%H:%M:%S}".removesuffix(" 00:00:00")
         case date():
             return value.isoformat()
         case Integral() | Real() | Decimal():
