@@ -39,8 +39,8 @@ ASSUMPTIONS = {
     "Hazard volatility 1": hazard_curve(volatility=1),
     "Rate volatility 0": hazard_curve() | {"rates": QUOTED["rates"]},
     "Firm, debt 30": firm(30),
-    "Firm, debt 85": firm(85),
     "Firm, debt 50": firm(50),
+    "Firm, debt 85": firm(85),
     "Firm, debt 50, 30 days to cure": firm(50, cure_days=30),
     "Firm, debt 50, volatility 10%, jumps fitted": firm(50, volatility=0.1, jumps=JUMPS)
     | {"free": ["firm.term_structure.intensity"]},
