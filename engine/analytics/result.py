@@ -7,14 +7,15 @@ from typing import Any
 from engine.analytics import isda
 from engine.analytics.basis import find_basis, option_adjusted
 from engine.analytics.issuer import IssuerModel
+from engine.analytics.legs import priced_legs
 from engine.analytics.market import market_price
 from engine.analytics.real_world import real_world_fields
 from engine.analytics.units import unit_warnings
 from engine.contracts.bond import BondContract
 from engine.contracts.expectations import BP, Weights
 from engine.contracts.swap import SwapContract
-from engine.solvers.choice import Run
-from engine.solvers.interface import Pricer, Solution
+from engine.solvers.choice import Run, formula_refusal
+from engine.solvers.interface import Pricer, Solution, legs_of
 from engine.solvers.problem import HazardProblem, Problem
 from engine.terms.base import SAME_TIME
 from engine.terms.errors import RequestError
@@ -188,8 +189,10 @@ def _compare_with_quotes(
         twins = [
             curve._replace(contract=each.contract, recovery=isda.fixed_recovery(each)) for each in problems
         ]
-        for fields, twin, solution in zip(results, twins, run.prepare(twins).solve({}), strict=True):
-            fields["hazard_price"] = twin.value(solution.expectations).price
+        pricer = run.prepare(twins)
+        legs = legs_of(twins, pricer.solve({})) if formula_refusal(twins) else pricer.value({})
+        for fields, price in zip(results, priced_legs(legs, twins).values.tolist(), strict=True):
+            fields["hazard_price"] = price
     except RequestError as error:
         for fields in results:
             fields["warnings"].append(f"There is no hazard_price. {error}.")

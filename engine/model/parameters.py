@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
-from typing import Any, Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast, get_args
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Parameter(NamedTuple):
     """As a column of a Jacobian, 2 asks for the second derivative."""
 
 
+_WHOLE = {name: Parameter(name) for name in get_args(Name)}
 Shifts = Mapping[Parameter, float]
 """What is added to each parameter. Those that are left out stay as they are."""
 
@@ -51,16 +52,18 @@ Shifts = Mapping[Parameter, float]
 def by_period(shifts: Shifts, name: Name, count: int) -> list[float]:
     """The whole shift of one name in each of so many periods."""
     found = [0.0] * count
-    for parameter, shift in shifts.items():
-        if parameter.name == name:
-            for period in range(count) if parameter.period is None else (parameter.period,):
+    for (own, period, _), shift in shifts.items():
+        if own == name:
+            if period is None:
+                found = [each + shift for each in found]
+            else:
                 found[period] += shift
     return found
 
 
 def shift_of(shifts: Shifts, name: Name) -> float:
     """The shift of a parameter that has no periods."""
-    return shifts.get(Parameter(name), 0.0)
+    return shifts.get(_WHOLE[name], 0.0)
 
 
 def knots_of(curve: Curve) -> tuple[float, ...]:
@@ -102,7 +105,7 @@ def moved_volatility(factor: Volatility, shifts: Shifts, name: Name) -> Volatili
 def moved_process(process: Process, shifts: Shifts) -> Process:
     """The process under all the shifts but `discount_spread`. Its periods keep their ends."""
     sizes, count, payout = process.jump_sizes, len(process.periods), shift_of(shifts, "payout")
-    for parameter, shift in shifts.items():
+    for parameter, shift in shifts.items() if sizes else ():
         if parameter.name.startswith("jumps."):
             field, law = parameter.name.removeprefix("jumps."), cast(Any, sizes)
             sizes = law._replace(**{field: getattr(law, field) + shift})

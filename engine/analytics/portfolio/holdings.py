@@ -107,13 +107,12 @@ class Valuer:
         )
         legs = legs_of(problems, solutions)
         prices = _prices(legs, problems)._replace(values=np.array([[fields["price"] for fields in results]]))
-        risk = self._risk(pricer, problems, prices)
+        risk, today = self._risk(pricer, problems, prices)
 
         rows, failures = (
             [traded.with_fit_noise(prices, risk.hedge), risk.figures],
             [dict[int, str]() for _ in problems],
         )
-        today = _prices(pricer.value({}), problems) if self._shocks and not legs.sample else prices
         for index, (shocks, shocked) in enumerate(zip(self._shocks, self._scenarios, strict=True)):
             run.progress((index + 1) / (len(self._shocks) + 1))
             change = Noisy(np.full((1, count), math.nan))
@@ -149,17 +148,20 @@ class Valuer:
             for column in range(count)
         ]
 
-    def _risk(self, pricer: Pricer, problems: Sequence[Problem], prices: Noisy) -> Risk:
+    def _risk(self, pricer: Pricer, problems: Sequence[Problem], prices: Noisy) -> tuple[Risk, Noisy]:
+        """Also the prices that scenarios are measured from, which are smooth in the shifts as theirs are."""
         parameters = self.traded.parameters(problems)
         try:
-            return self.traded.risk(problems, prices, parameters, pricer.jacobian({}, parameters)[1])
+            legs, slopes = pricer.jacobian({}, parameters)
+            today = prices if legs.sample else _prices(legs, problems)
+            return self.traded.risk(problems, prices, parameters, slopes), today
         except RequestError as error:
             if len(problems) > 1:
                 raise
             self.traded.warnings.append(
                 f"A position has no sensitivities, as its shifts could not be priced. {error}."
             )
-            return self.traded.no_risk(problems, prices)
+            return self.traded.no_risk(problems, prices), prices
 
     def _shocked(self, pricer: Pricer, problems: Sequence[Problem], shocked: ShockedModel, run: Run) -> Noisy:
         """A scenario can take a firm out of its solver's reach, and another may then serve."""

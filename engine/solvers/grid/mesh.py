@@ -28,8 +28,10 @@ from engine.numerics.distributions import Atoms
 
 NEGLIGIBLE = 1e-10
 """A bound on the probability that an end of the mesh changes the firm's fate."""
-_SLACK = 0.1
-"""A mesh also serves a firm whose volatilities and intensities differ by this share from its own firm's."""
+_SLACK, _WIDE_SLACK = 0.1, 0.25
+"""A mesh also serves a firm whose volatilities and intensities differ by this share from its own firm's. Its
+ends allow for the first. With the second they are still good to 1e-7, which will do where no error is
+reported."""
 _POWERS = CHERNOFF_POWERS[(CHERNOFF_POWERS > 3e-3) & (CHERNOFF_POWERS < 1e6)]
 _BOTH_WAYS = np.array([_POWERS, -_POWERS])
 _PAIRS = 1 / (_POWERS[:, None] + np.append(0.0, _POWERS))
@@ -109,19 +111,19 @@ class Firm(NamedTuple):
         level = -self.rule.level_at(maturity)
         return level if abs(level) > 5e-13 else 0.0
 
-    def is_near(self, other: Self) -> bool:
+    def is_near(self, other: Self, *, is_strict: bool) -> bool:
         """Whether this firm's mesh and time steps serve another with the same stretches, but for its
         height."""
         if self[2:] != other[2:]:
             return False
-        root = math.sqrt(self.maturities[-1])
+        root, slack = math.sqrt(self.maturities[-1]), _SLACK if is_strict else _WIDE_SLACK
         for (_, _, own), (_, _, (volatility, drift, intensity)) in zip(
             self.stretches, other.stretches, strict=True
         ):
-            room = _SLACK * own[0]
+            room = slack * own[0]
             if abs(volatility - own[0]) > room or abs(drift - own[1]) * root > 2 * room:
                 return False
-            if abs(intensity - own[2]) > _SLACK * own[2]:
+            if abs(intensity - own[2]) > slack * own[2]:
                 return False
         return True
 

@@ -110,7 +110,7 @@ class Grid:
         state, problems = self.state(shifts), moved(self._problems, shifts)
         if state.defaults_today():
             return list(map(defaulted, problems))
-        mesh, tangents = self._mesh(state), self._tangents_in((), state)
+        mesh, tangents = self._mesh(state, is_strict=True), self._tangents_in((), state)
         self.level, solutions = refine(
             problems, lambda level: mesh.march(level).figures(state, tangents)[0], mesh.is_allowed
         )
@@ -176,11 +176,11 @@ class Grid:
             self._tangents[parameters] = Tangents.of(parameters, state.process, state.firm)
         return self._tangents[parameters]
 
-    def _mesh(self, state: _State) -> "_Mesh":
+    def _mesh(self, state: _State, *, is_strict: bool = False) -> "_Mesh":
         """A mesh that was made for a firm close to this one, or else a new one."""
         firm, weights = state.firm, state.weights
         for mesh in self.meshes:
-            if mesh.weights.readings == weights.readings and mesh.firm.is_near(firm):
+            if mesh.weights.readings == weights.readings and mesh.firm.is_near(firm, is_strict=is_strict):
                 if mesh.firm.height == firm.height:
                     return mesh
                 if stretched := mesh.layout.moved(firm.height):
