@@ -133,7 +133,7 @@ def _legs(bond: _Leg, floating: Floating | None) -> list[_Leg]:
     return [fixed, floats] if start > bond.today - _LONGEST_DELAY else [floats]
 
 
-@lru_cache(maxsize=1024)  # Risk and calibration resolve each of a few bonds many times.
+@lru_cache(maxsize=32)  # A bond that is its own quote, or is priced live, is resolved again and again.
 def _periods(leg: _Leg) -> list[CouponPeriod]:
     today, name = leg.today.toordinal(), leg.conventions.day_count
     scheduled, regular = leg.bounds()

@@ -52,7 +52,7 @@ def _fixed_bond(bond: Bond, today: date | None) -> BondContract:
     return _bond(bond, today, schedule, fixed_rates(schedule.periods, bond, today), bond.frequency)
 
 
-_plain_bond = lru_cache(maxsize=256)(_fixed_bond)
+_plain_bond = lru_cache(maxsize=32)(_fixed_bond)
 """Live pricing resolves one bond many times. Only terms that hold no lists can key a cache."""
 
 

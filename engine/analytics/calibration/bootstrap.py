@@ -1,7 +1,7 @@
 """The exact fit: one value for each quote. For a firm, the idea is that of Brigo and Tarenghi's AT1P (2004).
 
-Newton's method moves all the periods at once. In the logarithms of the spreads, and of the total variance or
-hazard up to each maturity, the problem is nearly linear, so a few steps solve it.
+Newton's method moves all the periods at once. In the logarithm of the total variance or hazard up to each
+maturity, and a like measure of each spread, the problem is nearly linear, so a few steps solve it.
 
 Where that fails, the periods are solved one by one. A spread usually rises with the period's value, but it
 can fall too, as for a bond that recovers more than it is worth, or a firm that starts in breach. So the whole
@@ -96,7 +96,7 @@ def newton(objective: Fitting, point: Floats, tolerance_bp: float) -> tuple[Floa
 def newton_step(space: Periods, trial: Trial, jacobian: Floats) -> tuple[Floats, float]:
     """The next point, and the step's relative length. That is infinite if the step had to be cut short."""
     values, scale = trial.point.tolist(), space.scale
-    wanted = [-math.hypot(1.0, each.model_bp) * each.log_residual for each in trial.comparisons]
+    wanted = list(map(space.wanted_change, trial.comparisons, space.ends))
     try:
         steps: list[float] = np.linalg.solve(jacobian.T, wanted).tolist()
     except np.linalg.LinAlgError:

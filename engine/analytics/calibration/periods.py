@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.analytics import isda
-from engine.analytics.calibration.quotes import Quote
+from engine.analytics.calibration.quotes import Comparison, Quote
 from engine.contracts.expectations import BP
 from engine.model.parameters import Name, Parameter
 from engine.numerics.arrays import Floats
@@ -77,7 +77,7 @@ class Periods:
         }
         self._owners = [_period_at(ends, end) for end in sorted([*ends, *self._kept])]
         self.parameters = [Parameter(self.field, period) for period in range(len(self._owners))]
-        self._per_unit = 1.0
+        self._per_unit, self._loss = 1.0, max(1 - request.recovery.fixed, 0.05)
         if (
             self.field == "intensity"
             and firm
@@ -116,13 +116,24 @@ class Periods:
             distance = problem.process.start - problem.rule.default_point()
             if distance <= 0:
                 return np.full(len(quotes), scale.usual)
-            # With no drift, a firm has touched its barrier twice as often as it is below it.
-            totals = [
-                (distance / _NORMAL.inv_cdf(-math.expm1(-min(total, 2.0)) / 2)) ** 2 for total in totals
-            ]
+            totals = [(distance / _deviations(min(total, 2.0))) ** 2 for total in totals]
         return self.from_totals(
             totals, [total / end / 9 for total, end in zip(totals, self.ends, strict=True)]
         )
+
+    def wanted_change(self, comparison: Comparison, end: float) -> float:
+        """The change in a spread to ask of Newton's step, which is linear in the logarithm of a total.
+
+        It is the miss in a measure that is nearly linear in that logarithm, over the measure's slope. That is
+        the spread's own logarithm, or for a volatility that of the variance which the spread stands for.
+        """
+        per_bp = end / BP / self._loss
+        model, quoted = per_bp * comparison.model_bp, per_bp * comparison.quoted_bp
+        if self.field != "volatility" or not 1e-9 < min(model, quoted) <= max(model, quoted) < 1.5:
+            return -math.hypot(1.0, comparison.model_bp) * comparison.log_residual
+        here = _deviations(model)
+        slope = per_bp * math.exp(-model) / (2 * here * _NORMAL.pdf(here))
+        return math.log(here / _deviations(quoted)) / slope
 
     def totals(self, point: Sequence[float]) -> list[float]:
         """The variance, or the expected jumps or defaults, up to the end of each period."""
@@ -205,6 +216,14 @@ def _cumulative_hazards(quotes: Sequence[Quote]) -> list[float]:
         start, annuity, protection = end, annuity + own, protection + loss * rate * own
         totals.append(total := total + rate * length)
     return totals
+
+
+def _deviations(hazard: float) -> float:
+    """How many deviations above its barrier a firm with no drift is, if it defaults as a total hazard says.
+
+    Such a firm has touched its barrier twice as often as it is below it.
+    """
+    return -_NORMAL.inv_cdf(-math.expm1(-hazard) / 2)
 
 
 def _period_at(ends: Sequence[float], time: float) -> int:
