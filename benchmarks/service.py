@@ -178,7 +178,8 @@ def latency(site: Site) -> None:
             f"Eight {state} portfolios of 20,000 positions, posted", f"{time.perf_counter() - started:.1f} s"
         )
         for path, times in waits.items():
-            figure = f"{1000 * quantiles(times, n=100)[-1]:.0f} ms, at most {1000 * max(times):.0f}"
+            percentile = quantiles(times, n=100, method="inclusive")[-1]
+            figure = f"{1000 * percentile:.0f} ms, at most {1000 * max(times):.0f}"
             _show(f"  {path}: 99th percentile", figure, "under 100 ms")
     _show("  peak memory", workloads.peaks(api))
 

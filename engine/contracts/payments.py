@@ -63,7 +63,10 @@ class Payments:
         self.times = [each.paid for each in self._slices]
         """When interest or face is paid, or would be but for an ex-dividend period or a zero rate."""
         self._faces = list(accumulate([each.principal for each in reversed(self._slices)], initial=0.0))[::-1]
-        self.flows = self._cashflows()
+        self.flows = flows = self._cashflows()
+        self._running = self._period_at(now + 2 * SAME_TIME)
+        is_last = self._running == len(self._ends) - 1
+        self._to_maturity = Workout(maturity, 1.0, flows.quoted_times, flows.amounts, is_last)
 
     def at_settlement(self) -> "Payments":
         """What a buyer gets who trades today."""
@@ -122,8 +125,8 @@ class Payments:
 
     def workouts(self, calls: Iterable[tuple[float, float]]) -> list[Workout]:
         """What is paid if the bond ends on each coming call, given as a time and a price, or at maturity."""
-        flows, amounts, today, workouts = self.flows, self.flows.amounts, self.schedule.today, []
-        running = self._period_at(self.now + 2 * SAME_TIME)
+        flows, today, workouts = self.flows, self.schedule.today, []
+        amounts, running = self._to_maturity.amounts, self._running
         for time, price in calls:
             if time > self.now:
                 count = bisect_right(flows.times, time)
@@ -136,10 +139,7 @@ class Payments:
                         is_last_period=self._period_at(time) <= running,
                     )
                 )
-        return [
-            *workouts,
-            Workout(self._maturity, 1.0, flows.quoted_times, amounts, running == len(self._ends) - 1),
-        ]
+        return [*workouts, self._to_maturity]
 
     def _cut(self) -> list[_Slice]:
         periods, slices = self._periods, []
