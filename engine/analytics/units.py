@@ -39,7 +39,7 @@ _ROUNDING = 1e-9
 
 
 def unit_warnings(request: PriceRequest, *, is_fitted: bool = False) -> list[str]:
-    """Each warning names the field and its likely meaning. Hazard rates that a fit gave are not in doubt."""
+    """Each warning names the field and its likely meaning. Hazard rates that a fit gave get none."""
     instrument, today = request.instrument, request.valuation_date
     warnings = _instrument(instrument)
     if instrument.type == "bond":

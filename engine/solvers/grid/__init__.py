@@ -19,7 +19,7 @@ from collections.abc import Sequence
 from engine.model.default_rules import Barrier
 from engine.numerics.progress import Progress, ignore
 from engine.solvers.grid import refusals, steps
-from engine.solvers.grid.mesh import Firm, layout
+from engine.solvers.grid.mesh import GridFirm, layout
 from engine.solvers.interface import Pricer
 from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
@@ -35,10 +35,7 @@ class GridSolver:
     a bond as if it had no calls or puts."""
 
     def refusal(self, problems: Sequence[FirmProblem]) -> RequestError | None:
-        # The short points of a callable's curve have no calls left, and go where the other points go.
-        has_options = any(problem.contract.has_options for problem in problems)
-        unsuited = refusals.unsuited_to_options if has_options else refusals.unsuited
-        return next(filter(None, map(unsuited, problems)), None)
+        return next(filter(None, map(refusals.unsuited, problems)), None)
 
     def seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
         seconds, elements = 0.0, 0
@@ -49,7 +46,7 @@ class GridSolver:
             assert isinstance(rule, Barrier)
             readings = sorted({time for each in own for time in each.flows.times})
             maturities, recoveries = sorted({each.maturity for each in own}), {each.recovery for each in own}
-            firm = Firm.of(own[0].process, rule, maturities, readings[0], recoveries)
+            firm = GridFirm.of(own[0].process, rule, maturities, readings[0], recoveries)
             count = layout(firm).size(1.0)
             _, size = steps.plan(firm, readings, count, steps.RESOLUTIONS[1])
             if not size.is_allowed():

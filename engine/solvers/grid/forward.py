@@ -30,7 +30,7 @@ from engine.solvers.grid import steps
 from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.exponential import ExponentialWithTangents
 from engine.solvers.grid.kernels.galerkin import Chain, Clock, march, scheme
-from engine.solvers.grid.mesh import Firm, Stretch
+from engine.solvers.grid.mesh import GridFirm, Stretch
 from engine.solvers.grid.operators import Space
 from engine.solvers.grid.weights import at_moments, over_panels
 
@@ -65,7 +65,7 @@ class Continuous:
 
     def __init__(
         self,
-        firm: Firm,
+        firm: GridFirm,
         space: Space,
         levels: list[float],
         order: int,
@@ -224,7 +224,7 @@ def _entered(spent: Floats, rates: Floats) -> tuple[Floats, Floats]:
 class Dated:
     """A march under a barrier that is checked on dates."""
 
-    def __init__(self, firm: Firm, space: Space, levels: list[float], dates: Floats) -> None:
+    def __init__(self, firm: GridFirm, space: Space, levels: list[float], dates: Floats) -> None:
         assert firm.rule.checks_per_year
         self._firm, self._space, self._per_year = firm, space, firm.rule.checks_per_year
         self._liquidation = -firm.rule.liquidation_depth

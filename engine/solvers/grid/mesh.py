@@ -67,7 +67,7 @@ class Stretch(NamedTuple):
     motion: Motion
 
 
-class Firm(NamedTuple):
+class GridFirm(NamedTuple):
     """All that the mesh and the time steps depend on."""
 
     height: float
@@ -175,7 +175,7 @@ class Layout(NamedTuple):
         ]
 
 
-def layout(firm: Firm, extra_edges: Sequence[float] = (), extra_width: float = math.inf) -> Layout:
+def layout(firm: GridFirm, extra_edges: Sequence[float] = (), extra_width: float = math.inf) -> Layout:
     """`extra_edges` are further values of y that need an edge, with elements of `extra_width` beside them."""
     rule, horizon, usual = firm.rule, firm.maturities[-1], _usual_width(firm)
     detail, sharp_sizes = _jump_scales(firm, usual)
@@ -211,7 +211,7 @@ def layout(firm: Firm, extra_edges: Sequence[float] = (), extra_width: float = m
     return Layout(sorted(pins), samples, counts, firm.height if is_own else None)
 
 
-def _usual_width(firm: Firm) -> float:
+def _usual_width(firm: GridFirm) -> float:
     """The least of the diffusion's deviations over the times that matter, and of the boundary layers."""
     first, variance, width = firm.maturities[0], 0.0, _WIDEST
     durations: dict[float, float] = {}
@@ -230,7 +230,7 @@ def _usual_width(firm: Firm) -> float:
     return min(width, math.sqrt(variance), coupon, *later)
 
 
-def _jump_scales(firm: Firm, width: float) -> tuple[float, list[float]]:
+def _jump_scales(firm: GridFirm, width: float) -> tuple[float, list[float]]:
     """The shortest length over which the jumps' density changes, and their likeliest exact sizes."""
     if firm.jumps is None:
         return math.inf, []
@@ -246,7 +246,7 @@ def _jump_scales(firm: Firm, width: float) -> tuple[float, list[float]]:
     return detail, [middle] if detail < min(width, abs(middle)) else []
 
 
-def _watched_levels(firm: Firm, usual: float, absorbing: float) -> _Widths:
+def _watched_levels(firm: GridFirm, usual: float, absorbing: float) -> _Widths:
     """The barrier and the liquidation level. `absorbing` is the width where default is immediate."""
     rule, per_year = firm.rule, firm.rule.checks_per_year
     if not per_year and not rule.liquidation_depth:
@@ -272,7 +272,7 @@ class _Extent(NamedTuple):
     """The longest that a firm can be below the barrier without defaulting."""
 
 
-def _extent(firm: Firm, top_level: float, inner: Sequence[float], margin: float) -> _Extent:
+def _extent(firm: GridFirm, top_level: float, inner: Sequence[float], margin: float) -> _Extent:
     """A mesh may end where the firm is unlikely to go, or unlikely to come back from.
 
     With K(θ) the most that ln E[e^(θ · move in y)] grows to, Doob's inequality bounds the chance of ever
@@ -313,7 +313,7 @@ def _extent(firm: Firm, top_level: float, inner: Sequence[float], margin: float)
     return _Extent(low, high, likely, stay)
 
 
-def _counts(firm: Firm, widths: _Widths, levels: list[float], extent: _Extent) -> tuple[Floats, Floats]:
+def _counts(firm: GridFirm, widths: _Widths, levels: list[float], extent: _Extent) -> tuple[Floats, Floats]:
     """Samples of y, and the number of elements that are wanted below each."""
     low, high, likely, stay = extent
     centres, narrowest = np.array(list(widths))[:, None], np.array(list(widths.values()))[:, None]

@@ -220,7 +220,7 @@ class _Bond:
             own = [each for each in rows if each.name == name and each not in travelling]
             if name in _SMOOTH and all(each.order == 1 for each in own):
                 slopes = np.array([priced({each: SHIFT}) - figures[0] for each in own]) / SHIFT
-            elif name == "value":  # The options' value bends in this over the wait for a right.
+            elif name == "value":  # The curvature in it depends on the wait for a right.
                 width = WIDE * math.sqrt(max(plan.first_wait / plan.maturity, 0.01))
                 slopes = finite_differences(at_firm_values, [problem], {}, own, width)[1].values
             else:

@@ -19,7 +19,7 @@ from engine.solvers.differences import NARROW, finite_differences
 from engine.solvers.grid import refusals, steps
 from engine.solvers.grid.forward import Continuous, Dated, Defaults
 from engine.solvers.grid.kernels import legs
-from engine.solvers.grid.mesh import Firm, Layout, layout
+from engine.solvers.grid.mesh import GridFirm, Layout, layout
 from engine.solvers.grid.operators import DefaultLevels, Elements, Space, recovery_terms
 from engine.solvers.grid.refine import FLOOR, SPILL, defaulted, refine
 from engine.solvers.grid.steps import RESOLUTIONS
@@ -83,7 +83,7 @@ class _State(NamedTuple):
 
     shifts: Shifts
     process: Process
-    firm: Firm
+    firm: GridFirm
     recoveries: list[Recovery]
     weights: CashflowWeights
     curve: Curve
@@ -126,7 +126,7 @@ class Grid:
         if self._weights.floats and curve != self._curve:
             projected = [each._replace(contract=each.contract.on_curve(curve)) for each in self._problems]
             self._curve, self._weights = curve, CashflowWeights(projected)
-        firm = Firm.of(process, rule, self._maturities, self._first_payment, recoveries)
+        firm = GridFirm.of(process, rule, self._maturities, self._first_payment, recoveries)
         return _State(
             shifts, process, firm, recoveries, self._weights, curve.shifted(spread) if spread else curve
         )
@@ -192,7 +192,7 @@ class Grid:
 class _Mesh:
     """A layout, and its marches at each resolution."""
 
-    def __init__(self, firm: Firm, own: Layout, weights: CashflowWeights) -> None:
+    def __init__(self, firm: GridFirm, own: Layout, weights: CashflowWeights) -> None:
         self.firm, self.layout, self.weights = firm, own, weights
         self._plans: dict[int, tuple[list[steps.EqualSteps], steps.Size]] = {}
         self._edges: dict[float, Floats] = {}
@@ -225,7 +225,7 @@ class _March:
 
     def __init__(
         self,
-        firm: Firm,
+        firm: GridFirm,
         space: Space,
         order: int,
         runs: list[steps.EqualSteps],

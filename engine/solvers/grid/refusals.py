@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from engine.model.default_rules import Barrier
 from engine.model.rates.deterministic import FlatCurve, ForwardCurve
 from engine.solvers.grid import steps
-from engine.solvers.grid.mesh import Firm
+from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.problem import FirmProblem
 from engine.terms.errors import RequestError
 
@@ -31,24 +31,6 @@ def unsuited(problem: FirmProblem) -> RequestError | None:
     return None
 
 
-def unsuited_to_options(problem: FirmProblem) -> RequestError | None:
-    """Only the grid prices calls and puts, so a size or a seed does not turn those into a simulation."""
-    if not isinstance(problem.rule, Barrier):
-        field, needed = "covenant.type", "a first_passage or parisian covenant"
-    elif not isinstance(problem.process.rates, FlatCurve | ForwardCurve):
-        field, needed = "rates.type", "flat or zero_curve rates"
-    elif problem.method.type not in ("auto", "lattice"):
-        field, needed = "method.type", "a method.type of auto or lattice"
-    elif problem.method.discounting == "taylor":
-        field, needed = "method.discounting", "exact discounting"
-    else:
-        return None
-    return RequestError(
-        field,
-        f"Calls and puts are priced only on the grid, which needs {needed}. Use that, or leave them out",
-    )
-
-
 def inaccurate(problems: Sequence[FirmProblem]) -> RequestError:
     return RequestError(
         "firm.volatility",
@@ -57,7 +39,7 @@ def inaccurate(problems: Sequence[FirmProblem]) -> RequestError:
     )
 
 
-def too_large(problems: Sequence[FirmProblem], firm: Firm, nodes: int) -> RequestError:
+def too_large(problems: Sequence[FirmProblem], firm: GridFirm, nodes: int) -> RequestError:
     """Names the input that is the likeliest cause of a march beyond the limits."""
     rule, stretches = firm.rule, firm.stretches
     if rule.checks_per_year:

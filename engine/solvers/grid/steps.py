@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import DefaultRule
-from engine.solvers.grid.mesh import Firm
+from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.problem import FirmProblem
 
 MOST_NODES = 600
@@ -67,13 +67,13 @@ def by_rule(problems: Sequence[FirmProblem]) -> dict[DefaultRule, list[int]]:
     return rows
 
 
-def caution_time(firm: Firm) -> float:
+def caution_time(firm: GridFirm) -> float:
     """Zero if no continuous clock can run out before the last maturity."""
     rule = firm.rule
     return rule.caution_time if rule.caution_time <= firm.maturities[-1] + SAME_TIME else 0.0
 
 
-def counts(firm: Firm) -> int:
+def counts(firm: GridFirm) -> int:
     """How many counts of failed checks a firm can have. One that there is no time to reach is never fatal."""
     rule = firm.rule
     return min(
@@ -81,14 +81,14 @@ def counts(firm: Firm) -> int:
     )
 
 
-def tested_maturities(firm: Firm) -> list[float]:
+def tested_maturities(firm: GridFirm) -> list[float]:
     """Those at which a firm that is watched continuously can be alive, and yet worth less than its debt."""
     rule = firm.rule
     maturities = firm.maturities if rule.tests_maturity else ()
     return [each for each in maturities if firm.debt_level(each) > -rule.liquidation_depth]
 
 
-def _runs(firm: Firm, readings: Sequence[float], resolution: Resolution) -> Iterator[EqualSteps]:
+def _runs(firm: GridFirm, readings: Sequence[float], resolution: Resolution) -> Iterator[EqualSteps]:
     """The steps under a barrier that is watched continuously. `readings` are the rising dates of payments."""
     rule, caution, pace = firm.rule, caution_time(firm), resolution.pace
     volatility = max([motion.volatility for _, _, motion in firm.stretches])
@@ -170,7 +170,7 @@ class Size(NamedTuple):
 
 
 def plan(
-    firm: Firm, readings: Sequence[float], elements: int, resolution: Resolution
+    firm: GridFirm, readings: Sequence[float], elements: int, resolution: Resolution
 ) -> tuple[list[EqualSteps], Size]:
     """A march's runs, of which checks on dates need none, and its size. The runs stop short of a size that is
     not allowed."""

@@ -11,14 +11,14 @@ from engine.model.parameters import Parameter, knots_of
 from engine.model.process import Process
 from engine.model.recovery import Piece, Recovery
 from engine.numerics.arrays import Floats
-from engine.solvers.grid.mesh import Firm
+from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.grid.operators import coefficients
 from engine.solvers.grid.weights import CashflowWeights
 
 _NAMES = ("volatility", "intensity", "forward_rate", "payout", "discount_spread", "value", "recovery")
 
 
-def travels(parameter: Parameter, firm: Firm) -> bool:
+def travels(parameter: Parameter, firm: GridFirm) -> bool:
     """Whether a march can carry a parameter. A price has a kink in the firm's value on the barrier."""
     if parameter.order != 1 or parameter.name not in _NAMES:
         return False
@@ -39,7 +39,7 @@ class Tangents(NamedTuple):
     recoveries: list[int]
 
     @classmethod
-    def of(cls, parameters: Sequence[Parameter], process: Process, firm: Firm) -> Self:
+    def of(cls, parameters: Sequence[Parameter], process: Process, firm: GridFirm) -> Self:
         if not parameters:
             return cls((), np.zeros(0), np.zeros((1, 2)), [], [])
         knots = (*knots_of(process.rates), math.inf)
@@ -61,7 +61,7 @@ class Tangents(NamedTuple):
         )
         return cls(parameters, moves, np.array(intervals), values, recoveries)
 
-    def weights(self, process: Process, firm: Firm) -> Floats:
+    def weights(self, process: Process, firm: GridFirm) -> Floats:
         """The weights of the generator's parts, as the kernel `march` takes them."""
         own = np.array([(*coefficients(motion), 1.0) for _, _, motion in firm.stretches])
         if not self.parameters:

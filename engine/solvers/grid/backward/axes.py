@@ -16,7 +16,7 @@ from engine.solvers.grid.backward.plan import INSTANT, SHIFT, Level, Plan, Timel
 from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.backward import (
     SMOOTHING,
-    Credit,
+    CreditTables,
     Exponential,
     Quadrature,
     fit_hazard,
@@ -99,9 +99,9 @@ class HazardAxis:
         parts[0, :count, :count] = factor_generator(self._states, problem.hazard.lognormal).T
         at_maturity[0, [0, 2]], self._step = 1.0, exponential(parts[0], timeline.step)
         starts, halvings = np.array([0, len(times) - 1]), np.array([len(self._step.squares) - 1])
-        self._credit = Credit(parts, np.zeros(0), at_maturity, starts, halvings)
+        self._credit = CreditTables(parts, np.zeros(0), at_maturity, starts, halvings)
 
-    def credit(self, problem: HazardProblem, parameters: Sequence[Parameter]) -> Credit:
+    def credit(self, problem: HazardProblem, parameters: Sequence[Parameter]) -> CreditTables:
         hazard, times = problem.hazard, self._timeline.times
         curves, motions = [np.array(hazard.rates)], [0]
         for name, period, _ in parameters:
@@ -176,7 +176,7 @@ class FirmAxis:
         self.quadrature = Quadrature(degree, *_element(degree), widths, masses, share)
         self._terms, self._credit = (problem.recovery, problem.rule), self._tables(problem)
 
-    def credit(self, problem: FirmProblem, parameters: Sequence[Parameter]) -> Credit:
+    def credit(self, problem: FirmProblem, parameters: Sequence[Parameter]) -> CreditTables:
         credit = self._credit if self._terms == (problem.recovery, problem.rule) else self._tables(problem)
         firm, (times, _, step), below = firm_of(problem), self._timeline, self._below
         weights = np.array([coefficients(motion) for _, _, motion in firm.stretches])
@@ -203,12 +203,12 @@ class FirmAxis:
             stays=stays,
         )
 
-    def _tables(self, problem: FirmProblem) -> Credit:
+    def _tables(self, problem: FirmProblem) -> CreditTables:
         """What depends on the recovery and the barrier."""
         rule, space, times, barrier = barrier_of(problem), self.space, self._timeline.times, self._barrier
         kinks = [x for x, _, _ in recovery_terms(problem.recovery) if x < math.inf]
-        landing = DefaultLevels(space.elements, rule, kinks, times[-1])
-        weights, levels = landing.weights(problem.recovery, self.default_times), landing.levels
+        at_default = DefaultLevels(space.elements, rule, kinks, times[-1])
+        weights, levels = at_default.weights(problem.recovery, self.default_times), at_default.levels
         size, below, has_jumps = space.size, self._below, bool(space.elements.jumps)
 
         # Past the nodes, the generator has rows for sources: jumps past the lower end, breaches that fall
@@ -227,7 +227,7 @@ class FirmAxis:
         if past:
             parts[3, self.size : first, :size] = space.absorption(levels)[3].T
             parts[3, 0] -= parts[3, first - 2]
-        credit = Credit(parts, recoveries, np.zeros(0), barrier=barrier)
+        credit = CreditTables(parts, recoveries, np.zeros(0), barrier=barrier)
 
         failing = [-round(rule.level_at(times[-1]), 12) if rule.tests_maturity else -math.inf]
         if per_year := rule.checks_per_year:

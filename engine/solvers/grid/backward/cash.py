@@ -16,7 +16,7 @@ from engine.model.parameters import Parameter
 from engine.numerics.arrays import Floats, Ints
 from engine.solvers.grid.backward.axes import FirmAxis, HazardAxis, exponential, factor_generator
 from engine.solvers.grid.backward.plan import SHIFT, Timeline, barrier_of, duration, interval_of, options_of
-from engine.solvers.grid.kernels.backward import BRINK, CALL, PAYMENT, PUT, RECOVERY, Bond
+from engine.solvers.grid.kernels.backward import BRINK, CALL, PAYMENT, PUT, RECOVERY, BondTables
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
 
@@ -73,11 +73,11 @@ class Cash:
         rates = delayed = exponential(generator.T if axis.size == 1 else generator, step)
         if len(states) > 1 and isinstance(problem, FirmProblem) and barrier_of(problem).caution_time:
             delayed = exponential(generator, barrier_of(problem).caution_time)
-        self._bond = Bond(
+        self._bond = BondTables(
             times, bermudans, is_kinked, amounts, shapes, rows, redeemed, shares, rates, delayed
         )
 
-    def discounted(self, problem: Problem, parameters: Sequence[Parameter]) -> Bond:
+    def discounted(self, problem: Problem, parameters: Sequence[Parameter]) -> BondTables:
         """With the amounts of the problem, and then of a copy for each parameter."""
         amounts = self._bond.amounts * np.exp(problem.rates.log_discounts(self._dates))[None]
         if parameters:

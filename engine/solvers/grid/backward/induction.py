@@ -13,7 +13,7 @@ from engine.numerics.progress import pulse
 from engine.solvers.grid.backward.axes import FirmAxis, HazardAxis
 from engine.solvers.grid.backward.cash import Cash
 from engine.solvers.grid.backward.plan import BERMUDANS, Level, Plan, barrier_of, height_of
-from engine.solvers.grid.kernels.backward import CALL, PUT, Bond, Credit, State, sweep
+from engine.solvers.grid.kernels.backward import CALL, PUT, BondTables, CreditTables, State, sweep
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
 from engine.terms.results import CallPoint
@@ -78,7 +78,7 @@ class Induction:
             sweep(max(last - stride, 0), last, credit, bond, self._axis.quadrature, state)
         return Pass(problem, self._plan, self._axis, bond, state)
 
-    def _state(self, bond: Bond, credit: Credit, notice_rows: int) -> State:
+    def _state(self, bond: BondTables, credit: CreditTables, notice_rows: int) -> State:
         size, states, times = self._axis.size, len(self._states), bond.times
         straight, clocked = self._bermudans * states, credit.stays.shape[2]
         block, holds = straight + 1 + notice_rows, int(credit.barrier > 0 and self._bermudans > 1)
@@ -120,7 +120,7 @@ class Pass(NamedTuple):
     problem: Problem
     plan: Plan
     axis: FirmAxis | HazardAxis
-    bond: Bond
+    bond: BondTables
     state: State
 
     def values(self, moves: Floats = _TODAY) -> Values:

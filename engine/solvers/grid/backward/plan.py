@@ -14,7 +14,7 @@ from engine.model.default_rules import Barrier
 from engine.model.hazard import Volatility
 from engine.model.parameters import Parameter, knots_of
 from engine.numerics.arrays import Floats, Ints
-from engine.solvers.grid.mesh import Firm, Layout, layout
+from engine.solvers.grid.mesh import GridFirm, Layout, layout
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
 from engine.terms.errors import RequestError
@@ -93,8 +93,10 @@ def barrier_of(problem: FirmProblem) -> Barrier:
     return problem.rule
 
 
-def firm_of(problem: FirmProblem) -> Firm:
-    return Firm.of(problem.process, barrier_of(problem), [problem.maturity], recoveries=[problem.recovery])
+def firm_of(problem: FirmProblem) -> GridFirm:
+    return GridFirm.of(
+        problem.process, barrier_of(problem), [problem.maturity], recoveries=[problem.recovery]
+    )
 
 
 def height_of(problem: Problem) -> float:
@@ -153,7 +155,7 @@ class Plan:
         """When the value of a right first depends on the path."""
         self.step = _STEP / 2 ** max(0, math.ceil(math.log2(_FEWEST_STEPS * _STEP / self.maturity)))
         self.spread = 0.0
-        """The deviation of a firm's y up to that time, over which the options' value bends."""
+        """The deviation of a firm's y up to that time, over which the options' value is curved."""
         self.elements: dict[object, Elements] = {}
         """The latest integrals over a firm's elements, which two levels may share."""
         if isinstance(problem, FirmProblem):
@@ -358,7 +360,7 @@ class Plan:
         return Layout([*pins, top], points, np.append(0.0, (lengths / wanted).cumsum()), None)
 
 
-def _moments(firm: Firm, end: float) -> tuple[float, float, float]:
+def _moments(firm: GridFirm, end: float) -> tuple[float, float, float]:
     """The lowest and highest mean of y above the barrier up to a time, and its deviation then."""
     # E[e^(iY)] gives a jump's first two moments, and gives little weight to a very long one.
     wave = complex(firm.jumps.transform(np.array([1j]))[0]) if firm.jumps else 1 + 0j

@@ -30,7 +30,7 @@ class Exponential(NamedTuple):
     unit: float
 
 
-class Bond(NamedTuple):
+class BondTables(NamedTuple):
     times: Floats
     bermudans: Ints
     """How many of the Bermudans may be called at each time."""
@@ -52,7 +52,7 @@ class Bond(NamedTuple):
     """The same, with the caution time as its last square."""
 
 
-class Credit(NamedTuple):
+class CreditTables(NamedTuple):
     """Recoveries are for a face of 1, at each time. A table that does not apply has no columns."""
 
     parts: Floats
@@ -163,7 +163,9 @@ def _advance(
 
 
 @entry
-def sweep(first: int, last: int, credit: Credit, bond: Bond, points: Quadrature, state: State) -> None:
+def sweep(
+    first: int, last: int, credit: CreditTables, bond: BondTables, points: Quadrature, state: State
+) -> None:
     """Takes every copy from just before the time `last` to just before `first`, or to just after today."""
     for stretch in range(len(credit.halvings) - 1, -1, -1):
         low, high = max(credit.starts[stretch], first), min(credit.starts[stretch + 1], last)
@@ -188,8 +190,8 @@ def _steps(
     copy: int,
     stretch: int,
     step: Exponential,
-    credit: Credit,
-    bond: Bond,
+    credit: CreditTables,
+    bond: BondTables,
     points: Quadrature,
     state: State,
 ) -> None:
@@ -247,7 +249,13 @@ def _mature(amounts: Floats, shapes: Floats, table: Floats, state: State) -> Non
 
 @kernel
 def _default(
-    k: int, amounts: Floats, survivals: Floats, step: Exponential, credit: Credit, bond: Bond, state: State
+    k: int,
+    amounts: Floats,
+    survivals: Floats,
+    step: Exponential,
+    credit: CreditTables,
+    bond: BondTables,
+    state: State,
 ) -> None:
     """The credit's part of a step."""
     values, sources, cash, recoveries = state.values, state.sources, state.cash, credit.recoveries[k]
@@ -307,8 +315,8 @@ def _fall_due(
     end: float,
     stretch: int,
     motions: Ints,
-    credit: Credit,
-    bond: Bond,
+    credit: CreditTables,
+    bond: BondTables,
     state: State,
 ) -> None:
     """What the breaches that begin in a step add to the value, by falling due a caution time later."""
@@ -335,7 +343,7 @@ def _fall_due(
 
 
 @inline
-def _redeem(k: int, is_at_end: bool, calls: Floats, bond: Bond, state: State) -> None:
+def _redeem(k: int, is_at_end: bool, calls: Floats, bond: BondTables, state: State) -> None:
     """Starts the rows of the calls that step k pays, either at its end or before that."""
     for call in range(bond.redeemed[k], bond.redeemed[k + 1]):
         if bond.bermudans[call] and (bond.shares[call] == 1) == is_at_end:
@@ -346,7 +354,7 @@ def _redeem(k: int, is_at_end: bool, calls: Floats, bond: Bond, state: State) ->
 
 
 @kernel
-def _value_call(k: int, amount: float, barrier: int, bond: Bond, state: State) -> None:
+def _value_call(k: int, amount: float, barrier: int, bond: BondTables, state: State) -> None:
     """Fills in the value of the called bond, just after a time."""
     values, called, size, shapes = state.values, state.called, state.values.shape[1], bond.shapes[k, CALL]
     notice = values[bond.rows[k]]
@@ -367,7 +375,9 @@ def _value_call(k: int, amount: float, barrier: int, bond: Bond, state: State) -
 
 
 @kernel
-def _settle(k: int, amounts: Floats, credit: Credit, bond: Bond, points: Quadrature, state: State) -> None:
+def _settle(
+    k: int, amounts: Floats, credit: CreditTables, bond: BondTables, points: Quadrature, state: State
+) -> None:
     """Takes the values from just after a time to just before it: exercise, the payment and then the check."""
     values, block, plane = state.values, len(state.cash), len(state.called)
     is_check, size = len(credit.is_check) and credit.is_check[k], values.shape[1]
@@ -415,7 +425,7 @@ def _exercise(
     change: Floats,
     put: float,
     barrier: int,
-    bond: Bond,
+    bond: BondTables,
     points: Quadrature,
     state: State,
 ) -> None:
