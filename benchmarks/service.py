@@ -166,7 +166,7 @@ def latency(site: Site) -> None:
         waits: dict[str, list[float]] = {"/price/closed-form": [], "/price": []}
         with ThreadPoolExecutor(len(bodies)) as pool:
             posts, started = [pool.submit(post, content) for content in bodies], time.perf_counter()
-            while not all(each.done() for each in posts):
+            while not all(each.done() for each in posts) or len(waits["/price"]) < 2:
                 for path, request in zip(waits, (zhou, formula()), strict=True):
                     waits[path].append(
                         api.post(path, json=request).raise_for_status().elapsed.total_seconds()
