@@ -132,16 +132,21 @@ def test_steps_that_return_to_the_valleys_floor_save_trials(monkeypatch):
         "cds-kou", firm=KOU | {"volatility": 0.3, "jumps": JUMPS | {"intensity": 1, "down_rate": 10}}
     )
 
-    def jacobians():
-        trials, linearise = [], Objective.linearise
-        with monkeypatch.context() as patch:
-            patch.setattr(Objective, "linearise", lambda *given: trials.append(given) or linearise(*given))
-            assert fit(guess, quotes, FOUR).matched
-        return len(trials)
+    trials, most, linearise = [], math.inf, Objective.linearise
 
-    corrected = jacobians()
+    def counted(*given):
+        trials.append(given)
+        if len(trials) > most:
+            raise TimeoutError
+        return linearise(*given)
+
+    monkeypatch.setattr(Objective, "linearise", counted)
+    assert fit(guess, quotes, FOUR).matched
+    most = 2 * len(trials)
+    trials.clear()
     monkeypatch.setattr(descent, "_CORRECTIONS", 0)
-    assert corrected < jacobians() / 2
+    with pytest.raises(TimeoutError):
+        fit(guess, quotes, FOUR)
 
 
 def test_a_search_on_few_paths_is_finished_on_all_of_them():
