@@ -109,8 +109,6 @@ def street_yields(
 
 def worst(yields: list[float | None], workouts: list[Workout]) -> tuple[float | None, Workout]:
     """The lowest yield, and its workout. The maturity, which is the last, wins a tie."""
-    if len(yields) == 1:
-        return yields[0], workouts[0]
     index = min(range(-1, len(yields) - 1), key=lambda each: inf if (rate := yields[each]) is None else rate)
     return yields[index], workouts[index]
 

@@ -23,16 +23,17 @@ from engine.contracts.bond import BondContract
 from engine.contracts.expectations import DefaultExpectations
 from engine.model.parameters import Parameter, Shifts, by_period, knots_of, shift_of
 from engine.numerics.arrays import Floats
+from engine.numerics.legendre import gauss
 from engine.numerics.progress import Progress
 from engine.solvers.formulas.hazard_weights import Rights, weights_for
 from engine.solvers.interface import DEFAULT, PAYMENTS, RECOVERY, Legs, Solution
 from engine.solvers.problem import HazardProblem, moved
 
 _SMALL = 0.5
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(7)
+_GAUSS = gauss(7)
 """So many nodes reach the precision of a float while |x| is at most `_SMALL`."""
-_NODES = (_ROOTS[:, None] + 1) / 2
-_RULES = _WEIGHTS / 2 * _NODES.T ** np.arange(3)[:, None]
+_NODES = _GAUSS.nodes[:, None]
+_RULES = _GAUSS.weights * _NODES.T ** np.arange(3)[:, None]
 _RECOVERY_STEP = 2.0**-24
 """The recovery is linear in its fixed part between its kinks, so any small step gives its slope."""
 _SECONDS = 1e-4
@@ -176,8 +177,6 @@ class HazardPricer:
         return found
 
     def _recoveries(self, shift: float) -> Floats:
-        if all(each.recovery is self._problems[0].recovery for each in self._problems):
-            return np.full(len(self._problems), self._problems[0].recovery.shifted(shift).at(0.0))
         return np.array([problem.recovery.shifted(shift).at(0.0) for problem in self._problems])
 
 
