@@ -14,7 +14,8 @@ from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.dotted import replace
 from engine.terms.errors import FieldError, RequestError, field_errors
 from engine.terms.portfolio import Shocks
-from engine.terms.request import PriceRequest, check_recovery
+from engine.terms.request import PriceRequest
+from engine.terms.request_checks import check_recovery
 
 _HIGHEST_VOLATILITY = 3.0
 

@@ -13,7 +13,8 @@ from engine.terms.instrument import Bond
 from engine.terms.portfolio import Holding
 from engine.terms.portfolio_pieces import HoldingResult, IssuerPiece, IssuerResult
 from engine.terms.quotes import STANDARD_CDS
-from engine.terms.request import PriceRequest, check_holding
+from engine.terms.request import PriceRequest
+from engine.terms.request_checks import check_holding
 
 _ANY_BOND = Bond(maturity=1)
 """Every covenant takes a bond, so it stands in for the instrument of an issuer that no swap is quoted on."""

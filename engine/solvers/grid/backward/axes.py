@@ -19,9 +19,9 @@ from engine.solvers.grid.kernels.backward import (
     CreditTables,
     Exponential,
     Quadrature,
-    fit_hazard,
     square,
 )
+from engine.solvers.grid.kernels.hazard import fit_hazard
 from engine.solvers.grid.operators import DefaultLevels, Elements, Space, coefficients, recovery_terms
 from engine.solvers.grid.tangents import Tangents
 from engine.solvers.problem import FirmProblem, HazardProblem

@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
-from engine.numerics.compiled.jit import entry, inline, kernel, reduction
+from engine.numerics.compiled.jit import entry, inline, kernel
 from engine.numerics.compiled.matrices import multiply_add
 from engine.solvers.grid.kernels import exponential
 
@@ -20,7 +20,7 @@ PAYMENT, CALL, PUT, RECOVERY, BRINK = range(5)
 SMOOTHING = 2.5
 """A kink is smoothed over so many points to each side."""
 _ROUNDING = 1e-6
-_NO, _YES = cast(tuple[bool, bool], tuple(np.array([False, True])))
+NO, YES = cast(tuple[bool, bool], tuple(np.array([False, True])))
 """numba would compile a function again for each plain constant that it is given."""
 
 
@@ -144,7 +144,7 @@ def square(parts: Floats, weights: Floats, unit: float, squares: Floats, scales:
 
 
 @kernel
-def _advance(
+def advance(
     by: Exponential, time: float, rows: Floats, sources: Floats, is_left: bool, work: Floats, scales: Floats
 ) -> None:
     """Moves rows on by a time, as a sum of powers of two. If `is_left`, the columns move: u′ = G u."""
@@ -200,14 +200,14 @@ def _steps(
     straight = len(state.gain) // values.shape[1]
     for k in range(high - 1, low - 1, -1):
         start, end = bond.times[k], bond.times[k + 1]
-        _redeem(k, _NO, amounts[CALL], bond, state)
+        _redeem(k, NO, amounts[CALL], bond, state)
         if values.shape[1] == 1:
-            _advance(bond.rates, end - start, state.lines, values, _NO, state.line_work, state.scales)
+            advance(bond.rates, end - start, state.lines, values, NO, state.line_work, state.scales)
         elif states > 1:
             for first in range(0, len(values), block):
                 for row in range(first, first + straight, states):
                     own = values[row : row + states]
-                    _advance(bond.rates, end - start, own, own, _YES, state.work, state.scales)
+                    advance(bond.rates, end - start, own, own, YES, state.work, state.scales)
         if clocked:
             _fall_due(k + 1, start, end, stretch, motions, credit, bond, state)
         _default(k, amounts, credit.survivals[motions[stretch]], step, credit, bond, state)
@@ -215,7 +215,7 @@ def _steps(
             if len(state.response) and abs(end - start - known) > 1e-12:
                 known, source = end - start, state.sources[-1:]
                 _fill(state.response[0], 0.0)
-                _advance(step, known, state.response, source, _NO, state.work, state.scales)
+                advance(step, known, state.response, source, NO, state.work, state.scales)
             _value_call(k, amounts[CALL, k], credit.barrier, bond, state)
         # The holder of a called bond keeps a put that comes before the call is paid.
         for first in range(0, len(values) if amounts[PUT, k] > -math.inf else 0, block):
@@ -224,7 +224,7 @@ def _steps(
                     share = points.barrier_share if node == credit.barrier else 1.0
                     values[row, node] += share * max(amounts[PUT, k] - values[row, node], 0.0)
         if k:
-            _redeem(k - 1, _YES, amounts[CALL], bond, state)
+            _redeem(k - 1, YES, amounts[CALL], bond, state)
             _settle(k, amounts, credit, bond, points, state)
         elif clocked:  # A breach of today has only just begun.
             _fall_due(k, -credit.instant, start, stretch, motions, credit, bond, state)
@@ -277,7 +277,7 @@ def _default(
         for node in range(below):
             history[row, node] = cash[row] * credit.breached[k, node] - values[row, lowest + node] / 2
     if values.shape[1] > 1:
-        _advance(step, time, values, sources, _NO, state.work, state.scales)
+        advance(step, time, values, sources, NO, state.work, state.scales)
     if len(survivals):
         _survive(values, survivals[2 * k], recoveries[0], cash)
     for row in range(len(values) if below else 0):
@@ -294,7 +294,7 @@ def _default(
                 history[row, node] *= share
             rough = Exponential(step.squares[-5:], step.unit * (1 << len(step.squares) - 5))
             own, rest = values[row : row + 1], 0.0 if len(survivals) else share * time
-            _advance(rough, rest, own, sources[row:], _NO, state.work, state.scales)
+            advance(rough, rest, own, sources[row:], NO, state.work, state.scales)
 
 
 @kernel
@@ -337,9 +337,9 @@ def _fall_due(
     for own in range(last, stretch - 1, -1):
         spent = min(middle + caution, times[credit.starts[own + 1]]) - max(middle, times[credit.starts[own]])
         stay = Exponential(credit.stays[motions[own]], caution / (1 << credit.stays.shape[1] - 1))
-        _advance(stay, spent, due, due, _NO, state.due_work, state.scales)
+        advance(stay, spent, due, due, NO, state.due_work, state.scales)
     for row in range(0, len(state.gain) // state.values.shape[1] if states > 1 else 0, states):
-        _advance(bond.over_caution, lag, due[row : row + states], due, _YES, state.due_work, state.scales)
+        advance(bond.over_caution, lag, due[row : row + states], due, YES, state.due_work, state.scales)
 
 
 @inline
@@ -516,36 +516,3 @@ def _assign(values: Floats, others: Floats) -> None:
 def _fill(values: Floats, value: float) -> None:
     for index in range(len(values)):
         values[index] = value
-
-
-@entry
-def fit_hazard(
-    step: Exponential, times: Floats, targets: Floats, factors: Floats, survivals: Floats, room: Floats
-) -> None:
-    """Finds the hazard rate's level in each half of each step, going forward, so that the survival over that
-    half is exp(−target). `factors` are e^z, and `room` is three columns, the first of them today's state."""
-    density, level = room[0], 1.0
-    for half in range(len(targets)):
-        if half % 2:
-            time = times[half // 2 + 1] - times[half // 2]
-            _advance(step, time, density, density, _YES, room[1], room[2].reshape(-1))
-        level = _fit_level(level, targets[half], factors, density, survivals[half])
-
-
-@reduction
-def _fit_level(level: float, target: float, factors: Floats, density: Floats, survivals: Floats) -> float:
-    """Newton's method. 1 / (1 + a + a²/2) stands for e^(−a), and the level makes up the difference."""
-    for _ in range(50):
-        mass = survival = slope = 0.0
-        for node in range(len(survivals)):
-            a = level * target * factors[node]
-            survivals[node] = own = 1 / (1 + a + a * a / 2)
-            mass, survival = mass + density[node, 0], survival + density[node, 0] * own
-            slope += density[node, 0] * own * own * (1 + a) * factors[node]
-        miss = math.log(survival / mass) + target
-        if not abs(miss) > 2e-15 * (1 + target) or not target:
-            break
-        level = max(level + miss * survival / (slope * target), level / 4)
-    for node in range(len(survivals)):
-        density[node, 0] *= survivals[node] / survival
-    return level
