@@ -56,7 +56,7 @@ def test_a_full_redis_drops_its_cache_and_no_job_and_freeing_one_makes_room(serv
         assert len(redis.keys("bondbridge:job:*")) == 3
         assert (api.job(job["id"]), api.job(row["id"])["result"]) == (job, row["result"])
 
-        before = redis.memory_usage(job_key(job["id"]))
+        before = redis.memory_usage(job_key(job["id"]), samples=0)  # A sample of its fields can be far off.
         redis.config_set("maxmemory", redis.info("memory")["used_memory"] - before // 4)
         assert api.delete(f"/jobs/{job['id']}/result").status_code == 204
         assert api.result(simulated())["paths"]
