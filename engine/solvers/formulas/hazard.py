@@ -177,6 +177,9 @@ class HazardPricer:
         return found
 
     def _recoveries(self, shift: float) -> Floats:
+        """Problems usually share one recovery, and shifting it for each would slow a portfolio down."""
+        if all(each.recovery is self._problems[0].recovery for each in self._problems):
+            return np.full(len(self._problems), self._problems[0].recovery.shifted(shift).at(0.0))
         return np.array([problem.recovery.shifted(shift).at(0.0) for problem in self._problems])
 
 
