@@ -1,3 +1,3 @@
 """The engine's version. It is part of every job id: raise it whenever any result changes."""
 
-ENGINE_VERSION = "3"
+ENGINE_VERSION = "4"

@@ -6,7 +6,7 @@ from typing import assert_never
 from engine.contracts.expectations import Weights
 from engine.contracts.resolve import contract_for
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, StationaryLeverage
-from engine.model.rates.deterministic import FlatCurve
+from engine.model.rates.deterministic import ForwardCurve
 from engine.solvers.choice import Run
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.firm import Firm
@@ -36,11 +36,11 @@ def real_world_fields(firm: Firm, problems: Sequence[Problem], run: Run) -> list
 def _in_real_world(problem: FirmProblem, expected_return: float) -> FirmProblem:
     process = problem.process.with_extra_drift(expected_return)._replace(earns_rate=False)
     method = problem.method.model_copy(update={"discounting": "exact"})
-    real = problem._replace(process=process, rule=problem.rule.valued_under(problem.process), method=method)
+    real = problem.under(process)._replace(method=method)
     match problem.rule:
         case AtMaturity() | Barrier():
             # Neither rates nor payments bear on default now, and without them a quicker solver may serve.
-            rates = FlatCurve(0.0)
+            rates = ForwardCurve.flat(0.0)
             zero_coupon = contract_for(Bond.model_construct(maturity=problem.maturity), None, rates)
             return real._replace(process=process._replace(rates=rates), contract=zero_coupon)
         case CouponDates() | StationaryLeverage():

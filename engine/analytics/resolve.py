@@ -7,12 +7,12 @@ from typing import assert_never
 
 from engine.contracts.resolve import contract_for
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
-from engine.model.default_rules.written_call import WrittenCall
 from engine.model.hazard import HazardCurve, Volatility
 from engine.model.jumps import Lognormal, compensator, jump_law
 from engine.model.process import Dynamics, Process
 from engine.model.rates import Curve, discount_curve
 from engine.model.recovery import Recovery, RecoveryTerms
+from engine.model.written_call import WrittenCall
 from engine.solvers.problem import Contract, FirmProblem, HazardProblem, Problem
 from engine.terms import covenant as terms
 from engine.terms.errors import RequestError

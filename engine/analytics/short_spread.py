@@ -15,8 +15,7 @@ the weight 1/2, which leaves out the paths that land just above the barrier and 
 import math
 
 from engine.contracts.expectations import BP
-from engine.model.default_rules import CouponDates, StationaryLeverage
-from engine.model.default_rules.trigger import SAME_LEVEL, Trigger
+from engine.model.default_rules import SAME_LEVEL, CouponDates, StationaryLeverage, Trigger
 from engine.model.jumps import JumpLaw
 from engine.solvers.problem import FirmProblem, HazardProblem, Problem
 

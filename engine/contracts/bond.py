@@ -10,7 +10,7 @@ from engine.contracts.options import Options
 from engine.contracts.payments import Payments
 from engine.contracts.yields import compounded, continuous_yield, street_yields, worst
 from engine.model.rates import Curve
-from engine.model.rates.deterministic import FlatCurve
+from engine.model.rates.deterministic import ForwardCurve
 from engine.numerics.arrays import Floats
 
 
@@ -106,7 +106,7 @@ class BondContract(NamedTuple):
         lowest, workout = worst(yields, workouts)
         if lowest is not None:
             fields["yield_to_worst"], fields["worst_date"] = lowest, workout.end
-        if isinstance(curve, FlatCurve):
+        if isinstance(curve, ForwardCurve) and curve.is_flat:
             fields["z_spread_bp"] = valuation.spread_bp
         elif z_spread := self.z_spread(valuation.price, curve):
             fields["z_spread_bp"] = BP * z_spread.spread

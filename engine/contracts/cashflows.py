@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 
 from engine.contracts.expectations import ROUNDING
 from engine.model.rates import Curve
-from engine.terms.base import SAME_TIME as SAME_TIME
 
 
 class Cashflows(NamedTuple):

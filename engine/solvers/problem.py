@@ -10,7 +10,7 @@ from engine.contracts.cashflows import Cashflows
 from engine.contracts.expectations import DefaultExpectations, Valuation
 from engine.contracts.swap import SwapContract
 from engine.model import parameters
-from engine.model.default_rules import DefaultRule
+from engine.model.default_rules import CouponDates, DefaultRule
 from engine.model.hazard import HazardCurve, Volatility
 from engine.model.parameters import Shifts
 from engine.model.process import Process
@@ -76,9 +76,14 @@ class FirmProblem(NamedTuple):
     def discounted_at(self, spread: float) -> Self:
         """The problem with a spread added to discounting alone: the firm moves and defaults as before."""
         process = self.process._replace(rates=self.process.rates.shifted(spread))
-        if process.earns_rate:
-            process = process.with_extra_drift(-spread)
-        return self._replace(process=process, rule=self.rule.valued_under(self.process))
+        return self.under(process.with_extra_drift(-spread) if process.earns_rate else process)
+
+    def under(self, process: Process) -> Self:
+        """The problem under another process, while shareholders go on valuing their equity under this one."""
+        rule = self.rule
+        if isinstance(rule, CouponDates):
+            rule = rule._replace(shareholders_process=rule.shareholders_process or self.process)
+        return self._replace(process=process, rule=rule)
 
 
 class HazardProblem(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from engine.model.jumps.law import CHERNOFF_POWERS, Sampler
+from engine.model.jumps.law import CHERNOFF_POWERS
 from engine.numerics.arrays import Complexes, Floats
 from engine.numerics.distributions import Exponentials, Shape
 from engine.terms.firm import DoubleExponentialJumps
@@ -71,9 +71,6 @@ class DoubleExponential(NamedTuple):
         p, up, down = self.up_probability, self.up_rate, self.down_rate
         moment = self.moment(power)
         return type(self)(self.intensity * moment, p * up / (up - power) / moment, up - power, down + power)
-
-    def sampler(self) -> Sampler:
-        return Sampler("double_exponential", np.array([self.up_probability, self.up_rate, self.down_rate]))
 
     def shape(self) -> Shape:
         return Exponentials(self.up_probability, self.up_rate, self.down_rate)

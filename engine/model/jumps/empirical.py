@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from engine.model.jumps.law import CHERNOFF_POWERS, LARGEST_MOMENT, Sampler
+from engine.model.jumps.law import CHERNOFF_POWERS, LARGEST_MOMENT
 from engine.numerics.arrays import Complexes, Floats
 from engine.numerics.distributions import Atoms, Shape
 from engine.terms.firm import EmpiricalJumps
@@ -67,10 +67,6 @@ class Empirical:
         moment = self.moment(power)
         probabilities = self.probabilities * np.exp(power * self.sizes) / moment
         return replace(self, intensity=self.intensity * moment, probabilities=probabilities)
-
-    def sampler(self) -> Sampler:
-        order = np.argsort(self.sizes, kind="stable")
-        return Sampler("empirical", self.sizes[order], np.cumsum(self.probabilities[order]))
 
     def shape(self) -> Shape:
         return Atoms(self.sizes, self.probabilities)

@@ -1,27 +1,16 @@
 """What every method may ask of a law of jumps. Y is the jump in ln V."""
 
-from typing import Literal, NamedTuple, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from engine.numerics.arrays import Complexes, Floats
 from engine.numerics.distributions import Shape
 
-SamplerName = Literal["lognormal", "double_exponential", "empirical"]
-
 CHERNOFF_POWERS = np.geomspace(1e-5, 1e10, 120)
 """The powers at which Chernoff's bound is tried. Neighbours differ by a third, which costs it little."""
 LARGEST_MOMENT = 1e200
 """Exponential moments stop here, which leaves room to multiply them without overflow."""
-
-
-class Sampler(NamedTuple):
-    """Which of the simulation's samplers draws a law, and the numbers that it reads."""
-
-    name: SamplerName
-    values: Floats
-    cumulative: Floats = np.zeros(0)
-    """For a law with a list of sizes, their cumulative probabilities."""
 
 
 class JumpLaw(Protocol):
@@ -54,9 +43,6 @@ class JumpLaw(Protocol):
 
     def tilted(self, power: float) -> Self:
         """The law whose jumps arrive e^(power · Y) times as often: its Esscher transform."""
-
-    def sampler(self) -> Sampler:
-        """How the simulation draws Y."""
 
     def shape(self) -> Shape:
         """The distribution of Y, in a form that the grid can integrate."""

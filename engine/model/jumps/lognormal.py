@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from engine.model.jumps.law import CHERNOFF_POWERS, LARGEST_MOMENT, Sampler
+from engine.model.jumps.law import CHERNOFF_POWERS, LARGEST_MOMENT
 from engine.numerics import normal
 from engine.numerics.arrays import Complexes, Floats
 from engine.numerics.distributions import Atoms, Normal, Shape
@@ -62,9 +62,6 @@ class Lognormal(NamedTuple):
     def tilted(self, power: float) -> Self:
         mean = self.mean + power * self.volatility**2
         return self._replace(intensity=self.intensity * self.moment(power), mean=mean)
-
-    def sampler(self) -> Sampler:
-        return Sampler("lognormal", np.array([self.mean, self.volatility]))
 
     def shape(self) -> Shape:
         if self.volatility <= _NARROW:

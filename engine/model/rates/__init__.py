@@ -15,14 +15,14 @@ from datetime import date
 from functools import lru_cache
 
 from engine.model.rates.bootstrap import ParInstruments, par_bond
-from engine.model.rates.deterministic import FlatCurve, ForwardCurve
+from engine.model.rates.deterministic import ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
 from engine.terms.errors import RequestError
 from engine.terms.rates import PointCurve, Rates
 from engine.terms.times import Time, to_years
 
-Curve = FlatCurve | ForwardCurve | VasicekCurve | RegimeCurve
+Curve = ForwardCurve | VasicekCurve | RegimeCurve
 
 
 def discount_curve(rates: Rates, today: date | None = None) -> Curve:
@@ -37,7 +37,7 @@ def shifted_curve(rates: Rates, today: date | None, shift: float, index: int | N
     """
     match rates.type:
         case "flat":
-            return FlatCurve(rates.rate + shift)
+            return ForwardCurve.flat(rates.rate + shift)
         case "vasicek":
             curve = VasicekCurve(rates.rate, rates.speed, rates.mean, rates.volatility, rates.correlation)
             return curve.shifted(shift)

@@ -13,25 +13,6 @@ _FAR = 1e3
 """In years, and beyond every payment."""
 
 
-class FlatCurve(NamedTuple):
-    rate: float
-
-    def log_discount(self, time: float) -> float:
-        return -self.rate * time
-
-    def log_discounts(self, times: ArrayLike) -> Floats:
-        return np.asarray(times, dtype=np.float64) * -self.rate
-
-    def short_rate(self) -> float:
-        return self.rate
-
-    def integral_variance(self, _time: float) -> float:
-        return 0.0
-
-    def shifted(self, spread: float) -> Self:
-        return type(self)(self.rate + spread)
-
-
 class ForwardCurve(NamedTuple):
     """The short rate is forwards[i] from knots[i] to the next knot, and the last one for ever."""
 
@@ -41,11 +22,19 @@ class ForwardCurve(NamedTuple):
     """The logarithm of the discount factor at each knot."""
 
     @classmethod
+    def flat(cls, rate: float) -> Self:
+        return cls((0.0,), (rate,), (0.0,))
+
+    @classmethod
     def through(cls, times: Sequence[float], logs: Sequence[float]) -> Self:
         """The curve through the logarithms of discount factors, at rising times after today."""
         times, logs = (0.0, *times), (0.0, *logs)
         forwards = tuple((logs[i] - logs[i + 1]) / (times[i + 1] - times[i]) for i in range(len(times) - 1))
         return cls(times[:-1], forwards, logs[:-1])
+
+    @property
+    def is_flat(self) -> bool:
+        return len(self.knots) == 1
 
     def log_discount(self, time: float) -> float:
         i = bisect_right(self.knots, time) - 1

@@ -8,7 +8,7 @@ from engine.contracts.expectations import DefaultExpectations
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, StationaryLeverage
 from engine.model.jumps import DoubleExponential, Lognormal
 from engine.model.rates import Curve
-from engine.model.rates.deterministic import FlatCurve, ForwardCurve
+from engine.model.rates.deterministic import ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
 from engine.numerics.errors import AccuracyError
@@ -117,7 +117,7 @@ def _refusal(problem: FirmProblem) -> NoFormulaError | None:
 
 def _at_maturity_refusal(rates: Curve) -> NoFormulaError | None:
     match rates:
-        case FlatCurve() | ForwardCurve() | VasicekCurve():
+        case ForwardCurve() | VasicekCurve():
             return None
         case RegimeCurve():
             return NoFormulaError("rates.type", "No formula prices default under regime_switching_cir rates")
@@ -131,7 +131,7 @@ def _barrier_refusal(problem: FirmProblem, barrier: Barrier) -> NoFormulaError |
         return NoFormulaError("covenant.checks_per_year", "No formula prices a barrier tested on dates")
     if barrier.caution_time > 0:
         return NoFormulaError("covenant.caution_time", "No formula prices a caution time above zero")
-    if not (isinstance(rates, FlatCurve) or (isinstance(rates, ForwardCurve) and len(rates.knots) == 1)):
+    if not (isinstance(rates, ForwardCurve) and rates.is_flat):
         return NoFormulaError("rates.type", "First passage has a formula only under flat rates")
     if any(later[1:] != dynamics[1:] for _, _, later in problem.process.spans(0.0, problem.maturity)):
         return NoFormulaError(

@@ -8,8 +8,7 @@ from operator import mul
 from typing import NamedTuple, Protocol
 
 from engine.contracts.expectations import DefaultExpectations
-from engine.model.default_rules import Barrier
-from engine.model.default_rules.trigger import SAME_LEVEL
+from engine.model.default_rules import SAME_LEVEL, Barrier
 from engine.model.recovery import Piece, Recovery
 from engine.solvers.formulas.merton import Shortfall
 from engine.solvers.problem import FirmProblem

@@ -20,7 +20,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.contracts.cashflows import SAME_TIME
 from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.matrices import product
 from engine.numerics.compiled.simd import WIDTH, aligned
@@ -33,6 +32,7 @@ from engine.solvers.grid.kernels.galerkin import Chain, Clock, march, scheme
 from engine.solvers.grid.mesh import GridFirm, Stretch
 from engine.solvers.grid.operators import Space
 from engine.solvers.grid.weights import at_moments, over_panels
+from engine.terms.base import SAME_TIME
 
 _GRADING = 6.0
 """Each panel before a change of dynamics is this many times as near to it as the last."""

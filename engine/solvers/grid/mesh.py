@@ -16,7 +16,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import Barrier
 from engine.model.jumps import JumpLaw
 from engine.model.jumps.law import CHERNOFF_POWERS, LARGEST_MOMENT
@@ -25,6 +24,7 @@ from engine.model.rates.deterministic import ForwardCurve
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats
 from engine.numerics.distributions import Atoms
+from engine.terms.base import SAME_TIME
 
 NEGLIGIBLE = 1e-10
 """A bound on the probability that an end of the mesh changes the firm's fate."""

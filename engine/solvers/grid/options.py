@@ -16,7 +16,7 @@ from engine.contracts.bond import BondContract
 from engine.contracts.expectations import DefaultExpectations
 from engine.model.default_rules import Barrier
 from engine.model.parameters import Parameter, Shifts
-from engine.model.rates.deterministic import FlatCurve, ForwardCurve
+from engine.model.rates.deterministic import ForwardCurve
 from engine.numerics.arrays import Floats
 from engine.numerics.progress import Progress
 from engine.solvers.differences import NARROW, WIDE, finite_differences
@@ -53,7 +53,7 @@ def refusal(problem: Problem) -> RequestError | None:
     """Why the induction cannot take a bond, or None if it can."""
     if isinstance(problem, FirmProblem) and not isinstance(problem.rule, Barrier):
         field, needed = "covenant.type", "a first_passage or parisian covenant, or an issuer with no firm"
-    elif not isinstance(problem.rates, FlatCurve | ForwardCurve):
+    elif not isinstance(problem.rates, ForwardCurve):
         field = "rates.type"
         needed = "flat or zero_curve rates, or a swap_curve or par_curve. Each of those takes a volatility"
     elif problem.method.type not in ("auto", "lattice"):

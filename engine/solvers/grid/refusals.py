@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from engine.model.default_rules import Barrier
-from engine.model.rates.deterministic import FlatCurve, ForwardCurve
+from engine.model.rates.deterministic import ForwardCurve
 from engine.solvers.grid import steps
 from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.problem import FirmProblem
@@ -22,7 +22,7 @@ def unsuited(problem: FirmProblem) -> RequestError | None:
         return RequestError(
             "covenant.type", f"The grid prices only first_passage and parisian covenants. {_INSTEAD}"
         )
-    if not isinstance(problem.process.rates, FlatCurve | ForwardCurve):
+    if not isinstance(problem.process.rates, ForwardCurve):
         return RequestError("rates.type", f"The grid takes only flat and zero_curve rates. {_INSTEAD}")
     if method.discounting == "taylor":
         return RequestError("method.discounting", f"taylor discounting is part of a simulation. {_INSTEAD}")

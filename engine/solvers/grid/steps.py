@@ -9,10 +9,10 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import DefaultRule
 from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.problem import FirmProblem
+from engine.terms.base import SAME_TIME
 
 MOST_NODES = 600
 MOST_BANDED_NODES = 900

@@ -6,13 +6,13 @@ from itertools import chain
 
 import numpy as np
 
-from engine.contracts.cashflows import SAME_TIME
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats
 from engine.numerics.compiled.simd import WIDTH
 from engine.numerics.legendre import analysis, gauss
 from engine.solvers.grid.kernels.legs import Periods, Quadrature, divide
 from engine.solvers.problem import FirmProblem
+from engine.terms.base import SAME_TIME
 
 
 class CashflowWeights:

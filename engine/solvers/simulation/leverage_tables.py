@@ -7,11 +7,11 @@ from typing import assert_never
 import numpy as np
 
 from engine.model.default_rules import DefaultRule, StationaryLeverage
-from engine.model.default_rules.written_call import WrittenCall
 from engine.model.jumps import Lognormal, compensator
 from engine.model.rates import Curve, vasicek
-from engine.model.rates.deterministic import FlatCurve, ForwardCurve
+from engine.model.rates.deterministic import ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
+from engine.model.written_call import WrittenCall
 from engine.numerics.arrays import Floats
 from engine.solvers.simulation.bridge_construction import bridge_construction
 from engine.solvers.simulation.kernels.tables import Call, Leverage
@@ -86,7 +86,7 @@ def _to_expiry(
     years = times[-1] - times
     log_bond, variance = log_discounts[-1] - log_discounts, call.volatility**2 * years
     match rates:
-        case FlatCurve() | ForwardCurve():
+        case ForwardCurve():
             return log_bond, np.zeros(len(times)), variance
         case vasicek.VasicekCurve():
             means = at_each(rates.integral_mean, times)

@@ -6,7 +6,6 @@ from typing import assert_never
 
 import numpy as np
 
-from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, StationaryLeverage
 from engine.model.process import Process
 from engine.numerics.arrays import Floats
@@ -19,6 +18,7 @@ from engine.solvers.simulation.leverage_tables import FIRST_KNOT_DRAW, leverage_
 from engine.solvers.simulation.rate_tables import rate_table
 from engine.solvers.simulation.tabulate import at_each, jump_table
 from engine.solvers.simulation.time_grid import TimeGrid, node_at
+from engine.terms.base import SAME_TIME
 
 _SHORTEST_CAUTION = 1e-12
 """A shorter time would be lost when added to the date."""

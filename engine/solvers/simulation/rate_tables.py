@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.model.process import Process
 from engine.model.rates import vasicek
-from engine.model.rates.deterministic import FlatCurve, ForwardCurve
+from engine.model.rates.deterministic import ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.numerics.arrays import Floats
 from engine.solvers.simulation.kernels import tables
@@ -32,7 +32,7 @@ def rate_table(process: Process, times: Floats, log_discounts: Floats) -> RateTa
         residual=zero,
     )
     match rates:
-        case FlatCurve() | ForwardCurve():
+        case ForwardCurve():
             return table
         case vasicek.VasicekCurve():
             distinct, where = np.unique(lengths, return_inverse=True)

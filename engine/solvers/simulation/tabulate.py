@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from engine.model.jumps import JumpLaw, Lognormal
+from engine.model.jumps import DoubleExponential, Empirical, JumpLaw, Lognormal
 from engine.numerics.arrays import Floats
 from engine.numerics.progress import pulse
-from engine.solvers.simulation.kernels.tables import SAMPLERS, JumpTable
+from engine.solvers.simulation.kernels.tables import DOUBLE_EXPONENTIAL, EMPIRICAL, LOGNORMAL, JumpTable
 
 _BETWEEN_PULSES = 4096
 """Values that take some tens of milliseconds, so that a cancelled job stops promptly."""
@@ -23,5 +23,9 @@ def at_each(function: Callable[[float], float], times: Floats) -> Floats:
 
 def jump_table(law: JumpLaw | None) -> JumpTable:
     law = law or Lognormal(intensity=0.0, mean=0.0, volatility=0.0)
-    sampler = law.sampler()
-    return JumpTable(SAMPLERS[sampler.name], law.intensity, sampler.values, sampler.cumulative)
+    if isinstance(law, Empirical):
+        order = np.argsort(law.sizes, kind="stable")
+        return JumpTable(EMPIRICAL, law.intensity, law.sizes[order], np.cumsum(law.probabilities[order]))
+    assert isinstance(law, Lognormal | DoubleExponential)
+    kind = LOGNORMAL if isinstance(law, Lognormal) else DOUBLE_EXPONENTIAL
+    return JumpTable(kind, law.intensity, np.array(law[1:], np.float64), np.zeros(0))

@@ -10,13 +10,13 @@ from typing import NamedTuple, assert_never
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.contracts.cashflows import SAME_TIME
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
-from engine.model.rates.deterministic import FlatCurve, ForwardCurve
+from engine.model.rates.deterministic import ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
 from engine.numerics.arrays import Floats
 from engine.solvers.problem import FirmProblem
+from engine.terms.base import SAME_TIME
 from engine.terms.errors import RequestError
 
 _MAX_NODES = 100_000
@@ -58,7 +58,7 @@ def longest_step(problem: FirmProblem) -> Step:
 def _rate_step(problem: FirmProblem) -> Step:
     rates, rule = problem.process.rates, problem.rule
     match rates:
-        case FlatCurve() | ForwardCurve():
+        case ForwardCurve():
             return Step(math.inf)
         case VasicekCurve():
             step = Step(min(_LONGEST_STEP, _RATE_REVERSION_A_STEP / max(rates.speed, 1e-9)), "rates.speed")

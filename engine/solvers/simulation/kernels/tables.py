@@ -13,7 +13,6 @@ _NONE = np.zeros(0)
 
 AT_MATURITY, FIRST_PASSAGE, PARISIAN, ON_DATES, LEVERAGE = range(5)
 LOGNORMAL, DOUBLE_EXPONENTIAL, EMPIRICAL = range(3)
-SAMPLERS = {"lognormal": LOGNORMAL, "double_exponential": DOUBLE_EXPONENTIAL, "empirical": EMPIRICAL}
 DETERMINISTIC, VASICEK, REGIME_SWITCHING = range(3)
 
 # What is summed over paths for each instrument: the fields of `DefaultExpectations`, and then these.
@@ -43,7 +42,7 @@ class JumpTable(NamedTuple):
     """On average over the horizon. The firm's own intensity comes with each interval."""
     values: Floats
     cumulative: Floats
-    """With `values`, as the law's `Sampler` gives them."""
+    """`values` are the law's parameters, or else its rising sizes, which have these probabilities."""
     boost: float = 1.0
     """How many times sooner the first jump is made to come, up to the `horizon`."""
     horizon: float = 0.0
