@@ -4,11 +4,19 @@ from typing import assert_never
 
 from engine.model.jumps.double_exponential import DoubleExponential
 from engine.model.jumps.empirical import Empirical
-from engine.model.jumps.law import JumpLaw
+from engine.model.jumps.law import CHERNOFF_POWERS, JumpLaw
 from engine.model.jumps.lognormal import Lognormal
 from engine.terms.firm import Jumps
 
-__all__ = ["DoubleExponential", "Empirical", "JumpLaw", "Lognormal", "compensator", "jump_law"]
+__all__ = [
+    "CHERNOFF_POWERS",
+    "DoubleExponential",
+    "Empirical",
+    "JumpLaw",
+    "Lognormal",
+    "compensator",
+    "jump_law",
+]
 
 
 def jump_law(jumps: Jumps | None) -> JumpLaw | None:
