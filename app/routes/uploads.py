@@ -13,9 +13,10 @@ from bondbridge.reader import FileError, decode, read_batch_file
 from bondbridge.reader.kinds.mapping import mapping_of
 from bondbridge.reader.kinds.roles import role_of
 from bondbridge.reader.tables.headers import own_columns
-from engine.terms.base import Date, Terms
+from engine.terms.base import Terms
 from engine.terms.batch import Batch
 from engine.terms.portfolio import CheckedPortfolio
+from engine.terms.times import Date
 
 _FORM = "multipart/form-data"
 BATCH_TYPES = (JSON, CSV, XLSX, FILE)

@@ -29,7 +29,7 @@ from bondbridge.reader.rows.settings import read_scenarios, read_settings
 from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.tables.headers import OwnColumns
 from bondbridge.reader.tables.table import Table
-from engine.terms.base import Date
+from engine.terms.conventions import squash
 from engine.terms.errors import RequestError, field_errors
 from engine.terms.portfolio import (
     CheckedPortfolio,
@@ -41,7 +41,7 @@ from engine.terms.portfolio import (
 )
 from engine.terms.quotes import Hazard
 from engine.terms.reading import StatedFigures, counted
-from engine.terms.spelling import squash
+from engine.terms.times import Date
 
 _DATE: TypeAdapter[date] = TypeAdapter(Date)
 _NEEDS = {

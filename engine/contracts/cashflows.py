@@ -9,7 +9,7 @@ from engine.model.rates import Curve
 
 
 class Cashflows(NamedTuple):
-    """Payments for each unit of original face, or of a swap's notional × coupon rate.
+    """Payments for each unit of original face, or of a CDS's notional × coupon rate.
 
     Each list has an entry for each period, and a period ends with its payment.
     """
@@ -23,8 +23,6 @@ class Cashflows(NamedTuple):
     """When each payment is made, and so from when it is discounted."""
     exposures: list[float]
     """The face on which a default in each period is settled: what is outstanding, or what is protected."""
-    quoted_times: list[float]
-    """The times as the instrument's day count measures them, for its street yield."""
     accrued: float = 0.0
     """The part of the first coupon that was earned before today."""
     accrues_at_default: bool = False
@@ -33,11 +31,9 @@ class Cashflows(NamedTuple):
 
     @classmethod
     def premiums(cls, times: list[float], coupons: list[float], paid: list[float], accrued: float) -> Self:
-        """A swap's premiums, which accrue up to a default."""
-        count = len(times)
-        return cls(
-            times, coupons, [0.0] * count, paid, [1.0] * count, times, accrued, accrues_at_default=True
-        )
+        """A CDS's premiums, which accrue up to a default."""
+        principals, exposures = [0.0] * len(times), [1.0] * len(times)
+        return cls(times, coupons, principals, paid, exposures, accrued, accrues_at_default=True)
 
     @property
     def amounts(self) -> list[float]:

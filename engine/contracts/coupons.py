@@ -47,9 +47,7 @@ def fixed_rates(periods: list[CouponPeriod], bond: Bond, today: date | None) -> 
     """The bond's `coupon_rate`, and then each of its steps."""
     rates, warnings = [bond.coupon_rate] * len(periods), []
     steps = enumerate(bond.coupon_steps or ())
-    for time, index, rate in sorted(
-        (bond.years_to(step.date, today), i, step.coupon_rate) for i, step in steps
-    ):
+    for time, index, rate in sorted([(bond.years_to(at.date, today), i, at.coupon_rate) for i, at in steps]):
         first = first_period_from(periods, time)
         rates[first:] = [rate] * (len(periods) - first)
         warnings += _if_just_missed(periods, time, f"coupon_steps.{index}.date", "the rate before", "step")
@@ -113,9 +111,7 @@ def _forward_rate(period: CouponPeriod, until: float, curve: Curve) -> float:
     if not fraction:
         return 0.0
     start, end = max(period.start, 0.0), period.end
-    rate = (
-        (curve.log_discount(start) - curve.log_discount(end)) / (end - start)
-        if end > 0
-        else curve.short_rate()
-    )
+    rate = curve.short_rate()
+    if end > 0:
+        rate = (curve.log_discount(start) - curve.log_discount(end)) / (end - start)
     return math.expm1(rate * (until - period.start)) / fraction

@@ -5,21 +5,19 @@ Prices and yields are for the settlement date, so each payment is discounted to 
 
 import math
 from collections.abc import Callable
-from datetime import date
 from functools import cached_property
 
 import numpy as np
 
 from engine.contracts.bond import BondContract
 from engine.contracts.expectations import BP
-from engine.contracts.schedule import counted_back, cycle
 from engine.contracts.yields import Workout, continuous_yield, street_yields, worst
 from engine.model.rates import Curve
 from engine.numerics.arrays import Floats
 from engine.terms.base import DAYS_A_YEAR
 from engine.terms.errors import RequestError
 from engine.terms.market import MarketMeasures, RedemptionYield
-from engine.terms.times import to_date
+from engine.terms.times import counted_back, to_date
 
 _SOLVED = 1e-9
 """The tolerance on the logarithm of the payments' worth. The last Newton step then squares that error."""
@@ -29,32 +27,29 @@ class Trade:
     """A bond that is bought today and paid for at settlement. Prices are in the units of its face."""
 
     def __init__(self, bond: BondContract, curve: Curve) -> None:
-        schedule = bond.payments.schedule
-        self._bond, self._curve, self._now, self._today = bond, curve, schedule.settlement, schedule.today
+        self._bond, self._curve, self._now = bond, curve, bond.payments.schedule.settlement
+        self._today = bond.payments.schedule.today
+        self._settlement_date = self._today and to_date(self._now, self._today)
         if self._now >= bond.flows.times[-1]:
-            message = f"The bond is repaid by the settlement date, {self._settlement_date()}"
+            message = f"The bond is repaid by the settlement date, {self._settlement_date}"
             raise RequestError("instrument.settlement_days", message)
         self._payments = bond.payments.at_settlement()
         self._flows = self._payments.flows
-        self._log_discount = curve.log_discount(self._now)
+        self._accrued = bond.face * self._flows.accrued
+        self._discount = math.exp(curve.log_discount(self._now))
         self._sellers = 0.0
         """Today's value of the payments that the seller keeps."""
         if self._now:
-            self._sellers = sum(bond.flows.present_values(curve)) - sum(self._flows.present_values(curve))
+            buyers = sum(self._flows.present_values(curve))
+            self._sellers = bond.face * (sum(bond.flows.present_values(curve)) - buyers)
 
     def value_today(self, clean_price: float) -> float:
         """The dirty value today that a price stands for. The days to settlement are taken as free of risk."""
-        face = self._bond.face
-        return (clean_price + face * self._flows.accrued) * math.exp(
-            self._log_discount
-        ) + face * self._sellers
+        return (clean_price + self._accrued) * self._discount + self._sellers
 
     def clean_price(self, value_today: float) -> float:
         """The inverse of `value_today`."""
-        face = self._bond.face
-        return (value_today - face * self._sellers) / math.exp(
-            self._log_discount
-        ) - face * self._flows.accrued
+        return (value_today - self._sellers) / self._discount - self._accrued
 
     def at_spread(self, spread: float) -> "Trade":
         """The same trade and payments, on the curve with a continuous spread added."""
@@ -62,15 +57,14 @@ class Trade:
 
     def straight_spread(self, clean_price: float) -> tuple[float, float] | None:
         """The continuous spread at which the promised payments are worth a price, and their duration."""
-        flows = self._flows
-        if (value := (clean_price / self._bond.face + flows.accrued) * math.exp(self._log_discount)) <= 0:
+        if (value := (clean_price + self._accrued) * self._discount / self._bond.face) <= 0:
             return None
-        times = [time - self._now for time in flows.payment_times]
-        return continuous_yield(times, flows.present_values(self._curve), value)
+        times = [time - self._now for time in self._flows.payment_times]
+        return continuous_yield(times, self._flows.present_values(self._curve), value)
 
     def duration(self, value_today: float, slope: float) -> float:
         """That of the dirty price at settlement, from today's value and its slope in all rates."""
-        return -(slope + self._now * value_today) / (value_today - self._bond.face * self._sellers) + 0.0
+        return -(slope + self._now * value_today) / (value_today - self._sellers) + 0.0
 
     def price_at(self, yield_to_worst: float) -> float | None:
         """The clean price that has this yield to worst. None if no price above zero has."""
@@ -88,9 +82,9 @@ class Trade:
         logs = self._logs(times)
         par_yield = self._par_yield()
         return MarketMeasures(
-            settlement_date=self._settlement_date(),
+            settlement_date=self._settlement_date,
             clean_price=clean_price,
-            accrued=face * flows.accrued,
+            accrued=self._accrued,
             street_yield=yields[-1],
             yield_to_worst=lowest,
             worst_date=None if lowest is None else workout.end,
@@ -110,23 +104,19 @@ class Trade:
     def _workouts(self) -> list[Workout]:
         return self._payments.workouts(self._bond.options.calls if self._bond.options else ())
 
-    def _settlement_date(self) -> date | None:
-        return self._today and to_date(self._now, self._today)
-
     def _logs(self, times: Floats | list[float]) -> Floats:
         """The logarithms of the discount factors to settlement."""
-        return self._curve.log_discounts(times) - self._log_discount
+        return self._curve.log_discounts(times) - self._curve.log_discount(self._now)
 
     def _z_spread_bp(self, amounts: Floats, times: Floats, logs: Floats, value: float) -> float | None:
-        """Each payment is discounted by (1 + (zero rate + spread) / frequency) to the power of its
-        periods."""
+        """Each payment is discounted by 1 + (its zero rate + spread) / frequency, for each period."""
         periods = self._bond.frequency * times
         steps = np.full_like(times, 1 / self._bond.frequency)
         return _spread_bp(amounts, value, np.exp(-logs / periods), steps, periods.__mul__)
 
     def _discount_margin_bp(self, amounts: Floats, logs: Floats, value: float) -> float | None:
         """Each period discounts by 1 + (forward rate + margin) × its fraction of a year."""
-        fractions = np.diff(self._flows.quoted_times, prepend=0.0)
+        fractions = np.diff(self._payments.to_maturity.times, prepend=0.0)
         return _spread_bp(amounts, value, np.exp(-np.diff(logs, prepend=0.0)), fractions, np.cumsum)
 
     def _par_yield(self) -> float | None:
@@ -140,11 +130,7 @@ class Trade:
     def _floating_annuity(self) -> float:
         """The value of 1 a year on the face outstanding, paid quarterly back from maturity under ACT/360."""
         maturity, today = self._payments.schedule.periods[-1].end, self._today
-        if today:
-            last, origin = to_date(maturity, today), today.toordinal()
-            ends = [(day - origin) / DAYS_A_YEAR for day in cycle(last, 3, min(today, last), last)]
-        else:
-            ends = counted_back(maturity, 4)
+        ends = counted_back(to_date(maturity, today) if today else maturity, 4, today)
         times = [self._now, *(end for end in ends[:-1] if end > self._now), self._flows.times[-1]]
         faces = [self._payments.outstanding(start) for start in times[:-1]]
         return float((np.diff(times) * faces) @ np.exp(self._logs(times[1:]))) * DAYS_A_YEAR / 360
@@ -153,8 +139,7 @@ class Trade:
 def _spread_bp(
     amounts: Floats, value: float, growths: Floats, steps: Floats, compound: Callable[[Floats], Floats]
 ) -> float | None:
-    """The spread at which payments that are discounted by compound(ln(growths + spread × steps)) are worth
-    `value`.
+    """The spread at which payments are worth `value`, where −ln P is compound(ln(growths + spread × steps)).
 
     `compound` is linear, so the logarithm of their worth is convex in the spread, and Newton's method needs
     only to be kept from the spread at which a growth factor would reach zero.

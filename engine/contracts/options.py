@@ -6,11 +6,14 @@ thereby smoothed over the ends of months, where it skips or repeats a day.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from datetime import date
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from engine.contracts.payments import Payments
-from engine.terms.base import SAME_TIME
+from engine.terms.base import DAYS_A_YEAR, SAME_TIME
+from engine.terms.instrument import Bond
+from engine.terms.provisions import Call, Put
 
 
 class Exercise(NamedTuple):
@@ -19,7 +22,7 @@ class Exercise(NamedTuple):
     """Clean, for each unit of the face outstanding."""
 
 
-class Stretch(NamedTuple):
+class BetweenKnots(NamedTuple):
     """The bond from one knot to the next, for each unit of original face."""
 
     outstanding: float
@@ -39,35 +42,9 @@ class Options(NamedTuple):
     knots: tuple[float, ...]
     """Today, the maturity, and every payment, call and put between: where `amount` may jump or bend. An
     exercise on a payment's day has exactly that payment's time."""
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[BetweenKnots, ...]
     notice: float = 0.0
     """The issuer decides on a call this many years before it pays. A call's time is that of its payment."""
-
-    @classmethod
-    def of(
-        cls,
-        calls: Sequence[Exercise],
-        american: bool,
-        puts: Sequence[Exercise],
-        payments: Payments,
-        notice: float,
-    ) -> Self | None:
-        """The rights that are left, from sorted lists that may reach into the past. None if none is left."""
-        paid = [0.0, *payments.times]
-        calls, puts = ([_aligned(each, paid) for each in rights] for rights in (calls, puts))
-        # Notice that is given today is the soonest, so no call is paid before it ends.
-        if american and (begun := [call for call in calls if call.time <= notice + SAME_TIME]):
-            calls = [_aligned(begun[-1]._replace(time=notice), paid), *calls[len(begun) :]]
-        calls = [call for call in calls if call.time > notice - SAME_TIME]
-        calls, puts = ([each for each in rights if 0 <= each.time < paid[-1]] for rights in (calls, puts))
-        if not calls and not puts:
-            return None
-        knots = sorted({*paid, *(each.time for each in (*calls, *puts))})
-        stretches = (
-            Stretch(payments.outstanding(start), payments.accrued(start), payments.accrued(end, before=True))
-            for start, end in pairwise(knots)
-        )
-        return cls(tuple(calls), american, tuple(puts), tuple(knots), tuple(stretches), notice)
 
     def call_price(self, time: float, before: bool = False) -> float | None:
         """The price at which the issuer may call at a time, or just `before` it. None if it may not."""
@@ -91,9 +68,31 @@ class Options(NamedTuple):
         return price * stretch.outstanding + stretch.first_accrued + earned
 
 
-def _aligned(exercise: Exercise, times: list[float]) -> Exercise:
-    """Moves an exercise onto any of the sorted times from which it differs only by rounding."""
-    index = bisect_left(times, exercise.time - SAME_TIME)
-    if index < len(times) and times[index] < exercise.time + SAME_TIME:
-        return exercise._replace(time=times[index])
-    return exercise
+def options_of(bond: Bond, today: date | None, payments: Payments, latest: float) -> Options | None:
+    """The calls and puts that are left from today until before `latest`. None if none is left."""
+    paid = [0.0, *payments.times]
+    american, notice = bond.call_style == "american", bond.call_notice_days / DAYS_A_YEAR
+
+    def aligned(time: float) -> float:
+        """Moves a time onto a payment from which it differs only by rounding."""
+        index = bisect_left(paid, time - SAME_TIME)
+        return paid[index] if index < len(paid) and paid[index] < time + SAME_TIME else time
+
+    def exercises(rights: Sequence[Call | Put] | None) -> list[Exercise]:
+        timed = sorted((bond.years_to(each.date, today), each.price) for each in rights or ())
+        return [Exercise(aligned(time), price / 100) for time, price in timed if time < latest]
+
+    calls = exercises(bond.calls)
+    # Notice that is given today is the soonest, so no call is paid before it ends.
+    if american and (begun := [call for call in calls if call.time <= notice + SAME_TIME]):
+        calls = [Exercise(aligned(notice), begun[-1].price), *calls[len(begun) :]]
+    calls = [call for call in calls if max(notice - SAME_TIME, 0.0) <= call.time < paid[-1]]
+    puts = [put for put in exercises(bond.puts) if 0 <= put.time < paid[-1]]
+    if not calls and not puts:
+        return None
+    knots = sorted({*paid, *(each.time for each in calls + puts)})
+    stretches = tuple(
+        BetweenKnots(payments.outstanding(start), payments.accrued(start), payments.accrued(end, before=True))
+        for start, end in pairwise(knots)
+    )
+    return Options(tuple(calls), american, tuple(puts), tuple(knots), stretches, notice)

@@ -4,21 +4,18 @@ The dated schedules are imported where they are needed, so that nobody else wait
 """
 
 import math
-from collections.abc import Sequence
 from datetime import date
-from functools import lru_cache, partial
+from functools import partial
 
 from engine.contracts.bond import BondContract
 from engine.contracts.coupons import CouponRates, first_period_from, fixed_rates, floating_rates
-from engine.contracts.options import Exercise, Options
-from engine.contracts.payments import Payments, Repayment
+from engine.contracts.options import options_of
+from engine.contracts.payments import Payments
 from engine.contracts.schedule import Schedule, undated_premiums, undated_schedule
 from engine.contracts.swap import SwapContract
 from engine.model.rates import Curve
-from engine.terms.base import DAYS_A_YEAR, SAME_TIME
-from engine.terms.dotted import replace
+from engine.terms.base import DAYS_A_YEAR, SAME_TIME, cached_by_value, replace
 from engine.terms.instrument import Bond, Cds
-from engine.terms.provisions import Call, Put
 from engine.terms.times import PERPETUAL, spelled
 
 _WEEK = 7 / DAYS_A_YEAR
@@ -28,15 +25,14 @@ _WEEK = 7 / DAYS_A_YEAR
 def contract_for(instrument: Bond | Cds, today: date | None, curve: Curve) -> BondContract | SwapContract:
     """The curve projects floating coupons, which then stay as they are under any other discounting."""
     if instrument.type == "cds":
-        return _swap(instrument, today)
-    bond = instrument
-    if bond.floating:
-        return _floating_bond(bond, today, _schedule(bond, today), curve)
-    has_lists = (bond.calls, bond.puts, bond.redemptions, bond.coupon_steps) != (None,) * 4
-    return _fixed_bond(bond, today) if has_lists else _plain_bond(bond, today)
+        return _cds(instrument, today)
+    if instrument.floating:
+        return _floating_bond(instrument, today, _schedule(instrument, today), curve)
+    return _fixed_bond(instrument, today)
 
 
-def _swap(cds: Cds, today: date | None) -> SwapContract:
+@cached_by_value(1024)  # Every issuer of a portfolio is quoted on the same few CDS.
+def _cds(cds: Cds, today: date | None) -> SwapContract:
     end = cds.end(today)
     if not isinstance(end, date):
         return SwapContract(undated_premiums(end, cds.frequency), cds.notional, cds.coupon_rate)
@@ -47,13 +43,10 @@ def _swap(cds: Cds, today: date | None) -> SwapContract:
     return SwapContract(flows, cds.notional, cds.coupon_rate, settlement)
 
 
+@cached_by_value(32)  # A bond that is its own quote, or is priced live, is resolved again and again.
 def _fixed_bond(bond: Bond, today: date | None) -> BondContract:
     schedule = _schedule(bond, today)
     return _bond(bond, today, schedule, fixed_rates(schedule.periods, bond, today), bond.frequency)
-
-
-_plain_bond = lru_cache(maxsize=32)(_fixed_bond)
-"""Live pricing resolves one bond many times. Only terms that hold no lists can key a cache."""
 
 
 def _floating_bond(bond: Bond, today: date | None, schedule: Schedule, curve: Curve) -> BondContract:
@@ -89,22 +82,15 @@ def _bond(
     bond: Bond, today: date | None, schedule: Schedule, coupons: CouponRates, frequency: int
 ) -> BondContract:
     """An event on the day of maturity changes nothing, as the whole face is repaid then."""
-    end, options = bond.end(today), None
+    end = bond.end(today)
     latest = min(schedule.periods[-1].end, bond.years_to(end, today)) - SAME_TIME
-    repayments = [
-        Repayment(schedule.payment_time(max(due, -1.0)) if bond.adjusted_accrual else due, each.fraction)
+    redemptions = [
+        (schedule.payment_time(due) if bond.adjusted_accrual else due, each.fraction)
         for each in bond.redemptions or ()
         if (due := bond.years_to(each.date, today)) < latest
     ]
-    payments = Payments(schedule, coupons, repayments, end)
-
-    def exercises(rights: Sequence[Call | Put] | None) -> list[Exercise]:
-        timed = [Exercise(bond.years_to(each.date, today), each.price / 100) for each in rights or ()]
-        return sorted(each for each in timed if each.time < latest)
-
-    if bond.calls or bond.puts:
-        american, notice = bond.call_style == "american", bond.call_notice_days / DAYS_A_YEAR
-        options = Options.of(exercises(bond.calls), american, exercises(bond.puts), payments, notice)
+    payments = Payments(schedule, coupons, redemptions, end)
+    options = options_of(bond, today, payments, latest) if bond.calls or bond.puts else None
     warnings = (*_assumptions(bond, today, end), *coupons.warnings)
     return BondContract(payments.flows, bond.face, frequency, payments, options, warnings)
 

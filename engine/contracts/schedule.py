@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,10 +10,11 @@ from typing import NamedTuple
 from engine.contracts.cashflows import Cashflows
 from engine.terms.base import SAME_TIME
 from engine.terms.instrument import Bond
-from engine.terms.times import months_after
+from engine.terms.times import counted_back
 
 
-class CouponPeriod(NamedTuple):
+@dataclass(slots=True)
+class CouponPeriod:
     """Interest accrues from `start` to `end`."""
 
     start: float
@@ -24,6 +26,17 @@ class CouponPeriod(NamedTuple):
     """Its day count's measure from one time to another."""
     begins: float
     """The later of `start` and the date that was scheduled for it, which differ under adjusted accrual."""
+
+    def elapsed(self, time: float) -> float:
+        """The part of a year from its start to a time. It is negative before the start."""
+        return self.fraction if time > self.end - SAME_TIME else self.year_fraction(self.start, time)
+
+    def quoted_elapsed(self, time: float) -> float:
+        """A 30/360 count from February's end can use up a level period, whose last days a yield counts."""
+        elapsed = self.elapsed(time)
+        if elapsed < self.fraction or time > self.end - SAME_TIME:
+            return elapsed
+        return self.fraction - (self.year_fraction(self.start, self.end) - elapsed)
 
 
 class Schedule(NamedTuple):
@@ -38,26 +51,9 @@ class Schedule(NamedTuple):
     """From when a coupon that is paid at a time goes to the seller."""
 
 
-def cycle(anchor: date, months: int, start: date, end: date, *, month_ends: bool = False) -> list[int]:
-    """The ordinals of the dates whole periods from the anchor, from `start` or before to `end` or after.
-
-    With `month_ends`, if the anchor is the end of a month then so are they all.
-    """
-    first, last = (
-        (12 * (day.year - anchor.year) + day.month - anchor.month) // months for day in (start, end)
-    )
-    first -= months_after(anchor, first * months, month_ends=month_ends) > start
-    last += months_after(anchor, last * months, month_ends=month_ends) < end
-    steps = range(first * months, last * months + 1, months)
-    if (day := anchor.day) < 28:  # Every month has this day, so the dates need no care.
-        month = 12 * anchor.year + anchor.month - 1
-        return [date((month + step) // 12, (month + step) % 12 + 1, day).toordinal() for step in steps]
-    return [months_after(anchor, step, month_ends=month_ends).toordinal() for step in steps]
-
-
 def undated_premiums(maturity: float, frequency: int) -> Cashflows:
-    """A swap's premiums. The first period starts today, so it may be short."""
-    times = counted_back(maturity, frequency)
+    """A CDS's premiums. The first period starts today, so it may be short."""
+    times = counted_back(maturity, frequency)[1:]
     return Cashflows.premiums(times, [times[0]] + [1 / frequency] * (len(times) - 1), times, accrued=0.0)
 
 
@@ -75,24 +71,17 @@ def undated_schedule(bond: Bond, maturity: float, floats_from: float) -> Schedul
     return Schedule(before + _periods(maturity, floating, switch))
 
 
-def counted_back(maturity: float, frequency: int) -> list[float]:
-    """The times after today that are whole periods before the maturity."""
-    count = max(1, math.ceil((maturity - SAME_TIME) * frequency))
-    return [maturity - before / frequency for before in reversed(range(count))]
-
-
 def _periods(maturity: float, frequency: int, since: float = -math.inf) -> list[CouponPeriod]:
-    whole = 1 / frequency
-    ends = [end for end in counted_back(maturity, frequency) if end > since + SAME_TIME]
+    ends = [end for end in counted_back(maturity, frequency)[1:] if end > since + SAME_TIME]
     if not ends:
         return []
-    begun = max(ends[0] - whole, since)
+    begun = max(ends[0] - 1 / frequency, since)
     bounds = pairwise([begun if abs(begun) > SAME_TIME else 0.0, *ends])
-    periods = [CouponPeriod(start, end, end, whole, _elapsed, start) for start, end in bounds]
+    periods = [CouponPeriod(start, end, end, 1 / frequency, _years_between, start) for start, end in bounds]
     if begun == since:
-        periods[0] = periods[0]._replace(fraction=ends[0] - since)
+        periods[0].fraction = ends[0] - since
     return periods
 
 
-def _elapsed(start: float, end: float) -> float:
+def _years_between(start: float, end: float) -> float:
     return end - start

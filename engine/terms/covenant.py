@@ -2,31 +2,26 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
+from pydantic_core import PydanticCustomError
 
-from engine.terms.base import (
-    Correlation,
-    Duration,
-    FixedRecovery,
+from engine.terms.base import Terms, refuse
+from engine.terms.firm import LognormalJumps
+from engine.terms.numbers import (
     Flag,
     Fraction,
     Money,
     Number,
     PositiveVolatility,
-    ProportionalRecovery,
     Rate,
     Speed,
-    Terms,
-    refuse,
-    whole,
+    Whole,
+    WholeOrNone,
 )
-from engine.terms.firm import LognormalJumps
-from engine.terms.times import Maturity
+from engine.terms.times import Duration, Maturity
 
 _THINNEST_RANK = 1e-4
 """The least `share`. A solver's error in the recovery is divided by it, so a thinner rank is inaccurate."""
-
-Checks = Annotated[int, Field(strict=True, ge=1, le=10_000), BeforeValidator(whole)]
 
 
 class AtMaturity(Terms):
@@ -43,7 +38,7 @@ class BarrierCovenant(Terms):
     is the firm's debt. A growing barrier has this level at maturity, or today under `rolling_debt`."""
     barrier_growth: Rate = Field(0.0, examples=[0.05])
     """The yearly rate at which the barrier grows, continuously compounded."""
-    checks_per_year: Checks | None = None
+    checks_per_year: WholeOrNone = Field(None, ge=1, le=10_000)
     """How many times a year the barrier is tested, at equal intervals from today. It is also tested at
     maturity, except under `rolling_debt`. If absent, it is watched continuously."""
     rolling_debt: Flag = False
@@ -98,9 +93,9 @@ class WrittenCall(Terms):
     """The asset's yearly dividend yield."""
     quantity: Number = Field(1.0, ge=0, le=1e21)
     """The number of calls that the firm has sold."""
-    firm_correlation: Correlation = 0.0
+    firm_correlation: Rate = 0.0
     """The correlation of the asset's diffusion with the firm's."""
-    rate_correlation: Correlation = 0.0
+    rate_correlation: Rate = 0.0
     """The correlation of the asset's diffusion with a Vasicek short rate."""
     protection: Number = Field(1.0, ge=0, le=10)
     """The multiple of the calls' value that the firm's assets must cover until the calls expire."""
@@ -134,7 +129,7 @@ class StationaryLeverage(Terms):
     today's short rate."""
     debt_protection: Number = Field(1.0, gt=0, le=10)
     """The multiple of its debt that the firm's assets must cover."""
-    checks_per_year: Checks = 52
+    checks_per_year: Whole = Field(52, ge=1, le=10_000)
     """How many times a year the covenant is tested, at equal intervals from today. It is also tested at
     maturity, and when the written calls expire."""
     written_call: WrittenCall | None = None
@@ -161,23 +156,36 @@ class Seniority(Terms):
     def _check_fractions(self) -> Self:
         if self.share < _THINNEST_RANK:
             refuse("share", f"The share should be at least {_THINNEST_RANK:g} of the debt")
-        if self.ahead + self.share > 1 + 1e-9:
-            refuse(
-                "share",
-                f"ahead and share add up to {self.ahead + self.share:g}, which is more than all the debt",
-            )
+        if (total := self.ahead + self.share) > 1 + 1e-9:
+            refuse("share", f"ahead and share add up to {total:g}, which is more than all the debt")
         return self
+
+
+def _recovery_part(low: float) -> AfterValidator:
+    """The range leaves room for offsetting parts. What default may pay in all is checked on the request."""
+
+    def check(value: float) -> float:
+        if low <= value <= 10:
+            return value
+        too_high = f"A recovery is a fraction of face, and 1 at most; write {value:g}% as {value / 100:g}"
+        raise PydanticCustomError("range", too_high if value > 0 else f"Input should be at least {low:g}")
+
+    return AfterValidator(check)
+
+
+_Fixed = Annotated[Number, _recovery_part(-10), Field(json_schema_extra={"minimum": -10, "maximum": 10})]
+_Proportional = Annotated[Number, _recovery_part(0), Field(json_schema_extra={"minimum": 0, "maximum": 10})]
 
 
 class Recovery(Terms):
     """On default the holder gets a fraction of face: fixed + proportional · (assets at default) / debt."""
 
-    fixed: FixedRecovery = Field(0.0, examples=[0.4])
+    fixed: _Fixed = Field(0.0, examples=[0.4])
     """The fraction of face that is recovered whatever the assets are worth: 40% is 0.4."""
-    proportional: ProportionalRecovery = Field(0.0, examples=[0])
+    proportional: _Proportional = Field(0.0, examples=[0])
     """The fraction of the firm's assets at default that its creditors share. It adds to `fixed`."""
     paid: Literal["at_default", "at_maturity"] = "at_default"
-    """Whether the recovery, or a swap's protection, is paid at default or at the instrument's maturity."""
+    """Whether the recovery, or a CDS's protection, is paid at default or at the instrument's maturity."""
     floor_at_zero: Flag = True
     """Whether a recovery that comes out negative counts as zero."""
     seniority: Seniority | None = None

@@ -4,7 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from engine.terms.base import Money, PositiveVolatility, Rate, Terms
+from engine.terms.base import Terms
+from engine.terms.numbers import Money, PositiveVolatility, Rate
 from engine.terms.results import Computed
 from engine.terms.times import Horizon
 

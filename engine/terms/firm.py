@@ -5,20 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from engine.terms.base import (
-    MAX_INTENSITY,
-    Fraction,
-    Intensity,
-    Money,
-    Number,
-    PositiveVolatility,
-    Rate,
-    Terms,
-    Volatility,
-    refuse,
-)
+from engine.terms.base import MAX_INTENSITY, Terms, refuse
+from engine.terms.numbers import Fraction, Money, Number, PositiveVolatility, Rate, Volatility
 from engine.terms.times import Maturity
 
+Intensity = Annotated[Number, Field(ge=0, le=MAX_INTENSITY)]
 LogJump = Annotated[Number, Field(ge=-20, le=5)]
 
 
@@ -148,15 +139,11 @@ class Firm(Terms):
     `real_world_default_probability` to the result."""
 
     @model_validator(mode="after")
-    def _check_drift(self) -> Self:
+    def _check_combination(self) -> Self:
         if self.log_drift is not None and self.payout:
             refuse("log_drift", "log_drift sets the whole drift, so it cannot be given with a payout")
         if self.log_drift is not None and self.expected_return is not None:
             refuse("expected_return", "It replaces the short rate, which log_drift leaves out; use payout")
-        return self
-
-    @model_validator(mode="after")
-    def _check_intensities(self) -> Self:
         for index, period in enumerate(self.term_structure or ()):
             field = f"term_structure.{index}.intensity"
             if period.intensity and self.jumps is None:

@@ -6,9 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 from pydantic_core import PydanticCustomError
 
-from engine.terms.base import Date, Money, Rate, Terms, refuse
+from engine.terms.base import Terms, refuse
 from engine.terms.equity import ImpliedFirm
-from engine.terms.times import Horizon
+from engine.terms.numbers import Money, Rate
+from engine.terms.times import Date, Horizon
 
 MAX_HISTORY = 50_000
 _LEAST_DATES = 3

@@ -1,33 +1,33 @@
 """What is priced: a bond or a credit default swap."""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from engine.terms.base import MAX_MATURITY, Date, Flag, Fraction, Money, Terms, whole
+from engine.terms.base import MAX_MATURITY, Terms
 from engine.terms.conventions import (
+    AnyCalendar,
+    AnyConvention,
     BondDayCount,
+    CdsDayCount,
     Conventions,
-    SpelledCalendar,
-    SpelledConvention,
-    SwapDayCount,
     is_non_eom,
 )
-from engine.terms.provisions import Call, CouponStep, Floating, Frequency, Put, Redemption
+from engine.terms.numbers import Flag, Fraction, Money, Whole, WholeOrNone
+from engine.terms.provisions import Call, CouponStep, Floating, Put, Redemption
 from engine.terms.times import (
     PERPETUAL,
     BondMaturity,
-    SwapMaturity,
+    CdsMaturity,
+    Cycle,
+    Date,
     Time,
     months_after,
     standard_cds_maturity,
     to_date,
     to_years,
 )
-
-BusinessDays = Annotated[int, Field(strict=True, ge=0, le=30), BeforeValidator(whole)]
-NoticeDays = Annotated[int, Field(strict=True, ge=0, le=366), BeforeValidator(whole)]
 
 EVENT_LISTS = ("calls", "puts", "redemptions", "coupon_steps")
 """The fields of a bond that list dated events."""
@@ -39,25 +39,16 @@ class _Scheduled(Terms):
     maturity: Time
     issue_date: Date | None = None
     """Dated instruments only: when interest starts to accrue. It may be after the valuation date, for a new
-    issue or a forward-starting swap. If absent, the current period is a regular one."""
-    calendar: SpelledCalendar | None = None
+    issue or a forward-starting CDS. If absent, the current period is a regular one."""
+    calendar: AnyCalendar | None = None
     """Dated instruments only: the calendar whose holidays move payments. If absent, only weekends do."""
-    business_day_convention: SpelledConvention | None = None
+    business_day_convention: AnyConvention | None = None
     """Dated instruments only: where a payment that falls on a holiday moves. If absent, `following`; but a
     bond with no `calendar` is `unadjusted`."""
 
-    def end(self, today: date | None) -> float | date:
-        """The maturity as a date if the instrument is dated, or else in years."""
-        if not isinstance(self.maturity, str):
-            return self.maturity
-        return self._tenor_date(self.maturity, today) if today else to_years(self.maturity, None)
-
-    def _tenor_date(self, tenor: str, today: date) -> date:
-        return to_date(tenor, today)
-
-    def maturing(self, maturity: Time, today: date | None) -> Self:
-        """The same instrument with another maturity. It is not validated again."""
-        return self.model_copy(update={"maturity": maturity})
+    def is_dated(self, today: date | None) -> bool:
+        """Whether it follows the calendar. Otherwise its times are plain years."""
+        return today is not None and isinstance(self.maturity, (date, str))
 
 
 class Bond(_Scheduled):
@@ -73,7 +64,7 @@ class Bond(_Scheduled):
     units, so the default gives prices per 100."""
     coupon_rate: Fraction = Field(0.0, examples=[0.05])
     """The yearly fixed coupon, as a fraction of the face outstanding: 8.25% is 0.0825."""
-    frequency: Frequency = Field(2, examples=[2])
+    frequency: Whole = Field(2, ge=1, le=12, examples=[2])
     """The number of coupons a year. Their dates count back from maturity. A dated bond takes 1, 2, 3, 4, 6 or
     12."""
     day_count: BondDayCount | None = None
@@ -88,7 +79,7 @@ class Bond(_Scheduled):
     end_of_month: Flag | None = None
     """Dated bonds only. If the coupons count from the last day of a month, each falls on the last day of its
     own month. Set this to false to keep the day's number instead."""
-    ex_dividend_days: BusinessDays | None = None
+    ex_dividend_days: WholeOrNone = Field(None, ge=0, le=30)
     """Dated bonds only. From this many business days before a coupon is paid, it goes to the seller, and
     accrued interest is negative."""
     floating: Floating | None = None
@@ -102,7 +93,7 @@ class Bond(_Scheduled):
     entry. Under `bermudan` it may call on the dates only."""
     puts: list[Put] | None = Field(None, max_length=_MOST_EVENTS)
     """The days on which the holder may sell the bond back, in any order."""
-    call_notice_days: NoticeDays = 0
+    call_notice_days: Whole = Field(0, ge=0, le=366)
     """The issuer decides on a call this many calendar days before it pays the call price."""
     make_whole_call: Flag = False
     """Whether the issuer may also call at a make-whole price. That call is taken as never exercised, and a
@@ -112,7 +103,7 @@ class Bond(_Scheduled):
     adjusted_accrual: Flag = False
     """Dated bonds only: whether periods accrue between their dates as `business_day_convention` moves them,
     as is usual for floating coupons. Otherwise holidays move only the payments."""
-    settlement_days: BusinessDays = 0
+    settlement_days: Whole = Field(0, ge=0, le=30)
     """Dated bonds only: the business days from the valuation date to the day that the market's price, yield
     and accrued interest are for. The model's `price` stays the value today."""
 
@@ -120,45 +111,39 @@ class Bond(_Scheduled):
     @classmethod
     def _read_non_eom(cls, given: object) -> object:
         """A day count such as `30/360 NON-EOM` also says that coupons keep their day's number."""
-        if not isinstance(given, dict) or given.get("end_of_month") is not None:
+        if not (isinstance(given, dict) and ("day_count" in given or "floating" in given)):
             return given
-        floating = given.get("floating")
-        if is_non_eom(given.get("day_count")) or (
-            isinstance(floating, dict) and is_non_eom(floating.get("day_count"))
-        ):
+        legs = [leg for leg in (given, given.get("floating")) if isinstance(leg, dict)]
+        if given.get("end_of_month") is None and any(is_non_eom(leg.get("day_count")) for leg in legs):
             return given | {"end_of_month": False}
         return given
 
     def end(self, today: date | None) -> float | date:
-        """A perpetual ends with its last coupon within a hundred years."""
+        """The maturity as a date if the bond is dated, or else in years."""
+        if not isinstance(self.maturity, str):
+            return self.maturity
         if self.maturity != PERPETUAL:
-            return super().end(today)
+            return to_date(self.maturity, today) if today else to_years(self.maturity, None)
+        # A perpetual ends with its last coupon within a hundred years.
         anchor = self.coupon_anchor(today)
         if today is None:
-            return (
-                MAX_MATURITY - round(-to_years(anchor or 0.0, None) * self.frequency % 1, 9) / self.frequency
-            )
-        first, months = to_date(anchor or today, today), 12 // self.frequency
-        limit, month_ends = months_after(today, 12 * int(MAX_MATURITY)), self.end_of_month is not False
-        periods = (12 * (limit.year - first.year) + limit.month - first.month) // months
-        ends = (
-            months_after(first, count * months, month_ends=month_ends) for count in (periods, periods - 1)
-        )
-        return next(end for end in ends if end <= limit)
+            part_period = round(-to_years(anchor or 0.0, None) * self.frequency % 1, 9)
+            return MAX_MATURITY - part_period / self.frequency
+        limit = months_after(today, 12 * int(MAX_MATURITY))
+        coupons = Cycle(to_date(anchor or today, today), self.frequency, self.end_of_month is not False)
+        return date.fromordinal(coupons.covering(limit, limit)[0])
 
     def coupon_anchor(self, today: date | None) -> Time | None:
         """One coupon date of a perpetual, from which the others follow."""
-        first_call = min(
-            (call.date for call in self.calls or ()), key=lambda at: to_years(at, today), default=None
-        )
+        calls = [call.date for call in self.calls or ()]
+        first_call = min(calls, key=lambda time: to_years(time, today), default=None)
         reset = self.floating.start if self.floating else None
         known = (self.first_coupon_date, first_call, reset, self.issue_date)
         return next((time for time in known if time is not None), None)
 
     def conventions(self) -> Conventions:
-        convention = self.business_day_convention or (
-            "following" if self.calendar or self.adjusted_accrual else "unadjusted"
-        )
+        is_moved = self.calendar or self.adjusted_accrual
+        convention = self.business_day_convention or ("following" if is_moved else "unadjusted")
         return Conventions(self.day_count or "30/360", self.calendar or "WeekendsOnly", convention)
 
     def years_to(self, event: Time, today: date | None) -> float:
@@ -169,58 +154,42 @@ class Bond(_Scheduled):
         """
         if event == PERPETUAL:
             event = self.end(today)
-        if today and isinstance(self.maturity, date | str):
+        if today and self.is_dated(today):
             return to_years(to_date(event, today), today)
         return to_years(event, today if isinstance(event, date) else None)
-
-    def maturing(self, maturity: Time, today: date | None) -> Self:
-        """A bond with another maturity keeps the events that come before both its ends."""
-        bond = super().maturing(maturity, today)
-        if self.maturity == PERPETUAL != maturity and self.issue_date is None:
-            # It only placed the perpetual's coupons, and these now count back from the maturity.
-            bond = bond.model_copy(update={"first_coupon_date": None})
-        if not (self.last_coupon_date or self.calls or self.puts or self.redemptions or self.coupon_steps):
-            return bond
-        # Validation will refuse a date with no valuation date.
-        if (isinstance(maturity, date) and today is None) or bond.end(today) == self.end(today):
-            return bond
-        end = min(self.years_to(self.maturity, today), bond.years_to(maturity, today))
-        kept = {
-            name: [each for each in getattr(self, name) or () if bond.years_to(each.date, today) < end]
-            or None
-            for name in EVENT_LISTS
-        }
-        return bond.model_copy(update={**kept, "last_coupon_date": None})
 
 
 class Cds(_Scheduled):
     """The buyer's side of a credit default swap on debt of the same maturity."""
 
     type: Literal["cds"] = "cds"
-    maturity: SwapMaturity = Field(examples=[5])
+    maturity: CdsMaturity = Field(examples=[5])
     """Years from today, a tenor such as `5Y`, or an ISO date. A date needs the request's `valuation_date`.
-    With one, a date or a tenor makes the swap dated, and a tenor is the standard contract. `0M` is the one
+    With one, a date or a tenor makes the CDS dated, and a tenor is the standard contract. `0M` is the one
     that is about to mature."""
     notional: Money = Field(100.0, examples=[100])
     """The amount of debt that is protected. Prices are in the same units."""
     coupon_rate: Fraction = Field(0.01, examples=[0.01])
     """The yearly premium as a fraction of the notional: 100 bp is 0.01. It is paid in arrears, and accrues up
     to a default."""
-    frequency: Frequency = Field(4, examples=[4])
-    """The number of premiums a year. A dated swap with 4 pays on 20 March, June, September and December,
+    frequency: Whole = Field(4, ge=1, le=12, examples=[4])
+    """The number of premiums a year. A dated CDS with 4 pays on 20 March, June, September and December,
     unless it has a `first_coupon_date`. With 1, 2, 3, 6 or 12, its premiums count back from maturity."""
-    day_count: SwapDayCount | None = None
-    """Dated swaps only: the day count of the premiums. If absent, it is ACT/360. ACT/ACT is ISDA's."""
+    day_count: CdsDayCount | None = None
+    """Dated CDS only: the day count of the premiums. If absent, it is ACT/360. ACT/ACT is ISDA's."""
     first_coupon_date: Date | None = None
-    """Dated swaps with an `issue_date` only: the first premium date of a swap that is off the standard cycle.
-    The others follow it at the swap's frequency."""
+    """Dated CDS with an `issue_date` only: the first premium date of a CDS that is off the standard cycle.
+    The others follow it at the CDS's frequency."""
 
     def conventions(self) -> Conventions:
         convention = self.business_day_convention or "following"
         return Conventions(self.day_count or "ACT/360", self.calendar or "WeekendsOnly", convention)
 
-    def _tenor_date(self, tenor: str, today: date) -> date:
-        return standard_cds_maturity(tenor, today)
+    def end(self, today: date | None) -> float | date:
+        """The maturity as a date if the CDS is dated, or else in years."""
+        if not isinstance(self.maturity, str):
+            return self.maturity
+        return standard_cds_maturity(self.maturity, today) if today else to_years(self.maturity, None)
 
 
 Instrument = Annotated[Bond | Cds, Field(discriminator="type")]

@@ -1,23 +1,29 @@
 """The checks of an instrument that need the request's valuation date."""
 
-from collections.abc import Sequence
 from datetime import date
 
-from engine.terms.base import SAME_TIME, refuse
+from engine.terms.base import SAME_TIME, cached_by_value, refuse
 from engine.terms.instrument import EVENT_LISTS, Bond, Cds
-from engine.terms.provisions import Call, CouponStep, Put, Redemption
-from engine.terms.times import PERPETUAL, check_maturity, check_time, check_year, months_after, spelled
-
-_DATED_FIELDS = (
-    "issue_date",
-    "first_coupon_date",
-    "last_coupon_date",
-    "day_count",
-    "calendar",
-    "business_day_convention",
-    "end_of_month",
-    "ex_dividend_days",
+from engine.terms.times import (
+    PERPETUAL,
+    Time,
+    check_distinct,
+    check_maturity,
+    check_time,
+    check_year,
+    months_after,
+    spelled,
+    tenor_of,
 )
+
+_DATED_FIELDS = {
+    **dict.fromkeys(("issue_date", "first_coupon_date", "last_coupon_date", "day_count", "calendar")),
+    **dict.fromkeys(("business_day_convention", "end_of_month", "ex_dividend_days")),
+    "adjusted_accrual": False,
+    "settlement_days": 0,
+}
+"""Each with the value that it has when it is absent."""
+_NEEDS_DATES = "needs a valuation_date, and a maturity that is a date or a tenor"
 _FRACTION_ROUNDING = 1e-6
 """Of the face: three redemptions of 0.3333334 repay all of it, and no more."""
 
@@ -25,117 +31,120 @@ _FRACTION_ROUNDING = 1e-6
 def check_instrument(instrument: Bond | Cds, today: date | None) -> None:
     """Refuses an instrument from which no cash flows can be built."""
     check_time("instrument.maturity", instrument.maturity, today)
-    is_dated = today is not None and isinstance(instrument.maturity, date | str)
-    if not is_dated:
+    if today and instrument.is_dated(today):
+        _check_dated(instrument, today)
+    else:
         _check_undated(instrument)
     if instrument.type == "bond":
-        _check_event_times(instrument, today)
-    if today and isinstance(end := instrument.end(today), date):
-        _check_schedule(instrument, end, today)
-    if instrument.type == "bond":
-        _check_provisions(instrument, today)
+        _check_events(instrument, today)
+
+
+@cached_by_value(64)  # Every issuer of a portfolio is quoted on the same few CDS.
+def with_maturity(instrument: Bond | Cds, maturity: Time, today: date | None) -> Bond | Cds:
+    """The instrument with another maturity, checked again. If it is dated, a number is a tenor."""
+    if isinstance(maturity, float) and instrument.is_dated(today):
+        maturity = tenor_of(maturity) or refuse(
+            "instrument.maturity",
+            f"The instrument is dated, so a number is a tenor, and {maturity:g} years is not a whole number "
+            "of months. Give a tenor such as 18M, or a date",
+        )
+    check_time("instrument.maturity", maturity, today)
+    moved = instrument.model_copy(update={"maturity": maturity})
+    if instrument.type == "bond" and moved.type == "bond":
+        moved = _with_events_left(moved, instrument, today)
+    check_instrument(moved, today)
+    return moved
+
+
+def _with_events_left(moved: Bond, given: Bond, today: date | None) -> Bond:
+    """A bond with another maturity keeps the events that come before both its ends."""
+    if given.maturity == PERPETUAL != moved.maturity and given.issue_date is None:
+        # It only placed the perpetual's coupons, and these now count back from the maturity.
+        moved = moved.model_copy(update={"first_coupon_date": None})
+    if moved.end(today) == given.end(today):
+        return moved
+    end = min(given.years_to(given.maturity, today), moved.years_to(moved.maturity, today))
+    left = {
+        name: [event for event in events if moved.years_to(event.date, today) < end] or None
+        for name in EVENT_LISTS
+        if (events := getattr(given, name))
+    }
+    return moved.model_copy(update={**left, "last_coupon_date": None})
 
 
 def _check_undated(instrument: Bond | Cds) -> None:
-    given = vars(instrument)
-    if given["maturity"] == "0M":
+    if instrument.maturity == "0M":
         refuse("valuation_date", "0M is the standard contract about to mature, so it needs a valuation_date")
-    names = [name for name in _DATED_FIELDS if given.get(name) is not None]
-    if instrument.type == "bond":
-        names += ["adjusted_accrual"] * instrument.adjusted_accrual + ["settlement_days"] * bool(
-            instrument.settlement_days
-        )
-        if instrument.floating and instrument.floating.day_count:
-            names.append("floating.day_count")
-    for name in names:
-        refuse(
-            f"instrument.{name}", f"{name} needs a valuation_date, and a maturity that is a date or a tenor"
-        )
+    if not instrument.model_fields_set.isdisjoint(_DATED_FIELDS):
+        for name, absent in _DATED_FIELDS.items():
+            if vars(instrument).get(name, absent) != absent:
+                refuse(f"instrument.{name}", f"{name} {_NEEDS_DATES}")
+    if instrument.type == "bond" and instrument.floating and instrument.floating.day_count:
+        refuse("instrument.floating.day_count", f"floating.day_count {_NEEDS_DATES}")
 
 
-def _check_schedule(instrument: Bond | Cds, maturity: date, today: date) -> None:
-    if maturity <= today and instrument.maturity == "0M":
-        refuse(
-            "instrument.maturity",
-            f"The 0M contract matured on {maturity}. Until the next roll, the shortest is 3M",
-        )
+def _check_dated(instrument: Bond | Cds, today: date) -> None:
+    maturity, issued, first = instrument.end(today), instrument.issue_date, instrument.first_coupon_date
+    assert isinstance(maturity, date)
     if maturity <= today:
-        refuse("instrument.maturity", f"The instrument has matured by the valuation date, {today}")
+        message = f"The instrument has matured by the valuation date, {today}"
+        if instrument.maturity == "0M":
+            message = f"The 0M contract matured on {maturity}. Until the next roll, the shortest is 3M"
+        refuse("instrument.maturity", message)
     if isinstance(instrument.maturity, date):
         check_maturity("instrument.maturity", maturity, today)
     check_year("valuation_date", today)
     check_year("instrument.maturity", maturity)
-    issued, first = instrument.issue_date, instrument.first_coupon_date
     if issued:
         check_year("instrument.issue_date", issued)
         if issued >= maturity:
             refuse("instrument.issue_date", f"The issue date is on or after the maturity, {maturity}")
-    floating = instrument.floating if instrument.type == "bond" else None
-    for field, frequency in (
-        ("frequency", instrument.frequency),
-        ("floating.frequency", floating and floating.frequency),
-    ):
-        if frequency and 12 % frequency:
-            refuse(f"instrument.{field}", "Dated payments are whole months apart: give 1, 2, 3, 4, 6 or 12")
+    _check_frequency("instrument.frequency", instrument.frequency)
+    if instrument.type == "bond" and instrument.floating and instrument.floating.frequency:
+        _check_frequency("instrument.floating.frequency", instrument.floating.frequency)
+    if first and issued and not issued < first <= maturity:
+        refuse("instrument.first_coupon_date", "It should be after the issue date, and by the maturity")
     # To a perpetual any coupon date will do, unless it is so far off that the first period must be odd.
-    if first and (
-        issued or instrument.maturity != PERPETUAL or first > months_after(today, 12 // instrument.frequency)
-    ):
-        if issued is None:
+    if first and not issued:
+        is_near = first <= months_after(today, 12 // instrument.frequency)
+        if not (is_near and instrument.maturity == PERPETUAL):
             refuse("instrument.issue_date", "A first_coupon_date needs an issue_date")
-        if not issued < first <= maturity:
-            refuse("instrument.first_coupon_date", "It should be after the issue date, and by the maturity")
     if instrument.type == "bond" and (last := instrument.last_coupon_date):
-        check_year("instrument.last_coupon_date", last)
+        check_year(field := "instrument.last_coupon_date", last)
         if instrument.maturity == PERPETUAL:
-            refuse("instrument.last_coupon_date", "A perpetual has no last coupon")
+            refuse(field, "A perpetual has no last coupon")
         if last > maturity:
-            refuse("instrument.last_coupon_date", f"It should be by the maturity, {maturity}")
+            refuse(field, f"It should be by the maturity, {maturity}")
         if (first and last < first) or (issued and last <= issued):
-            refuse(
-                "instrument.last_coupon_date", "It should be after the issue date, and not before the first"
-            )
+            refuse(field, "It should be after the issue date, and not before the first")
 
 
-def _check_event_times(bond: Bond, today: date | None) -> None:
+def _check_frequency(field: str, frequency: int) -> None:
+    if 12 % frequency:
+        refuse(field, "Dated payments are whole months apart: give 1, 2, 3, 4, 6 or 12")
+
+
+def _check_events(bond: Bond, today: date | None) -> None:
     if bond.floating and bond.floating.start is not None:
         check_time("instrument.floating.start", bond.floating.start, today)
-    for name in EVENT_LISTS if today is None else ():
-        for index, event in enumerate(getattr(bond, name) or ()):
-            check_time(f"instrument.{name}.{index}.date", event.date, today)
-
-
-def _check_provisions(bond: Bond, today: date | None) -> None:
-    for name in EVENT_LISTS:
-        if events := getattr(bond, name):
-            _check_events(f"instrument.{name}", events, bond, today)
-    if bond.redemptions:
-        _check_redemptions(bond.redemptions, bond, today)
-
-
-def _check_events(
-    field: str, events: Sequence[Call | Put | Redemption | CouponStep], bond: Bond, today: date | None
-) -> None:
-    maturity, seen = bond.years_to(bond.maturity, today), set()
-    for index, event in enumerate(events):
-        name = f"{field}.{index}.date"
-        check_time(name, event.date, today)
-        time = bond.years_to(event.date, today)
-        if time > maturity + SAME_TIME:
-            refuse(name, f"It is after the maturity, {spelled(bond.end(today))}")
-        if time in seen:
-            refuse(name, f"The date {spelled(event.date)} is repeated")
-        seen.add(time)
-
-
-def _check_redemptions(redemptions: list[Redemption], bond: Bond, today: date | None) -> None:
-    total = sum(each.fraction for each in redemptions)
-    if total > 1 + _FRACTION_ROUNDING:
+    if not (bond.calls or bond.puts or bond.redemptions or bond.coupon_steps):
+        return
+    lists = {f"instrument.{name}": getattr(bond, name) or () for name in EVENT_LISTS}
+    # A perpetual's end follows from its calls, so all events are placed before the end is found.
+    for field, events in lists.items():
+        for index, event in enumerate(events):
+            check_time(f"{field}.{index}.date", event.date, today)
+    end = bond.years_to(bond.maturity, today)
+    for field, events in lists.items():
+        times = [bond.years_to(event.date, today) for event in events]
+        for index, time in enumerate(times):
+            if time > end + SAME_TIME:
+                refuse(f"{field}.{index}.date", f"It is after the maturity, {spelled(bond.end(today))}")
+        check_distinct(field, events, "date", times)
+    redemptions = bond.redemptions or ()
+    if (total := sum(each.fraction for each in redemptions)) > 1 + _FRACTION_ROUNDING:
         refuse("instrument.redemptions", f"The fractions add up to {total:.7g}; they may add up to 1 at most")
-    end = bond.years_to(bond.maturity, today) - SAME_TIME
-    early = sum(each.fraction for each in redemptions if bond.years_to(each.date, today) < end)
+    early = sum(each.fraction for each in redemptions if bond.years_to(each.date, today) < end - SAME_TIME)
     if early > 1 - _FRACTION_ROUNDING:
-        refuse(
-            "instrument.redemptions",
-            "They repay the whole face before the maturity. Give the last one's date as the maturity",
-        )
+        message = "They repay the whole face before the maturity. Give the last one's date as the maturity"
+        refuse("instrument.redemptions", message)

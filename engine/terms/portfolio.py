@@ -1,20 +1,22 @@
-"""A desk's portfolio: its issuers, its positions in their bonds and swaps, and the scenarios to run on it."""
+"""A desk's portfolio: its issuers, its positions in their bonds and CDS, and the scenarios to run on it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from engine.terms.base import Date, Fraction, Money, Number, Rate, Terms, refuse
+from engine.terms.base import Terms, refuse
 from engine.terms.covenant import Covenant, Recovery
 from engine.terms.errors import FieldError, field_errors
 from engine.terms.firm import Firm
 from engine.terms.instrument import Instrument
 from engine.terms.method import Method
-from engine.terms.quotes import FreeField, Hazard, SpreadQuote, Yield
+from engine.terms.numbers import Fraction, Money, Number, Rate, Yield
+from engine.terms.quotes import FreeField, Hazard, SpreadQuote
 from engine.terms.rates import Rates, check_rates
 from engine.terms.reading import Reading
 from engine.terms.request import MAX_QUOTES
+from engine.terms.times import Date, check_distinct
 
 MAX_ISSUERS = 20_000
 MAX_POSITIONS = 20_000
@@ -113,7 +115,7 @@ class _Booked(Terms):
 
 
 class Position(Holding, _Booked):
-    """A quantity of one issuer's bond or swap."""
+    """A quantity of one issuer's bond or CDS."""
 
 
 class Shocks(Terms):
@@ -160,21 +162,28 @@ class Market(Terms):
     """How to fit and price every issuer that has no `method` of its own."""
 
 
-class _Portfolio(Market):
+class UncheckedPortfolio(Market):
+    """A portfolio whose issuers and positions have been counted, and may not have been looked at."""
+
     scenarios: list[Scenario] = Field(default_factory=list, max_length=MAX_SCENARIOS)
     """Each is a full revaluation of the portfolio."""
     group_by: list[str] = Field(default_factory=list, max_length=_MAX_GROUPINGS, examples=[["desk"]])
     """Names of tags. Positions are added up by each of them, and always by issuer."""
+    issuers: list[Any] = Field(min_length=1, max_length=MAX_ISSUERS)
+    positions: list[Any] = Field(min_length=1, max_length=MAX_POSITIONS)
 
     @model_validator(mode="after")
     def _check_rates(self) -> Self:
         check_rates(self.rates, self.valuation_date)
         return self
 
-    def _check_scenarios(self, issuers: set[str]) -> Self:
+
+class _Portfolio(UncheckedPortfolio):
+    @model_validator(mode="after")
+    def _check_scenarios(self) -> Self:
+        check_distinct("scenarios", self.scenarios, "name", [scenario.name for scenario in self.scenarios])
+        issuers = {issuer.name for issuer in self.issuers}
         for index, scenario in enumerate(self.scenarios):
-            if any(scenario.name == other.name for other in self.scenarios[:index]):
-                refuse(f"scenarios.{index}.name", f"The name {scenario.name} is repeated")
             for number, name in enumerate(scenario.issuers or ()):
                 if name not in issuers:
                     refuse(f"scenarios.{index}.issuers.{number}", f"No issuer is named {name}")
@@ -187,11 +196,7 @@ class PortfolioRequest(_Portfolio):
     issuers: list[Issuer] = Field(min_length=1, max_length=MAX_ISSUERS)
     """The issuers that the positions are in."""
     positions: list[Position] = Field(min_length=1, max_length=MAX_POSITIONS)
-    """The bonds and swaps that are held. Their results come back in this order."""
-
-    @model_validator(mode="after")
-    def _check_names(self) -> Self:
-        return self._check_scenarios({issuer.name for issuer in self.issuers})
+    """The bonds and CDS that are held. Their results come back in this order."""
 
 
 class RejectedIssuer(Terms):
@@ -217,19 +222,8 @@ class CheckedPortfolio(_Portfolio):
     positions: list[Position | RejectedPosition] = Field(min_length=1, max_length=MAX_POSITIONS)
     reading: Reading = Reading()
 
-    @model_validator(mode="after")
-    def _check_names(self) -> Self:
-        return self._check_scenarios({issuer.name for issuer in self.issuers})
 
-
-class UncheckedPortfolio(_Portfolio):
-    """A portfolio whose issuers and positions have been counted, and not yet looked at."""
-
-    issuers: list[Any] = Field(min_length=1, max_length=MAX_ISSUERS)
-    positions: list[Any] = Field(min_length=1, max_length=MAX_POSITIONS)
-
-
-def check_portfolio(portfolio: PortfolioRequest | UncheckedPortfolio | Mapping[str, Any]) -> CheckedPortfolio:
+def check_portfolio(portfolio: UncheckedPortfolio | Mapping[str, Any]) -> CheckedPortfolio:
     """Raises `ValidationError` only for a fault in the whole portfolio, such as its rates or a scenario."""
     if isinstance(portfolio, Mapping):
         portfolio = UncheckedPortfolio.model_validate(portfolio)

@@ -2,14 +2,14 @@
 
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from engine.terms.base import AS_DECIMAL, Flag, Fraction, Number, Rate, Terms, bounds, whole, within
+from engine.terms.base import Terms
 from engine.terms.conventions import BondDayCount
+from engine.terms.numbers import AS_DECIMAL, Flag, Fraction, Number, Rate, WholeOrNone, within
 from engine.terms.times import EventTime
 
-Frequency = Annotated[int, Field(strict=True, ge=1, le=12), BeforeValidator(whole)]
-_PricePer100 = Annotated[Number, within(1e-6, 1e4, "it is per 100 of face"), bounds(1e-6, 1e4)]
+_PricePer100 = Annotated[Number, within(1e-6, 1e4, "it is per 100 of face")]
 
 
 class Call(Terms):
@@ -36,7 +36,7 @@ class Redemption(Terms):
 
     date: EventTime = Field(examples=[3])
     """When it is repaid: years from today, a tenor or an ISO date. A past one lowers the face outstanding."""
-    fraction: Annotated[Number, within(1e-9, 1, AS_DECIMAL), bounds(1e-9, 1)] = Field(examples=[0.25])
+    fraction: Annotated[Number, within(1e-9, 1, AS_DECIMAL)] = Field(examples=[0.25])
     """The part of the original face that is repaid."""
 
 
@@ -60,7 +60,7 @@ class Floating(Terms):
     current_rate: Rate | None = None
     """The index that is already fixed for the running period, without the margin. Under `in_arrears` it is
     the yearly rate that has compounded so far. If absent, it is estimated from the curve."""
-    frequency: Frequency | None = None
+    frequency: WholeOrNone = Field(None, ge=1, le=12)
     """The number of floating coupons a year, if it differs from the bond's `frequency`."""
     day_count: BondDayCount | None = None
     """Dated bonds only: the day count of the floating periods, if it differs from the bond's."""

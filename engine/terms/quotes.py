@@ -1,17 +1,17 @@
 """What the market says of an issuer: its quotes, or the hazard curve that they give."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from engine.terms.base import AS_DECIMAL, Money, Number, Speed, Terms, Volatility, bounds, refuse, within
+from engine.terms.base import Terms, refuse
 from engine.terms.instrument import Cds, Instrument
-from engine.terms.times import Maturity, SwapMaturity
+from engine.terms.numbers import Money, Number, Speed, Volatility, Yield
+from engine.terms.times import CdsMaturity, Maturity
 
 MAX_HAZARD_RATE = 1000.0
 STANDARD_CDS = Cds(maturity="5Y")
 
-Yield = Annotated[Number, within(-0.99, 100, AS_DECIMAL), bounds(-0.99, 100)]
 FreeField = Literal[
     "firm.value",
     "firm.volatility",
@@ -37,11 +37,11 @@ _FORMS = ("spread_bp", "upfront", "clean_price", "quoted_spread_bp", "yield_to_w
 class SpreadQuote(Terms):
     """The market's quote for one instrument, in exactly one of its five forms."""
 
-    maturity: SwapMaturity | None = Field(None, examples=[5])
+    maturity: CdsMaturity | None = Field(None, examples=[5])
     """The quote is for the standard CDS of this maturity: years, a tenor, or an ISO date. It is five years if
     absent. On `/calibrate/spreads` alone, the request's own instrument takes the place of that CDS."""
     instrument: Instrument | None = None
-    """The quote's own bond or swap, in place of `maturity`."""
+    """The quote's own bond or CDS, in place of `maturity`."""
     spread_bp: Number | None = Field(None, ge=-10_000, le=1_000_000, examples=[148])
     """The par spread of a CDS, or the `credit_spread_bp` of a bond, in basis points."""
     upfront: Number | None = Field(None, ge=-1e21, le=1e21)
@@ -51,7 +51,7 @@ class SpreadQuote(Terms):
     """The clean price of a bond, in the units of its face."""
     quoted_spread_bp: Number | None = Field(None, gt=0, le=1_000_000)
     """The conventional spread of a CDS, as screens quote it, in basis points. The ISDA model turns it into an
-    upfront at a flat hazard rate, with the `coupon_rate` of the quote's swap: 100 bp for the standard one."""
+    upfront at a flat hazard rate, with the `coupon_rate` of the quote's CDS: 100 bp for the standard one."""
     yield_to_worst: Yield | None = None
     """The street yield of a bond to its worst call date or its maturity, as a decimal."""
 
@@ -72,15 +72,13 @@ class SpreadQuote(Terms):
     def check_form(self, field: str, kind: Literal["bond", "cds"]) -> None:
         """Refuses a form of quote that its kind of instrument does not have."""
         name, value = self.given()
-        if kind == "bond" and name in ("upfront", "quoted_spread_bp"):
-            refuse(f"{field}.{name}", "This is a swap's quote; give a bond's clean_price or spread_bp")
-        if kind == "cds" and name in ("clean_price", "yield_to_worst"):
-            refuse(
-                f"{field}.{name}",
-                "This is a bond's quote; give that bond as the quote's instrument, or give a swap's upfront "
-                "or spread_bp",
-            )
-        if kind == "cds" and name == "spread_bp" and value <= 0:
+        if kind == "bond":
+            if name in ("upfront", "quoted_spread_bp"):
+                refuse(f"{field}.{name}", "This is a CDS's quote; give a bond's clean_price or spread_bp")
+        elif name in ("clean_price", "yield_to_worst"):
+            advice = "give that bond as the quote's instrument, or give a CDS's upfront or spread_bp"
+            refuse(f"{field}.{name}", f"This is a bond's quote; {advice}")
+        elif name == "spread_bp" and value <= 0:
             refuse(f"{field}.spread_bp", "The spread of a CDS should be above 0")
 
 

@@ -3,42 +3,21 @@
 import math
 from collections.abc import Sequence
 from datetime import date
-from typing import Annotated, Literal, NamedTuple, Self, TypeGuard
+from typing import Annotated, Literal, Self, TypeGuard
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from engine.terms.base import (
-    Correlation,
-    Fraction,
-    Number,
-    Rate,
-    Speed,
-    Terms,
-    Volatility,
-    bounds,
-    refuse,
-    whole,
-    within,
-)
-from engine.terms.conventions import SpelledCompounding, SpelledIndex
-from engine.terms.times import (
-    Maturity,
-    TimeFromToday,
-    check_maturity,
-    check_time,
-    check_year,
-    spelled,
-    to_years,
-)
+from engine.terms.base import Terms, cached_by_value, refuse
+from engine.terms.conventions import Compounding, OvernightIndex
+from engine.terms.numbers import Fraction, Number, Rate, Speed, Volatility, Whole, within
+from engine.terms.times import Maturity, TimeFromToday, check_maturity, check_points, check_year, to_years
 
 STEEPEST_FORWARD = 2.0
 """A curve with a forward rate beyond ±200% a year has a mistake in it."""
 
 _TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
 _MOST_PAR_POINTS = 120
-_DiscountFactor = Annotated[
-    Number, within(1e-50, 10, "it is the price of 1, so 96% is 0.96"), bounds(1e-50, 10)
-]
+_DiscountFactor = Annotated[Number, within(1e-50, 10, "it is the price of 1, so 96% is 0.96")]
 _RateVolatility = Annotated[
     Volatility,
     Field(
@@ -81,12 +60,15 @@ class ZeroRate(Terms):
             refuse("discount_factor", "Give a rate or a discount_factor, and not both")
         return self
 
-
-class Pillar(NamedTuple):
-    """A point of a zero curve in model time, with its continuously compounded rate."""
-
-    time: float
-    rate: float
+    def continuous_rate(self, years: float, compounding: str, shift: float = 0.0) -> float:
+        """The rate after a shift to it as it is given. It is infinite if no discount factor has that rate."""
+        if self.rate is None:
+            return shift - math.log(self.discount_factor or 0.0) / years
+        if compounding == "continuous":
+            return self.rate + shift
+        period = years if compounding == "simple" else 1 / _TIMES_A_YEAR[compounding]
+        interest = (self.rate + shift) * period
+        return math.log1p(interest) / period if interest > -1 else -math.inf
 
 
 class ZeroCurve(Terms):
@@ -95,59 +77,18 @@ class ZeroCurve(Terms):
     type: Literal["zero_curve"] = "zero_curve"
     points: list[ZeroRate] = Field(min_length=1, max_length=500)
     """The points of the curve, in any order."""
-    compounding: SpelledCompounding = "continuous"
+    compounding: Compounding = "continuous"
     """How the points' rates compound. Time is counted as Actual/365 Fixed."""
     volatility: _RateVolatility = 0.0
     mean_reversion: _MeanReversion = 0.03
 
-    def pillars(self, today: date | None, shifts: Sequence[float] = ()) -> list[Pillar]:
-        """The points after today, the earliest first. `shifts` has what to add to each rate as it is
-        given."""
+    def pillars(self, today: date | None, shifts: Sequence[float] = ()) -> list[tuple[float, float]]:
+        """The years and the continuous rate of each point after today, the earliest first."""
         return sorted(
-            Pillar(time, self._continuous_rate(point, time, shift))
+            (years, point.continuous_rate(years, self.compounding, shift))
             for point, shift in zip(self.points, shifts or [0.0] * len(self.points), strict=True)
-            if (time := to_years(point.maturity, today))
+            if (years := to_years(point.maturity, today))
         )
-
-    def _continuous_rate(self, point: ZeroRate, time: float, shift: float = 0.0) -> float:
-        """It is infinite if no discount factor has the point's rate."""
-        if point.rate is None:
-            return shift - math.log(point.discount_factor or 0.0) / time
-        if self.compounding == "continuous":
-            return point.rate + shift
-        period = time if self.compounding == "simple" else 1 / _TIMES_A_YEAR[self.compounding]
-        interest = (point.rate + shift) * period
-        return math.log1p(interest) / period if interest > -1 else -math.inf
-
-    def is_in_years(self) -> bool:
-        """Whether the curve is the same on any valuation date."""
-        return all(isinstance(point.maturity, float) for point in self.points)
-
-    def check(self, field: str, today: date | None) -> None:
-        """Refuses points through which no curve can pass. `field` is the dotted name of the points."""
-        start = area = 0.0
-        for end, index in _in_order(self, field, today):
-            point = self.points[index]
-            name = f"{field}.{index}.{'discount_factor' if point.rate is None else 'rate'}"
-            if not end:
-                if point.discount_factor != 1:
-                    refuse(name, "The discount factor for today should be 1")
-                continue
-            rate = self._continuous_rate(point, end)
-            if math.isinf(rate):
-                refuse(name, f"With {self.compounding} compounding, no discount factor has so low a rate")
-            if abs(forward := (rate * end - area) / (end - start)) > STEEPEST_FORWARD:
-                refuse(name, f"The forward rate up to this point is {forward:.0%} a year")
-            start, area = end, rate * end
-        if not start:
-            refuse(field, "The curve needs a point after today")
-
-    @model_validator(mode="after")
-    def _check_points(self) -> Self:
-        # Tenors and dates need the valuation date, so the request checks a curve that has any.
-        if self.is_in_years():
-            self.check("points", None)
-        return self
 
 
 class ParRate(Terms):
@@ -164,7 +105,7 @@ class SwapCurve(Terms):
     """Par rates of overnight-index swaps. It needs the request's `valuation_date`."""
 
     type: Literal["swap_curve"] = "swap_curve"
-    index: SpelledIndex = Field(examples=["SOFR"])
+    index: OvernightIndex = Field(examples=["SOFR"])
     """The overnight rate, which decides the swaps' calendar, day count, start and payment delay."""
     points: list[ParRate] = Field(min_length=1, max_length=_MOST_PAR_POINTS)
     """The swaps, in any order. The forward rate is constant between their maturities, and beyond the last."""
@@ -179,7 +120,7 @@ class ParCurve(Terms):
     points: list[ParRate] = Field(min_length=1, max_length=_MOST_PAR_POINTS)
     """The bonds, in any order. One that is shorter than a coupon period is a bill, and earns simple interest.
     The forward rate is constant between their maturities, and beyond the last."""
-    frequency: Annotated[int, Field(strict=True, ge=1, le=12), BeforeValidator(whole)] = 2
+    frequency: Whole = Field(2, ge=1, le=12)
     """The bonds' number of coupons a year: 1, 2, 3, 4, 6 or 12."""
     volatility: _RateVolatility = 0.0
     mean_reversion: _MeanReversion = 0.03
@@ -203,7 +144,7 @@ class Vasicek(Terms):
     """The risk-neutral level to which the short rate reverts."""
     volatility: Volatility = Field(examples=[0.015])
     """The yearly normal volatility of the short rate: 0.015 is 150 bp."""
-    correlation: Correlation = Field(0.0, examples=[-0.25])
+    correlation: Rate = Field(0.0, examples=[-0.25])
     """The correlation of the short rate with the firm's diffusion."""
 
 
@@ -240,7 +181,7 @@ class RegimeSwitchingCir(Terms):
     """The factors that add up to the short rate. They are independent of the firm."""
     switch_rates: list[Speed] = Field(min_length=2, max_length=2, examples=[[0.644, 1.029]])
     """The yearly rates at which the economy leaves regime 0, and regime 1."""
-    regime: Annotated[int, Field(strict=True, ge=0, le=1), BeforeValidator(whole)] = 0
+    regime: Whole = Field(0, ge=0, le=1)
     """The regime today, which is 0 or 1."""
 
 
@@ -254,23 +195,11 @@ def is_deterministic(rates: Rates) -> TypeGuard[DeterministicRates]:
     return rates.type not in ("vasicek", "regime_switching_cir")
 
 
-def check_rates(rates: Rates, today: date | None) -> None:
-    """Refuses the points of a curve that cannot be placed from the valuation date."""
-    if rates.type == "zero_curve" and not rates.is_in_years():
-        rates.check("rates.points", today)
-    elif rates.type == "swap_curve" or rates.type == "par_curve":
-        if today:
-            check_year("valuation_date", today)
-        elif rates.type == "swap_curve":
-            refuse("valuation_date", "A swap_curve follows a calendar, so the request needs a valuation_date")
-        _in_order(rates, "rates.points", today)
-
-
 def short_rate(rates: Rates, today: date | None) -> float:
     """Today's instantaneous rate. Of par rates, the shortest stands for it."""
     match rates:
         case ZeroCurve():
-            return rates.pillars(today)[0].rate
+            return rates.pillars(today)[0][1]
         case SwapCurve() | ParCurve():
             return min(rates.points, key=lambda point: to_years(point.maturity, today)).rate
         case RegimeSwitchingCir():
@@ -278,15 +207,41 @@ def short_rate(rates: Rates, today: date | None) -> float:
     return rates.rate
 
 
-def _in_order(curve: PointCurve, field: str, today: date | None) -> list[tuple[float, int]]:
-    """Each point's time and index, the earliest first. It refuses a time that is past or repeated."""
-    indices: dict[float, int] = {}
-    points: Sequence[ZeroRate | ParRate] = curve.points
-    for index, point in enumerate(points):
-        name, maturity = f"{field}.{index}.maturity", point.maturity
-        check_time(name, maturity, today)
-        if (time := to_years(maturity, today)) or point.rate is not None:
-            check_maturity(name, maturity, today)
-        if (first := indices.setdefault(time, index)) != index:
-            refuse(name, f"The maturity {spelled(maturity)} is repeated: point {first} is for the same time")
-    return sorted(indices.items())
+def check_rates(rates: Rates, today: date | None) -> None:
+    """Refuses points that cannot be placed from the valuation date, or through which no curve can pass."""
+    if rates.type == "zero_curve":
+        _check_zero_curve(rates, today)
+    elif rates.type == "swap_curve" or rates.type == "par_curve":
+        _check_par_curve(rates, today)
+
+
+@cached_by_value(16)  # Every issuer of a portfolio has the same rates.
+def _check_par_curve(curve: SwapCurve | ParCurve, today: date | None) -> None:
+    if today:
+        check_year("valuation_date", today)
+    elif curve.type == "swap_curve":
+        refuse("valuation_date", "A swap_curve follows a calendar, so the request needs a valuation_date")
+    check_points("rates.points", curve.points, today)
+
+
+@cached_by_value(16)
+def _check_zero_curve(curve: ZeroCurve, today: date | None) -> None:
+    ends = check_points("rates.points", curve.points, today, may_be_today=True)
+    start = area = 0.0
+    for index in sorted(range(len(ends)), key=ends.__getitem__):
+        point, end = curve.points[index], ends[index]
+        field = f"rates.points.{index}.{'discount_factor' if point.rate is None else 'rate'}"
+        if not end:
+            if point.rate is not None:  # Only a discount factor may be for today.
+                check_maturity(f"rates.points.{index}.maturity", point.maturity, today)
+            if point.discount_factor != 1:
+                refuse(field, "The discount factor for today should be 1")
+            continue
+        rate = point.continuous_rate(end, curve.compounding)
+        if math.isinf(rate):
+            refuse(field, f"With {curve.compounding} compounding, no discount factor has so low a rate")
+        if abs(forward := (rate * end - area) / (end - start)) > STEEPEST_FORWARD:
+            refuse(field, f"The forward rate up to this point is {forward:.0%} a year")
+        start, area = end, rate * end
+    if not start:
+        refuse("rates.points", "The curve needs a point after today")

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from engine.terms.base import Date, Terms
+from engine.terms.base import Terms
+from engine.terms.times import Date
 
 
 class ColumnReading(Terms):
@@ -132,9 +133,8 @@ class ReadingReport(_Choices):
             yield Choice("assumed", "", assumption.message + count)
         if self.compared:
             agreeing = self.compared - len(self.differences)
-            yield Choice(
-                "checked", "", f"{agreeing:,} of the files' own {self.compared:,} figures agree with ours"
-            )
+            detail = f"{agreeing:,} of the files' own {self.compared:,} figures agree with ours"
+            yield Choice("checked", "", detail)
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,42 +1,27 @@
 """Whole requests. `request_checks` sees to it that their parts agree."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from datetime import date
-from functools import lru_cache
 from typing import Any, Self
 
 from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
-from engine.terms.base import MAX_MATURITY, Date, Money, Terms, refuse
+from engine.terms.base import MAX_MATURITY, Terms, refuse, replace
 from engine.terms.covenant import BarrierCovenant, Covenant, Recovery, StationaryLeverage
 from engine.terms.firm import EmpiricalJumps, Firm
 from engine.terms.instrument import Bond, Cds, Instrument
-from engine.terms.instrument_checks import check_instrument
+from engine.terms.instrument_checks import with_maturity
 from engine.terms.method import DEFAULT_PATHS, Method
-from engine.terms.quotes import (
-    PERIOD_FIELDS,
-    STANDARD_CDS,
-    FreeField,
-    Hazard,
-    PeriodField,
-    SpreadQuote,
-    Yield,
-)
+from engine.terms.numbers import Money, Yield
+from engine.terms.quotes import PERIOD_FIELDS, STANDARD_CDS, FreeField, Hazard, PeriodField, SpreadQuote
 from engine.terms.rates import PointCurve, Rates, Vasicek, short_rate
 from engine.terms.request_checks import check_recovery, check_request
-from engine.terms.times import BondMaturity, SwapMaturity, Time, tenor_of, to_years
+from engine.terms.times import PERPETUAL, BondMaturity, CdsMaturity, Date, Time, to_years
 
 _AUTO = Method()
 _OMITTED = ("market_yield", "quotes", "free", "hazard")
 """The fields that a dump leaves out while they are absent."""
-_MATURITIES: dict[str, TypeAdapter[Time]] = {
-    "bond": TypeAdapter(BondMaturity),
-    "cds": TypeAdapter(SwapMaturity),
-}
-_NOT_A_TENOR = (
-    "The instrument is dated, so a number is a tenor, and {:g} years is not a whole number of months. "
-    "Give a tenor such as 18M, or a date"
-)
+_MATURITY: dict[str, TypeAdapter[Time]] = {"bond": TypeAdapter(BondMaturity), "cds": TypeAdapter(CdsMaturity)}
 MAX_QUOTES = 50
 USUAL_RECOVERY = Recovery(fixed=0.4)
 
@@ -90,7 +75,8 @@ class PriceRequest(Terms):
 
     def quoted_instrument(self, quote: SpreadQuote) -> Bond | Cds:
         """The instrument that one of the quotes is for."""
-        return quote.instrument or _standard_cds(quote.maturity or STANDARD_CDS.maturity, self.valuation_date)
+        maturity = quote.maturity or STANDARD_CDS.maturity
+        return quote.instrument or with_maturity(STANDARD_CDS, maturity, self.valuation_date)
 
     def term_structure_field(self) -> PeriodField | None:
         """The field of `firm.term_structure` that is fitted to the quotes, if one is."""
@@ -113,58 +99,53 @@ class PriceRequest(Terms):
         If the instrument is dated, a number is the tenor of that many years. The market price belongs to the
         instrument's own maturity, and is left out at any other.
         """
-        today = self.valuation_date
-        instrument = self._instrument_at(_read_maturity(maturity, self.instrument.type))
-        parts = self._price_fields()
-        parts["instrument"] = instrument
-        if self.has_market_quote() and instrument.end(today) != self.instrument.end(today):
-            parts["market_price"] = parts["market_yield"] = None
-        return PriceRequest.model_construct(**parts)
+        try:
+            maturity = _MATURITY[self.instrument.type].validate_python(maturity)
+        except ValidationError as error:
+            refuse("instrument.maturity", error.errors()[0]["msg"])
+        instrument, today = self._instrument_at(maturity), self.valuation_date
+        if self.has_market_quote() and instrument.end(today) == self.instrument.end(today):
+            return self._plain(instrument=instrument)
+        return self._plain(instrument=instrument, market_price=None, market_yield=None)
 
-    def _price_fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _PRICE_FIELDS}
+    def _plain(self, **changes: Any) -> "PriceRequest":
+        """A `PriceRequest` with some fields changed. It is not validated again."""
+        return PriceRequest.model_construct(**{name: getattr(self, name) for name in _PRICE_FIELDS} | changes)
 
     def _instrument_at(self, maturity: Time) -> Bond | Cds:
         """Repeats those checks of the request that read the maturity."""
-        today = self.valuation_date
-        if not isinstance(maturity, date | str) and self.maturity_date():
-            maturity = tenor_of(maturity) or refuse("instrument.maturity", _NOT_A_TENOR.format(maturity))
-        instrument = (_swap_at if self.instrument.type == "cds" else _maturing)(
-            self.instrument, maturity, today
-        )
+        instrument = with_maturity(self.instrument, maturity, self.valuation_date)
         check_recovery(self, instrument)
         return instrument
 
     def canonical(self) -> Self:
         """The same request with every implied default spelled out, so that equal requests dump alike."""
-        firm, covenant, rates, method = self.firm, self.covenant, self.rates, self.method
-        parts: dict[str, Terms] = {}
-        today = self.valuation_date
-        if not isinstance(self.instrument.maturity, float):
-            end = self.instrument.end(today)
-            conventions = self.instrument.conventions()._asdict() if isinstance(end, date) else {}
+        request = self
+        for field, value in self._implied():
+            request = replace(request, field, value)
+        return request
+
+    def _implied(self) -> Iterator[tuple[str, object]]:
+        instrument, firm, covenant, today = self.instrument, self.firm, self.covenant, self.valuation_date
+        if not isinstance(instrument.maturity, float):
+            terms = instrument.conventions()._asdict() if today else {}
             # A tenor of a hundred years may end beyond the limit for a date, so it stays as it is.
-            maturity = (
-                {"maturity": end}
-                if self.years() <= MAX_MATURITY and self.instrument.maturity != "perpetual"
-                else {}
-            )
-            parts["instrument"] = self.instrument.model_copy(update=conventions | maturity)
+            if instrument.maturity != PERPETUAL and self.years() <= MAX_MATURITY:
+                terms["maturity"] = instrument.end(today)
+            yield "instrument", instrument.model_copy(update=terms)
         if firm and isinstance(covenant, BarrierCovenant) and covenant.barrier is None:
-            parts["covenant"] = covenant.model_copy(update={"barrier": firm.debt})
+            yield "covenant.barrier", firm.debt
         if isinstance(covenant, StationaryLeverage):
-            rate = reference_rate(covenant, rates, today)
+            rate = reference_rate(covenant, self.rates, today)
             # Several CIR factors may add up to a rate that the field itself would refuse.
-            parts["covenant"] = covenant.model_copy(update={"reference_rate": rate if rate <= 1 else None})
-        if firm and isinstance(jumps := firm.jumps, EmpiricalJumps) and len(set(jumps.weights or ())) == 1:
-            parts["firm"] = firm.model_copy(update={"jumps": jumps.model_copy(update={"weights": None})})
-        if isinstance(rates, PointCurve):
-            points = sorted(rates.points, key=lambda point: to_years(point.maturity, today))
-            parts["rates"] = rates.model_copy(update={"points": points})
-        is_simulated = method.type == "monte_carlo" or method.sizes_simulation()
-        if is_simulated and method.paths is None and method.target_error_bp is None:
-            parts["method"] = method.model_copy(update={"paths": DEFAULT_PATHS})
-        return self.model_copy(update=parts) if parts else self
+            yield "covenant.reference_rate", rate if rate <= 1 else None
+        if firm and isinstance(firm.jumps, EmpiricalJumps) and len(set(firm.jumps.weights or ())) == 1:
+            yield "firm.jumps.weights", None
+        if isinstance(self.rates, PointCurve):
+            yield "rates.points", sorted(self.rates.points, key=lambda point: to_years(point.maturity, today))
+        is_simulated = self.method.type == "monte_carlo" or self.method.sizes_simulation()
+        if is_simulated and self.method.paths is None and self.method.target_error_bp is None:
+            yield "method.paths", DEFAULT_PATHS
 
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
@@ -178,7 +159,7 @@ _PRICE_FIELDS = tuple(PriceRequest.model_fields)
 class CurveRequest(PriceRequest):
     """A price request, to be priced at each of several maturities in place of the instrument's own."""
 
-    maturities: list[SwapMaturity] = Field(min_length=1, max_length=200, examples=[[1, 2, 3, 5, 7, 10]])
+    maturities: list[CdsMaturity] = Field(min_length=1, max_length=200, examples=[[1, 2, 3, 5, 7, 10]])
     """Years, tenors, or ISO dates with a `valuation_date`. If the instrument is dated, a number is the tenor
     of that many years. Points come back in this order."""
 
@@ -209,12 +190,10 @@ class SpreadsRequest(PriceRequest):
         quote = self.quotes[index]
         if quote.maturity is not None:
             return self.at(quote.maturity)
-        parts = self._price_fields()
-        parts.update(instrument=self.quoted_instrument(quote), market_price=None, market_yield=None)
-        return PriceRequest.model_construct(**parts)
+        return self._plain(instrument=self.quoted_instrument(quote), market_price=None, market_yield=None)
 
-    def _price_fields(self) -> dict[str, Any]:
-        return super()._price_fields() | {"quotes": None, "free": None}
+    def _plain(self, **changes: Any) -> PriceRequest:
+        return super()._plain(quotes=None, free=None, **changes)
 
 
 def reference_rate(covenant: StationaryLeverage, rates: Rates, today: date | None) -> float:
@@ -222,27 +201,3 @@ def reference_rate(covenant: StationaryLeverage, rates: Rates, today: date | Non
     if covenant.reference_rate is not None:
         return covenant.reference_rate
     return rates.mean if isinstance(rates, Vasicek) else short_rate(rates, today)
-
-
-def _read_maturity(maturity: object, kind: str) -> Time:
-    try:
-        return _MATURITIES[kind].validate_python(maturity)
-    except ValidationError as error:
-        refuse("instrument.maturity", error.errors()[0]["msg"])
-
-
-def _maturing(instrument: Bond | Cds, maturity: Time, today: date | None) -> Bond | Cds:
-    check_instrument(moved := instrument.maturing(maturity, today), today)
-    return moved
-
-
-_swap_at = lru_cache(maxsize=256)(_maturing)
-"""Every issuer is quoted on the same few swaps. A bond may hold lists, which cannot key a cache."""
-
-
-def _standard_cds(maturity: Time, today: date | None) -> Bond | Cds:
-    """With a valuation date, a number of years that is whole months is the standard contract of that
-    tenor."""
-    if today and isinstance(maturity, float):
-        maturity = tenor_of(maturity) or refuse("instrument.maturity", _NOT_A_TENOR.format(maturity))
-    return _swap_at(STANDARD_CDS, maturity, today)

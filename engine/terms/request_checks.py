@@ -1,25 +1,19 @@
 """The checks of a request that span its parts."""
 
 import math
-from collections.abc import Sequence
-from datetime import date
 from typing import TYPE_CHECKING, assert_never
 
 from pydantic import ValidationError
 
 from engine.terms.base import refuse
-from engine.terms.covenant import BarrierCovenant, Covenant, StationaryLeverage
+from engine.terms.covenant import BarrierCovenant, Covenant
 from engine.terms.errors import field_errors
-from engine.terms.firm import Firm, FirmPeriod
+from engine.terms.firm import Firm
 from engine.terms.instrument import Bond, Cds
 from engine.terms.instrument_checks import check_instrument
-from engine.terms.quotes import (
-    PERIOD_FIELDS,
-    FreeField,
-    HazardPoint,
-)
-from engine.terms.rates import Rates, Vasicek, check_rates
-from engine.terms.times import check_maturity, spelled, to_years
+from engine.terms.quotes import PERIOD_FIELDS, FreeField, SpreadQuote
+from engine.terms.rates import check_rates
+from engine.terms.times import check_maturity, check_points, to_years
 
 if TYPE_CHECKING:
     from engine.terms.request import PriceRequest
@@ -29,66 +23,83 @@ _STOCHASTIC = ("vasicek", "regime_switching_cir")
 
 def check_request(request: "PriceRequest") -> None:
     """Refuses a request whose parts are each valid, but do not agree."""
-    _check_issuer(request)
+    firm, covenant, hazard, today = request.firm, request.covenant, request.hazard, request.valuation_date
+    if firm or covenant:
+        if not (firm and covenant and "recovery" in request.model_fields_set):
+            refuse("firm" if not firm else "covenant" if not covenant else "recovery", "Field required")
+        if hazard:
+            refuse("hazard", "An issuer is a firm or a hazard curve. Leave out hazard, or firm and covenant")
+    else:
+        _check_no_firm(request)
     check_holding(request)
-    _check_times(request)
-    _check_quotes(request)
-    covenant = request.covenant
-    if request.firm is None or covenant is None:
-        return
-    if request.firm.log_drift is not None and request.rates.type in _STOCHASTIC:
-        refuse("firm.log_drift", "log_drift needs flat rates or a zero curve; use payout instead")
-    if request.method.discounting == "taylor" and not (
-        covenant.type == "first_passage" and covenant.checks_per_year is None and request.rates.type == "flat"
-    ):
-        refuse("method.discounting", "taylor needs first_passage without checks_per_year, and flat rates")
-    if covenant.type == "coupon_dates":
-        _check_coupon_dates(request)
-    elif covenant.type == "stationary_leverage":
-        _check_correlations(covenant, request.rates)
+    check_rates(request.rates, today)
+    if firm and firm.term_structure:
+        check_points("firm.term_structure", firm.term_structure, today)
+    if hazard and hazard.points:
+        check_points("hazard.points", hazard.points, today)
+    if request.quotes:
+        _check_quotes(request, request.quotes)
+    if request.free:
+        _check_free(request, request.free)
+    if firm and covenant:
+        _check_firm(request, firm, covenant)
 
 
 def check_holding(request: "PriceRequest") -> None:
     """Those checks of a request that read its instrument, its recovery or its market quote."""
-    check_instrument(request.instrument, request.valuation_date)
-    _check_market(request)
-    _check_priceable(request, request.instrument)
+    instrument, price, market_yield = request.instrument, request.market_price, request.market_yield
+    check_instrument(instrument, request.valuation_date)
+    if (price is not None or market_yield is not None) and instrument.type == "cds":
+        name = "market_yield" if price is None else "market_price"
+        refuse(name, f"{name} is for a bond. To meet a CDS's quote, give it in quotes")
+    if price is not None and market_yield is not None:
+        refuse("market_yield", "Give market_price or market_yield, and not both")
+    _check_priceable(request, instrument)
 
 
-def _check_issuer(request: "PriceRequest") -> None:
-    """The issuer is a firm with a covenant, or else a hazard curve."""
-    firm, hazard = request.firm, request.hazard
-    if firm or request.covenant:
-        for name in ("firm", "covenant", "recovery"):
-            if getattr(request, name) is None or name not in request.model_fields_set:
-                refuse(name, "Field required")
-        if hazard:
-            refuse("hazard", "An issuer is a firm or a hazard curve. Leave out hazard, or firm and covenant")
-        return
-    if not (request.quotes or (hazard and hazard.points) or request.has_market_quote()):
-        refuse(
-            "firm",
-            "The request says nothing of the issuer. Give its quotes, a firm and a covenant, hazard.points, "
-            "or a bond's market_price",
-        )
+def _check_no_firm(request: "PriceRequest") -> None:
+    if not (request.quotes or (request.hazard and request.hazard.points) or request.has_market_quote()):
+        remedy = "Give its quotes, a firm and a covenant, hazard.points, or a bond's market_price"
+        refuse("firm", f"The request says nothing of the issuer. {remedy}")
     if request.free:
-        refuse(
-            "free", "These are a firm's fields, and there is no firm. A hazard curve is fitted without them"
-        )
+        message = "These are a firm's fields, and there is no firm. A hazard curve is fitted without them"
+        refuse("free", message)
     if request.rates.type in _STOCHASTIC:
-        refuse(
-            "rates.type",
-            "A hazard curve needs flat rates or a curve. For rates that move, give that curve a volatility",
+        message = (
+            "A hazard curve needs flat rates or a curve. For rates that move, give that curve a volatility"
         )
+        refuse("rates.type", message)
 
 
-def _check_quotes(request: "PriceRequest") -> None:
+def _check_firm(request: "PriceRequest", firm: Firm, covenant: Covenant) -> None:
+    rates, method = request.rates, request.method
+    if firm.log_drift is not None and rates.type in _STOCHASTIC:
+        refuse("firm.log_drift", "log_drift needs flat rates or a zero curve; use payout instead")
+    if method.discounting == "taylor" and not (
+        covenant.type == "first_passage" and covenant.checks_per_year is None and rates.type == "flat"
+    ):
+        refuse("method.discounting", "taylor needs first_passage without checks_per_year, and flat rates")
+    if covenant.type == "coupon_dates":
+        if rates.type in _STOCHASTIC:
+            refuse("rates.type", "coupon_dates takes only flat and zero_curve rates")
+        if method.type == "monte_carlo":
+            refuse("method.type", "coupon_dates is priced by convolution and is not simulated; use auto")
+    elif covenant.type == "stationary_leverage" and (call := covenant.written_call):
+        check_maturity("covenant.written_call.maturity", call.maturity, request.valuation_date)
+        if rates.type == "vasicek":
+            a, b, c = rates.correlation, call.firm_correlation, call.rate_correlation
+            determinant = 1 + 2 * a * b * c - a * a - b * b - c * c
+            if determinant < -1e-12:
+                others = "firm_correlation and rates.correlation"
+                message = f"No three variables have this correlation together with {others}"
+                refuse("covenant.written_call.rate_correlation", message)
+
+
+def _check_quotes(request: "PriceRequest", quotes: list[SpreadQuote]) -> None:
     today, seen = request.valuation_date, list[object]()
-    if request.free and not request.quotes:
-        refuse("quotes", "The fields in free are fitted to quotes, and there are none")
     # A curve has one value to spend on each maturity, whatever the instruments are.
     is_curve = request.firm is None or request.term_structure_field()
-    for index, quote in enumerate(request.quotes or ()):
+    for index, quote in enumerate(quotes):
         field = f"quotes.{index}.{'instrument.maturity' if quote.instrument else 'maturity'}"
         try:
             instrument = request.quoted_instrument(quote)
@@ -104,7 +115,12 @@ def _check_quotes(request: "PriceRequest") -> None:
         if key in seen:
             refuse(field, f"The maturity is repeated: it is that of quotes.{seen.index(key)}")
         seen.append(key)
-    for index, name in enumerate(free := request.free or []):
+
+
+def _check_free(request: "PriceRequest", free: list[FreeField]) -> None:
+    if not request.quotes:
+        refuse("quotes", "The fields in free are fitted to quotes, and there are none")
+    for index, name in enumerate(free):
         if name in free[:index]:
             refuse(f"free.{index}", f"{name} is repeated")
         if request.firm and (reason := _why_fixed(name, free, request.firm, request.covenant)):
@@ -124,35 +140,6 @@ def _why_fixed(name: FreeField, free: list[FreeField], firm: Firm, covenant: Cov
     if name == "firm.payout" and firm.log_drift is not None:
         return "log_drift sets the whole drift"
     return None
-
-
-def _check_times(request: "PriceRequest") -> None:
-    """Refuses the times that cannot be placed from the valuation date."""
-    today, rates, covenant = request.valuation_date, request.rates, request.covenant
-    check_rates(rates, today)
-    if request.firm and request.firm.term_structure:
-        _check_periods("firm.term_structure", request.firm.term_structure, today)
-    if request.hazard and request.hazard.points:
-        _check_periods("hazard.points", request.hazard.points, today)
-    if isinstance(covenant, StationaryLeverage) and covenant.written_call:
-        check_maturity("covenant.written_call.maturity", covenant.written_call.maturity, today)
-
-
-def _check_periods(name: str, periods: Sequence[FirmPeriod | HazardPoint], today: date | None) -> None:
-    ends: set[float] = set()
-    for index, period in enumerate(periods):
-        check_maturity(field := f"{name}.{index}.maturity", period.maturity, today)
-        if (end := to_years(period.maturity, today)) in ends:
-            refuse(field, f"The maturity {spelled(period.maturity)} is repeated")
-        ends.add(end)
-
-
-def _check_market(request: "PriceRequest") -> None:
-    if request.instrument.type == "cds" and request.has_market_quote():
-        name = "market_yield" if request.market_price is None else "market_price"
-        refuse(name, f"{name} is for a bond. To meet a swap's quote, give it in quotes")
-    if request.market_price is not None and request.market_yield is not None:
-        refuse("market_yield", "Give market_price or market_yield, and not both")
 
 
 def _check_priceable(request: "PriceRequest", instrument: Bond | Cds) -> None:
@@ -185,38 +172,21 @@ def check_recovery(request: "PriceRequest", instrument: Bond | Cds) -> None:
 
 def _highest_at_default(request: "PriceRequest", instrument: Bond | Cds) -> float:
     """The most that V can be when the firm defaults, as a multiple of the debt."""
-    if request.firm is None or request.covenant is None:
+    firm, covenant, today = request.firm, request.covenant, request.valuation_date
+    if firm is None or covenant is None:
         return 0.0
-    covenant, debt, today = request.covenant, request.firm.debt, request.valuation_date
     match covenant.type:
         case "at_maturity" | "coupon_dates":
             return 1.0
         case "first_passage" | "parisian":
+            barrier = (covenant.barrier or firm.debt) / firm.debt
             if covenant.rolling_debt:
-                return (covenant.barrier or debt) / debt
-            shrinking = max(-covenant.barrier_growth, 0.0)
-            peak = math.exp(shrinking * to_years(instrument.end(today), today)) if shrinking else 1.0
-            return max(1.0, peak * (covenant.barrier or debt) / debt)
+                return barrier
+            if covenant.barrier_growth < 0:  # It is then highest today.
+                barrier *= math.exp(-covenant.barrier_growth * to_years(instrument.end(today), today))
+            return max(1.0, barrier)
         case "stationary_leverage":
             call = covenant.written_call
             return max(1.0, covenant.debt_protection, call.protection if call else 0.0)
         case _:
             assert_never(covenant)
-
-
-def _check_coupon_dates(request: "PriceRequest") -> None:
-    if request.rates.type in _STOCHASTIC:
-        refuse("rates.type", "coupon_dates takes only flat and zero_curve rates")
-    if request.method.type == "monte_carlo":
-        refuse("method.type", "coupon_dates is priced by convolution and is not simulated; use auto")
-
-
-def _check_correlations(covenant: StationaryLeverage, rates: Rates) -> None:
-    if (call := covenant.written_call) and isinstance(rates, Vasicek):
-        a, b, c = rates.correlation, call.firm_correlation, call.rate_correlation
-        if 1 + 2 * a * b * c - a * a - b * b - c * c < -1e-12:
-            refuse(
-                "covenant.written_call.rate_correlation",
-                "No three variables have this correlation together with firm_correlation and "
-                "rates.correlation",
-            )

@@ -230,15 +230,15 @@ class CdsResult(_Priced):
     """The value of a premium of 1 a year from today until default or maturity, for each unit of notional. It
     includes the premium that has accrued at default."""
     accrued: float
-    """The premium that has already accrued, which the seller refunds. It is zero unless the swap is dated."""
+    """The premium that has already accrued, which the seller refunds. It is zero unless the CDS is dated."""
     upfront: float
-    """What the buyer pays for the swap, as quoted. With no firm it is ISDA's, paid on the settlement date:
-    `cash_amount` plus accrued. With a firm, or if the swap is not dated, it is paid today: `price` plus
+    """What the buyer pays for the CDS, as quoted. With no firm it is ISDA's, paid on the settlement date:
+    `cash_amount` plus accrued. With a firm, or if the CDS is not dated, it is paid today: `price` plus
     accrued."""
     cash_amount: float | None = None
-    """What the buyer of a dated swap pays on `cash_settlement_date`: the price with interest to that day."""
+    """What the buyer of a dated CDS pays on `cash_settlement_date`: the price with interest to that day."""
     cash_settlement_date: date | None = None
-    """Three business days after the valuation date. Null unless the swap is dated."""
+    """Three business days after the valuation date. Null unless the CDS is dated."""
     quoted_spread_bp: float | None = None
     """The conventional spread that screens quote, in basis points: the par spread of the flat hazard rate at
     which the ISDA model gives this upfront. It is null if no hazard rate does."""
@@ -255,7 +255,7 @@ class BondPoint(BondResult):
 
 
 class CdsPoint(CdsResult):
-    """A swap's value at one maturity of a curve."""
+    """A CDS's value at one maturity of a curve."""
 
     maturity: float | date | Tenor
     """The point's maturity, as the request gave it."""

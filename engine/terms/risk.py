@@ -38,7 +38,7 @@ class Sensitivities(Terms):
     barrier: Sensitivity | None
     """The change for a rise of 1% in the barrier, or in `debt_protection` under stationary leverage."""
     caution_time: Sensitivity | None
-    """The change for one more day of caution time, which is 1/365 of a year."""
+    """The change for one more day of the cure period, which is 1/365 of a year."""
     recovery: Sensitivity | None
     """The change for a rise of 0.01 of face in the fixed recovery."""
     jump_to_default: Sensitivity

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic import BaseModel
 
 from bondbridge.reader.cells.units import PLAIN, Unit
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 
 Schema = dict[str, Any]
 _Word = Literal["text", "word", "flag"]

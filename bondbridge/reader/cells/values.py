@@ -23,7 +23,7 @@ from bondbridge.reader.cells.units import PERCENT, PLAIN, Unit, unit_for
 from bondbridge.reader.errors import CellError, UnknownValueError
 from bondbridge.reader.repeats import repeated_keys
 from bondbridge.reader.sheets.sheet import UNCALCULATED, Scaled, Typed
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 
 Scalar = Number | date | str
 Readings = Mapping[str, Scalar]

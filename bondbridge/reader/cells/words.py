@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 
 Rank = Literal["secured", "senior", "senior non-preferred", "subordinated", "junior subordinated"]
 Asset = Literal["cds", "swap", "derivative", "cash", "equity", "unusual bond"]

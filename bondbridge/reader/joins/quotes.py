@@ -11,8 +11,8 @@ from bondbridge.reader.kinds.roles import role_of, stem_of
 from bondbridge.reader.report import Report, coupon_faults, row_faults
 from bondbridge.reader.tables.layout import parts_of
 from bondbridge.reader.tables.table import Entry, Table, nested
+from engine.terms.conventions import squash
 from engine.terms.errors import FieldError
-from engine.terms.spelling import squash
 from engine.terms.times import tenor_of
 
 _LABELS = ("seniority", "currency", "doc_clause")

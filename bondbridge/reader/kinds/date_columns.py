@@ -10,7 +10,7 @@ from bondbridge.reader.kinds.layouts import PRICES
 from bondbridge.reader.tables.blocks import Block
 from bondbridge.reader.tables.layout import GUESSED, parts_of
 from bondbridge.reader.tables.typed import Matched
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 
 _SNAPSHOT_SAMPLE = 100_000
 _CURVE_SAMPLE = 2_000

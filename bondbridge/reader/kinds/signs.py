@@ -10,7 +10,7 @@ from bondbridge.reader.kinds.roles import words_of
 from bondbridge.reader.tables.blocks import Block
 from bondbridge.reader.tables.headers import OwnColumns, mapped
 from bondbridge.reader.tables.layout import is_tenor, parts_of
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 
 _SPREADS = frozenset(("spread_bp", "quoted_spread_bp", "upfront"))
 _SHOCKS = ("spreads_bp", "spreads_relative", "rates_bp")

@@ -8,7 +8,7 @@ import numpy as np
 from bondbridge.reader.rows.calls import calls_and_puts
 from bondbridge.reader.rows.contradictions import warn_of_contradictions
 from bondbridge.reader.rows.draft import TYPES, Draft
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 
 _CURRENCY_CONVENTIONS = {"EUR": (1, "ACT/ACT"), "CHF": (1, "30E/360"), "GBP": (2, "ACT/ACT")}
 _LONGEST_LAG = 10

@@ -5,8 +5,8 @@ from typing import Any
 
 from bondbridge.reader.kinds.layouts import CALL_NUMBERS, MAKE_WHOLE
 from bondbridge.reader.rows.draft import PAR, Draft
+from engine.terms.conventions import squash
 from engine.terms.errors import RequestError
-from engine.terms.spelling import squash
 
 _ABOUT_CALLS = re.compile("call|redem|option|type|feature")
 _MAKE_WHOLE_SPREAD = re.compile("makewhole|mwc?(call)?spread")

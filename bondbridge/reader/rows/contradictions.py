@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bondbridge.reader.cells.words import asset_of, rank_of
 from bondbridge.reader.rows.draft import TYPES, Draft
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 
 _YES = "y|yes|true|1"
 _RANKS = "(senior|sr|junior|jr)?(secured|sub|subordinated)|(1st|2nd|first|second)lien|tier[12]|at1"

@@ -12,7 +12,7 @@ from bondbridge.reader.kinds.roles import words_of
 from bondbridge.reader.report import Report
 from bondbridge.reader.rows.draft import PAR, TYPES
 from bondbridge.reader.tables.table import Table
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 
 _LIKE_AN_AMOUNT = 10_000
 """A quantity this large is more often an amount of money than a count of bonds."""

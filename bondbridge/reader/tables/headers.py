@@ -10,7 +10,7 @@ from bondbridge.reader.cells.numbers import number_readings
 from bondbridge.reader.errors import FileError
 from bondbridge.reader.sheets.sheet import Record
 from bondbridge.reader.tables.layout import GUESSED, Layout, Named
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 
 OwnColumns = Mapping[str, str]
 """The user's own mapping, from a header to a field. The field may have a unit, or be # for a remark."""

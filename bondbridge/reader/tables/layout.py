@@ -13,7 +13,7 @@ from bondbridge.reader.cells import units
 from bondbridge.reader.cells.columns import Column
 from bondbridge.reader.cells.numbers import number_readings
 from bondbridge.reader.cells.units import Unit
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 from engine.terms.times import tenor_of
 
 GUESSED = 100

@@ -16,7 +16,7 @@ from bondbridge.reader.cells.words import ANY_SWAP_TICKER, CDS_NAME
 from bondbridge.reader.sheets.sheet import Record
 from bondbridge.reader.tables.blocks import Block
 from bondbridge.reader.tables.layout import is_tenor, split_tenor
-from engine.terms.spelling import squash
+from engine.terms.conventions import squash
 
 _SECURITIES = {
     "Identifier": re.compile(

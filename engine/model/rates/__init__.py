@@ -10,14 +10,13 @@ Every curve has the same methods:
 """
 
 import math
-from dataclasses import dataclass, field
 from datetime import date
-from functools import lru_cache
 
-from engine.model.rates.bootstrap import ParInstruments, par_bond
+from engine.model.rates.bootstrap import bootstrap
 from engine.model.rates.deterministic import ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
+from engine.terms.base import cached_by_value
 from engine.terms.errors import RequestError
 from engine.terms.rates import PointCurve, Rates
 from engine.terms.times import Time, to_years
@@ -43,13 +42,7 @@ def shifted_curve(rates: Rates, today: date | None, shift: float, index: int | N
             return curve.shifted(shift)
         case "regime_switching_cir":
             return RegimeCurve.of(rates).shifted(shift)
-        case "zero_curve":
-            key = rates.compounding, *[(at.maturity, at.rate, at.discount_factor) for at in rates.points]
-            return _through_points(_Keyed(key, rates), today, shift, index)
-        case _:
-            convention = rates.index if rates.type == "swap_curve" else rates.frequency
-            quotes = convention, *[(at.maturity, at.rate) for at in rates.points]
-            return _through_points(_Keyed(quotes, rates), today, shift, index)
+    return _through_points(rates, today, shift, index)
 
 
 def rate_tenors(rates: Rates, today: date | None) -> list[tuple[Time, float]]:
@@ -58,36 +51,13 @@ def rate_tenors(rates: Rates, today: date | None) -> list[tuple[Time, float]]:
     return [(point.maturity, to_years(point.maturity, today)) for point in points]
 
 
-@dataclass(unsafe_hash=True, slots=True)
-class _Keyed:
-    """Terms hold lists, so their values stand for them in a cache."""
-
-    key: tuple[object, ...]
-    rates: PointCurve = field(compare=False)
-
-
-@lru_cache(maxsize=512)  # Every issuer of a portfolio asks for the same curve, and the same shifts of it.
-def _through_points(keyed: _Keyed, today: date | None, shift: float, index: int | None) -> ForwardCurve:
-    rates = keyed.rates
+@cached_by_value(512)  # Every issuer of a portfolio asks for the same curve, and the same shifts of it.
+def _through_points(rates: PointCurve, today: date | None, shift: float, index: int | None) -> ForwardCurve:
     shifts = [shift if index in (None, each) else 0.0 for each in range(len(rates.points))]
-    if rates.type == "zero_curve":
-        times, zeros = zip(*rates.pillars(today, shifts), strict=True)
-        if math.isinf(min(zeros)):
-            raise RequestError(
-                "rates.compounding", f"Shifted by {shift:g}, a rate is too low to have a discount factor"
-            )
-        return ForwardCurve.through(times, [-time * zero for time, zero in zip(times, zeros, strict=True)])
-    convention = rates.index if rates.type == "swap_curve" else rates.frequency
-    instruments = _instruments(convention, tuple(point.maturity for point in rates.points), today)
-    return instruments.curve([point.rate + move for point, move in zip(rates.points, shifts, strict=True)])
-
-
-@lru_cache(maxsize=16)
-def _instruments(convention: str | int, maturities: tuple[Time, ...], today: date | None) -> ParInstruments:
-    """The swaps of an index, or bonds of a frequency. They stay the same when their rates move."""
-    if isinstance(convention, int):
-        return ParInstruments([par_bond(maturity, convention, today) for maturity in maturities])
-    from engine.model.rates.swaps import overnight_swaps  # Only swaps wait for QuantLib to load.
-
-    assert today is not None
-    return ParInstruments(overnight_swaps(convention, maturities, today))
+    if rates.type != "zero_curve":
+        return bootstrap(rates, today, shifts)
+    times, zeros = zip(*rates.pillars(today, shifts), strict=True)
+    if math.isinf(min(zeros)):
+        message = f"Shifted by {shift:g}, a rate is too low to have a discount factor"
+        raise RequestError("rates.compounding", message)
+    return ForwardCurve.through(times, [-time * zero for time, zero in zip(times, zeros, strict=True)])

@@ -51,9 +51,5 @@ class ForwardCurve(NamedTuple):
         return 0.0
 
     def shifted(self, spread: float) -> Self:
-        return self._replace(
-            forwards=tuple(forward + spread for forward in self.forwards),
-            knot_logs=tuple(
-                log - spread * knot for knot, log in zip(self.knots, self.knot_logs, strict=True)
-            ),
-        )
+        logs = [log - spread * knot for knot, log in zip(self.knots, self.knot_logs, strict=True)]
+        return type(self)(self.knots, tuple([forward + spread for forward in self.forwards]), tuple(logs))

@@ -1,31 +1,37 @@
 """QuantLib's calendars and day counts, under the names that a request uses. A day is a date's ordinal.
 
-QuantLib's evaluation date is global, so nothing in this package sets it or calls anything that reads it.
+QuantLib's evaluation date is global, so nothing here sets it or calls anything that reads it. QuantLib is
+slow to load, so this module is imported only where dates are needed.
 """
 
 from bisect import bisect_right
 from collections.abc import Callable
 from datetime import date
-from functools import cache, lru_cache
+from functools import lru_cache
+from typing import get_args
 
 import QuantLib as ql  # noqa: N813
 
-from engine.terms.conventions import Calendar, Convention, Conventions, DayCount
+from engine.terms.conventions import Calendar, Convention, DayCount
 
 YearFraction = Callable[[int, int], float]
 
 _DAY_ZERO = date(1899, 12, 30).toordinal()
 """The day from which QuantLib counts."""
 _ROLLS = {
+    "unadjusted": ql.Unadjusted,
     "following": ql.Following,
     "modified_following": ql.ModifiedFollowing,
     "preceding": ql.Preceding,
     "modified_preceding": ql.ModifiedPreceding,
 }
-_US_MARKETS = {
-    "UnitedStates": ql.UnitedStates.Settlement,
-    "UnitedStatesGovernmentBond": ql.UnitedStates.GovernmentBond,
+_CALENDARS = {
+    "UnitedStates": ql.UnitedStates(ql.UnitedStates.Settlement),
+    "UnitedStatesGovernmentBond": ql.UnitedStates(ql.UnitedStates.GovernmentBond),
+    "SOFR": ql.UnitedStates(ql.UnitedStates.SOFR),
+    "SONIA": ql.UnitedKingdom(ql.UnitedKingdom.Exchange),
 }
+_CALENDARS |= {name: getattr(ql, name)() for name in get_args(Calendar) if name not in _CALENDARS}
 
 
 @lru_cache(maxsize=2**15)  # QuantLib's overloaded constructor costs more than a day count.
@@ -59,26 +65,15 @@ def icma_day_count(regular_days: list[int], frequency: int) -> YearFraction:
     return lambda start, end: (periods_to(end) - periods_to(start)) / frequency
 
 
-def rolled(days: list[int], conventions: Conventions) -> list[int]:
-    """The business days on which payments that fall due on these days are made."""
-    _, calendar, convention = conventions
-    return days if convention == "unadjusted" else [_rolled(day, calendar, convention) for day in days]
+@lru_cache(maxsize=2**15)  # A call to QuantLib costs more than all the rest of a period.
+def rolled(day: int, calendar: str, convention: Convention) -> int:
+    """The business day on which a payment that falls due on a day is made."""
+    return int(_CALENDARS[calendar].adjust(_date(day), _ROLLS[convention]).serialNumber()) + _DAY_ZERO
 
 
-@lru_cache(maxsize=256)
-def business_days_after(day: int, count: int, calendar: Calendar) -> int:
+@lru_cache(maxsize=1024)
+def business_days_after(day: int, count: int, calendar: str) -> int:
     """A negative count goes back, and zero leaves even a holiday as it is."""
     if not count:
         return day
-    return int(_calendar(calendar).advance(_date(day), count, ql.Days).serialNumber()) + _DAY_ZERO
-
-
-@lru_cache(maxsize=2**15)  # A call to QuantLib costs more than all the rest of a period.
-def _rolled(day: int, calendar: Calendar, convention: Convention) -> int:
-    moved = _calendar(calendar).adjust(_date(day), _ROLLS[convention])
-    return int(moved.serialNumber()) + _DAY_ZERO
-
-
-@cache
-def _calendar(name: Calendar) -> ql.Calendar:
-    return ql.UnitedStates(_US_MARKETS[name]) if name in _US_MARKETS else getattr(ql, name)()
+    return int(_CALENDARS[calendar].advance(_date(day), count, ql.Days).serialNumber()) + _DAY_ZERO
