@@ -171,10 +171,8 @@ def check_distinct(field: str, entries: Sequence[object], name: str, keys: Seque
     firsts: dict[object, int] = {}
     for index, key in enumerate(keys):
         if (first := firsts.setdefault(key, index)) != index:
-            given = spelled(getattr(entries[index], name))
-            refuse(
-                f"{field}.{index}.{name}", f"The {name} {given} is repeated: it is that of {field}.{first}"
-            )
+            given, entry = spelled(getattr(entries[index], name)), field.split(".")[-1].removesuffix("s")
+            refuse(f"{field}.{index}.{name}", f"The {name} {given} is repeated: {entry} {first} has the same")
 
 
 def check_year(field: str, day: date) -> None:
