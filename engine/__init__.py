@@ -3,7 +3,9 @@
 The names in `__all__` are the public interface. The modules beneath are internal.
 """
 
-from engine.analytics.calibration import calibrate_equity, calibrate_equity_history, calibrate_spreads
+from engine.analytics.calibration.equity import calibrate_equity
+from engine.analytics.calibration.history import calibrate_equity_history
+from engine.analytics.calibration.spreads import calibrate_spreads
 from engine.analytics.curve import curve
 from engine.analytics.portfolio import portfolio
 from engine.analytics.price import price, price_closed_form, warm_up

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import engine
-from engine.analytics import calibration, portfolio, work
-from engine.analytics.risk import estimated_seconds as risk_seconds
+from engine.analytics import portfolio, work
+from engine.analytics.calibration.history import history_seconds
 from engine.terms.base import Terms
 from engine.terms.portfolio_pieces import IssuerPiece
 
@@ -37,18 +37,18 @@ class Task(NamedTuple):
 TASKS: dict[str, Task] = {
     "price": Task(engine.PriceRequest, work.estimated_seconds, engine.price),
     "curve": Task(engine.CurveRequest, work.estimated_seconds, engine.curve),
-    "risk": Task(engine.PriceRequest, risk_seconds, engine.risk),
-    "calibration": Task(engine.SpreadsRequest, calibration.estimated_seconds, engine.calibrate_spreads),
+    "risk": Task(engine.PriceRequest, work.risk_seconds, engine.risk),
+    "calibration": Task(engine.SpreadsRequest, work.fit_seconds, engine.calibrate_spreads),
     "equity_history": Task(
         engine.EquityHistoryRequest,
-        calibration.history_seconds,
+        history_seconds,
         lambda request, threads, progress: engine.calibrate_equity_history(request, progress=progress),
         size_field="history",
         advice="Send fewer rows",
     ),
     "issuer": Task(
         IssuerPiece,
-        portfolio.estimated_seconds,
+        work.issuer_seconds,
         portfolio.price_issuer,
         size_field="",
         advice="Give this issuer fewer positions, scenarios or paths",

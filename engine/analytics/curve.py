@@ -4,13 +4,13 @@ import math
 import time
 from collections.abc import Sequence
 
-from engine.analytics.price import fitted
+from engine.analytics.issuer import FIT_SHARE, IssuerModel, is_own_quote
 from engine.analytics.resolve import resolve, resolve_all
 from engine.analytics.result import result_fields
 from engine.analytics.short_spread import short_spread_limit_bp
 from engine.analytics.units import unit_warnings
 from engine.model.default_rules import Barrier
-from engine.numerics.progress import Progress, pulsing
+from engine.numerics.progress import Progress, pulsing, stage
 from engine.solvers.choice import Run
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import MIN_MATURITY
@@ -33,20 +33,20 @@ def curve(
     Simulated points share one set of paths, or only their random numbers if the barrier grows and so depends
     on the maturity.
     """
-    started = time.perf_counter()
-    issuer, run = fitted(request, Run.of(threads, progress))
+    started, run = time.perf_counter(), Run(threads)
+    issuer = IssuerModel(request, run).check()
     requests = list(map(issuer.request.at, request.maturities))
-    problems = resolve_all(requests)
-    results = result_fields(issuer, requests, problems, run.prepare(problems).solve({}), run, started)
+    pricer = run.prepare(problems := resolve_all(requests))
+    with stage(FIT_SHARE if issuer.fit else 0.0, 1.0):
+        results = result_fields(issuer, requests, problems, pricer.solve({}), run, started, pricer)
     point = BondPoint if request.instrument.type == "bond" else CdsPoint
     points = [
         point.model_validate(fields | {"maturity": maturity})
         for maturity, fields in zip(request.maturities, results, strict=True)
     ]
-    warnings = (issuer.warnings() or unit_warnings(request)) + _falling_probability(problems, points)
-    if request.has_market_quote() and not (
-        issuer.is_own_quote or any(map(PriceRequest.has_market_quote, requests))
-    ):
+    warnings = (issuer.warnings or unit_warnings(request)) + _falling_probability(problems, points)
+    is_used = is_own_quote(request) or any(each.has_market_quote() for each in requests)
+    if request.has_market_quote() and not is_used:
         name = "market_price" if request.market_yield is None else "market_yield"
         warnings.append(f"{name} is not used: it belongs to instrument.maturity, which is not a point.")
     if flagged := sum(bool(each.warnings) for each in points):

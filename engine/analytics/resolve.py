@@ -3,34 +3,38 @@
 import math
 from collections.abc import Sequence
 from datetime import date
-from typing import assert_never
+from typing import Any, assert_never
 
 from engine.contracts.resolve import contract_for
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
 from engine.model.hazard import HazardCurve, Volatility
-from engine.model.jumps import Lognormal, compensator, jump_law
+from engine.model.jumps import JumpLaw, compensator, jump_law
 from engine.model.process import Dynamics, Process
 from engine.model.rates import Curve, discount_curve
+from engine.model.rates.deterministic import ForwardCurve
 from engine.model.recovery import Recovery, RecoveryTerms
 from engine.model.written_call import WrittenCall
 from engine.solvers.problem import Contract, FirmProblem, HazardProblem, Problem
 from engine.terms import covenant as terms
 from engine.terms.errors import RequestError
 from engine.terms.firm import Firm, FirmPeriod
+from engine.terms.instrument import Bond
+from engine.terms.method import Method
 from engine.terms.quotes import Hazard
-from engine.terms.rates import DeterministicRates
+from engine.terms.rates import is_deterministic
 from engine.terms.request import PriceRequest, reference_rate
 from engine.terms.times import to_years
 
 _MAX_LOG_DISCOUNT = 250.0
 """Two such factors can be multiplied or divided without overflow."""
+_STILL = Volatility()
 _CONSTANT = (FirmPeriod(maturity=1),)
 
 
 def resolve(request: PriceRequest) -> Problem:
     """The problem of a request whose issuer is given, or has been fitted."""
     rates = discount_curve(request.rates, request.valuation_date)
-    return problems_for(request, rates, [contract_for(request.instrument, request.valuation_date, rates)])[0]
+    return problem_for(request, rates, contract_for(request.instrument, request.valuation_date, rates))
 
 
 def resolve_all(requests: Sequence[PriceRequest]) -> list[Problem]:
@@ -39,40 +43,59 @@ def resolve_all(requests: Sequence[PriceRequest]) -> list[Problem]:
     return [first, *(with_instrument(first, request) for request in requests[1:])]
 
 
-def with_instrument(problem: Problem, request: PriceRequest) -> Problem:
-    """The problem of a request whose issuer and rates are those of another problem, and are shared with
-    it."""
-    contract = contract_for(request.instrument, request.valuation_date, problem.rates)
-    recovery, maturity = _recovery(request.recovery), contract.flows.times[-1]
-    _check_discount(problem.rates, maturity)
-    if isinstance(problem, HazardProblem) or request.covenant is None:
-        return problem._replace(contract=contract, recovery=recovery)
-    rule = _rule(request, request.covenant, problem.process, maturity)
-    return problem._replace(contract=contract, recovery=recovery, rule=rule)
+def with_instrument(problem: Problem, request: PriceRequest, contract: Contract | None = None) -> Problem:
+    """The problem of a request, or of another contract under it, that shares a problem's issuer and rates."""
+    contract = contract or contract_for(request.instrument, request.valuation_date, problem.rates)
+    terms = _terms(request, problem.rates, contract)
+    if isinstance(problem, HazardProblem):
+        return HazardProblem(problem.hazard, problem.rates, *terms)
+    return FirmProblem(problem.process, _rule(request, problem.process, contract.flows.times[-1]), *terms)
 
 
-def problems_for(request: PriceRequest, rates: Curve, contracts: Sequence[Contract]) -> list[Problem]:
-    """The problems of some contracts under a request's issuer. They share its process or its hazard curve."""
-    recovery, method, hull_white = _recovery(request.recovery), request.method, Volatility()
-    if isinstance(request.rates, DeterministicRates) and request.rates.volatility:
-        hull_white = Volatility(request.rates.volatility, request.rates.mean_reversion)
-    for contract in contracts:
-        _check_discount(rates, contract.flows.times[-1])
-    if (firm := request.firm) is None or (covenant := request.covenant) is None:
-        hazard = _hazard_curve(request.hazard, request.valuation_date)
-        return [HazardProblem(hazard, rates, recovery, each, method, hull_white) for each in contracts]
-    process = _process(firm, covenant, rates, request.valuation_date)
-    return [
-        FirmProblem(
-            process,
-            _rule(request, covenant, process, each.flows.times[-1]),
-            recovery,
-            each,
-            method,
-            hull_white,
+def problem_for(request: PriceRequest, rates: Curve, contract: Contract) -> Problem:
+    """The problem of a contract under a request's issuer."""
+    terms = _terms(request, rates, contract)
+    if request.firm is None:
+        return HazardProblem(_hazard_curve(request.hazard, request.valuation_date), rates, *terms)
+    process = _process(request.firm, request.covenant, rates, request.valuation_date)
+    return FirmProblem(process, _rule(request, process, contract.flows.times[-1]), *terms)
+
+
+def in_real_world(firm: Firm | None, problems: Sequence[Problem]) -> list[FirmProblem]:
+    """The problems when the assets earn their expected return, if any, in place of the short rate."""
+    found: list[FirmProblem] = []
+    for problem in problems:
+        if not (firm and firm.expected_return is not None and isinstance(problem, FirmProblem)):
+            break
+        process = problem.process.with_extra_drift(firm.expected_return)._replace(earns_rate=False)
+        real = problem.under(process)._replace(
+            method=problem.method.model_copy(update={"discounting": "exact"})
         )
-        for each in contracts
-    ]
+        if isinstance(problem.rule, AtMaturity | Barrier):
+            # Neither rates nor payments bear on default now, and without them a quicker solver may serve.
+            rates = ForwardCurve.flat(0.0)
+            zero_coupon = contract_for(Bond.model_construct(maturity=problem.maturity), None, rates)
+            real = real._replace(process=process._replace(rates=rates), contract=zero_coupon)
+        found.append(real)
+    return found
+
+
+def jump_sizes(firm: Firm) -> JumpLaw | None:
+    """The firm's jumps at a given intensity of 1, which a systematic risk scales to the risk-neutral one."""
+    return jump_law(firm.jumps and firm.jumps.model_copy(update={"intensity": 1.0}))
+
+
+def _terms(
+    request: PriceRequest, rates: Curve, contract: Contract
+) -> tuple[Recovery, Contract, Method, Volatility]:
+    """The last fields of a problem of either kind."""
+    _check_discount(rates, contract.flows.times[-1])
+    given, hull_white = request.recovery, _STILL
+    rank = (given.seniority.ahead, given.seniority.share) if given.seniority else None
+    recovery = RecoveryTerms(given.fixed, given.proportional, given.floor_at_zero, rank)
+    if is_deterministic(request.rates) and request.rates.volatility:
+        hull_white = Volatility(request.rates.volatility, request.rates.mean_reversion)
+    return Recovery.of(recovery, given.paid == "at_maturity"), contract, request.method, hull_white
 
 
 def _hazard_curve(hazard: Hazard | None, today: date | None) -> HazardCurve:
@@ -89,25 +112,20 @@ def _check_discount(rates: Curve, time: float) -> None:
         raise RequestError("rates", message)
 
 
-def _process(firm: Firm, covenant: terms.Covenant, rates: Curve, today: date | None) -> Process:
+def _process(firm: Firm, covenant: terms.Covenant | None, rates: Curve, today: date | None) -> Process:
     """It has a period for each of the firm's own, even where neighbours are alike, so that each can be
     moved."""
     debt_growth = 0.0
     if isinstance(covenant, terms.BarrierCovenant) and covenant.rolling_debt:
         debt_growth = covenant.barrier_growth
     entries = sorted(firm.term_structure or _CONSTANT, key=lambda entry: to_years(entry.maturity, today))
-    periods, sizes = [], None
-    if firm.jumps:
-        sizes = jump_law(firm.jumps.model_copy(update={"intensity": 1.0}))
+    periods, sizes = [], jump_sizes(firm)
     for entry in entries:
         end = math.inf if entry is entries[-1] else to_years(entry.maturity, today)
         volatility, jumps, drift = entry.volatility or firm.volatility, None, firm.log_drift
-        if (
-            firm.jumps
-            and sizes
-            and (intensity := firm.jumps.intensity if entry.intensity is None else entry.intensity)
-        ):
-            jumps = sizes.with_intensity(intensity * sizes.intensity)
+        if firm.jumps and sizes:
+            intensity = firm.jumps.intensity if entry.intensity is None else entry.intensity
+            jumps = sizes.with_intensity(intensity * sizes.intensity) if intensity else None
         if drift is None:
             drift = -firm.payout - 0.5 * volatility**2 - compensator(jumps)
         periods.append(Dynamics(end, volatility, jumps, drift - debt_growth))
@@ -115,33 +133,26 @@ def _process(firm: Firm, covenant: terms.Covenant, rates: Curve, today: date | N
     return Process(start, firm.debt, tuple(periods), rates, earns_rate, debt_growth, sizes)
 
 
-def _recovery(recovery: terms.Recovery) -> Recovery:
-    rank = (recovery.seniority.ahead, recovery.seniority.share) if recovery.seniority else None
-    given = RecoveryTerms(recovery.fixed, recovery.proportional, recovery.floor_at_zero, rank)
-    return Recovery.of(given, recovery.paid == "at_maturity")
-
-
-def _rule(request: PriceRequest, covenant: terms.Covenant, process: Process, maturity: float) -> DefaultRule:
-    rates, debt, today = process.rates, process.debt, request.valuation_date
+def _rule(request: PriceRequest, process: Process, maturity: float) -> DefaultRule:
+    covenant, today = request.covenant, request.valuation_date
+    assert covenant is not None
     match covenant.type:
         case "at_maturity":
             return AtMaturity()
         case "first_passage" | "parisian":
-            return _barrier(covenant, debt, maturity)
+            return _barrier(covenant, process.debt, maturity)
         case "coupon_dates":
             return CouponDates(covenant.tax_rate)
         case "stationary_leverage":
+            reference = reference_rate(covenant, request.rates, today)
             return StationaryLeverage(
                 speed=covenant.speed,
-                offset=covenant.buffer
-                - covenant.rate_sensitivity * reference_rate(covenant, request.rates, today),
+                offset=covenant.buffer - covenant.rate_sensitivity * reference,
                 rate_sensitivity=covenant.rate_sensitivity,
                 debt_protection=covenant.debt_protection,
                 checks_per_year=covenant.checks_per_year,
-                call=_written_call(covenant.written_call, debt, rates, today)
-                if covenant.written_call
-                else None,
-                rates=rates,
+                call=_written_call(call, process, today) if (call := covenant.written_call) else None,
+                rates=process.rates,
             )
         case _:
             assert_never(covenant)
@@ -165,19 +176,13 @@ def _barrier(covenant: terms.FirstPassage | terms.Parisian, debt: float, maturit
     )
 
 
-def _written_call(call: terms.WrittenCall, debt: float, rates: Curve, today: date | None) -> WrittenCall:
-    expiry = to_years(call.maturity, today)
-    _check_discount(rates, expiry)
-    return WrittenCall(
-        spot=call.spot / debt,
-        strike=call.strike / debt,
-        expiry=expiry,
-        volatility=call.volatility,
-        payout=call.payout,
-        quantity=call.quantity,
-        firm_correlation=call.firm_correlation,
-        rate_correlation=call.rate_correlation,
-        protection=call.protection,
-        recovery=call.recovery,
-        jumps=Lognormal.of(call.jumps) if call.jumps and call.jumps.intensity else None,
-    )
+def _written_call(call: terms.WrittenCall, process: Process, today: date | None) -> WrittenCall:
+    _check_discount(process.rates, expiry := to_years(call.maturity, today))
+    converted = {
+        "spot": call.spot / process.debt,
+        "strike": call.strike / process.debt,
+        "expiry": expiry,
+        "jumps": jump_law(call.jumps),
+    }
+    fields: dict[str, Any] = vars(call) | converted
+    return WrittenCall._make(fields[name] for name in WrittenCall._fields)

@@ -1,19 +1,18 @@
-"""Turns solutions into the figures that a bond or a swap is quoted in."""
+"""Turns solutions into the figures that a bond or a CDS is quoted in."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from engine.analytics import isda
-from engine.analytics.basis import find_basis, option_adjusted
 from engine.analytics.issuer import IssuerModel
-from engine.analytics.legs import priced_legs
-from engine.analytics.market import market_price
-from engine.analytics.real_world import real_world_fields
+from engine.analytics.market import MarketPrice
+from engine.analytics.noisy import prices_of
+from engine.analytics.resolve import in_real_world
 from engine.analytics.units import unit_warnings
-from engine.contracts.bond import BondContract
-from engine.contracts.expectations import BP, Weights
-from engine.contracts.swap import SwapContract
+from engine.contracts.bond import BondContract, street_fields
+from engine.contracts.expectations import Weights
+from engine.model.rates.deterministic import ForwardCurve
 from engine.solvers.choice import Run, formula_refusal
 from engine.solvers.interface import Pricer, Solution, legs_of
 from engine.solvers.problem import HazardProblem, Problem
@@ -29,10 +28,6 @@ Fields = dict[str, Any]
 _LEAST_PROBABILITY = 1e-290
 """Below this a float starts to lose digits, so a ratio of two such numbers means nothing."""
 _OF_PROBABILITY = Weights(default_probability=1.0)
-_NO_BASIS = (
-    "There is no basis_bp: no plausible shift in discounting brings the model to market_price. That is usual "
-    "for a bond that is in default, is about to mature, or can be called or put today."
-)
 _NO_RATE_VOLATILITY = (
     "rates.volatility is 0, so option_value leaves out that interest rates move. For a safe issuer that is "
     "most of a call's value. Give a volatility such as 0.01, which is 100 bp a year."
@@ -44,7 +39,12 @@ _NO_HAZARD_VOLATILITY = (
 _NO_METHOD = "method is not used: with no firm there is nothing to simulate, and one method serves each bond."
 
 
-def as_result(fields: Fields) -> BondResult | CdsResult:
+def as_result(fields: Fields, issuer: IssuerModel | None = None) -> BondResult | CdsResult:
+    """With the fit and the warnings of an issuer, if one is given."""
+    if issuer and issuer.fit:
+        fields.update(
+            fit=issuer.fit_result, warnings=list(dict.fromkeys(issuer.warnings + fields["warnings"]))
+        )
     return BondResult.model_validate(fields) if "clean_price" in fields else CdsResult.model_validate(fields)
 
 
@@ -55,22 +55,20 @@ def result_fields(
     solutions: Sequence[Solution],
     run: Run,
     started: float,
-    pricer: Pricer | None = None,
+    pricer: Pricer,
 ) -> list[Fields]:
-    """The fields of each request's result. `started` is the `time.perf_counter` at which pricing began.
-
-    A pricer that is given has solved the one problem alone, and serves again for its basis.
-    """
+    """The fields of each request's result. `started` is the `time.perf_counter` at which pricing began."""
     results = list(map(_model_fields, requests, problems, solutions))
     for fields, request, problem in zip(results, requests, problems, strict=True):
         fields["warnings"][:0] = unit_warnings(request, is_fitted=issuer.fit is not None)
         if request.has_market_quote():
-            _add_market(fields, request, problem, run, pricer)
-    if (firm := issuer.request.firm) and firm.expected_return is not None:
-        for fields, real in zip(results, real_world_fields(firm, problems, run.part(1.0, 1.0)), strict=True):
-            fields.update(real)
-    if firm and issuer.fit:
-        _compare_with_quotes(results, issuer, problems, run.part(1.0, 1.0))
+            market = MarketPrice(problem, request.market_price, request.market_yield)
+            market.add_to(fields, run, pricer if len(problems) == 1 else None)
+    if real := in_real_world(issuer.request.firm, problems):
+        for fields, solution in zip(results, run.prepare(real).solve({}), strict=True):
+            fields |= {f"real_world_{name}": figure for name, figure in _probability(solution).items()}
+    if issuer.fit and issuer.request.firm:
+        _compare_with_quotes(results, issuer, problems, run)
     for fields in results:
         fields["elapsed_ms"] = 1e3 * (time.perf_counter() - started)
     return results
@@ -78,18 +76,18 @@ def result_fields(
 
 def _model_fields(request: PriceRequest, problem: Problem, solution: Solution) -> Fields:
     expected, contract = solution.expectations, problem.contract
-    valuation, probability = problem.value(expected), expected.default_probability
+    valuation, recovery = problem.valuer().value(expected), None
     warnings = [*contract.warnings, *solution.warnings]
     if problem.defaults_today():
         warnings.append("The firm is already in breach of its covenant, and is priced as defaulted today.")
     if valuation.spread_bp is None:
         warnings.append("The spread does not exist: the bond, or the swap's premium leg, is worth nothing.")
-    recovery = None
     if isinstance(problem, HazardProblem):
         recovery = problem.recovery.at(0.0)
-        warnings += [_NO_METHOD] * (problem.method.type == "monte_carlo" or problem.method.sizes_simulation())
-    elif probability > _LEAST_PROBABILITY:
-        recovery = expected.recovery / probability
+        if problem.method.type == "monte_carlo" or problem.method.sizes_simulation():
+            warnings.append(_NO_METHOD)
+    elif expected.default_probability > _LEAST_PROBABILITY:
+        recovery = expected.recovery / expected.default_probability
     elif solution.method == "lattice" and solution.uncertainty:
         # The grid serves requests that were once simulated, and clients read a number from those.
         recovery = problem.recovery.at(problem.rule.default_point())
@@ -98,70 +96,47 @@ def _model_fields(request: PriceRequest, problem: Problem, solution: Solution) -
         warnings.append("The default probability is too small to compute, so there is no expected recovery.")
     fields: Fields = {
         "price": valuation.price,
-        "default_probability": min(max(probability, 0.0), 1.0),
         "expected_recovery": recovery,
         "method": solution.method,
         "claims": solution.claims,
         "warnings": warnings,
         "engine_version": ENGINE_VERSION,
+        **_probability(solution),
         **valuation.fields,
-        **contract.quotes(valuation, problem.rates),
     }
     if uncertainty := solution.uncertainty:
-        of_price, of_spread, of_probability = uncertainty.errors(
-            valuation.price_weights, valuation.spread_weights, _OF_PROBABILITY
-        )
-        fields |= {
-            "standard_error": of_price,
-            "spread_error_bp": None if valuation.spread_bp is None else of_spread,
-            "default_probability_error": of_probability,
-            "paths": uncertainty.paths,
-            "seed": uncertainty.seed,
-        }
-    if solution.default_boundary is not None:
-        fields["default_boundary"] = solution.default_boundary
-    if isinstance(contract, SwapContract):
-        if valuation.spread_bp is not None:
-            price = valuation.price / contract.notional
-            fields["quoted_spread_bp"] = isda.quoted_spread_bp(problem, price, valuation.spread_bp)
-    elif contract.has_options:
+        fields["standard_error"] = uncertainty.error(valuation.price_weights)
+        fields["spread_error_bp"] = uncertainty.spread_error_bp(valuation)
+        fields.update(paths=uncertainty.paths, seed=uncertainty.seed)
+    if not isinstance(contract, BondContract):
+        if (guess := valuation.spread_bp) is not None:
+            fields["quoted_spread_bp"] = isda.FlatHazard(problem).quoted_spread_bp(valuation.price, guess)
+        return fields
+    fields.update(
+        street_fields(contract, valuation, problem.rates), default_boundary=solution.default_boundary
+    )
+    if contract.has_options:
         boundary, today = solution.call_boundary, request.valuation_date
         if boundary and today and request.maturity_date():
             boundary = [point.model_copy(update={"date": to_date(point.time, today)}) for point in boundary]
-        fields |= {"option_value": contract.face * solution.option_value, "call_boundary": boundary}
+        fields.update(option_value=contract.face * solution.option_value, call_boundary=boundary)
         warnings += _factors_left_out(problem)
     return fields
 
 
-def _factors_left_out(problem: Problem) -> list[str]:
-    warnings = [] if problem.hull_white.volatility or problem.defaults_today() else [_NO_RATE_VOLATILITY]
-    if (
-        isinstance(problem, HazardProblem)
-        and any(problem.hazard.rates)
-        and not problem.hazard.lognormal.volatility
-    ):
-        warnings.append(_NO_HAZARD_VOLATILITY)
-    return warnings
+def _probability(solution: Solution) -> Fields:
+    return {
+        "default_probability": min(max(solution.expectations.default_probability, 0.0), 1.0),
+        "default_probability_error": solution.uncertainty and solution.uncertainty.error(_OF_PROBABILITY),
+    }
 
 
-def _add_market(
-    fields: Fields, request: PriceRequest, problem: Problem, run: Run, pricer: Pricer | None
-) -> None:
-    bond = problem.contract
-    assert isinstance(bond, BondContract)
-    market = market_price(bond, problem.rates, request.market_price, request.market_yield)
-    z_spread = bond.z_spread(market.value, problem.rates)
-    fields["z_spread_bp"] = z_spread and BP * z_spread.spread
-    fields["warnings"] += market.warnings
-    price, error = fields["price"], fields.get("standard_error")
-    if pricer is None and fields["method"] == "monte_carlo":
-        price = None  # It was simulated beside others, and the search must keep to one set of paths.
-    if basis := find_basis(problem, price, error, market.value, run, pricer):
-        fields.update(basis_bp=basis.shift_bp, basis_error_bp=basis.error_bp)
-    else:
-        fields["warnings"].append(_NO_BASIS)
-    adjusted = option_adjusted(problem, market, run.part(1.0, 1.0))
-    fields["market"] = market.measures().model_copy(update=adjusted._asdict())
+def _factors_left_out(problem: Problem) -> Iterator[str]:
+    if not (problem.hull_white.volatility or problem.defaults_today()):
+        yield _NO_RATE_VOLATILITY
+    hazard = problem.hazard if isinstance(problem, HazardProblem) else None
+    if hazard and any(hazard.rates) and not hazard.lognormal.volatility:
+        yield _NO_HAZARD_VOLATILITY
 
 
 def _compare_with_quotes(
@@ -171,27 +146,22 @@ def _compare_with_quotes(
     assert issuer.fit is not None
     quotes = sorted(issuer.fit.objective.quotes, key=lambda quote: quote.problem.maturity)
     for fields, problem in zip(results, problems, strict=True):
-        early, late = (
-            quotes[0].problem.maturity - problem.maturity,
-            problem.maturity - quotes[-1].problem.maturity,
-        )
-        if max(early, late) > SAME_TIME:
-            side, quote = ("before the first", quotes[0]) if early > 0 else ("after the last", quotes[-1])
-            fields["warnings"].append(
-                f"The instrument ends {side} quote, of {spelled(quote.maturity)}. There the price rests on "
-                "the firm and its covenant alone, so compare it with hazard_price."
-            )
+        for side, sign, quote in (("before the first", -1, quotes[0]), ("after the last", 1, quotes[-1])):
+            if sign * (problem.maturity - quote.problem.maturity) > SAME_TIME:
+                fields["warnings"].append(
+                    f"The instrument ends {side} quote, of {spelled(quote.tenor.maturity)}. There the price "
+                    "rests on the firm and its covenant alone, so compare it with hazard_price."
+                )
+    if not isinstance(problems[0].rates, ForwardCurve):
+        return
     try:
-        if isinstance(curve := issuer.on_hazard_curve, RequestError):
-            raise curve
-        if curve is None:
-            return
+        curve = issuer.on_hazard_curve
         twins = [
             curve._replace(contract=each.contract, recovery=isda.fixed_recovery(each)) for each in problems
         ]
         pricer = run.prepare(twins)
         legs = legs_of(twins, pricer.solve({})) if formula_refusal(twins) else pricer.value({})
-        for fields, price in zip(results, priced_legs(legs, twins).values.tolist(), strict=True):
+        for fields, price in zip(results, prices_of(legs, twins).values[0].tolist(), strict=True):
             fields["hazard_price"] = price
     except RequestError as error:
         for fields in results:

@@ -1,57 +1,51 @@
 """A scenario is a full revaluation: the issuer is fitted again to its shocked quotes, and priced again."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-from pydantic import ValidationError
-
-from engine.analytics.legs import Noisy
-from engine.analytics.market_moves import market_shifts
+from engine.analytics.market_moves import rate_shifts
+from engine.analytics.noisy import Noisy
 from engine.analytics.sensitivities import TradedRisk
 from engine.model.parameters import Parameter, Shifts, by_period
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.dotted import replace
-from engine.terms.errors import FieldError, RequestError, field_errors
+from engine.terms.errors import RequestError
 from engine.terms.portfolio import Shocks
 from engine.terms.request import PriceRequest
 from engine.terms.request_checks import check_recovery
 
+_VALUE, _VOLATILITY = Parameter("value"), Parameter("volatility")
 _HIGHEST_VOLATILITY = 3.0
 
 
-class ShockedModel(NamedTuple):
-    """An issuer under some shocks."""
+def scenario(
+    request: PriceRequest, problem: Problem, traded: TradedRisk, shocks: Shocks
+) -> tuple[Shifts, Noisy]:
+    """The shifts from today's model, and the change in what a simulated fit misses.
 
-    shifts: Shifts
-    """From today's model."""
-    fit_noise: Noisy
-    """The change in what a simulated fit misses."""
-
-
-def scenario(request: PriceRequest, problem: Problem, traded: TradedRisk, shocks: Shocks) -> ShockedModel:
-    """The request and the problem are any of the issuer's. Raises `RequestError` if it has no such model."""
-    for fault in recovery_faults(request, shocks):
-        raise RequestError(fault.field, fault.message)
-    shifts, noise = dict(market_shifts(request, shocks.rates_bp, shocks.recovery)), Noisy(np.zeros(0))
-    if traded.is_fitted and refits(shocks):
+    The request and the problem are any of the issuer's. It raises an error if there is no such model.
+    """
+    check_shocked_recovery(request, shocks)
+    shifts, noise = (
+        rate_shifts(request, shocks.rates_bp) if shocks.rates_bp else {},
+        Noisy(traded.fit_noise.values),
+    )
+    if shocks.recovery:
+        shifts[Parameter("recovery")] = shocks.recovery
+    if traded.fitted and refits(shocks):
         if traded.response is None:
             raise RequestError("quotes", "The quotes could not be moved")
         changes, noise = traded.response.refit(shocks, dict(shifts))
         shifts |= changes
-    if isinstance(problem, FirmProblem):
-        for parameter, shift in (
-            (Parameter("value"), math.log1p(shocks.value)),
-            (Parameter("volatility"), shocks.volatility),
-        ):
-            if shift:
-                shifts[parameter] = shifts.get(parameter, 0.0) + shift
+    if shocks.value:
+        shifts[_VALUE] = shifts.get(_VALUE, 0.0) + math.log1p(shocks.value)
+    if shocks.volatility and isinstance(problem, FirmProblem):
+        shifts[_VOLATILITY] = shifts.get(_VOLATILITY, 0.0) + shocks.volatility
         periods = problem.process.periods
         for period, shift in zip(periods, by_period(shifts, "volatility", len(periods)), strict=True):
-            if shocks.volatility and not 0 < period.volatility + shift <= _HIGHEST_VOLATILITY:
-                message = f"It would be {period.volatility + shift:.3g}, and should be above 0 and at most 3"
+            if not 0 < (volatility := period.volatility + shift) <= _HIGHEST_VOLATILITY:
+                message = f"It would be {volatility:.3g}, and should be above 0 and at most 3"
                 raise RequestError("firm.volatility", message)
-    return ShockedModel(shifts, noise)
+    return shifts, noise
 
 
 def refits(shocks: Shocks) -> bool:
@@ -59,14 +53,8 @@ def refits(shocks: Shocks) -> bool:
     return any((shocks.spreads_bp, shocks.spreads_relative, shocks.rates_bp, shocks.recovery))
 
 
-def recovery_faults(request: PriceRequest, shocks: Shocks) -> list[FieldError]:
-    """There is one if default would pay more than face."""
-    try:
-        if shocks.recovery > 0:
-            check_recovery(
-                replace(request, "recovery.fixed", request.recovery.fixed + shocks.recovery),
-                request.instrument,
-            )
-    except ValidationError as error:
-        return field_errors(error)
-    return []
+def check_shocked_recovery(request: PriceRequest, shocks: Shocks) -> None:
+    """Raises `ValidationError` if default would pay more than face."""
+    if shocks.recovery > 0:
+        shocked = replace(request, "recovery.fixed", request.recovery.fixed + shocks.recovery)
+        check_recovery(shocked, request.instrument)

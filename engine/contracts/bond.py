@@ -3,12 +3,23 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from engine.contracts.cashflows import Cashflows
 from engine.contracts.coupons import FloatingCoupon
-from engine.contracts.expectations import BP, ROUNDING, DefaultExpectations, Valuation, Weights
+from engine.contracts.expectations import (
+    BP,
+    NO_SPREAD,
+    ROUNDING,
+    DefaultExpectations,
+    Gradient,
+    Valuation,
+    weights,
+)
 from engine.contracts.options import Options
 from engine.contracts.payments import Payments
-from engine.contracts.yields import compounded, continuous_yield, street_yields, worst
+from engine.contracts.yields import continuous_yield, street_yields, worst
+from engine.model.parameters import knots_of, time_in_periods
 from engine.model.rates import Curve
 from engine.model.rates.deterministic import ForwardCurve
 from engine.numerics.arrays import Floats
@@ -56,68 +67,81 @@ class BondContract(NamedTuple):
         """Whether the issuer or the holder may end it early."""
         return self.options is not None
 
-    @property
-    def leg_weights(self) -> tuple[float, float, float]:
-        """The price is the sum of these times the legs: the payments received, default, and recovery."""
-        return self.face, 0.0, self.face
-
-    def value(self, expected: DefaultExpectations, promised: float) -> Valuation:
-        """`promised` is today's value of the cash flows without default."""
-        flows, face = self.flows, self.face
-        value = promised - expected.forgone + expected.recovery_value
-        if abs(value) <= ROUNDING * promised:
-            value = 0.0
-        rate = spread = None
-        slope = 0.0
-        if value > 0:
-            amounts = flows.amounts
-            rate, duration = continuous_yield(flows.payment_times, amounts, value)
-            spread = BP * (rate - continuous_yield(flows.payment_times, amounts, promised)[0])
-            slope = BP / (duration * value)
-        return Valuation(
-            price=face * value,
-            spread_bp=spread,
-            price_weights=Weights(forgone=-face, recovery_value=face),
-            spread_weights=Weights(forgone=slope, recovery_value=-slope),
-            fields={
-                "clean_price": face * (value - flows.accrued),
-                "accrued": face * flows.accrued,
-                "risk_free_price": face * promised,
-                "yield_to_maturity": rate,
-                "credit_spread_bp": spread,
-            },
-        )
-
-    def quotes(self, valuation: Valuation, curve: Curve) -> dict[str, Any]:
-        """The result fields that a desk reads, and that no risk or calibration needs."""
-        rate = valuation.fields["yield_to_maturity"]
-        if rate is None:
-            return {"street_yield": None}
-        workouts = self.payments.workouts(self.options.calls if self.options else ())
-        if (
-            len(workouts) == 1
-            and workouts[0].times is self.flows.payment_times
-            and not workouts[0].is_last_period
-        ):
-            yields = [compounded(rate, self.frequency)]
-        else:
-            yields = street_yields(workouts, valuation.price / self.face, self.frequency, rate)
-        fields: dict[str, Any] = {"street_yield": yields[-1]}
-        lowest, workout = worst(yields, workouts)
-        if lowest is not None:
-            fields["yield_to_worst"], fields["worst_date"] = lowest, workout.end
-        if isinstance(curve, ForwardCurve) and curve.is_flat:
-            fields["z_spread_bp"] = valuation.spread_bp
-        elif z_spread := self.z_spread(valuation.price, curve):
-            fields["z_spread_bp"] = BP * z_spread.spread
-        return fields
-
     def z_spread(self, price: float, curve: Curve) -> ZSpread | None:
         """The shift of the curve at which the promised payments are worth a dirty price above 0."""
         if price <= 0:
             return None
-        flows = self.flows
-        spread, duration = continuous_yield(
-            flows.payment_times, flows.present_values(curve), price / self.face
-        )
+        values = self.flows.present_values(curve)
+        spread, duration = continuous_yield(self.flows.payment_times, values, price / self.face)
         return ZSpread(spread, 1 / (duration * price))
+
+    @property
+    def leg_weights(self) -> Gradient:
+        """The price is the sum of these times the legs: the payments received, default, and recovery."""
+        return self.face, 0.0, self.face
+
+
+class BondValuer:
+    """Turns a bond's legs into its price, its yields and its spread, on one curve."""
+
+    def __init__(self, bond: BondContract, curve: Curve) -> None:
+        self.contract, self.curve = bond, curve
+        self._times, self._amounts = bond.flows.payment_times, bond.flows.amounts
+        self._promised = sum(bond.flows.present_values(curve))
+        self._safe_yield = continuous_yield(self._times, self._amounts, self._promised)[0]
+        self._yield = 0.0
+        """That of the last spread, where the search for the next one starts."""
+
+    def spread(self, legs: Sequence[float]) -> tuple[float, Gradient]:
+        """The yield less the yield without default, in basis points. NaN if the bond is worth nothing."""
+        payments, _, recovery = legs
+        if not (value := payments + recovery) > ROUNDING * self._promised:
+            return NO_SPREAD
+        self._yield, duration = continuous_yield(self._times, self._amounts, value, self._yield)
+        slope = -BP / (duration * value)
+        return BP * (self._yield - self._safe_yield), (slope, 0.0, slope)
+
+    def rate_slopes(self, legs: Sequence[float]) -> Floats:
+        """How each forward rate moves the spread while the legs are held: through the yield without default,
+        and through any floating coupons."""
+        times, amounts, knots = np.array(self._times), np.array(self._amounts), knots_of(self.curve)
+        safe = np.exp(-self._safe_yield * times)
+        discounts, durations = np.exp(self.curve.log_discounts(times)), times * amounts
+        slopes: Floats = -time_in_periods(knots, times) @ (amounts * discounts) / (durations @ safe)
+        if self.contract.floats:
+            risky = safe * np.exp(-self.spread(legs)[0] / BP * times)
+            by_coupon = risky / (durations @ risky) + (discounts - safe) / (durations @ safe)
+            slopes += self.contract.coupon_slopes(knots) @ by_coupon
+        return BP * slopes
+
+    def value(self, expected: DefaultExpectations) -> Valuation:
+        bond, value = self.contract, self._promised - expected.forgone + expected.recovery_value
+        value = value if abs(value) > ROUNDING * self._promised else 0.0
+        spread, gradient = self.spread((value, 0.0, 0.0))
+        spread_bp = spread if value > 0 else None
+        fields = {
+            "clean_price": bond.face * (value - bond.flows.accrued),
+            "accrued": bond.face * bond.flows.accrued,
+            "risk_free_price": bond.face * self._promised,
+            "yield_to_maturity": self._yield if value > 0 else None,
+            "credit_spread_bp": spread_bp,
+        }
+        return Valuation(bond.face * value, spread_bp, weights(bond.leg_weights), weights(gradient), fields)
+
+
+def street_fields(bond: BondContract, valuation: Valuation, curve: Curve) -> dict[str, Any]:
+    """The yields and the z-spread that a desk reads, and that no risk or fit needs."""
+    if (rate := valuation.fields["yield_to_maturity"]) is None:
+        return {"street_yield": None}
+    workouts = bond.payments.workouts(bond.options.calls if bond.options else ())
+    yields = street_yields(workouts, valuation.price / bond.face, bond.frequency, rate)
+    lowest, workout = worst(yields, workouts)
+    z_spread_bp = valuation.spread_bp
+    if not (isinstance(curve, ForwardCurve) and curve.is_flat):
+        z_spread_bp = BP * found.spread if (found := bond.z_spread(valuation.price, curve)) else None
+    return {
+        "street_yield": yields[-1],
+        "yield_to_worst": lowest,
+        "worst_date": None if lowest is None else workout.end,
+        "z_spread_bp": z_spread_bp,
+    }

@@ -1,6 +1,16 @@
 """What default does to an instrument. Solvers find these numbers, and contracts are priced from them."""
 
-from typing import NamedTuple, Self
+import math
+from typing import Any, NamedTuple, Self
+
+BP = 1e4
+"""Basis points in 1."""
+ROUNDING = 1e-13
+"""A value that is this small a part of the promised payments cannot be told from zero."""
+
+Gradient = tuple[float, float, float]
+"""The derivative of a figure in each leg: the payments received, the face that defaults, and its recovery."""
+NO_SPREAD = math.nan, (0.0, 0.0, 0.0)
 
 
 class DefaultExpectations(NamedTuple):
@@ -36,11 +46,9 @@ class Valuation(NamedTuple):
     spread_bp: float | None
     price_weights: Weights
     spread_weights: Weights
-    fields: dict[str, float | None]
+    fields: dict[str, Any]
     """The contract's own result fields."""
 
 
-BP = 1e4
-"""Basis points in 1."""
-ROUNDING = 1e-13
-"""A value that is this small a part of the promised payments cannot be told from zero."""
+def weights(gradient: Gradient) -> Weights:
+    return Weights(0.0, 0.0, -gradient[0], gradient[1], gradient[2])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import Any, Literal, NamedTuple, cast, get_args
 
@@ -59,6 +60,12 @@ def by_period(shifts: Shifts, name: Name, count: int) -> list[float]:
             else:
                 found[period] += shift
     return found
+
+
+@lru_cache(maxsize=64)
+def loadings(parameters: tuple[Parameter, ...], name: Name, count: int) -> Floats:
+    """What a unit of each parameter (a row) adds to one name in each of so many periods (a column)."""
+    return np.reshape([by_period({each: 1.0}, name, count) for each in parameters], (-1, count))
 
 
 def shift_of(shifts: Shifts, name: Name) -> float:

@@ -1,7 +1,13 @@
-"""Reports of progress, which are also the caller's chances to stop a run."""
+"""Reports of progress, which are also the caller's chances to stop a run.
 
-from collections.abc import Callable
+A run is cut into stages, which may be cut again. Whatever does the work reports how much of the current stage
+is done, and need not know what share of the run that is. The caller's figure never falls.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -9,37 +15,70 @@ Progress = Callable[[float], None]
 """Called on the caller's thread with the fraction done, many times a second. It may raise to stop a run."""
 
 _Run = TypeVar("_Run", bound=Callable[..., Any])
-_repeat: ContextVar[Callable[[], None] | None] = ContextVar("repeat", default=None)
+
+
+@dataclass
+class _Meter:
+    progress: Progress
+    done: float = 0.0
+    stage: tuple[float, float] = (0.0, 1.0)
+
+    def at(self, fraction: float) -> float:
+        start, end = self.stage
+        return start + (end - start) * fraction
+
+
+class _StoppedError(BaseException):
+    """Carries what the caller's `progress` raised past the handlers that keep a fault to one position."""
+
+
+_meter: ContextVar[_Meter | None] = ContextVar("meter", default=None)
 
 
 def ignore(_fraction: float) -> None:
     """The `Progress` of a caller who does not ask for any."""
 
 
+def report(fraction: float) -> None:
+    """Says that so much of the current stage is done."""
+    if meter := _meter.get():
+        meter.done = max(meter.done, meter.at(fraction))
+        try:
+            meter.progress(meter.done)
+        except Exception as error:
+            raise _StoppedError(error) from None
+
+
 def pulse() -> None:
-    """Repeats the last report, from slow preparations that cannot say how far the run has come."""
-    if repeat := _repeat.get():
-        repeat()
+    """Repeats the last report, from slow work that cannot say how far it has come."""
+    report(0.0)
+
+
+@contextmanager
+def stage(start: float, end: float) -> Iterator[None]:
+    """Within this, the current stage goes from one fraction done to another."""
+    meter = _meter.get() or _Meter(ignore)
+    outer, meter.stage = meter.stage, (meter.at(start), meter.at(end))
+    try:
+        pulse()
+        yield
+    finally:
+        meter.stage = outer
 
 
 def pulsing(run: _Run) -> _Run:
-    """Lets `pulse` reach the `progress` argument of a run."""
+    """Sends the reports that are made during a run to its `progress` argument."""
 
     @wraps(run)
     def wrapped(*arguments: object, progress: Progress | None = None, **options: object) -> object:
-        if progress is None:
-            return run(*arguments, **options)
-        last = 0.0
-
-        def report(fraction: float) -> None:
-            nonlocal last
-            last = fraction
-            progress(fraction)
-
-        token = _repeat.set(lambda: progress(last))
+        token = _meter.set(progress and _Meter(progress))
         try:
-            return run(*arguments, progress=report, **options)
+            result = run(*arguments, **options)
+            report(1.0)
+        except _StoppedError as stop:
+            raise stop.args[0] from None
         finally:
-            _repeat.reset(token)
+            _meter.reset(token)
+        return result
 
     return cast(_Run, wrapped)

@@ -6,13 +6,12 @@ and puts, what they add comes from the backward induction, and the two are summe
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Self, TypeVar
-
-import numpy as np
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
 
 from engine.contracts.bond import BondContract
 from engine.model.parameters import Parameter, Shifts
-from engine.numerics.progress import Progress, ignore
+from engine.numerics.progress import report
 from engine.solvers.convolution import CONVOLUTION
 from engine.solvers.differences import probe
 from engine.solvers.formulas import FORMULAS
@@ -26,10 +25,9 @@ from engine.terms.errors import NoFormulaError, RequestError
 from engine.terms.method import Method
 
 _Answer = TypeVar("_Answer")
-_Solvers = tuple[Solver[Any], ...]
-_IN_ORDER: _Solvers = (FORMULAS, CONVOLUTION, GRID, SIMULATION)
-_FOR_LATTICE_METHOD: _Solvers = (CONVOLUTION, GRID)
-"""The two solvers that the API's method name `lattice` stands for."""
+_Problems = Sequence[Problem]
+_Parameters = Sequence[Parameter]
+
 _LATTICE = Method(type="lattice")
 _LARGEST_GROUP = 4000
 """In payments. It bounds the memory of one pricer."""
@@ -39,7 +37,6 @@ class Run(NamedTuple):
     """How the caller wants problems to be solved."""
 
     threads: int | None = None
-    progress: Progress = ignore
     is_by_formula: bool = False
     """Whether to raise `NoFormulaError` in place of using any other solver."""
     hands_over: bool = True
@@ -47,61 +44,30 @@ class Run(NamedTuple):
     is_foreseen: bool = True
     """Whether the first solver's work is in the request's estimate. If not, it counts towards the limit."""
 
-    @classmethod
-    def of(cls, threads: int | None, progress: Progress | None) -> Self:
-        """A run whose progress never falls back, though a stage may solve its problems several times."""
-        if progress is None:
-            return cls(threads)
-        most = 0.0
-
-        def report(done: float) -> None:
-            nonlocal most
-            progress(most := max(most, done))
-
-        return cls(threads, report)
-
-    def part(self, start: float, end: float) -> Self:
-        """The run for a stage that takes the whole from one fraction done to another."""
-        if (progress := self.progress) is ignore:
-            return self
-        return self._replace(progress=lambda done: progress(start + (end - start) * done))
-
-    def prepare(self, problems: Sequence[Problem], parameters: Sequence[Parameter] = ()) -> Pricer:
-        """A pricer for one issuer's problems, by solvers that can follow a shift in each of the
-        parameters."""
-        if self.is_by_formula and (refusal := formula_refusal(problems, parameters)):
-            raise refusal
+    def prepare(self, problems: _Problems, parameters: _Parameters = ()) -> Pricer:
+        """One issuer's pricer, by solvers that can follow a shift in each of the parameters."""
+        if self.is_by_formula:
+            if refusal := formula_refusal(problems, parameters):
+                raise refusal
+            formula: Solver[Any] = FORMULAS if isinstance(problems[0], FirmProblem) else HAZARD
+            return formula.prepare(problems, self.threads, report)
         straight, with_options = _parts(problems)
-        solvers = (FORMULAS,) if self.is_by_formula else _candidates(straight)
-        if isinstance(problems[0], HazardProblem):
-            pricer: Pricer = HAZARD.prepare(straight, self.threads, self.progress)  # type: ignore[arg-type]
-        elif self.is_by_formula:
-            return FORMULAS.prepare(problems, self.threads, self.progress)  # type: ignore[arg-type]
-        else:
-            pricer = _InTurn(
-                self.part(0.0, 0.0) if with_options else self,
-                straight,
-                _takers(solvers, straight, parameters),
-            )
-        if not with_options:
-            return pricer
-        return options.WithOptions(pricer, {row: problems[row] for row in with_options}, self.progress)
+        pricer = _InTurn(self, straight, _solvers(straight, parameters))
+        return options.WithOptions(pricer, with_options, report) if with_options else pricer
 
 
-def seconds(problems: Sequence[Problem], copies: int = 1, parameters: Sequence[Parameter] = ()) -> float:
+def seconds(problems: _Problems, copies: int = 1, parameters: _Parameters = ()) -> float:
     """A rough time on one core to price them so many times. Raises `RequestError` if no solver would."""
     straight, with_options = _parts(problems)
-    added = copies * sum(options.seconds(problems[row]) for row in with_options)
-    *better, last = _takers(_candidates(straight), straight, parameters)
+    added = copies * sum(map(options.seconds, with_options.values()))
+    *better, last = _solvers(straight, parameters)
     for solver in better:
-        try:
+        with suppress(RequestError):
             return added + solver.seconds(straight, copies)
-        except RequestError:
-            continue
     return added + last.seconds(straight, copies)
 
 
-def formula_refusal(problems: Sequence[Problem], parameters: Sequence[Parameter] = ()) -> RequestError | None:
+def formula_refusal(problems: _Problems, parameters: _Parameters = ()) -> RequestError | None:
     """Why no formula prices these problems, or None if one should."""
     if isinstance(problems[0], FirmProblem):
         return _refusal(FORMULAS, problems, parameters)
@@ -115,75 +81,72 @@ def is_instant(problem: Problem) -> bool:
     return isinstance(problem, FirmProblem) and FORMULAS.is_instant(problem)
 
 
-def first_choice(problems: Sequence[Problem], parameters: Sequence[Parameter] = ()) -> object:
+def first_choice(problems: _Problems, parameters: _Parameters = ()) -> object:
     """Stands for the solver that is tried first. Raises `RequestError` if none takes the problems."""
-    straight, _ = _parts(problems)
-    return _takers(_candidates(straight), straight, parameters)[0]
+    return _solvers(_parts(problems)[0], parameters)[0]
 
 
-def is_simulated(problems: Sequence[Problem], parameters: Sequence[Parameter] = ()) -> bool:
+def is_simulated(problems: _Problems, parameters: _Parameters = ()) -> bool:
     """Whether the simulation is the first choice. It also takes over if a better solver gives up."""
     return first_choice(problems, parameters) is SIMULATION
 
 
-def groups(problems: Sequence[Problem], parameters: Sequence[Parameter] = ()) -> Iterator[list[int]]:
+def groups(problems: _Problems, parameters: _Parameters = ()) -> Iterator[list[int]]:
     """The indexes of one issuer's problems, in groups that have the same first choice of solver."""
-    alike = defaultdict(list)
+    alike, payments = defaultdict(list), defaultdict[object, int](int)
     for index, problem in sorted(enumerate(problems), key=lambda pair: pair[1].maturity):
         try:
-            alike[first_choice([problem], parameters)].append(index)
+            solver = first_choice([problem], parameters)
         except RequestError:
             yield [index]
-    for indexes in alike.values():
-        chunks = np.cumsum([len(problems[index].flows.times) for index in indexes]) // _LARGEST_GROUP
-        yield from (np.array(indexes)[chunks == chunk].tolist() for chunk in sorted(set(chunks.tolist())))
-
-
-def _needs_induction(problem: Problem) -> bool:
-    if not problem.contract.has_options:
-        return False
-    if isinstance(problem, FirmProblem):
-        return True
-    return bool(problem.hull_white.volatility or problem.hazard.lognormal.volatility)
-
-
-def _parts(problems: Sequence[Problem]) -> tuple[Sequence[Problem], list[int]]:
-    """The problems for the solver of bonds without options, and the rows that the induction must add to."""
-    rows = [row for row, problem in enumerate(problems) if _needs_induction(problem)]
-    if not rows:
-        return problems, rows
-    if refusal := next(filter(None, (options.refusal(problems[row]) for row in rows)), None):
-        raise refusal
-    if isinstance(problems[0], FirmProblem):
-        return [problem._replace(method=_LATTICE) for problem in problems], rows
-    return list(map(without_options, problems)), rows
+            continue
+        payments[solver] += len(problem.flows.times)
+        alike[solver, payments[solver] // _LARGEST_GROUP].append(index)
+    yield from alike.values()
 
 
 def without_options(problem: Problem) -> Problem:
-    bond = problem.contract
-    return (
-        problem._replace(contract=bond._replace(options=None)) if isinstance(bond, BondContract) else problem
+    """The bond without its calls and puts, kept on the grid if it has a firm."""
+    if isinstance(problem.contract, BondContract):
+        problem = problem._replace(contract=problem.contract._replace(options=None))
+    return problem._replace(method=_LATTICE)
+
+
+def _needs_induction(problem: Problem) -> bool:
+    return problem.contract.has_options and bool(
+        isinstance(problem, FirmProblem)
+        or problem.hull_white.volatility
+        or problem.hazard.lognormal.volatility
     )
 
 
-def _candidates(problems: Sequence[Problem]) -> _Solvers:
+def _parts(problems: _Problems) -> tuple[_Problems, dict[int, Problem]]:
+    """The problems for the solver of bonds without options, and by row those that the induction adds to."""
+    with_options = {row: problem for row, problem in enumerate(problems) if _needs_induction(problem)}
+    if not with_options:
+        return problems, with_options
+    for refusal in filter(None, map(options.refusal, with_options.values())):
+        raise refusal
+    if isinstance(problems[0], FirmProblem):
+        # The grid leaves the options out by itself, but holds such a bond to a tolerance of its own.
+        return [problem._replace(method=_LATTICE) for problem in problems], with_options
+    return list(map(without_options, problems)), with_options
+
+
+def _solvers(problems: _Problems, parameters: _Parameters) -> Sequence[Solver[Any]]:
+    """The first solver that takes the problems, and those after it. If none does, raises the last refusal."""
     if isinstance(problems[0], HazardProblem):
-        return (HAZARD,)
-    return _FOR_LATTICE_METHOD if problems[0].method.type == "lattice" else _IN_ORDER
+        return [HAZARD]
+    solvers: list[Solver[Any]] = [FORMULAS, CONVOLUTION, GRID, SIMULATION]
+    if problems[0].method.type == "lattice":
+        solvers = [CONVOLUTION, GRID]
+    while refusal := _refusal(solvers[0], problems, parameters):
+        if not (solvers := solvers[1:]):
+            raise refusal
+    return solvers[:1] if solvers[0] is CONVOLUTION else solvers
 
 
-def _takers(solvers: _Solvers, problems: Sequence[Problem], parameters: Sequence[Parameter]) -> _Solvers:
-    """The solvers from the first that takes the problems. If none does, raises the last refusal."""
-    for index, solver in enumerate(solvers):
-        if (refusal := _refusal(solver, problems, parameters)) is None:
-            return solvers[index:] if solver is not CONVOLUTION else (solver,)
-    assert refusal
-    raise refusal
-
-
-def _refusal(
-    solver: Solver[Any], problems: Sequence[Problem], parameters: Sequence[Parameter]
-) -> RequestError | None:
+def _refusal(solver: Solver[Any], problems: _Problems, parameters: _Parameters) -> RequestError | None:
     """Only a formula can be lost by a small shift, such as that of one period's volatility."""
     refusal = solver.refusal(problems)
     for parameter in parameters if solver is FORMULAS else ():
@@ -197,12 +160,12 @@ class _InTurn:
     That happens only at a point that is solved in full. A trial that a solver cannot price just fails.
     """
 
-    def __init__(self, run: Run, problems: Sequence[Problem], solvers: _Solvers) -> None:
-        self._run, self._problems, self._solvers = run, problems, iter(solvers)
+    def __init__(self, run: Run, problems: _Problems, solvers: Sequence[Solver[Any]]) -> None:
+        self._run, self._problems = run, problems
+        self._solver, *self._later = solvers if run.hands_over else solvers[:1]
         self._solved: Shifts | None = None
         self._pricer: Pricer | None = None
-        self._solver = next(self._solvers)
-        self._unforeseen = 0.0 if run.is_foreseen else self._seconds(self._solver)
+        self._unforeseen = 0.0 if run.is_foreseen else self._seconds()
         """The seconds of one price, if the request's estimate does not have them."""
 
     def solve(self, shifts: Shifts) -> list[Solution]:
@@ -213,7 +176,7 @@ class _InTurn:
         return self._answer(lambda pricer: pricer.value(shifts), shifts)
 
     def jacobian(
-        self, shifts: Shifts, parameters: Sequence[Parameter], *, with_errors: bool = False
+        self, shifts: Shifts, parameters: _Parameters, *, with_errors: bool = False
     ) -> tuple[Legs, Legs]:
         return self._answer(
             lambda pricer: pricer.jacobian(shifts, parameters, with_errors=with_errors),
@@ -222,26 +185,21 @@ class _InTurn:
         )
 
     def _answer(self, ask: Callable[[Pricer], _Answer], shifts: Shifts, prices: int = 1) -> _Answer:
-        run = self._run
         while True:
             count_work(prices * self._unforeseen)
             try:
-                self._pricer = self._pricer or self._solver.prepare(self._problems, run.threads, run.progress)
+                self._pricer = self._pricer or self._solver.prepare(self._problems, self._run.threads, report)
                 return ask(self._pricer)
-            except RequestError as failure:
-                if not run.hands_over or (self._pricer and shifts != self._solved):
+            except RequestError:
+                if self._pricer and shifts != self._solved:
                     raise
-                self._hand_over(failure)
+                if not (later := [each for each in self._later if not each.refusal(self._problems)]):
+                    raise
+                self._solver, *self._later = later
+                self._pricer, self._unforeseen = None, self._seconds()
 
-    def _hand_over(self, failure: RequestError) -> None:
-        solver = next((each for each in self._solvers if each.refusal(self._problems) is None), None)
-        if solver is None:
-            raise failure
-        self._solver, self._pricer, self._unforeseen = solver, None, self._seconds(solver)
-
-    def _seconds(self, solver: Solver[Any]) -> float:
+    def _seconds(self) -> float:
         """A solver that would give up costs nothing, and hands over in its turn."""
-        try:
-            return solver.seconds(self._problems, 1)
-        except RequestError:
-            return 0.0
+        with suppress(RequestError):
+            return self._solver.seconds(self._problems, 1)
+        return 0.0

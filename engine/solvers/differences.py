@@ -19,8 +19,9 @@ from engine.solvers.interface import Legs, Solution, legs_of
 from engine.solvers.problem import AnyProblem, FirmProblem, Problem, moved
 from engine.terms.base import DAYS_A_YEAR, SAME_TIME
 
-NARROW, WIDE = 0.002, 0.03
-"""The steps for a price that is smooth to rounding, and for one that has noise."""
+TINY, NARROW, WIDE = 1e-5, 0.002, 0.03
+"""The steps for a costly price that is smooth to rounding, which goes to one side only; for a cheap one; and
+for one that has noise."""
 _VALUE_WIDER = 4
 """Gamma divides noise by the step squared, so the value's steps are wider. Two on each side undo the bias."""
 _DAY = 1 / DAYS_A_YEAR
@@ -113,6 +114,8 @@ def _stencil(parameter: Parameter, reach: _Reach, width: float) -> Floats:
     """The shifts to price at, zero first: as many on each side if they fit, or else all on one side."""
     if reach.is_whole_step:
         return np.array([0.0, reach.scale])
+    if width == TINY:
+        return np.array([0.0, TINY * reach.scale * (1 if reach.above > TINY * reach.scale else -1)])
     count, step = (2, _VALUE_WIDER * width) if parameter.name == "value" else (1, width)
     step, span = step * reach.scale, 2 * count
     if min(reach.below, reach.above) > count * step:

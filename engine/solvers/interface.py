@@ -28,18 +28,9 @@ class Uncertainty(NamedTuple):
     replicate: int = 0
     """The paths in each replicate. Simulations that agree in these three share their rows too."""
 
-    def effects(self, weights: Weights) -> Floats:
-        """What each source of error does to a weighted sum of the expectations."""
-        return np.asarray((self.sources * weights).sum(axis=1))
-
     def error(self, weights: Weights) -> float:
         """The standard error of a weighted sum of the expectations."""
-        return math.hypot(*self.effects(weights).tolist())
-
-    def errors(self, *weights: Weights) -> list[float]:
-        """The `error` of each of several sums, in about the time of one."""
-        effects = (self.sources * np.array(weights)[:, None]).sum(axis=2)
-        return [math.hypot(*row) for row in effects.tolist()]
+        return math.hypot(*self.sources.dot(weights).tolist())
 
     def spread_error_bp(self, valuation: Valuation) -> float | None:
         return None if valuation.spread_bp is None else self.error(valuation.spread_weights)

@@ -5,10 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self, TypeVar, cast
 
-from engine.contracts.bond import BondContract
+from engine.contracts.bond import BondContract, BondValuer
 from engine.contracts.cashflows import Cashflows
 from engine.contracts.expectations import DefaultExpectations, Valuation
-from engine.contracts.swap import SwapContract
+from engine.contracts.swap import SwapContract, SwapValuer
 from engine.model import parameters
 from engine.model.default_rules import CouponDates, DefaultRule
 from engine.model.hazard import HazardCurve, Volatility
@@ -19,6 +19,7 @@ from engine.model.recovery import Recovery
 from engine.terms.method import Method
 
 Contract = BondContract | SwapContract
+Valuer = BondValuer | SwapValuer
 
 
 class FirmProblem(NamedTuple):
@@ -52,13 +53,15 @@ class FirmProblem(NamedTuple):
         """Today's value of the payments without default."""
         return sum(self.contract.flows.present_values(self.process.rates))
 
-    def upfront_time(self) -> float:
-        """A firm's model takes a swap's upfront and accrued premium as changing hands today."""
-        return 0.0
+    def valuer(self) -> Valuer:
+        """A firm's model takes the upfront and the accrued premium of a CDS as changing hands today."""
+        if isinstance(self.contract, BondContract):
+            return BondValuer(self.contract, self.process.rates)
+        return SwapValuer(self.contract, self.process.rates)
 
     def value(self, expected: DefaultExpectations) -> Valuation:
         """The contract's price and spread, given the expected defaults."""
-        return self.contract.value(expected, self.promised())
+        return self.valuer().value(expected)
 
     def defaults_today(self) -> bool:
         """Whether the firm already meets a continuously watched condition for immediate default."""
@@ -108,17 +111,11 @@ class HazardProblem(NamedTuple):
     def promised(self) -> float:
         return sum(self.contract.flows.present_values(self.rates))
 
-    def upfront_time(self) -> float:
-        """In the ISDA model a dated swap's upfront and accrued premium change hands at cash settlement."""
-        swap = self.contract
-        return swap.settlement.time if isinstance(swap, SwapContract) and swap.settlement else 0.0
-
-    def value(self, expected: DefaultExpectations) -> Valuation:
-        if isinstance(swap := self.contract, SwapContract):
-            return swap.value(
-                expected, self.promised(), math.exp(self.rates.log_discount(self.upfront_time()))
-            )
-        return self.contract.value(expected, self.promised())
+    def valuer(self) -> Valuer:
+        """In the ISDA model the upfront and the accrued premium change hands at cash settlement."""
+        if isinstance(contract := self.contract, BondContract):
+            return BondValuer(contract, self.rates)
+        return SwapValuer(contract, self.rates, contract.settlement.time if contract.settlement else 0.0)
 
     def defaults_today(self) -> bool:
         return False

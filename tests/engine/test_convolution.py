@@ -135,8 +135,8 @@ def test_frequent_small_jumps_are_a_diffusion():
 
 def test_a_century_of_monthly_coupons_reports_progress():
     seen = []
-    problem = resolve(request(CASE, instrument__maturity=100, instrument__frequency=12, firm__jumps=None))
-    assert len(Run(1, seen.append).prepare([problem]).solve({})[0].default_boundary) == 1200
+    century = request(CASE, instrument__maturity=100, instrument__frequency=12, firm__jumps=None)
+    assert len(engine.price(century, progress=seen.append).default_boundary) == 1200
     assert len(seen) >= 1200
     assert seen == sorted(seen)
     assert seen[-1] == 1

@@ -7,11 +7,10 @@ from typing import NamedTuple, cast, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from engine.analytics.resolve import jump_sizes
 from engine.model.parameters import Name, Parameter
 from engine.numerics.arrays import Floats
-from engine.terms.covenant import BarrierCovenant
 from engine.terms.dotted import replace
-from engine.terms.firm import LognormalJumps
 from engine.terms.quotes import FreeField
 from engine.terms.request import PriceRequest
 from engine.terms.times import to_years
@@ -65,41 +64,33 @@ class Box:
         assert firm is not None
         self.names = [name for name in get_args(FreeField) if name in (request.free or ())]
         self._request, self._firm = request.model_copy(update={"free": None}), firm
-        self._barrier = barrier = (
-            covenant.barrier if isinstance(covenant, BarrierCovenant) else None
-        ) or firm.debt
+        self._barrier = barrier = getattr(covenant, "barrier", None) or firm.debt
         self._level_per_barrier = math.exp(level) * firm.debt / barrier
         movable = [name for name in (_VALUE, _BARRIER) if name in self.names]
         self._headroom = movable[0] if movable and self._level_per_barrier else None
 
-        self._ranges = [_HEADROOM if name == self._headroom else _RANGES[name] for name in self.names]
-        marks = attrgetter("lowest", "usual_low", "usual_high", "highest")
-        corners = np.array([[each.coordinate(value) for value in marks(each)] for each in self._ranges])
+        self._ranges = {name: _HEADROOM if name == self._headroom else _RANGES[name] for name in self.names}
+        corners = np.array([list(map(each.coordinate, each[:4])) for each in self._ranges.values()])
         self.lowest, self._usual_low, self._usual_high, self.highest = corners.T
         guess = {name: attrgetter(name)(request) for name in self.names}
         guess |= {_VALUE: math.log(firm.value / firm.debt), _BARRIER: math.log(barrier / firm.debt)}
         if self._headroom:
             guess[self._headroom] = math.log(firm.value / firm.debt) - level
-        self.guess = np.array(
-            [each.coordinate(guess[name]) for name, each in zip(self.names, self._ranges, strict=True)]
-        )
+        self.guess = np.array([each.coordinate(guess[name]) for name, each in self._ranges.items()])
         # The guess may have no jumps or be in default, and so have a formula where the fitted firm has none.
-        self.centre = self.usual(0.5)
-        self._origin = self.values(self.centre)
-        self.base = self._unchecked(self.centre)
+        self._origin = self._values(self.usual(0.5))
+        self.base = self._unchecked(self._origin)
         self._moves = [(name, *move) for name in self.names for move in self._parameters_of(name)]
         self.parameters = [parameter for _, parameter, _ in self._moves]
 
-    def shifts(self, point: Floats) -> list[float]:
-        self.request(point)
+    def shifts(self, point: Floats) -> Floats:
+        self.fitted(point)
         return self._shifts(point)
 
     def chain(self, point: Floats) -> Floats:
         steps = _STEP * np.eye(len(point))
         ups, downs = np.minimum(point + steps, self.highest), np.maximum(point - steps, self.lowest)
-        rises = np.array(
-            [np.subtract(self._shifts(up), self._shifts(down)) for up, down in zip(ups, downs, strict=True)]
-        )
+        rises = [self._shifts(up) - self._shifts(down) for up, down in zip(ups, downs, strict=True)]
         return np.asarray(rises / np.diag(ups - downs)[:, None])
 
     def usual(self, fractions: Floats | float) -> Floats:
@@ -110,11 +101,9 @@ class Box:
         """Whether each coordinate is at an end of its range."""
         return np.asarray(np.minimum(point - self.lowest, self.highest - point) < _AT_BOUND)
 
-    def values(self, point: Floats) -> dict[str, float]:
-        values = {
-            name: each.value(coordinate)
-            for name, each, coordinate in zip(self.names, self._ranges, point.tolist(), strict=True)
-        }
+    def _values(self, point: Floats) -> dict[str, float]:
+        coordinates = zip(self.names, point.tolist(), strict=True)
+        values = {name: self._ranges[name].value(coordinate) for name, coordinate in coordinates}
         firm = self._firm
         if self._headroom == _BARRIER:
             values[_BARRIER] = firm.value * math.exp(-values[_BARRIER]) / self._level_per_barrier
@@ -125,41 +114,32 @@ class Box:
             values[_VALUE] = (level or firm.debt) * math.exp(values[_VALUE])
         return values
 
-    def request(self, point: Floats) -> PriceRequest:
-        """The request at a point. A barrier that would recover more than face is a `ValidationError`."""
-        request = self._unchecked(point)
+    def fitted(self, point: Floats) -> tuple[PriceRequest, dict[str, float]]:
+        """The request at a point, and its free fields. A barrier that would recover more than face is a
+        `ValidationError`."""
+        request = self._unchecked(values := self._values(point))
         parts = {name: getattr(request, name).model_dump() for name in ("firm", "covenant")}
-        return PriceRequest(**dict(request) | parts)
+        return PriceRequest(**dict(request) | parts), values
 
-    def _unchecked(self, point: Floats) -> PriceRequest:
+    def _unchecked(self, values: dict[str, float]) -> PriceRequest:
         request = self._request
-        for name, value in self.values(point).items():
+        for name, value in values.items():
             request = replace(request, name, value)
         return request
 
-    def _shifts(self, point: Floats) -> list[float]:
-        values, origin = self.values(point), self._origin
-        return [
-            math.log(values[name] / origin[name])
-            if name in (_VALUE, _BARRIER)
-            else unit * (values[name] - origin[name])
-            for name, _, unit in self._moves
-        ]
+    def _shifts(self, point: Floats) -> Floats:
+        values, shifts = self._values(point), []
+        for name, _, unit in self._moves:
+            value, origin = values[name], self._origin[name]
+            shifts.append(math.log(value / origin) if name in (_VALUE, _BARRIER) else unit * (value - origin))
+        return np.array(shifts)
 
     def _parameters_of(self, name: str) -> list[tuple[Parameter, float]]:
         """The parameters that a field moves, each with its shift for a rise of 1."""
-        firm, unit = self._firm, 1.0
         own = cast(Name, name.partition(".")[2].replace("jumps.intensity", "intensity"))
-        if own == "intensity" and isinstance(firm.jumps, LognormalJumps) and firm.jumps.systematic:
-            unit = math.exp(firm.jumps.systematic.log_intensity_ratio())
-        if own not in ("volatility", "intensity") or not firm.term_structure:
+        unit = sizes.intensity if own == "intensity" and (sizes := jump_sizes(self._firm)) else 1.0
+        if own not in ("volatility", "intensity") or not (entries := self._firm.term_structure):
             return [(Parameter(own), unit)]
         # The constant holds only in the periods that have no value of their own.
-        entries = sorted(
-            firm.term_structure, key=lambda each: to_years(each.maturity, self._request.valuation_date)
-        )
-        return [
-            (Parameter(own, period), unit)
-            for period, entry in enumerate(entries)
-            if getattr(entry, own) is None
-        ]
+        entries = sorted(entries, key=lambda each: to_years(each.maturity, self._request.valuation_date))
+        return [(Parameter(own, at), unit) for at, entry in enumerate(entries) if getattr(entry, own) is None]

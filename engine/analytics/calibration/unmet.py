@@ -1,14 +1,22 @@
-"""What to tell the user about a quote that no value in its period can meet."""
+"""What to tell the user about a quote that no value in its period can meet, and which one change to the firm
+would let it be met. That change is found by trying it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from operator import attrgetter
+
+from pydantic import ValidationError
 
 from engine.analytics.calibration.objective import Objective, Outcome, Trial
 from engine.analytics.calibration.periods import Periods
-from engine.analytics.calibration.quotes import Comparison
 from engine.model.default_rules import Barrier
 from engine.solvers.problem import FirmProblem
+from engine.terms.covenant import BarrierCovenant, Parisian
+from engine.terms.dotted import replace
 from engine.terms.errors import RequestError
+from engine.terms.request import PriceRequest
 from engine.terms.results import UnmetQuote
 from engine.terms.times import spelled
 
@@ -16,56 +24,52 @@ _DECIMALS = 9
 """Rounding errors would otherwise show a spread of zero as slightly negative."""
 _SHORT_PERIOD = 0.05
 """A period is short if it is under this share of the time before it. Standard tenors leave 25% or more."""
+_HALVINGS, _MOST_CHANGES = 5, 2
 
 
-def unmet_outcome(
-    objective: Objective[Periods], trial: Trial, count: int, tried: Sequence[Comparison]
-) -> Outcome:
+def unmet_outcome(objective: Objective[Periods], trial: Trial, count: int, tried: Sequence[Trial]) -> Outcome:
     """`trial` meets so many quotes, and `tried` are all that could be priced for the next.
 
     Raises `RequestError` for a hazard curve, whose quotes then contradict each other whatever the model.
     """
-    quote, met, field = objective.quotes[count], trial.comparisons[:count], objective.space.field
-    (form, value), closest = quote.terms.given(), min(tried, key=lambda each: abs(each.residual_bp))
-    reached = [
-        round(found, _DECIMALS) + 0.0 for found in map(quote.in_own_form, tried) if math.isfinite(found)
-    ]
+    quote, ends, field = objective.quotes[count], objective.space.ends, objective.space.field
+    figures = (quote.in_own_form(each.legs.values[0].tolist()) for each in tried)
+    reached = [round(figure, _DECIMALS) + 0.0 for figure in figures if math.isfinite(figure)]
     lowest, highest = min(reached, default=0.0), max(reached, default=0.0)
-    cause = _too_near(objective, met) or (
-        _too_tight(objective, met, closest) if closest.residual_bp > 0 else _too_wide(objective, met)
-    )
-    reach = f"Its {form} is {value:.6g}, and only {lowest:.6g} to {highest:.6g} can be met. {cause}"
-    if field == "hazard_rate":
-        need = "needs a negative hazard rate" if closest.residual_bp > 0 else "is met by no hazard rate"
-        raise RequestError(
-            f"quotes.{quote.index}.{form}", f"The quote of {spelled(quote.maturity)} {need}. {reach[:-1]}"
+    closest = min(tried, key=lambda each: abs(each.residuals[0]))
+    is_too_tight, maturity = closest.residuals[0] > 0, spelled(quote.tenor.maturity)
+    if count and ends[count] <= (1 + _SHORT_PERIOD) * ends[count - 1]:
+        cause = (
+            f"It matures so soon after quotes.{objective.quotes[count - 1].index} that its own period can "
+            "hardly move it. Fit only one of the two; a bond's market_price then gives its basis to the "
+            "other."
         )
-    failure = f"No {field} meets quotes.{quote.index} (maturity {spelled(quote.maturity)}). {reach}"
-    if not trial.is_priced():
+    elif is_too_tight:
+        cause = _too_tight(objective, count, trial.quoted_bp[count - 1], closest.quoted_bp[0])
+    else:
+        cause = _too_wide(field, is_first=not count)
+    reach = (
+        f"Its {quote.form} is {quote.value:.6g}, and only {lowest:.6g} to {highest:.6g} can be met. {cause}"
+    )
+    if field == "hazard_rate":
+        need = "needs a negative hazard rate" if is_too_tight else "is met by no hazard rate"
+        raise RequestError(
+            f"quotes.{quote.index}.{quote.form}", f"The quote of {maturity} {need}. {reach[:-1]}"
+        )
+    failure = f"No {field} meets quotes.{quote.index} (maturity {maturity}). {reach}"
+    if not trial.is_priced:
         raise RequestError(f"quotes.{quote.index}", failure)
-    return Outcome(
-        trial, failure, unmet=UnmetQuote(quote=quote.index, lowest=lowest, highest=highest, cause=cause)
-    )
+    unmet = UnmetQuote(quote=quote.index, lowest=lowest, highest=highest, cause=cause)
+    return Outcome(trial, failure, unmet=unmet)
 
 
-def _too_near(objective: Objective[Periods], met: Sequence[Comparison]) -> str | None:
-    """The period is too short to move the quote, as when a bond matures just after a swap."""
-    periods, period = objective.space, len(met)
-    if not met or periods.ends[period] > (1 + _SHORT_PERIOD) * periods.ends[period - 1]:
-        return None
-    return (
-        f"It matures so soon after quotes.{objective.quotes[period - 1].index} that its own period can "
-        "hardly move it. Fit only one of the two; a bond's market_price then gives its basis to the other."
-    )
-
-
-def _too_tight(objective: Objective[Periods], met: Sequence[Comparison], closest: Comparison) -> str:
+def _too_tight(objective: Objective[Periods], count: int, earlier_bp: float, quoted_bp: float) -> str:
     """The model has more default than the quote allows, whatever the value."""
-    periods, period, problem = objective.space, len(met), objective.problems[len(met)]
-    if closest.quoted_bp <= 0:
+    periods, problem = objective.space, objective.problems[count]
+    if quoted_bp <= 0:
         return "The quote leaves nothing for default. Check it against the rates, the coupon and its unit."
     # A spread times its maturity is roughly the expected loss, which cannot fall with time.
-    if met and closest.quoted_bp * periods.ends[period] < met[-1].quoted_bp * periods.ends[period - 1]:
+    if count and quoted_bp * periods.ends[count] < earlier_bp * periods.ends[count - 1]:
         return "It implies less default than the quote before it does over a shorter time. Check the two."
     if problem.contract.has_options:
         return "The call caps the price, or the issuer is too near default. Check the schedule and the price."
@@ -81,9 +85,9 @@ def _too_tight(objective: Objective[Periods], met: Sequence[Comparison], closest
             "The jumps alone give more default than the quote allows. Lower their intensity or size, or fit "
             "firm.term_structure.intensity."
         )
-    if met and isinstance(problem.rule, Barrier) and problem.rule.caution_time:
+    if count and isinstance(problem.rule, Barrier) and problem.rule.caution_time:
         return (
-            "Diffusion meets the quote before it only by leaving many firms in breach, whose caution time "
+            "Diffusion meets the quote before it only by leaving many firms in breach, whose cure period "
             "then runs out in this period. Add jumps for the short end, or leave out the shortest quote."
         )
     return (
@@ -92,26 +96,78 @@ def _too_tight(objective: Objective[Periods], met: Sequence[Comparison], closest
     )
 
 
-def _too_wide(objective: Objective[Periods], met: Sequence[Comparison]) -> str:
+def _too_wide(field: str, *, is_first: bool) -> str:
     """The model's loss is smaller than the quote's, whatever the value."""
-    periods = objective.space
-    if periods.field == "hazard_rate":
-        earlier = ", or the quotes before it leave too little of the loss to this period" if met else ""
-        return (
-            "Even a default at once loses too little. Check the quote's unit. If that is right, the recovery "
-            f"is too high{earlier}."
-        )
-    if periods.field == "intensity":
+    if field == "intensity":
         return (
             "Even the most frequent jumps lose too little. Make them larger and downwards, lower the "
             "recovery, or check the quote."
         )
-    earlier = (
-        "the quotes before it leave too little of the loss to this period"
-        if met
-        else "the firm is too far from its barrier to default so soon"
-    )
+    most, other = "the highest volatility", ", or the firm is too far from its barrier to default so soon"
+    if field == "hazard_rate":
+        most, other = "a default at once", ""
+    if not is_first:
+        other = ", or the quotes before it leave too little of the loss to this period"
     return (
-        "Even the highest volatility loses too little. Check the quote's unit. If that is right, the "
-        f"recovery is too high, or {earlier}."
+        f"Even {most} loses too little. Check the quote's unit. If that is right, the recovery is too "
+        f"high{other}."
     )
+
+
+def advice(request: PriceRequest, urgent: Sequence[int], fits: Callable[[PriceRequest], bool]) -> str:
+    """A sentence that names values at which `fits` was true. It is empty if none was found.
+
+    `urgent` are the indexes of the quotes up to the one that was not met. They are much the quickest to fit,
+    so a value is found for them first, and moved further only if the later quotes need that.
+    """
+    quotes, changes = request.quotes or [], list[str]()
+    shortened = request.model_copy(update={"quotes": [quotes[index] for index in urgent]})
+    for field, extreme in _candidates(request):
+
+        def works(request: PriceRequest, value: float, field: str = field) -> bool:
+            with suppress(RequestError, ValidationError):
+                return fits(type(request).model_validate(replace(request, field, value).model_dump()))
+            return False
+
+        given = attrgetter(field)(request)
+        good = _nearest(partial(works, shortened), given, extreme)
+        if good and not works(request, good):
+            good = _nearest(partial(works, request), good, extreme)
+        if good:
+            verb = "lowered" if good < given else "raised"
+            changes.append(f"{field} {verb} from {given:.4g} to {good:.4g}")
+        if len(changes) == _MOST_CHANGES:
+            break
+    return f" All the quotes can be met with {', or with '.join(changes)}." if changes else ""
+
+
+def _nearest(works: Callable[[float], bool], bad: float, extreme: float) -> float | None:
+    """A value that works, about as near to a bad one as may be, or None if even the extreme does not."""
+    if not works(good := _rounded(extreme)):
+        return None
+    for _ in range(_HALVINGS):
+        if (middle := _rounded(math.sqrt(good * bad))) not in (good, bad):
+            good, bad = (middle, bad) if works(middle) else (good, middle)
+    return good
+
+
+def _candidates(request: PriceRequest) -> Iterator[tuple[str, float]]:
+    """The fields that might be changed, likeliest first, each with the furthest value to try."""
+    firm, covenant = request.firm, request.covenant
+    assert firm is not None
+    if request.term_structure_field() == "intensity":
+        yield "firm.volatility", firm.volatility / 5
+    elif firm.jumps and firm.jumps.intensity:
+        yield "firm.jumps.intensity", firm.jumps.intensity / 100
+    if isinstance(covenant, Parisian) and covenant.caution_time:
+        yield "covenant.caution_time", covenant.caution_time / 8
+    level = "firm.debt"
+    if isinstance(covenant, BarrierCovenant) and covenant.rolling_debt and covenant.barrier:
+        level = "covenant.barrier"
+    yield level, attrgetter(level)(request) / 10
+    if attrgetter(level)(request) < 0.9 * firm.value:
+        yield level, 0.9 * firm.value
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")

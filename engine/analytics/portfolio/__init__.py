@@ -1,24 +1,24 @@
 """A desk's portfolio: each issuer fitted once, and every position's value, risk and scenarios.
 
 split        one piece for each issuer, which is what a worker prices and the service caches
-work         what a piece will cost
-issuer       one piece, with `holdings` for its instruments
+issuer       one piece
 gather       the pieces put together again, with `totals` for the sums
 """
 
-from functools import partial
+import gc
 
-from engine.analytics.portfolio.gather import gather, gather_lazily
-from engine.analytics.portfolio.issuer import price_issuer
-from engine.analytics.portfolio.split import split
-from engine.analytics.portfolio.work import estimated_seconds
-from engine.numerics.progress import Progress, ignore
+from engine.analytics.portfolio.gather import gather_lazily
+from engine.analytics.portfolio.issuer import price_issuer, priced_piece
+from engine.analytics.portfolio.split import divide, split
+from engine.numerics.progress import Progress, pulsing, stage
+from engine.solvers.choice import Run
 from engine.terms.portfolio import CheckedPortfolio, PortfolioRequest, check_portfolio
 from engine.terms.portfolio_results import PortfolioResult
 
-__all__ = ["estimated_seconds", "gather", "gather_lazily", "portfolio", "price_issuer", "split"]
+__all__ = ["gather_lazily", "portfolio", "price_issuer", "split"]
 
 
+@pulsing
 def portfolio(
     request: PortfolioRequest | CheckedPortfolio,
     *,
@@ -27,14 +27,15 @@ def portfolio(
 ) -> PortfolioResult:
     """The value, risk and scenarios of a portfolio, one issuer after another. The rest is as for `price`."""
     checked = check_portfolio(request) if isinstance(request, PortfolioRequest) else request
-    pieces = split(checked)
-
-    def report(done: int, fraction: float) -> None:
-        (progress or ignore)((done + fraction) / len(pieces))
-
-    results = [
-        price_issuer(piece, threads=threads, progress=progress and partial(report, done))
-        for done, piece in enumerate(pieces)
-    ]
-    (progress or ignore)(1.0)
-    return gather(checked, results)
+    division, results = divide(checked), []
+    for done, piece in enumerate(pieces := division.pieces()):
+        with stage(done / len(pieces), (done + 1) / len(pieces)):
+            results.append(priced_piece(piece, Run(threads)))
+    # The result is a great many small objects and no garbage, which the collector would scan over and over.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return PortfolioResult(**gather_lazily(checked, results, division=division))
+    finally:
+        if was_collecting:
+            gc.enable()

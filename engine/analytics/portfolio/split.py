@@ -16,9 +16,7 @@ from engine.terms.portfolio import (
     CheckedPortfolio,
     Credit,
     Holding,
-    Issuer,
     Market,
-    Position,
     RejectedIssuer,
     RejectedPosition,
     Scenario,
@@ -34,9 +32,9 @@ _MOST_SUGGESTIONS = 20
 
 
 class Share(NamedTuple):
-    """One issuer's piece, and where the portfolio's parts lie in it."""
+    """One issuer's piece, or why it has none, and where the portfolio's parts lie in it."""
 
-    piece: IssuerPiece
+    piece: IssuerPiece | list[FieldError]
     holdings: dict[int, int]
     """By the index of a position in the portfolio, the index of its holding."""
     shocks: list[int | None]
@@ -44,13 +42,12 @@ class Share(NamedTuple):
 
 
 class Division(NamedTuple):
-    issuers: list[Share | list[FieldError]]
-    """In the portfolio's order."""
-    positions: list[int | list[FieldError]]
-    """For each position, the index of its issuer."""
+    issuers: list[Share]
+    strays: dict[int, list[FieldError]]
+    """By their indexes, the positions that could not be read or have no issuer."""
 
     def pieces(self) -> list[IssuerPiece]:
-        return [share.piece for share in self.issuers if isinstance(share, Share)]
+        return [share.piece for share in self.issuers if isinstance(share.piece, IssuerPiece)]
 
 
 def split(portfolio: CheckedPortfolio) -> list[IssuerPiece]:
@@ -59,56 +56,47 @@ def split(portfolio: CheckedPortfolio) -> list[IssuerPiece]:
 
 
 def divide(portfolio: CheckedPortfolio) -> Division:
-    indexes = {issuer.name: index for index, issuer in enumerate(portfolio.issuers)}
-    held: list[dict[int, Position]] = [{} for _ in portfolio.issuers]
-    positions: list[int | list[FieldError]] = []
-    unknown: dict[str, FieldError] = {}
+    counts = Counter(issuer.name for issuer in portfolio.issuers)
+    held: dict[str, dict[int, Holding]] = {name: {} for name in counts}
+    division, unknown = Division([], {}), dict[str, FieldError]()
     for index, position in enumerate(portfolio.positions):
         if isinstance(position, RejectedPosition):
-            positions.append(position.errors)
-        elif (name := position.issuer) in indexes:
-            held[indexes[name]][index] = position
-            positions.append(indexes[name])
+            division.strays[index] = position.errors
+        elif (name := position.issuer) in held:
+            held[name][index] = _only(Holding, position)
         else:
             if name not in unknown:
-                unknown[name] = _unknown_issuer(name, indexes if len(unknown) < _MOST_SUGGESTIONS else ())
-            positions.append([unknown[name]])
-
-    counts = Counter(issuer.name for issuer in portfolio.issuers)
-    targets = [set(each.issuers or indexes) for each in portfolio.scenarios]
+                unknown[name] = _unknown_issuer(name, counts if len(unknown) < _MOST_SUGGESTIONS else ())
+            division.strays[index] = [unknown[name]]
+    targets = [set(each.issuers or counts) for each in portfolio.scenarios]
     market = _only(Market, portfolio)
 
     @cache  # Most issuers are alike in all this.
-    def shocks(applies: tuple[bool, ...], has_quotes: bool, has_firm: bool) -> _DistinctShocks:
+    def shocks_of(applies: tuple[bool, ...], has_quotes: bool, has_firm: bool) -> _DistinctShocks:
         scenarios = zip(portfolio.scenarios, applies, strict=True)
         found = [_shocks(each, has_quotes, has_firm) if is_on else None for each, is_on in scenarios]
-        distinct, order = _distinct([each for each in found if each])
-        rest = iter(order)
-        return distinct, [next(rest) if each else None for each in found]
+        distinct, _ = _distinct([each for each in found if each])
+        return distinct, [distinct.index(each) if each else None for each in found]
 
-    issuers: list[Share | list[FieldError]] = []
-    for issuer, own in zip(portfolio.issuers, held, strict=True):
+    for issuer in portfolio.issuers:
+        own, shocks = held[issuer.name], list[int | None]()
+        holdings, indexes = _distinct(list(own.values()))
+        piece: IssuerPiece | list[FieldError]
         if isinstance(issuer, RejectedIssuer):
-            issuers.append(issuer.errors)
+            piece = issuer.errors
         elif counts[issuer.name] > 1:
-            issuers.append([FieldError(field="name", message=f"The name {issuer.name} is repeated")])
+            piece = [FieldError(field="name", message=f"The name {issuer.name} is repeated")]
         else:
             applies = tuple(issuer.name in names for names in targets)
-            issuers.append(
-                _share(market, issuer, own, shocks(applies, issuer.has_quotes(), bool(issuer.firm)))
+            distinct, shocks = shocks_of(applies, issuer.has_quotes(), bool(issuer.firm))
+            piece = IssuerPiece(
+                market=market.model_copy(update={"method": issuer.method}) if issuer.method else market,
+                credit=_only(Credit, issuer).model_copy(update={"method": None}),
+                holdings=holdings,
+                shocks=distinct,
             )
-    return Division(issuers, positions)
-
-
-def _share(market: Market, issuer: Issuer, positions: dict[int, Position], shocks: _DistinctShocks) -> Share:
-    holdings, indexes = _distinct([_only(Holding, each) for each in positions.values()])
-    piece = IssuerPiece(
-        market=market.model_copy(update={"method": issuer.method}) if issuer.method else market,
-        credit=_only(Credit, issuer).model_copy(update={"method": None}),
-        holdings=holdings,
-        shocks=shocks[0],
-    )
-    return Share(piece, dict(zip(positions, indexes, strict=True)), shocks[1])
+        division.issuers.append(Share(piece, dict(zip(own, indexes, strict=True)), shocks))
+    return division
 
 
 def _shocks(scenario: Scenario, has_quotes: bool, has_firm: bool) -> Shocks | None:

@@ -2,103 +2,136 @@
 
 import base64
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.analytics.legs import Noisy
-from engine.analytics.sensitivities import MEASURES, risk_terms
+from engine.analytics.market_moves import tenors_of_rates
+from engine.analytics.noisy import Noisy
+from engine.analytics.sensitivities import MEASURES, risk_fields
 from engine.numerics.arrays import Floats
-from engine.terms.portfolio import Issuer
+from engine.terms.errors import FieldError
+from engine.terms.portfolio import CheckedPortfolio, Issuer
 from engine.terms.portfolio_pieces import Tenor
-from engine.terms.portfolio_results import ScenarioChange
 
 _STORED_BATCHES = 64
 """A stored figure merges its batches into so many. They give the error of a sum to about 9%."""
 _STORED = np.dtype("<f8")
 
 
-class FigureOrder(NamedTuple):
-    """Figures are a vector: value, market value, each scenario, and then the rows of `sensitivities.Risk`."""
-
-    scenarios: Sequence[str]
-    rates: Sequence[Tenor]
-    has_spread_shock: frozenset[str]
-    has_firm_shock: frozenset[str]
-    """The issuers whose quotes, or whose firm, some scenario would move."""
-
-    @property
-    def first_measure(self) -> int:
-        return 2 + len(self.scenarios)
-
-    @property
-    def first_tenor(self) -> int:
-        """Of the quotes."""
-        return self.first_measure + len(MEASURES) + len(self.rates)
-
-    def fields(self, figures: Noisy, tenors: Sequence[Tenor], failures: Mapping[int, str]) -> dict[str, Any]:
-        """What a position and a sum both have. `failures` are the errors of scenarios, by their indexes."""
-        values, errors, first = (figures.values + 0.0).tolist(), figures.error_list(), self.first_measure
-        changes = [None if math.isnan(change) else change for change in values[2:first]]
-        return {
-            "value": values[0],
-            "market_value": values[1],
-            "standard_error": errors[0] if errors else None,
-            "risk": risk_terms(values[first:], errors and errors[first:], self.rates, tenors),
-            "scenarios": [
-                ScenarioChange(
-                    name=name,
-                    change=change,
-                    standard_error=errors[2 + index] if errors and change is not None else None,
-                    error=failures.get(index),
-                )
-                for index, (name, change) in enumerate(zip(self.scenarios, changes, strict=True))
-            ],
-        }
-
-
 class Figures(NamedTuple):
-    """Those of one priced position, with its quantity applied. One that does not exist is NaN."""
+    """Those of one priced position, with its quantity applied."""
 
     vector: Noisy
+    """The value, the market value, each scenario, and then the rows of `TradedRisk.risk`. A figure that does
+    not exist is NaN."""
     tenors: Sequence[Tenor]
+    """Of the quotes."""
+    failures: Mapping[int, str]
+    """The errors of scenarios, by their indexes."""
     issuer: Issuer
 
 
-def summed(positions: Sequence[Figures | None], layout: FigureOrder) -> dict[str, Any]:
-    """The fields of a `Total`. A position that could not be priced is None."""
-    priced = [each for each in positions if each]
-    # Tenors that end together are one, however they are spelled.
-    named = {tenor.years: tenor for each in reversed(priced) for tenor in each.tenors}
-    columns = {years: column for column, years in enumerate(sorted(named), layout.first_tenor)}
-    width, shared = layout.first_tenor + len(columns), list(range(layout.first_tenor))
-    values, counts, noise = np.zeros(width), np.zeros(width, int), dict[str, Floats]()
-    for vector, tenors, _ in priced:
-        own, exists = np.array(shared + [columns[tenor.years] for tenor in tenors]), ~np.isnan(vector.values)
-        own = own[exists]
-        values[own] += vector.values[exists]
-        counts[own] += 1
-        for stream, deviations in vector.noise.items():
-            noise.setdefault(stream, np.zeros((len(deviations), width)))[:, own] += deviations[:, exists]
-    values[2:][counts[2:] == 0] = math.nan
+class Totals:
+    """Turns the figures of a portfolio's positions, and their sums, into the fields of its result."""
 
-    left_out, warnings = len(positions) - len(priced), []
-    if left_out:
-        warnings.append(f"The sums leave out {_some(left_out, positions)}, which could not be priced.")
-    warnings += _missing(
-        priced, dict(zip(MEASURES, counts[layout.first_measure :].tolist(), strict=False)), layout
-    )
-    failures = {}
-    for index, (name, count) in enumerate(zip(layout.scenarios, counts[2:].tolist(), strict=False)):
-        if count < len(priced):
-            missing = _some(len(priced) - count, priced)
-            failures[index] = f"The scenario {name} leaves out {missing}, which it could not price."
-            warnings.append(failures[index])
-        elif not count:
-            failures[index] = "No position could be priced in it."
-    fields = layout.fields(Noisy(values, noise), [named[years] for years in columns], failures)
-    return {"positions": len(priced), "left_out": left_out, **fields, "warnings": warnings}
+    def __init__(self, portfolio: CheckedPortfolio) -> None:
+        self._scenarios = [scenario.name for scenario in portfolio.scenarios]
+        self._rates = list(tenors_of_rates(portfolio.rates, portfolio.valuation_date).values())
+        self._first_measure = 2 + len(self._scenarios)
+        self._spread_shocked: set[str] = set()
+        self._firm_shocked: set[str] = set()
+        for scenario in portfolio.scenarios:
+            names = scenario.issuers or [issuer.name for issuer in portfolio.issuers]
+            self._spread_shocked.update(names if scenario.spreads_bp or scenario.spreads_relative else ())
+            self._firm_shocked.update(names if scenario.value or scenario.volatility else ())
+
+    def fields(self, vector: Noisy, tenors: Sequence[Tenor], failures: Mapping[int, str]) -> dict[str, Any]:
+        """What a position and a sum both have."""
+        values, errors, first = (vector.values + 0.0).tolist(), vector.errors(), self._first_measure
+        scenarios = []
+        for index, name in enumerate(self._scenarios):
+            change = None if math.isnan(values[2 + index]) else values[2 + index]
+            error = errors[2 + index] if errors and change is not None else None
+            scenarios.append(
+                {"name": name, "change": change, "standard_error": error, "error": failures.get(index)}
+            )
+        return {
+            "value": values[0],
+            "market_value": values[1],
+            "standard_error": errors and errors[0],
+            "risk": risk_fields(values[first:], errors and errors[first:], self._rates, tenors),
+            "scenarios": scenarios,
+        }
+
+    def summed(self, positions: Sequence[Figures | None]) -> dict[str, Any]:
+        """The fields of a `Total`. A position that could not be priced is None."""
+        priced, shared = (
+            [each for each in positions if each],
+            self._first_measure + len(MEASURES) + len(self._rates),
+        )
+        # Tenors that end together are one, however they are spelled.
+        named = {tenor.years: tenor for each in reversed(priced) for tenor in each.tenors}
+        columns = {years: column for column, years in enumerate(sorted(named), shared)}
+        width = shared + len(columns)
+        values, counts, noise = np.zeros(width), np.zeros(width, int), dict[str, Floats]()
+        for vector, tenors, _, _ in priced:
+            exists = ~np.isnan(vector.values)
+            own = np.array([*range(shared), *(columns[tenor.years] for tenor in tenors)])[exists]
+            values[own] += vector.values[exists]
+            counts[own] += 1
+            for stream, deviations in vector.noise.items():
+                noise.setdefault(stream, np.zeros((len(deviations), width)))[:, own] += deviations[:, exists]
+        values[2:][counts[2:] == 0] = math.nan
+
+        left_out, warnings, failures = len(positions) - len(priced), [], {}
+        if left_out:
+            warnings.append(f"The sums leave out {_some(left_out, positions)}, which could not be priced.")
+        measured = dict(zip(MEASURES, counts[self._first_measure :].tolist(), strict=False))
+        warnings += self._passed_by([each.issuer for each in priced], measured)
+        for index, name in enumerate(self._scenarios):
+            if missing := len(priced) - counts[2 + index]:
+                failures[index] = (
+                    f"The scenario {name} leaves out {_some(missing, priced)}, which it could not price."
+                )
+                warnings.append(failures[index])
+            elif not priced:
+                failures[index] = "No position could be priced in it."
+        fields = self.fields(Noisy(values, noise), [named[years] for years in columns], failures)
+        return {"positions": len(priced), "left_out": left_out, **fields, "warnings": warnings}
+
+    def _passed_by(self, issuers: Sequence[Issuer], measured: dict[str, int]) -> Iterator[str]:
+        """Warnings of the positions that a measure or a shock passes by. `issuers` has each position's."""
+        no_firm = [each.name for each in issuers if each.firm is None]
+        no_quotes = [each.name for each in issuers if not each.has_quotes()]
+        for name, exempt in {
+            "delta": no_firm,
+            "vega": no_firm,
+            "dv01": [],
+            "cs01": no_quotes,
+            "recovery01": [],
+        }.items():
+            if missing := len(issuers) - len(exempt) - measured[name]:
+                yield f"{name} leaves out {_some(missing, issuers)}; their issuers' warnings say why."
+        if 0 < len(no_quotes) < len(issuers):
+            yield f"cs01 leaves out {_some(len(no_quotes), issuers)}, whose issuers have no quotes."
+        if 0 < len(no_firm) < len(issuers):
+            yield f"delta and vega leave out {_some(len(no_firm), issuers)}, whose issuers have no firm."
+        if unmoved := sum(name in self._spread_shocked for name in no_quotes):
+            yield (
+                f"spreads_bp does not move {_some(unmoved, issuers)}, whose issuers have no quotes, and nor "
+                "does spreads_relative. Give them a quote, or shock their value or volatility."
+            )
+        if unmoved := sum(name in self._firm_shocked for name in no_firm):
+            yield (
+                f"Shocks to value and volatility do not move {_some(unmoved, issuers)}, whose issuers have "
+                "no firm. Shock their spreads."
+            )
+
+
+def described(fault: FieldError) -> str:
+    return f"{fault.field}: {fault.message}" if fault.field else fault.message
 
 
 def packed(deviations: Floats) -> str:
@@ -115,35 +148,6 @@ def packed(deviations: Floats) -> str:
 def unpacked(text: str, count: int) -> Floats:
     """The deviations of so many figures."""
     return np.frombuffer(base64.b64decode(text), _STORED).reshape(-1, count)
-
-
-def _missing(priced: Sequence[Figures], counts: dict[str, int], layout: FigureOrder) -> list[str]:
-    """Warnings of the positions that a measure or a shock passes by."""
-    issuers, warnings = [each.issuer for each in priced], []
-    firms, quoted = sum(each.firm is not None for each in issuers), sum(map(Issuer.has_quotes, issuers))
-    expected = {"delta": firms, "vega": firms, "dv01": len(priced), "cs01": quoted, "recovery01": len(priced)}
-    for name, count in expected.items():
-        if missing := count - counts[name]:
-            warnings.append(f"{name} leaves out {_some(missing, priced)}; their issuers' warnings say why.")
-    if 0 < quoted < len(priced):
-        warnings.append(
-            f"cs01 leaves out {_some(len(priced) - quoted, priced)}, whose issuers have no quotes."
-        )
-    if 0 < firms < len(priced):
-        warnings.append(
-            f"delta and vega leave out {_some(len(priced) - firms, priced)}, whose issuers have no firm."
-        )
-    if unmoved := sum(each.name in layout.has_spread_shock and not each.has_quotes() for each in issuers):
-        warnings.append(
-            f"spreads_bp does not move {_some(unmoved, priced)}, whose issuers have no quotes, and nor does "
-            "spreads_relative. Give them a quote, or shock their value or volatility."
-        )
-    if unmoved := sum(each.name in layout.has_firm_shock and each.firm is None for each in issuers):
-        warnings.append(
-            f"Shocks to value and volatility do not move {_some(unmoved, priced)}, whose issuers have no "
-            "firm. Shock their spreads."
-        )
-    return warnings
 
 
 def _some(count: int, positions: Sequence[object]) -> str:

@@ -10,8 +10,8 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import norm
 
 import engine
-from engine.analytics.calibration import estimated_seconds
 from engine.analytics.calibration.objective import Objective
+from engine.analytics.work import fit_seconds
 from engine.terms.dotted import replace
 from engine.terms.errors import field_errors
 
@@ -281,7 +281,7 @@ def test_a_firm_in_default_is_refused():
 def test_the_work_is_sized_for_the_search_and_not_for_its_guess(free):
     def seconds(**firm):
         method = {"type": "monte_carlo", "paths": 10**9}
-        return estimated_seconds(request(free=free, firm=FIRM | firm, method=method))
+        return fit_seconds(request(free=free, firm=FIRM | firm, method=method))
 
     lognormal = {"type": "lognormal", "mean": -0.3, "volatility": 0.2}
     assert seconds(jumps=lognormal | {"intensity": 0}) == seconds(jumps=lognormal | {"intensity": 0.2}) > 100

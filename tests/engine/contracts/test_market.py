@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pytest
 import QuantLib as ql  # noqa: N813
 
-from engine.analytics.market import market_price
+import engine
 from engine.contracts.market import Trade
 from tests.engine.contracts.bonds import (
     ICMA,
@@ -18,6 +18,7 @@ from tests.engine.contracts.bonds import (
     entries,
     quantlib_curve,
     resolved,
+    safe_request,
 )
 
 FLAT = {"type": "flat", "rate": 0.04}
@@ -133,7 +134,8 @@ def test_a_bond_that_is_callable_now_is_redeemed_when_its_notice_ends():
 
 def test_a_call_without_notice_is_pointed_out_where_it_would_be_the_worst():
     def warnings(price, **terms):
-        return market_price(*resolved(**CALLABLE_NOW, **terms), price, None).warnings
+        quoted = engine.PriceRequest(**dict(safe_request(**CALLABLE_NOW, **terms)) | {"market_price": price})
+        return tuple(each for each in engine.price(quoted).warnings if "yield_to_worst" in each)
 
     assert "call_notice_days" in warnings(101)[0]
     assert warnings(99) == warnings(101, call_notice_days=30) == ()
@@ -206,5 +208,5 @@ def test_what_cannot_be_traded_is_refused():
     late = {"maturity": "2026-03-18", "settlement_days": 2}
     assert_refused(lambda: measures(100, **late), "instrument.settlement_days", "2026-03-18")
     assert_refused(lambda: measures(100, settlement_days=2), "instrument.settlement_days", "valuation_date")
-    bond = resolved(maturity="2030-06-15", coupon_rate=0.08)
-    assert_refused(lambda: market_price(*bond, None, 90.0), "market_yield", "No clean price")
+    bond = dict(safe_request(maturity="2030-06-15", coupon_rate=0.08)) | {"market_yield": 90.0}
+    assert_refused(lambda: engine.price(engine.PriceRequest(**bond)), "market_yield", "No clean price")

@@ -7,8 +7,9 @@ import pytest
 import QuantLib as ql  # noqa: N813
 
 import engine
-from engine.analytics import basis
+from engine.analytics.market import MarketPrice
 from engine.analytics.resolve import resolve
+from engine.contracts.bond import street_fields
 from engine.contracts.expectations import DefaultExpectations
 from tests.cases import body, request
 from tests.simulated import REGIMES
@@ -23,7 +24,9 @@ def quotes_at(clean_price, today, **terms):
     """The quotes that a bond would have if the model gave this price."""
     problem = resolve(request("merton", valuation_date=today, instrument={"type": "bond"} | terms))
     forgone = problem.promised() - clean_price / 100 - problem.flows.accrued
-    return problem.contract.quotes(problem.value(DefaultExpectations(forgone=forgone)), problem.process.rates)
+    return street_fields(
+        problem.contract, problem.value(DefaultExpectations(forgone=forgone)), problem.process.rates
+    )
 
 
 def quantlib_bond(maturity, redemption=100):
@@ -117,8 +120,8 @@ def shifted(name, shift, **changes):
 )
 def test_the_basis_is_the_shift_that_made_the_market_price(name, changes, method, shift, monkeypatch):
     market_price = engine.price(shifted(name, shift, **changes)).clean_price
-    trials, price = [], basis._Search._price
-    monkeypatch.setattr(basis._Search, "_price", lambda *given: trials.append(given) or price(*given))
+    trials, price = [], MarketPrice._value
+    monkeypatch.setattr(MarketPrice, "_value", lambda *given: trials.append(given) or price(*given))
     result = engine.price(request(name, market_price=market_price, **changes))
     assert (result.method, result.price) == (method, engine.price(request(name, **changes)).price)
     assert result.basis_bp == pytest.approx(1e4 * shift, abs=0.002 + 0.1 * (result.basis_error_bp or 0))

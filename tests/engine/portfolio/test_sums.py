@@ -9,7 +9,9 @@ from pydantic import ValidationError
 import engine
 from engine.analytics import result as results
 from engine.analytics.calibration import spreads
-from engine.analytics.portfolio import estimated_seconds, holdings, split
+from engine.analytics.portfolio import issuer as holdings
+from engine.analytics.portfolio import split
+from engine.analytics.work import issuer_seconds
 from engine.terms.portfolio import check_portfolio
 from tests.portfolios import BOND, CALLABLE, SWAP, issuer, model, portfolio_of, position, quotes, request, run
 from worker.ids import canonical_json
@@ -152,7 +154,7 @@ def test_each_fault_stays_with_its_issuer_or_position():
 @pytest.mark.parametrize(
     ("module", "name", "is_bad", "failed"),
     [
-        (results, "find_basis", lambda problem, *_: problem.maturity > 4, [1]),
+        (results, "MarketPrice", lambda problem, *_: problem.maturity > 4, [1]),
         (holdings, "with_instrument", lambda _, request: request.instrument.type == "cds", [2]),
         (spreads, "bootstrap", lambda objective, _: len(objective.quotes) == 1, [3]),
     ],
@@ -208,7 +210,7 @@ def test_a_fault_in_the_whole_book_refuses_it(changes, field):
 def test_the_estimate_grows_with_scenarios_and_paths_and_passes_over_faults():
     def seconds(positions, **changes):
         (piece,) = split(check_portfolio(portfolio_of(positions, **changes)))
-        return estimated_seconds(piece)
+        return issuer_seconds(piece)
 
     plain = seconds([position(BOND)])
     assert seconds([position(BOND), position(BOND | {"maturity": "2020-01-15"})]) == plain

@@ -5,8 +5,7 @@ import tracemalloc
 import pytest
 
 import engine
-from engine.analytics.risk import estimated_seconds as risk_seconds
-from engine.analytics.work import estimated_seconds
+from engine.analytics.work import estimated_seconds, risk_seconds
 from tests.cases import body, request
 from tests.simulated import REGIMES, VASICEK, assert_agrees, numbers, simulated
 
