@@ -76,7 +76,7 @@ def pulsing(run: _Run) -> _Run:
             result = run(*arguments, **options)
             report(1.0)
         except _StoppedError as stop:
-            raise stop.args[0] from None
+            raise stop.args[0].with_traceback(stop.__traceback__) from None
         finally:
             _meter.reset(token)
         return result
