@@ -49,6 +49,7 @@ from engine.terms.covenant import (
     StationaryLeverage,
     WrittenCall,
 )
+from engine.terms.equity import Observation
 from engine.terms.firm import (
     DoubleExponentialJumps,
     EmpiricalJumps,
@@ -57,13 +58,10 @@ from engine.terms.firm import (
     LognormalJumps,
     SystematicRisk,
 )
-from engine.terms.history import Observation
-from engine.terms.instrument import Bond, Cds
-from engine.terms.market import MarketMeasures, RedemptionYield
+from engine.terms.instrument import Bond, Call, Cds, CouponStep, Floating, Put, Redemption
 from engine.terms.method import Method
 from engine.terms.portfolio import Issuer, Position, Scenario
 from engine.terms.portfolio_results import PortfolioRisk
-from engine.terms.provisions import Call, CouponStep, Floating, Put, Redemption
 from engine.terms.quotes import Hazard, HazardPoint, SpreadQuote
 from engine.terms.rates import (
     CirFactor,
@@ -78,6 +76,7 @@ from engine.terms.rates import (
     ZeroRate,
 )
 from engine.terms.reading import ReadingReport
+from engine.terms.results import MarketMeasures, RedemptionYield
 
 __all__ = [
     "ENGINE_VERSION",

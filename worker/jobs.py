@@ -10,8 +10,8 @@ from pydantic_core import from_json, to_json
 from engine import BondResult, CdsResult, CurveResult, PortfolioResult, RiskResult, SpreadsResult
 from engine.terms.base import Terms
 from engine.terms.batch import BatchResult
+from engine.terms.equity import EquityHistoryResult
 from engine.terms.errors import FieldError
-from engine.terms.history import EquityHistoryResult
 from worker.keys import CHUNKED_FORMAT, FORMAT
 
 _FORMATS = (FORMAT.encode(), CHUNKED_FORMAT.encode())

@@ -11,7 +11,6 @@ from pydantic import BaseModel
 
 from engine import BondResult, CdsResult, PriceRequest, SpreadsResult
 from engine.terms.batch import BatchItem
-from engine.terms.market import MarketMeasures, RedemptionYield
 from engine.terms.portfolio import CheckedPortfolio, Credit, Holding, Issuer, Position
 from engine.terms.portfolio_results import (
     Group,
@@ -23,7 +22,7 @@ from engine.terms.portfolio_results import (
     TenorChange,
 )
 from engine.terms.quotes import HazardPoint
-from engine.terms.results import BoundaryPoint, CallPoint, Residual
+from engine.terms.results import BoundaryPoint, CallPoint, MarketMeasures, RedemptionYield, Residual
 
 _VALUE = 12
 """The mean length of a value: about half are numbers of 19 characters, and half are null."""

@@ -38,7 +38,7 @@ def price(
     as_json: AsJson = False,
     threads: Threads = None,
 ) -> None:
-    """Price a bond, a swap or a book of them, with no server."""
+    """Price a bond, a CDS or a book of them, with no server."""
     from app.commands import terminal, work
 
     terminal.run(lambda progress: work.price(file, column or [], threads, progress), output, as_json=as_json)

@@ -12,8 +12,8 @@ from bondbridge.reader.history import read_history
 from bondbridge.reader.json_files import parse
 from engine import EquityHistoryRequest, RequestError
 from engine.terms.base import Terms
+from engine.terms.equity import Estimator
 from engine.terms.errors import field_errors
-from engine.terms.history import Estimator
 
 
 class HistoryQuery(Terms):

@@ -16,7 +16,7 @@ from bondbridge.reader.tables.headers import own_columns
 from engine.terms.base import Terms
 from engine.terms.batch import Batch
 from engine.terms.portfolio import CheckedPortfolio
-from engine.terms.times import Date
+from engine.terms.time_fields import Date
 
 _FORM = "multipart/form-data"
 BATCH_TYPES = (JSON, CSV, XLSX, FILE)

@@ -20,7 +20,7 @@ from bondbridge.reader.tables.typed import first_table
 from engine import PriceRequest
 from engine.terms.batch import MAX_ROWS, Batch, Row
 from engine.terms.errors import field_errors
-from engine.terms.times import Horizon
+from engine.terms.time_fields import Horizon
 
 _YEARS: TypeAdapter[float] = TypeAdapter(Horizon)
 _PARTS = ("instrument", "rates")

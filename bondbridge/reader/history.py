@@ -13,8 +13,8 @@ from bondbridge.reader.sheets.sheet import Sheet
 from bondbridge.reader.tables.layout import Layout
 from bondbridge.reader.tables.table import Entry, Table
 from bondbridge.reader.tables.typed import first_table
+from engine.terms.equity import MAX_HISTORY, EquityHistoryRequest
 from engine.terms.errors import FieldError, field_errors
-from engine.terms.history import MAX_HISTORY, EquityHistoryRequest
 
 _NO_VALUE = dict.fromkeys(("", "na", "nana", "nan", "null", "none", "nd", "holiday", "closed"))
 """What vendors write on a day without a price. The first is what is left of a lone point."""

@@ -41,7 +41,7 @@ from engine.terms.portfolio import (
 )
 from engine.terms.quotes import Hazard
 from engine.terms.reading import StatedFigures, counted
-from engine.terms.times import Date
+from engine.terms.time_fields import Date
 
 _DATE: TypeAdapter[date] = TypeAdapter(Date)
 _NEEDS = {

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from datetime import date
 
 from engine.terms.base import DAYS_A_YEAR
-from engine.terms.covenant import BarrierCovenant, Covenant
-from engine.terms.instrument import Bond, Cds
-from engine.terms.provisions import Call, Put
+from engine.terms.covenant import FirstPassage, Parisian
+from engine.terms.instrument import Bond, Call, Cds, Put
 from engine.terms.quotes import Hazard
 from engine.terms.rates import Rates
 from engine.terms.request import PriceRequest
@@ -23,7 +22,7 @@ _FAST_REVERSION = 2.0
 """A half-life of four months. Rates and hazard rates revert by a few per cent a year."""
 _LOW_HAZARD_VOLATILITY = 0.03
 """A hazard rate moves by tens of per cent of itself, so a smaller number is likely a normal volatility."""
-_LONG_CAUTION = 4.0
+_LONG_CURE = 4.0
 """In years. Cure periods are days or months, and even a reorganisation seldom lasts four years."""
 _RATIOS = (0.1, 1.5)
 """A barrier, or a price per 100, that lies in this range looks like a fraction."""
@@ -40,18 +39,18 @@ _ROUNDING = 1e-9
 
 def unit_warnings(request: PriceRequest, *, is_fitted: bool = False) -> list[str]:
     """Each warning names the field and its likely meaning. Hazard rates that a fit gave get none."""
-    instrument, today = request.instrument, request.valuation_date
+    instrument, firm, covenant = request.instrument, request.firm, request.covenant
     warnings = _instrument(instrument)
-    if instrument.type == "bond":
-        warnings += _market_price(request.market_price, instrument, today)
+    if instrument.type == "bond" and request.has_market_quote():
+        warnings += _market_price("market_price", request.market_price, instrument, request.valuation_date)
         warnings += _percent("market_yield", request.market_yield, _HIGH_YIELD)
     warnings += _rates(request.rates)
     if request.hazard:
         warnings += _hazard(request.hazard, is_fitted or bool(request.quotes))
-    if request.firm:
-        warnings += _percent("firm.payout", request.firm.payout) + _covenant(
-            request.covenant, request.firm.debt
-        )
+    if firm:
+        warnings += _percent("firm.payout", firm.payout)
+        if covenant and (covenant.type == "first_passage" or covenant.type == "parisian"):
+            warnings += _covenant(covenant, firm.debt)
     return warnings
 
 
@@ -67,7 +66,7 @@ def quote_warnings(request: PriceRequest) -> list[str]:
         instrument = request.quoted_instrument(quote)
         if instrument.type == "bond":
             field = f"quotes.{index}.clean_price"
-            warnings += _market_price(quote.clean_price, instrument, request.valuation_date, field)
+            warnings += _market_price(field, quote.clean_price, instrument, request.valuation_date)
         elif quote.upfront and abs(quote.upfront) <= 100 and instrument.notional >= _LARGE_NOTIONAL:
             meant = quote.upfront * instrument.notional / 100
             warnings.append(
@@ -95,33 +94,29 @@ def windfall(change: float, face: float) -> list[str]:
     ]
 
 
+def _misread(field: str, given: str, meant: str, advice: str) -> list[str]:
+    return [f"{field} is {given}. If {meant} was meant, give {advice}."]
+
+
 def _percent(field: str, value: float | None, high: float = _HIGH_RATE) -> list[str]:
     if value is None or abs(value) < high:
         return []
-    return [
-        f"{field} is {value:g}, which is {100 * value:g}% a year. "
-        f"If {value:g}% was meant, give {value / 100:g}."
-    ]
+    return _misread(field, f"{value:g}, which is {100 * value:g}% a year", f"{value:g}%", f"{value / 100:g}")
 
 
 def _largest(field: str, rates: Sequence[float | None], high: float = _HIGH_RATE) -> list[str]:
     """One warning serves a whole list. `field` has a place for the index."""
-    sizes = [abs(rate or 0.0) for rate in rates]
-    index = sizes.index(max(sizes)) if sizes else 0
-    return _percent(field.format(index), rates[index], high) if sizes else []
+    largest = max(filter(None, rates), key=abs, default=0.0)
+    return _percent(field.format(rates.index(largest)), largest, high) if abs(largest) >= high else []
 
 
 def _instrument(instrument: Bond | Cds) -> list[str]:
-    return _premium(instrument) if instrument.type == "cds" else _bond(instrument)
-
-
-def _premium(cds: Cds) -> list[str]:
-    if (rate := cds.coupon_rate) < _HIGH_RATE:
+    if instrument.type == "bond":
+        return _bond(instrument)
+    if (rate := instrument.coupon_rate) < _HIGH_RATE:
         return []
-    return [
-        f"instrument.coupon_rate is {rate:g}, which is {1e4 * rate:,g} bp a year. "
-        f"If {rate:g}%, or {100 * rate:g} bp, was meant, give {rate / 100:g}."
-    ]
+    given, meant = f"{rate:g}, which is {1e4 * rate:,g} bp a year", f"{rate:g}%, or {100 * rate:g} bp,"
+    return _misread("instrument.coupon_rate", given, meant, f"{rate / 100:g}")
 
 
 def _bond(bond: Bond) -> list[str]:
@@ -152,24 +147,19 @@ def _exercise_prices(field: str, rights: Sequence[Call | Put], face: float) -> l
             meant = 100 * right.price / face
         else:
             continue
-        return [
-            f"{field}.{index}.price is {right.price:g} per 100 of face. "
-            f"If {meant:g}% of face was meant, give {meant:g}."
-        ]
+        given = f"{right.price:g} per 100 of face"
+        return _misread(f"{field}.{index}.price", given, f"{meant:g}% of face", f"{meant:g}")
     return []
 
 
-def _market_price(
-    price: float | None, bond: Bond, today: date | None, field: str = "market_price"
-) -> list[str]:
+def _market_price(field: str, price: float | None, bond: Bond, today: date | None) -> list[str]:
     if price is None:
         return []
     face = bond.face
     if _FAR_BELOW < price / face < 1 / _FAR_BELOW:
         # The market quotes a bond that is partly repaid for each 100 that is left.
-        left = 1 - sum(
-            each.fraction for each in bond.redemptions or () if bond.years_to(each.date, today) <= 0
-        )
+        repaid = [each.fraction for each in bond.redemptions or () if bond.years_to(each.date, today) <= 0]
+        left = 1 - sum(repaid)
         if left < 1 and price / face > math.sqrt(left):
             return [
                 f"{field} is {price:g} on the original face, of which {100 * left:g}% is outstanding. "
@@ -183,10 +173,8 @@ def _market_price(
         share = price
     else:
         return []
-    return [
-        f"{field} is {price:g} on a face of {face:,.10g}, in the same units. "
-        f"If {100 * share:g}% of face was meant, give {share * face:.10g}."
-    ]
+    given = f"{price:g} on a face of {face:,.10g}, in the same units"
+    return _misread(field, given, f"{100 * share:g}% of face", f"{share * face:.10g}")
 
 
 def _rates(rates: Rates) -> list[str]:
@@ -214,22 +202,18 @@ def _hazard(hazard: Hazard, is_fitted: bool) -> list[str]:
     return warnings + _percent("hazard.mean_reversion", hazard.mean_reversion, _FAST_REVERSION)
 
 
-def _covenant(covenant: Covenant | None, debt: float) -> list[str]:
-    if not isinstance(covenant, BarrierCovenant):
-        return []
+def _covenant(covenant: FirstPassage | Parisian, debt: float) -> list[str]:
     warnings = _percent("covenant.barrier_growth", covenant.barrier_growth)
     if (barrier := covenant.barrier) and barrier < _FAR_BELOW * debt:
         is_ratio = _RATIOS[0] <= barrier <= _RATIOS[1]
         # A percentage of the debt is told from a low barrier only where the debt is large.
         if is_ratio or (_RATIOS[0] <= barrier / 100 <= _RATIOS[1] and barrier < _FAR_BELOW * debt / 2):
             share = barrier if is_ratio else barrier / 100
-            warnings.append(
-                f"covenant.barrier is {barrier:g} in the firm's unit, beside a debt of {debt:,.10g}. "
-                f"If {100 * share:g}% of the debt was meant, give {share * debt:.10g}."
+            given = f"{barrier:g} in the firm's unit, beside a debt of {debt:,.10g}"
+            warnings += _misread(
+                "covenant.barrier", given, f"{100 * share:g}% of the debt", f"{share * debt:.10g}"
             )
-    if covenant.type == "parisian" and (caution := covenant.caution_time) > _LONG_CAUTION:
-        warnings.append(
-            f"covenant.caution_time is {caution:g} years. "
-            f"If {caution:g} days were meant, give {caution / DAYS_A_YEAR:.4g}."
-        )
+    if covenant.type == "parisian" and (cure := covenant.caution_time) > _LONG_CURE:
+        advice = f"If {cure:g} days were meant, give {cure / DAYS_A_YEAR:.4g}."
+        warnings.append(f"covenant.caution_time is {cure:g} years. {advice}")
     return warnings

@@ -9,8 +9,7 @@ from typing import NamedTuple
 from engine.contracts.schedule import CouponPeriod
 from engine.model.rates import Curve
 from engine.terms.base import DAYS_A_YEAR, SAME_TIME
-from engine.terms.instrument import Bond
-from engine.terms.provisions import Floating
+from engine.terms.instrument import Bond, Floating
 
 _NEAR_DAYS = 5
 """Holidays, or leap days in a count of years, move a date by no more than this."""

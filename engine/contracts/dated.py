@@ -13,8 +13,7 @@ from engine.model.calendars import DAY_COUNTS, business_days_after, icma_day_cou
 from engine.terms.base import DAYS_A_YEAR
 from engine.terms.conventions import Conventions
 from engine.terms.errors import RequestError
-from engine.terms.instrument import Bond, Cds
-from engine.terms.provisions import Floating
+from engine.terms.instrument import Bond, Cds, Floating
 from engine.terms.times import FIRST_YEAR, PERPETUAL, Cycle, to_date
 
 _LONGEST_DELAY = timedelta(14)

@@ -16,7 +16,7 @@ from engine.model.rates import Curve
 from engine.numerics.arrays import Floats
 from engine.terms.base import DAYS_A_YEAR
 from engine.terms.errors import RequestError
-from engine.terms.market import MarketMeasures, RedemptionYield
+from engine.terms.results import MarketMeasures, RedemptionYield
 from engine.terms.times import counted_back, to_date
 
 _SOLVED = 1e-9

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 from engine.contracts.payments import Payments
 from engine.terms.base import DAYS_A_YEAR, SAME_TIME
-from engine.terms.instrument import Bond
-from engine.terms.provisions import Call, Put
+from engine.terms.instrument import Bond, Call, Put
 
 
 class Exercise(NamedTuple):

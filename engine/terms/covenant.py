@@ -18,7 +18,7 @@ from engine.terms.numbers import (
     Whole,
     WholeOrNone,
 )
-from engine.terms.times import Duration, Maturity
+from engine.terms.time_fields import Duration, Maturity
 
 _THINNEST_RANK = 1e-4
 """The least `share`. A solver's error in the recovery is divided by it, so a thinner rank is inaccurate."""

@@ -5,73 +5,54 @@ on the label and the digits that it would get.
 """
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import BaseModel
-
-from engine.terms.reading import ReadingReport
 
 Fields = Mapping[str, Any]
 
 _SIX_FIGURES = ".6g"
-_LARGE, _HUGE = 1e3, 1e15
+_LEAST_MONEY, _LARGE, _HUGE = 1e-4, 1e3, 1e15
 _ROUNDING = 1e-9
 """A figure that is this much smaller than its neighbours is shown as 0."""
 
-
-class _Style(NamedTuple):
-    label: str
-    digits: str = _SIX_FIGURES
-    error: str = ""
-    """The field that holds the figure's standard error."""
-
-
-_STYLES = {
-    "price": _Style("Price", ".6f", "standard_error"),
-    "clean_price": _Style("Clean price", ".6f"),
-    "accrued": _Style("Accrued", ".6f"),
-    "hazard_price": _Style("Hazard curve's price", ".6f"),
-    "risk_free_price": _Style("Risk-free price", ".6f"),
-    "option_value": _Style("Option value", ".6f"),
-    "upfront": _Style("Upfront", ".6f"),
-    "protection_leg": _Style("Protection leg", ".6f"),
-    "risky_annuity": _Style("Risky annuity", ".6f"),
-    "yield_to_maturity": _Style("Yield (continuous)", ".4%"),
-    "street_yield": _Style("Street yield", ".4%"),
-    "yield_to_worst": _Style("Yield to worst", ".4%"),
-    "worst_date": _Style("Worst date"),
-    "credit_spread_bp": _Style("Credit spread (bp)", ".3f", "spread_error_bp"),
-    "par_spread_bp": _Style("Par spread (bp)", ".3f", "spread_error_bp"),
-    "quoted_spread_bp": _Style("Quoted spread (bp)", ".3f"),
-    "z_spread_bp": _Style("Z-spread (bp)", ".3f"),
-    "i_spread_bp": _Style("I-spread (bp)", ".3f"),
-    "asset_swap_spread_bp": _Style("Asset-swap spread (bp)", ".3f"),
-    "discount_margin_bp": _Style("Discount margin (bp)", ".3f"),
-    "oas_bp": _Style("OAS (bp)", ".3f"),
-    "basis_bp": _Style("Basis (bp)", ".3f"),
-    "default_probability": _Style("Default probability", _SIX_FIGURES, "default_probability_error"),
-    "expected_recovery": _Style("Expected recovery", ".2%"),
+_LABELS = {
+    "hazard_price": "Hazard curve's price",
+    "risk_free_price": "Risk-free price",
+    "yield_to_maturity": "Yield (continuous)",
+    "z_spread_bp": "Z-spread (bp)",
+    "i_spread_bp": "I-spread (bp)",
+    "asset_swap_spread_bp": "Asset-swap spread (bp)",
+    "coupon_rate": "Coupon",
+}
+_ACRONYMS = re.compile(r"\b(oas|rms|dv01|cs01)\b", re.IGNORECASE)
+_PRICE_DIGITS = {
+    **dict.fromkeys(("price", "clean_price", "accrued", "hazard_price", "risk_free_price"), ".6f"),
+    **dict.fromkeys(("option_value", "upfront", "protection_leg", "risky_annuity"), ".6f"),
+    **dict.fromkeys(("yield_to_maturity", "street_yield", "yield_to_worst"), ".4%"),
+    "worst_date": _SIX_FIGURES,
+    **dict.fromkeys(("credit_spread_bp", "par_spread_bp", "quoted_spread_bp", "z_spread_bp"), ".3f"),
+    **dict.fromkeys(
+        ("i_spread_bp", "asset_swap_spread_bp", "discount_margin_bp", "oas_bp", "basis_bp"), ".3f"
+    ),
+    "default_probability": _SIX_FIGURES,
+    "expected_recovery": ".2%",
 }
 """The figures of a price, in the order in which they are shown."""
-_ELSEWHERE = {
-    "spread_bp": _Style("Spread (bp)", _SIX_FIGURES, "spread_error_bp"),
-    "model_spread_bp": _Style("Model spread (bp)", ".3f", "spread_error_bp"),
-    "residual_bp": _Style("Residual (bp)", ".3f"),
-    "rms_error_bp": _Style("RMS error (bp)", ".3f"),
-    "dv01": _Style("DV01"),
-    "cs01": _Style("CS01"),
-    "cs01_by_tenor": _Style("CS01 by tenor"),
-    "dv01_by_tenor": _Style("DV01 by tenor"),
-    "yield": _Style("Yield", ".4%"),
-    "coupon_rate": _Style("Coupon", ".3%"),
-    "desk_price": _Style("Price", ".3f"),
-    "desk_yield": _Style("Yield", ".3%"),
-    "desk_spread_bp": _Style("Spread (bp)", ".1f"),
-    "value": _Style("Value", error="standard_error"),
-    "change": _Style("Change", error="standard_error"),
+_DIGITS = _PRICE_DIGITS | {
+    **dict.fromkeys(("model_spread_bp", "residual_bp", "rms_error_bp", "desk_price"), ".3f"),
+    **dict.fromkeys(("coupon_rate", "desk_yield"), ".3%"),
+    "yield": ".4%",
+    "desk_spread_bp": ".1f",
 }
+_ERRORS = {
+    **dict.fromkeys(("price", "value", "change"), "standard_error"),
+    **dict.fromkeys(("credit_spread_bp", "par_spread_bp", "model_spread_bp"), "spread_error_bp"),
+}
+"""The field that holds a figure's standard error, if no field is named after the figure."""
 _HEADLINE = ("price", "credit_spread_bp", "par_spread_bp", "default_probability")
 _EXPOSURE = ("market_value", "value", "cs01", "dv01", "jump_to_default")
 _MONEY = (*_EXPOSURE, "change")
@@ -96,8 +77,7 @@ _MOST_ROWS = 60
 def display(result: BaseModel, most_rows: int | None = _MOST_ROWS) -> str:
     """A line for each figure, then a table for each list, then the errors and warnings."""
     fields = result.model_dump()
-    own = {name: value for name, value in fields.items() if name != "base"}
-    fields = fields.get("base", {}) | own
+    fields = fields.pop("base", {}) | fields
     blocks = {"": _figures(fields)} | {
         name: _part(name, part, most_rows)
         for name, part in fields.items()
@@ -108,7 +88,11 @@ def display(result: BaseModel, most_rows: int | None = _MOST_ROWS) -> str:
         traded = blocks.pop("risk")
         blocks = ({"risk": traded} | blocks) if risk["cs01"] is not None else blocks
     if reading := getattr(result, "reading", None):
-        blocks["reading"] = _reading(reading, most_rows)
+        lines = [
+            printable(f"  {what.capitalize():<11}{_about(sheet, detail)}")
+            for what, sheet, detail in reading.choices()
+        ]
+        blocks["reading"] = ["How the files were read", *_abridged(lines, most_rows)]
     blocks["remarks"] = [printable(line) for line in _abridged(_remarks(fields), most_rows)]
     return "\n\n".join("\n".join(block) for block in blocks.values() if block)
 
@@ -118,26 +102,20 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def label(field: str) -> str:
-    """The words for a field: `credit_spread_bp` is "Credit spread (bp)"."""
-    return _style(field).label
-
-
-def _style(field: str) -> _Style:
-    if style := _STYLES.get(field) or _ELSEWHERE.get(field):
-        return style
-    if "." in field:
-        return _Style(field)
-    words = field.removesuffix("_bp").replace("_", " ").capitalize()
-    return _Style(words + " (bp)" * field.endswith("_bp"))
+def _label(field: str) -> str:
+    """The words for a field: `credit_spread_bp` is "Credit spread (bp)". A dotted name stays as it is."""
+    if field in _LABELS or "." in field:
+        return _LABELS.get(field, field)
+    words = re.sub("_bp$", " (bp)", field).removeprefix("desk_").replace("_", " ").capitalize()
+    return _ACRONYMS.sub(lambda found: found[0].upper(), words)
 
 
 def _error_field(fields: Fields, name: str) -> str:
     """The field that has a figure's standard error, if any has."""
-    own = name.removesuffix("_bp") + "_error" + "_bp" * name.endswith("_bp")
     if name == "spread_bp" and "model_spread_bp" in fields:
         return ""  # A quote is exact. The error beside it is the model's.
-    return own if own in fields else _style(name).error
+    own = f"{name.removesuffix('_bp')}_error_bp" if name.endswith("_bp") else f"{name}_error"
+    return own if own in fields else _ERRORS.get(name, "")
 
 
 def _scalars(fields: Fields) -> list[str]:
@@ -150,13 +128,10 @@ def _scalars(fields: Fields) -> list[str]:
 def _digits(name: str, values: Sequence[object]) -> str:
     """Large figures share their decimals, so that a column lines up and money has no exponent."""
     largest = max((abs(value) for value in values if isinstance(value, float)), default=0)
-    digits = _style(name).digits
-    if (
-        digits == _SIX_FIGURES
-        and (_LARGE if len(values) < 2 or name not in _MONEY else 1e-4) <= largest < _HUGE
-    ):
+    least = _LEAST_MONEY if name in _MONEY and len(values) > 1 else _LARGE
+    if name not in _DIGITS and least <= largest < _HUGE:
         return f".{max(5 - math.floor(math.log10(largest)), 0)}f"
-    return digits
+    return _DIGITS.get(name, _SIX_FIGURES)
 
 
 def _text(fields: Fields, name: str, digits: str, size: float) -> str:
@@ -175,9 +150,9 @@ def _figures(fields: Fields) -> list[str]:
     if fields.get("yield_to_worst") == fields.get("street_yield"):
         names = [name for name in names if name not in ("yield_to_worst", "worst_date")]
     if "price" in names or "dv01" in names or "oas_bp" in fields:
-        names.sort(key=lambda name: [*_STYLES, *_EXPOSURE, name].index(name))
+        names.sort(key=lambda name: [*_PRICE_DIGITS, *_EXPOSURE, name].index(name))
     size = max((abs(each) for name in _EXPOSURE if isinstance(each := fields.get(name), float)), default=0)
-    lines = {label(name): _text(fields, name, _digits(name, [fields[name]]), size) for name in names}
+    lines = {_label(name): _text(fields, name, _digits(name, [fields[name]]), size) for name in names}
     if method := fields.get("method"):
         effort = f", {fields['paths']:,} paths, seed {fields['seed']}" if fields.get("paths") else ""
         lines["Method"] = f"{method}{effort}, {fields['elapsed_ms']:,.1f} ms"
@@ -191,7 +166,7 @@ def _part(name: str, part: Fields | list[Any], most_rows: int | None) -> list[st
         rows = [row | _for_a_desk(row) for row in rows] if name == "positions" else rows
         rows = [row for row in rows if row["fit"]] if name == "issuers" else rows
     elif all(isinstance(row, dict | None) for row in part.values()):
-        rows = [{name: label(key)} | row for key, row in part.items() if row]
+        rows = [{name: _label(key)} | row for key, row in part.items() if row]
         return _abridged(_table(rows, _scalars(rows[0])), most_rows) if rows else []
     else:
         flat = _flat(part)
@@ -200,12 +175,12 @@ def _part(name: str, part: Fields | list[Any], most_rows: int | None) -> list[st
             for key, rows in flat.items()
             if key != "warnings" and isinstance(rows, list) and rows
         ]
-        return [label(name), *(f"  {line}" for lines in (_figures(flat), *lists) for line in lines)]
+        return [_label(name), *(f"  {line}" for lines in (_figures(flat), *lists) for line in lines)]
     columns = _COLUMNS.get(name) or [*dict.fromkeys(column for row in rows for column in _scalars(row))]
     if name == "columns":  # Only what was not plain from the header is worth a reader's time.
         rows = [row for row in rows if row["unit"] or row["header"].casefold() != row["field"]]
     lines = _abridged(_table(rows, columns), most_rows)
-    return [label(name), *(f"  {line}" for line in lines)] if lines else []
+    return [_label(name), *(f"  {line}" for line in lines)] if lines else []
 
 
 def _flat(fields: Fields) -> dict[str, Any]:
@@ -229,20 +204,12 @@ def _for_a_desk(position: Fields) -> dict[str, Any]:
     }
 
 
-def _reading(reading: ReadingReport, most_rows: int | None) -> list[str]:
-    lines = [
-        printable(f"  {what.capitalize():<11}{f'{sheet}: ' if sheet else ''}{detail}")
-        for what, sheet, detail in reading.choices()
-    ]
-    return ["How the files were read", *_abridged(lines, most_rows)]
-
-
 def _table(rows: Sequence[Fields], names: Sequence[str]) -> list[str]:
     columns = []
     for name in names:
         if any(row.get(name) not in (None, "") for row in rows):
             digits = _digits(name, [row.get(name) for row in rows])
-            cells = [label(name), *(_text(row, name, digits, 0) for row in rows)]
+            cells = [_label(name), *(_text(row, name, digits, 0) for row in rows)]
             justify = str.rjust if any(isinstance(row.get(name), float) for row in rows) else str.ljust
             width = max(map(len, cells))
             columns.append([justify(cell, width) for cell in cells])
@@ -261,10 +228,15 @@ def _remarks(fields: Fields) -> list[str]:
     subjects: defaultdict[tuple[str, str], dict[str, None]] = defaultdict(dict)
     for kind, subject, message in _each_remark(fields, ""):
         subjects[kind, message][subject] = None
-    return [
-        f"{kind}: {first}{f' and {len(more):,} more' if more else ''}{': ' if first else ''}{message}"
-        for (kind, message), (first, *more) in subjects.items()
-    ]
+    lines = []
+    for (kind, message), (first, *more) in subjects.items():
+        subject = f"{first} and {len(more):,} more" if more else first
+        lines.append(f"{kind}: {_about(subject, message)}")
+    return lines
+
+
+def _about(subject: str, message: str) -> str:
+    return f"{subject}: {message}" if subject else message
 
 
 def _each_remark(fields: Fields, subject: str) -> Iterator[tuple[str, str, str]]:
@@ -272,7 +244,7 @@ def _each_remark(fields: Fields, subject: str) -> Iterator[tuple[str, str, str]]
         place = error["field"]
         if "row" in error:
             place = f"Row {error['row']}" + (f", column {error['column']}" if error["column"] else "")
-        yield "Error", subject, f"{place}{': ' if place else ''}{error['message']}"
+        yield "Error", subject, _about(place, error["message"])
     for part in fields.values():
         for row in part if isinstance(part, list) else ():
             if isinstance(row, dict) and "errors" in row:

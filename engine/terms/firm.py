@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from engine.terms.base import MAX_INTENSITY, Terms, refuse
 from engine.terms.numbers import Fraction, Money, Number, PositiveVolatility, Rate, Volatility
-from engine.terms.times import Maturity
+from engine.terms.time_fields import Maturity
 
 Intensity = Annotated[Number, Field(ge=0, le=MAX_INTENSITY)]
 LogJump = Annotated[Number, Field(ge=-20, le=5)]

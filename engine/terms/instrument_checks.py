@@ -4,17 +4,8 @@ from datetime import date
 
 from engine.terms.base import SAME_TIME, cached_by_value, refuse
 from engine.terms.instrument import EVENT_LISTS, Bond, Cds
-from engine.terms.times import (
-    PERPETUAL,
-    Time,
-    check_distinct,
-    check_maturity,
-    check_time,
-    check_year,
-    months_after,
-    spelled,
-    tenor_of,
-)
+from engine.terms.time_fields import check_distinct, check_maturity, check_time, check_year
+from engine.terms.times import PERPETUAL, Time, months_after, spelled, tenor_of
 
 _DATED_FIELDS = {
     **dict.fromkeys(("issue_date", "first_coupon_date", "last_coupon_date", "day_count", "calendar")),

@@ -16,7 +16,7 @@ from engine.terms.quotes import FreeField, Hazard, SpreadQuote
 from engine.terms.rates import Rates, check_rates
 from engine.terms.reading import Reading
 from engine.terms.request import MAX_QUOTES
-from engine.terms.times import Date, check_distinct
+from engine.terms.time_fields import Date, check_distinct
 
 MAX_ISSUERS = 20_000
 MAX_POSITIONS = 20_000
@@ -161,6 +161,11 @@ class Market(Terms):
     method: Method = Field(default_factory=Method)
     """How to fit and price every issuer that has no `method` of its own."""
 
+    @model_validator(mode="after")
+    def _check_rates(self) -> Self:
+        check_rates(self.rates, self.valuation_date)
+        return self
+
 
 class UncheckedPortfolio(Market):
     """A portfolio whose issuers and positions have been counted, and may not have been looked at."""
@@ -171,11 +176,6 @@ class UncheckedPortfolio(Market):
     """Names of tags. Positions are added up by each of them, and always by issuer."""
     issuers: list[Any] = Field(min_length=1, max_length=MAX_ISSUERS)
     positions: list[Any] = Field(min_length=1, max_length=MAX_POSITIONS)
-
-    @model_validator(mode="after")
-    def _check_rates(self) -> Self:
-        check_rates(self.rates, self.valuation_date)
-        return self
 
 
 class _Portfolio(UncheckedPortfolio):

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from engine.terms.base import Terms, refuse
 from engine.terms.instrument import Cds, Instrument
 from engine.terms.numbers import Money, Number, Speed, Volatility, Yield
-from engine.terms.times import CdsMaturity, Maturity
+from engine.terms.time_fields import CdsMaturity, Maturity
 
 MAX_HAZARD_RATE = 1000.0
 STANDARD_CDS = Cds(maturity="5Y")

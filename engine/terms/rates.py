@@ -10,7 +10,8 @@ from pydantic import Field, model_validator
 from engine.terms.base import Terms, cached_by_value, refuse
 from engine.terms.conventions import Compounding, OvernightIndex
 from engine.terms.numbers import Fraction, Number, Rate, Speed, Volatility, Whole, within
-from engine.terms.times import Maturity, TimeFromToday, check_maturity, check_points, check_year, to_years
+from engine.terms.time_fields import Maturity, TimeFromToday, check_maturity, check_points, check_year
+from engine.terms.times import to_years
 
 STEEPEST_FORWARD = 2.0
 """A curve with a forward rate beyond ±200% a year has a mistake in it."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pydantic import Field
 
 from engine.terms.base import Terms
-from engine.terms.times import Date
+from engine.terms.time_fields import Date
 
 
 class ColumnReading(Terms):

@@ -16,7 +16,8 @@ from engine.terms.numbers import Money, Yield
 from engine.terms.quotes import PERIOD_FIELDS, STANDARD_CDS, FreeField, Hazard, PeriodField, SpreadQuote
 from engine.terms.rates import PointCurve, Rates, Vasicek, short_rate
 from engine.terms.request_checks import check_recovery, check_request
-from engine.terms.times import PERPETUAL, BondMaturity, CdsMaturity, Date, Time, to_years
+from engine.terms.time_fields import BondMaturity, CdsMaturity, Date
+from engine.terms.times import PERPETUAL, Time, to_years
 
 _AUTO = Method()
 _OMITTED = ("market_yield", "quotes", "free", "hazard")

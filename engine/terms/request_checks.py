@@ -13,7 +13,8 @@ from engine.terms.instrument import Bond, Cds
 from engine.terms.instrument_checks import check_instrument
 from engine.terms.quotes import PERIOD_FIELDS, FreeField, SpreadQuote
 from engine.terms.rates import check_rates
-from engine.terms.times import check_maturity, check_points, to_years
+from engine.terms.time_fields import check_maturity, check_points
+from engine.terms.times import to_years
 
 if TYPE_CHECKING:
     from engine.terms.request import PriceRequest

@@ -15,15 +15,15 @@ import math
 from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.analytics.calibration.series import Series
 from engine.numerics.arrays import Floats
 from engine.numerics.progress import pulse
+from engine.terms.equity import Estimator
 from engine.terms.errors import RequestError
-from engine.terms.history import Estimator
 
 _SCAN_STEP = 0.5
 """In ln σ. Peaks of the likelihood that lie closer together than this are not told apart."""
@@ -57,12 +57,6 @@ class Assets(NamedTuple):
     """The derivative of the cost in ln σ."""
 
 
-class Estimate(NamedTuple):
-    assets: Assets
-    relative_error: float
-    """The standard error of ln σ."""
-
-
 class ImpliedAssets:
     """Turns a trial volatility into a path of assets.
 
@@ -80,7 +74,7 @@ class ImpliedAssets:
         self._starts[held] = count + np.arange(len(held))
         self._log_strikes = np.log(debt) - series.rate[rows] * maturity
         self._log_equity = np.log(series.equity[rows]) - self._log_strikes
-        self._steps, self._root_maturity = series.steps, math.sqrt(maturity)
+        self.steps, self._root_maturity = series.steps, math.sqrt(maturity)
         self._most_moneyness = np.logaddexp(0, self._log_equity)
         self._moneyness: Floats = self._most_moneyness
 
@@ -116,14 +110,11 @@ class ImpliedAssets:
             score=1 - ratio + float(np.mean(shocks * shock_slopes)) / volatility**2 + log_jacobian_slope,
         )
 
-    def returns(self) -> int:
-        return len(self._steps)
-
     def _detrended(self, levels: Floats) -> tuple[float, Floats]:
         """The yearly trend of a series, and its changes about that trend, scaled to one year."""
         changes = levels[self._ends] - levels[self._starts]
-        trend = float(changes.sum() / self._steps.sum())
-        return trend, (changes - trend * self._steps) / np.sqrt(self._steps)
+        trend = float(changes.sum() / self.steps.sum())
+        return trend, (changes - trend * self.steps) / np.sqrt(self.steps)
 
     def _invert(self, deviation: float) -> Floats:
         """ln(V / discounted debt) on each date, starting from the last answer.
@@ -147,28 +138,19 @@ class ImpliedAssets:
         return np.asarray(moneyness)
 
 
-def estimate(implied: ImpliedAssets, estimator: Estimator) -> Estimate:
-    """The volatility, and its standard error from the slope of the estimating equation at its root."""
-    match estimator:
-        case "maximum_likelihood":
-            roots = _rising_roots(implied, lambda assets: assets.score)
-            best = min(roots, key=lambda root: root.assets.cost)
-            return Estimate(best.assets, 1 / math.sqrt(implied.returns() * best.slope))
-        case "iterative":
-            # The lowest root is the one that KMV's iteration reaches from the usual, low, start.
-            first, *_ = _rising_roots(implied, lambda assets: -math.log(assets.variance_ratio))
-            return Estimate(first.assets, math.sqrt(2 / implied.returns()) / first.slope)
-        case _:
-            assert_never(estimator)
+def estimate(implied: ImpliedAssets, estimator: Estimator) -> tuple[Assets, float]:
+    """The assets at the estimated σ, and the standard error of ln σ from the estimating equation's slope."""
+    returns = len(implied.steps)
+    if estimator == "iterative":
+        # The lowest root is the one that KMV's iteration reaches from the usual, low, start.
+        assets, slope = _rising_roots(implied, lambda assets: -math.log(assets.variance_ratio))[0]
+        return assets, math.sqrt(2 / returns) / slope
+    assets, slope = min(_rising_roots(implied, lambda assets: assets.score), key=lambda root: root[0].cost)
+    return assets, 1 / math.sqrt(returns * slope)
 
 
-class _Root(NamedTuple):
-    assets: Assets
-    slope: float
-
-
-def _rising_roots(implied: ImpliedAssets, equation: Callable[[Assets], float]) -> list[_Root]:
-    """The points at which an estimating equation rises through zero, lowest first. There is at least one."""
+def _rising_roots(implied: ImpliedAssets, equation: Callable[[Assets], float]) -> list[tuple[Assets, float]]:
+    """Where an estimating equation rises through zero, and its slope there. The lowest comes first."""
     from scipy.optimize import brentq  # slow to import
 
     @cache
@@ -184,10 +166,9 @@ def _rising_roots(implied: ImpliedAssets, equation: Callable[[Assets], float]) -
             if below < 0 <= above:
                 root = brentq(value, low, high, xtol=1e-10)
                 slope = (value(root + _CURVATURE_STEP) - value(root)) / _CURVATURE_STEP
-                roots += [_Root(implied.at(root), slope)] if slope > 0 else []
+                if slope > 0:
+                    roots.append((implied.at(root), slope))
     if not roots:
-        raise RequestError(
-            "history",
-            "No volatility fits, as the equity hardly moves beside the debt. Are both in one unit?",
-        )
+        message = "No volatility fits, as the equity hardly moves beside the debt. Are both in one unit?"
+        raise RequestError("history", message)
     return roots

@@ -10,8 +10,8 @@ from engine.analytics.calibration.equity import LEAST_EQUITY, volatility_warning
 from engine.analytics.calibration.estimators import ImpliedAssets, estimate
 from engine.analytics.calibration.series import Series, flaws, series_of
 from engine.numerics.progress import Progress, pulsing
+from engine.terms.equity import AssetValue, EquityHistoryRequest, EquityHistoryResult
 from engine.terms.errors import RequestError
-from engine.terms.history import AssetValue, EquityHistoryRequest, EquityHistoryResult
 from engine.version import ENGINE_VERSION
 
 _DRIVEN_BY_DEBT = 1.1
@@ -114,15 +114,15 @@ def _debt_steps(request: EquityHistoryRequest, series: Series, volatility: float
     if not changes.any():
         return
     try:
-        held = estimate(ImpliedAssets(series, request.maturity, hold_debt=True), request.estimator)
+        held, _ = estimate(ImpliedAssets(series, request.maturity, hold_debt=True), request.estimator)
     except RequestError:
         yield "Steps in debt are all that drives the estimate, as the equity hardly moves."
         return
-    if volatility > _DRIVEN_BY_DEBT * held.assets.volatility:
+    if volatility > _DRIVEN_BY_DEBT * held.volatility:
         largest = int(np.abs(changes).argmax())
         yield (
             f"Steps in debt drive the estimate, as they count as returns on the assets: without them the "
-            f"volatility is {held.assets.volatility:.1%}, not {volatility:.1%}. The largest is "
+            f"volatility is {held.volatility:.1%}, not {volatility:.1%}. The largest is "
             f"{math.expm1(changes[largest]):+.1%}, at {request.row_name(series.indices[largest + 1])}. "
             "Give one debt for all dates, or interpolate it between reports."
         )

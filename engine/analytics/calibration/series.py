@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.numerics.arrays import Floats
 from engine.terms.base import DAYS_A_YEAR
-from engine.terms.history import EquityHistoryRequest
+from engine.terms.equity import EquityHistoryRequest
 
 _SHORT_HISTORY = 30
 """With fewer dates, the estimates are too far from normal for their standard errors to be a fair guide."""
