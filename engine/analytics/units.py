@@ -210,9 +210,8 @@ def _covenant(covenant: FirstPassage | Parisian, debt: float) -> list[str]:
         if is_ratio or (_RATIOS[0] <= barrier / 100 <= _RATIOS[1] and barrier < _FAR_BELOW * debt / 2):
             share = barrier if is_ratio else barrier / 100
             given = f"{barrier:g} in the firm's unit, beside a debt of {debt:,.10g}"
-            warnings += _misread(
-                "covenant.barrier", given, f"{100 * share:g}% of the debt", f"{share * debt:.10g}"
-            )
+            meant = f"{100 * share:g}% of the debt"
+            warnings += _misread("covenant.barrier", given, meant, f"{share * debt:.10g}")
     if covenant.type == "parisian" and (cure := covenant.caution_time) > _LONG_CURE:
         advice = f"If {cure:g} days were meant, give {cure / DAYS_A_YEAR:.4g}."
         warnings.append(f"covenant.caution_time is {cure:g} years. {advice}")

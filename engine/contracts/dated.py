@@ -53,11 +53,8 @@ class _Leg(NamedTuple):
         start = max(regular[0], self.issued.toordinal()) if self.issued else regular[0]
         earliest = max(start + 1, self.first.toordinal()) if self.first else start + 1
         latest = min(last.toordinal(), maturity - 1)
-        return [
-            start,
-            *regular[bisect_left(regular, earliest) : bisect_right(regular, latest)],
-            maturity,
-        ], regular
+        inner = regular[bisect_left(regular, earliest) : bisect_right(regular, latest)]
+        return [start, *inner, maturity], regular
 
     def rolled(self, days: list[int]) -> list[int]:
         _, calendar, convention = self.conventions
@@ -160,13 +157,12 @@ def dated_premiums(cds: Cds, trade: date, end: date) -> tuple[Cashflows, CashSet
     """
     first, conventions = cds.first_coupon_date, cds.conventions()
     anchor = date(trade.year, 12, _CDS_DAY) if cds.frequency == 4 and first is None else end
-    leg = _Leg(trade, end, Cycle(anchor, cds.frequency), conventions, cds.issue_date, first).counting_from(
-        first
-    )
+    leg = _Leg(trade, end, Cycle(anchor, cds.frequency), conventions, cds.issue_date, first)
     today, maturity = trade.toordinal(), end.toordinal()
     step_in, count = today + 1, DAY_COUNTS[conventions.day_count]
     issued = leg.issued.toordinal() if leg.issued else 0
-    *moved, last_paid = leg.rolled([day for day in leg.bounds()[0] if day != issued])
+    scheduled, _ = leg.counting_from(first).bounds()
+    *moved, last_paid = leg.rolled([day for day in scheduled if day != issued])
     # Periods begin on the issue date as it is, and then on the payment dates.
     bounds = [day for day in moved if issued < day < maturity]
     if issued:

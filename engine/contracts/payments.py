@@ -99,12 +99,11 @@ class Payments:
         """A slice that is repaid within its period stands as less face for the whole period."""
         coupons, margin = [], self._coupons.margin
         for each in self._slices:
-            period, weight = each.period, each.face * each.fraction
+            period, earning = each.period, each.face * each.fraction
             if each.index >= self._coupons.unfixed and period.fraction and not each.is_ex_dividend:
-                terms = period.start, period.end, each.paid, period.fraction, margin
-                coupons.append(
-                    FloatingCoupon(*terms, weight / period.fraction, weight * self._rates[each.index])
-                )
+                times = period.start, period.end, each.paid
+                face, projected = earning / period.fraction, earning * self._rates[each.index]
+                coupons.append(FloatingCoupon(*times, period.fraction, margin, face, projected))
         return tuple(coupons)
 
     def coupon_slopes(self, knots: Sequence[float]) -> Floats:
@@ -169,10 +168,9 @@ class Payments:
             coupon = 0.0 if each.is_ex_dividend else each.face * self._rates[each.index] * each.fraction
             if not (coupon or each.principal):
                 continue
-            is_at_end = each.due == each.period.end
-            quoted = (
-                max(self._quoted_starts[each.index + 1], 0.0) if is_at_end else self._quoted_time(each.due)
-            )
+            quoted = max(self._quoted_starts[each.index + 1], 0.0)
+            if each.due != each.period.end:
+                quoted = self._quoted_time(each.due)
             if times and times[-1] == each.paid:
                 coupons[-1] += coupon
                 principals[-1] += each.principal

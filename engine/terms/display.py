@@ -35,9 +35,8 @@ _PRICE_DIGITS = {
     **dict.fromkeys(("yield_to_maturity", "street_yield", "yield_to_worst"), ".4%"),
     "worst_date": _SIX_FIGURES,
     **dict.fromkeys(("credit_spread_bp", "par_spread_bp", "quoted_spread_bp", "z_spread_bp"), ".3f"),
-    **dict.fromkeys(
-        ("i_spread_bp", "asset_swap_spread_bp", "discount_margin_bp", "oas_bp", "basis_bp"), ".3f"
-    ),
+    **dict.fromkeys(("i_spread_bp", "asset_swap_spread_bp", "discount_margin_bp"), ".3f"),
+    **dict.fromkeys(("oas_bp", "basis_bp"), ".3f"),
     "default_probability": _SIX_FIGURES,
     "expected_recovery": ".2%",
 }

@@ -75,7 +75,7 @@ def _time(earliest: float, also: str | float | None = None) -> BeforeValidator:
 
     def read(value: object) -> Time:
         if (type(value) is float or type(value) is int) and earliest <= value <= MAX_MATURITY:
-            return value  # The usual case, which every request would otherwise pay for.
+            return float(value)  # The usual case, which every request would otherwise pay for.
         time = _read(value)
         if time is None or (time == PERPETUAL and also != PERPETUAL):
             raise PydanticCustomError("maturity", f"Input should be {usage}")

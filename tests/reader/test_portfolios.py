@@ -237,6 +237,10 @@ def test_a_zero_curve_and_a_date_from_the_export_or_an_option():
     ("changes", "words"),
     [
         ({"issuers": None, "rates": None}, "Found: .*positions in export.csv .* Missing: a curve of rates"),
+        (
+            {"rates": [["maturity", "rate"], ["1Y", 0.04], ["12M", 0.04]]},
+            "rates.csv: Row 3, .*12M is repeated",
+        ),
         ({"rates": [["maturity", "rate"], [1, 0.04], [5, 4]]}, "rates.csv: Row 3, column rate: .*5% is 0.05"),
         ({"scenarios": [["name", "value"], ["crash", -20]]}, "scenarios.csv: Row 2, column value"),
         ({"scenarios": [["name", "value", "spreds_bp"], ["x", 0, 1]]}, "did you mean spreads_bp"),

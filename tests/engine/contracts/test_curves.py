@@ -10,12 +10,14 @@ import numpy as np
 import pytest
 import QuantLib as ql  # noqa: N813
 
+from engine.contracts.resolve import contract_for
 from engine.model.rates import discount_curve, rate_tenors, shifted_curve
 from tests.engine.contracts.bonds import (
     TODAY,
     assert_refused,
     day,
     dirty_and_accrued,
+    entries,
     points,
     resolved,
     safe_request,
@@ -202,8 +204,19 @@ def test_a_bad_curve_names_its_point(rates, today, field, words):
 
 def test_only_swaps_load_quantlib():
     code = """import sys, datetime
+from engine.contracts.resolve import contract_for
 from engine.model.rates import discount_curve
 from engine.terms.rates import ParCurve
 discount_curve(ParCurve(points=[{"maturity": "5Y", "rate": 0.04}]), datetime.date(2026, 3, 16))
 print("QuantLib" in sys.modules)"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_terms_that_change_in_place_are_not_served_from_a_cache():
+    request = safe_request(calls=entries("price", {2: 103, 3: 101}))
+    curve = discount_curve(request.rates, TODAY)
+    assert len(contract_for(request.instrument, TODAY, curve).options.calls) == 2
+    request.instrument.calls.pop()
+    request.rates.points.pop()
+    assert len(contract_for(request.instrument, TODAY, curve).options.calls) == 1
+    assert discount_curve(request.rates, TODAY).knots == curve.knots[:-1]
