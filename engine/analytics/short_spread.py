@@ -14,6 +14,8 @@ the weight 1/2, which leaves out the paths that land just above the barrier and 
 
 import math
 
+import numpy as np
+
 from engine.contracts.expectations import BP
 from engine.model.default_rules import SAME_LEVEL, CouponDates, StationaryLeverage, Trigger
 from engine.model.jumps import JumpLaw
@@ -48,13 +50,16 @@ def _loss_in_one_jump(problem: FirmProblem, jumps: JumpLaw, trigger: Trigger, pa
     fatal = trigger.level - problem.process.start
     cover = problem.process.start - math.log(trigger.liabilities)
 
+    def moments(low: float, high: float) -> list[float]:
+        """P(low < Y ≤ high) and E[e^Y; low < Y ≤ high]."""
+        return [float(last - first) for first, last in jumps.below(np.array([low, max(low, high)]))]
+
     def loss(low: float, high: float) -> float:
         recovered = 0.0
         for piece in problem.recovery.pieces:
-            sizes = max(low, piece.low - cover), min(high, piece.high - cover)
-            recovered += piece.fixed * jumps.partial_moment(0.0, *sizes)
-            recovered += piece.proportional * math.exp(cover) * jumps.partial_moment(1.0, *sizes)
-        return jumps.partial_moment(0.0, low, high) - recovered / payment
+            chance, growth = moments(max(low, piece.low - cover), min(high, piece.high - cover))
+            recovered += piece.fixed * chance + piece.proportional * math.exp(cover) * growth
+        return moments(low, high)[0] - recovered / payment
 
     on_level = loss(fatal - SAME_LEVEL, fatal + SAME_LEVEL)
     return loss(-math.inf, fatal - SAME_LEVEL) + trigger.chance_on_level * on_level

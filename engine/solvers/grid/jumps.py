@@ -4,8 +4,8 @@ With ψ running over those polynomials, each zero outside its element:
 
     overlaps[i, j] = ∫ ψᵢ(y) E[ψⱼ(y + Y)] dy
 
-Elements can be a million times wider or narrower than the jumps, so no single quadrature serves. Each form of
-distribution has its own, and all are good to about 1e-12.
+Elements can be a million times wider or narrower than the jumps. A sum over sizes of jump serves for any law,
+and two common cases have quadratures that are many times faster. All are good to about 1e-12.
 """
 
 import math
@@ -14,69 +14,90 @@ from itertools import pairwise
 
 import numpy as np
 
-from engine.numerics.arrays import Floats, Ints
+from engine.model.jumps import DoubleExponential, Empirical, JumpLaw, Lognormal
+from engine.numerics.arrays import Floats
 from engine.numerics.compiled.matrices import product
-from engine.numerics.distributions import Atoms, Density, Exponentials, Shape
 from engine.numerics.legendre import Rule, analysis, composite, gauss
 from engine.numerics.progress import pulse
-from engine.solvers.grid.kernels.algebra import integrate, legendre
+from engine.solvers.grid.kernels.algebra import integrate, legendre, overlap
 
 _NODES = 14
-"""The Gauss nodes that resolve a distribution between two of its knots."""
+"""The Gauss nodes that resolve a law between two of its knots, and a normal one over four deviations."""
 _MOST_PANELS = 64
-"""A double sum over more panels than this is slower than integrating each pair of elements on its own."""
+"""A double sum over more panels than this is slower than a sum over sizes."""
 _DECAYS = 40.0
 """An exponential density is negligible after this many mean sizes."""
 _DECAY_NODES = 40
 """Enough to integrate that whole decay against a polynomial of degree 20."""
-_BATCH = 50_000
-"""Points handled at once, which bounds the memory."""
 
 
-def overlaps(edges: Floats, modes: int, jumps: Shape) -> Floats:
+def overlaps(edges: Floats, modes: int, jumps: JumpLaw) -> Floats:
     """The matrix above, for `modes` polynomials on each element."""
-    if isinstance(jumps, Exponentials):
+    if isinstance(jumps, DoubleExponential):
         return _exponential(edges, modes, jumps)
-    if isinstance(jumps, Atoms):
-        return _by_pairs(edges, modes, Rule(jumps.sizes, jumps.probabilities))
-    if widest := jumps.smooth_width():
-        spans = [(low, high, math.ceil((high - low) / widest)) for low, high in pairwise(edges.tolist())]
-        if sum(count for _, _, count in spans) <= _MOST_PANELS:
-            cuts = [low + (high - low) * step / count for low, high, count in spans for step in range(count)]
-            return _double_sum(edges, modes, jumps, np.array([*cuts, edges[-1]]))
-    knots = jumps.knots()
-    shifts = np.union1d(knots, np.clip(np.subtract.outer(edges, edges), knots[0], knots[-1]))
-    sizes, weights = composite(shifts, _NODES + modes)
-    weights = weights * jumps.density(sizes)
-    return _by_pairs(edges, modes, Rule(sizes, weights / weights.sum()))
+    if isinstance(jumps, Lognormal):
+        counts = [math.ceil((high - low) / (4 * jumps.volatility)) for low, high in pairwise(edges.tolist())]
+        if sum(counts) <= _MOST_PANELS:
+            return _double_sum(edges, modes, jumps, counts)
+    count, rule, values = len(edges) - 1, np.array(gauss(modes)), np.empty((2, modes))
+    found = np.zeros((count, modes, count, modes))
+    for source in range(count):
+        pulse()
+        overlap(edges, source, *_sizes(edges, source, modes, jumps), rule, values, found[source])
+    return found.reshape(count * modes, -1)
 
 
-def tails(edges: Floats, modes: int, jumps: Shape, level: float) -> Floats:
-    """∫ ψ(y) P(y + Y ≤ level) dy, and the same with the weight e^(y + Y), by element and degree."""
+def tails(edges: Floats, modes: int, jumps: JumpLaw, level: float) -> Floats:
+    """∫ ψ(y) P(y + Y ≤ level) dy, and the same with the weight e^(y + Y), in two columns."""
     knots = level - jumps.knots()
     cuts = np.concatenate([edges, knots[(knots > edges[0]) & (knots < edges[-1])]])
     cuts.sort()
-    # Between two of many atoms there is only a polynomial to integrate, and a sliver of e^y.
+    # Between two of many listed sizes there is only a polynomial to integrate, and a sliver of e^y.
     rule = composite(cuts, _NODES if len(cuts) < 1000 else modes)
-    probabilities, moments = jumps.below(level - rule.nodes)
-    return _integrals(edges, modes, rule, np.array([probabilities, np.exp(rule.nodes) * moments]))
+    values = jumps.below(level - rule.nodes)
+    values[1] *= np.exp(rule.nodes)
+    return _integrals(edges, modes, rule, values.T)
 
 
-def _double_sum(edges: Floats, modes: int, jumps: Density, cuts: Floats) -> Floats:
-    """Gauss's rule in both variables, for a density that is smooth between each cut and the next."""
-    rule, size = composite(cuts, _NODES), (len(edges) - 1) * modes
-    arriving = _integrals(edges, modes, rule, jumps.density(rule.nodes[:, None] - rule.nodes).T)
-    return _integrals(edges, modes, rule, arriving.reshape(size, -1)).reshape(size, size)
+def _integrals(edges: Floats, modes: int, rule: Rule, values: Floats) -> Floats:
+    """Of each column of values at a rule's nodes, with a row for each ψ."""
+    moments = np.zeros((len(edges) - 1, modes, values.shape[1]))
+    integrate(edges, *rule, np.ascontiguousarray(values), moments)
+    return moments.reshape(-1, values.shape[1])
 
 
-def _integrals(edges: Floats, modes: int, rule: Rule, functions: Floats) -> Floats:
-    """Of each row of values, against every ψ."""
-    moments = np.zeros((len(edges) - 1, modes, len(functions)))
-    integrate(edges, *rule, np.ascontiguousarray(functions.T), moments)
-    return moments
+def _sizes(edges: Floats, source: int, modes: int, jumps: Lognormal | Empirical) -> Rule:
+    """Sizes of jump and their probabilities, which stand for the law in the overlaps of one element.
+
+    Those are polynomials in the size, of a degree below 2 · modes, until an end of the element meets an edge.
+    """
+    if isinstance(jumps, Empirical) and len(jumps.sizes) <= 2 * modes * len(edges):
+        return Rule(*jumps.rising)
+    meetings = np.union1d(edges - edges[source], edges - edges[source + 1])
+    if isinstance(jumps, Empirical):
+        # Many sizes between two meetings matter only through their first moments there.
+        sizes, chances = jumps.rising
+        reach = slice(*sizes.searchsorted(meetings[[0, -1]]))
+        ones = np.ones((reach.stop - reach.start, 1))
+        moments = _integrals(meetings, 2 * modes, Rule(sizes[reach], chances[reach]), ones)
+        chances = product(moments.reshape(-1, 2 * modes), analysis(2 * modes)).ravel()
+        return Rule(composite(meetings, 2 * modes).nodes[chances != 0], chances[chances != 0])
+    knots = jumps.knots()
+    sizes, weights = composite(np.union1d(knots, meetings.clip(knots[0], knots[-1])), _NODES + modes)
+    chances = weights * jumps.density(sizes)
+    return Rule(sizes, chances / chances.sum())
 
 
-def _exponential(edges: Floats, modes: int, jumps: Exponentials) -> Floats:
+def _double_sum(edges: Floats, modes: int, jumps: Lognormal, counts: list[int]) -> Floats:
+    """Gauss's rule in both y and y + Y, on so many equal panels of each element."""
+    spans = zip(pairwise(edges.tolist()), counts, strict=True)
+    cuts = [low + (high - low) * step / count for (low, high), count in spans for step in range(count)]
+    rule = composite(np.array([*cuts, edges[-1]]), _NODES)
+    arriving = _integrals(edges, modes, rule, jumps.density(rule.nodes[:, None] - rule.nodes))
+    return _integrals(edges, modes, rule, arriving.T)
+
+
+def _exponential(edges: Floats, modes: int, jumps: DoubleExponential) -> Floats:
     """An exponential density is a product of a function of y and one of y + Y, except within one element."""
     widths, count = edges[1:] - edges[:-1], len(edges) - 1
     rates = np.array([jumps.up_rate, jumps.down_rate])[:, None]
@@ -109,62 +130,3 @@ def _autocorrelation(modes: int) -> Floats:
     sources = ((1 - shifts) * weights)[..., None] * legendre(points, modes)
     values = sources.swapaxes(1, 2) @ legendre(points + shifts, modes)
     return product(analysis(2 * modes), values.reshape(2 * modes, -1))
-
-
-def _by_pairs(edges: Floats, modes: int, atoms: Rule) -> Floats:
-    """Any distribution, given as rising sizes and their probabilities.
-
-    As one element is shifted across another, their overlap is a polynomial in the shift on each of three
-    ranges: entering, inside and leaving. The atoms in a range matter only through their first moments there.
-    """
-    count = len(edges) - 1
-    shifts = edges - edges[:, None]
-    lows, highs = shifts[:-1, :-1], shifts[1:, 1:]
-    bounds = np.stack([shifts[1:, :-1], np.minimum(lows, highs), np.maximum(lows, highs), shifts[:-1, 1:]])
-    indexes = np.searchsorted(atoms.nodes, bounds)
-    part, source, target = np.nonzero(indexes[1:] > indexes[:-1])
-    firsts, counts = indexes[part, source, target], np.diff(indexes, axis=0)[part, source, target]
-    starts, ends = bounds[part, source, target], bounds[part + 1, source, target]
-
-    blocks = np.zeros((count, count, modes, modes))
-    loads = np.cumsum(counts + 2 * modes**2) // _BATCH
-    for batch in np.split(np.arange(len(part)), np.flatnonzero(np.diff(loads)) + 1):
-        if not len(batch):
-            continue
-        pulse()
-        sizes, weights = _condensed(
-            atoms, firsts[batch], counts[batch], starts[batch], ends[batch], 2 * modes
-        )
-        sources, targets = source[batch], target[batch]
-        np.add.at(blocks, (sources, targets), _shifted(edges, modes, sources, targets, Rule(sizes, weights)))
-    return blocks.swapaxes(1, 2).reshape(count * modes, count * modes)
-
-
-def _condensed(atoms: Rule, firsts: Ints, counts: Ints, starts: Floats, ends: Floats, most: int) -> Rule:
-    """For each range, at most `most` atoms that give every polynomial of a lower degree the same mean."""
-    if counts.max() <= most:
-        offsets = np.arange(counts.max())
-        chosen = firsts[:, None] + np.minimum(offsets, counts[:, None] - 1)
-        return Rule(atoms.nodes[chosen], atoms.weights[chosen] * (offsets < counts[:, None]))
-    offsets = np.cumsum(counts) - counts
-    chosen = np.arange(counts.sum()) + np.repeat(firsts - offsets, counts)
-    positions = (atoms.nodes[chosen] - np.repeat(starts, counts)) / np.repeat(ends - starts, counts)
-    moments = np.add.reduceat(legendre(positions, most).T * atoms.weights[chosen], offsets, axis=1).T
-    return Rule(
-        starts[:, None] + (ends - starts)[:, None] * gauss(most).nodes, product(moments, analysis(most))
-    )
-
-
-def _shifted(edges: Floats, modes: int, sources: Ints, targets: Ints, atoms: Rule) -> Floats:
-    """The overlaps of pairs of elements, each summed over its own row of atoms."""
-    low, high = edges[sources, None, None], edges[sources + 1, None, None]
-    sizes = atoms.nodes[..., None]
-    target_low, target_high = edges[targets, None, None], edges[targets + 1, None, None]
-    first = np.maximum(low, target_low - sizes)
-    length = np.maximum(np.minimum(high, target_high - sizes) - first, 0.0)
-    nodes, weights = gauss(modes)
-    points, flat = first + length * nodes, (len(sources), -1)
-    leaving = legendre(((points - low) / (high - low)).reshape(flat), modes)
-    arriving = legendre(((points + sizes - target_low) / (target_high - target_low)).reshape(flat), modes)
-    leaving *= (atoms.weights[..., None] * length * weights).reshape(flat)[..., None]
-    return leaving.swapaxes(1, 2) @ arriving

@@ -17,24 +17,24 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from engine.model.default_rules import Barrier
-from engine.model.jumps import JumpLaw
-from engine.model.jumps.law import CHERNOFF_POWERS, LARGEST_MOMENT
+from engine.model.jumps import CHERNOFF_POWERS, LARGEST_MOMENT, Empirical, JumpLaw, Lognormal
 from engine.model.process import Process
 from engine.model.rates.deterministic import ForwardCurve
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats
-from engine.numerics.distributions import Atoms
 from engine.terms.base import SAME_TIME
 
 NEGLIGIBLE = 1e-10
 """A bound on the probability that an end of the mesh changes the firm's fate."""
-_SLACK, _WIDE_SLACK = 0.1, 0.25
+SLACK, WIDE_SLACK = 0.1, 0.25
 """A mesh also serves a firm whose volatilities and intensities differ by this share from its own firm's. Its
 ends allow for the first. With the second they are still good to 1e-7, which will do where no error is
 reported."""
 _POWERS = CHERNOFF_POWERS[(CHERNOFF_POWERS > 3e-3) & (CHERNOFF_POWERS < 1e6)]
 _BOTH_WAYS = np.array([_POWERS, -_POWERS])
 _PAIRS = 1 / (_POWERS[:, None] + np.append(0.0, _POWERS))
+_NARROW = 1e-7
+"""A volatility of jumps this small is taken as zero, which changes their variance by 1e-14."""
 _GROWTH = 0.55
 """How fast the width grows with the distance from a level. At ln 2, each element is twice the one before."""
 _WIDEST = 1.0
@@ -102,8 +102,9 @@ class GridFirm(NamedTuple):
                 motion = Motion(volatility, drift + rate - rule.growth, law.intensity if law else 0.0)
                 stretches.append(Stretch(start, stop, motion))
                 start, jumps = stop, jumps or law
-        kinks = [x for recovery in recoveries for piece in recovery.pieces if (x := piece.low) > -math.inf]
-        jumps = jumps and jumps.with_intensity(1.0)
+        if isinstance(jumps, Lognormal) and jumps.volatility <= _NARROW:
+            jumps = Empirical(1.0, np.array([jumps.mean]), np.ones(1))
+        jumps, kinks = jumps and jumps.with_intensity(1.0), kinks_of(recoveries)
         return cls(process.start - rule.start, stretches, jumps, rule, maturities, first_payment, kinks)
 
     def debt_level(self, maturity: float) -> float:
@@ -111,21 +112,9 @@ class GridFirm(NamedTuple):
         level = -self.rule.level_at(maturity)
         return level if abs(level) > 5e-13 else 0.0
 
-    def is_near(self, other: Self, *, is_strict: bool) -> bool:
-        """Whether this firm's mesh and time steps serve another with the same stretches, but for its
-        height."""
-        if self[2:] != other[2:]:
-            return False
-        root, slack = math.sqrt(self.maturities[-1]), _SLACK if is_strict else _WIDE_SLACK
-        for (_, _, own), (_, _, (volatility, drift, intensity)) in zip(
-            self.stretches, other.stretches, strict=True
-        ):
-            room = slack * own[0]
-            if abs(volatility - own[0]) > room or abs(drift - own[1]) * root > 2 * room:
-                return False
-            if abs(intensity - own[2]) > slack * own[2]:
-                return False
-        return True
+
+def kinks_of(recoveries: Iterable[Recovery]) -> list[float]:
+    return [piece.low for recovery in recoveries for piece in recovery.pieces if piece.low > -math.inf]
 
 
 class Layout(NamedTuple):
@@ -145,7 +134,7 @@ class Layout(NamedTuple):
         if self.height is None:
             return None
         index, pins = self.pins.index(self.height), list(self.pins)
-        if abs(height - self.height) > _SLACK * min(
+        if abs(height - self.height) > SLACK * min(
             self.height - pins[index - 1], pins[index + 1] - self.height
         ):
             return None
@@ -234,14 +223,12 @@ def _jump_scales(firm: GridFirm, width: float) -> tuple[float, list[float]]:
     """The shortest length over which the jumps' density changes, and their likeliest exact sizes."""
     if firm.jumps is None:
         return math.inf, []
-    shape = firm.jumps.shape()
-    if isinstance(shape, Atoms):
-        jumps = firm.maturities[-1] * max(motion.intensity for _, _, motion in firm.stretches)
-        likeliest = np.argsort(-shape.probabilities, kind="stable")[:6]
-        return math.inf, shape.sizes[
-            likeliest[shape.probabilities[likeliest] * min(jumps, 1.0) >= 0.02]
-        ].tolist()
-    knots = shape.knots().tolist()
+    if isinstance(firm.jumps, Empirical):
+        sizes, chances = firm.jumps.rising
+        expected = firm.maturities[-1] * max(motion.intensity for _, _, motion in firm.stretches)
+        likeliest = np.argsort(-chances, kind="stable")[:6]
+        return math.inf, sizes[likeliest[chances[likeliest] * min(expected, 1.0) >= 0.02]].tolist()
+    knots = firm.jumps.knots().tolist()
     detail, middle = min(high - low for low, high in pairwise(knots)), knots[len(knots) // 2]
     return detail, [middle] if detail < min(width, abs(middle)) else []
 
@@ -280,7 +267,7 @@ def _extent(firm: GridFirm, top_level: float, inner: Sequence[float], margin: fl
     """
     rule, height, horizon, rarity = firm.rule, firm.height, firm.maturities[-1], -math.log(NEGLIGIBLE)
     terms = [
-        (end - start, ((1 + _SLACK) * volatility) ** 2 / 2, drift, intensity)
+        (end - start, ((1 + SLACK) * volatility) ** 2 / 2, drift, intensity)
         for start, end, (volatility, drift, intensity) in firm.stretches
     ]
     table = np.array(terms).T[..., None, None]

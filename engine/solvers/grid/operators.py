@@ -16,7 +16,6 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legder
@@ -28,7 +27,7 @@ from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.matrices import product
 from engine.numerics.legendre import analysis, composite, gauss, lobatto
 from engine.solvers.grid.jumps import overlaps, tails
-from engine.solvers.grid.kernels.algebra import assemble, integrate_below, legendre, project
+from engine.solvers.grid.kernels.algebra import assemble, integrate_below, legendre
 from engine.solvers.grid.kernels.exponential import TINY
 from engine.solvers.grid.mesh import Motion
 
@@ -41,11 +40,11 @@ class Elements:
     """Integrals against the Legendre polynomials ψ of each element. Spaces up to one degree share them."""
 
     def __init__(self, edges: Floats, degree: int, jumps: JumpLaw | None) -> None:
-        self.edges, self.widths, self.modes = edges, edges[1:] - edges[:-1], degree + 1
-        self.jumps = jumps and jumps.shape()
+        self.edges, self.widths = edges, edges[1:] - edges[:-1]
+        self.modes, self.jumps = degree + 1, jumps
         self._tails: dict[float, Floats] = {}
-        if self.jumps:
-            self.overlaps = matrix = np.ascontiguousarray(overlaps(edges, self.modes, self.jumps))
+        if jumps:
+            self.overlaps = matrix = np.ascontiguousarray(overlaps(edges, self.modes, jumps))
             """∫ ψᵢ(y) E[ψⱼ(y + Y) − ψⱼ(y)] dy."""
             norms = self.widths[:, None] / np.arange(1, 2 * self.modes, 2)
             matrix.ravel()[:: len(matrix) + 1] -= norms.ravel()
@@ -57,23 +56,20 @@ class Elements:
         return self._tails[level]
 
 
-class _Basis(NamedTuple):
-    """The polynomials that are 1 at one Lobatto node of the unit interval, and 0 at the others."""
-
-    series: Floats
-    """The Legendre coefficients of the polynomials, and of their first two derivatives, a row for each."""
-    weights: Floats
-    diffusion: Floats
-    advection: Floats
+@cache
+def _series(degree: int) -> Floats:
+    """Take the polynomials that are 1 at one Lobatto node of the unit interval, and 0 at the others. These
+    are their Legendre coefficients, and those of their first two derivatives, with a row for each node."""
+    values = np.linalg.inv(legendre(lobatto(degree + 1).nodes, degree + 1))
+    return np.array([np.pad(legder(values, order, 2), ((0, order), (0, 0))).T for order in range(3)])
 
 
 @cache
-def _basis(degree: int) -> _Basis:
-    nodes, weights = lobatto(degree + 1)
-    values = np.linalg.inv(legendre(nodes, degree + 1))
-    series = np.array([np.pad(legder(values, order, 2), ((0, order), (0, 0))).T for order in range(3)])
-    tested = (series[1] / np.arange(1, 2 * degree + 2, 2)).T
-    return _Basis(series, weights, -0.5 * series[1] @ tested, series[0] @ tested)
+def _unit_element(degree: int) -> Floats:
+    """The matrices that `assemble` takes."""
+    values, slopes, _ = _series(degree)
+    tested = (slopes / np.arange(1, 2 * degree + 2, 2)).T
+    return np.array([-0.5 * slopes @ tested, values @ tested, values])
 
 
 def coefficients(motion: Motion) -> tuple[float, float, float, float]:
@@ -90,21 +86,23 @@ class Space:
     """
 
     def __init__(self, elements: Elements, degree: int) -> None:
-        self.elements, self.degree, self._basis = elements, degree, _basis(degree)
+        self.elements, self.degree = elements, degree
         self.edges: list[float] = elements.edges.tolist()
-        self.size = size = degree * (len(self.edges) - 1) + 1
+        self.size = size = degree * len(elements.widths) + 1
         self.mass, self.parts = np.zeros(size), np.zeros((4, size, size))
         """The generator of a unit of variance, of drift below the upper end, of drift there, and of jumps."""
-        assemble(elements.edges, *self._basis[1:], self.mass, self.parts)
-        self._inverse_mass = 1 / self.mass
+        projection, weights = (
+            np.zeros((size, len(elements.widths), elements.modes)),
+            lobatto(degree + 1).weights,
+        )
+        assemble(elements.edges, weights, _unit_element(degree), self.mass, self.parts, projection)
+        self._projection = projection = projection.reshape(size, -1)
+        """Takes a function's integrals against each ψ to its nearest values at the nodes."""
         if elements.jumps:
-            shape, jumps = (len(self.edges) - 1, elements.modes, -1), self.parts[3]
-            leaving = self._projected(elements.overlaps.reshape(shape))
-            jumps += self._projected(leaving.T.copy().reshape(shape), np.ones(size)).T
-            jumps += TINY
-            jumps[:, 0] += self._projected(elements.tails(self.edges[0]))[:, 0]
+            jumps = self.parts[3]
+            jumps[1:] = product(product(projection[1:], elements.overlaps), projection.T) * self.mass + TINY
+            jumps[1:, 0] += product(projection[1:], elements.tails(self.edges[0]))[:, 0]
             jumps[:, -1] -= jumps.sum(axis=1)
-            jumps[0] = 0.0
 
     def nodes(self) -> Floats:
         """The value of y at each node."""
@@ -133,7 +131,7 @@ class Space:
         if not element or point != self.edges[element]:
             return np.asarray(right[1])
         left = self._derivatives_at(point, element - 1)
-        before, after = self.elements.widths[element - 1 : element + 1] * self._basis.weights[0]
+        before, after = self.elements.widths[element - 1 : element + 1] * lobatto(self.degree + 1).weights[0]
         return np.asarray(
             left[1] + before / (before + after) * (right[1] - left[1] + after * (right[2] - left[2]))
         )
@@ -143,9 +141,9 @@ class Space:
 
         Sampling such a function at the nodes would be accurate only to the first order.
         """
-        moments = np.zeros((len(self.edges) - 1, self.degree + 1, 2 * len(levels)))
+        moments = np.zeros((len(self.edges) - 1, self.elements.modes, 2 * len(levels)))
         integrate_below(self.elements.edges, np.array(levels, np.float64), *gauss(16), moments)
-        columns = self._projected(moments)
+        columns = product(self._projection, moments.reshape(-1, 2 * len(levels)))
         columns[0] = self.at_lower_end(levels)
         return columns
 
@@ -161,16 +159,9 @@ class Space:
         rates: Floats = self.parts[:, :, :1] * ends
         if self.elements.jumps:
             columns = [self.elements.tails(min(level, self.edges[0])) for level in levels]
-            past = self._projected(np.concatenate(columns, axis=2))[1:]
+            past = product(self._projection[1:], np.concatenate(columns, axis=1))
             rates[3, 1:] += past - past[:, -2:-1] * ends
         return rates
-
-    def _projected(self, moments: Floats, scales: Floats | None = None) -> Floats:
-        """Takes functions' integrals against each element's Legendre polynomials to their nearest values at
-        the nodes. Other `scales` replace the inverse mass."""
-        found = np.zeros((self.size, moments.shape[2]))
-        project(self._basis.series[0], self._inverse_mass if scales is None else scales, moments, found)
-        return found
 
     def _element_at(self, point: float) -> int:
         return min(max(bisect_right(self.edges, point), 1), len(self.edges) - 1) - 1
@@ -178,12 +169,10 @@ class Space:
     def _derivatives_at(self, point: float, element: int) -> Floats:
         """The rows that give one element's value, slope and curvature at a point."""
         low, high = self.edges[element : element + 2]
-        rows, values = (
-            np.zeros((3, self.size)),
-            legendre(np.array((point - low) / (high - low)), self.degree + 1),
-        )
+        values = legendre(np.array((point - low) / (high - low)), self.degree + 1)
+        rows = np.zeros((3, self.size))
         own = slice(element * self.degree, (element + 1) * self.degree + 1)
-        rows[:, own] = self._basis.series @ values / (high - low) ** np.arange(3)[:, None]
+        rows[:, own] = _series(self.degree) @ values / (high - low) ** np.arange(3)[:, None]
         return rows
 
 

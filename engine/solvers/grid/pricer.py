@@ -1,222 +1,247 @@
 """The grid's `Pricer`. Problems that share a rule share one march, whatever their contracts."""
 
-import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from engine.model import parameters as model
 from engine.model.default_rules import Barrier
 from engine.model.parameters import Parameter, Shifts
-from engine.model.process import Process
 from engine.model.rates import Curve
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats
-from engine.numerics.compiled.matrices import product
 from engine.numerics.progress import Progress
 from engine.solvers.differences import NARROW, finite_differences
-from engine.solvers.grid import refusals, steps
-from engine.solvers.grid.forward import Continuous, Dated, Defaults
-from engine.solvers.grid.kernels import legs
-from engine.solvers.grid.mesh import GridFirm, Layout, layout
-from engine.solvers.grid.operators import DefaultLevels, Elements, Space, recovery_terms
-from engine.solvers.grid.refine import FLOOR, SPILL, defaulted, refine
+from engine.solvers.grid import steps
+from engine.solvers.grid.forward import Continuous, Dated
+from engine.solvers.grid.kernels.legs import DEFAULT_VALUE, RECEIVED, RECOVERY_VALUE
+from engine.solvers.grid.mesh import SLACK, WIDE_SLACK, GridFirm, Layout, kinks_of, layout
+from engine.solvers.grid.operators import DefaultLevels, Elements, Space
+from engine.solvers.grid.refine import defaulted, refine, with_errors_of
+from engine.solvers.grid.shifts import StretchTable
 from engine.solvers.grid.steps import RESOLUTIONS
-from engine.solvers.grid.tangents import Tangents, slope_of, travels
-from engine.solvers.grid.weights import CashflowWeights
-from engine.solvers.interface import PAYMENTS, Legs, Solution, legs_of
+from engine.solvers.grid.weights import CashflowWeights, MarchWeights
+from engine.solvers.interface import Legs, Solution, legs_of
 from engine.solvers.problem import FirmProblem, moved
 
+_Answer = TypeVar("_Answer")
 _KEPT_MESHES = 3
-_RECOVERY = Parameter("recovery")
+_LEGS = np.array([RECEIVED, DEFAULT_VALUE, RECOVERY_VALUE])
+_TRAVELLING = {"volatility", "intensity", "forward_rate", "payout", "discount_spread", "value", "recovery"}
+"""The parameters whose tangents travel with a march. The others need finite differences."""
 
 
 class GridPricer:
     def __init__(self, problems: Sequence[FirmProblem], progress: Progress) -> None:
-        self._problems, self._progress = problems, progress
-        rules = steps.by_rule(problems)
-        self._grids = [Grid([problems[index] for index in own]) for own in rules.values()]
-        together = [index for own in rules.values() for index in own]
+        rules = steps.by_rule(problems).values()
+        self._grids, self._progress = [_Grid([problems[row] for row in rows]) for rows in rules], progress
+        together = [row for rows in rules for row in rows]
         self._order = sorted(range(len(problems)), key=together.__getitem__)
 
     def solve(self, shifts: Shifts) -> list[Solution]:
         found: list[Solution] = []
-        for grid in self._in_turn():
-            found += grid.solve(shifts)
+
+        def solve(grid: _Grid) -> None:
+            found.extend(grid.solve(shifts))
             self._progress(len(found) / len(self._order))
+
+        self._in_turn(solve)
         return [found[index] for index in self._order]
 
     def value(self, shifts: Shifts) -> Legs:
-        parts = [grid.legs(grid.state(shifts), (), grid.level)[0] for grid in self._in_turn()]
-        return Legs(self._joined(parts))
+        return Legs(self._joined(lambda grid: grid.legs(grid.point(shifts), (), grid.level))[0])
 
     def jacobian(
         self, shifts: Shifts, parameters: Sequence[Parameter], *, with_errors: bool = False
     ) -> tuple[Legs, Legs]:
-        found = self._joined(
-            [grid.jacobian(shifts, parameters, with_errors=with_errors) for grid in self._in_turn()]
-        )
-        if not with_errors:
-            return Legs(found[0, 0]), Legs(found[0, 1:])
-        # The sources of error are like those of a `Solution`.
-        difference = found[0] - found[1]
-        spill = FLOOR * (np.abs(found[0]).max(axis=2) > 0) + SPILL * np.abs(difference).max(axis=2)
-        errors = np.concatenate([[difference], spill[..., None] * np.eye(3)[:, None, None] * (found[0] != 0)])
-        return Legs(found[0, 0], errors[:, 0]), Legs(found[0, 1:], errors[:, 1:])
+        found = self._joined(lambda grid: grid.jacobian(shifts, parameters, 2 if with_errors else 1))
+        return with_errors_of(*found) if with_errors else (Legs(found[0, 0]), Legs(found[0, 1:]))
 
-    def _in_turn(self) -> Iterator["Grid"]:
+    def _joined(self, legs: Callable[["_Grid"], Floats]) -> Floats:
+        if len(self._grids) == 1:
+            return legs(self._grids[0])
+        return np.concatenate(self._in_turn(legs), axis=-2)[..., self._order, :]
+
+    def _in_turn(self, ask: Callable[["_Grid"], _Answer]) -> list[_Answer]:
         """Under a growing barrier each maturity has its own grid. Only the first keep their matrices."""
-        numbers = 0.0
+        answers, numbers = [], 0.0
         for grid in self._grids:
-            yield grid
+            answers.append(ask(grid))
             numbers += sum([march.numbers for mesh in grid.meshes for march in mesh.marches.values()])
             if numbers > steps.MOST_NUMBERS:
-                grid.meshes = [_Mesh(mesh.firm, mesh.layout, mesh.weights) for mesh in grid.meshes]
-
-    def _joined(self, parts: list[Floats]) -> Floats:
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-2)[..., self._order, :]
+                grid.meshes = [_Mesh(mesh.point, mesh.firm, mesh.layout) for mesh in grid.meshes]
+        return answers
 
 
-class _State(NamedTuple):
+class _Point(NamedTuple):
     """Some problems after their shifts."""
 
     shifts: Shifts
-    process: Process
-    firm: GridFirm
-    recoveries: list[Recovery]
-    weights: CashflowWeights
+    start: float
+    rule: Barrier
+    table: StretchTable
+    coefficients: Floats
+    """Of each stretch's generator."""
+    recoveries: tuple[Recovery, ...]
+    cashflows: CashflowWeights
     curve: Curve
     """For discounting."""
 
+    @property
+    def height(self) -> float:
+        return self.start - self.rule.start
+
     def defaults_today(self) -> bool:
-        return self.process.start <= self.firm.rule.immediate_level()
+        return self.start <= self.rule.immediate_level()
+
+    def carries(self, parameter: Parameter) -> bool:
+        """Whether a march can find a tangent. A price has a kink in the firm's value on the barrier."""
+        if parameter.name == "intensity" and not self.coefficients[:, -1].any():
+            return False
+        if parameter.name == "value" and abs(self.height) <= 1e-9:
+            return False
+        return parameter.order == 1 and parameter.name in _TRAVELLING
 
 
-class Grid:
+class _Grid:
     """Problems under one process and one rule, with the meshes that they last needed."""
 
     def __init__(self, problems: Sequence[FirmProblem]) -> None:
-        self._problems, self._weights = problems, CashflowWeights(problems)
-        self._maturities = sorted(set(self._weights.maturities))
-        self._first_payment = min(problem.flows.times[0] for problem in problems)
-        self._curve = problems[0].rates
+        self._problems, self._process = problems, problems[0].process
+        self._cashflows, self._projected_on = CashflowWeights(problems), self._process.rates
+        self._floats = any(problem.contract.floats for problem in problems)
+        self._firm = steps.firm_of(problems)
+        self._table = StretchTable(self._process, self._firm)
         self.meshes: list[_Mesh] = []
-        self._tangents: dict[tuple[Parameter, ...], Tangents] = {}
         self.level = 1
         """The index of the resolution that the last `solve` found to be accurate."""
 
+    def point(self, shifts: Shifts) -> _Point:
+        process, recoveries, table = self._process, self._cashflows.recoveries, self._table.under(shifts)
+        if shift := model.shift_of(shifts, "recovery"):
+            recoveries = tuple([each.shifted(shift) for each in recoveries])
+        curve = model.moved_curve(process.rates, shifts)
+        if self._floats and curve != self._projected_on:
+            projected = [each._replace(contract=each.contract.on_curve(curve)) for each in self._problems]
+            self._cashflows, self._projected_on = CashflowWeights(projected), curve
+        if spread := model.shift_of(shifts, "discount_spread"):
+            curve = curve.shifted(spread)
+        start, rule = (
+            process.start + model.shift_of(shifts, "value"),
+            model.moved_rule(self._firm.rule, shifts),
+        )
+        assert isinstance(rule, Barrier)
+        return _Point(
+            shifts, start, rule, table, table.coefficients(shifts), recoveries, self._cashflows, curve
+        )
+
     def solve(self, shifts: Shifts) -> list[Solution]:
-        state, problems = self.state(shifts), moved(self._problems, shifts)
-        if state.defaults_today():
+        point, problems = self.point(shifts), moved(self._problems, shifts)
+        if point.defaults_today():
             return list(map(defaulted, problems))
-        mesh, tangents = self._mesh(state, is_strict=True), self._tangents_in((), state)
+        mesh, weights = self._mesh(point, SLACK), point.coefficients[:, None]
         self.level, solutions = refine(
-            problems, lambda level: mesh.march(level).figures(state, tangents)[0], mesh.is_allowed
+            problems, lambda level: mesh.march(level).figures(point, weights, ())[0], mesh.is_allowed
         )
         return solutions
 
-    def state(self, shifts: Shifts) -> _State:
-        (process, rule, *_), recoveries = self._problems[0], self._weights.recoveries
-        if shifts:
-            process, rule = model.moved_process(process, shifts), model.moved_rule(rule, shifts)
-            recoveries = [each.shifted(shifts.get(_RECOVERY, 0.0)) for each in recoveries]
-        assert isinstance(rule, Barrier)
-        curve, spread = process.rates, model.shift_of(shifts, "discount_spread")
-        if self._weights.floats and curve != self._curve:
-            projected = [each._replace(contract=each.contract.on_curve(curve)) for each in self._problems]
-            self._curve, self._weights = curve, CashflowWeights(projected)
-        firm = GridFirm.of(process, rule, self._maturities, self._first_payment, recoveries)
-        return _State(
-            shifts, process, firm, recoveries, self._weights, curve.shifted(spread) if spread else curve
-        )
-
-    def legs(self, state: _State, parameters: Sequence[Parameter], level: int) -> Floats:
+    def legs(self, point: _Point, parameters: Sequence[Parameter], level: int) -> Floats:
         """The legs, and their tangents in parameters that travel with a march."""
-        if state.defaults_today():
-            problems = moved(self._problems, state.shifts)
+        if point.defaults_today():
+            problems = moved(self._problems, point.shifts)
             return legs_of(problems, list(map(defaulted, problems))).values[None]
-        mesh = self._mesh(state)
+        mesh = self._mesh(point, WIDE_SLACK)
         while level > 1 and not mesh.is_allowed(level):
             level -= 1
         march = mesh.march(level)
         if len(parameters) > 1 and march.numbers * len(parameters) > steps.MOST_NUMBERS:
             half = len(parameters) // 2
-            first, second = (self.legs(state, part, level) for part in (parameters[:half], parameters[half:]))
+            first, second = (self.legs(point, part, level) for part in (parameters[:half], parameters[half:]))
             return np.concatenate([first, second[1:]])
-        figures = march.figures(state, self._tangents_in(tuple(parameters), state))
-        found = figures[..., legs.FORGONE : legs.HALFWAY]
-        found[..., PAYMENTS] = figures[..., legs.PROMISED] - found[..., PAYMENTS]
-        return found
+        weights = point.table.with_tangents(point.coefficients, parameters)
+        return march.figures(point, weights, parameters).take(_LEGS, axis=2)
 
-    def jacobian(self, shifts: Shifts, parameters: Sequence[Parameter], *, with_errors: bool) -> Floats:
+    def jacobian(self, shifts: Shifts, parameters: Sequence[Parameter], resolutions: int) -> Floats:
         """The legs and all their derivatives, at the accurate resolution and maybe at the one before it."""
-        state, levels = self.state(shifts), range(self.level, self.level - 1 - with_errors, -1)
-        is_carried = [not state.defaults_today() and travels(each, state.firm) for each in parameters]
-        carried = [each for each, own in zip(parameters, is_carried, strict=True) if own]
-        marched = np.array([self.legs(state, carried, level) for level in levels])
+        point, levels = self.point(shifts), range(self.level, self.level - resolutions, -1)
+        carried = [] if point.defaults_today() else list(filter(point.carries, parameters))
+        marched = np.array([self.legs(point, carried, level) for level in levels])
         if len(carried) == len(parameters):
             return marched
 
-        def values(points: Sequence[Shifts]) -> list[Legs]:
+        def values(all_shifts: Sequence[Shifts]) -> list[Legs]:
             """The resolutions lie along the first axis of the values."""
-            states = map(self.state, points[1:])
-            bumped = (np.array([self.legs(each, (), level)[0] for level in levels]) for each in states)
+            points = map(self.point, all_shifts[1:])
+            bumped = (np.array([self.legs(each, (), level)[0] for level in levels]) for each in points)
             return [Legs(each) for each in (marched[:, 0], *bumped)]
 
-        rest = [each for each, own in zip(parameters, is_carried, strict=True) if not own]
+        rest = [each for each in parameters if each not in carried]
         _, slopes = finite_differences(values, self._problems, shifts, rest, NARROW)
-        found = np.empty((len(levels), 1 + len(parameters), *marched.shape[2:]))
-        is_marched = np.array([True, *is_carried])
-        found[:, is_marched], found[:, ~is_marched] = marched, slopes.values.swapaxes(0, 1)
-        return found
+        rows = [0, *(1 + [*carried, *rest].index(each) for each in parameters)]
+        return np.concatenate([marched, slopes.values.swapaxes(0, 1)], axis=1)[:, rows]
 
-    def _tangents_in(self, parameters: tuple[Parameter, ...], state: _State) -> Tangents:
-        if parameters not in self._tangents:
-            self._tangents[parameters] = Tangents.of(parameters, state.process, state.firm)
-        return self._tangents[parameters]
-
-    def _mesh(self, state: _State, *, is_strict: bool = False) -> "_Mesh":
+    def _mesh(self, point: _Point, slack: float) -> "_Mesh":
         """A mesh that was made for a firm close to this one, or else a new one."""
-        firm, weights = state.firm, state.weights
         for mesh in self.meshes:
-            if mesh.weights.readings == weights.readings and mesh.firm.is_near(firm, is_strict=is_strict):
-                if mesh.firm.height == firm.height:
+            if mesh.serves(point, slack):
+                if mesh.point.height == point.height:
                     return mesh
-                if stretched := mesh.layout.moved(firm.height):
-                    return _Mesh(mesh.firm, stretched, weights)
-        self.meshes = [_Mesh(firm, layout(firm), weights), *self.meshes[: _KEPT_MESHES - 1]]
+                if stretched := mesh.layout.moved(point.height):
+                    return _Mesh(point, mesh.firm, stretched)
+        firm = self._firm
+        if point.shifts:
+            process = model.moved_process(self._process, point.shifts)
+            firm = GridFirm.of(process, point.rule, firm.maturities, firm.first_payment, point.recoveries)
+        self.meshes = [_Mesh(point, firm, layout(firm)), *self.meshes[: _KEPT_MESHES - 1]]
         return self.meshes[0]
 
 
 class _Mesh:
-    """A layout, and its marches at each resolution."""
+    """A layout that was made for one point, and its marches at each resolution."""
 
-    def __init__(self, firm: GridFirm, own: Layout, weights: CashflowWeights) -> None:
-        self.firm, self.layout, self.weights = firm, own, weights
+    def __init__(self, point: _Point, firm: GridFirm, own: Layout) -> None:
+        self.point, self.firm, self.layout = point, firm, own
+        self._readings = sorted({*point.cashflows.ends.tolist(), *[each / 2 for each in firm.maturities]})
         self._plans: dict[int, tuple[list[steps.EqualSteps], steps.Size]] = {}
-        self._edges: dict[float, Floats] = {}
         self._elements: dict[float, Elements] = {}
         self.marches: dict[int, _March] = {}
 
+    def serves(self, point: _Point, slack: float) -> bool:
+        """Whether it suits another point, but for its height. Its dynamics may use a share of `_room`."""
+        own = self.point
+        if point.rule != own.rule or point.table.jump_sizes != own.table.jump_sizes:
+            return False
+        if point.recoveries != own.recoveries and kinks_of(point.recoveries) != self.firm.kinks:
+            return False
+        moves = point.coefficients - own.coefficients
+        moves[:, 0] -= slack**2 * own.coefficients[:, 0]
+        return bool((np.abs(moves) <= slack * self._room).all())
+
+    @cached_property
+    def _room(self) -> Floats:
+        """The volatility and the intensity themselves, and a drift of two deviations by maturity."""
+        room = self.point.coefficients * (2.0, 0.0, 0.0, 1.0)
+        room[:, 1:3] = np.sqrt(room[:, :1] * (2 / self.firm.maturities[-1]))
+        return room
+
     def is_allowed(self, level: int) -> bool:
         if level not in self._plans:
-            if (fineness := RESOLUTIONS[level].fineness) not in self._edges:
-                self._edges[fineness] = self.layout.edges(fineness)
-            elements = len(self._edges[fineness]) - 1
-            self._plans[level] = steps.plan(self.firm, self.weights.readings, elements, RESOLUTIONS[level])
+            elements = self.layout.size(RESOLUTIONS[level].fineness)
+            self._plans[level] = steps.plan(self.firm, self._readings, elements, RESOLUTIONS[level])
         return self._plans[level][1].is_allowed()
 
     def march(self, level: int) -> "_March":
         if level not in self.marches:
             if not self.is_allowed(level):
-                raise refusals.too_large(self.weights.problems, self.firm, self._plans[level][1].nodes)
+                raise steps.too_large(self.point.cashflows.problems, self.firm, self._plans[level][1].nodes)
             degree, fineness, order, _, _ = RESOLUTIONS[level]
             if fineness not in self._elements:
                 highest = RESOLUTIONS[max(level, 1)].degree
-                self._elements[fineness] = Elements(self._edges[fineness], highest, self.firm.jumps)
+                self._elements[fineness] = Elements(self.layout.edges(fineness), highest, self.firm.jumps)
             space = Space(self._elements[fineness], degree)
-            self.marches[level] = _March(self.firm, space, order, *self._plans[level], self.weights.dates)
+            self.marches[level] = _March(self.firm, space, order, *self._plans[level])
         return self.marches[level]
 
 
@@ -224,87 +249,25 @@ class _March:
     """A march at one resolution, and the weights that turn its defaults into figures."""
 
     def __init__(
-        self,
-        firm: GridFirm,
-        space: Space,
-        order: int,
-        runs: list[steps.EqualSteps],
-        size: steps.Size,
-        dates: Floats,
+        self, firm: GridFirm, space: Space, order: int, runs: list[steps.EqualSteps], size: steps.Size
     ) -> None:
         self._firm, self._space, self.numbers = firm, space, size.numbers + 20 * size.nodes**2
         self._levels = DefaultLevels(space.elements, firm.rule, firm.kinks, firm.maturities[-1])
-        self._march: Continuous | Dated
-        if firm.rule.checks_per_year:
-            self._march = Dated(firm, space, self._levels.levels, dates)
-        else:
-            self._march = Continuous(firm, space, self._levels.levels, order, runs, dates)
-        self._curve: Curve | None = None
-        self._discounts: list[Floats] = []
-        self._payoffs: dict[tuple[Recovery, ...], list[Floats]] = {}
-        self._tests: dict[tuple[float, float, float, Recovery], Floats] = {}
+        self._march = (
+            Dated(firm, space, self._levels.levels)
+            if firm.rule.checks_per_year
+            else Continuous(firm, space, self._levels.levels, order, runs)
+        )
+        self._weights: MarchWeights | None = None
 
-    def figures(self, state: _State, tangents: Tangents) -> Floats:
-        """The figures of `kernels.legs`, with axes (tangent, problem, figure)."""
-        start = np.zeros((len(tangents.intervals), self._space.size))
-        start[0] = self._space.basis_at(state.firm.height)
-        if tangents.values:
-            start[tangents.values] = self._space.slope_at(state.firm.height)
-        defaults = self._march.run(tangents.weights(state.process, state.firm), start)
-
-        figures = self._read(defaults, state, state.recoveries, tangents)
-        if tangents.recoveries:
-            slopes, alone = list(map(slope_of, state.recoveries)), Tangents.of((), state.process, state.firm)
-            (moves,) = self._read(defaults, state, slopes, alone)
-            for figure in (legs.RECOVERY, legs.RECOVERY_VALUE):
-                figures[tangents.recoveries, :, figure] = moves[:, figure]
-        return figures
-
-    def _read(
-        self, defaults: Defaults, state: _State, recoveries: list[Recovery], tangents: Tangents
-    ) -> Floats:
-        quadratures, weights, intervals = self._march.quadratures, state.weights, tangents.intervals
-        if state.curve != self._curve:
-            times = (*(each.times for each in quadratures), weights.times)
-            self._curve, self._discounts = (
-                state.curve,
-                [np.exp(state.curve.log_discounts(each)) for each in times],
-            )
-        if (payoffs := self._payoffs.get(key := tuple(recoveries))) is None:
-            payoffs = self._payoffs[key] = [self._payoff(recoveries, each.times) for each in quadratures]
-        sums = np.zeros((len(intervals), 1 + len(recoveries), len(weights.dates), 3))
-        for parts in zip(defaults.before_maturity, quadratures, self._discounts, payoffs, strict=False):
-            legs.accumulate(*parts, intervals, sums)
-
-        tested = np.zeros((len(intervals), len(weights.maturities), 2))
-        for maturity, probabilities, low, high in defaults.survivors:
-            for row, (own, payoff) in enumerate(zip(weights.maturities, weights.payoffs, strict=True)):
-                if own == maturity:
-                    test = self._test(maturity, low, high, recoveries[payoff - 1])
-                    tested[:, row] += product(probabilities[: len(tested)], test)
-        figures = np.empty((*tested.shape[:2], 7))
-        amounts = tangents.amounts(weights)
-        legs.settle(sums, tested, weights.periods, amounts, self._discounts[-1], intervals, figures)
-        return figures
-
-    def _payoff(self, recoveries: list[Recovery], times: Floats) -> Floats:
-        """The weight of each column of defaults in their probability, and in each recovery."""
-        times = times.ravel() if self._firm.rule.growth else times[0]
-        payoffs = np.zeros((1 + len(recoveries), 2 * len(self._levels.levels), len(times)))
-        payoffs[0, -2] = 1.0
-        for index, recovery in enumerate(recoveries, 1):
-            payoffs[index] = self._levels.weights(recovery, times).T
-        return payoffs
-
-    def _test(self, maturity: float, low: float, high: float, recovery: Recovery) -> Floats:
-        """Takes `Survivors` to the probability and the expected recovery of their defaults at maturity."""
-        if (key := (maturity, low, high, recovery)) not in self._tests:
-            debt, terms = self._firm.debt_level(maturity), recovery_terms(recovery)
-            top = max(high, debt)
-            levels = [low, top, *(min(max(x + debt, low), top) for x, _, _ in terms)]
-            factors = np.zeros((len(levels), 2, 2))
-            factors[1, 0, 0] = 1.0
-            factors[2:, :, 1] = [(fixed, proportional * math.exp(-debt)) for _, fixed, proportional in terms]
-            factors[0] = -factors.sum(axis=0)
-            self._tests[key] = product(self._space.below(levels), factors.reshape(-1, 2))
-        return self._tests[key]
+    def figures(self, point: _Point, weights: Floats, parameters: Sequence[Parameter]) -> Floats:
+        start = np.zeros((1 + len(parameters), self._space.size))
+        start[0] = self._space.basis_at(point.height)
+        for row, parameter in enumerate(parameters, 1):
+            if parameter.name == "value":
+                start[row] = self._space.slope_at(point.height)
+        if not self._weights or self._weights.cashflows is not point.cashflows:
+            self._weights = MarchWeights(point.cashflows, self._firm, self._space, self._levels, self._march)
+        return self._weights.figures(
+            self._march.run(weights, start), point.recoveries, point.curve, parameters
+        )

@@ -9,10 +9,11 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from engine.model.default_rules import DefaultRule
+from engine.model.default_rules import Barrier, DefaultRule
 from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.problem import FirmProblem
 from engine.terms.base import SAME_TIME
+from engine.terms.errors import RequestError
 
 MOST_NODES = 600
 MOST_BANDED_NODES = 900
@@ -22,8 +23,12 @@ MOST_NUMBERS = 12_000_000
 """Of the defaults that a march records."""
 MOST_PRODUCTS = 1e11
 """Multiplications in a march."""
-LONGEST_RUN = 256
-"""This bounds a run's memory, and the time between two chances to stop a cancelled job."""
+_LONGEST_RUN = 256
+"""This bounds the time between two chances to stop a cancelled job."""
+_MANY_CURE_PERIODS = 2000
+"""With more of them than this before maturity, it is their number that makes a march long."""
+INSTEAD = "Use a method.type of auto or monte_carlo"
+_WITHOUT_OPTIONS = "No other method prices calls and puts, so change this field or leave them out"
 
 
 class Resolution(NamedTuple):
@@ -67,7 +72,18 @@ def by_rule(problems: Sequence[FirmProblem]) -> dict[DefaultRule, list[int]]:
     return rows
 
 
-def caution_time(firm: GridFirm) -> float:
+def firm_of(problems: Sequence[FirmProblem]) -> GridFirm:
+    """That of problems which share a march."""
+    process, rule = problems[0].process, problems[0].rule
+    assert isinstance(rule, Barrier)
+    maturities, first = (
+        sorted({each.maturity for each in problems}),
+        min(each.flows.times[0] for each in problems),
+    )
+    return GridFirm.of(process, rule, maturities, first, dict.fromkeys(each.recovery for each in problems))
+
+
+def cure_period(firm: GridFirm) -> float:
     """Zero if no continuous clock can run out before the last maturity."""
     rule = firm.rule
     return rule.caution_time if rule.caution_time <= firm.maturities[-1] + SAME_TIME else 0.0
@@ -90,7 +106,7 @@ def tested_maturities(firm: GridFirm) -> list[float]:
 
 def _runs(firm: GridFirm, readings: Sequence[float], resolution: Resolution) -> Iterator[EqualSteps]:
     """The steps under a barrier that is watched continuously. `readings` are the rising dates of payments."""
-    rule, caution, pace = firm.rule, caution_time(firm), resolution.pace
+    rule, caution, pace = firm.rule, cure_period(firm), resolution.pace
     volatility = max([motion.volatility for _, _, motion in firm.stretches])
     # Drift carries a front one deviation in √t / speed.
     speed = max([abs(drift) / own for _, _, (own, drift, _) in firm.stretches]) or 1e-300
@@ -143,9 +159,9 @@ def _runs(firm: GridFirm, readings: Sequence[float], resolution: Resolution) -> 
                 step = min(longest, settled)
                 steps = math.ceil(min((halt - start) / step, MOST_STEPS) - 1e-10) or 1
                 # A run ends early if the next can have much longer steps.
-                most = 2 * pace if 2 * settled < longest else LONGEST_RUN
+                most = 2 * pace if 2 * settled < longest else _LONGEST_RUN
                 stop = halt
-                if steps > min(2 * most, LONGEST_RUN):
+                if steps > min(2 * most, _LONGEST_RUN):
                     steps, stop = most, start + most * step
                 yield EqualSteps(start, stop, steps, stretch)
                 start = stop
@@ -188,9 +204,39 @@ def plan(
         if (steps := steps + run.steps) > MOST_STEPS:
             break
     products = 8.0 * nodes * band * (len(found) * band / 3 + steps)
-    if caution := caution_time(firm):
+    if caution := cure_period(firm):
         starts = [stretch.start for stretch in firm.stretches]
         passed = sum(bisect_right(starts, start + caution) - index for index, start in enumerate(starts))
         products += stretches * squaring / 8 + passed * 200 * nodes**2
     most_nodes = MOST_NODES if firm.jumps or caution else MOST_BANDED_NODES
     return found, Size(nodes, steps, 8 * steps * columns, products, most_nodes)
+
+
+def too_large(problems: Sequence[FirmProblem], firm: GridFirm, nodes: int) -> RequestError:
+    """Names the input that is the likeliest cause of a march beyond the limits."""
+    rule, stretches = firm.rule, firm.stretches
+    if rule.checks_per_year:
+        if nodes > MOST_NODES:
+            return inaccurate(problems)
+        field, reason = "covenant.checks_per_year", "This makes too many checks"
+    elif rule.caution_time and firm.maturities[-1] > _MANY_CURE_PERIODS * rule.caution_time:
+        field, reason = "covenant.caution_time", "A cure period this short needs too many time steps"
+    elif nodes <= MOST_NODES / 2 and len(stretches) > 1:
+        periods = len({(motion.volatility, motion.intensity) for _, _, motion in stretches})
+        field = "rates.points" if len(stretches) > 2 * periods else "firm.term_structure"
+        reason = "The dynamics change too often"
+    else:
+        return inaccurate(problems)
+    return RequestError(field, f"{reason} for the grid's limits of time and memory. {_advice(problems)}")
+
+
+def inaccurate(problems: Sequence[FirmProblem]) -> RequestError:
+    return RequestError(
+        "firm.volatility",
+        "The grid cannot reach 1e-6 of face here. The usual cause is a volatility that is very small beside "
+        f"the drift or the jumps. {_advice(problems)}",
+    )
+
+
+def _advice(problems: Sequence[FirmProblem]) -> str:
+    return _WITHOUT_OPTIONS if any(problem.contract.has_options for problem in problems) else INSTEAD

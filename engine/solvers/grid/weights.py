@@ -1,72 +1,157 @@
 """Instruments as weights on the defaults. They are laid out once, and serve every mesh and every march."""
 
+import math
 from collections.abc import Sequence
-from functools import cache
-from itertools import chain
 
 import numpy as np
 
-from engine.model.recovery import Recovery
+from engine.contracts.bond import BondContract
+from engine.model.parameters import Parameter, knots_of, time_in_periods
+from engine.model.rates import Curve
+from engine.model.recovery import Piece, Recovery
 from engine.numerics.arrays import Floats
+from engine.numerics.compiled.matrices import product
 from engine.numerics.compiled.simd import WIDTH
-from engine.numerics.legendre import analysis, gauss
-from engine.solvers.grid.kernels.legs import Periods, Quadrature, divide
+from engine.solvers.grid.forward import Continuous, Dated, Outcome, Survivors
+from engine.solvers.grid.kernels.legs import RECEIVED, RECOVERY_VALUE, CashflowTable, settle
+from engine.solvers.grid.mesh import GridFirm
+from engine.solvers.grid.operators import DefaultLevels, Space, recovery_terms
 from engine.solvers.problem import FirmProblem
-from engine.terms.base import SAME_TIME
+
+_Recoveries = tuple[Recovery, ...]
 
 
 class CashflowWeights:
-    """The periods of some problems, which read the sums of defaults at shared `dates`. The first is today."""
+    """The periods of some problems, one after another. A period ends with its payment."""
 
     def __init__(self, problems: Sequence[FirmProblem]) -> None:
-        self.problems, flows = problems, [problem.contract.flows for problem in problems]
-        self.floats = any(problem.contract.floats for problem in problems)
-        self.maturities = [each.times[-1] for each in flows]
-        ends = [time for each in flows for time in each.times]
-        self.readings = sorted({0.0, *ends, *[maturity / 2 for maturity in self.maturities]})
-        self.dates = np.array(self.readings)
-        index = {time: index for index, time in enumerate(self.readings)}
-        payoffs: dict[Recovery, int] = {}
-        instruments, firsts, rows = [], [0], []
-        for problem, own in zip(problems, flows, strict=True):
-            payoff = payoffs.setdefault(problem.recovery, len(payoffs) + 1)
-            instruments.append((payoff, problem.recovery.paid_at_maturity, index[own.times[-1] / 2]))
-            firsts.append(firsts[-1] + len(own.times))
-            rows.append(
-                (own.payment_times, own.exposures, *zip(*own.accrual_lines(), strict=True), own.amounts)
-            )
-        terms = np.array([list(chain(*row)) for row in zip(*rows, strict=True)], np.float64)
-        self.recoveries, self.amounts = list(payoffs), terms[4:]
-        self.payoffs = [payoff for payoff, _, _ in instruments]
-        """Each problem's recovery, counted from 1."""
-        self.periods = Periods(
-            np.array(firsts),
-            np.array(instruments),
-            np.array([index[time] for time in ends]),
-            terms,
-            np.array(self.maturities),
+        self.problems, self.maturities = problems, [problem.maturity for problem in problems]
+        numbers: dict[Recovery, int] = {}
+        firsts, payoffs, rows = [0], [], [list[float]() for _ in range(6)]
+        for problem in problems:
+            flows, recovery = problem.flows, problem.recovery
+            firsts.append(firsts[-1] + len(flows.times))
+            payoffs.append((numbers.setdefault(recovery, len(numbers) + 1), recovery.paid_at_maturity))
+            accruals = zip(*flows.accrual_lines(), strict=True)
+            own = flows.times, flows.payment_times, flows.amounts, flows.exposures, *accruals
+            for row, values in zip(rows, own, strict=True):
+                row += values
+        self.recoveries, self.firsts, self.payoffs = tuple(numbers), np.array(firsts), np.array(payoffs)
+        table = np.array(rows, np.float64)
+        self.ends, self.payment_times, self.amounts = table[:3]
+        self.falls = table[3:].copy()
+        """As `CashflowTable` takes them. After an instrument's last period nothing is left."""
+        table[3:, firsts[:-1]] = 0.0
+        self.falls[:, :-1] -= table[3:, 1:]
+
+    def coupon_slopes(self, knots: Sequence[float]) -> Floats:
+        """How the forward rate from each knot to the next moves each payment."""
+        slopes = np.zeros((len(knots), len(self.amounts)))
+        for first, (_, _, _, bond, *_) in zip(self.firsts, self.problems, strict=False):
+            if isinstance(bond, BondContract) and bond.floats:
+                slopes[:, first : first + len(bond.flows.times)] = bond.coupon_slopes(knots)
+        return slopes
+
+
+class MarchWeights:
+    """Turns what one march finds into the figures of `kernels.legs`, with axes (tangent, problem, figure)."""
+
+    def __init__(
+        self,
+        cashflows: CashflowWeights,
+        firm: GridFirm,
+        space: Space,
+        levels: DefaultLevels,
+        march: Continuous | Dated,
+    ) -> None:
+        self.cashflows, self._firm, self._space, self._levels = cashflows, firm, space, levels
+        maturities = np.array(cashflows.maturities)
+        places = march.locate(np.concatenate([cashflows.ends, maturities / 2]))
+        self._table = CashflowTable(
+            cashflows.firsts, cashflows.payoffs, cashflows.falls, maturities, march.times, *places
         )
-        self.times = np.concatenate([terms[0], self.periods.maturities])
-        """Those at which `legs.settle` needs the discount factor."""
+        self._times = np.concatenate([march.times.ravel(), cashflows.payment_times, maturities])
+        """Those at which the kernel needs a discount factor."""
+        self._payments = slice(march.times.size, -len(maturities))
+        self._sums = np.zeros((len(march.times) + 1, 3, WIDTH))
+        self._curve: Curve | None = None
+        self._payoffs: dict[_Recoveries, Floats] = {}
+        self._tests: dict[tuple[float, float, float, Recovery], Floats] = {}
+
+    def figures(
+        self, outcome: Outcome, recoveries: _Recoveries, curve: Curve, parameters: Sequence[Parameter]
+    ) -> Floats:
+        """The outcome has a tangent for each parameter. Only the legs among the figures get theirs."""
+        if curve != self._curve:
+            self._curve, self._discounts = curve, np.exp(curve.log_discounts(self._times))[None]
+            self._discounts[:, self._payments] *= self.cashflows.amounts
+        figures = self._settled(outcome, len(outcome.defaults), recoveries, self._discounts)
+        names = [parameter.name for parameter in parameters]
+        if "forward_rate" in names or "discount_spread" in names:
+            rows = [row for row, name in enumerate(names, 1) if name in ("forward_rate", "discount_spread")]
+            slopes = self._discount_slopes(curve, [parameters[row - 1] for row in rows])
+            figures[rows] += self._settled(outcome, 1, recoveries, slopes)
+        if "recovery" in names:
+            moves = self._settled(outcome, 1, tuple(map(_slope_of, recoveries)), self._discounts)
+            figures[1:][np.equal(names, "recovery"), :, RECOVERY_VALUE] = moves[..., RECOVERY_VALUE]
+        return figures
+
+    def _settled(self, outcome: Outcome, tangents: int, recoveries: _Recoveries, discounts: Floats) -> Floats:
+        """From the outcome's first tangents, with one row of discounts, or from its first alone with many."""
+        maturities = self.cashflows.maturities
+        at_maturity = np.zeros((tangents, len(maturities), 2))
+        for survivors in outcome.survivors:
+            for row in [row for row, maturity in enumerate(maturities) if maturity == survivors.maturity]:
+                test = self._test(survivors, recoveries[self.cashflows.payoffs[row, 0] - 1])
+                at_maturity[:, row] += product(survivors.probabilities[:tangents], test)
+        figures = np.empty((max(tangents, len(discounts)), len(maturities), RECEIVED + 1))
+        defaults, payoffs = outcome.defaults[:tangents], self._payoffs_of(recoveries)
+        settle(self._table, defaults, at_maturity, payoffs, discounts, self._sums, figures)
+        return figures
+
+    def _discount_slopes(self, curve: Curve, parameters: Sequence[Parameter]) -> Floats:
+        """The tangents of the discounts, in forward rates and in the discount spread."""
+        knots = knots_of(curve)
+        pieces = np.zeros((len(parameters), len(knots)))
+        for row, parameter in zip(pieces, parameters, strict=True):
+            row[slice(None) if parameter.period is None else parameter.period] = 1.0
+        slopes = product(-pieces, time_in_periods(knots, self._times)) * self._discounts
+        if any(problem.contract.floats for problem in self.cashflows.problems):
+            pieces[[parameter.name == "discount_spread" for parameter in parameters]] = 0.0
+            factors = np.exp(curve.log_discounts(self.cashflows.payment_times))
+            slopes[:, self._payments] += product(pieces, self.cashflows.coupon_slopes(knots)) * factors
+        return slopes
+
+    def _payoffs_of(self, recoveries: _Recoveries) -> Floats:
+        """The weight of each column of defaults in their probability, and in each recovery."""
+        if (payoffs := self._payoffs.get(recoveries)) is None:
+            times = self._table.times.ravel() if self._firm.rule.growth else self._table.times[0]
+            payoffs = np.zeros((1 + len(recoveries), 2 * len(self._levels.levels), len(times)))
+            payoffs[0, -2] = 1.0
+            for index, recovery in enumerate(recoveries, 1):
+                payoffs[index] = self._levels.weights(recovery, times).T
+            self._payoffs[recoveries] = payoffs
+        return payoffs
+
+    def _test(self, survivors: Survivors, recovery: Recovery) -> Floats:
+        """Takes survivors to the probability and the expected recovery of their defaults at maturity."""
+        maturity, _, low, high = survivors
+        if (key := (maturity, low, high, recovery)) not in self._tests:
+            debt, terms = self._firm.debt_level(maturity), recovery_terms(recovery)
+            top = max(high, debt)
+            levels = [low, top, *(min(max(x + debt, low), top) for x, _, _ in terms)]
+            factors = np.zeros((len(levels), 2, 2))
+            factors[1, 0, 0] = 1.0
+            factors[2:, :, 1] = [(fixed, proportional * math.exp(-debt)) for _, fixed, proportional in terms]
+            factors[0] = -factors.sum(axis=0)
+            self._tests[key] = product(self._space.below(levels), factors.reshape(-1, 2))
+        return self._tests[key]
 
 
-def over_panels(edges: Floats, dates: Floats) -> Quadrature:
-    """For a density of defaults that is a polynomial between each edge and the next."""
-    shares = np.empty((len(dates), WIDTH))
-    quadrature = Quadrature(np.empty((len(edges) - 1, WIDTH)), np.empty(len(dates), np.int64), shares)
-    divide(edges, dates, gauss(WIDTH).nodes, _shares(), quadrature)
-    return quadrature
-
-
-@cache
-def _shares() -> Floats:
-    """Takes the Legendre polynomials at u to the weights of an integral up to u, as parts of Gauss's own."""
-    integrals = np.polynomial.legendre.legint(analysis(WIDTH), lbnd=-1, scl=0.5)
-    return np.ascontiguousarray(integrals / gauss(WIDTH).weights)
-
-
-def at_moments(times: Floats, dates: Floats) -> Quadrature:
-    """For defaults at rising moments. They are padded to whole panels, with at least one to spare."""
-    panels, counted = np.divmod(times.searchsorted(dates + SAME_TIME, side="right") * (dates > 0), WIDTH)
-    padded = np.append(times, np.zeros(WIDTH - len(times) % WIDTH)).reshape(-1, WIDTH)
-    return Quadrature(padded, panels, (np.arange(WIDTH) < counted[:, None]).astype(np.float64))
+def _slope_of(recovery: Recovery) -> Recovery:
+    """The derivative of a recovery as its fixed part rises. It is continuous where its kinks move."""
+    fixed, proportional, floored, rank = recovery.terms
+    ahead, share = rank or (0.0, 1.0)
+    is_flat = (rank and fixed >= ahead + share) or ((floored or rank) and fixed < ahead and not proportional)
+    low, high, _, _ = recovery.pieces[0]
+    return recovery._replace(pieces=(Piece(low, high, 0.0 if is_flat else 1 / share, 0.0),))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, special
 
-from engine.numerics.distributions import Atoms, Exponentials, Normal
+from engine.model.jumps import DoubleExponential, Empirical, Lognormal
 from engine.solvers.grid.jumps import overlaps
-from engine.solvers.grid.kernels.exponential import ExponentialWithTangents
+from engine.solvers.grid.kernels.exponential import Propagator
 
 EDGES = np.array([-1.0, -0.1, 0.0, 0.02, 0.5])
 MODES = 5
@@ -33,16 +33,16 @@ PAIRS = [(0, 0), (4, 3), (2, 7), (8, 1), (11, 6), (13, 14), (16, 4), (15, 10), (
 
 
 @pytest.mark.parametrize(
-    ("shape", "density"),
+    ("law", "density"),
     [
-        (Normal(-0.1, 0.4), normal(-0.1, 0.4)),
-        (Normal(-0.09, 0.004), normal(-0.09, 0.004)),
-        (Exponentials(0.3, 90, 2), lambda z: 27 * np.exp(-90 * z) if z > 0 else 1.4 * np.exp(2 * z)),
+        (Lognormal(1, -0.1, 0.4), normal(-0.1, 0.4)),
+        (Lognormal(1, -0.09, 0.004), normal(-0.09, 0.004)),
+        (DoubleExponential(1, 0.3, 90, 2), lambda z: 27 * np.exp(-90 * z) if z > 0 else 1.4 * np.exp(2 * z)),
     ],
     ids=["wide normal", "narrow normal", "exponentials"],
 )
-def test_overlaps_of_a_density(shape, density):
-    matrix = overlaps(EDGES, MODES, shape)
+def test_overlaps_of_a_density(law, density):
+    matrix = overlaps(EDGES, MODES, law)
     breaks = np.unique([*np.subtract.outer(EDGES, EDGES).ravel(), -0.09, -0.06, -0.13])
     for pair in PAIRS:
         exact = integrate.quad(
@@ -54,7 +54,7 @@ def test_overlaps_of_a_density(shape, density):
 @pytest.mark.parametrize("count", [3, 300])
 def test_overlaps_of_listed_sizes(count):
     sizes = np.append(np.random.default_rng(0).normal(0, 0.3, count - 2), [0.0, -0.1])
-    matrix = overlaps(EDGES, MODES, Atoms(sizes, np.full(count, 1 / count)))
+    matrix = overlaps(EDGES, MODES, Empirical(1, sizes, np.full(count, 1 / count)))
     for pair in PAIRS:
         assert matrix[pair] == pytest.approx(np.mean([shifted(*pair, size) for size in sizes]), abs=1e-13)
 
@@ -68,9 +68,12 @@ def test_each_row_and_its_tangent_go_their_own_distance():
     generator, times = stiff_generator(), np.array([0, 0.01, 0.1234, 0.5])
     change, rows = np.random.default_rng(1).normal(size=(12, 12)), np.zeros((3, 4, 12))
     rows[0] = np.eye(12)[:4]
-    moved, still, tangent = ExponentialWithTangents(np.array([generator, 0 * change, change]), 0.5).advance(
-        rows, times
-    )
+    # The second tangent is in the last of the generator's four parts, and the first is in none.
+    weights = np.array([[[1.0, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 1]]])
+    propagator = Propagator(np.array([generator, 0 * change, 0 * change, change]), weights, 0.5, len(times))
+    propagator.enter(0)
+    propagator.advance(rows, times.copy())
+    moved, still, tangent = rows
     assert not still.any()
     for index, time in enumerate(times):
         exact, slope = linalg.expm_frechet(time * generator, time * change)

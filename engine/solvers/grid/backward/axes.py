@@ -23,7 +23,7 @@ from engine.solvers.grid.kernels.backward import (
 )
 from engine.solvers.grid.kernels.hazard import fit_hazard
 from engine.solvers.grid.operators import DefaultLevels, Elements, Space, coefficients, recovery_terms
-from engine.solvers.grid.tangents import Tangents
+from engine.solvers.grid.shifts import StretchTable
 from engine.solvers.problem import FirmProblem, HazardProblem
 from engine.terms.base import SAME_TIME
 
@@ -183,7 +183,7 @@ class FirmAxis:
         motions = np.arange(len(weights))[None].repeat(1 + len(parameters), axis=0)
         norms = (np.abs(weights) * self._norms).sum(axis=1)
         if parameters:
-            slopes = Tangents.of(parameters, problem.process, firm).weights(problem.process, firm)[:, 1:, :4]
+            slopes = StretchTable(problem.process, firm).with_tangents(weights, parameters)[:, 1:]
             stretches, copies = np.nonzero(slopes.any(axis=2))
             motions[1 + copies, stretches] = len(weights) + np.arange(len(copies))
             weights = np.vstack([weights, weights[stretches] + SHIFT * slopes[stretches, copies]])

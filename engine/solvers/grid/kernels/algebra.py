@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.numerics.arrays import Floats
 from engine.numerics.compiled.jit import entry, inline
-from engine.numerics.compiled.matrices import multiply_add
+from engine.numerics.compiled.simd import Vector, broadcast
 
 
 def legendre(points: Floats, count: int) -> Floats:
@@ -19,15 +19,25 @@ def legendre(points: Floats, count: int) -> Floats:
 @entry
 def _legendre(points: Floats, values: Floats) -> None:
     for index in range(len(points)):
-        centred, before, last = 2 * points[index] - 1, 0.0, 1.0
-        for degree in range(values.shape[1]):
-            values[index, degree] = last
-            before, last = last, next_legendre(degree, centred, before, last)
+        _fill(values[index], points[index])
+
+
+@inline
+def _fill(values: Floats, point: float) -> None:
+    before, last = 0.0, 1.0
+    for degree in range(len(values)):
+        values[degree] = last
+        before, last = last, next_legendre(degree, 2 * point - 1, before, last)
 
 
 @inline
 def next_legendre(degree: int, centred: float, before: float, last: float) -> float:
     return centred * last + degree / (degree + 1) * (centred * last - before)
+
+
+@inline
+def next_legendre_vector(degree: int, centred: Vector, before: Vector, last: Vector) -> Vector:
+    return centred * last + broadcast(degree / (degree + 1)) * (centred * last - before)
 
 
 @entry
@@ -64,29 +74,44 @@ def integrate_below(edges: Floats, levels: Floats, nodes: Floats, weights: Float
 
 
 @entry
-def project(series: Floats, scales: Floats, moments: Floats, out: Floats) -> None:
-    """Takes integrals against each element's Legendre polynomials to those against its nodal ones, whose
-    coefficients are the rows of `series`. They are scaled for each node, and added to `out`."""
-    degree = len(series) - 1
-    for element in range(len(moments)):
-        first = element * degree
-        own = out[first : first + degree + 1]
-        multiply_add(own, own, scales[first:], series, moments[element][: degree + 1])
-
-
-@entry
 def assemble(
-    edges: Floats, weights: Floats, diffusion: Floats, advection: Floats, mass: Floats, parts: Floats
+    edges: Floats, weights: Floats, matrices: Floats, mass: Floats, parts: Floats, projection: Floats
 ) -> None:
-    """Adds up the mass, and then the first three of a space's `parts`, from those of a unit element."""
+    """Adds up a space's mass, the first three of its `parts`, and its `projection`, from the `weights`
+    and `matrices` of a unit element: its diffusion, its advection and its Legendre coefficients."""
     degree, last = len(weights) - 1, len(mass) - 1
     for element in range(len(edges) - 1):
         for node in range(degree + 1):
             mass[element * degree + node] += (edges[element + 1] - edges[element]) * weights[node]
     for element in range(len(edges) - 1):
         first, width = element * degree, edges[element + 1] - edges[element]
-        for node in range(0 if element else 1, degree + 1):
-            row = first + node
+        for node in range(degree + 1):
+            row, scale = first + node, 1 / mass[first + node]
             for other in range(degree + 1):
-                parts[0, row, first + other] += diffusion[node, other] / (mass[row] * width)
-                parts[2 if row == last else 1, row, first + other] += advection[node, other] / mass[row]
+                projection[row, element, other] = scale * matrices[2, node, other]
+                if row:
+                    parts[0, row, first + other] += scale / width * matrices[0, node, other]
+                    parts[2 if row == last else 1, row, first + other] += scale * matrices[1, node, other]
+
+
+@entry
+def overlap(
+    edges: Floats, source: int, sizes: Floats, chances: Floats, rule: Floats, values: Floats, out: Floats
+) -> None:
+    """Adds ∫ ψᵢ(y) E[ψⱼ(y + Y)] dy for the polynomials ψᵢ of one element to `out`, with axes (i, element, j).
+
+    Y takes the `sizes`. The `rule` has a row of Gauss's nodes and a row of their weights.
+    """
+    low, high = edges[source], edges[source + 1]
+    leaving, arriving = values[0], values[1]
+    for index in range(len(sizes)):
+        for target in range(len(edges) - 1):
+            bottom, top = edges[target] - sizes[index], edges[target + 1] - sizes[index]
+            start, length = max(low, bottom), min(high, top) - max(low, bottom)
+            for node in range(rule.shape[1] if length > 0 else 0):
+                point, weight = start + length * rule[0, node], chances[index] * length * rule[1, node]
+                _fill(leaving, (point - low) / (high - low))
+                _fill(arriving, (point - bottom) / (top - bottom))
+                for row in range(len(leaving)):
+                    for column in range(len(arriving)):
+                        out[row, target, column] += weight * leaving[row] * arriving[column]

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from engine.numerics.arrays import Floats, Ints
-from engine.numerics.compiled.jit import entry, kernel
+from engine.numerics.arrays import Floats
+from engine.numerics.compiled.jit import entry, inline, kernel
 from engine.numerics.compiled.matrices import multiply_add
+from engine.numerics.compiled.simd import WIDTH, aligned, load_first, store_first
 
 _HALVINGS = 15
 """The fewest of a span. The error of Taylor's series is then about 1e-10 in a mode that lasts so long."""
@@ -20,39 +21,58 @@ _ROUNDING = 1e-6
 """A part of the unit that is no time at all."""
 
 
-class ExponentialWithTangents:
-    """Moves rows and their tangents, given a generator and its own along a first axis."""
+class Propagator:
+    """Moves rows and their tangents for up to a `span` of time, under the generator of one stretch.
 
-    def __init__(self, generators: Floats, span: float) -> None:
-        is_moving = np.asarray(generators.any(axis=(1, 2)))
-        is_moving[0] = True
-        generators, self._slots = generators[is_moving], (is_moving.cumsum() - 1) * is_moving
+    That is a sum of `parts`, whose `weights` have the axes (stretch, tangent, part).
+    """
+
+    def __init__(self, parts: Floats, weights: Floats, span: float, rows: int) -> None:
+        self._parts, self._weights = parts, weights
+        tangents, size = weights.shape[1], parts.shape[2]
         # Two terms of Taylor's series are stable once a unit of time is shorter than any stay at a node.
-        halvings = max(_HALVINGS, math.frexp(span * _fastest_rate(generators[0]))[1])
-        self._unit, scales = span / 2**halvings, np.empty(generators.shape[1])
-        self._squares = np.empty((len(generators), halvings + 1, *generators.shape[1:]))
-        square(generators[0], self._unit, self._squares[0], scales)
-        if len(generators) > 1:
-            _differentiate(generators, self._unit, self._squares, scales)
+        fastest = (np.abs(weights[:, 0]) * np.abs(parts).sum(axis=2).max(axis=1)).sum(axis=1).max()
+        halvings = max(_HALVINGS, math.frexp(span * fastest)[1])
+        self._unit = span / 2**halvings
+        self._squares = aligned((tangents, halvings + 1, size, size))
+        self._work, self._scales = aligned((3, rows, size)), np.empty(max(rows, size))
 
-    def advance(self, rows: Floats, times: Floats | float) -> Floats:
-        """Each row times exp(G · its time), for times up to the span."""
-        sides, work = np.empty((2, *rows.shape)), np.empty((2, rows.shape[1]))
-        sides[:], work[0] = rows, times
-        side: int = _advance_each(self._squares, self._unit, self._slots.copy(), sides, work)
-        moved: Floats = sides[side]
-        return moved
+    def enter(self, stretch: int) -> None:
+        """Takes up the generator of a stretch."""
+        self._own = self._weights[stretch]
+        _exponentiate(self._parts, self._own, self._unit, self._squares, self._scales)
+
+    def advance(self, rows: Floats, times: Floats) -> None:
+        """Multiplies each row by exp(G · its time), in place. It uses the times up, and leaves them zero."""
+        is_idle = np.empty(len(rows), np.bool_)
+        _advance(self._squares, self._own, self._unit, rows, times, self._work, self._scales, is_idle)
+
+
+@inline
+def changes_generator(weights: Floats, tangent: int) -> bool:
+    return bool(weights[tangent, 0] or weights[tangent, 1] or weights[tangent, 3]) or tangent == 0
 
 
 @entry
-def _fastest_rate(generator: Floats) -> float:
-    largest = 0.0
-    for row in range(len(generator)):
-        total = 0.0
-        for column in range(len(generator)):
-            total += abs(generator[row, column])
-        largest = max(largest, total)
-    return largest
+def _exponentiate(parts: Floats, weights: Floats, unit: float, squares: Floats, scales: Floats) -> None:
+    """Finds the squares, and their tangents where the generator has one. Its own waits in the last."""
+    for tangent in range(len(weights)):
+        if changes_generator(weights, tangent):
+            generator = squares[tangent, -1]
+            for row in range(len(generator)):
+                for column in range(len(generator)):
+                    rate = 0.0
+                    for part in range(4):
+                        rate += weights[tangent, part] * parts[part, row, column]
+                    generator[row, column] = rate
+    for power in range(squares.shape[1]):
+        base = squares[0, power - 1]
+        for tangent in range(len(weights)):
+            if changes_generator(weights, tangent):
+                out, last = squares[tangent, power], squares[tangent, power - 1]
+                _double(out, last, base, power, unit, scales)
+                if tangent:
+                    multiply_add(out, out, scales, base, last)
 
 
 @entry
@@ -66,17 +86,6 @@ def square(generator: Floats, unit: float, squares: Floats, scales: Floats) -> N
         _double(squares[power], last, last, power, unit, scales)
 
 
-@entry
-def _differentiate(generators: Floats, unit: float, squares: Floats, scales: Floats) -> None:
-    """Finds the tangents of the first set of squares."""
-    for tangent in range(1, len(squares)):
-        for power in range(squares.shape[1]):
-            base = squares[0, power - 1] if power else generators[0]
-            last = squares[tangent, power - 1] if power else generators[tangent]
-            _double(squares[tangent, power], last, base, power, unit, scales)
-            multiply_add(squares[tangent, power], squares[tangent, power], scales, base, last)
-
-
 @kernel
 def _double(out: Floats, last: Floats, base: Floats, power: int, unit: float, scales: Floats) -> None:
     """2 L + L B, which squares I + L if B is L. The first power is u L + u² L B / 2, from Taylor's series."""
@@ -88,41 +97,58 @@ def _double(out: Floats, last: Floats, base: Floats, power: int, unit: float, sc
 
 
 @entry
-def _advance_each(squares: Floats, unit: float, slots: Ints, sides: Floats, work: Floats) -> int:
-    """The rows pass between two `sides`, and the last is returned. `work` starts with their times.
-
-    `slots` says which tangent of the squares belongs to each of the rows', and is 0 if there is none. One
-    that stays zero is marked with −1.
-    """
-    times, shares, side = work[0], work[1], 0
-    for tangent in range(1, len(slots)):
-        if not slots[tangent] and _is_zero(sides[0, tangent]):
-            slots[tangent] = -1
+def _advance(
+    squares: Floats,
+    weights: Floats,
+    unit: float,
+    rows: Floats,
+    times: Floats,
+    work: Floats,
+    shares: Floats,
+    is_idle: Floats,
+) -> None:
+    """Each square moves the rows that have so much time left. A last part of a unit gets a straight line."""
+    for tangent in range(len(rows)):
+        is_idle[tangent] = not changes_generator(weights, tangent) and _are_zero(rows[tangent], times)
     for digit in range(squares.shape[1] - 1, -2, -1):
         power = max(digit, 0)
-        length, is_needed = math.ldexp(unit, power), False
+        length = unit * (1 << power)
+        least, count = _ROUNDING * unit if digit < 0 else length - _ROUNDING * unit, 0
         for row in range(len(times)):
-            if digit >= 0:
-                shares[row] = times[row] > length - _ROUNDING * unit
-            else:  # What is left is less than a unit, and gets a straight line.
-                shares[row] = times[row] / unit if times[row] > _ROUNDING * unit else 0.0
-            times[row] -= shares[row] * length
-            is_needed |= shares[row] > 0
-        if not is_needed:
-            continue
-        old, new, side = sides[side], sides[1 - side], 1 - side
-        for tangent in range(len(slots)):
-            if slots[tangent] >= 0:
-                multiply_add(new[tangent], old[tangent], shares, old[tangent], squares[0, power])
-            if slots[tangent] > 0:
-                multiply_add(new[tangent], new[tangent], shares, old[0], squares[slots[tangent], power])
-    return side
+            if times[row] > least:
+                shares[count] = times[row] / unit if digit < 0 else 1.0
+                count += 1
+        base, own, moved = work[0, :count], work[1, :count], work[2, :count]
+        for tangent in range(len(rows) if count else 0):
+            if not is_idle[tangent]:
+                picked = own if tangent else base
+                _exchange(rows[tangent], times, least, picked, np.True_)
+                multiply_add(moved, picked, shares, picked, squares[0, power])
+                if tangent and changes_generator(weights, tangent):
+                    multiply_add(moved, moved, shares, base, squares[tangent, power])
+                _exchange(rows[tangent], times, least, moved, np.False_)
+        for row in range(len(times)):
+            if times[row] > least or digit < 0:
+                times[row] = 0.0 if digit < 0 else times[row] - length
 
 
 @kernel
-def _is_zero(matrix: Floats) -> bool:
-    for row in range(len(matrix)):
-        for column in range(matrix.shape[1]):
-            if matrix[row, column]:
+def _exchange(rows: Floats, times: Floats, least: float, picked: Floats, is_picking: np.bool_) -> None:
+    """Copies the rows with more than the least time to `picked`, or back from there."""
+    index, size = 0, rows.shape[1]
+    for row in range(len(times)):
+        if times[row] > least:
+            source, target = (rows[row], picked[index]) if is_picking else (picked[index], rows[row])
+            for column in range(0, size, WIDTH):
+                store_first(target, (column,), size - column, load_first(source, (column,), size - column))
+            index += 1
+
+
+@kernel
+def _are_zero(rows: Floats, times: Floats) -> bool:
+    """Whether all those are that have any time."""
+    for row in range(len(rows)):
+        for column in range(rows.shape[1] if times[row] > 0 else 0):
+            if rows[row, column]:
                 return False
     return True

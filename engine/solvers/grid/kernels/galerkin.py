@@ -2,13 +2,13 @@
 
 On a step of length h, p is a polynomial with Legendre coefficients cₖ, which satisfy
 
-    Σₖ Dₗₖ cₖ − h cₗ G = (2l + 1)(−1)ˡ p(start) − h qₗ
+    Σₖ Dₗₖ cₖ / h − cₗ G = (2l + 1)(−1)ˡ p(start) / h − qₗ
 
 With n coefficients the end of a step has order 2n − 1 and stiff modes are damped, as in Radau's methods. The
-eigenvalues z of D come in conjugate pairs, so the system splits into n/2 complex ones, x (z − h G) = b. One
+eigenvalues z of D come in conjugate pairs, so the system splits into n/2 complex ones, x (z / h − G) = b. One
 `Vector` holds all of them at a node. Each z has a positive real part and G dissipates, so none needs pivots.
 
-A tangent obeys the same step with h x dG added to b, and so shares the factors.
+A tangent obeys the same step with x dG added to b, and so shares the factors.
 
 Source: Lesaint and Raviart (1974).
 """
@@ -26,164 +26,193 @@ from engine.numerics.compiled.simd import (
     broadcast,
     imaginary,
     load,
+    load_first,
     load_one,
     real,
     store,
+    store_first,
     times_i,
     total,
 )
+from engine.solvers.grid.kernels.algebra import next_legendre_vector
+from engine.solvers.grid.kernels.exponential import changes_generator
 
-
-class Scheme(NamedTuple):
-    """The constants of a step. A real function of x is its dot product with a vector."""
-
-    vectors: Floats
-    """The eigenvalues z, ones, what the start adds to b, and what gives the end."""
-    to_defaults: Floats
-    """Takes x at a node that counts defaults to their probabilities at the step's Gauss nodes."""
-    to_legendre: Floats
-    """Takes x to the coefficients c."""
-    from_forcing: Floats
-    """Takes the integrals of q against the Legendre polynomials to what they add to b."""
-
-
-_POLES, _ONE, _FROM_START, _TO_END = range(4)
+_VECTORS, _TO_LEGENDRE, _FROM_FORCING = range(3)
+"""The matrices of a `scheme`. The second takes x to the coefficients c. The third takes the integrals of q
+against the Legendre polynomials to what they add to h b."""
+_POLES, _ONE, _FROM_START, _TO_END, _GAUSS_WEIGHTS = range(5)
+"""Its vectors: z, complex ones, what the start adds to h b, and what gives the end as a dot product."""
+_LEGENDRE, _SPENT, _FORCING, _FLOW = range(4)
+"""The matrices that `_place` finds for a panel, and room for one more vector."""
 
 
 @cache
-def scheme(order: int) -> Scheme:
-    """For an even number of coefficients, up to eight."""
+def scheme(order: int) -> Floats:
+    """The constants of a step with an even number of coefficients, up to eight."""
     rows, columns = np.indices((order, order))
     matrix = (2 * rows + 1) * np.where(columns <= rows, (-1.0) ** (rows + columns), 1.0)
     values, vectors = np.linalg.eig(matrix)
     upper = values.imag > 0
-    poles, inverse, outputs = values[upper], np.linalg.inv(vectors)[upper], 2 * vectors[:, upper]
-    nodes, weights = np.polynomial.legendre.leggauss(WIDTH)
-    to_defaults = weights[:, None] / 2 * np.polynomial.legendre.legvander(nodes, order - 1) @ outputs * poles
+    inverse, outputs = np.linalg.inv(vectors)[upper], 2 * vectors[:, upper].conj()
 
-    table, used = np.zeros((4, WIDTH, WIDTH // 2), np.complex128), slice(order // 2)
-    table[0, [_POLES, _ONE]] = 1.0
-    table[0, [_POLES, _FROM_START, _TO_END], used] = poles, inverse @ matrix[:, 0], outputs.sum(0).conj()
-    table[1, :, used], table[2, :order, used] = to_defaults.conj(), outputs.conj()
-    table[3, :order, used] = -(2 * rows[:, :1] + 1) * inverse.T
+    table, used = np.zeros((3, WIDTH, WIDTH // 2), np.complex128), slice(order // 2)
+    table[_VECTORS, [_POLES, _ONE]] = 1.0
+    table[_VECTORS, [_POLES, _FROM_START, _TO_END], used] = (
+        values[upper],
+        inverse @ matrix[:, 0],
+        outputs.sum(0),
+    )
+    table[_TO_LEGENDRE, :order, used] = outputs
+    table[_FROM_FORCING, :order, used] = -(2 * rows[:, :1] + 1) * inverse.T
     floats = table.view(np.float64)
-    return Scheme(floats[0], floats[1].T.copy(), floats[2].T.copy(), floats[3])
+    floats[_TO_LEGENDRE] = floats[_TO_LEGENDRE].T.copy()
+    floats[_VECTORS, _GAUSS_WEIGHTS] = np.polynomial.legendre.leggauss(WIDTH)[1] / 2
+    return floats
 
 
 class Chain(NamedTuple):
-    """A march's constants and working memory. Its first few nodes only count defaults. They have no rates
-    out, and are emptied at each step."""
+    """The constants of a march. Defaults are recorded on panels of time, each of which lies within a step."""
 
-    vectors: Floats
-    to_defaults: Floats
+    scheme: Floats
     parts: Floats
-    """The matrices of which G is a weighted sum, with `WIDTH` spare columns."""
+    """The matrices of which G is a weighted sum."""
+    absorption: Floats
+    """For each part, the rates from the first nodes into each column of defaults."""
     band: Ints
     """For each row of G, the first column that may not be zero, and the one after the last."""
     runs: Ints
     """For each run of equal steps, its stretch and its first step. A last row ends the last run."""
-    lengths: Floats
-    """Of each run's steps."""
-    generators: Floats
-    """h G and its tangents."""
-    memory: Floats
-    """Rows of vectors: x and its tangents, and then the factors."""
+    edges: Floats
+    """Of the steps."""
+    panels: Ints
+    """The first panel in each step."""
+    cuts: Floats
+    """The panels' edges."""
+    times: Floats
+    """Each panel's Gauss nodes, which fill a vector."""
 
 
 class Clock(NamedTuple):
-    """The delay term q of one run. Time is cut into panels, each of which lies within one step when its
-    breaches begin, and within another when they fall due. A vector holds a panel's Gauss nodes."""
+    """The delay term q. The breaches that fall due in a panel began one cure period before it, in one step.
 
-    panels: Ints
-    """For each step, the first panel that begins in it, and the first that falls due."""
-    kinds: Ints
-    entering: int
-    """The first of the nodes from which a breach can begin."""
-    maps: Floats
-    """For each kind of panel, the matrix from x to its breaches, and the one from its defaults to b."""
-    breaches: Floats
-    """Found: for the panels that begin in the run, the steps spent at each of those nodes."""
-    feedback: Floats
-    """Takes those to the columns of defaults and then to the nodes below the barrier, when they fall due."""
+    They are a sum of `amounts` times `fates`. If they began in the present stretch, there is a term for each
+    node from which a breach can begin. Otherwise each Gauss node has a term, with a fate of its own.
+    """
+
+    cure_period: float
+    """Zero if there is no clock."""
+    below: int
+    """The first of the nodes below the barrier."""
+    above: int
+    """The node on the barrier."""
+    sources: int
+    """The number of nodes, from that one up, from which a breach can begin."""
+    begun: Ints
+    """For each step, the first panel whose breaches begin in it."""
     amounts: Floats
+    """With axes (tangent, slot, term, Gauss node). The panels take turns in the slots."""
     fates: Floats
-    """The same two for the panels from before the run. Each Gauss node has one amount, and its own row."""
-    overdue: Floats
-    """Found: the defaults of every panel."""
+    """Rows of probabilities below the barrier after a cure period: one for each source, and then one for each
+    Gauss node of each slot."""
+    defaults: Floats
+    """The same rows, in the columns of defaults."""
+    due: Floats
+    """When each row falls due."""
+
+
+class Workspace(NamedTuple):
+    """The memory of a march."""
+
+    generators: Floats
+    """G and its tangents."""
+    absorption: Floats
+    vectors: Floats
+    """Rows of vectors: x and its tangents, and then the factors."""
+    maps: Floats
+    active: Ints
+    """The tangents that are not zero, after 0 for p itself."""
 
 
 @entry
 def march(
-    chain: Chain, clock: Clock, weights: Floats, first: int, last: int, alive: Floats, absorbed: Floats
+    chain: Chain,
+    clock: Clock,
+    work: Workspace,
+    weights: Floats,
+    first: int,
+    last: int,
+    alive: Floats,
+    defaults: Floats,
 ) -> None:
-    """Takes `alive[first]` through some runs, and leaves the probabilities after each in `alive` too.
+    """Takes the probabilities that are `alive` through some runs, and adds to the panels of `defaults`.
 
-    `weights` are those of the parts, with axes (stretch, tangent, part). After them comes a flag, which is
-    zero while a tangent is. `absorbed` gets each step's defaults as probabilities at its Gauss nodes.
+    `weights` are those of the parts, with axes (stretch, tangent, part).
     """
-    vectors, to_defaults, parts, band, runs, lengths, generators, memory = chain
-    counters, size, tangents = absorbed.shape[2], len(band), len(absorbed)
-    start, end, factors = load(vectors, (_FROM_START, 0)), load(vectors, (_TO_END, 0)), memory[tangents:]
+    x, factors = work.vectors, work.vectors[len(alive) :]
+    band, size, end = chain.band, len(chain.band), load(chain.scheme, (_VECTORS, _TO_END, 0))
     for run in range(first, last):
-        own = weights[runs[run, 0]]
-        for tangent in range(tangents):
-            if not tangent or _moves(own, tangent):
-                _weigh(generators[tangent], parts, band, own[tangent], lengths[run])
-        _factorise(factors, generators[0], band, vectors)
-        for step in range(runs[run, 1], runs[run + 1, 1]):
-            source = run if step == runs[run, 1] else run + 1
-            # The probabilities come first, and then all their tangents together.
-            for group in range(min(tangents, 2)):
-                low, high = group, tangents if group else 1
-                for tangent in range(low, high):
-                    if not own[tangent, 4]:
-                        continue
-                    x = memory[tangent]
-                    for node in range(size):
-                        store(x, (node, 0), load_one(alive, (source, tangent, node)) * start)
-                    for node in range(size if tangent and _moves(own, tangent) else 0):
-                        known = load(memory, (0, node, 0))
-                        _add_row(x, generators[tangent], node, band[node, 0], band[node, 1], known)
-                    if len(clock.panels):
-                        _fall_due(clock, runs[run, 1], step, tangent, x)
-                _solve(memory[low:high], own[low:high], factors, band)
-            for tangent in range(tangents):
-                if not own[tangent, 4]:
-                    continue
-                x = memory[tangent]
-                if len(clock.panels):
-                    _breach(clock, runs[run, 1], step, tangent, x)
-                for node in range(counters):
-                    store(absorbed, (tangent, step, node, 0), _transformed(x, node, to_defaults))
-                for node in range(counters, size):
-                    alive[run + 1, tangent, node] = total(load(x, (node, 0)) * end)
+        own, steps = weights[chain.runs[run, 0]], range(chain.runs[run, 1], chain.runs[run + 1, 1])
+        per_year = broadcast(len(steps) / (chain.edges[steps.stop] - chain.edges[steps.start]))
+        start = load(chain.scheme, (_VECTORS, _FROM_START, 0)) * per_year
+        active = work.active[: _weigh(chain, work, own, alive)]
+        _factorise(factors, work.generators[0], band, chain.scheme, per_year)
+        for step in steps:
+            for tangent in active:
+                for node in range(size):
+                    store(x, (tangent, node, 0), load_one(alive, (tangent, node)) * start)
+            if clock.cure_period:
+                _fall_due(chain, clock, work, active, run, step, defaults)
+            _solve(x, active[:1], factors, band)
+            for tangent in active[1:]:
+                for node in range(size if changes_generator(own, tangent) else 0):
+                    known = load(x, (0, node, 0))
+                    _add_row(x[tangent], work.generators[tangent], node, band[node, 0], band[node, 1], known)
+            _solve(x, active[1:], factors, band)
+            _absorb(chain, work, own, active, step, defaults)
+            if clock.cure_period:
+                _breach(chain, clock, work, active, step)
+            for tangent in active:
+                for node in range(size):
+                    alive[tangent, node] = total(load(x, (tangent, node, 0)) * end)
+
+
+@kernel
+def _weigh(chain: Chain, work: Workspace, weights: Floats, alive: Floats) -> int:
+    """Adds up a stretch's matrices from their parts. Lists the active tangents, and returns their number."""
+    count = 0
+    for tangent in range(len(alive)):
+        is_active = changes_generator(weights, tangent)
+        for row in range(len(chain.band) if is_active else 0):
+            low, high = chain.band[row, 0], chain.band[row, 1]
+            _weigh_row(work.generators[tangent], chain.parts, weights[tangent], row, low, high)
+        for row in range(chain.absorption.shape[1] if is_active else 0):
+            low, high = 0, chain.absorption.shape[2]
+            _weigh_row(work.absorption[tangent], chain.absorption, weights[tangent], row, low, high)
+        for node in range(0 if is_active else alive.shape[1]):
+            is_active |= alive[tangent, node] != 0
+        work.active[count] = tangent
+        count += is_active
+    return count
 
 
 @inline
-def _moves(weights: Floats, tangent: int) -> bool:
-    return bool(weights[tangent, 0] or weights[tangent, 1] or weights[tangent, 3])
+def _weigh_row(out: Floats, parts: Floats, weights: Floats, row: int, low: int, high: int) -> None:
+    for column in range(low, high, WIDTH):
+        rates = broadcast(0.0)
+        for part in range(4):
+            rates += load_one(weights, (part,)) * load_first(parts, (part, row, column), high - column)
+        store_first(out, (row, column), high - column, rates)
 
 
 @kernel
-def _weigh(generator: Floats, parts: Floats, band: Ints, weights: Floats, length: float) -> None:
-    """h G, within its band."""
-    for row in range(len(band)):
-        for column in range(band[row, 0], band[row, 1], WIDTH):
-            entries = broadcast(0.0)
-            for part in range(4):
-                entries += load_one(weights, (part,)) * load(parts, (part, row, column))
-            store(generator, (row, column), entries * broadcast(length))
-
-
-@kernel
-def _factorise(factors: Floats, generator: Floats, band: Ints, vectors: Floats) -> None:
-    """z − h G = L D U. Both L and U have ones on their diagonals, where 1 / D is kept."""
-    one = load(vectors, (_ONE, 0))
+def _factorise(factors: Floats, generator: Floats, band: Ints, scheme: Floats, per_year: Vector) -> None:
+    """z / h − G = L D U. Both L and U have ones on their diagonals, where 1 / D is kept."""
+    one, poles = load(scheme, (_VECTORS, _ONE, 0)), load(scheme, (_VECTORS, _POLES, 0)) * per_year
     for row in range(len(band)):
         low, high, own = band[row, 0], band[row, 1], factors[row]
         for column in range(low, high):
             store(own, (column, 0), broadcast(0.0) - load_one(generator, (row, column)) * one)
-        store(own, (row, 0), load(own, (row, 0)) + load(vectors, (_POLES, 0)))
+        store(own, (row, 0), load(own, (row, 0)) + poles)
         for above in range(low, row):
             multiple = load(own, (above, 0))
             _eliminate(own, factors, above, above + 1, band[above, 1], multiple)
@@ -196,52 +225,138 @@ def _factorise(factors: Floats, generator: Floats, band: Ints, vectors: Floats) 
 
 
 @kernel
-def _solve(sides: Floats, weights: Floats, factors: Floats, band: Ints) -> None:
+def _solve(x: Floats, tangents: Ints, factors: Floats, band: Ints) -> None:
     """Each row must wait for the one before it, so several right-hand sides take turns at a row."""
     for row in range(len(band)):
-        for side in range(len(sides)):
-            if weights[side, 4]:
-                known = load(sides, (side, row, 0))
-                _eliminate(sides[side], factors, row, row + 1, band[row, 1], known)
-                store(sides, (side, row, 0), _times(known, load(factors, (row, row, 0))))
+        high = band[row, 1]
+        for tangent in tangents:
+            known = load(x, (tangent, row, 0))
+            _eliminate(x[tangent], factors, row, row + 1, high, known)
+            store(x, (tangent, row, 0), _times(known, load(factors, (row, row, 0))))
     for row in range(len(band) - 1, 0, -1):
-        for side in range(len(sides)):
-            if weights[side, 4]:
-                _eliminate(sides[side], factors, row, band[row, 0], row, load(sides, (side, row, 0)))
+        low = band[row, 0]
+        for tangent in tangents:
+            _eliminate(x[tangent], factors, row, low, row, load(x, (tangent, row, 0)))
 
 
-@inline
-def _fall_due(clock: Clock, start: int, step: int, tangent: int, x: Floats) -> None:
-    """Records the defaults of the panels that fall due in a step, and takes them from its right-hand side."""
-    panels, kinds, _, maps, breaches, feedback, amounts, fates, overdue = clock
-    counters, size = overdue.shape[2], feedback.shape[2]
-    for panel in range(panels[step, 1], panels[step + 1, 1]):
-        forcing, defaults = maps[kinds[panel, 1], 1], overdue[tangent, panel]
-        # A product has two terms in its tangent.
-        for term in range(2 if tangent else 1):
-            left, right = (0, tangent) if term else (tangent, 0)
-            if panel >= panels[start, 0]:
-                own = breaches[left, panel - panels[start, 0]]
-                for node in range(len(own)):
-                    _add_row(defaults, feedback[right], node, np.int64(0), counters, load(own, (node, 0)))  # type: ignore[arg-type]
-                    _add_row(x, feedback[right], node, counters, size, _transformed(own, node, forcing))
-                continue
-            for point in range(WIDTH):
-                row = WIDTH * (panel - panels[start, 1]) + point
-                for node in range(counters):
-                    defaults[node, point] += amounts[left, row] * fates[right, row, node]
-                amount = load_one(amounts, (left, row)) * load(forcing, (point, 0))
-                _add_row(x, fates[right], row, counters, size, amount)
+@kernel
+def _absorb(chain: Chain, work: Workspace, weights: Floats, active: Ints, step: int, out: Floats) -> None:
+    """Records the defaults at the lower end during a step."""
+    x, flows, (_, nodes, columns) = work.vectors, work.maps[_FLOW], work.absorption.shape
+    for panel in range(chain.panels[step], chain.panels[step + 1] if nodes else 0):
+        _place(chain, work.maps, panel, step, 0.0)
+        for tangent in active:
+            for column in range(columns):
+                flow = broadcast(0.0)
+                for node in range(nodes):
+                    flow += load(x, (tangent, node, 0)) * load_one(work.absorption, (0, node, column))
+                for node in range(nodes if tangent and changes_generator(weights, tangent) else 0):
+                    flow += load(x, (0, node, 0)) * load_one(work.absorption, (tangent, node, column))
+                store(flows, (0, 0), flow)
+                index = tangent, panel, column, 0
+                store(out, index, load(out, index) + _transformed(flows, 0, work.maps[_SPENT]))
 
 
-@inline
-def _breach(clock: Clock, start: int, step: int, tangent: int, x: Floats) -> None:
-    """Records the breaches of the panels that begin in a step."""
-    panels, kinds, entering, maps, breaches = clock[:5]
-    for panel in range(panels[step, 0], panels[step + 1, 0]):
-        for node in range(breaches.shape[2]):
-            spent = _transformed(x, entering + node, maps[kinds[panel, 0], 0])
-            store(breaches, (tangent, panel - panels[start, 0], node, 0), spent)
+@kernel
+def _breach(chain: Chain, clock: Clock, work: Workspace, active: Ints, step: int) -> None:
+    """Records the time that is spent at each source during a step."""
+    for panel in range(clock.begun[step], clock.begun[step + 1]):
+        _place(chain, work.maps, panel, step, clock.cure_period)
+        slot = panel % clock.amounts.shape[1]
+        for tangent in active:
+            for source in range(clock.sources):
+                spent = _transformed(work.vectors[tangent], clock.above + source, work.maps[_SPENT])
+                store(clock.amounts, (tangent, slot, source, 0), spent)
+
+
+@kernel
+def _fall_due(
+    chain: Chain, clock: Clock, work: Workspace, active: Ints, run: int, step: int, out: Floats
+) -> None:
+    """Records the breaches that fall due in a step as defaults, and takes them from its right-hand side."""
+    while run and chain.runs[run - 1, 0] == chain.runs[run, 0]:
+        run -= 1
+    maps, per_year = work.maps, broadcast(1 / (chain.edges[step + 1] - chain.edges[step]))
+    for panel in range(max(chain.panels[step], clock.begun[0]), chain.panels[step + 1]):
+        _place(chain, maps, panel, step, 0.0)
+        slot, first_fate, terms = panel % clock.amounts.shape[1], 0, clock.sources
+        if panel < clock.begun[chain.runs[run, 1]]:
+            first_fate, terms = clock.sources + WIDTH * slot, WIDTH
+        for tangent in active:
+            x, defaults = work.vectors[tangent][clock.below :], out[tangent, panel]
+            # The tangent of a product has two parts.
+            for part in range(2 if tangent else 1):
+                amounts = clock.amounts[0 if part else tangent, slot]
+                fates, columns = clock.fates[tangent if part else 0], clock.defaults[tangent if part else 0]
+                for term in range(terms):
+                    forcing = _transformed(amounts, term, maps[_FORCING]) * per_year
+                    _add_row(x, fates, first_fate + term, _ZERO, fates.shape[1], forcing)
+                    _add_row(
+                        defaults, columns, first_fate + term, _ZERO, len(defaults), load(amounts, (term, 0))
+                    )
+
+
+_ZERO = np.int64(0)
+
+
+@entry
+def carry_over(chain: Chain, clock: Clock, first: int, last: int, rates: Floats, ages: Floats) -> None:
+    """Gives fates to the breaches that began in the stretch between two steps, and that outlast it. They
+    start from the `rates` into breach, and have yet to be moved on by their `ages`.
+
+    Without jumps there is one source. Its amounts then stay out of the fates, so that most tangents leave the
+    fates alone, which saves moving them.
+    """
+    for panel in range(max(clock.begun[first], chain.panels[last]), clock.begun[last]):
+        slot = panel % clock.amounts.shape[1]
+        for point in range(WIDTH):
+            row = clock.sources + WIDTH * slot + point
+            clock.due[row] = chain.times[panel, point]
+            ages[row] = chain.edges[last] - (clock.due[row] - clock.cure_period)
+            for tangent in range(len(rates) - 1, -1, -1):
+                own, base, fate = (
+                    clock.amounts[tangent, slot],
+                    clock.amounts[0, slot],
+                    clock.fates[tangent, row],
+                )
+                for node in range(len(fate)):
+                    fate[node] = rates[tangent, 0, node] if clock.sources == 1 else 0.0
+                for source in range(clock.sources if clock.sources > 1 else 0):
+                    spent, change = base[source, point], own[source, point] if tangent else 0.0
+                    for node in range(len(fate)):
+                        fate[node] += spent * rates[tangent, source, node] + change * rates[0, source, node]
+                amount = own[0, point] if clock.sources == 1 else 0.0 if tangent else 1.0
+                for term in range(WIDTH):
+                    own[term, point] = amount if term == point else 0.0
+
+
+@kernel
+def _place(chain: Chain, maps: Floats, panel: int, step: int, delay: float) -> None:
+    """Finds the matrices of a panel that lies in a step after some delay.
+
+    They are the step's Legendre polynomials at the panel's Gauss nodes, the matrix that takes x at a node to
+    the time spent there, and the one that takes probabilities of default to what they add to h b.
+    """
+    start, end = chain.edges[step], chain.edges[step + 1]
+    centred = (load(chain.times, (panel, 0)) - broadcast(delay + (start + end) / 2)) * broadcast(
+        2 / (end - start)
+    )
+    before, last = broadcast(0.0), broadcast(1.0)
+    for degree in range(WIDTH):
+        store(maps, (_LEGENDRE, degree, 0), last)
+        before, last = last, next_legendre_vector(degree, centred, before, last)
+    width = broadcast(chain.cuts[panel + 1] - chain.cuts[panel])
+    durations = width * load(chain.scheme, (_VECTORS, _GAUSS_WEIGHTS, 0))
+    for row in range(WIDTH):
+        store(
+            maps, (_SPENT, row, 0), durations * _transformed(chain.scheme[_TO_LEGENDRE], row, maps[_LEGENDRE])
+        )
+        forcing = broadcast(0.0)
+        for degree in range(WIDTH):
+            forcing += load_one(maps, (_LEGENDRE, degree, row)) * load(
+                chain.scheme, (_FROM_FORCING, degree, 0)
+            )
+        store(maps, (_FORCING, row, 0), forcing)
 
 
 @inline
