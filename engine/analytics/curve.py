@@ -69,9 +69,7 @@ def _falling_probability(problems: Sequence[Problem], points: Sequence[BondPoint
     first = problems[0]
     if not (isinstance(first, FirmProblem) and isinstance(first.rule, Barrier) and first.rule.tests_maturity):
         return []
-    ordered = [
-        point for _, point in sorted(zip(problems, points, strict=True), key=lambda pair: pair[0].maturity)
-    ]
+    ordered = [points[row] for row in sorted(range(len(points)), key=lambda row: problems[row].maturity)]
     peak = ordered[0]
     for point in ordered:
         error = math.hypot(*(each.default_probability_error or 0.0 for each in (peak, point)))

@@ -34,14 +34,13 @@ class FlatHazard:
     """A CDS in ISDA's model. Its prices are values today, with the accrued premium."""
 
     def __init__(self, problem: Problem) -> None:
-        flat = HazardProblem(
-            NO_DEFAULT, problem.rates, fixed_recovery(problem), problem.contract, problem.method
-        )
+        recovery = fixed_recovery(problem)
+        flat = HazardProblem(NO_DEFAULT, problem.rates, recovery, problem.contract, problem.method)
         valuer = flat.valuer()
         assert isinstance(valuer, SwapValuer)
         self._valuer, self._pricer = valuer, Run(is_by_formula=True).prepare([flat])
         self._weights = np.array(problem.contract.leg_weights)
-        self._loss = 1 - flat.recovery.at(0.0)
+        self._loss = 1 - recovery.at(0.0)
 
     def quoted_spread_bp(self, price: float, guess_bp: float) -> float | None:
         """None if no hazard rate gives the price."""

@@ -77,9 +77,8 @@ def _by_point(rates_json: str, today: date | None) -> MarketMoves:
     if not (tenors := tenors_of_rates(rates, today)):
         return MarketMoves([])
     rises = np.array([_forward_moves(rates, today, -_STEP, _STEP, index) for index in tenors])
-    return MarketMoves(
-        list(tenors.values()), knots_of(discount_curve(rates, today)), rises / (2 * _STEP * BP)
-    )
+    knots = knots_of(discount_curve(rates, today))
+    return MarketMoves(list(tenors.values()), knots, rises / (2 * _STEP * BP))
 
 
 def _forward_moves(

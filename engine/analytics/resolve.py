@@ -68,9 +68,8 @@ def in_real_world(firm: Firm | None, problems: Sequence[Problem]) -> list[FirmPr
         if not (firm and firm.expected_return is not None and isinstance(problem, FirmProblem)):
             break
         process = problem.process.with_extra_drift(firm.expected_return)._replace(earns_rate=False)
-        real = problem.under(process)._replace(
-            method=problem.method.model_copy(update={"discounting": "exact"})
-        )
+        method = problem.method.model_copy(update={"discounting": "exact"})
+        real = problem.under(process)._replace(method=method)
         if isinstance(problem.rule, AtMaturity | Barrier):
             # Neither rates nor payments bear on default now, and without them a quicker solver may serve.
             rates = ForwardCurve.flat(0.0)
@@ -100,9 +99,8 @@ def _terms(
 
 def _hazard_curve(hazard: Hazard | None, today: date | None) -> HazardCurve:
     assert hazard is not None
-    ends, rates = zip(
-        *sorted([(to_years(at.maturity, today), at.rate) for at in hazard.points or ()]), strict=True
-    )
+    points = sorted((to_years(point.maturity, today), point.rate) for point in hazard.points or ())
+    ends, rates = zip(*points, strict=True)
     return HazardCurve((*ends[:-1], math.inf), rates, Volatility(hazard.volatility, hazard.mean_reversion))
 
 

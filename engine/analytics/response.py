@@ -100,10 +100,8 @@ class Response:
         else:
             trial = (least_squares if isinstance(space, Box) else bootstrap)(objective, today.point).check()
             if today.is_met() and len(today.point) >= len(rises) and not trial.is_met():
-                miss = np.abs(trial.residuals).max()
-                raise RequestError(
-                    "quotes", f"The closest fit misses the shocked quotes by up to {miss:.3g} bp"
-                )
+                miss = f"{np.abs(trial.residuals).max():.3g} bp"
+                raise RequestError("quotes", f"The closest fit misses the shocked quotes by up to {miss}")
             point, noise = trial.point, trial.noise() - self.noise
         changes = space.shifts(point) - space.shifts(today.point)
         return dict(zip(space.parameters, changes.tolist(), strict=True)), noise
@@ -129,9 +127,7 @@ class Response:
 
     def _curvature(self, axis: Floats) -> Floats:
         point, space = self._today.point, self._objective.space
-        ends = [
-            np.clip(point + side * _CURVATURE_STEP * axis, space.lowest, space.highest) for side in (1, -1)
-        ]
+        ends = (point + np.outer([_CURVATURE_STEP, -_CURVATURE_STEP], axis)).clip(space.lowest, space.highest)
         up, down = (self._linearised(end)[1].values for end in ends)
         return np.asarray((up - down) @ self._today.residuals / (ends[0] - ends[1]).sum())
 

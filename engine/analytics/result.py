@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from engine.analytics import isda
+from engine.analytics.isda import FlatHazard, fixed_recovery
 from engine.analytics.issuer import IssuerModel
 from engine.analytics.market import MarketPrice
 from engine.analytics.noisy import prices_of
@@ -42,9 +42,8 @@ _NO_METHOD = "method is not used: with no firm there is nothing to simulate, and
 def as_result(fields: Fields, issuer: IssuerModel | None = None) -> BondResult | CdsResult:
     """With the fit and the warnings of an issuer, if one is given."""
     if issuer and issuer.fit:
-        fields.update(
-            fit=issuer.fit_result, warnings=list(dict.fromkeys(issuer.warnings + fields["warnings"]))
-        )
+        fields["fit"] = issuer.fit_result
+        fields["warnings"] = list(dict.fromkeys(issuer.warnings + fields["warnings"]))
     return BondResult.model_validate(fields) if "clean_price" in fields else CdsResult.model_validate(fields)
 
 
@@ -110,11 +109,10 @@ def _model_fields(request: PriceRequest, problem: Problem, solution: Solution) -
         fields.update(paths=uncertainty.paths, seed=uncertainty.seed)
     if not isinstance(contract, BondContract):
         if (guess := valuation.spread_bp) is not None:
-            fields["quoted_spread_bp"] = isda.FlatHazard(problem).quoted_spread_bp(valuation.price, guess)
+            fields["quoted_spread_bp"] = FlatHazard(problem).quoted_spread_bp(valuation.price, guess)
         return fields
-    fields.update(
-        street_fields(contract, valuation, problem.rates), default_boundary=solution.default_boundary
-    )
+    fields |= street_fields(contract, valuation, problem.rates)
+    fields["default_boundary"] = solution.default_boundary
     if contract.has_options:
         boundary, today = solution.call_boundary, request.valuation_date
         if boundary and today and request.maturity_date():
@@ -156,9 +154,7 @@ def _compare_with_quotes(
         return
     try:
         curve = issuer.on_hazard_curve
-        twins = [
-            curve._replace(contract=each.contract, recovery=isda.fixed_recovery(each)) for each in problems
-        ]
+        twins = [curve._replace(contract=each.contract, recovery=fixed_recovery(each)) for each in problems]
         pricer = run.prepare(twins)
         legs = legs_of(twins, pricer.solve({})) if formula_refusal(twins) else pricer.value({})
         for fields, price in zip(results, prices_of(legs, twins).values[0].tolist(), strict=True):

@@ -44,11 +44,8 @@ def risk(
         pricer = run.prepare(problems, traded.fitted)
         solutions = pricer.solve({})
         (fields,) = result_fields(issuer, [issuer.request], problems, solutions, run, started, pricer)
-    base, moves, warnings = (
-        as_result(fields, issuer),
-        _moves(issuer.request, problem, traded),
-        traded.warnings,
-    )
+    base, warnings = as_result(fields, issuer), traded.warnings
+    moves = _moves(issuer.request, problem, traded)
     if problem.defaults_today() and not moved(problems, _ONE_MORE_DAY)[0].defaults_today():
         del moves["caution_time"]
         warnings.append("There is no caution_time sensitivity: any cure period would undo today's default.")
@@ -62,9 +59,7 @@ def risk(
     }
     parameters = traded.parameters(problems, [parameter for move in moves.values() for parameter in move])
     legs, slopes = pricer.jacobian({}, parameters, with_errors=True)
-    found = dict.fromkeys(Sensitivities.model_fields) | _sensitivities(
-        problem, legs, slopes, parameters, moves
-    )
+    found = _sensitivities(problem, legs, slopes, parameters, moves)
     for name, move in apart.items():
         (other := run.prepare(problems, own := list(move))).solve({})
         found |= _sensitivities(problem, *other.jacobian({}, own, with_errors=True), own, {name: move})
@@ -78,7 +73,7 @@ def risk(
     return RiskResult(
         base=base,
         risk=risk_fields(figures.values[:, 0].tolist(), figures.errors(), traded.moves.tenors, traded.tenors),
-        sensitivities=found,
+        sensitivities=dict.fromkeys(Sensitivities.model_fields) | found,
         warnings=list(dict.fromkeys([*base.warnings, *warnings])),
         engine_version=ENGINE_VERSION,
         elapsed_ms=1e3 * (time.perf_counter() - started),
@@ -125,15 +120,11 @@ def _spread_slopes(problem: Problem, legs: Legs, slopes: Legs, parameters: list[
     spread_bp, gradient = valuer.spread(today.tolist())
     if math.isnan(spread_bp):
         return None
-    step = _CURVATURE_STEP * today.sum()
-    up, down = (
-        [valuer.spread(each)[1] for each in (today + side * np.eye(3)).tolist()] for side in (step, -step)
-    )
-    gradient_slopes = slopes.values @ np.subtract(up, down) / (2 * step)
-    to_second = [
-        [each.order == 2 and each._replace(order=1) == first for first in parameters] for each in parameters
-    ]
-    gamma: Noisy = np.array(to_second) @ weighted(slopes, gradient_slopes)
+    steps = _CURVATURE_STEP * today.sum() * np.eye(3)
+    up, down = ([valuer.spread(each)[1] for each in side.tolist()] for side in (today + steps, today - steps))
+    gradient_slopes = slopes.values @ np.subtract(up, down) / (2 * steps[0, 0])
+    firsts = [{each._replace(order=1): float(each.order == 2)} for each in parameters]
+    gamma: Noisy = along(firsts, parameters) @ weighted(slopes, gradient_slopes)
     by_piece = valuer.rate_slopes(today.tolist())
     by_rates = Noisy(loadings(tuple(parameters), "forward_rate", len(by_piece)) @ by_piece[:, None])
     # Gamma's term is a square, so an error in its root counts twice.

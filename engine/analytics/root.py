@@ -52,9 +52,7 @@ def find_root(
         secant = (found - value) / (there - here)
         # On a plateau, or past a bump, the search goes on the same way with longer steps.
         is_sound = 0 < secant * slope < math.inf
-        slope, is_local = (
-            secant if is_sound else slope / 16,
-            is_sound and abs(there - here) <= _NEAR * tolerance,
-        )
+        slope = secant if is_sound else slope / 16
+        is_local = is_sound and abs(there - here) <= _NEAR * tolerance
         beyond, here, value = here if found * value < 0 else beyond, there, found
     return None

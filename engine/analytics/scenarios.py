@@ -25,10 +25,8 @@ def scenario(
     The request and the problem are any of the issuer's. It raises an error if there is no such model.
     """
     check_shocked_recovery(request, shocks)
-    shifts, noise = (
-        rate_shifts(request, shocks.rates_bp) if shocks.rates_bp else {},
-        Noisy(traded.fit_noise.values),
-    )
+    shifts = rate_shifts(request, shocks.rates_bp) if shocks.rates_bp else {}
+    noise = Noisy(traded.fit_noise.values)
     if shocks.recovery:
         shifts[Parameter("recovery")] = shocks.recovery
     if traded.fitted and refits(shocks):

@@ -123,9 +123,8 @@ def _holdings_seconds(issuer: PriceRequest, holdings: Sequence[Holding], shocks:
     prices = 2 + 2 * (4 + len(issuer.free or issuer.quotes or ())) + len(shocks)
     for rows in choice.groups(problems):
         with suppress(RequestError):
-            seconds += _prices_seconds(
-                [requests[row] for row in rows], [problems[row] for row in rows], prices
-            )
+            group = [problems[row] for row in rows]
+            seconds += _prices_seconds([requests[row] for row in rows], group, prices)
     return seconds
 
 

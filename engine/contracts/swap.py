@@ -76,9 +76,8 @@ class SwapValuer:
 
     def price(self, upfront: float) -> float:
         """The value today of the CDS that has this upfront."""
-        return (
-            upfront * self.upfront_discount - self.contract.notional * self.contract.coupon_rate * self.refund
-        )
+        swap = self.contract
+        return upfront * self.upfront_discount - swap.notional * swap.coupon_rate * self.refund
 
     def spread(self, legs: Sequence[float]) -> tuple[float, Gradient]:
         """The par spread, in basis points. NaN if the premiums are worth nothing."""

@@ -26,9 +26,8 @@ def vetted(problem: FirmProblem, method: MethodName, expected: DefaultExpectatio
             bound = (_INDISTINCT + 1) * error
             warnings.append(f"The default probability is below {bound:.0e}, and is reported as zero.")
         # Taxes are forgone even by the holder of a safe bond.
-        expected = DefaultExpectations(
-            forgone=expected.forgone if expected.forgone > 1e3 * value_error else 0.0
-        )
+        taxes = expected.forgone if expected.forgone > 1e3 * value_error else 0.0
+        expected = DefaultExpectations(forgone=taxes)
     elif probability <= _ROUGH * error:
         warnings.append(
             f"The default probability is near the method's error of {error:.0e}, so it and the expected "
@@ -37,9 +36,7 @@ def vetted(problem: FirmProblem, method: MethodName, expected: DefaultExpectatio
     is_surely_good = value_error <= 1e-8 * problem.maturity * (1 - probability) * discount
     if not is_surely_good:
         valuation = problem.value(expected)
-        spread_error = value_error * sum(map(abs, valuation.spread_weights))
-        if spread_error > max(_SPREAD_TOLERANCE_BP, 1e-6 * abs(valuation.spread_bp or 0.0)):
-            warnings.append(
-                f"The spread magnifies the method's error, and may be off by {spread_error:.2g} bp."
-            )
+        error_bp = value_error * sum(map(abs, valuation.spread_weights))
+        if error_bp > max(_SPREAD_TOLERANCE_BP, 1e-6 * abs(valuation.spread_bp or 0.0)):
+            warnings.append(f"The spread magnifies the method's error, and may be off by {error_bp:.2g} bp.")
     return Solution(method, expected, tuple(warnings))

@@ -121,9 +121,8 @@ def legs_of(problems: Sequence[Problem], solutions: Sequence[Solution]) -> Legs:
         if solution.uncertainty:
             errors[: len(solution.uncertainty.sources), row] = solution.uncertainty.sources @ _TO_LEGS
     _, paths, seed, replicate = known[0]
-    return Legs(
-        values, errors, SimulatedPaths(f"{seed}/{paths}/{replicate}", expected[:, 0]) if paths else None
-    )
+    sample = SimulatedPaths(f"{seed}/{paths}/{replicate}", expected[:, 0]) if paths else None
+    return Legs(values, errors, sample)
 
 
 _TO_LEGS = np.array([[0, 0, 0], [0, 0, 0], [-1, 0, 0], [0, 1, 0], [0, 0, 1]], np.float64)

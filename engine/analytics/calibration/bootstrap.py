@@ -133,6 +133,5 @@ class _PeriodSearch:
             later = [self._scale.value(coordinate)] * (len(self._objective.space.ends) - len(self._earlier))
             self.trials[coordinate] = self._objective.value(np.array(self._earlier + later))
         trial = self.trials[coordinate]
-        return (
-            0.0 if trial.misses(_EXACT_BP / 20, SHARE_OF_NOISE)[0] <= 1 else float(trial.log_residuals()[0])
-        )
+        is_met = trial.misses(_EXACT_BP / 20, SHARE_OF_NOISE)[0] <= 1
+        return 0.0 if is_met else float(trial.log_residuals()[0])

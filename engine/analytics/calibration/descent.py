@@ -51,9 +51,8 @@ def descend(problem: LeastSquares, point: Floats, steps: int, least_gain: float)
             promise = cost - float(expected @ expected)
             trial = _corrected(problem, point + step, inverse, expected, cost - 0.75 * promise)
             gain, length = cost - problem.cost(trial), float(np.linalg.norm(step))
-            radius = (
-                min(max(radius, 2 * length), _LARGEST_RADIUS) if gain > 0.3 * abs(promise) else length / 3
-            )
+            is_trusted = gain > 0.3 * abs(promise)
+            radius = min(max(radius, 2 * length), _LARGEST_RADIUS) if is_trusted else length / 3
             if gain > 0 or radius == 0:
                 break
         if gain > 0:
@@ -80,9 +79,8 @@ def _corrected(
     for _ in range(_CORRECTIONS):
         if not enough < problem.cost(point) < np.inf:
             break
-        moved = np.clip(
-            point - inverse @ (problem.residuals(point) - expected), problem.lowest, problem.highest
-        )
+        step = inverse @ (expected - problem.residuals(point))
+        moved = (point + step).clip(problem.lowest, problem.highest)
         if problem.cost(moved) >= problem.cost(point):
             break
         point = moved

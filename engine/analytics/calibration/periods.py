@@ -62,10 +62,8 @@ class Periods:
         self.scale, self.ends = _SCALES[self.field], list(maturities)
         self.lengths = np.subtract(self.ends, [0.0, *self.ends[:-1]])
         self._request, firm = request.model_copy(update={"free": None}), request.firm
-        entries = (firm and firm.term_structure) or ()
-        self._given = dict(
-            sorted((to_years(each.maturity, request.valuation_date), each) for each in entries)
-        )
+        entries, today = (firm and firm.term_structure) or (), request.valuation_date
+        self._given = dict(sorted((to_years(each.maturity, today), each) for each in entries))
         self.has_guess = any(getattr(each, self.field) is not None for each in entries)
 
         # The field that is not fitted keeps its own periods, so a quote's period may hold several.

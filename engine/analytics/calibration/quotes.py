@@ -83,25 +83,23 @@ class Quote:
         if isinstance(valuer, SwapValuer) and self.form == "quoted_spread_bp":
             figure = FlatHazard(self.problem).quoted_spread_bp(valuer.price(price), found)
         elif isinstance(valuer, BondValuer) and self.form == "yield_to_worst":
-            figure = (
-                Trade(valuer.contract, valuer.curve).measures(price).yield_to_worst if price > 0 else None
-            )
+            trade = Trade(valuer.contract, valuer.curve)
+            figure = trade.measures(price).yield_to_worst if price > 0 else None
         return math.nan if figure is None else figure
 
     def prices(self, legs: Sequence[float]) -> dict[str, float]:
         """The fields of a `Residual` that set the quote's price beside the model's."""
+        if self.form == "spread_bp":
+            return {}
         name = "clean_price" if isinstance(self.valuer, BondValuer) else "upfront"
-        return (
-            {} if self.form == "spread_bp" else {name: self._price, f"model_{name}": self._model_price(legs)}
-        )
+        return {name: self._price, f"model_{name}": self._model_price(legs)}
 
     def _model_price(self, legs: Sequence[float]) -> float:
         """A bond's clean price at settlement, or the upfront of a CDS."""
         if isinstance(valuer := self.valuer, SwapValuer):
             return valuer.upfront(legs)
-        return Trade(valuer.contract, valuer.curve).clean_price(
-            float(np.dot(legs, valuer.contract.leg_weights))
-        )
+        value = float(np.dot(legs, valuer.contract.leg_weights))
+        return Trade(valuer.contract, valuer.curve).clean_price(value)
 
     def _converted(self, parameters: Sequence[Parameter] = ()) -> Floats:
         if (found := FlatHazard(self.problem).price(self.value, parameters)) is None:

@@ -151,10 +151,8 @@ class _Search:
             is_known = any(np.abs(point - end.point).max() < _SAME_VALLEY for end in ends)
             return is_known or _is_close(price(point), errors)
 
-        box = self._box
-        problem = LeastSquares(
-            lambda at: price(at).residuals, self.jacobian, is_solved, box.lowest, box.highest
-        )
+        limits = self._box.lowest, self._box.highest
+        problem = LeastSquares(lambda point: price(point).residuals, self.jacobian, is_solved, *limits)
         most, least_gain = (50, 1e-4) if self._is_smooth else (12, 3e-3)
         return price(descend(problem, start, steps or most, least_gain))
 

@@ -53,9 +53,8 @@ def objective_of(request: PriceRequest, run: Run) -> Objective[Any]:
     space: Periods | Box
     if request.firm and not request.term_structure_field():
         given = [problem_for(plain, rates, contract) for contract in contracts]
-        space = Box(
-            plain, max(each.rule.immediate_level() for each in given if isinstance(each, FirmProblem))
-        )
+        levels = [each.rule.immediate_level() for each in given if isinstance(each, FirmProblem)]
+        space = Box(plain, max(levels))
     else:
         order.sort(key=ends.__getitem__)
         maturities: dict[float, Time] = {}
@@ -72,9 +71,8 @@ def objective_of(request: PriceRequest, run: Run) -> Objective[Any]:
         problem = with_instrument(first, space.base, contracts[index])
         if isinstance(space, Periods) and problem.defaults_today():
             raise RequestError("firm.value", f"The firm is in default today, whatever its {space.field}")
-        tenor = Tenor(
-            maturity=quote.maturity or instrument.maturity, years=to_years(instrument.end(today), today)
-        )
+        years = to_years(instrument.end(today), today)
+        tenor = Tenor(maturity=quote.maturity or instrument.maturity, years=years)
         quotes.append(Quote(index, tenor, *quote.given(), problem))
     return Objective(space, quotes, [quote.problem for quote in quotes], run)
 
@@ -106,9 +104,8 @@ class Fit:
         request = self._given
         warnings = [*quote_warnings(request), *self.outcome.warnings]
         is_bond = isinstance(request, SpreadsRequest) and request.instrument.type == "bond"
-        if is_bond and any(
-            each.spread_bp is not None and not each.instrument for each in request.quotes or ()
-        ):
+        quotes = request.quotes or ()
+        if is_bond and any(each.spread_bp is not None and not each.instrument for each in quotes):
             warnings.append(_BOND_SPREADS)
         return warnings
 

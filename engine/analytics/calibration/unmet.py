@@ -48,15 +48,12 @@ def unmet_outcome(objective: Objective[Periods], trial: Trial, count: int, tried
         cause = _too_tight(objective, count, trial.quoted_bp[count - 1], closest.quoted_bp[0])
     else:
         cause = _too_wide(field, is_first=not count)
-    reach = (
-        f"Its {quote.form} is {quote.value:.6g}, and only {lowest:.6g} to {highest:.6g} can be met. {cause}"
-    )
+    reach = f"Its {quote.form} is {quote.value:.6g}, and only {lowest:.6g} to {highest:.6g} can be met"
     if field == "hazard_rate":
         need = "needs a negative hazard rate" if is_too_tight else "is met by no hazard rate"
-        raise RequestError(
-            f"quotes.{quote.index}.{quote.form}", f"The quote of {maturity} {need}. {reach[:-1]}"
-        )
-    failure = f"No {field} meets quotes.{quote.index} (maturity {maturity}). {reach}"
+        message = f"The quote of {maturity} {need}. {reach}. {cause[:-1]}"
+        raise RequestError(f"quotes.{quote.index}.{quote.form}", message)
+    failure = f"No {field} meets quotes.{quote.index} (maturity {maturity}). {reach}. {cause}"
     if not trial.is_priced:
         raise RequestError(f"quotes.{quote.index}", failure)
     unmet = UnmetQuote(quote=quote.index, lowest=lowest, highest=highest, cause=cause)

@@ -6,7 +6,7 @@ A fault of the issuer's, or of a holding's, is part of the result, even one that
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -41,6 +41,7 @@ _log = logging.getLogger(__name__)
 
 _ANY_BOND = Bond(maturity=1)
 """Every covenant takes a bond, so it stands in for the instrument of an issuer that no CDS is quoted on."""
+_NO_SENSITIVITIES = "A position has no sensitivities, as its shifts could not be priced."
 _JUMP = MEASURES.index("jump_to_default")
 
 
@@ -68,10 +69,8 @@ def issuer_request(piece: IssuerPiece) -> PriceRequest:
 def own_quote_request(piece: IssuerPiece, holding: Holding) -> PriceRequest:
     """The request for a holding whose issuer is only a name."""
     if holding.market_price is None and holding.market_yield is None:
-        message = (
-            "Nothing is known of this issuer. Give it quotes, or give the bond its market price or yield"
-        )
-        raise RequestError("issuer", message)
+        advice = "Give it quotes, or give the bond its market price or yield"
+        raise RequestError("issuer", f"Nothing is known of this issuer. {advice}")
     given = {name: value for name, value in holding if value is not None}
     return PriceRequest(**_issuer_fields(piece) | given)
 
@@ -145,7 +144,7 @@ class _Exposure:
             indexes, requests, problems = zip(*(group := waiting.pop()), strict=True)
             try:
                 with stage(len(found) / len(holdings), (len(found) + len(group)) / len(holdings)):
-                    found.update(zip(indexes, self._group(requests, problems), strict=True))
+                    found.update(zip(indexes, list(self._group(requests, problems)), strict=True))
             except Exception as error:
                 if len(group) == 1:
                     found[indexes[0]] = _faults(error)
@@ -157,7 +156,9 @@ class _Exposure:
         request = held(self._issuer.request, holding)
         return request, with_instrument(self._problem, request)
 
-    def _group(self, requests: Sequence[PriceRequest], problems: Sequence[Problem]) -> list[HoldingResult]:
+    def _group(
+        self, requests: Sequence[PriceRequest], problems: Sequence[Problem]
+    ) -> Iterator[HoldingResult]:
         started, count, traded = time.perf_counter(), len(problems), self.traded
         run = self._run._replace(hands_over=count == 1)
         pricer, parameters = run.prepare(problems, traded.fitted), traded.parameters(problems)
@@ -171,16 +172,12 @@ class _Exposure:
         try:
             with stage(0.1, 0.5):
                 legs, by_parameter = pricer.jacobian({}, parameters)
-            today, slopes = (
-                prices if legs.sample else prices_of(legs, problems),
-                prices_of(by_parameter, problems),
-            )
+            today = prices if legs.sample else prices_of(legs, problems)
+            slopes = prices_of(by_parameter, problems)
         except RequestError as error:
             if count > 1:
                 raise
-            traded.warnings.append(
-                f"A position has no sensitivities, as its shifts could not be priced. {error}."
-            )
+            traded.warnings.append(f"{_NO_SENSITIVITIES} {error}.")
         risk, hedge = traded.risk(problems, prices, parameters, slopes)
 
         market_values = [
@@ -204,17 +201,14 @@ class _Exposure:
                     change.values[0, column] = math.nan
             rows.append(change)
 
-        figures, holdings = stacked([*rows, risk]).without_grid_errors(), []
+        figures = stacked([*rows, risk]).without_grid_errors()
         for column, (fields, problem) in enumerate(zip(results, problems, strict=True)):
             fields["elapsed_ms"] /= count
             if isinstance(problem.contract, BondContract):
                 fields["warnings"] += windfall(risk.values[_JUMP, column], problem.contract.face)
             own = [None if math.isnan(figure) else figure for figure in figures.values[:, column].tolist()]
             noise = {stream: packed(each[..., column]) for stream, each in figures.noise.items()}
-            holdings.append(
-                HoldingResult(result=as_result(fields), figures=own, noise=noise, failures=failures[column])
-            )
-        return holdings
+            yield HoldingResult(result=as_result(fields), figures=own, noise=noise, failures=failures[column])
 
 
 def _shocked(pricer: Pricer, problems: Sequence[Problem], shifts: Shifts, run: Run) -> Noisy | Faults:

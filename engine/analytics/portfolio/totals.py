@@ -54,9 +54,8 @@ class Totals:
         for index, name in enumerate(self._scenarios):
             change = None if math.isnan(values[2 + index]) else values[2 + index]
             error = errors[2 + index] if errors and change is not None else None
-            scenarios.append(
-                {"name": name, "change": change, "standard_error": error, "error": failures.get(index)}
-            )
+            fields = {"name": name, "change": change, "standard_error": error, "error": failures.get(index)}
+            scenarios.append(fields)
         return {
             "value": values[0],
             "market_value": values[1],
@@ -67,10 +66,8 @@ class Totals:
 
     def summed(self, positions: Sequence[Figures | None]) -> dict[str, Any]:
         """The fields of a `Total`. A position that could not be priced is None."""
-        priced, shared = (
-            [each for each in positions if each],
-            self._first_measure + len(MEASURES) + len(self._rates),
-        )
+        priced = [each for each in positions if each]
+        shared = self._first_measure + len(MEASURES) + len(self._rates)
         # Tenors that end together are one, however they are spelled.
         named = {tenor.years: tenor for each in reversed(priced) for tenor in each.tenors}
         columns = {years: column for column, years in enumerate(sorted(named), shared)}
@@ -92,9 +89,8 @@ class Totals:
         warnings += self._passed_by([each.issuer for each in priced], measured)
         for index, name in enumerate(self._scenarios):
             if missing := len(priced) - counts[2 + index]:
-                failures[index] = (
-                    f"The scenario {name} leaves out {_some(missing, priced)}, which it could not price."
-                )
+                some = _some(missing, priced)
+                failures[index] = f"The scenario {name} leaves out {some}, which it could not price."
                 warnings.append(failures[index])
             elif not priced:
                 failures[index] = "No position could be priced in it."

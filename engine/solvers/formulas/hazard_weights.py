@@ -7,102 +7,102 @@ too, which runs from the last payment to the exercise.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from engine.contracts.bond import BondContract
 from engine.contracts.cashflows import Cashflows
-from engine.model.parameters import Parameter, time_in_periods
+from engine.model.parameters import Parameter, loadings, time_in_periods
 from engine.numerics.arrays import Floats
 from engine.solvers.problem import Contract
 from engine.terms.base import DAYS_A_YEAR
 
 _HALF_DAY = 0.5 / DAYS_A_YEAR
 _MOST_CACHED = 12
-"""Weights are kept for up to so many swaps, as every issuer is quoted on the same few."""
+"""Weights are kept for up to so many CDS, as every issuer is quoted on the same few."""
+
+_Term = tuple[float, ...]
+"""Its start, its end, when it is paid and its instrument's maturity; its amount and its exposure; the level
+and the slope of its accrual; and the index of its period, with the part of that coupon that it pays."""
 
 
 class Rights(NamedTuple):
     """One bond's chances of exercise, in order of time. On one day a put comes first, as it prevails."""
 
-    periods: slice
-    """The bond's own terms."""
-    terms: slice
-    periods_before: NDArray[np.intp]
+    periods: range
+    """The bond's own terms. Those of the chances follow them."""
+    periods_before: list[int]
     """How many of its periods have ended by each chance."""
     is_put: list[bool]
 
 
 class CurveTangents(NamedTuple):
-    """Derivatives in some parameters, along the first axis. A first entry before them gives the value
-    itself."""
+    """A row for the value itself, and then one for its derivative in each of some parameters."""
 
     survivals: Floats
     discounts: Floats
-    """Of the logarithms of the survival probability and the discount factor at each time."""
+    """Of the logarithms of the survival probability S and the discount factor P, at each time."""
     hazards: Floats
     starts: Floats
     decays: Floats
     """For each step: of h · Δt, of the logarithm of S · P at its start, and of (h + f) · Δt."""
     amounts: Floats
-    """Each term's amount, times the derivative of the logarithm of its risky discount factor."""
+    """Of each term's amount times its risky discount factor, over that factor."""
 
 
 class HazardWeights:
     def __init__(
         self, contracts: Sequence[Contract], ends: tuple[float, ...], knots: tuple[float, ...]
     ) -> None:
-        """`ends` are those of the hazard curve's periods, and `knots` are the starts of the curve's
-        pieces."""
-        counts = [len(each.flows.times) for each in contracts]
-        *self.firsts, self.periods = accumulate(counts, initial=0)
-        breakpoints = {*ends, *knots}
-        terms = [term for row, each in enumerate(contracts) for term in _periods(row, each.flows)]
+        """`ends` are those of the hazard curve's periods, and `knots` are the starts of the rates' pieces."""
+        terms, breakpoints = list[_Term](), {*ends, *knots}
+        self.bounds: list[int] = []
+        """Where each instrument's periods begin, and where they end."""
         self.rights: dict[int, Rights] = {}
-        for row, bond in enumerate(contracts):
-            if isinstance(bond, BondContract) and (chances := list(_chances(row, bond, breakpoints))):
-                own = slice(self.firsts[row], self.firsts[row] + counts[row])
-                before = np.array([term[-2] for term, _ in chances], np.intp)
-                extra = slice(len(terms), len(terms) + len(chances))
-                self.rights[row] = Rights(own, extra, before, [is_put for _, is_put in chances])
+        for row, contract in enumerate(contracts):
+            self.bounds += [first := len(terms), first + len(contract.flows.times)]
+            terms += _periods(contract.flows)
+            if isinstance(contract, BondContract) and (chances := list(_chances(contract, breakpoints))):
+                before, is_put = [int(term[-2]) for term, _ in chances], [put for _, put in chances]
+                self.rights[row] = Rights(range(first, len(terms)), before, is_put)
                 terms += [term for term, _ in chances]
-
-        table = np.array(terms).T.copy()
-        horizon = table[2].max()
-        self.times = np.array(
-            sorted({*table[1:3].ravel().tolist(), *(time for time in breakpoints if time < horizon)})
-        )
+        table = np.array([*terms, (0.0,) * len(terms[0])]).T.copy()  # An empty term closes the last bound.
+        times, self._amounts, self.exposures, self.accruals = table[:4], table[4], table[5], table[6:8]
+        horizon = times.max()
+        self.times = np.union1d(times[1:3], [0.0, *(time for time in breakpoints if time < horizon)])
         self.steps = self.times[1:] - self.times[:-1]
-        self.starts, self.ends, self.paid, self.maturities = self.times.searchsorted(table[:4])
-        self._amounts, self.exposures, self.coupon_shares = table[4], table[5], table[10]
-        self.accruals = table[6:8]
-        """A default at the time t pays a swap's seller the first row, plus t times the second."""
-        self.rows, self.coupons = table[8:10].astype(np.intp)
+        self.starts, self.ends, self.paid, self.maturities = self.times.searchsorted(times)
         self.in_periods = time_in_periods((0.0, *ends[:-1]), self.times)
         self.in_pieces = time_in_periods(knots, self.times)
+        self.counts = np.diff([*self.bounds[::2], table.shape[1]])
+        """Of each instrument's terms."""
+        # A floating coupon moves with the forward rates, and so does the part of it that an exercise pays.
+        self._coupon_slopes = []
+        for contract, first, count in zip(contracts, self.bounds[::2], self.counts, strict=True):
+            if isinstance(contract, BondContract) and contract.floats:
+                periods, shares = table[8:, first : first + count]
+                slopes = contract.coupon_slopes(knots)[:, periods.astype(int)] * shares
+                self._coupon_slopes.append((slice(first, first + count), slopes))
         self._tangents: dict[tuple[Parameter, ...], CurveTangents] = {}
 
     def tangents(self, parameters: tuple[Parameter, ...]) -> CurveTangents:
         if found := self._tangents.get(parameters):
             return found
-        survivals, discounts = np.zeros((2, len(parameters) + 1, len(self.times)))
+        forwards = loadings(parameters, "forward_rate", len(self.in_pieces))
+        survivals, discounts = np.zeros((2, 1 + len(parameters), len(self.times)))
         survivals[0] = 1.0
-        for column, (name, period, _) in enumerate(parameters, 1):
-            if name == "hazard_rate":
-                survivals[column] = -(self.times if period is None else self.in_periods[period])
-            elif name in ("forward_rate", "discount_spread"):
-                discounts[column] = -(self.times if period is None else self.in_pieces[period])
+        survivals[1:] = -loadings(parameters, "hazard_rate", len(self.in_periods)) @ self.in_periods
+        discounts[1:] = -(forwards + loadings(parameters, "discount_spread", 1)) @ self.in_pieces
+        amounts = self._amounts * (survivals.take(self.ends, axis=1) + discounts.take(self.paid, axis=1))
+        for terms, slopes in self._coupon_slopes:
+            amounts[1:, terms] += forwards @ slopes
         logs = (survivals + discounts)[:, None]
         hazards, decays = survivals[:, None, :-1] - survivals[:, None, 1:], logs[..., :-1] - logs[..., 1:]
-        amounts = self._amounts * (survivals.take(self.ends, axis=1) + discounts.take(self.paid, axis=1))
-        found = self._tangents[parameters] = CurveTangents(
-            survivals, discounts, hazards, logs[..., :-1], decays, amounts
-        )
-        return found
+        found = CurveTangents(survivals, discounts, hazards, logs[..., :-1], decays, amounts)
+        return self._tangents.setdefault(parameters, found)
 
 
 def weights_for(
@@ -110,20 +110,15 @@ def weights_for(
 ) -> HazardWeights:
     if len(contracts) > _MOST_CACHED or any(isinstance(each, BondContract) for each in contracts):
         return HazardWeights(contracts, ends, knots)
-    return _of_swaps(_Swaps(contracts), ends, knots)
+    return _of_swaps(_Swaps(tuple([id(each.flows) for each in contracts]), contracts), ends, knots)
 
 
+@dataclass(unsafe_hash=True)
 class _Swaps:
-    """A key for swaps with the very same premiums, which the schedules' own cache hands out."""
+    """A key for CDS with the very same premiums, which the schedules' own cache hands out."""
 
-    def __init__(self, contracts: Sequence[Contract]) -> None:
-        self.contracts, self._key = contracts, tuple([id(each.flows) for each in contracts])
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Swaps) and self._key == other._key
+    identities: tuple[int, ...]
+    contracts: Sequence[Contract] = field(compare=False)
 
 
 @lru_cache(maxsize=64)
@@ -131,28 +126,26 @@ def _of_swaps(swaps: _Swaps, ends: tuple[float, ...], knots: tuple[float, ...]) 
     return HazardWeights(swaps.contracts, ends, knots)
 
 
-_Term = tuple[float, float, float, float, float, float, float, float, int, int, float]
-"""Its start, its end, when it is paid and its instrument's maturity; its amount and its exposure; the level
-and the slope of its accrual; its instrument and its period; and the part of that period's coupon that it
-pays."""
+def _periods(flows: Cashflows) -> Iterator[_Term]:
+    starts, maturity = (0.0, *flows.times), flows.times[-1]
+    periods = zip(flows.times, flows.payment_times, flows.amounts, flows.exposures, strict=True)
+    for index, (level, slope) in enumerate(flows.accrual_lines()):
+        end, paid, amount, exposure = next(periods)
+        yield (
+            starts[index],
+            end,
+            paid,
+            maturity,
+            amount,
+            exposure,
+            level + _HALF_DAY * slope,
+            slope,
+            index,
+            1.0,
+        )
 
 
-def _periods(row: int, flows: Cashflows) -> Iterator[_Term]:
-    maturity = flows.times[-1]
-    periods = zip(
-        (0.0, *flows.times),
-        flows.times,
-        flows.payment_times,
-        flows.amounts,
-        flows.exposures,
-        flows.accrual_lines(),
-        strict=False,
-    )
-    for index, (start, end, paid, amount, exposure, (level, slope)) in enumerate(periods):
-        yield start, end, paid, maturity, amount, exposure, level + _HALF_DAY * slope, slope, row, index, 1.0
-
-
-def _chances(row: int, bond: BondContract, breakpoints: set[float]) -> Iterator[tuple[_Term, bool]]:
+def _chances(bond: BondContract, breakpoints: set[float]) -> Iterator[tuple[_Term, bool]]:
     """The term of each chance to end a bond early, and whether it is a put."""
     if (options := bond.options) is None:
         return
@@ -165,7 +158,7 @@ def _chances(row: int, bond: BondContract, breakpoints: set[float]) -> Iterator[
         unearned = flows.coupons[index] - earned
         share = (options.amount(0.0, time, before) - earned) / unearned if bond.floats and unearned else 0.0
         amount = options.amount(price, time, before)
-        return start, time, time, maturity, amount, flows.exposures[index], 0.0, 0.0, row, index, share
+        return start, time, time, maturity, amount, flows.exposures[index], 0.0, 0.0, index, share
 
     for time in sorted({*options.knots, *(at for at in breakpoints if options.american and at < maturity)}):
         price = options.call_price(time) if time < maturity else None
