@@ -97,8 +97,7 @@ class Workout(NamedTuple):
 def street_yields(
     workouts: list[Workout], value: float, frequency: int, guess: float = 0.0
 ) -> list[float | None]:
-    """The yield of each workout. Neighbours have yields that are close, so each search starts from the
-    last."""
+    """The yield of each workout. Neighbours have close yields, so each search starts from the last."""
     yields = []
     for workout in reversed(workouts):
         yields.append(rate := workout.street_yield(value, frequency, guess))

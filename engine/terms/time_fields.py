@@ -15,6 +15,8 @@ from engine.terms.times import FIRST_YEAR, LAST_YEAR, PERPETUAL, Time, spelled, 
 
 _LONGEST = MAX_MATURITY * 365.25 / DAYS_A_YEAR
 """A hundred calendar years in model time, leap days included."""
+_USUAL_TENORS = frozenset(f"{count}{unit}" for count in range(1, 61) for unit in "WMY")
+_ISO_DATE = re.compile(r"(\d{4})-(\d\d?)-(\d\d?| \d)")
 _ONE_UNIT = re.compile(r"([0-9]{1,5}) ?(Y|YRS?|YEARS?|M|MOS?|MONTHS?|W|WKS?|WEEKS?|D|DAYS?)")
 _YEARS_AND_MONTHS = re.compile(r"([0-9]{1,3}) ?Y ?([0-9]{1,2}) ?M")
 _DECIMAL_YEARS = re.compile(r"([0-9]{1,3}\.[0-9]{1,9}) ?(?:Y|YRS?|YEARS?)")
@@ -24,8 +26,8 @@ _SIX_WEEKS = re.compile(r"1\.5 ?(?:M|MOS?|MONTHS?)")
 
 def _read_text(text: str) -> date | str | None:
     """An ISO date, `perpetual`, or a tenor: `5 yr` is 5Y, and `1Y6M` or `1.5Y` is 18M. Otherwise None."""
-    if "-" in text:
-        return datetime.strptime(text, "%Y-%m-%d").date()
+    if found := _ISO_DATE.fullmatch(text):
+        return date(int(found[1]), int(found[2]), int(found[3]))
     text = text.strip().upper()
     if found := _ONE_UNIT.fullmatch(text):
         return f"{int(found[1])}{found[2][0]}"
@@ -74,8 +76,11 @@ def _time(earliest: float, also: str | float | None = None) -> BeforeValidator:
     usage = f"a number of years {years}, a tenor such as 6M or 5Y, or an ISO date such as 2030-06-15"
 
     def read(value: object) -> Time:
+        # The two usual cases are settled at once, as a request may hold hundreds of times.
         if (type(value) is float or type(value) is int) and earliest <= value <= MAX_MATURITY:
-            return float(value)  # The usual case, which every request would otherwise pay for.
+            return float(value)
+        if type(value) is str and value in _USUAL_TENORS:
+            return value
         time = _read(value)
         if time is None or (time == PERPETUAL and also != PERPETUAL):
             raise PydanticCustomError("maturity", f"Input should be {usage}")
