@@ -5,7 +5,7 @@ is done, and need not know what share of the run that is. The caller's figure ne
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
@@ -21,11 +21,21 @@ _Run = TypeVar("_Run", bound=Callable[..., Any])
 class _Meter:
     progress: Progress
     done: float = 0.0
-    stage: tuple[float, float] = (0.0, 1.0)
+    span: tuple[float, float] = (0.0, 1.0)
+    """The fractions of the run at which the current stage starts and ends."""
 
     def at(self, fraction: float) -> float:
-        start, end = self.stage
+        start, end = self.span
         return start + (end - start) * fraction
+
+    @contextmanager
+    def stage(self, start: float, end: float) -> Iterator[None]:
+        outer, self.span = self.span, (self.at(start), self.at(end))
+        try:
+            pulse()
+            yield
+        finally:
+            self.span = outer
 
 
 class _StoppedError(BaseException):
@@ -33,6 +43,7 @@ class _StoppedError(BaseException):
 
 
 _meter: ContextVar[_Meter | None] = ContextVar("meter", default=None)
+_UNWATCHED = nullcontext()
 
 
 def ignore(_fraction: float) -> None:
@@ -54,16 +65,9 @@ def pulse() -> None:
     report(0.0)
 
 
-@contextmanager
-def stage(start: float, end: float) -> Iterator[None]:
+def stage(start: float, end: float) -> AbstractContextManager[None]:
     """Within this, the current stage goes from one fraction done to another."""
-    meter = _meter.get() or _Meter(ignore)
-    outer, meter.stage = meter.stage, (meter.at(start), meter.at(end))
-    try:
-        pulse()
-        yield
-    finally:
-        meter.stage = outer
+    return meter.stage(start, end) if (meter := _meter.get()) else _UNWATCHED
 
 
 def pulsing(run: _Run) -> _Run:

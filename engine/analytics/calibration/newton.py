@@ -6,12 +6,13 @@ solve it.
 """
 
 import math
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
 
 from engine.analytics.calibration.objective import Objective
-from engine.analytics.calibration.periods import Periods
+from engine.analytics.calibration.periods import Periods, Scale
 from engine.analytics.isda import fixed_recovery
 from engine.contracts.expectations import BP
 from engine.contracts.swap import SwapContract
@@ -32,13 +33,14 @@ def first_guess(objective: Objective[Periods]) -> Floats:
     """The firm's own term structure if it has one, or else one from a rough hazard curve."""
     space, problem = objective.space, objective.problems[0]
     if space.has_guess:
-        return space.scale.clip(space.given())
+        return np.clip(space.given(), space.scale.lowest, space.scale.highest)
     totals = _cumulative_hazards(objective)
     if isinstance(problem, FirmProblem) and space.field == "volatility":
         if (distance := problem.process.start - problem.rule.default_point()) <= 0:
             return np.full(len(totals), space.scale.usual)
         totals = [(distance / _deviations(min(total, 2.0))) ** 2 for total in totals]
-    return _from_totals(space, np.array(totals), np.divide(totals, space.ends) / 9)
+    yearly = np.diff([0.0, *totals]) / space.lengths
+    return np.array(list(map(partial(_value, space.scale), yearly, np.divide(totals, space.ends) / 9)))
 
 
 def newton(objective: Objective[Periods], point: Floats, tolerance_bp: float) -> tuple[Floats, Floats] | None:
@@ -75,18 +77,21 @@ def newton_step(
     hazards_a_bp = [end / BP / loss if space.field == "volatility" else 0.0 for end in space.ends]
     wanted = list(map(_wanted_change, model_bp.tolist(), quoted_bp.tolist(), hazards_a_bp))
     try:
-        steps = np.linalg.solve(jacobian.T, wanted)
+        steps = np.linalg.solve(jacobian.T, wanted).tolist()
     except np.linalg.LinAlgError:
         return point, math.inf
-    if not np.abs(steps).max() < 1e100:
+    if not math.isfinite(sum(steps)):
         return point, math.inf
-    yearly, most = point**scale.power, 2 * scale.power * LONGEST_STEP
-    totals = (yearly * space.lengths).cumsum()
-    rises = (scale.power * point ** (scale.power - 1) * steps * space.lengths).cumsum()
-    factors = np.exp(np.minimum(np.maximum(rises / (totals + 1e-100), -most), most))
-    after = _from_totals(space, np.where(totals, totals * factors, rises), yearly * math.exp(-most))
-    is_cut = (scale.clip(point + steps) != point + steps) | (after < point * math.exp(-LONGEST_STEP))
-    return after, math.inf if is_cut.any() else float((np.abs(steps) / (point + scale.offset)).max())
+    power, most, after = scale.power, 2 * scale.power * LONGEST_STEP, []
+    total = rise = before = length = 0.0
+    for value, step, years in zip(point.tolist(), steps, space.lengths, strict=True):
+        total += value**power * years
+        rise += power * value ** (power - 1) * step * years
+        reached = total * math.exp(min(max(rise / total, -most), most)) if total else rise
+        after.append(_value(scale, (reached - before) / years, floor=value**power * math.exp(-most)))
+        is_cut = scale.clip(value + step) != value + step or after[-1] < value * math.exp(-LONGEST_STEP)
+        before, length = reached, max(length, math.inf if is_cut else abs(step) / (value + scale.offset))
+    return np.array(after), length
 
 
 def _wanted_change(model_bp: float, quoted_bp: float, hazard_a_bp: float) -> float:
@@ -102,11 +107,9 @@ def _wanted_change(model_bp: float, quoted_bp: float, hazard_a_bp: float) -> flo
     return math.log(here / _deviations(quoted)) / slope
 
 
-def _from_totals(space: Periods, totals: Floats, floors: Floats) -> Floats:
-    """The values that have these totals, but for keeping each period's yearly share above its floor."""
-    shares = totals.copy()
-    shares[1:] -= totals[:-1]
-    return space.scale.clip(np.maximum(shares / space.lengths, floors) ** (1 / space.scale.power))
+def _value(scale: Scale, yearly: float, floor: float) -> float:
+    """The value that adds so much to the total in a year, or else the floor."""
+    return scale.clip(max(yearly, floor) ** (1 / scale.power))
 
 
 def _cumulative_hazards(objective: Objective[Periods]) -> list[float]:

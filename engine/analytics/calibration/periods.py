@@ -6,6 +6,7 @@ Its values are a firm's volatilities or jump intensities, or else hazard rates.
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,17 +33,17 @@ class Scale(NamedTuple):
     power: int
     """A quote depends chiefly on the integral of this power of the value, up to its maturity."""
 
+    def clip(self, value: float) -> float:
+        return min(max(value, self.lowest), self.highest)
+
     def coordinate(self, value: float) -> float:
-        return math.log(min(max(value, self.lowest), self.highest) + self.offset)
+        return math.log(self.clip(value) + self.offset)
 
     def value(self, coordinate: float) -> float:
         """The ends are exact, as an intensity of nearly zero is not the same problem as none."""
         if coordinate <= self.coordinate(self.lowest):
             return self.lowest
         return min(math.exp(coordinate) - self.offset, self.highest)
-
-    def clip(self, values: Floats) -> Floats:
-        return np.minimum(np.maximum(values, self.lowest), self.highest)
 
 
 _SCALES: dict[Name, Scale] = {
@@ -60,7 +61,7 @@ class Periods:
         """The request has no quotes, but still says which field is free. `maturities` go by rising end."""
         self.field: Name = request.term_structure_field() or "hazard_rate"
         self.scale, self.ends = _SCALES[self.field], list(maturities)
-        self.lengths = np.subtract(self.ends, [0.0, *self.ends[:-1]])
+        self.lengths = [end - start for start, end in pairwise([0.0, *self.ends])]
         self._request, firm = request.model_copy(update={"free": None}), request.firm
         entries, today = (firm and firm.term_structure) or (), request.valuation_date
         self._given = dict(sorted((to_years(each.maturity, today), each) for each in entries))
