@@ -26,7 +26,7 @@ from benchmarks.workloads import peaks, portfolio
 from engine.analytics.work import estimated_seconds
 from engine.terms.base import MAX_INTENSITY, MAX_MATURITY, MAX_PATHS
 from engine.terms.batch import MAX_ROWS
-from engine.terms.history import MAX_HISTORY
+from engine.terms.equity import MAX_HISTORY
 from engine.terms.instrument import Bond
 from engine.terms.portfolio import MAX_ISSUERS, MAX_POSITIONS, MAX_SCENARIOS, check_portfolio
 from engine.terms.rates import ZeroCurve

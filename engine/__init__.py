@@ -10,9 +10,8 @@ from engine.analytics.curve import curve
 from engine.analytics.portfolio import portfolio
 from engine.analytics.price import price, price_closed_form, warm_up
 from engine.analytics.risk import risk
-from engine.terms.equity import EquityRequest, EquityResult
+from engine.terms.equity import EquityHistoryRequest, EquityHistoryResult, EquityRequest, EquityResult
 from engine.terms.errors import NoFormulaError, RequestError
-from engine.terms.history import EquityHistoryRequest, EquityHistoryResult
 from engine.terms.portfolio import PortfolioRequest
 from engine.terms.portfolio_results import PortfolioResult
 from engine.terms.request import CurveRequest, PriceRequest, SpreadsRequest

@@ -7,7 +7,7 @@ from engine.analytics.noisy import Noisy
 from engine.analytics.sensitivities import TradedRisk
 from engine.model.parameters import Parameter, Shifts, by_period
 from engine.solvers.problem import FirmProblem, Problem
-from engine.terms.dotted import replace
+from engine.terms.base import replace
 from engine.terms.errors import RequestError
 from engine.terms.portfolio import Shocks
 from engine.terms.request import PriceRequest

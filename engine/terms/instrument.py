@@ -1,7 +1,7 @@
 """What is priced: a bond with its provisions, or a credit default swap."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -96,6 +96,10 @@ class _Scheduled(Terms):
     def is_dated(self, today: date | None) -> bool:
         """Whether it follows the calendar. Otherwise its times are plain years."""
         return today is not None and isinstance(self.maturity, (date, str))
+
+    def maturing(self, maturity: Time, today: date | None) -> Self:
+        """The same instrument with another maturity. It is not validated again."""
+        return self.model_copy(update={"maturity": maturity})
 
 
 class Bond(_Scheduled):
@@ -204,6 +208,23 @@ class Bond(_Scheduled):
         if today and self.is_dated(today):
             return to_years(to_date(event, today), today)
         return to_years(event, today if isinstance(event, date) else None)
+
+    def maturing(self, maturity: Time, today: date | None) -> Self:
+        """A bond with another maturity keeps the events that come before both its ends."""
+        moved = super().maturing(maturity, today)
+        if self.maturity == PERPETUAL != maturity and self.issue_date is None:
+            # It only placed the perpetual's coupons, and these now count back from the maturity.
+            moved = moved.model_copy(update={"first_coupon_date": None})
+        # Validation will refuse a date with no valuation date.
+        if (isinstance(maturity, date) and today is None) or moved.end(today) == self.end(today):
+            return moved
+        end = min(self.years_to(self.maturity, today), moved.years_to(maturity, today))
+        left = {
+            name: [event for event in events if moved.years_to(event.date, today) < end] or None
+            for name in EVENT_LISTS
+            if (events := getattr(self, name))
+        }
+        return moved.model_copy(update={**left, "last_coupon_date": None})
 
 
 class Cds(_Scheduled):

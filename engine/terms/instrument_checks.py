@@ -40,27 +40,8 @@ def with_maturity(instrument: Bond | Cds, maturity: Time, today: date | None) ->
             "of months. Give a tenor such as 18M, or a date",
         )
     check_time("instrument.maturity", maturity, today)
-    moved = instrument.model_copy(update={"maturity": maturity})
-    if instrument.type == "bond" and moved.type == "bond":
-        moved = _with_events_left(moved, instrument, today)
-    check_instrument(moved, today)
+    check_instrument(moved := instrument.maturing(maturity, today), today)
     return moved
-
-
-def _with_events_left(moved: Bond, given: Bond, today: date | None) -> Bond:
-    """A bond with another maturity keeps the events that come before both its ends."""
-    if given.maturity == PERPETUAL != moved.maturity and given.issue_date is None:
-        # It only placed the perpetual's coupons, and these now count back from the maturity.
-        moved = moved.model_copy(update={"first_coupon_date": None})
-    if moved.end(today) == given.end(today):
-        return moved
-    end = min(given.years_to(given.maturity, today), moved.years_to(moved.maturity, today))
-    left = {
-        name: [event for event in events if moved.years_to(event.date, today) < end] or None
-        for name in EVENT_LISTS
-        if (events := getattr(given, name))
-    }
-    return moved.model_copy(update={**left, "last_coupon_date": None})
 
 
 def _check_undated(instrument: Bond | Cds) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from datetime import date
-from typing import Annotated, Literal, Self, TypeGuard
+from typing import Annotated, Literal, NamedTuple, Self, TypeGuard
 
 from pydantic import Field, model_validator
 
@@ -72,6 +72,13 @@ class ZeroRate(Terms):
         return math.log1p(interest) / period if interest > -1 else -math.inf
 
 
+class Pillar(NamedTuple):
+    """A point of a zero curve in model time, with its continuously compounded rate."""
+
+    time: float
+    rate: float
+
+
 class ZeroCurve(Terms):
     """Zero rates or discount factors. The forward rate is constant between points, and beyond the last."""
 
@@ -83,13 +90,46 @@ class ZeroCurve(Terms):
     volatility: _RateVolatility = 0.0
     mean_reversion: _MeanReversion = 0.03
 
-    def pillars(self, today: date | None, shifts: Sequence[float] = ()) -> list[tuple[float, float]]:
-        """The years and the continuous rate of each point after today, the earliest first."""
+    def pillars(self, today: date | None, shifts: Sequence[float] = ()) -> list[Pillar]:
+        """The points after today, the earliest first. `shifts` are added to the rates as they are given."""
         return sorted(
-            (years, point.continuous_rate(years, self.compounding, shift))
+            Pillar(years, point.continuous_rate(years, self.compounding, shift))
             for point, shift in zip(self.points, shifts or [0.0] * len(self.points), strict=True)
             if (years := to_years(point.maturity, today))
         )
+
+    def is_in_years(self) -> bool:
+        """Whether the curve is the same on any valuation date."""
+        return all(isinstance(point.maturity, float) for point in self.points)
+
+    def check(self, field: str, today: date | None) -> None:
+        """Refuses points through which no curve can pass. `field` is the dotted name of the points."""
+        ends = check_points(field, self.points, today, may_be_today=True)
+        start = area = 0.0
+        for index in sorted(range(len(ends)), key=ends.__getitem__):
+            point, end = self.points[index], ends[index]
+            name = f"{field}.{index}.{'discount_factor' if point.rate is None else 'rate'}"
+            if not end:
+                if point.rate is not None:  # Only a discount factor may be for today.
+                    check_maturity(f"{field}.{index}.maturity", point.maturity, today)
+                if point.discount_factor != 1:
+                    refuse(name, "The discount factor for today should be 1")
+                continue
+            rate = point.continuous_rate(end, self.compounding)
+            if math.isinf(rate):
+                refuse(name, f"With {self.compounding} compounding, no discount factor has so low a rate")
+            if abs(forward := (rate * end - area) / (end - start)) > STEEPEST_FORWARD:
+                refuse(name, f"The forward rate up to this point is {forward:.0%} a year")
+            start, area = end, rate * end
+        if not start:
+            refuse(field, "The curve needs a point after today")
+
+    @model_validator(mode="after")
+    def _check_points(self) -> Self:
+        # Tenors and dates need the valuation date, so the request checks a curve that has any.
+        if self.is_in_years():
+            self.check("points", None)
+        return self
 
 
 class ParRate(Terms):
@@ -200,7 +240,7 @@ def short_rate(rates: Rates, today: date | None) -> float:
     """Today's instantaneous rate. Of par rates, the shortest stands for it."""
     match rates:
         case ZeroCurve():
-            return rates.pillars(today)[0][1]
+            return rates.pillars(today)[0].rate
         case SwapCurve() | ParCurve():
             return min(rates.points, key=lambda point: to_years(point.maturity, today)).rate
         case RegimeSwitchingCir():
@@ -210,39 +250,17 @@ def short_rate(rates: Rates, today: date | None) -> float:
 
 def check_rates(rates: Rates, today: date | None) -> None:
     """Refuses points that cannot be placed from the valuation date, or through which no curve can pass."""
-    if rates.type == "zero_curve":
-        _check_zero_curve(rates, today)
-    elif rates.type == "swap_curve" or rates.type == "par_curve":
-        _check_par_curve(rates, today)
+    if rates.type == "zero_curve" or rates.type == "swap_curve" or rates.type == "par_curve":
+        _check_curve(rates, today)
 
 
 @cached_by_value(16)  # Every issuer of a portfolio has the same rates.
-def _check_par_curve(curve: SwapCurve | ParCurve, today: date | None) -> None:
+def _check_curve(curve: PointCurve, today: date | None) -> None:
+    if curve.type == "zero_curve":
+        curve.check("rates.points", today)
+        return
     if today:
         check_year("valuation_date", today)
     elif curve.type == "swap_curve":
         refuse("valuation_date", "A swap_curve follows a calendar, so the request needs a valuation_date")
     check_points("rates.points", curve.points, today)
-
-
-@cached_by_value(16)
-def _check_zero_curve(curve: ZeroCurve, today: date | None) -> None:
-    ends = check_points("rates.points", curve.points, today, may_be_today=True)
-    start = area = 0.0
-    for index in sorted(range(len(ends)), key=ends.__getitem__):
-        point, end = curve.points[index], ends[index]
-        field = f"rates.points.{index}.{'discount_factor' if point.rate is None else 'rate'}"
-        if not end:
-            if point.rate is not None:  # Only a discount factor may be for today.
-                check_maturity(f"rates.points.{index}.maturity", point.maturity, today)
-            if point.discount_factor != 1:
-                refuse(field, "The discount factor for today should be 1")
-            continue
-        rate = point.continuous_rate(end, curve.compounding)
-        if math.isinf(rate):
-            refuse(field, f"With {curve.compounding} compounding, no discount factor has so low a rate")
-        if abs(forward := (rate * end - area) / (end - start)) > STEEPEST_FORWARD:
-            refuse(field, f"The forward rate up to this point is {forward:.0%} a year")
-        start, area = end, rate * end
-    if not start:
-        refuse("rates.points", "The curve needs a point after today")

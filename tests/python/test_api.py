@@ -7,7 +7,7 @@ import typing
 import numpy as np
 import pandas as pd
 import pytest
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 import bondbridge
 import engine
@@ -111,3 +111,16 @@ def test_a_history_may_be_a_frame():
         for history in (frame, rows)
     ]
     assert (fits[0].value, fits[0].volatility) == (fits[1].value, fits[1].volatility)
+
+
+def test_the_methods_of_released_classes_still_work():
+    bond = bondbridge.Bond(maturity=5, calls=[{"date": 2, "price": 101}, {"date": 4, "price": 100}])
+    assert [call.date for call in bond.maturing(3.0, None).calls] == [2]
+    assert bondbridge.Cds(maturity=5).maturing(3.0, None).end(None) == 3
+    curve = bondbridge.ZeroCurve(points=[{"maturity": "2Y", "rate": 0.04}, {"maturity": 2, "rate": 0.03}])
+    assert not curve.is_in_years()
+    assert (curve.pillars(None)[0].time, curve.pillars(None)[0].rate) == (2, 0.03)
+    with pytest.raises(ValidationError, match="repeated"):
+        curve.check("points", None)
+    with pytest.raises(ValidationError, match="repeated"):
+        bondbridge.ZeroCurve(points=[{"maturity": 2, "rate": 0.04}] * 2)

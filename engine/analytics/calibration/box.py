@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from engine.analytics.resolve import jump_sizes
 from engine.model.parameters import Name, Parameter
 from engine.numerics.arrays import Floats
-from engine.terms.dotted import replace
+from engine.terms.base import replace
 from engine.terms.quotes import FreeField
 from engine.terms.request import PriceRequest
 from engine.terms.times import to_years

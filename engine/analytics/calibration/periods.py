@@ -14,8 +14,7 @@ import numpy as np
 from engine.analytics.resolve import jump_sizes
 from engine.model.parameters import Name, Parameter
 from engine.numerics.arrays import Floats
-from engine.terms.base import MAX_INTENSITY, SAME_TIME
-from engine.terms.dotted import replace
+from engine.terms.base import MAX_INTENSITY, SAME_TIME, replace
 from engine.terms.firm import FirmPeriod
 from engine.terms.quotes import MAX_HAZARD_RATE, Hazard, HazardPoint
 from engine.terms.request import PriceRequest

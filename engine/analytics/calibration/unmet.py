@@ -13,8 +13,8 @@ from engine.analytics.calibration.objective import Objective, Outcome, Trial
 from engine.analytics.calibration.periods import Periods
 from engine.model.default_rules import Barrier
 from engine.solvers.problem import FirmProblem
+from engine.terms.base import replace
 from engine.terms.covenant import BarrierCovenant, Parisian
-from engine.terms.dotted import replace
 from engine.terms.errors import RequestError
 from engine.terms.request import PriceRequest
 from engine.terms.results import UnmetQuote

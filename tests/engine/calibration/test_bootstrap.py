@@ -12,7 +12,7 @@ from scipy.stats import norm
 import engine
 from engine.analytics.calibration.objective import Objective
 from engine.analytics.work import fit_seconds
-from engine.terms.dotted import replace
+from engine.terms.base import replace
 from engine.terms.errors import field_errors
 
 VOLATILITY, INTENSITY = "firm.term_structure.volatility", "firm.term_structure.intensity"
