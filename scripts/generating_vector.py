@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.numerics.arrays import Floats
-from engine.solvers.simulation.kernels.stream import GENERATING_VECTOR
+from engine.solvers.simulation.kernels.draws import GENERATING_VECTOR
 
 SIZES = [2**power for power in range(5, 15)]
 POINTS = np.arange(SIZES[-1])

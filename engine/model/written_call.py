@@ -34,15 +34,19 @@ class WrittenCall(NamedTuple):
     recovery: float
     jumps: Lognormal | None
 
+    def forward_variance(self, rates: Curve, years: float) -> float:
+        """The variance of the logarithm of the asset's forward price over its last years, without jumps."""
+        variance = self.volatility**2 * years + rates.integral_variance(years)
+        if isinstance(rates, VasicekCurve):
+            variance += 2 * self.rate_correlation * self.volatility * rates.integral_covariance(years)
+        return max(variance, 0.0)
+
     def liability(self, rates: Curve, jump: float = 0.0) -> float:
         """The value of all the calls today, after the asset's logarithm has moved by `jump`."""
         expiry, jumps = self.expiry, self.jumps or Lognormal(intensity=0.0, mean=0.0, volatility=0.0)
         log_asset = math.log(self.spot) + jump - self.payout * expiry
         log_strike = math.log(self.strike) + rates.log_discount(expiry)
-        variance = self.volatility**2 * expiry
-        if isinstance(rates, VasicekCurve):
-            cross = self.rate_correlation * self.volatility * rates.integral_covariance(expiry)
-            variance += rates.integral_variance(expiry) + 2 * cross
+        variance = self.forward_variance(rates, expiry)
         mean = log_asset - log_strike - 0.5 * variance - compensator(jumps) * expiry
         expected = jumps.intensity * expiry
         reach = _POISSON_DEVIATIONS * math.sqrt(expected) + 10 if expected else 0.0

@@ -1,13 +1,12 @@
 """Monte Carlo pricing.
 
-    time_grid             the times at which every path halts, called its nodes
-    importance            the changes of measure that make defaults common
-    bridge_construction   the order in which a path across many nodes is drawn
-    plan                  problems as tables for the kernels, with `rate_tables` and `leverage_tables`
-    sizing                how paths are grouped, and what they cost
-    kernels               the compiled paths and payoffs
-    batches               the sums so far, their scatter, and threads
-    estimator             expectations, errors, warnings, and when to stop
+    time_grid    the times at which every path halts, called its nodes
+    sizing       how paths are grouped, and what they cost
+    importance   the changes of measure that make defaults common
+    plan         problems as tables for the kernels
+    kernels      the compiled paths and payoffs
+    sample       the sums so far, their scatter, and threads
+    estimator    expectations, errors, warnings, and when to stop
 
 numba is loaded only when paths are drawn, so the API can size a run without it.
 """

@@ -1,7 +1,7 @@
 """Simulated expectations with honest errors, for a given number of paths or to a target."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,16 +14,15 @@ from engine.numerics.cores import usable_cores
 from engine.numerics.progress import Progress
 from engine.solvers.interface import Solution, Uncertainty
 from engine.solvers.problem import FirmProblem
-from engine.solvers.simulation.batches import Batches
 from engine.solvers.simulation.kernels import tables
-from engine.solvers.simulation.kernels.call import call_value
-from engine.solvers.simulation.kernels.tables import EXPECTATIONS, Plan
 from engine.solvers.simulation.plan import plan
+from engine.solvers.simulation.sample import PathSample
 from engine.solvers.simulation.sizing import power_of_two, sizing
 from engine.solvers.simulation.time_grid import check_dates
 from engine.terms.method import DEFAULT_PATHS
 from engine.terms.results import Claims
 
+_EXPECTATIONS = len(DefaultExpectations._fields)
 _FEW_DEFAULTS = 50
 """With fewer, the estimate is too far from normal for its standard error to mean what it usually does."""
 _CLEAR_OF_ZERO = 5
@@ -38,102 +37,93 @@ _PILOT_REPLICATE = 64
 
 def simulate(problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> list[Solution]:
     """Simulates problems on common random numbers, with the first one's method."""
-    simulation = _Simulation(problems, threads or usable_cores())
-    method = problems[0].method
+    method, size = problems[0].method, sizing(problems)
+    plans = [plan([problems[position] for position in group.positions], group.grid) for group in size.groups]
+
+    def new_sample(seed: int, replicate: int) -> PathSample:
+        return PathSample(size, plans, seed, replicate, threads or usable_cores())
+
     if method.target_error_bp:
-        return simulation.to_target(method.seed, method.target_error_bp, progress)
-    paths, sample = simulation.sizing.paths, simulation.sample(method.seed, simulation.sizing.replicate)
-    sample.extend_to(paths, lambda done: progress(done / paths))
-    return simulation.solutions(sample)
+        return _to_target(problems, method.target_error_bp, size.paths, new_sample, progress)
+    sample = new_sample(method.seed, size.replicate)
+    sample.extend_to(size.paths, lambda done: progress(done / size.paths))
+    return _solutions(problems, sample)
 
 
-class _Simulation:
-    def __init__(self, problems: Sequence[FirmProblem], threads: int) -> None:
-        self.problems, self.threads = problems, threads
-        self.seed = problems[0].method.seed
-        self.sizing = sizing(problems)
-        self.plans = [
-            plan([problems[position] for position in group.positions], group.grid)
-            for group in self.sizing.groups
-        ]
+def _to_target(
+    problems: Sequence[FirmProblem],
+    target: float,
+    most_paths: int,
+    new_sample: Callable[[int, int], PathSample],
+    progress: Progress,
+) -> list[Solution]:
+    """Adds paths in rounds, sized by the paths so far alone, until every spread meets the target."""
+    # Longer replicates are more even but stop more coarsely. A pilot on other numbers sizes them.
+    seed = problems[0].method.seed
+    pilot = new_sample(seed ^ 1 << 63, _PILOT_REPLICATE)
+    pilot.extend_to(_FIRST_LOOK * pilot.replicate, lambda _: progress(0.0))
+    excess = _excess_variance(problems, _solutions(problems, pilot), target, pilot.paths)
+    needed = min(most_paths, pilot.paths * excess)
+    sample = new_sample(seed, power_of_two(max(16, needed / 1024)))
+    shown = 0.0
 
-    def sample(self, seed: int, replicate: int) -> Batches:
-        replicate = min(replicate, self.sizing.replicate)
-        return Batches(self.sizing, [tables for tables, _ in self.plans], seed, replicate, self.threads)
+    def report(done: float) -> None:
+        nonlocal shown
+        shown = max(shown, min(done / max(needed, 1), 0.99))
+        progress(shown)
 
-    def to_target(self, seed: int, target: float, progress: Progress) -> list[Solution]:
-        """Adds paths in rounds, sized by the paths so far alone, until every spread meets the target."""
-        most = self.sizing.paths
-        # Longer replicates are more even but stop more coarsely. A pilot on other numbers sizes them.
-        pilot = self.sample(seed ^ 1 << 63, _PILOT_REPLICATE)
-        pilot.extend_to(_FIRST_LOOK * pilot.replicate, lambda _: progress(0.0))
-        needed = min(most, pilot.paths * self._excess_variance(self.solutions(pilot), target))
-        sample = self.sample(seed, power_of_two(max(16, needed / 1024)))
+    paths = _FIRST_LOOK * sample.replicate
+    while True:
+        sample.extend_to(min(paths, most_paths), report)
+        solutions = _solutions(problems, sample)
+        excess = _excess_variance(problems, solutions, target, sample.paths)
+        if excess <= 1 or sample.paths == most_paths:
+            break
+        needed = min(most_paths, sample.paths * excess)
+        growth = min(max(excess**0.7, 1.03), 4.0)  # short of the forecast, which is itself uncertain
+        paths = math.ceil(sample.paths * growth / sample.replicate) * sample.replicate
 
-        shown = 0.0
+    for position, (problem, solution) in enumerate(zip(problems, solutions, strict=True)):
+        if (error := _spread_error(problem, solution)) and error > target:
+            warning = f"The target of {target:g} bp was not met: {most_paths:,} paths gave {error:.3g} bp."
+            solutions[position] = solution._replace(warnings=(*solution.warnings, warning))
+    return solutions
 
-        def report(done: float) -> None:
-            nonlocal shown
-            shown = max(shown, min(done / max(needed, 1), 0.99))
-            progress(shown)
 
-        paths = _FIRST_LOOK * sample.replicate
-        while True:
-            sample.extend_to(min(paths, most), report)
-            solutions = self.solutions(sample)
-            excess = self._excess_variance(solutions, target)
-            if excess <= 1:
-                return solutions
-            if sample.paths == most:
-                return [
-                    self._note_shortfall(*pair, target) for pair in zip(self.problems, solutions, strict=True)
-                ]
-            needed = min(most, sample.paths * excess)
-            growth = min(max(excess**0.7, 1.03), 4.0)  # short of the forecast, which is itself uncertain
-            paths = math.ceil(sample.paths * growth / sample.replicate) * sample.replicate
-
-    def solutions(self, sample: Batches) -> list[Solution]:
-        found = {}
-        for group, (tables_, largest_weight) in zip(self.sizing.groups, self.plans, strict=True):
-            for position in group.positions:
-                problem = self.problems[position]
-                means, noise = sample.estimate(position)
-                unseen = _one_default(problem, means, largest_weight) / sample.paths
-                claims = None
-                if tables_.watch.covenant == tables.LEVERAGE:
-                    claims = _claims(problem, tables_, means, noise)
-                expectations = DefaultExpectations(*means[:EXPECTATIONS].tolist())
-                uncertainty = Uncertainty(
-                    np.vstack([noise[:, :EXPECTATIONS], unseen]), sample.paths, self.seed, sample.replicate
-                )
-                warnings = _warnings(problem, means, sample.paths, largest_weight)
-                warnings += _near_worthless(problem, expectations, uncertainty)
-                found[position] = Solution("monte_carlo", expectations, warnings, uncertainty, claims=claims)
-        return [found[position] for position in range(len(self.problems))]
-
-    def _excess_variance(self, solutions: list[Solution], target: float) -> float:
-        """The worst spread's variance over the target's."""
-        worst = 0.0
-        for problem, solution in zip(self.problems, solutions, strict=True):
-            assert solution.uncertainty is not None
-            if (error := _spread_error(problem, solution)) is not None:
-                worst = max(worst, min(error / target, 1e9) ** 2)
-            elif not problem.defaults_today():
-                # There is no spread yet, but a rare survivor would give one, so a usual run looks for it.
-                worst = max(worst, DEFAULT_PATHS / solution.uncertainty.paths)
-        return worst
-
-    def _note_shortfall(self, problem: FirmProblem, solution: Solution, target: float) -> Solution:
-        error = _spread_error(problem, solution)
-        if error is None or error <= target:
-            return solution
-        warning = f"The target of {target:g} bp was not met: {self.sizing.paths:,} paths gave {error:.3g} bp."
-        return solution._replace(warnings=(*solution.warnings, warning))
+def _excess_variance(
+    problems: Sequence[FirmProblem], solutions: list[Solution], target: float, paths: int
+) -> float:
+    """The worst spread's variance over the target's."""
+    worst = 0.0
+    for problem, solution in zip(problems, solutions, strict=True):
+        if (error := _spread_error(problem, solution)) is not None:
+            worst = max(worst, min(error / target, 1e9) ** 2)
+        elif not problem.defaults_today():
+            # There is no spread yet, but a rare survivor would give one, so a usual run looks for it.
+            worst = max(worst, DEFAULT_PATHS / paths)
+    return worst
 
 
 def _spread_error(problem: FirmProblem, solution: Solution) -> float | None:
     assert solution.uncertainty is not None
     return solution.uncertainty.spread_error_bp(problem.value(solution.expectations))
+
+
+def _solutions(problems: Sequence[FirmProblem], sample: PathSample) -> list[Solution]:
+    solutions = []
+    for position, problem in enumerate(problems):
+        means, noise = sample.estimate(position)
+        largest_weight = sample.largest_weights[position]
+        expectations = DefaultExpectations(*means[:_EXPECTATIONS].tolist())
+        sources = np.vstack(
+            [noise[:, :_EXPECTATIONS], _one_default(problem, means, largest_weight) / sample.paths]
+        )
+        uncertainty = Uncertainty(sources, sample.paths, problems[0].method.seed, sample.replicate)
+        warnings = _warnings(problem, means, sample.paths, largest_weight)
+        warnings += _near_worthless(problem, expectations, uncertainty)
+        claims = _claims(problem, means, noise)
+        solutions.append(Solution("monte_carlo", expectations, warnings, uncertainty, claims=claims))
+    return solutions
 
 
 def _near_worthless(
@@ -154,14 +144,14 @@ def _one_default(problem: FirmProblem, means: Floats, largest_weight: float) -> 
 
     Evenly spread paths can all agree, and a safe firm can show no default at all. Neither is certainty.
     """
-    probability, squared = float(means[0]), float(means[tables.SQUARED_WEIGHT])
+    probability, squared = float(means[tables.PROBABILITY]), float(means[tables.SQUARED_WEIGHT])
     if squared == 0:
         discount = problem.final_discount()
         total_loss = DefaultExpectations(
             default_probability=1.0, forgone=discount * sum(problem.flows.amounts), default_value=discount
         )
         return largest_weight * np.array(total_loss, np.float64)
-    usual = DefaultExpectations(*(means[:EXPECTATIONS] / probability).tolist())
+    usual = DefaultExpectations(*(means[:_EXPECTATIONS] / probability).tolist())
     if isinstance(problem.rule, AtMaturity) and problem.process.average(0.0, problem.maturity).jumps is None:
         # The only default that could go either way is then one with V at the debt, which may cost nothing.
         recovery = problem.recovery.at(0.0)
@@ -171,7 +161,7 @@ def _one_default(problem: FirmProblem, means: Floats, largest_weight: float) -> 
 
 def _warnings(problem: FirmProblem, means: Floats, paths: int, largest_weight: float) -> tuple[str, ...]:
     warnings = []
-    probability, squared = means[0], means[tables.SQUARED_WEIGHT]
+    probability, squared = means[tables.PROBABILITY], means[tables.SQUARED_WEIGHT]
     if probability == 0:
         bound = max(3 * largest_weight / paths, 1e-300)
         warnings.append(
@@ -193,21 +183,12 @@ def _warnings(problem: FirmProblem, means: Floats, paths: int, largest_weight: f
     return tuple(warnings)
 
 
-def _claims(problem: FirmProblem, plan: Plan, means: Floats, noise: Floats) -> Claims:
-    values, errors = (
-        problem.process.debt * means,
-        problem.process.debt * np.sqrt(np.sum(noise**2, axis=0)),
-    )
-    leverage, call = plan.leverage, plan.leverage.call
-    risk_free = None
-    if call.expiry > 0:
-        forward, strike = (
-            math.exp(call.log_spot - call.payout * call.expiry),
-            math.exp(leverage.call_log_strike[0]),
-        )
-        risk_free = problem.process.debt * call_value(
-            call, forward, strike, leverage.call_variance[0], call.expiry
-        )
+def _claims(problem: FirmProblem, means: Floats, noise: Floats) -> Claims | None:
+    rule, debt = problem.rule, problem.process.debt
+    if not isinstance(rule, StationaryLeverage):
+        return None
+    values, errors = debt * means, debt * np.sqrt(np.sum(noise**2, axis=0))
+    risk_free = debt * rule.call._replace(quantity=1.0).liability(rule.rates) if rule.call else None
     return Claims(
         debt_value=values[tables.DEBT],
         debt_value_error=errors[tables.DEBT],

@@ -9,17 +9,19 @@ Source: exponential tilting, as in Glasserman (2004), §4.6.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from engine.model.default_rules import Barrier
+from engine.model.default_rules import Barrier, StationaryLeverage
 from engine.model.jumps import JumpLaw
 from engine.model.process import Process
+from engine.model.rates.deterministic import ForwardCurve
 from engine.numerics.arrays import Floats
 from engine.solvers.problem import FirmProblem
-from engine.solvers.simulation.time_grid import TimeGrid
+from engine.solvers.simulation.time_grid import TimeGrid, integral
 
 _STRONGEST = 1e4
 """A tilt that only a firm with next to no volatility would want. It bounds the search."""
@@ -39,18 +41,19 @@ class Tilt(NamedTuple):
 
 def cumulant(process: Process, strength: float, times: Floats) -> Floats:
     """∫ψ(k) dt from today to each time."""
-    total, excess = np.zeros_like(times), None
-    for start, end, period in process.spans(0.0, float(times.max())):
-        if period.jumps and excess is None:
-            excess = period.jumps.moment(-strength) - 1
-        yearly = 0.5 * (period.volatility * strength) ** 2 + period.intensity * (excess or 0.0)
-        total += yearly * (times.clip(start, end) - start)
-    return total
+    law = process.average(0.0, float(times.max())).jumps
+    excess = law.moment(-strength) - 1 if law else 0.0
+    return integral(
+        process, lambda each: 0.5 * (each.volatility * strength) ** 2 + each.intensity * excess, times
+    )
 
 
-def best_tilt(problem: FirmProblem, grid: TimeGrid, maturities: list[float], centre: Floats) -> Tilt:
-    """`centre` is x at each node, had the firm only drifted."""
-    times, margins = _nearest_defaults(problem, grid, maturities, centre)
+def best_tilt(problems: Sequence[FirmProblem], grid: TimeGrid, centre: Floats) -> Tilt:
+    """`centre` is x at each node, had the firm only drifted. The bound needs the firm alone to be random."""
+    problem = problems[0]
+    if not isinstance(problem.process.rates, ForwardCurve) or isinstance(problem.rule, StationaryLeverage):
+        return Tilt()
+    times, margins = _nearest_defaults(problem, grid, [each.maturity for each in problems], centre)
     if not len(times):
         return Tilt()
     horizon = float(grid.times[-1])

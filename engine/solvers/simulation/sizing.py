@@ -1,18 +1,19 @@
 """How a simulation is cut up, and what it costs. Nothing here depends on the machine or its threads.
 
 Problems that differ only in their contracts form a group, with one set of paths. Paths come in independent
-replicates, and a replicate in tiles that fit the processor's cache.
+replicates.
 """
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from engine.model.default_rules import Barrier, StationaryLeverage
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
 from engine.solvers.problem import FirmProblem
-from engine.solvers.simulation.kernels.tables import LANES
 from engine.solvers.simulation.time_grid import TimeGrid, longest_step, time_grid
 from engine.terms.base import MAX_PATHS
 from engine.terms.errors import RequestError
@@ -31,42 +32,38 @@ _USUAL_SCATTER_BP = 1000.0
 _FEWEST_TO_TARGET = 5000
 """The fewest paths that a run with a target takes, counting its pilot run."""
 _MAX_NODES_IN_ALL = 2_000_000
-"""Each takes about 100 bytes of tables."""
-_HISTORY_BYTES = 1 << 23
-"""The discount factors that a tile keeps. Beyond this they no longer fit the processor's cache."""
+"""Each takes about 140 bytes of tables."""
 _MAX_DISCOUNT_VARIANCE = 9.0
 """Above this variance of ∫r, the mean discount factor rests on paths too rare for the error to show them."""
+JUMP_SECONDS = 10e-9
+_IDLE_LANES = 50
+"""However short a replicate is, it costs as much as this many more paths, as it leaves vector lanes empty."""
 
 
-class Group(NamedTuple):
+class PathGroup(NamedTuple):
     positions: list[int]
     """The indexes of its problems among all that are simulated, by rising maturity."""
     grid: TimeGrid
     seconds_a_path: float
-    """A rough cost on one core, in a long replicate."""
-    overhead: float
-    """What a replicate costs however short it is, as it leaves vector lanes empty."""
 
     def seconds(self, replicate: int) -> float:
         """The cost of one replicate."""
-        return self.seconds_a_path * replicate + self.overhead
+        return self.seconds_a_path * (replicate + _IDLE_LANES)
 
 
 class Sizing(NamedTuple):
-    groups: list[Group]
+    groups: list[PathGroup]
     paths: int
     """The number of paths. If there is a target error, it is their upper limit."""
     replicate: int
     """Paths in a replicate, a power of two. If there is a target error, it is their upper limit."""
-    tile: int
     likely_paths: int
     """Fewer than `paths` where a target alone sets their number, and should be met sooner."""
 
     def seconds(self) -> float:
         """A rough cost on one core."""
-        return (
-            self.likely_paths / self.replicate * sum(group.seconds(self.replicate) for group in self.groups)
-        )
+        replicates = self.likely_paths / self.replicate
+        return replicates * sum(group.seconds(self.replicate) for group in self.groups)
 
 
 def sizing(problems: Sequence[FirmProblem], copies: int = 1) -> Sizing:
@@ -87,7 +84,7 @@ def sizing(problems: Sequence[FirmProblem], copies: int = 1) -> Sizing:
     for positions in shared.values():
         members = [problems[position] for position in positions]
         grid = time_grid(members, step)
-        groups.append(Group(positions, grid, *_costs(members, grid)))
+        groups.append(PathGroup(positions, grid, _seconds_a_path(members, grid)))
         if sum(len(group.grid.times) for group in groups) > _MAX_NODES_IN_ALL:
             raise RequestError(
                 "covenant.barrier_growth",
@@ -103,9 +100,7 @@ def sizing(problems: Sequence[FirmProblem], copies: int = 1) -> Sizing:
         needed = min(_USUAL_SCATTER_BP / method.target_error_bp, 1e9) ** 2 / shortest
         likely = min(paths, max(_FEWEST_TO_TARGET, int(needed)))
     replicate = power_of_two(min(_MAX_REPLICATE, paths / _REPLICATES, _REPLICATE_SECONDS / max(costs)))
-    most_nodes = max(len(group.grid.times) for group in groups)
-    tile = power_of_two(min(LANES, max(8, _HISTORY_BYTES / 8 / most_nodes)))
-    return Sizing(groups, paths, replicate, tile, likely)
+    return Sizing(groups, paths, replicate, likely)
 
 
 def power_of_two(limit: float) -> int:
@@ -113,30 +108,19 @@ def power_of_two(limit: float) -> int:
     return 1 << max(0, int(limit).bit_length() - 1)
 
 
-def _costs(problems: Sequence[FirmProblem], grid: TimeGrid) -> tuple[float, float]:
-    """The seconds for each path, and those for each replicate. The figures within are nanoseconds."""
-    process, rule = problems[0].process, problems[0].rule
-    rate_step = {VasicekCurve: 3.0, RegimeCurve: 12.0}.get(type(process.rates), 0.0)
-    firm_step, jump = 3.0, 7.0
-    if isinstance(rule, Barrier):
-        firm_step = 3.0 if rule.checks_per_year else 40.0 if rule.caution_time else 15.0
-        jump = 15.0 if rule.caution_time else 7.0
-    steps = (firm_step + rate_step) * (len(grid.times) - 1)
-    for each in problems:
-        payments = len(each.flows.times)
-        steps += 5.0 + 2 * math.log2(payments) + (payments if rate_step else 0)
-    jumps = valuing = 0.0
-    if law := process.average(0.0, float(grid.times[-1])).jumps:
-        search = math.log2(law.transform_cost())
-        jumps += (jump + search) * law.intensity * grid.times[-1]
+def _seconds_a_path(problems: Sequence[FirmProblem], grid: TimeGrid) -> float:
+    """A rough cost on one core, in a long replicate. The figures within are nanoseconds."""
+    process, rule, horizon = problems[0].process, problems[0].rule, float(grid.times[-1])
+    step = 3.0
+    if isinstance(rule, Barrier) and not rule.checks_per_year:
+        step = 40.0 if rule.caution_time else 15.0
+    step += {VasicekCurve: 3.0, RegimeCurve: 12.0}.get(type(process.rates), 0.0)
+    settling = sum(5.0 + 2 * math.log2(len(each.flows.times)) for each in problems)
+    nanoseconds = step * (len(grid.times) - 1) + settling
+    jumps = process.average(0.0, horizon).intensity * horizon
     if isinstance(rule, StationaryLeverage) and (call := rule.call):
         call_jumps = call.jumps.intensity * call.expiry if call.jumps else 0.0
-        tests, terms = (
-            (grid.times <= call.expiry).sum(),
-            10 + 12 * math.sqrt(call_jumps) if call_jumps else 1,
-        )
-        steps += 7.0 * tests
-        jumps += jump * call_jumps
-        valuing = 50.0 * terms * tests
-    # The call is valued once for the replicate, and for the few paths that are near default.
-    return 1e-9 * float(steps + jumps + valuing / 40), 1e-9 * float(60 * steps + 15 * jumps + valuing)
+        terms = 10 + 12 * math.sqrt(call_jumps) if call_jumps else 1  # of the call's Poisson mixture
+        nanoseconds += (7.0 + terms) * int(np.sum(grid.times <= call.expiry))
+        jumps += call_jumps
+    return 1e-9 * nanoseconds + JUMP_SECONDS * jumps

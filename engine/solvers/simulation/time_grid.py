@@ -4,13 +4,14 @@ Only stochastic rates and stationary leverage need time steps. docs/methods.md m
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, assert_never
 
 import numpy as np
 from numpy.typing import NDArray
 
 from engine.model.default_rules import AtMaturity, Barrier, CouponDates, DefaultRule, StationaryLeverage
+from engine.model.process import Dynamics, Process
 from engine.model.rates.deterministic import ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
@@ -20,7 +21,7 @@ from engine.terms.base import SAME_TIME
 from engine.terms.errors import RequestError
 
 _MAX_NODES = 100_000
-"""A tile of paths keeps a number for each node and path, and must still fit in memory."""
+"""Of one set of paths, whose shortest replicate then takes about a tenth of a second."""
 _LONGEST_STEP = 1 / 12
 _SHORTEST_RATE_STEP = 1 / 768
 """A month halved six times. Faster rates forget their past so soon that shorter steps gain nothing."""
@@ -133,3 +134,9 @@ def time_grid(problems: Sequence[FirmProblem], longest: Step) -> TimeGrid:
 def node_at(times: Floats, moments: Floats | Sequence[float]) -> NDArray[np.int64]:
     """The index of the node that stands for each moment."""
     return np.searchsorted(times, moments, side="right") - 1
+
+
+def integral(process: Process, yearly: Callable[[Dynamics], float], times: Floats) -> Floats:
+    """The integral from today to each time of something that is constant within each period."""
+    spans = process.spans(0.0, float(times.max()))
+    return np.asarray(sum(yearly(period) * (times.clip(start, end) - start) for start, end, period in spans))

@@ -45,26 +45,3 @@ def test_staying_in_a_corridor_agrees_with_the_sine_series(v):
     corridor = 2 * np.sum(np.sin(n * a) * np.sin(n * b) * np.exp(-(n**2) * v / 2), axis=0)
     half_line = stats.norm.pdf(b - a, scale=v**0.5) * -np.expm1(-2 * a * b / v)
     np.testing.assert_allclose(got, corridor / half_line, atol=1e-8)
-
-
-@numba.njit
-def taylor_discount(a, b, length, volatility, rate):
-    return bridge.taylor_discount(a, b, length, volatility, rate)
-
-
-@pytest.mark.parametrize(
-    ("a", "b", "length", "volatility"),
-    [(0.2, 0.1, 1.0, 0.3), (0.05, -0.2, 2.0, 0.1), (0.1, 0.2, 0.5, 0.5), (0.2, -0.2, 1.5, 0.01)],
-)
-@pytest.mark.parametrize("rate", [0.1, 0.01, -0.02])
-def test_theorem_5_1_is_quadrature_to_third_order(a, b, length, volatility, rate):
-    def moment(weight):
-        def integrand(time):
-            return weight(time) * touch_density(time, a, b, length, volatility)
-
-        return integrate.quad(integrand, 0, length, points=[length / 2], epsabs=0, epsrel=1e-12, limit=200)[0]
-
-    mass = moment(lambda time: 1)
-    got = taylor_discount(a, b, length, volatility, rate)
-    assert got == pytest.approx(moment(lambda t: 1 - rate * t + (rate * t) ** 2 / 2) / mass, abs=1e-10)
-    assert got == pytest.approx(moment(lambda t: np.exp(-rate * t)) / mass, abs=abs(rate * length) ** 3 / 6)

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from engine.solvers.simulation.kernels import stream, vecmath
-from engine.solvers.simulation.kernels.tables import LANES
+from engine.solvers.simulation.kernels import draws, vecmath
+from engine.solvers.simulation.kernels.tile import LANES, Tile, allocate
 
 REPLICATE = 2**14
-HASHED = len(stream.GENERATING_VECTOR)
+HASHED = len(draws.GENERATING_VECTOR)
 SMALLEST_UNIFORM = 2.0**-53
 
 
@@ -55,25 +55,29 @@ def test_normal_quantile_to_the_last_uniform_of_each_tail():
 
 
 @numba.njit(_nrt=False)
-def _fill(sampler, seed, numbers, first_draw, out):
-    for tile in range(out.shape[0]):
-        replicate, first_point = divmod(tile * LANES, REPLICATE)
-        opened = stream.open_stream(seed, replicate, first_point)
+def _fill(sampler, tile, seed, first_draw, out):
+    for index in range(out.shape[0]):
+        replicate, first_point = divmod(index * LANES, REPLICATE)
+        draws.open_stream(tile, seed, replicate, first_point)
         for draw in range(out.shape[1]):
-            sampler(opened, first_draw + draw, numbers, out[tile, draw], LANES)
+            sampler(tile, first_draw + draw, tile.number, out[index, draw], LANES)
 
 
-def drawn(sampler, paths, first_draw, draws, seed=0):
+@numba.njit(_nrt=False)
+def paired_normals(tile, draw, _numbers, out, _count):
+    draws.paired_normals(tile, draw, out)
+
+
+def drawn(sampler, paths, first_draw, count, seed=0):
     """A row for each draw, and a column for each path."""
-    out = np.empty((paths // LANES, draws, LANES))
-    _fill(sampler, np.uint64(seed), np.arange(LANES), first_draw, out)
-    return out.transpose(1, 0, 2).reshape(draws, paths)
+    tile, out = allocate(Tile), np.empty((paths // LANES, count, LANES))
+    tile["count"], tile["number"][:LANES] = LANES, np.arange(LANES)
+    _fill(sampler, tile, np.uint64(seed), first_draw, out)
+    return out.transpose(1, 0, 2).reshape(count, paths)
 
 
-@pytest.mark.parametrize("first_draw", [0, HASHED, stream.INTERVAL_DRAWS])
-@pytest.mark.parametrize(
-    ("sampler", "law"), [(stream.normals, stats.norm), (stream.exponentials, stats.expon)]
-)
+@pytest.mark.parametrize("first_draw", [0, HASHED, draws.INTERVAL_DRAWS])
+@pytest.mark.parametrize(("sampler", "law"), [(draws.normals, stats.norm), (draws.exponentials, stats.expon)])
 def test_draws_follow_their_law_into_the_tails(sampler, law, first_draw):
     values = drawn(sampler, 2**20, first_draw, 8).ravel()
     tail = [0, 1e-6, 1e-5, 1e-4, 1e-3]
@@ -83,16 +87,14 @@ def test_draws_follow_their_law_into_the_tails(sampler, law, first_draw):
 
 
 def test_neighbouring_draws_paths_tiles_and_seeds_are_independent():
-    u, other_seed = (drawn(stream.uniforms, 2**20, HASHED, 2, seed) for seed in (0, 1))
+    u, other_seed = (drawn(draws.uniforms, 2**20, HASHED, 2, seed) for seed in (0, 1))
     for a, b in [(u[0], u[1]), (u[0, ::2], u[0, 1::2]), (u[0, LANES:], u[0, :-LANES]), (u[0], other_seed[0])]:
         counts = np.histogram2d(a, b, 64, [(0, 1), (0, 1)])[0]
         assert 1e-4 < stats.chisquare(counts.ravel()).pvalue < 1 - 1e-4
 
 
 def test_paired_normals_are_independent_normals_and_their_negatives():
-    x, y, minus_x, minus_y = (
-        drawn(stream.paired_normals, 2**23, HASHED, 1).reshape(-1, 4, LANES // 4).swapaxes(0, 1)
-    )
+    x, y, minus_x, minus_y = drawn(paired_normals, 2**23, HASHED, 1).reshape(-1, 4, LANES // 4).swapaxes(0, 1)
     np.testing.assert_array_equal([minus_x, minus_y], [-x, -y])
     edges = np.array([0, 0.003, 0.03, *np.linspace(0.1, 0.9, 9), 0.97, 0.997, 1])
     counts = np.histogram2d(special.ndtr(x).ravel(), special.ndtr(y).ravel(), edges)[0]
@@ -104,5 +106,5 @@ def test_paired_normals_are_independent_normals_and_their_negatives():
 
 def test_a_replicate_is_spread_evenly_in_every_lattice_draw():
     """Random points would leave gaps about ten times as wide."""
-    u = np.sort(drawn(stream.uniforms, REPLICATE, 0, HASHED), axis=1)
+    u = np.sort(drawn(draws.uniforms, REPLICATE, 0, HASHED), axis=1)
     assert np.diff(u).max() <= 2 / REPLICATE

@@ -7,7 +7,6 @@ from engine.numerics.compiled.jit import inline, kernel
 from engine.solvers.simulation.kernels.vecmath import exp, expm1
 
 _TINY = 1e-300
-_ROOT_2PI = math.sqrt(2 * math.pi)
 
 
 @inline
@@ -52,21 +51,3 @@ def stay_within(width: float, a: Floats, b: Floats, v: Floats, probability: Floa
             probability[i] += (outer - inner) / expm1(scale * start * end)
     for i in range(count):
         probability[i] = probability[i] if (v[i] < hopeless) & (b[i] < width) else 0.0
-
-
-@kernel
-def taylor_discount(a: float, b: float, length: float, volatility: float, rate: float) -> float:
-    """Ruf-Scherer's Theorem 5.1: E[e^(−rate · time of the touch) | a touch], to second order in the rate.
-
-    Both of its cases, divided by the probability of a touch, come to this one form.
-    """
-    m = (a + abs(b)) / (volatility * math.sqrt(length) + _TINY)
-    if m < 30:
-        mills = _ROOT_2PI * math.exp(0.5 * m * m) * 0.5 * math.erfc(m / math.sqrt(2.0))
-        shortfall = 1 - m * mills
-    else:
-        s = 1 / (m * m)
-        shortfall = s * (1 - 3 * s * (1 - 5 * s * (1 - 7 * s * (1 - 9 * s))))
-        mills = (1 - shortfall) / m
-    second_order = rate * length * (a - abs(b)) * shortfall / volatility
-    return 1 + rate * a / (4 * volatility) * (second_order - math.sqrt(length) * mills * (4 - rate * length))

@@ -1,26 +1,20 @@
-"""What the defaults in a tile cost an instrument. Paths that survive cost nothing."""
+"""What the defaults in a tile cost an instrument. Paths that survive cost nothing.
+
+A cancelled payment is first valued on today's curve. Under stochastic rates, the surprise in its discount
+factor is added when the paths come to its date.
+"""
 
 import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
-from engine.numerics.compiled.jit import kernel, reduction
-from engine.solvers.simulation.kernels.leverage import Liabilities
-from engine.solvers.simulation.kernels.paths import Paths, bring_forward
-from engine.solvers.simulation.kernels.records import Draws, padded
-from engine.solvers.simulation.kernels.select import row, search
-from engine.solvers.simulation.kernels.tables import (
-    DEBT,
-    LEVERAGE,
-    RISK_FREE_DEBT,
-    SQUARED_WEIGHT,
-    Payments,
-    Timeline,
-    Watch,
-)
+from engine.numerics.compiled.jit import inline, kernel, reduction
+from engine.solvers.simulation.kernels import tables
+from engine.solvers.simulation.kernels.tables import Interval, PayoffTable, Records
+from engine.solvers.simulation.kernels.tile import Tile, bring_forward, padded, rows_before, search
 from engine.solvers.simulation.kernels.vecmath import exp
 
 
-class Defaults:
+class Defaulted:
     """The paths that default by an instrument's maturity, at the front. Any other there has no weight."""
 
     lane: Ints
@@ -31,96 +25,86 @@ class Defaults:
     """To the default."""
     paid_discount: Floats
     """To the payment of the recovery."""
-    paid_value: Floats
-    """The same, times the face that is exposed."""
+    exposure: Floats
     recovery: Floats
     forgone: Floats
-    found: Ints
-    scratch: Floats
 
 
-_MARKED_FIELDS = list(Defaults.__annotations__).index("weight") + 1
+_MARKED_ROWS = rows_before(Defaulted, "discount")
 
 
 @kernel
 def settle(
-    payments: Payments,
-    instrument: int,
-    watch: Watch,
-    timeline: Timeline,
-    history: Floats,
-    paths: Paths,
-    defaults: Defaults,
-    fields: Ints,
-    draws: Draws,
-    count: int,
-    sums: Floats,
+    payoff: PayoffTable, instrument: int, intervals: Records, tile: Tile, defaults: Defaulted, sums: Floats
 ) -> int:
-    """Adds the tile's expectations to `sums` at maturity. Returns the lanes of `defaults` in use.
-
-    `history` has no rows if rates are deterministic. `fields` are the rows of `defaults`.
-    """
-    node, stochastic = payments.nodes[instrument], len(history) > 0
-    total, repays_debt = count, watch.tests_maturity and watch.covenant != LEVERAGE
+    """Adds the expectations of an instrument that matures after these intervals. Returns the lanes in use."""
+    last, total = intervals[-1], tile.count
+    payments = payoff.payments[payoff.first_payment[instrument] : payoff.first_payment[instrument + 1]]
     # Under a tilt most paths default, and the rest are cheaper to carry along than to move aside.
-    if 4 * _mark(timeline.times[node], repays_debt, paths, defaults, count) < 3 * count:
-        total = bring_forward(defaults.weight, 1e-300, fields[:_MARKED_FIELDS], draws, count)
-    _discount(timeline, node, stochastic, paths, defaults, total)
-    _recover(payments.recovery, defaults, total)
-    at_maturity, at_default = exp(timeline.log_discounts[node]), not payments.paid_at_maturity
-    for i in range(padded(total)):
-        discount = defaults.discount[i]
-        defaults.paid_discount[i] = discount if at_default else at_maturity
-    if at_default and watch.taylor_rate != 0:
+    if _mark(last.end, payoff.repays_debt, tile, defaults) < 0.75 * total:
+        total = bring_forward(defaults.weight, 1e-300, defaults.lane, _MARKED_ROWS, tile, total)
+    _discount(payoff, intervals, tile, defaults, total)
+    _recover(payoff.recovery, defaults, total)
+    _forgo(payments, tile, defaults, total)
+    if payoff.is_stochastic:
+        final_value = payments[-1].value
         for i in range(total):
-            defaults.paid_discount[i] *= paths.taylor[defaults.lane[i]]
-    if stochastic and not at_default:
-        for i in range(total):
-            defaults.paid_discount[i] *= exp(paths.surprise[defaults.lane[i]])
-    _forgo(payments, instrument, history, paths, defaults, total)
+            surprise = exp(tile.surprise[np.uint64(defaults.lane[i])])
+            defaults.forgone[i] += final_value * (surprise - 1)
+            defaults.paid_discount[i] *= surprise if payoff.paid_at_maturity else 1.0
     _add_expectations(defaults, total, sums)
     return total
 
 
 @kernel
-def _mark(maturity: float, repays_debt: bool, paths: Paths, defaults: Defaults, count: int) -> int:
+def _mark(maturity: float, repays_debt: bool, tile: Tile, defaults: Defaulted) -> int:
     """Weighs and counts only the paths that have defaulted, and those that fail the test at maturity."""
     total = 0
-    for i in range(count):
-        x, earlier = paths.x[i], paths.default_time[i]
-        defaulted = (earlier < np.inf) | (paths.failing[i] > 0) | (repays_debt & (x < 0))
-        ratio = paths.default_ratio[i] if earlier < np.inf else x if repays_debt else paths.ratio[i]
+    for i in range(tile.count):
+        x, earlier, ratio = tile.x[i], tile.default_time[i], tile.default_ratio[i]
+        defaulted = (earlier < np.inf) | (tile.failing[i] > 0) | (repays_debt & (x < 0))
+        ratio = x if repays_debt & (earlier == np.inf) else ratio
         defaults.lane[i] = i
         defaults.time[i] = min(earlier, maturity)
         defaults.ratio[i] = ratio if defaulted else 0.0
-        defaults.weight[i] = paths.weight[i] if defaulted else 0.0
+        defaults.weight[i] = tile.weight[i] if defaulted else 0.0
         total += defaulted
     return total
 
 
+@inline
+def _found(table: Records, tile: Tile, i: int) -> np.uint64:
+    """The row found for a lane. The compiler splits off a loop for a table of one row, which vectorises."""
+    return np.uint64(tile.found[i] if len(table) > 1 else 0)
+
+
 @kernel
-def _discount(
-    timeline: Timeline, node: int, stochastic: bool, paths: Paths, defaults: Defaults, total: int
-) -> None:
-    """Finds each default's discount factor, and multiplies its weight by the tilt's."""
-    lines, tilt = timeline.lines[:node], timeline.tilt
-    search(timeline.times[1 : node + 1], defaults.time, 0.0, defaults.found, total)
+def _discount(payoff: PayoffTable, intervals: Records, tile: Tile, defaults: Defaulted, total: int) -> None:
+    """Finds each default's discount factors, and multiplies its weight by the tilt's."""
+    log_discounts, log_weights = tile.spare[0], tile.spare[1]
+    search(intervals["end"], defaults.time, tile.found, total)
     for i in range(total):
-        k, time = row(lines, defaults.found, i), defaults.time[i]
-        defaults.discount[i] = lines[k, 0] + lines[k, 1] * time
-        defaults.scratch[i] = lines[k, 2] + lines[k, 3] * time + tilt * defaults.ratio[i]
-    if stochastic:
+        interval = intervals[_found(intervals, tile, i)]
+        early = interval.end - defaults.time[i]
+        log_discounts[i] = interval.log_discount + interval.forward_rate * early
+        log_weights[i] = interval.log_weight - interval.log_weight_slope * early
+    if payoff.is_stochastic:
         for i in range(total):
-            lane = defaults.lane[i]
-            is_alive = paths.default_time[lane] == np.inf
-            defaults.discount[i] += paths.surprise[lane] if is_alive else paths.default_surprise[lane]
+            log_discounts[i] += tile.default_surprise[defaults.lane[i]]
+    at_maturity = exp(intervals[-1].log_discount)
     for i in range(padded(total)):
-        defaults.discount[i] = exp(defaults.discount[i])
-        defaults.weight[i] *= exp(defaults.scratch[i])
+        defaults.discount[i] = discount = exp(log_discounts[i])
+        defaults.paid_discount[i] = at_maturity if payoff.paid_at_maturity else discount
+        defaults.weight[i] *= exp(log_weights[i] + payoff.tilt * defaults.ratio[i])
+    if payoff.taylor_rate != 0 and not payoff.paid_at_maturity:
+        # Ruf and Scherer's Theorem 5.1 is the mean of the discount to second order, from the step's start.
+        for i in range(total):
+            z = payoff.taylor_rate * tile.step_length[defaults.lane[i]]
+            defaults.paid_discount[i] *= exp(z) * (1 - z + 0.5 * z * z)
 
 
 @kernel
-def _recover(pieces: Floats, defaults: Defaults, total: int) -> None:
+def _recover(pieces: Floats, defaults: Defaulted, total: int) -> None:
     """Finds the fraction recovered in each default. Each piece overwrites those below it."""
     for k in range(len(pieces)):
         low, fixed, proportional = pieces[k, 0], pieces[k, 2], pieces[k, 3]
@@ -130,67 +114,67 @@ def _recover(pieces: Floats, defaults: Defaults, total: int) -> None:
 
 
 @kernel
-def _forgo(
-    payments: Payments, instrument: int, history: Floats, paths: Paths, defaults: Defaults, total: int
-) -> None:
+def _forgo(payments: Records, tile: Tile, defaults: Defaulted, total: int) -> None:
     """Values the payments that each default cancels, less the accrual that it pays."""
-    first, last = payments.first[instrument], payments.first[instrument + 1]
-    search(payments.times[first:last], defaults.time, payments.same_time, defaults.found, total)
-    periods, certain = payments.periods[first:last], len(history) == 0
+    search(payments["deadline"], defaults.time, tile.found, total)
     for i in range(total):
-        k = row(periods, defaults.found, i)
-        accrual = (periods[k, 1] + periods[k, 2] * defaults.time[i]) * defaults.discount[i]
-        defaults.forgone[i] = (periods[k, 0] if certain else 0.0) - accrual
-        defaults.paid_value[i] = defaults.paid_discount[i] * periods[k, 3]
-    if certain:
-        return
-    for due in range(first, last):
-        before, after = history[payments.rows[due]], history[payments.rows[due] + 1]
-        share, value = payments.shares[due], payments.values[due]
-        for i in range(total):
-            path = np.uint64(paths.number[np.uint64(defaults.lane[i])])
-            defaults.scratch[i] = before[path] + share * (after[path] - before[path])
-        for i in range(padded(total)):
-            payment = value * exp(defaults.scratch[i])
-            defaults.forgone[i] += payment if first + defaults.found[i] <= due else 0.0
+        payment = payments[_found(payments, tile, i)]
+        accrual = payment.accrual_level + payment.accrual_slope * defaults.time[i]
+        defaults.forgone[i] = payment.remaining - accrual * defaults.discount[i]
+        defaults.exposure[i] = payment.exposure
 
 
 @reduction
-def _add_expectations(defaults: Defaults, total: int, sums: Floats) -> None:
-    probability = recovery = forgone = default_value = recovery_value = squared = 0.0
+def _add_expectations(defaults: Defaulted, total: int, sums: Floats) -> None:
+    probability = recovery = forgone = default_value = recovery_value = squared_weight = 0.0
     for i in range(total):
         weight = defaults.weight[i]
+        paid = weight * defaults.paid_discount[i] * defaults.exposure[i]
         probability += weight
         recovery += weight * defaults.recovery[i]
         forgone += weight * defaults.forgone[i]
-        default_value += weight * defaults.paid_value[i]
-        recovery_value += weight * defaults.paid_value[i] * defaults.recovery[i]
-        squared += weight * weight
-    for column, expectation in enumerate((probability, recovery, forgone, default_value, recovery_value)):
-        sums[column] += expectation
-    sums[SQUARED_WEIGHT] += squared
+        default_value += paid
+        recovery_value += paid * defaults.recovery[i]
+        squared_weight += weight * weight
+    columns = (probability, recovery, forgone, default_value, recovery_value, squared_weight)
+    for column, value in enumerate(columns):
+        sums[column] += value
+
+
+@reduction
+def _weighted_sum(values: Floats, tile: Tile) -> float:
+    total = 0.0
+    for i in range(tile.count):
+        total += tile.weight[i] * values[i]
+    return total
 
 
 @kernel
-def settle_debt(
-    log_discount: float,
-    paths: Paths,
-    owed: Liabilities,
-    defaults: Defaults,
-    total: int,
-    count: int,
-    sums: Floats,
-) -> None:
+def revalue_coupons(coupons: Records, interval: Interval, tile: Tile, sums: Floats) -> None:
+    """Adds the surprise in the value of the cancelled coupons of an interval, interpolated within it."""
+    changes = tile.spare[0]
+    date = change = 0.0
+    for coupon in coupons:
+        if coupon.deadline != date:
+            date = coupon.deadline
+            still_to_come = (interval.end - date) / (interval.end - interval.start)
+            for i in range(padded(tile.count)):
+                surprise = exp(tile.surprise[i] + still_to_come * tile.excess[i])
+                changes[i] = surprise - 1 if tile.default_time[i] <= date else 0.0
+            change = _weighted_sum(changes, tile)
+        sums[coupon.instrument, tables.FORGONE] += coupon.value * change
+
+
+@kernel
+def settle_debt(log_discount: float, tile: Tile, defaults: Defaulted, total: int, sums: Floats) -> None:
     """Adds the value of all the firm's debt under stationary leverage, given what `settle` found."""
-    for i in range(padded(count)):
-        defaults.scratch[i] = exp(owed.log_debt[i] + log_discount + paths.surprise[i])
-    promised = lost = 0.0
-    for i in range(count):
-        promised += paths.weight[i] * defaults.scratch[i]
+    owed = tile.spare[0]
+    for i in range(padded(tile.count)):
+        owed[i] = exp(tile.log_debt[i] + log_discount + tile.surprise[i])
+    promised, lost = _weighted_sum(owed, tile), 0.0
     for i in range(total):
         lane = defaults.lane[i]
-        log_debt = owed.default_log_debt[lane] if paths.default_time[lane] < np.inf else owed.log_debt[lane]
-        recovered = defaults.recovery[i] * defaults.paid_discount[i] * exp(log_debt)
-        lost += defaults.weight[i] * (defaults.scratch[lane] - recovered)
-    sums[RISK_FREE_DEBT] += promised
-    sums[DEBT] += promised - lost
+        recovered = defaults.recovery[i] * defaults.paid_discount[i] * exp(tile.default_log_debt[lane])
+        lost += defaults.weight[i] * (owed[lane] - recovered)
+    sums[tables.RISK_FREE_DEBT] += promised
+    sums[tables.DEBT] += promised - lost

@@ -1,125 +1,115 @@
 """Stochastic short rates, followed as their excess over today's forward rate.
 
-The firm crosses an interval at a forecast rate. The rate then takes its own step, given the firm's Brownian
-increment, and the firm is corrected by the forecast's error. Under Vasicek the firm, the rate and its
-integral thus have their exact means and covariances at every node.
+The firm crosses an interval first, at a forecast rate if its barrier is watched continuously. The rate then
+takes its own step, given the firm's Brownian increment, and the firm is corrected by the forecast's error.
+Under Vasicek the firm, the rate and its integral thus have their exact means and covariances at every node.
 """
 
 import math
 
 from engine.numerics.arrays import Floats
-from engine.numerics.compiled.jit import kernel
-from engine.solvers.simulation.kernels.paths import Interval, Paths
-from engine.solvers.simulation.kernels.records import Draws, padded
-from engine.solvers.simulation.kernels.stream import Stream, normals, paired_normals, uniforms
-from engine.solvers.simulation.kernels.tables import VASICEK, RateTable
+from engine.numerics.compiled.jit import inline, kernel
+from engine.solvers.simulation.kernels import draws
+from engine.solvers.simulation.kernels.tables import VASICEK, Interval, RateTable
+from engine.solvers.simulation.kernels.tile import Tile, padded
 from engine.solvers.simulation.kernels.vecmath import log, normal_quantile
-
-_FIRST_DRAW = 1 << 30
-"""Far beyond the draws that the firm can take in an interval."""
 
 
 @kernel
-def start_rates(table: RateTable, times: Floats, paths: Paths, count: int) -> None:
-    for i in range(padded(count)):
-        paths.excess_rate[i] = table.convexity[0] / times[1]
-        paths.rate_deviation[i] = paths.surprise[i] = paths.default_surprise[i] = 0.0
-        paths.regime[i] = table.regime
-        paths.factor_0[i], paths.factor_1[i], paths.factor_2[i] = table.starts
+def start_rates(rates: RateTable, tile: Tile) -> None:
+    for i in range(padded(tile.count)):
+        tile.rate_deviation[i] = tile.surprise[i] = tile.default_surprise[i] = 0.0
+        tile.regime[i] = rates.regime
+    for factor in range(len(rates.starts)):
+        for i in range(padded(tile.count)):
+            tile.factors[factor, i] = rates.starts[factor]
+
+
+@kernel
+def forecast_rates(rates: RateTable, interval: Interval, tile: Tile) -> None:
+    loading, convexity = rates.loading[interval.number], rates.convexity[interval.number]
+    scale = rates.firm_share / (interval.end - interval.start)
+    for i in range(padded(tile.count)):
+        tile.excess_rate[i] = (tile.rate_deviation[i] * loading + convexity) * scale
+        tile.undiffused[i] = tile.x[i]
 
 
 @kernel
 def advance_rates(
-    table: RateTable,
-    times: Floats,
-    interval: Interval,
-    bridged: bool,
-    stream: Stream,
-    paths: Paths,
-    draws: Draws,
-    count: int,
+    rates: RateTable, interval: Interval, previous: Interval, is_watched: bool, tile: Tile
 ) -> None:
-    """Steps the rate over an interval that the firm has crossed. A bridged firm needs a forecast too."""
-    k, length = interval.number, interval.end - interval.start
-    if table.model == VASICEK:
-        _vasicek(table, interval, bridged, stream, paths, draws, count)
+    """Steps the rate over an interval that the firm has crossed. `is_watched` means continuously."""
+    if rates.model == VASICEK:
+        _vasicek(rates, interval, is_watched, tile)
     else:
-        _regime_switching(
-            table, interval, 0.5 * (interval.end - times[max(k - 1, 0)]), stream, paths, draws, count
-        )
-    for i in range(padded(count)):
-        paths.surprise[i] -= paths.excess[i]
-        paths.x[i] += table.firm_share * paths.excess[i]
-    if bridged:
-        loading, convexity, per_length = table.loading[k + 1], table.convexity[k + 1], 1 / length
-        per_next_length = 1 / (times[k + 2] - interval.end) if k + 2 < len(times) else 0.0
-        for i in range(padded(count)):
-            lived = min(max((paths.default_time[i] - interval.start) * per_length, 0.0), 1.0)
-            paths.default_surprise[i] -= paths.excess[i] * lived
-            paths.x[i] -= paths.excess_rate[i] * length
-            paths.excess_rate[i] = (paths.rate_deviation[i] * loading + convexity) * per_next_length
+        _regime_switching(rates, interval, 0.5 * (interval.end - previous.start), tile)
+    start, length = interval.start, interval.end - interval.start
+    per_length = 1 / length
+    for i in range(padded(tile.count)):
+        excess = tile.excess[i]
+        tile.surprise[i] -= excess
+        tile.default_surprise[i] -= excess * _lived(tile.default_time[i], start, length) * per_length
+        tile.x[i] += rates.firm_share * excess - tile.excess_rate[i] * length
+
+
+@inline
+def _lived(default_time: float, start: float, length: float) -> float:
+    """For how long in an interval a firm was alive."""
+    return min(max(default_time - start, 0.0), length)
 
 
 @kernel
-def _vasicek(
-    table: RateTable,
-    interval: Interval,
-    bridged: bool,
-    stream: Stream,
-    paths: Paths,
-    draws: Draws,
-    count: int,
-) -> None:
+def _vasicek(rates: RateTable, interval: Interval, is_watched: bool, tile: Tile) -> None:
     """Draws the increment and the integral, from which the rate follows by its own equation.
 
     Given the increment, the integral keeps a variance of the order of length³. A uniform stands for that
     part, as it is too small for its shape to matter, and the plan drops it where it is negligible.
     """
-    k, draw, correlation = interval.number, interval.first_draw + _FIRST_DRAW, table.correlation
-    if table.residual[k] > 0:
-        uniforms(stream, draw + 1, paths.number, draws.uniform, count)
-    own_variance = (1 - correlation * correlation) * (interval.end - interval.start)
-    own = math.sqrt(own_variance)
-    if bridged:
-        own = 1.0
-        normals(stream, draw, paths.number, draws.normal, count)  # unpaired, as these paths change lanes
-        for i in range(padded(count)):
-            draws.normal[i] *= math.sqrt(
-                own_variance + correlation * correlation * max(paths.unfollowed[i], 0.0)
-            )
+    k, start, length = interval.number, interval.start, interval.end - interval.start
+    draw, correlation = k * draws.INTERVAL_DRAWS + draws.RATE_DRAW, rates.correlation
+    own = math.sqrt((1 - correlation * correlation) * length)
+    if is_watched:
+        # The firm's increment is recovered from its move, and is known only up to a default.
+        draws.normals(tile, draw, tile.number, tile.normal, tile.count)
+        own, drift, per_volatility = 1.0, interval.drift, 1 / interval.volatility
+        for i in range(padded(tile.count)):
+            lived = _lived(tile.default_time[i], start, length)
+            diffused = tile.x[i] - tile.undiffused[i] - (drift + tile.excess_rate[i]) * lived
+            tile.shock[i] = diffused * per_volatility
+            tile.normal[i] *= math.sqrt(length - correlation * correlation * lived)
     else:
-        paired_normals(stream, draw, paths.number, draws.normal, count)
-    loading, convexity, per_shock = table.loading[k], table.convexity[k], table.per_shock[k]
-    width = math.sqrt(12.0) * table.residual[k]
-    for i in range(padded(count)):
-        paths.rate_shock[i] = shock = correlation * paths.shock[i] + own * draws.normal[i]
-        integral = paths.rate_deviation[i] * loading + per_shock * shock + width * (draws.uniform[i] - 0.5)
-        paths.rate_deviation[i] += table.volatility * shock - table.speed * integral
-        paths.excess[i] = integral + convexity
+        draws.paired_normals(tile, draw, tile.normal)
+    if rates.residual[k] > 0:
+        draws.uniforms(tile, draw + 1, tile.number, tile.uniform, tile.count)
+    loading, convexity, per_shock = rates.loading[k], rates.convexity[k], rates.per_shock[k]
+    width = math.sqrt(12.0) * rates.residual[k]
+    for i in range(padded(tile.count)):
+        tile.rate_shock[i] = shock = correlation * tile.shock[i] + own * tile.normal[i]
+        integral = tile.rate_deviation[i] * loading + per_shock * shock + width * (tile.uniform[i] - 0.5)
+        tile.rate_deviation[i] += rates.volatility * shock - rates.speed * integral
+        tile.excess[i] = integral + convexity
 
 
 @kernel
-def _regime_switching(
-    table: RateTable, interval: Interval, since: float, stream: Stream, paths: Paths, draws: Draws, count: int
-) -> None:
+def _regime_switching(rates: RateTable, interval: Interval, since: float, tile: Tile) -> None:
     """Draws the regime at the interval's middle, `since` after the last, and steps each factor in it."""
-    length, draw = interval.end - interval.start, interval.first_draw + _FIRST_DRAW
-    leave_0, leave_1 = table.switch_rates
+    length, draw = interval.end - interval.start, interval.number * draws.INTERVAL_DRAWS + draws.RATE_DRAW
+    leave_0, leave_1 = rates.switch_rates
     settled = _loading(leave_0 + leave_1, since)
-    uniforms(stream, draw, paths.number, draws.uniform, count)
-    for i in range(padded(count)):
-        regime = paths.regime[i]
-        switches = draws.uniform[i] < (leave_1 if regime > 0 else leave_0) * settled
-        paths.regime[i] = 1 - regime if switches else regime
-    factors = (paths.factor_0, paths.factor_1, paths.factor_2)
-    for j in range(len(table.regimes)):
-        uniforms(stream, draw + 1 + j, paths.number, draws.uniform, count)
-        _cir(table.regimes[j], length, paths.regime, draws.uniform, factors[j], count)
-    today, convexity = table.starts[0] + table.starts[1] + table.starts[2], table.convexity[interval.number]
-    for i in range(padded(count)):
-        deviation = paths.factor_0[i] + paths.factor_1[i] + paths.factor_2[i] - today
-        paths.excess[i] = 0.5 * (paths.rate_deviation[i] + deviation) * length + convexity
-        paths.rate_deviation[i] = deviation
+    draws.uniforms(tile, draw, tile.number, tile.uniform, tile.count)
+    for i in range(padded(tile.count)):
+        regime = tile.regime[i]
+        switches = tile.uniform[i] < (leave_1 if regime > 0 else leave_0) * settled
+        tile.regime[i] = 1 - regime if switches else regime
+    today, convexity = 0.0, rates.convexity[interval.number]
+    for factor in range(len(rates.starts)):
+        draws.uniforms(tile, draw + 1 + factor, tile.number, tile.uniform, tile.count)
+        _cir(rates.regimes[factor], length, tile.regime, tile.uniform, tile.factors[factor], tile.count)
+        today += rates.starts[factor]
+    for i in range(padded(tile.count)):
+        deviation = tile.factors[0, i] + tile.factors[1, i] + tile.factors[2, i] - today
+        tile.excess[i] = 0.5 * (tile.rate_deviation[i] + deviation) * length + convexity
+        tile.rate_deviation[i] = deviation
 
 
 @kernel
