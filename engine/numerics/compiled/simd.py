@@ -3,7 +3,8 @@
 The compiler vectorises only long, simple loops. The grid's loops are short, so they name their vectors. A
 vector has `+`, `-`, `*` and `/`, and can also be read as four complex numbers, each with its real part first.
 
-An index is a tuple with an entry for each axis. It is not checked, and a negative entry does not wrap.
+An index is a tuple with an entry for each axis. It is not checked, and a negative entry does not wrap. If
+the last axis is one vector long its entry is left out, which makes the address cheaper.
 """
 
 import ctypes
@@ -52,17 +53,21 @@ def _emitted(result: Any, emit: Callable[..., Any]) -> Callable[[_Function], _Fu
     index have become one address."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if isinstance(kind := signature.args[0], types.Array):
-            array, index = context.make_array(kind)(context, builder, values[0]), values[1]
-            address = cgutils.get_item_pointer(
-                context, builder, kind, array, cgutils.unpack_tuple(builder, index)
+        if values and isinstance(kind := signature.args[0], types.Array):
+            array = context.make_array(kind)(context, builder, values[0])
+            index, shape = (cgutils.unpack_tuple(builder, each) for each in (values[1], array.shape))
+            if len(index) < len(shape):
+                index, shape = [*index, shape[0].type(0)], [*shape[:-1], shape[0].type(WIDTH)]
+            strides = cgutils.unpack_tuple(builder, array.strides)
+            address = cgutils.get_item_pointer2(
+                context, builder, array.data, shape, strides, kind.layout, index
             )
             values = (address, *values[2:])
         found = emit(builder, *values)
         return context.get_dummy_value() if result is types.none else found
 
     def declare(function: _Function) -> _Function:
-        def typer(first: Any, second: Any = None, third: Any = None, fourth: Any = None) -> Any:
+        def typer(first: Any = None, second: Any = None, third: Any = None, fourth: Any = None) -> Any:
             return result
 
         type_callable(function)(lambda _context: typer)
@@ -176,6 +181,12 @@ def imaginary(vector: Vector) -> Vector:
 
 @_emitted(_VECTOR, _times_i)
 def times_i(vector: Vector) -> Vector:
+    raise NotImplementedError
+
+
+@_emitted(types.none, lambda builder: builder.function.attributes.add("optsize"))
+def keep_loops_rolled() -> None:
+    """For a kernel whose loops are a few vectors long. Unrolling them costs more than it saves."""
     raise NotImplementedError
 
 

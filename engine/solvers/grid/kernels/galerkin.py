@@ -25,6 +25,7 @@ from engine.numerics.compiled.simd import (
     Vector,
     broadcast,
     imaginary,
+    keep_loops_rolled,
     load,
     load_first,
     load_one,
@@ -148,37 +149,38 @@ def march(
 
     `weights` are those of the parts, with axes (stretch, tangent, part).
     """
+    keep_loops_rolled()
     x, factors = work.vectors, work.vectors[len(alive) :]
-    band, size, end = chain.band, len(chain.band), load(chain.scheme, (_VECTORS, _TO_END, 0))
+    band, size, end = chain.band, len(chain.band), load(chain.scheme, (_VECTORS, _TO_END))
     for run in range(first, last):
         own, steps = weights[chain.runs[run, 0]], range(chain.runs[run, 1], chain.runs[run + 1, 1])
         per_year = broadcast(len(steps) / (chain.edges[steps.stop] - chain.edges[steps.start]))
-        start = load(chain.scheme, (_VECTORS, _FROM_START, 0)) * per_year
+        start = load(chain.scheme, (_VECTORS, _FROM_START)) * per_year
         active = work.active[: _weigh(chain, work, own, alive)]
         _factorise(factors, work.generators[0], band, chain.scheme, per_year)
         for step in steps:
             for tangent in active:
                 for node in range(size):
-                    store(x, (tangent, node, 0), load_one(alive, (tangent, node)) * start)
+                    store(x, (tangent, node), load_one(alive, (tangent, node)) * start)
             if clock.cure_period:
                 _fall_due(chain, clock, work, active, run, step, defaults)
-            _solve(x, active[:1], factors, band)
-            for tangent in active[1:]:
-                for node in range(size if changes_generator(own, tangent) else 0):
-                    known = load(x, (0, node, 0))
+            for tangent in active:
+                for node in range(size if tangent and changes_generator(own, tangent) else 0):
+                    known = load(x, (0, node))
                     _add_row(x[tangent], work.generators[tangent], node, band[node, 0], band[node, 1], known)
-            _solve(x, active[1:], factors, band)
+                _solve(x[tangent], factors, band)
             _absorb(chain, work, own, active, step, defaults)
             if clock.cure_period:
                 _breach(chain, clock, work, active, step)
             for tangent in active:
                 for node in range(size):
-                    alive[tangent, node] = total(load(x, (tangent, node, 0)) * end)
+                    alive[tangent, node] = total(load(x, (tangent, node)) * end)
 
 
 @kernel
 def _weigh(chain: Chain, work: Workspace, weights: Floats, alive: Floats) -> int:
     """Adds up a stretch's matrices from their parts. Lists the active tangents, and returns their number."""
+    keep_loops_rolled()
     count = 0
     for tangent in range(len(alive)):
         is_active = changes_generator(weights, tangent)
@@ -207,41 +209,52 @@ def _weigh_row(out: Floats, parts: Floats, weights: Floats, row: int, low: int, 
 @kernel
 def _factorise(factors: Floats, generator: Floats, band: Ints, scheme: Floats, per_year: Vector) -> None:
     """z / h − G = L D U. Both L and U have ones on their diagonals, where 1 / D is kept."""
-    one, poles = load(scheme, (_VECTORS, _ONE, 0)), load(scheme, (_VECTORS, _POLES, 0)) * per_year
+    keep_loops_rolled()
+    one, poles = load(scheme, (_VECTORS, _ONE)), load(scheme, (_VECTORS, _POLES)) * per_year
     for row in range(len(band)):
-        low, high, own = band[row, 0], band[row, 1], factors[row]
-        for column in range(low, high):
-            store(own, (column, 0), broadcast(0.0) - load_one(generator, (row, column)) * one)
-        store(own, (row, 0), load(own, (row, 0)) + poles)
-        for above in range(low, row):
-            multiple = load(own, (above, 0))
-            _eliminate(own, factors, above, above + 1, band[above, 1], multiple)
-            store(own, (above, 0), _times(multiple, load(factors, (above, above, 0))))
-        a, b = real(load(own, (row, 0))), imaginary(load(own, (row, 0)))
+        for column in range(band[row, 0], band[row, 1]):
+            store(factors, (row, column), broadcast(0.0) - load_one(generator, (row, column)) * one)
+    for row in range(len(band)):
+        pivot, high = load(factors, (row, row)) + poles, band[row, 1]
+        a, b = real(pivot), imaginary(pivot)
         inverse = (a * one - b * times_i(one)) / (a * a + b * b)
-        store(own, (row, 0), inverse)
+        store(factors, (row, row), inverse)
+        for below in range(row + 1, high):
+            multiple = _times(load(factors, (below, row)), inverse)
+            store(factors, (below, row), multiple)
+            _eliminate(factors[below], factors, row, row + 1, high, multiple)
         for column in range(row + 1, high):
-            store(own, (column, 0), _times(load(own, (column, 0)), inverse))
+            store(factors, (row, column), _times(load(factors, (row, column)), inverse))
 
 
 @kernel
-def _solve(x: Floats, tangents: Ints, factors: Floats, band: Ints) -> None:
-    """Each row must wait for the one before it, so several right-hand sides take turns at a row."""
-    for row in range(len(band)):
-        high = band[row, 1]
-        for tangent in tangents:
-            known = load(x, (tangent, row, 0))
-            _eliminate(x[tangent], factors, row, row + 1, high, known)
-            store(x, (tangent, row, 0), _times(known, load(factors, (row, row, 0))))
-    for row in range(len(band) - 1, 0, -1):
-        low = band[row, 0]
-        for tangent in tangents:
-            _eliminate(x[tangent], factors, row, low, row, load(x, (tangent, row, 0)))
+def _solve(x: Floats, factors: Floats, band: Ints) -> None:
+    """Each row must wait for the one before it, so that one stays in a register."""
+    keep_loops_rolled()
+    known, last = load(x, (0,)), len(band) - 1
+    for row in range(last):
+        following = _less(load(x, (row + 1,)), load(factors, (row, row + 1)), known)
+        _eliminate(x, factors, row, row + 2, band[row, 1], known)
+        store(x, (row,), _times(known, load(factors, (row, row))))
+        known = following
+    known = _times(known, load(factors, (last, last)))
+    for row in range(last, 0, -1):
+        store(x, (row,), known)
+        following = _less(load(x, (row - 1,)), load(factors, (row, row - 1)), known)
+        _eliminate(x, factors, row, band[row, 0], row - 1, known)
+        known = following
+    store(x, (0,), known)
+
+
+@inline
+def _less(base, factor, multiple):
+    return base - real(factor) * multiple - imaginary(factor) * times_i(multiple)
 
 
 @kernel
 def _absorb(chain: Chain, work: Workspace, weights: Floats, active: Ints, step: int, out: Floats) -> None:
     """Records the defaults at the lower end during a step."""
+    keep_loops_rolled()
     x, flows, (_, nodes, columns) = work.vectors, work.maps[_FLOW], work.absorption.shape
     for panel in range(chain.panels[step], chain.panels[step + 1] if nodes else 0):
         _place(chain, work.maps, panel, step, 0.0)
@@ -249,24 +262,25 @@ def _absorb(chain: Chain, work: Workspace, weights: Floats, active: Ints, step: 
             for column in range(columns):
                 flow = broadcast(0.0)
                 for node in range(nodes):
-                    flow += load(x, (tangent, node, 0)) * load_one(work.absorption, (0, node, column))
+                    flow += load(x, (tangent, node)) * load_one(work.absorption, (0, node, column))
                 for node in range(nodes if tangent and changes_generator(weights, tangent) else 0):
-                    flow += load(x, (0, node, 0)) * load_one(work.absorption, (tangent, node, column))
-                store(flows, (0, 0), flow)
-                index = tangent, panel, column, 0
+                    flow += load(x, (0, node)) * load_one(work.absorption, (tangent, node, column))
+                store(flows, (0,), flow)
+                index = tangent, panel, column
                 store(out, index, load(out, index) + _transformed(flows, 0, work.maps[_SPENT]))
 
 
 @kernel
 def _breach(chain: Chain, clock: Clock, work: Workspace, active: Ints, step: int) -> None:
     """Records the time that is spent at each source during a step."""
+    keep_loops_rolled()
     for panel in range(clock.begun[step], clock.begun[step + 1]):
         _place(chain, work.maps, panel, step, clock.cure_period)
         slot = panel % clock.amounts.shape[1]
         for tangent in active:
             for source in range(clock.sources):
                 spent = _transformed(work.vectors[tangent], clock.above + source, work.maps[_SPENT])
-                store(clock.amounts, (tangent, slot, source, 0), spent)
+                store(clock.amounts, (tangent, slot, source), spent)
 
 
 @kernel
@@ -274,6 +288,7 @@ def _fall_due(
     chain: Chain, clock: Clock, work: Workspace, active: Ints, run: int, step: int, out: Floats
 ) -> None:
     """Records the breaches that fall due in a step as defaults, and takes them from its right-hand side."""
+    keep_loops_rolled()
     while run and chain.runs[run - 1, 0] == chain.runs[run, 0]:
         run -= 1
     maps, per_year = work.maps, broadcast(1 / (chain.edges[step + 1] - chain.edges[step]))
@@ -292,7 +307,7 @@ def _fall_due(
                     forcing = _transformed(amounts, term, maps[_FORCING]) * per_year
                     _add_row(x, fates, first_fate + term, _ZERO, fates.shape[1], forcing)
                     _add_row(
-                        defaults, columns, first_fate + term, _ZERO, len(defaults), load(amounts, (term, 0))
+                        defaults, columns, first_fate + term, _ZERO, len(defaults), load(amounts, (term,))
                     )
 
 
@@ -337,16 +352,17 @@ def _place(chain: Chain, maps: Floats, panel: int, step: int, delay: float) -> N
     They are the step's Legendre polynomials at the panel's Gauss nodes, the matrix that takes x at a node to
     the time spent there, and the one that takes probabilities of default to what they add to h b.
     """
+    keep_loops_rolled()
     start, end = chain.edges[step], chain.edges[step + 1]
-    centred = (load(chain.times, (panel, 0)) - broadcast(delay + (start + end) / 2)) * broadcast(
+    centred = (load(chain.times, (panel,)) - broadcast(delay + (start + end) / 2)) * broadcast(
         2 / (end - start)
     )
     before, last = broadcast(0.0), broadcast(1.0)
     for degree in range(WIDTH):
-        store(maps, (_LEGENDRE, degree, 0), last)
+        store(maps, (_LEGENDRE, degree), last)
         before, last = last, next_legendre_vector(degree, centred, before, last)
     width = broadcast(chain.cuts[panel + 1] - chain.cuts[panel])
-    durations = width * load(chain.scheme, (_VECTORS, _GAUSS_WEIGHTS, 0))
+    durations = width * load(chain.scheme, (_VECTORS, _GAUSS_WEIGHTS))
     for row in range(WIDTH):
         store(
             maps, (_SPENT, row, 0), durations * _transformed(chain.scheme[_TO_LEGENDRE], row, maps[_LEGENDRE])
@@ -356,7 +372,7 @@ def _place(chain: Chain, maps: Floats, panel: int, step: int, delay: float) -> N
             forcing += load_one(maps, (_LEGENDRE, degree, row)) * load(
                 chain.scheme, (_FROM_FORCING, degree, 0)
             )
-        store(maps, (_FORCING, row, 0), forcing)
+        store(maps, (_FORCING, row), forcing)
 
 
 @inline
@@ -368,14 +384,14 @@ def _times(left: Vector, right: Vector) -> Vector:
 def _eliminate(out: Floats, factors: Floats, row: int, low: int, high: int, multiple: Vector) -> None:
     turned = times_i(multiple)
     for column in range(low, high):
-        factor = load(factors, (row, column, 0))
-        store(out, (column, 0), load(out, (column, 0)) - real(factor) * multiple - imaginary(factor) * turned)
+        factor = load(factors, (row, column))
+        store(out, (column,), load(out, (column,)) - real(factor) * multiple - imaginary(factor) * turned)
 
 
 @inline
 def _add_row(out: Floats, matrix: Floats, row: int, low: int, high: int, multiple: Vector) -> None:
     for column in range(low, high):
-        store(out, (column, 0), load(out, (column, 0)) + load_one(matrix, (row, column)) * multiple)
+        store(out, (column,), load(out, (column,)) + load_one(matrix, (row, column)) * multiple)
 
 
 @inline
@@ -383,5 +399,5 @@ def _transformed(vectors: Floats, row: int, matrix: Floats) -> Vector:
     """One vector times a square matrix."""
     found = broadcast(0.0)
     for index in range(WIDTH):
-        found += load_one(vectors, (row, index)) * load(matrix, (index, 0))
+        found += load_one(vectors, (row, index)) * load(matrix, (index,))
     return found

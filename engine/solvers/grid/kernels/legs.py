@@ -45,9 +45,9 @@ def integrate_series(parts: Floats, integrals: Floats, out: Floats) -> None:
     for index in range(len(parts)):
         centred, before, last, found = 2 * min(max(parts[index], 0.0), 1.0) - 1, 0.0, 1.0, broadcast(0.0)
         for degree in range(WIDTH + 1):
-            found += broadcast(last) * load(integrals, (degree, 0))
+            found += broadcast(last) * load(integrals, (degree,))
             before, last = last, next_legendre(degree, centred, before, last)
-        store(out, (index, 0), found)
+        store(out, (index,), found)
 
 
 @entry
@@ -122,16 +122,16 @@ def _accumulate(defaults: Floats, times: Floats, payoffs: Floats, discounts: Flo
         own = broadcast(0.0)
         for column in range(len(payoffs)):
             weight = load(payoffs, (column, panel * WIDTH if payoffs.shape[1] > WIDTH else 0))
-            own += weight * load(defaults, (panel, column, 0))
+            own += weight * load(defaults, (panel, column))
         value = own * load(discounts, (panel * WIDTH,))
-        plain, discounted, timed = plain + own, discounted + value, timed + value * load(times, (panel, 0))
-        store(sums, (panel + 1, _PLAIN, 0), plain)
-        store(sums, (panel + 1, _DISCOUNTED, 0), discounted)
-        store(sums, (panel + 1, _TIMED, 0), timed)
+        plain, discounted, timed = plain + own, discounted + value, timed + value * load(times, (panel,))
+        store(sums, (panel + 1, _PLAIN), plain)
+        store(sums, (panel + 1, _DISCOUNTED), discounted)
+        store(sums, (panel + 1, _TIMED), timed)
 
 
 @inline
 def _by(table: CashflowTable, sums: Floats, date: int, kind: int) -> Vector:
     """A sum over the defaults up to a date."""
-    before, after = load(sums, (table.panels[date], kind, 0)), load(sums, (table.panels[date] + 1, kind, 0))
-    return before + load(table.shares, (date, 0)) * (after - before)
+    before, after = load(sums, (table.panels[date], kind)), load(sums, (table.panels[date] + 1, kind))
+    return before + load(table.shares, (date,)) * (after - before)
