@@ -15,14 +15,14 @@ Source: the model of Bansal and Zhou (2002), as Huang and Yildirim (2007) use it
 
 import math
 from bisect import bisect_left
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
 
 from engine.numerics.arrays import Floats
-from engine.numerics.half_range import HalfRangeBasis
 from engine.numerics.progress import pulse
 from engine.terms.errors import RequestError
 from engine.terms.rates import CirFactor, CirRegime, RegimeSwitchingCir
@@ -43,7 +43,6 @@ _STENCIL = 8
 """Times in one interpolation, whose order must be above that of the steps."""
 _EXTRAPOLATION = {1: 1 / 24, 2: -16 / 15, 3: 81 / 40}
 """The weight of a step taken in so many parts."""
-_basis = lru_cache(HalfRangeBasis)
 
 
 class RegimeCurve(NamedTuple):
@@ -77,7 +76,7 @@ class RegimeCurve(NamedTuple):
         return self._replace(spread=self.spread + spread)
 
 
-class _Table(NamedTuple):
+class _LogDiscounts(NamedTuple):
     times: list[float]
     logs: list[float]
 
@@ -104,7 +103,7 @@ class _Projection(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _converged(terms_json: str, horizon: float) -> _Table:
+def _converged(terms_json: str, horizon: float) -> _LogDiscounts:
     terms = RegimeSwitchingCir.model_validate_json(terms_json)
     plans = [(size, _stages(terms, horizon, level)) for level, size in enumerate(_SIZES)]
     plans = [plan for plan in plans if _work(len(terms.factors), *plan) <= _MAX_WORK]
@@ -127,7 +126,7 @@ def _work(factors: int, size: int, stages: list[tuple[float, int]]) -> float:
     return products * (2 * math.pow(size, factors + 1) + _CALL_WORK)
 
 
-def _agree(coarse: _Table, fine: _Table) -> bool:
+def _agree(coarse: _LogDiscounts, fine: _LogDiscounts) -> bool:
     for time, log in zip(*coarse, strict=True):
         gap = abs(fine.at(time) - log)
         if gap > _LOG_TOLERANCE or gap * math.exp(log) > _TOLERANCE:
@@ -152,7 +151,7 @@ def _stages(terms: RegimeSwitchingCir, horizon: float, level: int) -> list[tuple
 
 def _march(
     terms: RegimeSwitchingCir, projections: list[_Projection], stages: list[tuple[float, int]]
-) -> _Table | None:
+) -> _LogDiscounts | None:
     """The curve in one basis, or None if it is unstable."""
     from scipy.linalg import expm  # slow to import, and no other rates need it
 
@@ -162,27 +161,22 @@ def _march(
     today = reduce(np.multiply.outer, [factor.today for factor in projections]).ravel()
     one = reduce(np.multiply.outer, [factor.one for factor in projections]).ravel()
     prices = np.array([one, one])
-    table = _Table([0.0], [0.0])
+    table = _LogDiscounts([0.0], [0.0])
     for step, count in stages:
-        splittings = [
-            (
-                parts,
-                weight,
-                expm(chain * step / parts / 2),
-                [expm(factor.generators * step / parts).mT for factor in projections],
-            )
-            for parts, weight in _EXTRAPOLATION.items()
-        ]
+        switches = {parts: expm(chain * step / parts / 2) for parts in _EXTRAPOLATION}
+        moves = {
+            parts: [expm(each.generators * step / parts).mT for each in projections] for parts in switches
+        }
         for _ in range(count):
             pulse()
             total = np.zeros_like(prices)
-            for parts, weight, switch, moves in splittings:
+            for parts, weight in _EXTRAPOLATION.items():
                 moved = prices
                 for _ in range(parts):
-                    moved = switch @ moved
-                    for move in moves:  # each product turns the next factor's axis to the front
+                    moved = switches[parts] @ moved
+                    for move in moves[parts]:  # each product turns the next factor's axis to the front
                         moved = moved.reshape(2, size, -1).mT @ move
-                    moved = switch @ moved.reshape(2, -1)
+                    moved = switches[parts] @ moved.reshape(2, -1)
                 total += weight * moved
             price = float(total[terms.regime] @ today)
             if not 0 < price < 2:
@@ -194,21 +188,51 @@ def _march(
 
 
 def _project(factor: CirFactor, horizon: float, size: int) -> _Projection:
-    scale, basis = _scale(factor, horizon), _basis(size)
-    y = scale * basis.points
-    value, slope, bend = basis.at(basis.points)
+    scale = _scale(factor, horizon)
+    points, weights = _quadrature()
+    y = scale * points
+    at_points, today = _basis(size, math.sqrt(factor.start) / scale)
+    value, slope, curvature = at_points
 
     def generator(regime: CirRegime) -> Floats:
         variance = regime.volatility**2 / 4
         drift = (regime.speed * (regime.mean - y * y) - variance) / (2 * y)
         drift -= regime.risk_price * regime.volatility / 2
-        image = 0.5 * variance * bend / scale**2 + drift * slope / scale - y * y * value
-        return np.asarray((value * basis.weights) @ image.T)
+        image = 0.5 * variance * curvature / scale**2 + drift * slope / scale - y * y * value
+        return np.asarray((value * weights) @ image.T)
 
-    today = basis.at(np.array([math.sqrt(factor.start) / scale]))[0, :, 0]
-    return _Projection(
-        np.array([generator(regime) for regime in factor.regimes]), today, value @ basis.weights
-    )
+    return _Projection(np.array([generator(regime) for regime in factor.regimes]), today, value @ weights)
+
+
+@cache
+def _quadrature() -> tuple[Floats, Floats]:
+    """A rule for the weight e^(−z²) on z ≥ 0. Beyond z = 18 it leaves nothing of the polynomials in use."""
+    nodes, weights = leggauss(240)
+    points = 9.0 * (nodes + 1)
+    weights = weights * np.exp(-points * points)
+    return points, weights / weights.sum()
+
+
+def _basis(size: int, start: float) -> tuple[Floats, Floats]:
+    """Orthonormal polynomials: their values and two derivatives at the rule's points, and values at `start`.
+
+    They are flat at zero, as a function of z = √x must be to be smooth in x. The weight makes an error count
+    only as far as the factor is likely to go, so no boundary is needed at the far end.
+    """
+    points, weights = _quadrature()
+    z, weights = np.append(points, [0.0, start]), np.append(weights, [0.0, 0.0])
+    # Stieltjes's procedure: norm[k + 1] · p[k + 1] = (z − centre[k]) · p[k] − norm[k] · p[k − 1].
+    table, norm = np.zeros((3, size + 2, len(z))), 0.0
+    table[0, 1] = 1.0
+    for k in range(1, size + 1):
+        centre = weights @ (z * table[0, k] ** 2)
+        following = (z - centre) * table[:, k] - norm * table[:, k - 1]
+        following[1:] += np.array([[1.0], [2.0]]) * table[:2, k]
+        norm = math.sqrt(weights @ following[0] ** 2)
+        table[:, k + 1] = following / norm
+    slopes_at_zero = table[1, 1:, -2:-1]
+    flat = np.linalg.qr(slopes_at_zero, mode="complete").Q[:, 1:].T @ table[:, 1:]
+    return flat[:, :, :-2], flat[0, :, -1]
 
 
 def _scale(factor: CirFactor, horizon: float) -> float:

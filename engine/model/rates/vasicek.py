@@ -25,22 +25,6 @@ def loading(speed: float, time: float) -> float:
     return time * (-math.expm1(-x) / x if x > 1e-100 else 1.0)
 
 
-def loading_integral(speed: float, time: float) -> float:
-    """∫B over [0, t]: the covariance of ∫r with W, per unit of η."""
-    x = speed * time
-    if x < _SERIES_BELOW:
-        return time**2 * sum((-x) ** n / math.factorial(n + 2) for n in _ORDERS)
-    return (time - loading(speed, time)) / speed
-
-
-def squared_loading_integral(speed: float, time: float) -> float:
-    """∫B² over [0, t]: the variance of ∫r, per unit of η²."""
-    x = speed * time
-    if x < _SERIES_BELOW:
-        return time**3 * sum((-x) ** n * (2.0 ** (n + 2) - 2) / math.factorial(n + 3) for n in _ORDERS)
-    return (time - 2 * loading(speed, time) + loading(2 * speed, time)) / speed**2
-
-
 class VasicekCurve(NamedTuple):
     rate: float
     """The short rate today."""
@@ -55,12 +39,19 @@ class VasicekCurve(NamedTuple):
         return self.mean * time + (self.rate - self.mean) * loading(self.speed, time)
 
     def integral_variance(self, time: float) -> float:
-        """Var[∫r] over any `time` years, given the rate at their start."""
-        return self.volatility**2 * squared_loading_integral(self.speed, time)
+        """Var[∫r] = η² ∫B² over any `time` years, given the rate at their start."""
+        speed, x = self.speed, self.speed * time
+        if x < _SERIES_BELOW:
+            series = sum((-x) ** n * (2.0 ** (n + 2) - 2) / math.factorial(n + 3) for n in _ORDERS)
+            return self.volatility**2 * time**3 * series
+        return (self.volatility / speed) ** 2 * (time - 2 * loading(speed, time) + loading(2 * speed, time))
 
     def integral_covariance(self, time: float) -> float:
-        """Cov[∫r, W] over any `time` years."""
-        return self.volatility * loading_integral(self.speed, time)
+        """Cov[∫r, W] = η ∫B over any `time` years."""
+        x = self.speed * time
+        if x < _SERIES_BELOW:
+            return self.volatility * time**2 * sum((-x) ** n / math.factorial(n + 2) for n in _ORDERS)
+        return self.volatility * (time - loading(self.speed, time)) / self.speed
 
     def log_discount(self, time: float) -> float:
         return 0.5 * self.integral_variance(time) - self.integral_mean(time)

@@ -13,13 +13,13 @@ Sources: Geske (1977), and Wong and Hodges (2001) for jumps, payout and tax.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
-from engine.contracts.expectations import DefaultExpectations
 from engine.model.default_rules import CouponDates
-from engine.numerics.progress import Progress
+from engine.numerics.progress import Progress, stage
 from engine.solvers.accuracy import vetted
 from engine.solvers.convolution.domain import domain
-from engine.solvers.convolution.induction import NOISE, Induction, UnclearBoundaryError
+from engine.solvers.convolution.induction import NOISE, default_boundary, expectations
 from engine.solvers.differences import WIDE, Repricer
 from engine.solvers.interface import Pricer, Solution
 from engine.solvers.problem import FirmProblem
@@ -37,6 +37,10 @@ _FEWEST_TERMS = 1024
 _TOLERANCE = 2e-6
 """Between two runs, in each expectation, as a part of face. A price adds two, and is good to 1e-5."""
 _SECONDS_A_DATE = 0.001
+_NO_BOUNDARY = (
+    "Equity is worth about one coupon over a whole range of firm values, so there is no clear default "
+    "boundary. The usual causes are a coupon near zero, and a firm that outgrows the interest rate"
+)
 
 
 class Convolution:
@@ -51,19 +55,21 @@ class Convolution:
         return copies * _SECONDS_A_DATE * sum(len(problem.flows.times) for problem in problems)
 
     def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
-        def solve_all(batch: Sequence[FirmProblem]) -> list[Solution]:
-            solutions: list[Solution] = []
-            for problem in batch:
-                solutions.append(_solve(problem, lambda done: progress((len(solutions) + done) / len(batch))))
-            return solutions
-
-        return Repricer(problems, solve_all, WIDE)
+        return Repricer(problems, _solve_all, WIDE)
 
 
 CONVOLUTION = Convolution()
 
 
-def _solve(problem: FirmProblem, progress: Progress) -> Solution:
+def _solve_all(problems: Sequence[FirmProblem]) -> list[Solution]:
+    solutions = []
+    for index, problem in enumerate(problems):
+        with stage(index / len(problems), (index + 1) / len(problems)):
+            solutions.append(_solve(problem))
+    return solutions
+
+
+def _solve(problem: FirmProblem) -> Solution:
     rule, process = problem.rule, problem.process
     assert isinstance(rule, CouponDates)
     # The firm's debt is today's, so it stands for the face that past redemptions have left.
@@ -74,38 +80,29 @@ def _solve(problem: FirmProblem, progress: Progress) -> Solution:
         forward = domain(process, flows, max(period.ceiling for period in backward.periods))
     needed = list(map(max, backward.terms_needed(), forward.terms_needed()))
     limits = _limits(needed, forward.jumps.transform_cost() if forward.jumps else 1)
-    work, done = 2 * sum(_total(needed, limit) for limit in limits), 0
 
-    def worked(terms: int) -> None:
-        nonlocal done
-        done += terms
-        progress(done / work)
-
-    scale = max(1.0, problem.final_discount())
-    previous: DefaultExpectations | None = None
-    for limit in limits:
-        induction = Induction(backward, rule.tax_rate, limit, worked)
-        complete = limit >= max(needed)
-        try:
-            boundary = induction.boundary()
-        except UnclearBoundaryError:
-            if complete:
-                raise RequestError(
-                    "instrument.coupon_rate",
-                    "Equity is worth about one coupon over a whole range of firm values, so there is no "
-                    "clear default boundary. The usual causes are a coupon near zero, and a firm that "
-                    "outgrows the interest rate",
-                ) from None
-            previous = None
-            continue
-        if forward is not backward:
-            induction = Induction(forward, rule.tax_rate, limit, worked)
-        expected = induction.expectations(problem, boundary).on_face(outstanding)
-        error = NOISE * len(needed)
-        if not complete:
-            error += (
-                max(abs(a - b) for a, b in zip(expected, previous, strict=True)) / scale if previous else 1
+    previous = None
+    for shorter, limit in pairwise([0, *limits]):
+        is_complete = limit >= max(needed)
+        with stage(shorter / limits[-1], limit / limits[-1]):
+            transitions = backward.transitions(limit)
+            boundary = default_boundary(backward, transitions, rule.tax_rate)
+            if boundary is None and is_complete:
+                raise RequestError("instrument.coupon_rate", _NO_BOUNDARY)
+            if boundary is None:
+                previous = None
+                continue
+            if forward is not backward:
+                transitions = forward.transitions(limit)
+            expected = expectations(forward, transitions, rule.tax_rate, problem, boundary).on_face(
+                outstanding
             )
+        error = NOISE * len(needed)
+        if not is_complete:
+            change = (
+                max(abs(a - b) for a, b in zip(expected, previous, strict=True)) if previous else math.inf
+            )
+            error += change / max(1.0, problem.final_discount())
         if error <= _TOLERANCE:
             points = [
                 BoundaryPoint(time=period.end, firm_value=process.debt * math.exp(x))
@@ -125,11 +122,7 @@ def _limits(needed: list[int], cost: int) -> list[int]:
     most = min(max(needed), _MAX_TERMS, _MAX_EXPONENTIALS // cost)
     if most == max(needed) and sum(needed) <= _QUICK_TERMS_OVER_ALL_DATES:
         return [most]
-    while _total(needed, most) > _MAX_TERMS_OVER_ALL_DATES:
+    while sum(min(terms, most) for terms in needed) > _MAX_TERMS_OVER_ALL_DATES:
         most //= 2
     halvings = max((most // _FEWEST_TERMS).bit_length(), 1)
     return [most >> halving for halving in reversed(range(halvings))]
-
-
-def _total(needed: list[int], limit: int) -> int:
-    return sum(min(terms, limit) for terms in needed)

@@ -7,30 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.contracts.cashflows import Cashflows
-from engine.model.jumps import JumpLaw
-from engine.model.jumps.law import CHERNOFF_POWERS
+from engine.model.jumps import CHERNOFF_POWERS, JumpLaw
 from engine.model.process import Process
-from engine.numerics.arrays import Complexes, Floats
+from engine.numerics.arrays import Complexes
+from engine.numerics.progress import pulse
 from engine.solvers.convolution.series import Circle
 
-LOG_ACCURACY = 28.0
+_LOG_ACCURACY = 28.0
 """Probabilities and Fourier terms below e^(−this) are left out."""
-
-_EXPONENTIALS_BETWEEN_REPORTS = 1_000_000
+_EXPONENTIALS_BETWEEN_PULSES = 1_000_000
 """About 20 ms of work, so that a cancelled job stops promptly."""
 _MARGIN = 0.1
 """Of x, between the furthest that the firm can go and the point where the circle's ends join."""
 
 
-class Period(NamedTuple):
+class PaymentPeriod(NamedTuple):
     """The time up to one payment."""
 
     end: float
-    length: float
     drift: float
-    """Of x over the whole period, without the jumps."""
-    volatility: float
-    intensity: float
+    variance: float
+    """With the drift, that of x over the whole period, without the jumps."""
+    expected_jumps: float
     discount: float
     """Over the period."""
     payment: float
@@ -42,7 +40,7 @@ class Period(NamedTuple):
 
 
 class Domain(NamedTuple):
-    periods: list[Period]
+    periods: list[PaymentPeriod]
     jumps: JumpLaw | None
     """The law of the jumps' sizes. Each period has its own intensity."""
     circle: Circle
@@ -51,25 +49,33 @@ class Domain(NamedTuple):
 
     def terms_needed(self) -> list[int]:
         """For each period, the length of series beyond which the diffusion leaves nothing."""
-        reaches = (
-            math.sqrt(2 * LOG_ACCURACY) / period.volatility * self.circle.period / (2 * math.pi)
-            for period in self.periods
-        )
-        return [
-            math.ceil(reach / math.sqrt(period.length)) + 8
-            for reach, period in zip(reaches, self.periods, strict=True)
-        ]
+        highest = (math.sqrt(2 * _LOG_ACCURACY / period.variance) for period in self.periods)
+        return [math.ceil(frequency * self.circle.period / (2 * math.pi)) + 8 for frequency in highest]
 
-    def jump_exponent(self, frequencies: Floats, alive: Callable[[], None]) -> Complexes:
-        """E[e^(iuY)] − 1 at each frequency u."""
-        exponent = np.zeros(len(frequencies), np.complex128)
-        if jumps := self.jumps:
-            chunk = max(_EXPONENTIALS_BETWEEN_REPORTS // jumps.transform_cost(), 500)
+    def transitions(self, limit: int) -> Callable[[int], Complexes]:
+        """Gives E[e^(iu · move)] over the period of an index, at no more than `limit` frequencies u."""
+        needed = self.terms_needed()
+        frequencies = self.circle.frequencies(min(max(needed), limit))
+        jump_exponent = np.zeros(len(frequencies), np.complex128)
+        if self.jumps:
+            chunk = _EXPONENTIALS_BETWEEN_PULSES // self.jumps.transform_cost()
             for first in range(0, len(frequencies), chunk):
                 part = slice(first, first + chunk)
-                exponent[part] = jumps.transform(frequencies[part] * np.complex128(1j)) - 1
-                alive()
-        return exponent
+                jump_exponent[part] = self.jumps.transform(frequencies[part] * np.complex128(1j)) - 1
+                pulse()
+
+        def transition(index: int) -> Complexes:
+            period, size = self.periods[index], min(needed[index], limit)
+            u = frequencies[:size]
+            exponent = period.expected_jumps * jump_exponent[:size]
+            exponent.real -= 0.5 * period.variance * u**2
+            exponent.imag += period.drift * u
+            if size < needed[index]:
+                # A series that is cut short must fade out, or its ripples would reach everywhere.
+                exponent.real -= _LOG_ACCURACY * (np.arange(size) / size) ** 8
+            return np.exp(exponent)
+
+        return transition
 
 
 def domain(process: Process, flows: Cashflows, highest_boundary: float = -math.inf) -> Domain:
@@ -83,24 +89,23 @@ def domain(process: Process, flows: Cashflows, highest_boundary: float = -math.i
     return Domain(periods, jumps, Circle(low, safe + rise + _MARGIN - low), safe)
 
 
-def _periods(process: Process, flows: Cashflows) -> list[Period]:
+def _periods(process: Process, flows: Cashflows) -> list[PaymentPeriod]:
     # A payment of nothing, as a day count can make a stub, brings no default.
     amounts, log_discount = flows.amounts, process.rates.log_discount
     paying = [index for index, amount in enumerate(amounts) if amount > 0]
     starts = [0.0, *(flows.times[index] for index in paying)]
-    periods: list[Period] = []
+    periods: list[PaymentPeriod] = []
     most = 0.0  # that the bond can be worth just after a payment
     for start, index in reversed(list(zip(starts, paying, strict=False))):
         end = flows.times[index]
         dynamics, decay = process.average(start, end), log_discount(end) - log_discount(start)
         delay = math.exp(log_discount(flows.payment_times[index]) - log_discount(end))
         payment = amounts[index] * delay
-        period = Period(
+        period = PaymentPeriod(
             end=end,
-            length=end - start,
             drift=dynamics.drift * (end - start) - (decay if process.earns_rate else 0.0),
-            volatility=dynamics.volatility,
-            intensity=dynamics.intensity,
+            variance=process.variance(start, end),
+            expected_jumps=dynamics.intensity * (end - start),
             discount=math.exp(decay),
             payment=payment,
             coupon=payment - flows.principals[index] * delay,
@@ -112,17 +117,16 @@ def _periods(process: Process, flows: Cashflows) -> list[Period]:
     return periods[::-1]
 
 
-def _reaches(periods: list[Period], jumps: JumpLaw | None, direction: int) -> tuple[float, float]:
+def _reaches(periods: list[PaymentPeriod], jumps: JumpLaw | None, direction: int) -> tuple[float, float]:
     """How far x can go in one direction, by Chernoff's bound: within one period, and over any run of them."""
     powers, moments = CHERNOFF_POWERS, np.ones_like(CHERNOFF_POWERS)
     if jumps:
         powers, moments = jumps.exponential_moments(direction)
-    lengths, drifts, volatilities, intensities = np.array(
-        [(period.length, period.drift, period.volatility, period.intensity) for period in periods]
-    ).T[:, :, np.newaxis]
-    yearly = 0.5 * (volatilities * powers) ** 2 + intensities * (moments - 1)
-    cumulants = np.maximum(lengths * yearly + direction * drifts * powers, 0.0)
-    one, run = (
-        np.min((worst + LOG_ACCURACY) / powers) for worst in (cumulants.max(axis=0), cumulants.sum(axis=0))
+    moves = np.array([(period.drift, period.variance, period.expected_jumps) for period in periods])
+    drifts, variances, counts = moves.T[:, :, np.newaxis]
+    cumulants = np.maximum(
+        direction * drifts * powers + 0.5 * variances * powers**2 + counts * (moments - 1), 0.0
     )
-    return float(one), float(run)
+    within_one = np.min((cumulants.max(axis=0) + _LOG_ACCURACY) / powers)
+    over_a_run = np.min((cumulants.sum(axis=0) + _LOG_ACCURACY) / powers)
+    return float(within_one), float(over_a_run)

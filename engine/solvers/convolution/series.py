@@ -44,12 +44,11 @@ class Circle(NamedTuple):
 
     def integral(self, series: Complexes, pieces: list[Piece]) -> float:
         """∫ of a function times a sum of pieces."""
-        return self.period * _pairing(series, self.series(pieces, len(series)).conj())
+        return self.period * _total(series * self.series(pieces, len(series)).conj())
 
     def value_and_slope(self, series: Complexes, x: float) -> tuple[float, float]:
         terms = series * self.waves(-x, len(series))
-        slope = -2 * float(np.sum(self.frequencies(len(series)) * terms.imag))
-        return 2 * float(terms.real.sum()) - float(terms[0].real), slope
+        return _total(terms), _total(1j * self.frequencies(len(series)) * terms)
 
     def samples(self, series: Complexes) -> tuple[Floats, Floats]:
         """Evenly spaced points from `low`, and the function's values there."""
@@ -65,9 +64,8 @@ class Circle(NamedTuple):
         return np.fft.rfft(product, norm="forward")[:size]
 
 
-def _pairing(first: Complexes, second: Complexes) -> float:
-    terms = (first * second).real
-    return 2 * float(terms.sum()) - float(terms[0])
+def _total(terms: Complexes) -> float:
+    return 2 * float(terms.real.sum()) - float(terms[0].real)
 
 
 def _fast_length(least: int) -> int:

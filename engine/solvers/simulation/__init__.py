@@ -36,7 +36,7 @@ class Simulation:
     def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
         from engine.solvers.simulation.estimator import simulate
 
-        return Repricer(problems, lambda each: simulate(each, threads, progress), WIDE)
+        return Repricer(problems, lambda each: simulate(each, threads), WIDE)
 
 
 SIMULATION = Simulation()

@@ -11,7 +11,6 @@ from engine.model.default_rules import AtMaturity, StationaryLeverage
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.numerics.arrays import Floats
 from engine.numerics.cores import usable_cores
-from engine.numerics.progress import Progress
 from engine.solvers.interface import Solution, Uncertainty
 from engine.solvers.problem import FirmProblem
 from engine.solvers.simulation.kernels import tables
@@ -35,7 +34,7 @@ _PILOT_REPLICATE = 64
 """With `_FIRST_LOOK`, a pilot of 4,096 paths, which costs under a millisecond."""
 
 
-def simulate(problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> list[Solution]:
+def simulate(problems: Sequence[FirmProblem], threads: int | None) -> list[Solution]:
     """Simulates problems on common random numbers, with the first one's method."""
     method, size = problems[0].method, sizing(problems)
     plans = [plan([problems[position] for position in group.positions], group.grid) for group in size.groups]
@@ -44,9 +43,9 @@ def simulate(problems: Sequence[FirmProblem], threads: int | None, progress: Pro
         return PathSample(size, plans, seed, replicate, threads or usable_cores())
 
     if method.target_error_bp:
-        return _to_target(problems, method.target_error_bp, size.paths, new_sample, progress)
+        return _to_target(problems, method.target_error_bp, size.paths, new_sample)
     sample = new_sample(method.seed, size.replicate)
-    sample.extend_to(size.paths, lambda done: progress(done / size.paths))
+    sample.extend_to(size.paths, size.paths)
     return _solutions(problems, sample)
 
 
@@ -55,26 +54,19 @@ def _to_target(
     target: float,
     most_paths: int,
     new_sample: Callable[[int, int], PathSample],
-    progress: Progress,
 ) -> list[Solution]:
     """Adds paths in rounds, sized by the paths so far alone, until every spread meets the target."""
     # Longer replicates are more even but stop more coarsely. A pilot on other numbers sizes them.
     seed = problems[0].method.seed
     pilot = new_sample(seed ^ 1 << 63, _PILOT_REPLICATE)
-    pilot.extend_to(_FIRST_LOOK * pilot.replicate, lambda _: progress(0.0))
+    pilot.extend_to(_FIRST_LOOK * pilot.replicate, math.inf)
     excess = _excess_variance(problems, _solutions(problems, pilot), target, pilot.paths)
     needed = min(most_paths, pilot.paths * excess)
     sample = new_sample(seed, power_of_two(max(16, needed / 1024)))
-    shown = 0.0
-
-    def report(done: float) -> None:
-        nonlocal shown
-        shown = max(shown, min(done / max(needed, 1), 0.99))
-        progress(shown)
 
     paths = _FIRST_LOOK * sample.replicate
     while True:
-        sample.extend_to(min(paths, most_paths), report)
+        sample.extend_to(min(paths, most_paths), 1.01 * max(paths, needed))
         solutions = _solutions(problems, sample)
         excess = _excess_variance(problems, solutions, target, sample.paths)
         if excess <= 1 or sample.paths == most_paths:

@@ -134,8 +134,8 @@ def _bridge_construction(times: Floats, most_knots: int, drawn: Records) -> tupl
 
 def _jumps(law: JumpLaw) -> tables.JumpTable:
     if isinstance(law, Empirical):
-        order = np.argsort(law.sizes, kind="stable")
-        return tables.JumpTable(tables.EMPIRICAL, law.sizes[order], np.cumsum(law.probabilities[order]))
+        sizes, probabilities = law.rising
+        return tables.JumpTable(tables.EMPIRICAL, sizes, np.cumsum(probabilities))
     assert isinstance(law, Lognormal | DoubleExponential)
     kind = tables.LOGNORMAL if isinstance(law, Lognormal) else tables.DOUBLE_EXPONENTIAL
     return tables.JumpTable(kind, np.array(law[1:], np.float64))
@@ -223,7 +223,7 @@ def _call(call: WrittenCall, rates: Curve, times: Floats, steps: Records) -> tab
         quantity=call.quantity,
         protection=call.protection,
         recovery=call.recovery,
-        drift=-call.payout - 0.5 * call.volatility**2 - (compensator(call.jumps) if call.jumps else 0.0),
+        drift=-call.payout - 0.5 * call.volatility**2 - compensator(call.jumps),
         per_firm_shock=call.volatility * per_firm,
         per_rate_shock=call.volatility * per_rate,
         own_volatility=call.volatility * math.sqrt(max(unexplained, 0.0)),

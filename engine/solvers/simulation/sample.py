@@ -1,13 +1,14 @@
 """A growing set of simulated paths, kept as a fixed number of batch sums, and the threads that draw them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import numpy as np
 
 from engine.numerics.arrays import Floats
+from engine.numerics.progress import report
 from engine.solvers.simulation.kernels.tables import COLUMNS, Tables
 from engine.solvers.simulation.kernels.walk import replicate_sums
 from engine.solvers.simulation.sizing import JUMP_SECONDS, Sizing
@@ -40,8 +41,8 @@ class PathSample:
             for position in group.positions
         }
 
-    def extend_to(self, paths: int, report: Callable[[float], None]) -> None:
-        """Simulates up to that many paths, reporting how many are done. Only the last replicate is split."""
+    def extend_to(self, paths: int, in_all: float) -> None:
+        """Simulates up to that many paths, of about so many in all. Only the last replicate is split."""
         threads, stride = self._chunking(math.ceil((paths - self.paths) / self.replicate))
         chunks = (
             (range(start, min(start + stride, paths)), group)
@@ -60,7 +61,7 @@ class PathSample:
                 for (span, group), sums in zip(some, results, strict=True):
                     batches = (span.start // self.replicate + np.arange(len(sums))) % _BATCHES
                     np.add.at(self._sums, (np.array(self._groups[group].positions), batches[:, None]), sums)
-                    report(span.start + len(span) * (group + 1) / len(self._groups))
+                    report((span.start + len(span) * (group + 1) / len(self._groups)) / in_all)
         finally:
             pool.shutdown(cancel_futures=True)
         self.paths = paths
