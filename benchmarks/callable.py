@@ -12,8 +12,8 @@ import QuantLib as ql  # noqa: N813
 import engine
 from benchmarks.grid import best
 from engine.analytics.resolve import resolve
-from engine.solvers.grid.backward.induction import Induction
-from engine.solvers.grid.backward.plan import LEVELS, Plan
+from engine.solvers.grid.backward.induction import BackwardSolver
+from engine.solvers.grid.backward.mesher import LEVELS
 
 Body = dict[str, Any]
 
@@ -82,7 +82,7 @@ def ordinary(draw: random.Random, kind: str = "firm") -> Body:
 def option_value(body: Body, level: int) -> float:
     """At one level of refinement, for 100 of face."""
     problem = resolve(engine.PriceRequest(**body))
-    values = Induction(Plan(problem), problem, LEVELS[level]).run(problem).values()
+    values = BackwardSolver(problem).induction(problem, level).run(problem).values()
     return 100 * float(values.straight[0, 0] - values.bond[0, 0])
 
 

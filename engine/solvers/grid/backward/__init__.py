@@ -10,8 +10,9 @@ fourth. Richardson's extrapolation takes them to continuous exercise.
 For derivatives, the pass carries a copy of the values for each parameter, shifted so little that the policy
 of exercise stands still. A copy shares the matrices of every stretch of time that its shift leaves alone.
 
-    plan       the times and the states at each level of refinement, and what they cost
-    axes       the short rate, a hazard rate and a firm, as matrices and tables
-    cash       payments and the amounts of exercise, and how they depend on the short rate
-    induction  one pass from maturity to today, whose steps are compiled in `kernels.backward`
+    times, mesher    the times and the states at each level of refinement, and the limits on size
+    factors, firm    the operators: the short rate, and a hazard rate or a firm
+    payoffs          the amounts for the step conditions, which are in `kernels.conditions`
+    induction        one pass, by the scheme in `kernels.backward`
+    refine           the error and the derivatives, from several passes
 """

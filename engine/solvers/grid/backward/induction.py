@@ -1,4 +1,4 @@
-"""One pass from maturity to today, on one discretisation."""
+"""One pass from maturity to today, and what can be read from it."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.model.parameters import Parameter
+from engine.model.recovery import Recovery, RecoveryTerms
 from engine.numerics.arrays import Floats
 from engine.numerics.compiled.simd import aligned
 from engine.numerics.progress import pulse
-from engine.solvers.grid.backward.axes import FirmAxis, HazardAxis
-from engine.solvers.grid.backward.cash import Cash
-from engine.solvers.grid.backward.plan import BERMUDANS, Level, Plan, barrier_of, height_of
-from engine.solvers.grid.kernels.backward import CALL, PUT, BondTables, CreditTables, State, sweep
+from engine.solvers.grid.backward.factors import HazardOperator, short_rate
+from engine.solvers.grid.backward.firm import FirmOperator
+from engine.solvers.grid.backward.mesher import LEVELS, BackwardMesh, Mesher, barrier_of, firm_of, height_of
+from engine.solvers.grid.backward.payoffs import BondPayoffs, is_fixed
+from engine.solvers.grid.backward.times import Rights
+from engine.solvers.grid.kernels.backward import Sweep, roll_back
+from engine.solvers.grid.kernels.conditions import CALL, PAYMENT, PUT, BondCopy, Workspace
+from engine.solvers.grid.operators import Elements
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
 from engine.terms.results import CallPoint
@@ -21,164 +26,170 @@ from engine.terms.results import CallPoint
 _CONTINUITY_CORRECTION = 0.5826
 """A boundary that is watched continuously lies this many deviations of a step beyond one that is watched on
 dates. It is −ζ(½) / √(2π), as in Broadie, Glasserman and Kou (1997)."""
-_WORK_A_PULSE = 1e9
+_EXTRAPOLATED_SHARE = 0.3
+"""Of what the extrapolation adds. It stands for an error of American exercise that two levels can share."""
+_INDIFFERENT = 1e-10
+"""A gain below this part of face is no reason to call."""
+_PRODUCTS_A_PULSE = 1e9
 """The multiplications between two chances to stop a cancelled job."""
 _TODAY = np.zeros(1)
 
 
-class Values(NamedTuple):
-    """For a unit of face, with axes (copy, height)."""
+def terms_of(problem: Problem) -> object:
+    """What an induction is built from, beside its mesher. It serves each problem that has the same."""
+    has_jumps = isinstance(problem, FirmProblem) and any(period.jumps for period in problem.process.periods)
+    jumps = problem.process.jump_sizes if has_jumps and isinstance(problem, FirmProblem) else None
+    recovery = None if is_fixed(problem.recovery) else problem.recovery
+    return barrier_of(problem), jumps, recovery, problem.contract, problem.hull_white
+
+
+class BackwardSolver:
+    """The inductions on one mesher's levels. The first that is built for each level is kept."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.mesher = Mesher(problem)
+        self._inductions: dict[int, BackwardInduction] = {}
+        self._elements: dict[object, Elements] = {}
+
+    def induction(self, problem: Problem, level: int) -> "BackwardInduction":
+        """Raises `RequestError` beyond the limits on size."""
+        known = self._inductions.get(level)
+        if known and known.terms == terms_of(problem):
+            return known
+        mesh, recovery = self.mesher.mesh(LEVELS[level], barrier_of(problem)), problem.recovery
+        if is_fixed(recovery):
+            recovery = Recovery.of(RecoveryTerms(1.0), recovery.paid_at_maturity)
+        if isinstance(problem, FirmProblem):
+            firm = firm_of(problem)
+            key = LEVELS[level].fineness, firm.jumps  # A lower degree can share the elements' integrals.
+            if key not in self._elements or self._elements[key].modes <= mesh.degree:
+                self._elements = {key: Elements(mesh.edges, mesh.degree, firm.jumps)}
+            operator: FirmOperator | HazardOperator = FirmOperator(firm, recovery, mesh, self._elements[key])
+        else:
+            operator = HazardOperator(problem.hazard, recovery, mesh)
+        induction = BackwardInduction(problem, self.mesher.rights, mesh, operator)
+        self._inductions.setdefault(level, induction)
+        return induction
+
+
+class BackwardInduction:
+    def __init__(
+        self, problem: Problem, rights: Rights, mesh: BackwardMesh, operator: FirmOperator | HazardOperator
+    ) -> None:
+        self.terms, self.rights, self.mesh, self.operator = terms_of(problem), rights, mesh, operator
+        self.payoffs, self._rate = BondPayoffs(problem, rights, mesh), short_rate(problem, mesh)
+
+    def run(self, problem: Problem, parameters: Sequence[Parameter] = ()) -> "Rollback":
+        """With a copy of the bond for each of some parameters that travel, shifted by `SHIFT`."""
+        credit, bond, times = self.operator.tables, self.payoffs.tables, self.mesh.grid.times
+        counts, rows, nodes = self.mesh.counts, self.payoffs.rows, self.operator.size
+        remembered = below = 0
+        if credit.cure_period:
+            remembered = (times.searchsorted(times + credit.cure_period) - np.arange(len(times))).max()
+            below = credit.axis.barrier
+        amounts = self.payoffs.discounted(problem, parameters)
+        values = aligned((len(amounts), counts, rows, nodes))
+        values.fill(0.0)
+        copies = BondCopy(amounts, values, np.zeros((len(amounts), remembered + 3, rows, below)))
+        work = Workspace(
+            cash=np.empty(rows),
+            called=np.empty((bond.shapes.shape[2], nodes)),
+            gains=np.empty((bond.shapes.shape[2], nodes)),
+            changes=np.empty((bond.straight, nodes)),
+            sources=np.zeros((counts * rows, credit.parts.shape[1] - nodes)),
+            due=np.empty((rows, below)),
+            scratch=aligned((2 * counts * rows * nodes + credit.parts.shape[1],)),
+        )
+        generators = self.operator.generators(problem, parameters)  # type: ignore[arg-type]
+        sweep = Sweep(credit, generators, self._rate, bond, work, np.empty((len(times), nodes)))
+        stride = math.ceil(len(times) * _PRODUCTS_A_PULSE / (len(amounts) * self.mesh.products))
+        for last in range(len(times) - 1, 0, -stride):
+            pulse()
+            roll_back(max(last - stride, 0), last, copies, sweep)
+        return Rollback(problem, self, amounts, values[:, 0], sweep.call_gains)
+
+
+class BondValues(NamedTuple):
+    """For a unit of face, with the axes (copy, height). Payments before any exercise may be left out."""
 
     bond: Floats
     straight: Floats
-    """The same bond without options. Both may leave out the payments that come before any exercise."""
-    extrapolated: Floats
-    """What the extrapolation to continuous exercise added."""
-    last_term: Floats
+    american_error: float
+    """Of the extrapolation to continuous exercise, in the first value."""
+
+    def net(self, certainty: float) -> Floats:
+        """V − (1 − c) S, as in `grid.backward.refine`."""
+        return self.bond - (1 - certainty) * self.straight
 
 
-def _fixed_terms(problem: Problem) -> object:
-    """The times depend on the caution time, and the matrices on the sizes of jumps."""
-    if not isinstance(problem, FirmProblem):
-        return None
-    has_jumps = any(period.jumps for period in problem.process.periods)
-    return barrier_of(problem).caution_time, has_jumps and problem.process.jump_sizes
-
-
-class Induction:
-    """It values the problem that it was made for, and those that small shifts make of it."""
-
-    def __init__(self, plan: Plan, problem: Problem, level: Level) -> None:
-        self._plan, self._timeline = plan, plan.timeline(problem, level)
-        self._axis = (
-            FirmAxis(plan, problem, level, self._timeline)
-            if isinstance(problem, FirmProblem)
-            else HazardAxis(plan, problem, level, self._timeline)
-        )
-        self._states, self._bermudans = plan.rate_states(level), BERMUDANS if plan.is_american else 1
-        self._fixed, self._cash = (
-            _fixed_terms(problem),
-            Cash(problem, self._timeline, self._states, self._axis),
-        )
-
-    def serves(self, problem: Problem) -> bool:
-        return _fixed_terms(problem) == self._fixed
-
-    def run(self, problem: Problem, parameters: Sequence[Parameter] = ()) -> "Pass":
-        """With a copy for each of some parameters that travel with the induction."""
-        cash = self._cash
-        if problem.contract is not cash.contract or problem.hull_white != cash.hull_white:
-            cash = Cash(problem, self._timeline, self._states, self._axis)
-        bond, credit = cash.discounted(problem, parameters), self._axis.credit(problem, parameters)  # type: ignore[arg-type]
-        state = self._state(bond, credit, cash.notice_rows)
-        work = len(state.saved) * state.values.size * (self._axis.size + len(self._states))
-        stride = math.ceil(_WORK_A_PULSE / work)
-        for last in range(len(bond.times) - 1, 0, -stride):
-            pulse()
-            sweep(max(last - stride, 0), last, credit, bond, self._axis.quadrature, state)
-        return Pass(problem, self._plan, self._axis, bond, state)
-
-    def _state(self, bond: BondTables, credit: CreditTables, notice_rows: int) -> State:
-        size, states, times = self._axis.size, len(self._states), bond.times
-        straight, clocked = self._bermudans * states, credit.stays.shape[2]
-        block, holds = straight + 1 + notice_rows, int(credit.barrier > 0 and self._bermudans > 1)
-        rows, remembered = len(credit.at_maturity) * block, 1
-        if clocked:
-            remembered = (times.searchsorted(times + credit.caution_time) - np.arange(len(times))).max() + 3
-        history = (rows + states) * size
-        memory, sources = aligned((history + remembered * rows * clocked,)), credit.parts.shape[1] - size
-        memory[:] = 0.0
-        state = State(
-            saved=memory[None] if len(bond.amounts) == 1 else np.zeros((len(bond.amounts), len(memory))),
-            memory=memory,
-            values=memory[: rows * size].reshape(rows, size),
-            called=memory[rows * size : history],
-            history=memory[history:].reshape(remembered, rows, clocked),
-            lines=memory[:straight].reshape(-1, states),
-            gains=np.empty((len(times), size)),
-            centre=int(self._states.searchsorted(0.0)),
-            step=self._timeline.step,
-            squares=aligned((min(len(bond.amounts), 2), credit.halvings.max() + 1, size + sources, size)),
-            sources=np.zeros((rows + holds, sources)),
-            response=np.empty((holds, size)),
-            due=np.empty((rows, clocked)),
-            cash=np.empty(block),
-            gain=np.empty(straight * size),
-            change=np.empty(straight * size),
-            work=np.empty((rows, size)),
-            line_work=np.empty((self._bermudans, states)),
-            due_work=np.empty((rows, clocked)),
-            scales=np.empty(rows + size + sources),
-        )
-        state.sources[rows:, -1:] = 1.0
-        return state
-
-
-class Pass(NamedTuple):
-    """What an induction found. It holds every value of the firm."""
+class Rollback(NamedTuple):
+    """What a pass found. It holds every value of the firm."""
 
     problem: Problem
-    plan: Plan
-    axis: FirmAxis | HazardAxis
-    bond: BondTables
-    state: State
+    induction: BackwardInduction
+    amounts: Floats
+    rows: Floats
+    """Just after today, with the axes (copy, row, state of credit)."""
+    call_gains: Floats
 
-    def values(self, moves: Floats = _TODAY) -> Values:
+    def values(self, moves: Floats = _TODAY) -> BondValues:
         """Today, after each of some moves in the logarithm of the firm's value."""
-        state, options, size = self.state, self.plan.options, self.axis.size
-        heights, straight = height_of(self.problem) + moves, len(state.gain) // size
-        nodes, weights = self.axis.interpolation(heights)
-        rows = [*range(state.centre, straight, self.bond.shapes.shape[2]), straight]
-        firsts = size * np.array([*rows, len(state.values) + state.centre])[:, None, None]
-        *bermudans, held, called = np.einsum(
-            "crhn,hn->rch", state.saved.take(firsts + nodes, axis=1), weights
-        )
+        rights, bond, rates = self.induction.rights, self.induction.payoffs.tables, self.induction.mesh.rates
+        heights = height_of(self.problem) + moves
+        rows = self.induction.operator.interpolate(self.rows, heights).swapaxes(0, 1)
 
         def exercised(values: Floats) -> Floats:
-            if self.plan.decisions[0] > SAME_TIME:
+            if rights.decisions[0] > SAME_TIME:
                 return values
-            chosen = np.minimum(values, called) if self.bond.bermudans[0] else values
-            return np.where(heights >= 0, np.maximum(chosen, self.bond.amounts[:, PUT, :1]), values)
+            called = rows[bond.notice_rows[0]] if rights.options.notice else self.amounts[:, CALL, :1]
+            chosen = np.minimum(values, called) if bond.callers[0] else values
+            return np.where(heights >= 0, np.maximum(chosen, self.amounts[:, PUT, :1]), values)
 
-        every, *others = map(exercised, bermudans)
-        values, second_term = every, 0 * every
-        if others:
+        bermudans = exercised(rows[rates.centre : bond.straight : len(rates.values)])
+        values, straight, error = bermudans[0], rows[bond.straight], 0.0
+        if rights.is_american:
             # A Bermudan falls short by a · Δt + b · Δt^1.5 + ..., and the extrapolation removes both.
-            first_term = every - others[0]
-            second_term = (2 * first_term - (others[0] - others[1])) / (2**1.5 - 1)
-            values = exercised(every + first_term + second_term)
-        if not (options.calls and options.puts):
-            values = np.minimum(values, held) if options.calls else np.maximum(values, held)
-        return Values(values, held, values - every, second_term)
+            first_term, coarser_term = bermudans[:2] - bermudans[1:]
+            second_term = (2 * first_term - coarser_term) / (2**1.5 - 1)
+            values = exercised(values + first_term + second_term)
+            error = abs(second_term[0, 0]) + _EXTRAPOLATED_SHARE * abs(values[0, 0] - bermudans[0, 0, 0])
+        if not rights.options.puts:
+            values = np.minimum(values, straight)
+        if not rights.calls:
+            values = np.maximum(values, straight)
+        return BondValues(values, straight, error)
 
-    def certainty(self, values: Values) -> float:
+    def certainty(self, values: BondValues) -> float:
         """From 0 to 1, how nearly certain it is that a right which opens soon is exercised at once."""
-        if not self.plan.is_imminent:
+        rights, times, amounts = self.induction.rights, self.induction.mesh.grid.times, self.amounts[0]
+        bond, gain = values.bond[0, 0], abs(values.bond[0, 0] - values.straight[0, 0])
+        if not (rights.is_imminent and gain):
             return 0.0
-        (payments, calls, puts, *_), times = self.bond.amounts[0], self.bond.times
-        decided = self.plan.decisions[0]
-        index, last = times.searchsorted(
-            [decided - SAME_TIME, decided + self.plan.options.notice + SAME_TIME]
-        )
-        outcomes = payments[1:last].sum() + calls[index], payments[1 : index + 1].sum() + puts[index]
-        gain = abs(values.bond[0, 0] - values.straight[0, 0])
-        return float(gain and gain / (gain + min(abs(values.bond[0, 0] - each) for each in outcomes))) ** 2
+        decided = rights.decisions[0]
+        index, last = times.searchsorted([decided - SAME_TIME, decided + rights.options.notice + SAME_TIME])
+        if_called = amounts[PAYMENT, 1:last].sum() + amounts[CALL, index]
+        if_put = amounts[PAYMENT, 1 : index + 1].sum() + amounts[PUT, index]
+        return float(gain / (gain + min(abs(bond - if_called), abs(bond - if_put)))) ** 2
 
     def call_boundary(self) -> list[CallPoint] | None:
-        """The firm's value above which the issuer calls, if the short rate is at its mean."""
-        problem, options, bond, times = self.problem, self.plan.options, self.bond, self.bond.times
-        if not (isinstance(problem, FirmProblem) and isinstance(self.axis, FirmAxis) and options.calls):
+        """The firm's value above which the issuer always calls, if the short rate is at its mean."""
+        problem, rights, operator = self.problem, self.induction.rights, self.induction.operator
+        if not (rights.calls and isinstance(problem, FirmProblem) and isinstance(operator, FirmOperator)):
             return None
-        process, rule, points = problem.process, barrier_of(problem), []
-        knots = np.array(options.knots[:-1]) - options.notice
-        indexes = times.searchsorted(knots - SAME_TIME)
-        indexes = indexes[(bond.bermudans[indexes] > 0) & (times[indexes] < knots + SAME_TIME)]
-        gains = self.state.gains[indexes] * (bond.amounts[0, CALL] > bond.amounts[0, PUT])[indexes, None]
-        for index, height in zip(indexes.tolist(), self.axis.crossings(gains), strict=True):
-            time, value = float(times[index]), None
-            if height and self.plan.is_american:
-                height += _CONTINUITY_CORRECTION * math.sqrt(process.variance(time, times[index + 1]))
-            if height is not None:
+        process, rule, grid = problem.process, operator.rule, self.induction.mesh.grid
+        knots = np.array(rights.options.knots[:-1]) - rights.options.notice
+        indexes = grid.times.searchsorted(knots - SAME_TIME)
+        indexes = indexes[(grid.callers[indexes] > 0) & (grid.times[indexes] < knots + SAME_TIME)]
+        points, nodes = [], operator.space.nodes()[operator.tables.axis.barrier :]
+        heights = np.interp(np.arange(4 * len(nodes) - 3) / 4, np.arange(len(nodes)), nodes)
+        for k, gains in zip(indexes, operator.interpolate(self.call_gains[indexes], heights), strict=True):
+            time, height, value = float(grid.times[k]), 0.0, None
+            if gains[-1] > _INDIFFERENT and self.amounts[0, CALL, k] > self.amounts[0, PUT, k]:
+                if len(waiting := (gains <= _INDIFFERENT).nonzero()[0]):
+                    crossing = slice(waiting[-1], waiting[-1] + 2)
+                    height = float(np.interp(_INDIFFERENT, gains[crossing], heights[crossing]))
+                    if rights.is_american:
+                        height += _CONTINUITY_CORRECTION * process.variance(time, grid.times[k + 1]) ** 0.5
                 value = process.debt * math.exp(height + rule.level_at(time) + process.debt_growth * time)
             points.append(CallPoint(time=time, firm_value=value))
         return points

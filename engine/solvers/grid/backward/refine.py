@@ -1,0 +1,199 @@
+"""What one bond's calls and puts add to its price. This wraps the induction: it refines until two levels
+agree, and it differentiates.
+
+With V and S the induction's bond with and without options, and F the other solver's S, the price is
+F + V − S, in which most of the induction's error cancels. But if exercise is soon and certain, V alone is
+exact. So c (S − F) is added back, where the certainty c is 1 in that case.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from engine.contracts.bond import BondContract
+from engine.contracts.expectations import DefaultExpectations
+from engine.model.parameters import Parameter, Shifts
+from engine.numerics.arrays import Floats
+from engine.solvers.differences import NARROW, TINY, WIDE, finite_differences
+from engine.solvers.grid.backward.induction import BackwardSolver, BondValues, Rollback
+from engine.solvers.grid.backward.mesher import LEVELS, MOST_NUMBERS, SHIFT, options_of
+from engine.solvers.grid.backward.payoffs import interval_of, is_fixed
+from engine.solvers.interface import Legs, Solution, Uncertainty
+from engine.solvers.problem import FirmProblem, Problem, moved
+from engine.terms.errors import RequestError
+
+TOLERANCE = 5e-5
+"""Of face, or of the face's worth where negative rates raise that."""
+_RATES_TOLERANCE = 1e-5
+"""The same for each ten years, where only rates move and refining costs little."""
+_USELESS = 1e-3
+"""No other method prices options, so a price is given with a warning up to this error."""
+_FLOOR, _DIFFERENCE_SHARE = 3e-6, 0.6
+"""The finer level's error has a floor, and a part of its difference from the coarser level."""
+_PROBES = np.array([0.0, -0.7, -0.3, 0.3, 0.7])
+"""Where two levels are compared, in deviations from today's firm. They may agree at one point by chance."""
+_ROUNDING = 1e-13
+_FORGONE = DefaultExpectations._fields.index("forgone")
+
+
+class OptionPricer:
+    """One bond. The mesh of the last `solve` serves every shift near it, so values are smooth there."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._level = problem, 1
+        self._solvers: list[BackwardSolver] = []
+        """That of the last `solve`, and then the latest other one."""
+
+    def solve(self, shifts: Shifts, straight: Solution) -> Solution:
+        (problem,) = moved([self._problem], shifts)
+        if problem.defaults_today():
+            return straight._replace(method="lattice")
+        if not self._solvers or self._solvers[0].mesher.problem != problem:
+            self._solvers = [BackwardSolver(problem)]
+        scale = max(math.exp(problem.rates.log_discount(problem.maturity)), 1.0)
+        rollback, values, error = self._refine(self._solvers[0], problem, scale)
+        if not error <= scale * _USELESS:
+            raise self._solvers[0].mesher.refusal(f"The grid cannot reach {_USELESS:g} of face here")
+        warnings = straight.warnings + _floating_warnings(problem)
+        if error > scale * TOLERANCE:
+            warnings += (f"The value of the calls and puts may be off by {error:.0e} of face.",)
+
+        expected, certainty = straight.expectations, rollback.certainty(values)
+        value = -float(values.net(certainty)[0, 0])
+        if certainty:
+            value += certainty * (problem.promised() - expected.forgone + expected.recovery_value)
+        value = value if abs(value) > _ROUNDING else 0.0
+        sources = error * np.eye(1, len(expected), _FORGONE)
+        if straight.uncertainty:
+            sources = np.concatenate([straight.uncertainty.sources, sources])
+        expected, boundary = expected._replace(forgone=expected.forgone + value), rollback.call_boundary()
+        return Solution(
+            "lattice", expected, warnings, Uncertainty(sources), option_value=value, call_boundary=boundary
+        )
+
+    def _refine(
+        self, solver: BackwardSolver, problem: Problem, scale: float
+    ) -> tuple[Rollback, BondValues, float]:
+        """The first level that is accurate enough, or else the last within the limits on size."""
+        tolerance, moves = TOLERANCE, solver.mesher.deviation * _PROBES
+        if not solver.mesher.has_credit:
+            tolerance = min(_RATES_TOLERANCE * max(problem.maturity / 10, 1.0), TOLERANCE)
+        self._level, induction = 1, solver.induction(problem, 1)
+        fine = solver.induction(problem, 0).run(problem).values(moves)
+        while True:
+            rollback = induction.run(problem)
+            coarse, fine = fine, rollback.values(moves)
+            certainty = rollback.certainty(fine)
+            difference = np.abs(fine.net(certainty) - coarse.net(certainty)).max()
+            error = float(_FLOOR + _DIFFERENCE_SHARE * difference + fine.american_error)
+            if error <= scale * tolerance or self._level + 1 == len(LEVELS):
+                return rollback, fine, error
+            try:
+                induction = solver.induction(problem, self._level + 1)
+            except RequestError:
+                return rollback, fine, error
+            self._level += 1
+
+    def added(
+        self, shifts: Shifts, parameters: Sequence[Parameter], straight: Floats, coarser: int = 0
+    ) -> tuple[Floats, float]:
+        """What the options add to F and to its derivatives, which are in `straight`, and the certainty.
+
+        It is at the level of the last `solve`, or so many levels below. The parameters that can travel with a
+        pass do so, and the others are left to finite differences.
+        """
+        (problem,) = moved([self._problem], shifts)
+        net = np.zeros(1 + len(parameters))
+        if problem.defaults_today():
+            return net, 0.0
+        solver, level = self._solver_for(problem), self._level - coarser
+        induction = solver.induction(problem, level)
+        rows = {each: row for row, each in enumerate(parameters, 1) if _matters(problem, each)}
+        travelling, most = (
+            [each for each in rows if _travels(problem, each)],
+            MOST_NUMBERS // induction.mesh.numbers,
+        )
+        for first in range(0, max(len(travelling), 1), most):
+            rollback = induction.run(problem, own := travelling[first : first + most])
+            certainty = rollback.certainty(values := rollback.values())
+            copies = values.net(certainty)[:, 0]
+            if not np.isfinite(copies).all():
+                raise solver.mesher.refusal("The grid cannot price this")
+            net[0], net[[rows.pop(each) for each in own]] = copies[0], (copies[1:] - copies[0]) / SHIFT
+
+        def priced(point: Shifts) -> Floats:
+            # Moving the shifted problem would project its floating coupons with the discount spread in them.
+            summed = {each: shifts.get(each, 0.0) + shift for each, shift in point.items()}
+            (other,) = moved([self._problem], {**shifts, **summed})
+            if other.defaults_today():
+                return np.zeros(1)
+            is_far = Parameter("caution_time") in point and not solver.mesher.serves(other)
+            own_solver = BackwardSolver(other) if is_far else solver
+            return np.ravel(own_solver.induction(other, level).run(other).values().net(certainty))
+
+        def repriced(points: Sequence[Shifts]) -> list[Legs]:
+            return [Legs(priced(point) if point else net[:1]) for point in points]
+
+        def interpolated(points: Sequence[Shifts]) -> list[Legs]:
+            moves = np.array([sum(point.values(), 0.0) for point in points])
+            return list(map(Legs, rollback.values(moves).net(certainty)[:1].T))
+
+        for name in {each.name for each in rows}:
+            own = [each for each in rows if each.name == name]
+            prices, width = repriced, NARROW if any(each.order == 2 for each in own) else TINY
+            if name == "caution_time":  # It moves the times.
+                width = WIDE
+            elif name == "value":  # The curvature in it depends on the wait for a right.
+                wait = solver.mesher.rights.first_wait / problem.maturity
+                prices, width = interpolated, WIDE * math.sqrt(max(wait, 0.01))
+            _, slopes = finite_differences(prices, [problem], {}, own, width)
+            net[[rows[each] for each in own]] = slopes.values[:, 0]
+        return net - certainty * straight, certainty
+
+    def _solver_for(self, problem: Problem) -> BackwardSolver:
+        for solver in self._solvers:
+            if solver.mesher.serves(problem):
+                return solver
+        self._solvers[1:] = [BackwardSolver(problem)]
+        return self._solvers[-1]
+
+
+def _matters(problem: Problem, parameter: Parameter) -> bool:
+    """A period after maturity does not. Nor does a volatility of zero, as the price is even in it."""
+    if parameter.name == "rate_volatility":
+        return bool(problem.hull_white.volatility)
+    if parameter.name == "hazard_volatility":
+        return not isinstance(problem, FirmProblem) and bool(problem.hazard.lognormal.volatility)
+    return interval_of(problem, parameter)[0] < problem.maturity
+
+
+def _travels(problem: Problem, parameter: Parameter) -> bool:
+    """Whether it changes nothing but the weights of the credit's generator, and the amounts' worth today."""
+    match parameter.name if parameter.order == 1 else None:
+        case "intensity":
+            return isinstance(problem, FirmProblem) and all(each.jumps for each in problem.process.periods)
+        case "forward_rate":
+            return not problem.contract.floats
+        case "recovery":
+            return is_fixed(problem.recovery)
+        case name:
+            return name in ("volatility", "payout", "hazard_rate", "discount_spread")
+
+
+def _floating_warnings(problem: Problem) -> tuple[str, ...]:
+    """From its reset to its payment a coupon's rate is a state of its own, which the induction lacks."""
+    assert isinstance(problem.contract, BondContract)
+    options, days = options_of(problem), 5 / 365
+    spans = [(time, problem.maturity if options.american else time) for time, _ in options.calls]
+    spans += [(time, time) for time, _ in options.puts]
+    if problem.hull_white.volatility and any(
+        coupon.reset + days < last and first < coupon.end - days
+        for coupon in problem.contract.floating_coupons
+        for first, last in spans
+    ):
+        return (
+            "A call or put can fall inside a floating period. What is left of that period's coupon is taken "
+            "to follow the short rate, as if it compounded in arrears.",
+        )
+    return ()
