@@ -5,8 +5,9 @@ the time from such a moment to the next at which the solution is read, and later
 """
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from engine.model.default_rules import Barrier, DefaultRule
@@ -25,6 +26,10 @@ MOST_PRODUCTS = 1e11
 """Multiplications in a march."""
 _LONGEST_RUN = 256
 """This bounds the time between two chances to stop a cancelled job."""
+_HARMLESS = 0.02
+"""The largest kink in the defaults that needs no shorter steps. It was tuned to leave errors near 1e-8."""
+_LEAST_KINK = 0.02
+"""The steps also serve shifted firms, and tangents, which have a kink where the firm itself has none."""
 _MANY_CURE_PERIODS = 2000
 """With more of them than this before maturity, it is their number that makes a march long."""
 INSTEAD = "Use a method.type of auto or monte_carlo"
@@ -41,7 +46,7 @@ class Resolution(NamedTuple):
     pace: int
     """The fewest steps from a rough moment to the next reading."""
     cuts: int
-    """The fewest steps in a caution time, or in the time that a front takes to pass."""
+    """The fewest steps in a cure period, or in the time that a front takes to pass."""
 
 
 RESOLUTIONS = (
@@ -106,65 +111,73 @@ def tested_maturities(firm: GridFirm) -> list[float]:
 
 def _runs(firm: GridFirm, readings: Sequence[float], resolution: Resolution) -> Iterator[EqualSteps]:
     """The steps under a barrier that is watched continuously. `readings` are the rising dates of payments."""
-    rule, caution, pace = firm.rule, cure_period(firm), resolution.pace
+    cure, pace, horizon = cure_period(firm), resolution.pace, firm.maturities[-1]
     volatility = max([motion.volatility for _, _, motion in firm.stretches])
     # Drift carries a front one deviation in √t / speed.
     speed = max([abs(drift) / own for _, _, (own, drift, _) in firm.stretches]) or 1e-300
-
-    def settling(moment: float, times: Sequence[float]) -> float:
-        """The time to the next reading. A default is read from the breaches a caution time before."""
-        found = math.inf
-        for since in (moment, moment + caution):
-            if (index := bisect_right(times, since + SAME_TIME)) < len(times):
-                found = min(found, times[index] - since)
-        return found
-
-    first = settling(0.0, readings)
+    first = _wait(0.0, readings, cure)
     if firm.height > 0 and not firm.jumps:
         # Until the firm can have reached the barrier there is nothing to read.
         first = max(first, min((firm.height / volatility / 7) ** 2, firm.height / volatility / speed / 7))
-    rough = [(0.0, first)]
-    halts = tested_maturities(firm)
-    if caution and firm.height < 3 * volatility * math.sqrt(caution):
-        # A firm that may breach at once defaults abruptly when its first caution time is up.
-        halts.append(caution)
-        rough.append((caution, settling(caution, readings)))
-    if rule.growth:
-        # The recovery has a kink in time where one of its own passes a level at which defaults gather.
-        halts += [
-            (x + depth - rule.start) / rule.growth
-            for x in firm.kinks
-            for depth in (0, rule.liquidation_depth)
-        ]
-    halts.sort()
+    halts = dict.fromkeys(_halts(firm), math.inf)
+    if cure and firm.height < 3 * volatility * math.sqrt(cure):
+        # A firm that may breach at once defaults abruptly when its first cure period is up.
+        halts[cure] = _wait(cure, readings, cure)
+    inner = [(time, wait) for time, wait in halts.items() if 0 < time < horizon - SAME_TIME]
+    moments = sorted([*inner, *_changes(firm), (horizon, math.inf)])
 
-    variance = 0.0
-    for stretch, (start, end, motion) in enumerate(firm.stretches):
+    start, stretch, rough, settling = 0.0, 0, 0.0, first
+    for halt, wait in moments:
+        while start < halt - SAME_TIME or (start == 0 and halt == horizon):
+            while firm.stretches[stretch].end <= start + SAME_TIME < horizon:
+                stretch += 1
+            front = 0.7 * math.sqrt(max(start, first)) / speed
+            longest = min(cure or front, front) / resolution.cuts
+            settled = max(settling, 2 * (start - rough)) / pace
+            step = min(longest, settled)
+            steps, stop = math.ceil(min((halt - start) / step, MOST_STEPS) - 1e-10) or 1, halt
+            # A run ends early if the next can have much longer steps.
+            most = 2 * pace if 2 * settled < longest else _LONGEST_RUN
+            if steps > min(2 * most, _LONGEST_RUN):
+                steps, stop = most, start + most * step
+            yield EqualSteps(start, stop, steps, stretch)
+            start = stop
+        if wait <= max(settling, 2 * (start - rough)):
+            rough, settling = start, wait
+
+
+def _halts(firm: GridFirm) -> list[float]:
+    """Times at which a step must end. Besides the tests at maturity, the recovery has a kink in time
+    where one of its own passes a level at which defaults gather."""
+    rule, halts = firm.rule, tested_maturities(firm)
+    for x in firm.kinks if rule.growth else ():
+        halts += [(x + depth - rule.start) / rule.growth for depth in (0, rule.liquidation_depth)]
+    return halts
+
+
+def _wait(moment: float, readings: Sequence[float], cure: float) -> float:
+    """The time to the next reading. A default is also read from the breaches a cure period before."""
+    index = bisect_right(readings, moment + SAME_TIME)
+    wait = readings[index] - moment if index < len(readings) else math.inf
+    return min(wait, _wait(moment + cure, readings, 0.0)) if cure else wait
+
+
+def _changes(firm: GridFirm) -> Iterator[tuple[float, float]]:
+    """Each change of dynamics, and the time over which it must be resolved."""
+    cure, variance = cure_period(firm), 0.0
+    for (since, _, before), (start, end, motion) in pairwise(firm.stretches):
+        variance += before.volatility**2 * (start - since)
+        # A change of volatility alone is a change of clock, and is smooth. What is rough is a change in the
+        # drift, the jumps or the cure period as that clock measures them.
+        ratio = motion.volatility / before.volatility
+        kink = abs(motion.drift - before.drift * ratio**2) / motion.volatility + _LEAST_KINK
+        if cure or firm.jumps:
+            kink += 3 * abs(math.log(ratio)) + abs(motion.intensity - before.intensity)
+        # A step of length h then errs by about kink · h^(3/2) times the rate of default, which is below 1 / t.
+        harmless = (_HARMLESS * start / kink) ** (2 / 3)
         # After a calm period the probabilities are still narrow, and a higher volatility soon spreads them.
         spreading = max(4 * variance / motion.volatility**2, 1e-3 * (end - start))
-        wait = min(settling(start, firm.maturities), end - start, spreading)
-        moments = [*rough, (start, wait)] if start else rough
-        variance += motion.volatility**2 * (end - start)
-        for halt in (
-            *halts[bisect_right(halts, start + SAME_TIME) : bisect_left(halts, end - SAME_TIME)],
-            end,
-        ):
-            while start < halt - SAME_TIME or start == 0:
-                front = 0.7 * math.sqrt(max(start, first)) / speed
-                longest = min(caution or math.inf, front) / resolution.cuts
-                settled = math.inf
-                for at, wait in moments:
-                    if at <= start + SAME_TIME:
-                        settled = min(settled, max(wait, 2 * (start - at)) / pace)
-                step = min(longest, settled)
-                steps = math.ceil(min((halt - start) / step, MOST_STEPS) - 1e-10) or 1
-                # A run ends early if the next can have much longer steps.
-                most = 2 * pace if 2 * settled < longest else _LONGEST_RUN
-                stop = halt
-                if steps > min(2 * most, _LONGEST_RUN):
-                    steps, stop = most, start + most * step
-                yield EqualSteps(start, stop, steps, stretch)
-                start = stop
+        yield start, min(max(min(_wait(start, firm.maturities, cure), end - start), harmless), spreading)
 
 
 class Size(NamedTuple):
@@ -204,11 +217,11 @@ def plan(
         if (steps := steps + run.steps) > MOST_STEPS:
             break
     products = 8.0 * nodes * band * (len(found) * band / 3 + steps)
-    if caution := cure_period(firm):
+    if cure := cure_period(firm):
         starts = [stretch.start for stretch in firm.stretches]
-        passed = sum(bisect_right(starts, start + caution) - index for index, start in enumerate(starts))
+        passed = sum(bisect_right(starts, start + cure) - index for index, start in enumerate(starts))
         products += stretches * squaring / 8 + passed * 200 * nodes**2
-    most_nodes = MOST_NODES if firm.jumps or caution else MOST_BANDED_NODES
+    most_nodes = MOST_NODES if firm.jumps or cure else MOST_BANDED_NODES
     return found, Size(nodes, steps, 8 * steps * columns, products, most_nodes)
 
 
