@@ -3,9 +3,12 @@
 The compiler vectorises only long, simple loops. The grid's loops are short, so they name their vectors. A
 vector has `+`, `-`, `*` and `/`, and can also be read as four complex numbers, each with its real part first.
 
-An index is a tuple with an entry for each axis. It is not checked, and a negative entry does not wrap. If
-the last axis is one vector long its entry is left out, which makes the address cheaper.
+Each operation below is written as the code that it emits. A kernel calls it without the `builder`, and gives
+an `address` as an array and a tuple of indexes. Those are not checked, and a negative one does not wrap. If
+the last axis is one vector long, its index is left out.
 """
+
+# mypy: disable-error-code="no-any-return"
 
 import ctypes
 import math
@@ -24,8 +27,7 @@ from engine.numerics.arrays import Floats
 WIDTH = 8
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INT = ir.IntType(32)
-_FUSED = ("contract",)
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Result = TypeVar("_Result")
 
 
 class Vector(types.Type):  # type: ignore[misc]
@@ -40,6 +42,7 @@ class Vector(types.Type):  # type: ignore[misc]
 
 
 _VECTOR = Vector("vector")
+_NUMBA_TYPES = {Vector: _VECTOR, float: types.float64, None: types.none}
 
 
 @register_model(Vector)
@@ -48,152 +51,122 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, numba_type, _DOUBLES)
 
 
-def _emitted(result: Any, emit: Callable[..., Any]) -> Callable[[_Function], _Function]:
-    """Gives a declaration its code. `emit` takes a builder and the arguments, of which a leading array and
-    index have become one address."""
+def _operation(emit: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Lets kernels call a function that emits code. Its annotation gives the type of the result."""
+    result = _NUMBA_TYPES[emit.__annotations__["return"]]
+
+    def typer(first: Any = None, second: Any = None, third: Any = None, fourth: Any = None) -> Any:
+        return result
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if values and isinstance(kind := signature.args[0], types.Array):
             array = context.make_array(kind)(context, builder, values[0])
-            index, shape = (cgutils.unpack_tuple(builder, each) for each in (values[1], array.shape))
+            index, shape, strides = (
+                cgutils.unpack_tuple(builder, each) for each in (values[1], array.shape, array.strides)
+            )
             if len(index) < len(shape):
                 index, shape = [*index, shape[0].type(0)], [*shape[:-1], shape[0].type(WIDTH)]
-            strides = cgutils.unpack_tuple(builder, array.strides)
             address = cgutils.get_item_pointer2(
                 context, builder, array.data, shape, strides, kind.layout, index
             )
             values = (address, *values[2:])
-        found = emit(builder, *values)
-        return context.get_dummy_value() if result is types.none else found
+        return emit(builder, *values) or context.get_dummy_value()
 
-    def declare(function: _Function) -> _Function:
-        def typer(first: Any = None, second: Any = None, third: Any = None, fourth: Any = None) -> Any:
-            return result
-
-        type_callable(function)(lambda _context: typer)
-        lower_builtin(function, types.VarArg(types.Any))(lower)
-        return function
-
-    return declare
+    type_callable(emit)(lambda _context: typer)
+    lower_builtin(emit, types.VarArg(types.Any))(lower)
+    return emit
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT, WIDTH), order))
+@_operation
+def load(builder: Any, address: Any) -> Vector:
+    """The eight floats from an address on."""
+    return builder.load(builder.bitcast(address, _DOUBLES.as_pointer()), align=8)
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
+@_operation
+def store(builder: Any, address: Any, vector: Any) -> None:
+    builder.store(vector, builder.bitcast(address, _DOUBLES.as_pointer()), align=8)
+
+
+@_operation
+def load_first(builder: Any, address: Any, count: Any) -> Vector:
+    """At most `count` floats, and then zeros."""
+    return _masked(builder, "load", _DOUBLES, *_first(builder, address, count), _DOUBLES([0.0] * WIDTH))
+
+
+@_operation
+def store_first(builder: Any, address: Any, count: Any, vector: Any) -> None:
+    _masked(builder, "store", ir.VoidType(), vector, *_first(builder, address, count))
+
+
+@_operation
+def load_one(builder: Any, address: Any) -> Vector:
+    """Eight copies of one float of an array."""
+    return broadcast(builder, builder.load(address))
+
+
+@_operation
+def broadcast(builder: Any, value: Any) -> Vector:
     undefined = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
-    return _shuffle(builder, builder.insert_element(undefined, value, _INT(0)), [0] * WIDTH)
+    return _shuffled(builder, builder.insert_element(undefined, value, _INT(0)), lambda _: 0)
 
 
-def _whole(builder: Any, address: Any) -> Any:
-    return builder.bitcast(address, _DOUBLES.as_pointer())
-
-
-def _masked(builder: Any, address: Any, count: Any, vector: Any = None) -> Any:
-    """Loads the first `count` floats, or stores those of a vector."""
-    positions = ir.Constant(ir.VectorType(count.type, WIDTH), list(range(WIDTH)))
-    arguments = [
-        _whole(builder, address),
-        _INT(8),
-        builder.icmp_signed("<", positions, _broadcast(builder, count)),
-    ]
-    if vector is None:
-        name, result, arguments = "load", _DOUBLES, [*arguments, _DOUBLES([0.0] * WIDTH)]
-    else:
-        name, result, arguments = "store", ir.VoidType(), [vector, *arguments]
-    kind = ir.FunctionType(result, [each.type for each in arguments])
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.{name}.v8f64.p0"), arguments
-    )
-
-
-def _total(builder: Any, vector: Any) -> Any:
+@_operation
+def total(builder: Any, vector: Any) -> float:
     for distance in (4, 2, 1):
-        vector = builder.fadd(vector, _shuffle(builder, vector, [each ^ distance for each in range(WIDTH)]))
+        vector = builder.fadd(vector, _shuffled(builder, vector, distance.__xor__))
     return builder.extract_element(vector, _INT(0))
 
 
-def _paired(order: Callable[[int], int]) -> Callable[[Any, Any], Any]:
-    return lambda builder, vector: _shuffle(builder, vector, list(map(order, range(WIDTH))))
-
-
-def _times_i(builder: Any, vector: Any) -> Any:
-    return builder.fmul(_paired(lambda each: each ^ 1)(builder, vector), _DOUBLES([-1.0, 1.0] * (WIDTH // 2)))
-
-
-@_emitted(_VECTOR, lambda builder, address: builder.load(_whole(builder, address), align=8))
-def load(array: Floats, index: tuple[int, ...]) -> Vector:
-    """The eight floats from an index on."""
-    raise NotImplementedError
-
-
-@_emitted(
-    types.none, lambda builder, address, vector: builder.store(vector, _whole(builder, address), align=8)
-)
-def store(array: Floats, index: tuple[int, ...], vector: Vector) -> None:
-    raise NotImplementedError
-
-
-@_emitted(_VECTOR, _masked)
-def load_first(array: Floats, index: tuple[int, ...], count: int) -> Vector:
-    """At most `count` floats, and then zeros."""
-    raise NotImplementedError
-
-
-@_emitted(types.none, _masked)
-def store_first(array: Floats, index: tuple[int, ...], count: int, vector: Vector) -> None:
-    raise NotImplementedError
-
-
-@_emitted(_VECTOR, lambda builder, address: _broadcast(builder, builder.load(address)))
-def load_one(array: Floats, index: tuple[int, ...]) -> Vector:
-    """Eight copies of one float of an array."""
-    raise NotImplementedError
-
-
-@_emitted(_VECTOR, _broadcast)
-def broadcast(value: float) -> Vector:
-    raise NotImplementedError
-
-
-@_emitted(_VECTOR, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-def minimum(first: Vector, second: Vector) -> Vector:
-    raise NotImplementedError
-
-
-@_emitted(types.float64, _total)
-def total(vector: Vector) -> float:
-    raise NotImplementedError
-
-
-@_emitted(_VECTOR, _paired(lambda each: each & ~1))
-def real(vector: Vector) -> Vector:
+@_operation
+def real(builder: Any, vector: Any) -> Vector:
     """Each real part, twice. The complex product of a and b is real(a) * b + imaginary(a) * times_i(b)."""
-    raise NotImplementedError
+    return _shuffled(builder, vector, lambda place: place & ~1)
 
 
-@_emitted(_VECTOR, _paired(lambda each: each | 1))
-def imaginary(vector: Vector) -> Vector:
+@_operation
+def imaginary(builder: Any, vector: Any) -> Vector:
     """Each imaginary part, twice."""
-    raise NotImplementedError
+    return _shuffled(builder, vector, lambda place: place | 1)
 
 
-@_emitted(_VECTOR, _times_i)
-def times_i(vector: Vector) -> Vector:
-    raise NotImplementedError
+@_operation
+def times_i(builder: Any, vector: Any) -> Vector:
+    return builder.fmul(
+        _shuffled(builder, vector, lambda place: place ^ 1), _DOUBLES([-1.0, 1.0] * (WIDTH // 2))
+    )
 
 
-@_emitted(types.none, lambda builder: builder.function.attributes.add("optsize"))
-def keep_loops_rolled() -> None:
+@_operation
+def keep_loops_rolled(builder: Any) -> None:
     """For a kernel whose loops are a few vectors long. Unrolling them costs more than it saves."""
-    raise NotImplementedError
+    builder.function.attributes.add("optsize")
+
+
+def _shuffled(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
+    order = ir.Constant(ir.VectorType(_INT, WIDTH), list(map(source, range(WIDTH))))
+    return builder.shuffle_vector(vector, vector, order)
+
+
+def _first(builder: Any, address: Any, count: Any) -> list[Any]:
+    """The pointer, the alignment and the mask of the first floats of a vector."""
+    places = ir.Constant(ir.VectorType(count.type, WIDTH), list(range(WIDTH)))
+    mask = builder.icmp_signed("<", places, broadcast(builder, count))
+    return [builder.bitcast(address, _DOUBLES.as_pointer()), _INT(8), mask]
+
+
+def _masked(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [each.type for each in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.{name}.v8f64.p0")
+    return builder.call(function, arguments)
 
 
 def _overload(operation: Any, instruction: str) -> None:
     type_callable(operation)(lambda _: lambda left, right: _VECTOR if left == right == _VECTOR else None)
     lower_builtin(operation, Vector, Vector)(
-        lambda _context, builder, _signature, values: getattr(builder, instruction)(*values, flags=_FUSED)
+        lambda _context, builder, _signature, values: getattr(builder, instruction)(
+            *values, flags=["contract"]
+        )
     )
 
 

@@ -59,7 +59,7 @@ class GridSolver:
     def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
         from engine.solvers.grid import pricer  # It loads the compiler.
 
-        return pricer.GridPricer(problems, progress)
+        return pricer.GridPricer(problems)
 
 
 def _unsuited(problem: FirmProblem) -> RequestError | None:

@@ -14,8 +14,9 @@ of breaches in a row, and a check moves the part of each row that is below the b
 """
 
 import math
+from abc import ABC, abstractmethod
 from functools import cache, lru_cache
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +27,12 @@ from engine.numerics.compiled.simd import WIDTH, aligned
 from engine.numerics.legendre import analysis, composite, gauss
 from engine.numerics.progress import pulse
 from engine.solvers.grid import steps
+from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.exponential import Propagator
-from engine.solvers.grid.kernels.galerkin import Chain, Clock, Workspace, carry_over, march, scheme
-from engine.solvers.grid.kernels.legs import integrate_series
+from engine.solvers.grid.kernels.galerkin import scheme
+from engine.solvers.grid.kernels.march import Chain, Clock, Workspace, carry_over, march
 from engine.solvers.grid.mesh import GridFirm
-from engine.solvers.grid.operators import Space
+from engine.solvers.grid.operators import DefaultLevels, Space
 from engine.terms.base import SAME_TIME
 
 _GRADING = 6.0
@@ -39,7 +41,7 @@ _SAME_CUT = 1e-6
 """Times within this part of a cure period share a cut between panels."""
 _LONG_MARCH = 1e7
 """In steps times nodes squared. A longer one can be stopped after each run."""
-_NO_CLOCK = Clock(0.0, 0, 0, 0, np.zeros(0, np.int64), *(np.zeros((0,) * axes) for axes in (4, 3, 3, 1)))
+_NO_CLOCK = Clock(0.0, 0, 0, np.zeros(0, np.int64), *(np.zeros((0,) * axes) for axes in (4, 3, 3, 1)))
 
 
 class Survivors(NamedTuple):
@@ -59,20 +61,41 @@ class Outcome(NamedTuple):
     survivors: list[Survivors]
 
 
-class Continuous:
+class March(ABC):
+    """One resolution of one mesh. Its defaults come in panels, each with a vector of `times`."""
+
+    times: Floats
+
+    def __init__(self, firm: GridFirm, space: Space) -> None:
+        self.firm, self.space = firm, space
+        self.levels = DefaultLevels(space.elements, firm.rule, firm.kinks, firm.maturities[-1])
+
+    @abstractmethod
+    def locate(self, dates: Floats) -> tuple[Ints, Floats]:
+        """The panel that holds each date, and the part of each of its defaults that counts by then."""
+
+    @abstractmethod
+    def run(self, weights: Floats, start: Floats) -> Outcome:
+        """From the weights of the generator's parts in each stretch, and today's probabilities, which it may
+        overwrite. Both have tangents."""
+
+
+class Continuous(March):
     """A march under a barrier that is watched continuously.
 
-    On each panel of time the density of defaults is a polynomial. A panel of no length holds those of today,
-    and another those of a firm that is in breach today and is never cured.
+    On each panel the density of defaults is a polynomial. A panel of no length holds those of today, and
+    another those of a firm that is in breach today and is never cured.
     """
 
-    def __init__(
-        self, firm: GridFirm, space: Space, levels: list[float], order: int, runs: list[steps.EqualSteps]
-    ) -> None:
-        self._firm, self._space, self._levels, self._runs = firm, space, levels, runs
+    def __init__(self, firm: GridFirm, space: Space, order: int, runs: list[steps.EqualSteps]) -> None:
+        super().__init__(firm, space)
         self._cure_period, self._tested = steps.cure_period(firm), steps.tested_maturities(firm)
-        firsts = [0, *accumulate([run.steps for run in runs])]
-        edges = np.interp(np.arange(firsts[-1] + 1), firsts, [0.0, *[run.end for run in runs]])
+        table, openings, count = [], dict[int, int](), 0
+        for run in runs:
+            table.append((run.stretch, count, openings.setdefault(run.stretch, count)))
+            count += run.steps
+        self._runs, self._ends = np.array([*table, (0, count, 0)]), [run.end for run in runs]
+        edges = np.interp(np.arange(count + 1), self._runs[:, 1], [0.0, *self._ends])
         cuts = _cuts(firm, edges, order) if self._cure_period else np.concatenate([[0.0], edges])
         self.times = composite(cuts, WIDTH).nodes.reshape(-1, WIDTH)
 
@@ -81,54 +104,48 @@ class Continuous:
         self._chain = Chain(
             scheme=scheme(order),
             parts=space.parts,
-            absorption=space.absorption(levels)[:, : reach + 1 if self._absorbs else 0].copy(),
+            absorption=space.absorption(self.levels.levels)[:, : reach + 1 if self._absorbs else 0].copy(),
             band=_band(space.size, reach),
-            runs=np.array([*zip([run.stretch for run in runs], firsts, strict=False), (0, firsts[-1])]),
             edges=edges,
             panels=self.times[:, WIDTH // 2].searchsorted(edges),
             cuts=cuts,
             times=self.times,
         )
-        self._breaches = _Breaches(firm, space, levels, self._chain) if self._cure_period else None
-        is_long = firsts[-1] * space.size * reach > _LONG_MARCH
+        self._breaches = _Breaches(self, self._chain) if self._cure_period else None
+        is_long = count * space.size * reach > _LONG_MARCH
         self._stops = range(len(runs) + 1) if self._breaches or self._tested or is_long else (0, len(runs))
 
     def locate(self, dates: Floats) -> tuple[Ints, Floats]:
-        """The panel that holds each date, and the part of each of its defaults that counts by then."""
         if self._cure_period:
             dates = np.where(np.abs(dates - self._cure_period) <= SAME_TIME, self._cure_period, dates)
         places = np.interp(dates, self._chain.cuts, np.arange(len(self.times) + 1))
-        panels, shares = (
-            np.minimum(places.astype(np.int64), len(self.times) - 1),
-            np.empty((len(dates), WIDTH)),
-        )
-        integrate_series(places - panels, _shares(), shares)
-        return panels, shares
+        panels = np.minimum(places.astype(np.int64), len(self.times) - 1)
+        return panels, product(legendre(places - panels, WIDTH + 1), _shares())
 
-    def run(self, weights: Floats, alive: Floats) -> Outcome:
-        """`weights` are as the kernel `march` takes them. `alive` starts as today's probabilities."""
-        chain, (tangents, size) = self._chain, alive.shape
+    def run(self, weights: Floats, start: Floats) -> Outcome:
+        alive, (tangents, size), levels = start, start.shape, self.levels.levels
         work = Workspace(
             generators=np.empty((tangents, size, size)),
-            absorption=np.empty((tangents, *chain.absorption.shape[1:])),
-            vectors=aligned((tangents + size, size, WIDTH)),
-            maps=np.empty((4, WIDTH, WIDTH)),
+            absorption=np.empty((tangents, *self._chain.absorption.shape[1:])),
+            vectors=aligned((2 * tangents + size, max(size, WIDTH), WIDTH)),
+            maps=np.empty((3, WIDTH, WIDTH)),
             active=np.empty(tangents, np.int64),
         )
-        defaults = np.zeros((tangents, len(self.times), 2 * len(self._levels), WIDTH))
-        if self._absorbs and self._firm.height <= self._space.edges[1]:
-            defaults[:, 0, :, 0] = alive[:, :1] * self._space.at_lower_end(self._levels)
+        defaults = np.zeros((tangents, len(self.times), 2 * len(levels), WIDTH))
+        if self._absorbs and self.firm.height <= self.space.edges[1]:
+            defaults[:, 0, :, 0] = alive[:, :1] * self.space.at_lower_end(levels)
         breaches, survivors, tested = self._breaches, [], list(self._tested)
         clock = breaches.start(weights, alive) if breaches else _NO_CLOCK
         for first, last in pairwise(self._stops):
             pulse()
             if breaches:
-                breaches.before(self._runs[first].stretch, chain.runs[first, 1])
-            march(chain, clock, work, weights, first, last, alive, defaults)
+                breaches.before(*self._runs[first, :2].tolist())
+            march(self._chain, clock, work, weights, self._runs[first : last + 1], alive, defaults)
             if breaches:
-                breaches.after(self._runs[first].end, alive, defaults)
-            while tested and tested[0] <= self._runs[first].end + SAME_TIME:
-                alive[:, 0] *= not self._absorbs
+                breaches.after(self._ends[first], alive, defaults)
+            while tested and tested[0] <= self._ends[first] + SAME_TIME:
+                if self._absorbs:
+                    alive[:, 0] = 0.0
                 survivors.append(Survivors(tested.pop(0), alive.copy()))
         return Outcome(defaults, survivors)
 
@@ -136,13 +153,13 @@ class Continuous:
 class _Breaches:
     """Keeps a `Clock` in step with a march. Where the dynamics change, it moves the open breaches on."""
 
-    def __init__(self, firm: GridFirm, space: Space, levels: list[float], chain: Chain) -> None:
-        self._firm, self._chain, self._cure_period = firm, chain, steps.cure_period(firm)
-        barrier = space.node_at(0.0)
+    def __init__(self, own: March, chain: Chain) -> None:
+        firm, space, barrier = own.firm, own.space, own.space.node_at(0.0)
+        self._stretches, self._chain, self._cure_period = firm.stretches, chain, steps.cure_period(firm)
         self._below = below = slice(min(chain.absorption.shape[1], 1), barrier)
         self._within = space.parts[:, below, below].copy()
         self._into = space.parts[:, barrier : space.size if firm.jumps else barrier + 1, below].copy()
-        self._columns = space.below(levels)[below]
+        self._columns = space.below(own.levels.levels)[below]
         self._begun = (chain.times[:, WIDTH // 2] - self._cure_period).searchsorted(chain.edges, "right")
         self._todays = self._begun[0] - 1
         """The panel of today's breach."""
@@ -154,10 +171,9 @@ class _Breaches:
         self._clock = clock = Clock(
             cure_period=self._cure_period,
             below=self._below.start,
-            above=self._below.stop,
             sources=sources,
             begun=self._begun,
-            amounts=np.zeros((tangents, self._slots, max(sources, WIDTH), WIDTH)),
+            amounts=np.zeros((self._slots, tangents, max(sources, WIDTH), WIDTH)),
             fates=np.zeros((tangents, rows, size)),
             defaults=np.zeros((tangents, rows, self._columns.shape[1])),
             due=np.zeros(rows),
@@ -177,7 +193,7 @@ class _Breaches:
             carry_over(self._chain, clock, self._first_step, step, self._rates[self._stretch], times)
             self._propagator.advance(clock.fates, times)
         self._stretch, self._first_step = stretch, step
-        start, end, _ = self._firm.stretches[stretch]
+        start, end, _ = self._stretches[stretch]
         times = np.minimum(clock.due, end) - start
         clock.fates[:, : clock.sources], times[: clock.sources] = self._rates[stretch], self._cure_period
         self._propagator.enter(stretch)
@@ -225,13 +241,14 @@ def _shares() -> Floats:
     return np.ascontiguousarray(integrals / gauss(WIDTH).weights)
 
 
-class Dated:
+class Dated(March):
     """A march under a barrier that is checked on dates. A panel holds the defaults of several checks."""
 
-    def __init__(self, firm: GridFirm, space: Space, levels: list[float]) -> None:
+    def __init__(self, firm: GridFirm, space: Space) -> None:
+        super().__init__(firm, space)
         assert firm.rule.checks_per_year
-        self._firm, self._space, self._per_year = firm, space, firm.rule.checks_per_year
-        self._liquidation = -firm.rule.liquidation_depth
+        self._per_year, self._liquidation = firm.rule.checks_per_year, -firm.rule.liquidation_depth
+        levels = self.levels.levels
         breached, liquidated = (space.below(np.minimum(levels, top)) for top in (0.0, self._liquidation))
         self._columns = np.vstack([liquidated, breached])
         self._cured, self._warned = 1 - breached[:, -2], breached[:, -2] - liquidated[:, -2]
@@ -243,10 +260,10 @@ class Dated:
         return panels, (np.arange(WIDTH) < counted[:, None]).astype(np.float64)
 
     def run(self, weights: Floats, start: Floats) -> Outcome:
-        firm, (tangents, size), interval = self._firm, start.shape, 1 / self._per_year
+        firm, (tangents, size), interval = self.firm, start.shape, 1 / self._per_year
         alive = np.zeros((tangents, steps.counts(firm), size))
         alive[:, 0] = start
-        propagator = Propagator(self._space.parts, weights, interval, alive.shape[1])
+        propagator = Propagator(self.space.parts, weights, interval, alive.shape[1])
         defaults = np.zeros((tangents, len(self.times), self._columns.shape[1], WIDTH))
         survivors, tested = [], list(firm.maturities) if firm.rule.tests_maturity else []
 

@@ -164,15 +164,14 @@ class Layout(NamedTuple):
         ]
 
 
-def layout(firm: GridFirm, extra_edges: Sequence[float] = (), extra_width: float = math.inf) -> Layout:
-    """`extra_edges` are further values of y that need an edge, with elements of `extra_width` beside them."""
+def layout(firm: GridFirm) -> Layout:
     rule, horizon, usual = firm.rule, firm.maturities[-1], _usual_width(firm)
     detail, sharp_sizes = _jump_scales(firm, usual)
     # Jumps narrow the elements beside an absorbing level, unless they are so small as to act like diffusion.
     levels = _watched_levels(firm, usual, max(min(usual, detail / 2), usual / 4))
     if rule.tests_maturity:
         levels.setdefault(firm.debt_level(horizon), usual)
-    extent = low, high, _, _ = _extent(firm, max([*levels, *extra_edges]), extra_edges, usual)
+    extent = low, high, _, _ = _extent(firm, max(levels), usual)
     levels = {level: width for level, width in levels.items() if low <= level < high}
 
     # A sharp size of jump repeats a level's boundary layer, more faintly, one jump away.
@@ -182,13 +181,10 @@ def layout(firm: GridFirm, extra_edges: Sequence[float] = (), extra_width: float
     kinks = [y for x in firm.kinks[:2] for time in (0.0, horizon) if low < (y := x - rule.level_at(time)) < 0]
     widths = {firm.height: _WIDEST} if firm.height < 0 else {}
     widths |= dict.fromkeys(kinks if rule.growth else (), 2 * usual) | echoes | levels
-    widths |= {
-        edge: min(extra_width, widths.get(edge, math.inf), high - low) for edge in extra_edges if edge > low
-    }
     samples, counts = _counts(firm, widths, list(levels), extent)
 
     pins = {low: 0.0, 0.0: 0.0, high: 0.0}
-    wishes = [(point, _SLIVER / 10) for point in (*levels, *extra_edges)]
+    wishes = [(point, _SLIVER / 10) for point in levels]
     wishes += [(point, 10 * _SLIVER) for point in (*echoes, *(() if rule.growth else kinks))]
     wishes.append((firm.height, _SLIVER))
     found = np.interp([*pins, *(point for point, _ in wishes)], samples, counts).tolist()
@@ -196,7 +192,7 @@ def layout(firm: GridFirm, extra_edges: Sequence[float] = (), extra_width: float
     for (point, gap), count in zip(wishes, found[len(pins) :], strict=True):
         if low < point < high and all(abs(count - other) > gap for other in pins.values()):
             pins[point] = count
-    is_own = firm.height in pins and firm.height not in (low, 0.0, *levels, *extra_edges)
+    is_own = firm.height in pins and firm.height not in (low, 0.0, *levels)
     return Layout(sorted(pins), samples, counts, firm.height if is_own else None)
 
 
@@ -259,7 +255,7 @@ class _Extent(NamedTuple):
     """The longest that a firm can be below the barrier without defaulting."""
 
 
-def _extent(firm: GridFirm, top_level: float, inner: Sequence[float], margin: float) -> _Extent:
+def _extent(firm: GridFirm, top_level: float, margin: float) -> _Extent:
     """A mesh may end where the firm is unlikely to go, or unlikely to come back from.
 
     With K(θ) the most that ln E[e^(θ · move in y)] grows to, Doob's inequality bounds the chance of ever
@@ -286,7 +282,7 @@ def _extent(firm: GridFirm, top_level: float, inner: Sequence[float], margin: fl
     fall[1:] = total[1] + _POWERS * top_level
     round_trips = rise[:, None] + fall
     high, likely = (float(((round_trips + each) * _PAIRS).min()) for each in (rarity, 6.0))
-    least = max([0.0, height, *inner])
+    least = max(0.0, height)
     high, likely = max(high, least + margin), max(likely, least)
 
     stay = rule.caution_time + 2 / (rule.checks_per_year or math.inf)

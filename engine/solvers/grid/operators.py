@@ -57,7 +57,7 @@ class Elements:
 
 
 @cache
-def _series(degree: int) -> Floats:
+def basis_series(degree: int) -> Floats:
     """Take the polynomials that are 1 at one Lobatto node of the unit interval, and 0 at the others. These
     are their Legendre coefficients, and those of their first two derivatives, with a row for each node."""
     values = np.linalg.inv(legendre(lobatto(degree + 1).nodes, degree + 1))
@@ -67,7 +67,7 @@ def _series(degree: int) -> Floats:
 @cache
 def _unit_element(degree: int) -> Floats:
     """The matrices that `assemble` takes."""
-    values, slopes, _ = _series(degree)
+    values, slopes, _ = basis_series(degree)
     tested = (slopes / np.arange(1, 2 * degree + 2, 2)).T
     return np.array([-0.5 * slopes @ tested, values @ tested, values])
 
@@ -172,7 +172,7 @@ class Space:
         values = legendre(np.array((point - low) / (high - low)), self.degree + 1)
         rows = np.zeros((3, self.size))
         own = slice(element * self.degree, (element + 1) * self.degree + 1)
-        rows[:, own] = _series(self.degree) @ values / (high - low) ** np.arange(3)[:, None]
+        rows[:, own] = basis_series(self.degree) @ values / (high - low) ** np.arange(3)[:, None]
         return rows
 
 

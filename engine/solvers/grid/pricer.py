@@ -1,8 +1,8 @@
 """The grid's `Pricer`. Problems that share a rule share one march, whatever their contracts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,13 @@ from engine.model.parameters import Parameter, Shifts
 from engine.model.rates import Curve
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats
-from engine.numerics.progress import Progress
+from engine.numerics.progress import report
 from engine.solvers.differences import NARROW, finite_differences
 from engine.solvers.grid import steps
-from engine.solvers.grid.forward import Continuous, Dated
+from engine.solvers.grid.forward import Continuous, Dated, March
 from engine.solvers.grid.kernels.legs import DEFAULT_VALUE, RECEIVED, RECOVERY_VALUE
 from engine.solvers.grid.mesh import SLACK, WIDE_SLACK, GridFirm, Layout, kinks_of, layout
-from engine.solvers.grid.operators import DefaultLevels, Elements, Space
+from engine.solvers.grid.operators import Elements, Space
 from engine.solvers.grid.refine import defaulted, refine, with_errors_of
 from engine.solvers.grid.shifts import StretchTable
 from engine.solvers.grid.steps import RESOLUTIONS
@@ -26,7 +26,6 @@ from engine.solvers.grid.weights import CashflowWeights, MarchWeights
 from engine.solvers.interface import Legs, Solution, legs_of
 from engine.solvers.problem import FirmProblem, moved
 
-_Answer = TypeVar("_Answer")
 _KEPT_MESHES = 3
 _LEGS = np.array([RECEIVED, DEFAULT_VALUE, RECOVERY_VALUE])
 _TRAVELLING = {"volatility", "intensity", "forward_rate", "payout", "discount_spread", "value", "recovery"}
@@ -34,20 +33,17 @@ _TRAVELLING = {"volatility", "intensity", "forward_rate", "payout", "discount_sp
 
 
 class GridPricer:
-    def __init__(self, problems: Sequence[FirmProblem], progress: Progress) -> None:
+    def __init__(self, problems: Sequence[FirmProblem]) -> None:
         rules = steps.by_rule(problems).values()
-        self._grids, self._progress = [_Grid([problems[row] for row in rows]) for rows in rules], progress
+        self._grids = [_Grid([problems[row] for row in rows]) for rows in rules]
         together = [row for rows in rules for row in rows]
         self._order = sorted(range(len(problems)), key=together.__getitem__)
 
     def solve(self, shifts: Shifts) -> list[Solution]:
         found: list[Solution] = []
-
-        def solve(grid: _Grid) -> None:
-            found.extend(grid.solve(shifts))
-            self._progress(len(found) / len(self._order))
-
-        self._in_turn(solve)
+        for grid in self._in_turn():
+            found += grid.solve(shifts)
+            report(len(found) / len(self._order))
         return [found[index] for index in self._order]
 
     def value(self, shifts: Shifts) -> Legs:
@@ -62,17 +58,16 @@ class GridPricer:
     def _joined(self, legs: Callable[["_Grid"], Floats]) -> Floats:
         if len(self._grids) == 1:
             return legs(self._grids[0])
-        return np.concatenate(self._in_turn(legs), axis=-2)[..., self._order, :]
+        return np.concatenate(list(map(legs, self._in_turn())), axis=-2)[..., self._order, :]
 
-    def _in_turn(self, ask: Callable[["_Grid"], _Answer]) -> list[_Answer]:
+    def _in_turn(self) -> Iterator["_Grid"]:
         """Under a growing barrier each maturity has its own grid. Only the first keep their matrices."""
-        answers, numbers = [], 0.0
+        numbers = 0.0
         for grid in self._grids:
-            answers.append(ask(grid))
-            numbers += sum([march.numbers for mesh in grid.meshes for march in mesh.marches.values()])
+            yield grid
+            numbers += sum([size.memory() for mesh in grid.meshes for _, size in mesh.plans.values()])
             if numbers > steps.MOST_NUMBERS:
                 grid.meshes = [_Mesh(mesh.point, mesh.firm, mesh.layout) for mesh in grid.meshes]
-        return answers
 
 
 class _Point(NamedTuple):
@@ -119,7 +114,12 @@ class _Grid:
         """The index of the resolution that the last `solve` found to be accurate."""
 
     def point(self, shifts: Shifts) -> _Point:
-        process, recoveries, table = self._process, self._cashflows.recoveries, self._table.under(shifts)
+        process, recoveries, table = self._process, self._cashflows.recoveries, self._table
+        if table.jump_sizes and (
+            sizes := {key: shifts[key] for key in shifts if key.name.startswith("jumps.")}
+        ):
+            resized = model.moved_process(process, sizes)
+            table = StretchTable(resized, GridFirm.of(resized, self._firm.rule, self._firm.maturities))
         if shift := model.shift_of(shifts, "recovery"):
             recoveries = tuple([each.shifted(shift) for each in recoveries])
         curve = model.moved_curve(process.rates, shifts)
@@ -141,10 +141,8 @@ class _Grid:
         point, problems = self.point(shifts), moved(self._problems, shifts)
         if point.defaults_today():
             return list(map(defaulted, problems))
-        mesh, weights = self._mesh(point, SLACK), point.coefficients[:, None]
-        self.level, solutions = refine(
-            problems, lambda level: mesh.march(level).figures(point, weights, ())[0], mesh.is_allowed
-        )
+        mesh = self._mesh(point, SLACK)
+        self.level, solutions = refine(problems, lambda level: mesh.figures(level, point)[0], mesh.is_allowed)
         return solutions
 
     def legs(self, point: _Point, parameters: Sequence[Parameter], level: int) -> Floats:
@@ -155,13 +153,11 @@ class _Grid:
         mesh = self._mesh(point, WIDE_SLACK)
         while level > 1 and not mesh.is_allowed(level):
             level -= 1
-        march = mesh.march(level)
-        if len(parameters) > 1 and march.numbers * len(parameters) > steps.MOST_NUMBERS:
+        if len(parameters) > 1 and mesh.plan(level)[1].memory() * len(parameters) > steps.MOST_NUMBERS:
             half = len(parameters) // 2
             first, second = (self.legs(point, part, level) for part in (parameters[:half], parameters[half:]))
             return np.concatenate([first, second[1:]])
-        weights = point.table.with_tangents(point.coefficients, parameters)
-        return march.figures(point, weights, parameters).take(_LEGS, axis=2)
+        return mesh.figures(level, point, parameters).take(_LEGS, axis=2)
 
     def jacobian(self, shifts: Shifts, parameters: Sequence[Parameter], resolutions: int) -> Floats:
         """The legs and all their derivatives, at the accurate resolution and maybe at the one before it."""
@@ -204,9 +200,9 @@ class _Mesh:
     def __init__(self, point: _Point, firm: GridFirm, own: Layout) -> None:
         self.point, self.firm, self.layout = point, firm, own
         self._readings = sorted({*point.cashflows.ends.tolist(), *[each / 2 for each in firm.maturities]})
-        self._plans: dict[int, tuple[list[steps.EqualSteps], steps.Size]] = {}
+        self.plans: dict[int, tuple[list[steps.EqualSteps], steps.Size]] = {}
         self._elements: dict[float, Elements] = {}
-        self.marches: dict[int, _March] = {}
+        self._weights: dict[int, MarchWeights] = {}
 
     def serves(self, point: _Point, slack: float) -> bool:
         """Whether it suits another point, but for its height. Its dynamics may use a share of `_room`."""
@@ -226,48 +222,40 @@ class _Mesh:
         room[:, 1:3] = np.sqrt(room[:, :1] * (2 / self.firm.maturities[-1]))
         return room
 
-    def is_allowed(self, level: int) -> bool:
-        if level not in self._plans:
+    def plan(self, level: int) -> tuple[list[steps.EqualSteps], steps.Size]:
+        if level not in self.plans:
             elements = self.layout.size(RESOLUTIONS[level].fineness)
-            self._plans[level] = steps.plan(self.firm, self._readings, elements, RESOLUTIONS[level])
-        return self._plans[level][1].is_allowed()
+            self.plans[level] = steps.plan(self.firm, self._readings, elements, RESOLUTIONS[level])
+        return self.plans[level]
 
-    def march(self, level: int) -> "_March":
-        if level not in self.marches:
-            if not self.is_allowed(level):
-                raise steps.too_large(self.point.cashflows.problems, self.firm, self._plans[level][1].nodes)
-            degree, fineness, order, _, _ = RESOLUTIONS[level]
-            if fineness not in self._elements:
-                highest = RESOLUTIONS[max(level, 1)].degree
-                self._elements[fineness] = Elements(self.layout.edges(fineness), highest, self.firm.jumps)
-            space = Space(self._elements[fineness], degree)
-            self.marches[level] = _March(self.firm, space, order, *self._plans[level])
-        return self.marches[level]
+    def is_allowed(self, level: int) -> bool:
+        return self.plan(level)[1].is_allowed()
 
-
-class _March:
-    """A march at one resolution, and the weights that turn its defaults into figures."""
-
-    def __init__(
-        self, firm: GridFirm, space: Space, order: int, runs: list[steps.EqualSteps], size: steps.Size
-    ) -> None:
-        self._firm, self._space, self.numbers = firm, space, size.numbers + 20 * size.nodes**2
-        self._levels = DefaultLevels(space.elements, firm.rule, firm.kinks, firm.maturities[-1])
-        self._march = (
-            Dated(firm, space, self._levels.levels)
-            if firm.rule.checks_per_year
-            else Continuous(firm, space, self._levels.levels, order, runs)
-        )
-        self._weights: MarchWeights | None = None
-
-    def figures(self, point: _Point, weights: Floats, parameters: Sequence[Parameter]) -> Floats:
-        start = np.zeros((1 + len(parameters), self._space.size))
-        start[0] = self._space.basis_at(point.height)
+    def figures(self, level: int, point: _Point, parameters: Sequence[Parameter] = ()) -> Floats:
+        """Those of `MarchWeights`, from one march."""
+        weights = self._weights.get(level)
+        if not weights or weights.cashflows is not point.cashflows:
+            march = weights.march if weights else self._march(level)
+            weights = self._weights[level] = MarchWeights(point.cashflows, march)
+        space = weights.march.space
+        start = np.zeros((1 + len(parameters), space.size))
+        start[0] = space.basis_at(point.height)
         for row, parameter in enumerate(parameters, 1):
             if parameter.name == "value":
-                start[row] = self._space.slope_at(point.height)
-        if not self._weights or self._weights.cashflows is not point.cashflows:
-            self._weights = MarchWeights(point.cashflows, self._firm, self._space, self._levels, self._march)
-        return self._weights.figures(
-            self._march.run(weights, start), point.recoveries, point.curve, parameters
+                start[row] = space.slope_at(point.height)
+        outcome = weights.march.run(point.table.with_tangents(point.coefficients, parameters), start)
+        return weights.figures(outcome, point.recoveries, point.curve, parameters)
+
+    def _march(self, level: int) -> March:
+        (runs, size), (degree, fineness, order, _, _) = self.plan(level), RESOLUTIONS[level]
+        if not size.is_allowed():
+            raise steps.too_large(self.point.cashflows.problems, self.firm, size.nodes)
+        if fineness not in self._elements:
+            highest = RESOLUTIONS[max(level, 1)].degree
+            self._elements[fineness] = Elements(self.layout.edges(fineness), highest, self.firm.jumps)
+        space = Space(self._elements[fineness], degree)
+        return (
+            Dated(self.firm, space)
+            if self.firm.rule.checks_per_year
+            else Continuous(self.firm, space, order, runs)
         )

@@ -3,13 +3,10 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from copy import copy
-from typing import Self
 
 import numpy as np
 
-from engine.model.jumps import JumpLaw
-from engine.model.parameters import Parameter, Shifts, knots_of, moved_process
+from engine.model.parameters import Parameter, Shifts, knots_of
 from engine.model.process import Process
 from engine.numerics.arrays import Floats
 from engine.solvers.grid.mesh import GridFirm
@@ -31,8 +28,17 @@ class StretchTable:
     def __init__(self, process: Process, firm: GridFirm) -> None:
         self._process, self._moves = process, dict[tuple[Parameter, ...], Floats]()
         self._middles = [(start + end) / 2 for start, end, _ in firm.stretches]
-        self._set_jump_sizes(process.jump_sizes)
-        by_variance, _, by_intensity = self._to_coefficients[:, 1].tolist()
+        self.jump_sizes, by_variance, by_intensity = process.jump_sizes, 0.0, 0.0
+        if process.earns_rate:
+            by_variance, by_intensity = -0.5, 1 - self.jump_sizes.moment(1.0) if self.jump_sizes else 0.0
+        self._to_coefficients = np.array(
+            [
+                [1.0, by_variance, by_variance, 0.0],
+                [0.0, 1.0, 1.0, 0.0],
+                [0.0, by_intensity, by_intensity, 1.0],
+            ]
+        )
+        """Takes variance, carry and intensity to variance, drift, drift again and intensity."""
         self._rows = np.array(
             [
                 (volatility, drift - by_variance * volatility**2 - by_intensity * intensity, intensity)
@@ -40,24 +46,8 @@ class StretchTable:
             ]
         )
 
-    def _set_jump_sizes(self, jump_sizes: JumpLaw | None) -> None:
-        self.jump_sizes = jump_sizes
-        a, b = (
-            (-0.5, 1 - jump_sizes.moment(1.0) if jump_sizes else 0.0) if self._process.earns_rate else (0, 0)
-        )
-        self._to_coefficients = np.array([[1.0, a, a, 0.0], [0.0, 1.0, 1.0, 0.0], [0.0, b, b, 1.0]])
-        """Takes variance, carry and intensity to variance, drift, drift again and intensity."""
-
-    def under(self, shifts: Shifts) -> Self:
-        """The table for shifts that may change the sizes of jumps, and with them the compensator."""
-        if not (self.jump_sizes and any(parameter.name.startswith("jumps.") for parameter in shifts)):
-            return self
-        table = copy(self)
-        table._set_jump_sizes(moved_process(self._process, shifts).jump_sizes)
-        return table
-
     def coefficients(self, shifts: Shifts) -> Floats:
-        """Those of each stretch's generator after some shifts."""
+        """Those of each stretch's generator after some shifts. It ignores those of the sizes of jumps."""
         rows = self._rows
         if shifts:
             rows = rows + np.fromiter(shifts.values(), np.float64) @ self._moves_of(tuple(shifts))

@@ -173,7 +173,7 @@ def _changes(firm: GridFirm) -> Iterator[tuple[float, float]]:
         kink = abs(motion.drift - before.drift * ratio**2) / motion.volatility + _LEAST_KINK
         if cure or firm.jumps:
             kink += 3 * abs(math.log(ratio)) + abs(motion.intensity - before.intensity)
-        # A step of length h then errs by about kink · h^(3/2) times the rate of default, which is below 1 / t.
+        # A step of length h then errs by about kink · h^(3/2) times the rate of default, or 1 / t.
         harmless = (_HARMLESS * start / kink) ** (2 / 3)
         # After a calm period the probabilities are still narrow, and a higher volatility soon spreads them.
         spreading = max(4 * variance / motion.volatility**2, 1e-3 * (end - start))
@@ -192,6 +192,10 @@ class Size(NamedTuple):
     def is_allowed(self) -> bool:
         is_small = self.nodes <= self.most_nodes and self.numbers <= MOST_NUMBERS
         return is_small and self.steps <= MOST_STEPS and self.products <= MOST_PRODUCTS
+
+    def memory(self) -> float:
+        """In numbers, for the price and for each tangent."""
+        return self.numbers + 20 * self.nodes**2
 
     def seconds(self) -> float:
         """On one core, with the coarser march that checks it. Only the limit on work uses this."""

@@ -12,10 +12,9 @@ from engine.model.recovery import Piece, Recovery
 from engine.numerics.arrays import Floats
 from engine.numerics.compiled.matrices import product
 from engine.numerics.compiled.simd import WIDTH
-from engine.solvers.grid.forward import Continuous, Dated, Outcome, Survivors
+from engine.solvers.grid.forward import March, Outcome, Survivors
 from engine.solvers.grid.kernels.legs import RECEIVED, RECOVERY_VALUE, CashflowTable, settle
-from engine.solvers.grid.mesh import GridFirm
-from engine.solvers.grid.operators import DefaultLevels, Space, recovery_terms
+from engine.solvers.grid.operators import recovery_terms
 from engine.solvers.problem import FirmProblem
 
 _Recoveries = tuple[Recovery, ...]
@@ -56,15 +55,8 @@ class CashflowWeights:
 class MarchWeights:
     """Turns what one march finds into the figures of `kernels.legs`, with axes (tangent, problem, figure)."""
 
-    def __init__(
-        self,
-        cashflows: CashflowWeights,
-        firm: GridFirm,
-        space: Space,
-        levels: DefaultLevels,
-        march: Continuous | Dated,
-    ) -> None:
-        self.cashflows, self._firm, self._space, self._levels = cashflows, firm, space, levels
+    def __init__(self, cashflows: CashflowWeights, march: March) -> None:
+        self.cashflows, self.march = cashflows, march
         maturities = np.array(cashflows.maturities)
         places = march.locate(np.concatenate([cashflows.ends, maturities / 2]))
         self._table = CashflowTable(
@@ -125,11 +117,11 @@ class MarchWeights:
     def _payoffs_of(self, recoveries: _Recoveries) -> Floats:
         """The weight of each column of defaults in their probability, and in each recovery."""
         if (payoffs := self._payoffs.get(recoveries)) is None:
-            times = self._table.times.ravel() if self._firm.rule.growth else self._table.times[0]
-            payoffs = np.zeros((1 + len(recoveries), 2 * len(self._levels.levels), len(times)))
+            times = self._table.times.ravel() if self.march.firm.rule.growth else self._table.times[0]
+            payoffs = np.zeros((1 + len(recoveries), 2 * len(self.march.levels.levels), len(times)))
             payoffs[0, -2] = 1.0
             for index, recovery in enumerate(recoveries, 1):
-                payoffs[index] = self._levels.weights(recovery, times).T
+                payoffs[index] = self.march.levels.weights(recovery, times).T
             self._payoffs[recoveries] = payoffs
         return payoffs
 
@@ -137,14 +129,14 @@ class MarchWeights:
         """Takes survivors to the probability and the expected recovery of their defaults at maturity."""
         maturity, _, low, high = survivors
         if (key := (maturity, low, high, recovery)) not in self._tests:
-            debt, terms = self._firm.debt_level(maturity), recovery_terms(recovery)
+            debt, terms = self.march.firm.debt_level(maturity), recovery_terms(recovery)
             top = max(high, debt)
             levels = [low, top, *(min(max(x + debt, low), top) for x, _, _ in terms)]
             factors = np.zeros((len(levels), 2, 2))
             factors[1, 0, 0] = 1.0
             factors[2:, :, 1] = [(fixed, proportional * math.exp(-debt)) for _, fixed, proportional in terms]
             factors[0] = -factors.sum(axis=0)
-            self._tests[key] = product(self._space.below(levels), factors.reshape(-1, 2))
+            self._tests[key] = product(self.march.space.below(levels), factors.reshape(-1, 2))
         return self._tests[key]
 
 

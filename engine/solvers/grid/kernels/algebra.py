@@ -6,7 +6,6 @@ import numpy as np
 
 from engine.numerics.arrays import Floats
 from engine.numerics.compiled.jit import entry, inline
-from engine.numerics.compiled.simd import Vector, broadcast
 
 
 def legendre(points: Floats, count: int) -> Floats:
@@ -27,17 +26,12 @@ def _fill(values: Floats, point: float) -> None:
     before, last = 0.0, 1.0
     for degree in range(len(values)):
         values[degree] = last
-        before, last = last, next_legendre(degree, 2 * point - 1, before, last)
+        before, last = last, _next_legendre(degree, 2 * point - 1, before, last)
 
 
 @inline
-def next_legendre(degree: int, centred: float, before: float, last: float) -> float:
+def _next_legendre(degree: int, centred: float, before: float, last: float) -> float:
     return centred * last + degree / (degree + 1) * (centred * last - before)
-
-
-@inline
-def next_legendre_vector(degree: int, centred: Vector, before: Vector, last: Vector) -> Vector:
-    return centred * last + broadcast(degree / (degree + 1)) * (centred * last - before)
 
 
 @entry
@@ -54,7 +48,7 @@ def integrate(edges: Floats, points: Floats, weights: Floats, values: Floats, mo
             own = moments[element, degree]
             for function in range(len(row)):
                 own[function] += last * row[function]
-            before, last = last, next_legendre(degree, centred, before, last)
+            before, last = last, _next_legendre(degree, centred, before, last)
 
 
 @entry
@@ -70,7 +64,7 @@ def integrate_below(edges: Floats, levels: Floats, nodes: Floats, weights: Float
                 for degree in range(len(own)):
                     own[degree, 2 * level] += last
                     own[degree, 2 * level + 1] += last * value
-                    before, last = last, next_legendre(degree, 2 * height / width - 1, before, last)
+                    before, last = last, _next_legendre(degree, 2 * height / width - 1, before, last)
 
 
 @entry

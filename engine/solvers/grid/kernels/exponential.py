@@ -5,18 +5,29 @@ lose no digits. A rational approximation would be cheaper to build, but it overs
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from engine.numerics.arrays import Floats
+from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import entry, inline, kernel
 from engine.numerics.compiled.matrices import multiply_add
-from engine.numerics.compiled.simd import WIDTH, aligned, load_first, store_first
+from engine.numerics.compiled.simd import (
+    WIDTH,
+    aligned,
+    broadcast,
+    keep_loops_rolled,
+    load_first,
+    load_one,
+    store_first,
+)
 
 _HALVINGS = 15
 """The fewest of a span. The error of Taylor's series is then about 1e-10 in a mode that lasts so long."""
 TINY = 1e-80
 """Added to a full matrix, as products of entries far from its diagonal would underflow, which is slow."""
+ZERO: Any = np.int64(0)
+"""As an argument, a plain 0 would have a kernel compiled once more for that value."""
 _ROUNDING = 1e-6
 """A part of the unit that is no time at all."""
 
@@ -36,6 +47,7 @@ class Propagator:
         self._unit = span / 2**halvings
         self._squares = aligned((tangents, halvings + 1, size, size))
         self._work, self._scales = aligned((3, rows, size)), np.empty(max(rows, size))
+        self._indexes = np.empty(rows + tangents, np.int64)
 
     def enter(self, stretch: int) -> None:
         """Takes up the generator of a stretch."""
@@ -43,9 +55,8 @@ class Propagator:
         _exponentiate(self._parts, self._own, self._unit, self._squares, self._scales)
 
     def advance(self, rows: Floats, times: Floats) -> None:
-        """Multiplies each row by exp(G · its time), in place. It uses the times up, and leaves them zero."""
-        is_idle = np.empty(len(rows), np.bool_)
-        _advance(self._squares, self._own, self._unit, rows, times, self._work, self._scales, is_idle)
+        """Multiplies each row by exp(G · its time), in place. This uses the times up."""
+        _advance(self._squares, self._own, self._unit, rows, times, self._work, self._scales, self._indexes)
 
 
 @inline
@@ -53,18 +64,24 @@ def changes_generator(weights: Floats, tangent: int) -> bool:
     return bool(weights[tangent, 0] or weights[tangent, 1] or weights[tangent, 3]) or tangent == 0
 
 
+@kernel
+def weigh_row(out: Floats, parts: Floats, weights: Floats, row: int, low: int, high: int) -> None:
+    """Adds up some columns of one row of a generator from its four parts."""
+    keep_loops_rolled()
+    for column in range(low, high, WIDTH):
+        rates = broadcast(0.0)
+        for part in range(4):
+            rates += load_one(weights, (part,)) * load_first(parts, (part, row, column), high - column)
+        store_first(out, (row, column), high - column, rates)
+
+
 @entry
 def _exponentiate(parts: Floats, weights: Floats, unit: float, squares: Floats, scales: Floats) -> None:
     """Finds the squares, and their tangents where the generator has one. Its own waits in the last."""
     for tangent in range(len(weights)):
         if changes_generator(weights, tangent):
-            generator = squares[tangent, -1]
-            for row in range(len(generator)):
-                for column in range(len(generator)):
-                    rate = 0.0
-                    for part in range(4):
-                        rate += weights[tangent, part] * parts[part, row, column]
-                    generator[row, column] = rate
+            for row in range(parts.shape[1]):
+                weigh_row(squares[tangent, -1], parts, weights[tangent], row, ZERO, parts.shape[2])
     for power in range(squares.shape[1]):
         base = squares[0, power - 1]
         for tangent in range(len(weights)):
@@ -105,43 +122,38 @@ def _advance(
     times: Floats,
     work: Floats,
     shares: Floats,
-    is_idle: Floats,
+    indexes: Ints,
 ) -> None:
     """Each square moves the rows that have so much time left. A last part of a unit gets a straight line."""
+    keep_loops_rolled()
+    picked, is_idle = indexes[: len(times)], indexes[len(times) :]
     for tangent in range(len(rows)):
         is_idle[tangent] = not changes_generator(weights, tangent) and _are_zero(rows[tangent], times)
     for digit in range(squares.shape[1] - 1, -2, -1):
-        power = max(digit, 0)
-        length = unit * (1 << power)
-        least, count = _ROUNDING * unit if digit < 0 else length - _ROUNDING * unit, 0
+        power, count = max(digit, 0), 0
         for row in range(len(times)):
-            if times[row] > least:
-                shares[count] = times[row] / unit if digit < 0 else 1.0
+            length = unit * (1 << power) if digit >= 0 else times[row]
+            if times[row] > max(length - _ROUNDING * unit, _ROUNDING * unit):
+                picked[count], shares[count] = row, min(length / unit, 1.0)
+                times[row] -= length
                 count += 1
-        base, own, moved = work[0, :count], work[1, :count], work[2, :count]
         for tangent in range(len(rows) if count else 0):
-            if not is_idle[tangent]:
-                picked = own if tangent else base
-                _exchange(rows[tangent], times, least, picked, np.True_)
-                multiply_add(moved, picked, shares, picked, squares[0, power])
-                if tangent and changes_generator(weights, tangent):
-                    multiply_add(moved, moved, shares, base, squares[tangent, power])
-                _exchange(rows[tangent], times, least, moved, np.False_)
-        for row in range(len(times)):
-            if times[row] > least or digit < 0:
-                times[row] = 0.0 if digit < 0 else times[row] - length
+            if is_idle[tangent]:
+                continue
+            own, moved = work[min(tangent, 1), :count], work[2, :count]
+            for index in range(count):
+                _copy(own[index], rows[tangent, picked[index]])
+            multiply_add(moved, own, shares, own, squares[0, power])
+            if tangent and changes_generator(weights, tangent):
+                multiply_add(moved, moved, shares, work[0], squares[tangent, power])
+            for index in range(count):
+                _copy(rows[tangent, picked[index]], moved[index])
 
 
-@kernel
-def _exchange(rows: Floats, times: Floats, least: float, picked: Floats, is_picking: np.bool_) -> None:
-    """Copies the rows with more than the least time to `picked`, or back from there."""
-    index, size = 0, rows.shape[1]
-    for row in range(len(times)):
-        if times[row] > least:
-            source, target = (rows[row], picked[index]) if is_picking else (picked[index], rows[row])
-            for column in range(0, size, WIDTH):
-                store_first(target, (column,), size - column, load_first(source, (column,), size - column))
-            index += 1
+@inline
+def _copy(out: Floats, row: Floats) -> None:
+    for column in range(0, len(row), WIDTH):
+        store_first(out, (column,), len(row) - column, load_first(row, (column,), len(row) - column))
 
 
 @kernel

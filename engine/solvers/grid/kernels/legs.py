@@ -10,14 +10,13 @@ from typing import NamedTuple
 from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import entry, inline, kernel
 from engine.numerics.compiled.simd import WIDTH, Vector, broadcast, load, load_one, store, total
-from engine.solvers.grid.kernels.algebra import next_legendre
 
 _PLAIN, _DISCOUNTED, _TIMED = range(3)
 """The sums of a payoff X over defaults at τ, which has the discount factor D: E[X], E[X D] and E[X D τ]."""
 PROBABILITY, RECOVERY, FORGONE, DEFAULT_VALUE, RECOVERY_VALUE, HALFWAY, RECEIVED = range(7)
 """An instrument's figures: its `DefaultExpectations`, the default probability at half its life, and the value
 of the payments that are received."""
-_FACE, _ACCRUAL, _ACCRUAL_SLOPE = range(3)
+_FACE, _ACCRUAL, _SLOPE = range(3)
 
 
 class CashflowTable(NamedTuple):
@@ -40,17 +39,6 @@ class CashflowTable(NamedTuple):
 
 
 @entry
-def integrate_series(parts: Floats, integrals: Floats, out: Floats) -> None:
-    """Multiplies the Legendre polynomials at each of some parts of the unit interval by a matrix."""
-    for index in range(len(parts)):
-        centred, before, last, found = 2 * min(max(parts[index], 0.0), 1.0) - 1, 0.0, 1.0, broadcast(0.0)
-        for degree in range(WIDTH + 1):
-            found += broadcast(last) * load(integrals, (degree,))
-            before, last = last, next_legendre(degree, centred, before, last)
-        store(out, (index,), found)
-
-
-@entry
 def settle(
     table: CashflowTable,
     defaults: Floats,
@@ -67,48 +55,51 @@ def settle(
     the columns of defaults, and the first is 1. `discounts` are the factors at the defaults' times, then the
     payments' present values, and then the factors at the maturities.
     """
-    firsts, periods = table.firsts, table.falls.shape[1]
     for row in range(len(figures)):
         own, factors = min(row, len(defaults) - 1), discounts[min(row, len(discounts) - 1)]
         values = factors[len(table.times) * WIDTH :]
         for payoff in range(len(payoffs)):
             _accumulate(defaults[own], table.times, payoffs[payoff], factors, sums)
             for index in range(len(table.payoffs)):
-                if payoff and payoff != table.payoffs[index, 0]:
-                    continue
-                last, is_deferred = firsts[index + 1] - 1, table.payoffs[index, 1]
-                promised, exposed, forgone = 0.0, broadcast(0.0), broadcast(0.0)
-                for period in range(firsts[index], last + 1):
-                    plain, discounted = (
-                        _by(table, sums, period, _PLAIN),
-                        _by(table, sums, period, _DISCOUNTED),
-                    )
-                    exposed += load_one(table.falls, (_FACE, period)) * (plain if is_deferred else discounted)
-                    if not payoff:
-                        promised += values[period]
-                        forgone += load_one(values, (period,)) * plain
-                        forgone -= load_one(table.falls, (_ACCRUAL, period)) * discounted
-                        forgone -= load_one(table.falls, (_ACCRUAL_SLOPE, period)) * _by(
-                            table, sums, period, _TIMED
-                        )
+                out, failed = figures[row, index], at_maturity[own, index]
+                if not payoff:
+                    out[PROBABILITY], out[DEFAULT_VALUE] = _on_face(table, index, sums, values, failed[0])
+                    promised, out[FORGONE] = _payments(table, index, sums, values, failed[0])
+                    out[RECEIVED] = (0.0 if own else promised) - out[FORGONE]
+                    out[HALFWAY] = total(_by(table, sums, table.firsts[-1] + index, _PLAIN))
+                elif payoff == table.payoffs[index, 0]:
+                    out[RECOVERY], out[RECOVERY_VALUE] = _on_face(table, index, sums, values, failed[1])
 
-                out, final = figures[row, index], values[periods + index]
-                failed = at_maturity[own, index, min(payoff, 1)]
-                expected = total(_by(table, sums, last, _PLAIN)) + failed
-                value = (
-                    total(exposed) * (final if is_deferred else 1.0)
-                    + table.falls[_FACE, last] * final * failed
-                )
-                if payoff:
-                    out[RECOVERY], out[RECOVERY_VALUE] = expected, value
-                    continue
-                accrual = (
-                    table.falls[_ACCRUAL, last] + table.falls[_ACCRUAL_SLOPE, last] * table.maturities[index]
-                )
-                out[PROBABILITY], out[DEFAULT_VALUE] = expected, value
-                out[FORGONE] = total(forgone) + failed * (values[last] - accrual * final)
-                out[RECEIVED] = (0.0 if own else promised) - out[FORGONE]
-                out[HALFWAY] = total(_by(table, sums, periods + index, _PLAIN))
+
+@inline
+def _on_face(
+    table: CashflowTable, index: int, sums: Floats, values: Floats, failed: float
+) -> tuple[float, float]:
+    """A payoff's expectation over one instrument's life, and its present value on the exposed face."""
+    last, final = table.firsts[index + 1] - 1, values[table.firsts[-1] + index]
+    kind, discount = (_PLAIN, final) if table.payoffs[index, 1] else (_DISCOUNTED, 1.0)
+    exposed = broadcast(0.0)
+    for period in range(table.firsts[index], last + 1):
+        if table.falls[_FACE, period]:
+            exposed += load_one(table.falls, (_FACE, period)) * _by(table, sums, period, kind)
+    value = discount * total(exposed) + final * table.falls[_FACE, last] * failed
+    return total(_by(table, sums, last, _PLAIN)) + failed, value
+
+
+@inline
+def _payments(
+    table: CashflowTable, index: int, sums: Floats, values: Floats, failed: float
+) -> tuple[float, float]:
+    """The value of what one instrument promises, and of what is forgone."""
+    last, final = table.firsts[index + 1] - 1, values[table.firsts[-1] + index]
+    promised, forgone = 0.0, broadcast(0.0)
+    for period in range(table.firsts[index], last + 1):
+        promised += values[period]
+        forgone += load_one(values, (period,)) * _by(table, sums, period, _PLAIN)
+        forgone -= load_one(table.falls, (_ACCRUAL, period)) * _by(table, sums, period, _DISCOUNTED)
+        forgone -= load_one(table.falls, (_SLOPE, period)) * _by(table, sums, period, _TIMED)
+    accrual = table.falls[_ACCRUAL, last] + table.falls[_SLOPE, last] * table.maturities[index]
+    return promised, total(forgone) + failed * (values[last] - accrual * final)
 
 
 @kernel

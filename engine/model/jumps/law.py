@@ -1,3 +1,0 @@
-from engine.model.jumps import CHERNOFF_POWERS
-
-__all__ = ["CHERNOFF_POWERS"]
