@@ -60,7 +60,7 @@ class FirmOperator:
         checks, is_checked = Checks(), bool(rule.checks_per_year)
         if is_checked:
             liquidated = space.below(np.minimum(levels, -rule.liquidation_depth))[: self._barrier + 1].T
-            checks = Checks(mesh.grid.is_check, defaulted[-2] - liquidated[-2], product(weights, liquidated))
+            checks = Checks(mesh.grid.is_check, np.ceil(self._axis().above), defaulted[-2] - liquidated[-2], product(weights, liquidated))
         absorbs = not is_checked and space.edges[0] == -rule.liquidation_depth
         past_end = space.absorption(levels)[3].T if absorbs and firm.jumps else np.zeros((0, space.size))
         self.tables = Credit(

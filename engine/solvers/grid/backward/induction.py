@@ -94,8 +94,7 @@ class BackwardInduction:
         work = Workspace(
             cash=np.empty(rows),
             called=np.empty((bond.shapes.shape[2], nodes)),
-            gains=np.empty((bond.shapes.shape[2], nodes)),
-            changes=np.empty((bond.straight, nodes)),
+            gains=np.empty((2, bond.shapes.shape[2], nodes)),
             sources=np.zeros((counts * rows, credit.parts.shape[1] - nodes)),
             due=np.empty((rows, below)),
             scratch=aligned((2 * counts * rows * nodes + credit.parts.shape[1],)),

@@ -9,6 +9,7 @@ This is the adjoint of the forward march's equation. Nobody exercises below the 
 calls and puts too. No step is longer than w, so the last term is known before the step is taken.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import entry, inline, kernel
 from engine.solvers.grid.kernels import conditions
-from engine.solvers.grid.kernels.conditions import BRINK, CALL, RECOVERY, BondCopy, Payoffs, Workspace
+from engine.solvers.grid.kernels.conditions import BRINK, CALL, PAYMENT, PUT, RECOVERY, BondCopy, Payoffs, Workspace
 from engine.solvers.grid.kernels.exponential import square
 from engine.solvers.grid.kernels.powers import Exponential, advance, advance_columns, longest_power
 
@@ -99,7 +100,7 @@ def roll_back(first: int, last: int, copies: BondCopy, sweep: Sweep) -> None:
             if low == 0 and credit.cure_period:  # A breach of today has only just begun.
                 _fall_due(-credit.instant, 0.0, low, motions, copy.history, sweep)
                 for row in range(len(sweep.work.due)):
-                    conditions.add_rows(1.0, sweep.work.due[row : row + 1], copy.values[0, row:])
+                    _add_rows(1.0, sweep.work.due[row : row + 1], copy.values[0, row:])
 
 
 @kernel
@@ -107,7 +108,7 @@ def _exponentiate(parts: Floats, weights: Floats, step: Exponential, scratch: Fl
     generator = step.squares[-1]
     generator.fill(0.0)
     for part in range(len(parts)):
-        conditions.add_rows(weights[part], parts[part], generator)
+        _add_rows(weights[part], parts[part], generator)
     square(generator, step.unit, step.squares, scratch)
 
 
@@ -149,19 +150,30 @@ def _step(k: int, step: Exponential, survivals: Floats, motions: Ints, copy: Bon
 
 @inline
 def _apply_conditions(k: int, step: Exponential, copy: BondCopy, sweep: Sweep) -> None:
-    """Exercise today is left to the caller, as it depends on where the firm is between the nodes."""
-    credit, bond, called, centre = sweep.credit, sweep.bond, sweep.work.called, sweep.rate.centre
-    conditions.value_call(k, copy, bond, credit.axis, called)
+    """From just after a time to just before it: exercise, the payment and then the check."""
+    credit, bond, work, centre = sweep.credit, sweep.bond, sweep.work, sweep.rate.centre
+    values, amounts, axis = copy.values, copy.amounts[:, k], credit.axis
+    conditions.value_call(k, copy, bond, axis, work.called)
     if bond.callers[k]:
-        is_american = bond.straight > len(called)
-        if is_american and credit.axis.barrier:
+        is_american = bond.straight > len(work.called)
+        if is_american and axis.barrier:
             response = step.squares[longest_power(step, bond.times[k + 1] - bond.times[k]), -1]
-            conditions.call_on_barrier(copy.values, bond.straight, called, credit.axis.barrier, response)
-        for node in range(called.shape[1]):
-            sweep.call_gains[k, node] = copy.values[0, centre, node] - called[centre, node]
-    if k:
-        conditions.redeem(2 * k, copy, bond)
-        conditions.settle(k, copy, bond, credit.checks, credit.recoveries, credit.axis, sweep.work)
+            conditions.call_on_barrier(values, bond.straight, work.called, axis.barrier, response)
+        for node in range(values.shape[2]):
+            sweep.call_gains[k, node] = values[0, centre, node] - work.called[centre, node]
+    if k == 0:  # Exercise today depends on where the firm is between the nodes, so it is left to the caller.
+        return
+    conditions.redeem(2 * k, copy, bond)
+    is_check = len(credit.checks.is_due) > 0 and credit.checks.is_due[k] > 0
+    if bond.callers[k] or amounts[PUT] > -math.inf:
+        for count in range(1 if is_check else len(values)):
+            above = credit.checks.eligible if is_check else axis.above
+            conditions.exercise(k, values[count], amounts[PUT], above, bond, axis, work)
+    if amounts[PAYMENT]:
+        conditions.pay(k, copy, bond, work.cash)
+    if is_check:
+        conditions.spread_over_rows(amounts[RECOVERY], bond.shapes[k, RECOVERY], bond.straight, work.cash)
+        conditions.check(k, values, work.cash, credit.recoveries[k], credit.checks, axis.above)
 
 
 @kernel
@@ -220,7 +232,7 @@ def _fall_due(start: float, end: float, following: int, motions: Ints, history: 
     for k in range(following, min(following + len(history), len(times) - 1)):
         weight = (min(times[k + 1], end + period) - max(times[k], start + period)) / (end - start)
         if weight > 0:
-            conditions.add_rows(weight, history[k % len(history)], due)
+            _add_rows(weight, history[k % len(history)], due)
             lag += weight * times[k]
     middle, unit = (start + end) / 2, period / (1 << stays.shape[1] - 1)
     for stretch in range(len(motions) - 1, -1, -1):
@@ -231,3 +243,11 @@ def _fall_due(start: float, end: float, following: int, motions: Ints, history: 
     for row in range(len(due)):
         for back in range(1, sources.shape[1] - sweep.credit.past_end.shape[1]):
             sources[row, -1 - back] = due[row, -back]
+
+
+@kernel
+def _add_rows(scale: float, rows: Floats, out: Floats) -> None:
+    """Adds a multiple of some rows to the start of others."""
+    terms, sums = rows.reshape(-1), out.reshape(-1)
+    for index in range(len(terms)):
+        sums[index] += scale * terms[index]

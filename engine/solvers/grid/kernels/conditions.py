@@ -40,9 +40,11 @@ class Payoffs(NamedTuple):
 
 
 class Checks(NamedTuple):
-    """Of a barrier that is watched on dates, for the nodes up to it."""
+    """Of a barrier that is watched on dates."""
 
     is_due: Ints = np.zeros(0, np.int64)
+    eligible: Floats = np.zeros(0)
+    """1 from the barrier up. It is for exercise just after a check, which itself shares out that node."""
     in_breach: Floats = np.zeros(0)
     """The share of a node that is below the barrier, but not so far as to be liquidated."""
     liquidated: Floats = np.zeros((0, 0))
@@ -82,8 +84,7 @@ class Workspace(NamedTuple):
     called: Floats
     """What the bond is worth if it is called, in each state of the short rate and of credit."""
     gains: Floats
-    changes: Floats
-    """What exercise adds to the Bermudans' rows."""
+    """In the same states, what the issuer gains by a call, and then what the holder gains by a put."""
     sources: Floats
     due: Floats
     scratch: Floats
@@ -156,39 +157,16 @@ def call_on_barrier(values: Floats, straight: int, called: Floats, barrier: int,
 
 
 @inline
-def settle(
-    k: int,
-    copy: BondCopy,
-    bond: Payoffs,
-    checks: Checks,
-    recoveries: Floats,
-    axis: ExerciseAxis,
-    work: Workspace,
-) -> None:
-    """Takes the values from just after a time to just before it: exercise, the payment and then the check."""
-    values, amounts, put = copy.values, copy.amounts, copy.amounts[PUT, k]
-    is_check = len(checks.is_due) > 0 and checks.is_due[k] > 0
-    changes = work.changes[: bond.straight if put > -math.inf else bond.callers[k] * len(work.called)]
-    # A check ends any breach above the barrier, so every count is then exercised as the first one is.
-    for count in range(1 if is_check else len(values)):
-        _exercise(k, values[count], put, bond, axis, changes, work)
-        if not is_check:
-            add_rows(1.0, changes, values[count])
-    if amounts[PAYMENT, k]:
-        spread_over_rows(amounts[PAYMENT, k], bond.shapes[k, PAYMENT], bond.straight, work.cash)
-        for count in range(len(values)):
-            for row in range(values.shape[1]):
-                for node in range(values.shape[2]):
-                    values[count, row, node] += work.cash[row]
-    if is_check:
-        spread_over_rows(amounts[RECOVERY, k], bond.shapes[k, RECOVERY], bond.straight, work.cash)
-        _check(k, values, work.cash, recoveries[k], checks, axis.above)
-        for count in range(len(values)):
-            add_rows(1.0, changes, values[count])
+def pay(k: int, copy: BondCopy, bond: Payoffs, cash: Floats) -> None:
+    spread_over_rows(copy.amounts[PAYMENT, k], bond.shapes[k, PAYMENT], bond.straight, cash)
+    for count in range(len(copy.values)):
+        for row in range(len(cash)):
+            for node in range(copy.values.shape[2]):
+                copy.values[count, row, node] += cash[row]
 
 
-@kernel
-def _check(k: int, values: Floats, faces: Floats, recoveries: Floats, checks: Checks, above: Floats) -> None:
+@inline
+def check(k: int, values: Floats, faces: Floats, recoveries: Floats, checks: Checks, above: Floats) -> None:
     """A firm above the barrier starts its count again. One below it goes on to the next, or defaults."""
     barrier, liquidated = len(recoveries) - 1, checks.liquidated[k]
     for row in range(values.shape[1]):
@@ -205,36 +183,35 @@ def _check(k: int, values: Floats, faces: Floats, recoveries: Floats, checks: Ch
 
 
 @inline
-def _exercise(
-    k: int, values: Floats, put: float, bond: Payoffs, axis: ExerciseAxis, changes: Floats, work: Workspace
-) -> None:
-    """Finds what the call and the put add to each Bermudan."""
-    rates, lines = len(work.called), work.gains.reshape(-1, len(axis.masses))
+def exercise(k: int, values: Floats, put: float, above: Floats, bond: Payoffs, axis: ExerciseAxis, work: Workspace) -> None:
+    """Applies the call and the put to the Bermudans of one count."""
+    rates, lines = len(work.called), work.gains.reshape(2, -1, len(axis.masses))
+    flat, called, by_call = values.reshape(-1), work.called.reshape(-1), work.gains.reshape(-1)
     # With two factors the boundary of an American call crosses the nodes at a slant, and their errors cancel.
-    is_integrated = bond.is_kinked[k] > 0 or len(lines) == 1
-    changes.fill(0.0)
-    for first in range(0, len(changes), rates):
-        held, change = values[first : first + rates], changes[first : first + rates].reshape(lines.shape)
-        if first < bond.callers[k] * rates:
-            work.gains.fill(0.0)
-            add_rows(1.0, held, work.gains)
-            add_rows(-1.0, work.called, work.gains)
-            _add_positive(-1.0, lines, is_integrated, axis, change)
-        if put > -math.inf:
+    is_integrated, has_put = bond.is_kinked[k] > 0 or lines.shape[1] == 1, put > -math.inf
+    for first in range(0, bond.straight if has_put else bond.callers[k] * rates, rates):
+        held = flat[first * values.shape[1] :]
+        if has_put:
             for rate in range(rates):
                 for node in range(values.shape[1]):
-                    work.gains[rate, node] = put * bond.shapes[k, PUT, rate] - held[rate, node]
-            _add_positive(1.0, lines, is_integrated, axis, change)
+                    work.gains[1, rate, node] = put * bond.shapes[k, PUT, rate] - values[first + rate, node]
+        if bond.callers[k]:
+            for index in range(len(called)):
+                by_call[index] = held[index] - called[index]
+            _add_positive(-1.0, lines[0], above, is_integrated, axis, held)
+        if has_put:
+            _add_positive(1.0, lines[1], above, is_integrated, axis, held)
 
 
 @kernel
-def _add_positive(sign: float, gains: Floats, is_integrated: bool, axis: ExerciseAxis, out: Floats) -> None:
-    """Adds sign · max(gain, 0) above the barrier."""
+def _add_positive(sign: float, gains: Floats, above: Floats, is_integrated: bool, axis: ExerciseAxis, out: Floats) -> None:
+    """Adds sign · max(gain, 0) above the barrier. `out` has the lines of `gains` one after another."""
     for line in range(len(gains)):
+        values = out[line * gains.shape[1] :]
         for node in range(gains.shape[1]):
-            out[line, node] += sign * axis.above[node] * max(gains[line, node], 0.0)
+            values[node] += sign * above[node] * max(gains[line, node], 0.0)
         if is_integrated:
-            _integrate_kink(sign, gains, line, axis, out[line])
+            _integrate_kink(sign, gains, line, axis, values)
 
 
 @inline
@@ -270,11 +247,3 @@ def _integrate_kink(sign: float, gains: Floats, line: int, axis: ExerciseAxis, o
             missed = sign * (ramp - sampled) * axis.weights[element, point]
             for node in range(nodes):
                 change[node] += missed * axis.basis[point, node] / masses[node]
-
-
-@kernel
-def add_rows(scale: float, rows: Floats, out: Floats) -> None:
-    """Adds a multiple of some rows to the first of others, in one loop however short a row is."""
-    terms, sums = rows.reshape(-1), out.reshape(-1)
-    for index in range(len(terms)):
-        sums[index] += scale * terms[index]
