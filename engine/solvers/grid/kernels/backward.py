@@ -112,7 +112,7 @@ def _exponentiate(parts: Floats, weights: Floats, step: Exponential, scratch: Fl
     square(generator, step.unit, step.squares, scratch)
 
 
-@inline
+@kernel
 def _step(k: int, step: Exponential, survivals: Floats, motions: Ints, copy: BondCopy, sweep: Sweep) -> None:
     """From just before the next time to just after this one."""
     credit, bond, work = sweep.credit, sweep.bond, sweep.work
@@ -148,7 +148,7 @@ def _step(k: int, step: Exponential, survivals: Floats, motions: Ints, copy: Bon
                 history[row, node] *= share
 
 
-@inline
+@kernel
 def _apply_conditions(k: int, step: Exponential, copy: BondCopy, sweep: Sweep) -> None:
     """From just after a time to just before it: exercise, the payment and then the check."""
     credit, bond, work, centre = sweep.credit, sweep.bond, sweep.work, sweep.rate.centre
@@ -217,7 +217,7 @@ def _remember_half(rows: Floats, faces: Floats, recoveries: Floats, history: Flo
             history[row, node] += (faces[row] * recoveries[node] - rows[row, node]) / 2
 
 
-@inline
+@kernel
 def _fall_due(start: float, end: float, following: int, motions: Ints, history: Floats, sweep: Sweep) -> None:
     """Finds exp(G₋₋ w) (R − u₋)(t + w), on average from one time t to another, and makes it a source."""
     times, starts, period = sweep.bond.times, sweep.credit.starts, sweep.credit.cure_period

@@ -90,7 +90,7 @@ class Workspace(NamedTuple):
     scratch: Floats
 
 
-@inline
+@kernel
 def mature(copy: BondCopy, bond: Payoffs, repaid: Floats, recovered: Floats, axis: ExerciseAxis) -> None:
     """For each count and node, a share is `repaid` or else called a moment sooner. The rest defaults."""
     amounts, shapes = copy.amounts[:, -1], bond.shapes[-1]
@@ -143,7 +143,7 @@ def value_call(k: int, copy: BondCopy, bond: Payoffs, axis: ExerciseAxis, called
                     )
 
 
-@inline
+@kernel
 def call_on_barrier(values: Floats, straight: int, called: Floats, barrier: int, response: Floats) -> None:
     """An issuer may call as soon as it is back at the barrier, where the value then has a corner. A Bermudan
     would miss that by the root of its step. So that node is held down by a steady source over the step, whose
@@ -165,7 +165,7 @@ def pay(k: int, copy: BondCopy, bond: Payoffs, cash: Floats) -> None:
                 copy.values[count, row, node] += cash[row]
 
 
-@inline
+@kernel
 def check(k: int, values: Floats, faces: Floats, recoveries: Floats, checks: Checks, above: Floats) -> None:
     """A firm above the barrier starts its count again. One below it goes on to the next, or defaults."""
     barrier, liquidated = len(recoveries) - 1, checks.liquidated[k]
