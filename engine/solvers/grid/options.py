@@ -8,7 +8,7 @@ from engine.model.default_rules import Barrier
 from engine.model.parameters import Parameter, Shifts
 from engine.model.rates.deterministic import ForwardCurve
 from engine.numerics.progress import Progress
-from engine.solvers.grid.backward.mesher import LEVELS, Mesher, barrier_of
+from engine.solvers.grid.backward.mesher import LEVELS, Mesher
 from engine.solvers.interface import PAYMENTS, RECOVERY, Legs, Pricer, Solution
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.errors import RequestError
@@ -43,7 +43,7 @@ def seconds(problem: Problem) -> float:
     """
     if problem.defaults_today():
         return 0.0
-    return 1.5e-3 + 1e-10 * Mesher(problem).mesh(LEVELS[1], barrier_of(problem)).products
+    return 1.5e-3 + 1e-10 * Mesher(problem).mesh(problem, LEVELS[1]).products
 
 
 class WithOptions:

@@ -56,7 +56,7 @@ class BackwardSolver:
         known = self._inductions.get(level)
         if known and known.terms == terms_of(problem):
             return known
-        mesh, recovery = self.mesher.mesh(LEVELS[level], barrier_of(problem)), problem.recovery
+        mesh, recovery = self.mesher.mesh(problem, LEVELS[level]), problem.recovery
         if is_fixed(recovery):
             recovery = Recovery.of(RecoveryTerms(1.0), recovery.paid_at_maturity)
         if isinstance(problem, FirmProblem):

@@ -9,16 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.contracts.bond import BondContract
-from engine.contracts.options import Options
 from engine.model.default_rules import Barrier
 from engine.model.hazard import Volatility
-from engine.model.parameters import knots_of
 from engine.numerics.arrays import Floats
-from engine.solvers.grid.backward.times import Rights, TimeGrid, step_lengths, time_grid
+from engine.solvers.grid.backward.times import Rights, TimeGrid, barrier_of, has_credit, options_of, time_grid
 from engine.solvers.grid.mesh import GridFirm, Layout, layout
 from engine.solvers.problem import FirmProblem, Problem
-from engine.terms.base import SAME_TIME
 from engine.terms.errors import RequestError
 
 
@@ -41,8 +37,9 @@ LEVELS = (
     Level(degree=8, fineness=1.6, spacing=0.063, refinement=8),
     Level(degree=8, fineness=2.5, spacing=0.042, refinement=16),
 )
-MOST_STEPS, MOST_PRODUCTS, MOST_NUMBERS = 4e5, 5e11, 30_000_000
-"""The limits on one pass: its steps, its multiplications, and the numbers that it holds."""
+_MOST_PRODUCTS, _MOST_NUMBERS = 5e11, 3e7
+"""The limits on one pass: its multiplications, and the numbers that it holds."""
+_TOO_LARGE = "This is beyond the grid's limits of time and memory"
 SHIFT = 1e-6
 """Within so small a shift the policy of exercise stands still, and a difference is the price's tangent."""
 _REACH = 4.5
@@ -79,17 +76,8 @@ class BackwardMesh(NamedTuple):
     counts: int
     """Of failed checks in a row, from zero up, that a firm can have and not be in default."""
     products: float
-    numbers: int
-
-
-def options_of(problem: Problem) -> Options:
-    assert isinstance(problem.contract, BondContract)
-    assert problem.contract.options
-    return problem.contract.options
-
-
-def barrier_of(problem: Problem) -> Barrier | None:
-    return problem.rule if isinstance(problem, FirmProblem) and isinstance(problem.rule, Barrier) else None
+    most_copies: int
+    """That fit in memory at once."""
 
 
 def firm_of(problem: FirmProblem) -> GridFirm:
@@ -113,72 +101,58 @@ class Mesher:
     """For one problem that is not in default, and for those that small shifts make of it."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.rights = problem, Rights(options_of(problem))
-        self.has_credit = isinstance(problem, FirmProblem) or bool(problem.hazard.lognormal.volatility)
-        """Whether the issuer's credit has more than one state."""
-        self.deviation = 0.0
-        """Of a firm's height up to the first wait. The options' value is curved over this distance."""
+        self.problem, self.rights, self._scales = problem, Rights(options_of(problem)), _scales(problem)
+        self.deviation, self._stretches = 0.0, 1
+        """The first is of a firm's height up to the first wait. The options' value is curved over it."""
         if isinstance(problem, FirmProblem):
             firm = firm_of(problem)
-            self.deviation = _moments(firm._replace(jumps=None), self.rights.first_wait)[2]
-            self._layout = self._firm_layout(firm)
-            self._changes = [stretch.end for stretch in firm.stretches]
-        else:  # A step is exact across these, but an American call may be best on one.
-            self._changes = (
-                [*knots_of(problem.rates), *problem.hazard.ends] if self.rights.is_american else []
-            )
-        self._scales = _scales(problem)
-        self._is_exact = (
-            not problem.rule.caution_time if isinstance(problem, FirmProblem) else not self.has_credit
-        )
+            self.deviation = math.sqrt(problem.process.variance(0.0, self.rights.first_wait))
+            self._layout, self._stretches = self._firm_layout(firm), len(firm.stretches)
 
     def serves(self, problem: Problem) -> bool:
         """Whether a shifted problem is so near this one that the same states suit it."""
         own, other = barrier_of(self.problem), barrier_of(problem)
         if own and other and own.liquidation_depth != other.liquidation_depth:
             return False
-        is_near = all(
-            a <= _NEAR * b and b <= _NEAR * a for a, b in zip(self._scales, _scales(problem), strict=True)
-        )
+        pairs = zip(self._scales, _scales(problem), strict=True)
+        is_near = all(a <= _NEAR * b and b <= _NEAR * a for a, b in pairs)
         return is_near and abs(height_of(problem) - height_of(self.problem)) <= 2 * self.deviation
 
-    def mesh(self, level: Level, rule: Barrier | None) -> BackwardMesh:
-        """The times follow a shifted rule. Raises `RequestError` beyond the limits on size."""
-        problem, rights = self.problem, self.rights
-        too_large = "This is beyond the grid's limits of time and memory"
-        step, idle_step = step_lengths(rights, rule, level.refinement)
-        if rights.maturity / idle_step > MOST_STEPS:
-            raise self.refusal(too_large)
-        grid = time_grid(rights, rule, self._changes, level.refinement, self._is_exact)
-        rates, hazards = self._states(problem.hull_white, 1.0, level), FactorStates()
-        edges, counts, stretches, cure_steps = np.zeros(0), 1, 1, 0.0
-        if isinstance(problem, FirmProblem):
-            edges, stretches = self._layout.edges(level.fineness), len(self._changes)
+    def mesh(self, problem: Problem, level: Level) -> BackwardMesh:
+        """Only the times follow the shifted problem. Raises `RequestError` beyond the limits on size."""
+        own, rights, rule = self.problem, self.rights, barrier_of(problem)
+        if not (grid := time_grid(problem, rights, level.refinement)):
+            raise self.refusal(_TOO_LARGE)
+        rates, hazards, edges = self._states(own.hull_white, 1.0, level), FactorStates(), np.zeros(0)
+        if isinstance(own, FirmProblem):
+            edges = self._layout.edges(level.fineness)
             nodes = (len(edges) - 1) * level.degree + 1
         else:
-            mean_rate = -problem.hazard.log_survival(rights.maturity) / rights.maturity
-            hazards = self._states(problem.hazard.lognormal, max(mean_rate, 0.0), level)
+            mean_rate = -own.hazard.log_survival(rights.maturity) / rights.maturity
+            hazards = self._states(own.hazard.lognormal, max(mean_rate, 0.0), level)
             nodes = len(hazards.values)
+        counts, cure_steps = 1, 0.0
         if rule and rule.checks_per_year:
-            checks = math.floor((rights.maturity + SAME_TIME) * rule.checks_per_year)
-            counts = min(rule.breaches_to_default() or 1, checks + 3)
+            counts = min(rule.breaches_to_default() or 1, int(grid.is_check.sum()) + 3)
         elif rule:
-            cure_steps = min(rule.caution_time, rights.maturity) / step
+            cure_steps = min(rule.caution_time, rights.maturity) / grid.step
 
         steps, states = len(grid.times), len(rates.values)
-        rows = counts * (states * rights.bermudans + 3 + rights.options.notice / step)
-        products = steps * rows * nodes * (nodes + states) + 15 * stretches * nodes**3
-        matrices = 40 + 2 * stretches if cure_steps else 40
+        rows = counts * (states * rights.bermudans + 3 + rights.options.notice / grid.step)
+        products = steps * rows * nodes * (nodes + states) + 15 * self._stretches * nodes**3
+        matrices = 40 + 2 * self._stretches if cure_steps else 40
         numbers = steps * (3 * nodes + 10 * states) + matrices * nodes**2 + (5 + cure_steps) * rows * nodes
-        if products > MOST_PRODUCTS or numbers > MOST_NUMBERS:
-            raise self.refusal(too_large)
-        return BackwardMesh(grid, rates, hazards, edges, level.degree, counts, products, math.ceil(numbers))
+        if products > _MOST_PRODUCTS or numbers > _MOST_NUMBERS:
+            raise self.refusal(_TOO_LARGE)
+        return BackwardMesh(
+            grid, rates, hazards, edges, level.degree, counts, products, int(_MOST_NUMBERS / numbers)
+        )
 
     def refusal(self, reason: str) -> RequestError:
         """Names the field that is the likeliest reason why no level will do."""
         factor, maturity, rule = self.problem.hull_white, self.rights.maturity, barrier_of(self.problem)
         field, cause = "hazard.volatility", "a volatility that is very large for so long a bond"
-        if not self.has_credit or factor.volatility * duration(factor, maturity) * math.sqrt(maturity) > 2:
+        if not has_credit(self.problem) or factor.volatility * duration(factor, maturity) * maturity**0.5 > 2:
             field = "rates.volatility"
         elif rule and (rule.checks_per_year or 0) * maturity > 1000:
             field, cause = "covenant.checks_per_year", "too many checks"
@@ -206,11 +180,11 @@ class Mesher:
         """The forward march's mesh is fine only near the barrier and the debt. Exercise leaves a kink at
         its boundary, so this one is also fine wherever the firm is likely to be while a right is open."""
         rights, maturity, puts = self.rights, self.rights.maturity, self.rights.options.puts
-        last = maturity if rights.is_american else max(rights.decisions[-1], rights.first_wait)
-        open_stretches = [
-            each for each in firm.stretches if each.end >= rights.first_wait and each.start <= last
-        ]
-        volatility = min(each.motion.volatility for each in open_stretches)
+        first = rights.first_wait
+        last = maturity if rights.is_american else max(rights.decisions[-1], first)
+        volatility = min(
+            own.volatility for start, end, own in firm.stretches if start <= last and end >= first
+        )
         usual = _AMERICAN_WIDTH * volatility * min(1.0, 2 * math.sqrt(maturity))
         if not rights.is_american:
             wait = min(b - a for a, b in pairwise(sorted({0.0, *rights.decisions, maturity})))

@@ -17,8 +17,9 @@ from engine.model.parameters import Parameter, Shifts
 from engine.numerics.arrays import Floats
 from engine.solvers.differences import NARROW, TINY, WIDE, finite_differences
 from engine.solvers.grid.backward.induction import BackwardSolver, BondValues, Rollback
-from engine.solvers.grid.backward.mesher import LEVELS, MOST_NUMBERS, SHIFT, options_of
+from engine.solvers.grid.backward.mesher import LEVELS, SHIFT
 from engine.solvers.grid.backward.payoffs import interval_of, is_fixed
+from engine.solvers.grid.backward.times import has_credit, options_of
 from engine.solvers.interface import Legs, Solution, Uncertainty
 from engine.solvers.problem import FirmProblem, Problem, moved
 from engine.terms.errors import RequestError
@@ -77,7 +78,7 @@ class OptionPricer:
     ) -> tuple[Rollback, BondValues, float]:
         """The first level that is accurate enough, or else the last within the limits on size."""
         tolerance, moves = TOLERANCE, solver.mesher.deviation * _PROBES
-        if not solver.mesher.has_credit:
+        if not has_credit(problem):
             tolerance = min(_RATES_TOLERANCE * max(problem.maturity / 10, 1.0), TOLERANCE)
         self._level, induction = 1, solver.induction(problem, 1)
         fine = solver.induction(problem, 0).run(problem).values(moves)
@@ -112,7 +113,7 @@ class OptionPricer:
         rows = {each: row for row, each in enumerate(parameters, 1) if _matters(problem, each)}
         travelling, most = (
             [each for each in rows if _travels(problem, each)],
-            MOST_NUMBERS // induction.mesh.numbers,
+            induction.mesh.most_copies,
         )
         for first in range(0, max(len(travelling), 1), most):
             rollback = induction.run(problem, own := travelling[first : first + most])

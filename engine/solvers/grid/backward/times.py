@@ -6,15 +6,17 @@ as the Bermudans' waits must be exactly as 1 to 2 to 4.
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from engine.contracts.bond import BondContract
 from engine.contracts.options import Options
 from engine.model.default_rules import Barrier
+from engine.model.parameters import knots_of
 from engine.numerics.arrays import Floats, Ints
+from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
 
 BERMUDANS = 3
@@ -26,18 +28,31 @@ _IDLE = 8
 """At other times steps are so many times as long, and a bond has at least so many."""
 _FAR = 15.0
 """Little of a call's value comes from after so many years, so its steps are twice as long there."""
-_GRADED = (8, 4)
-"""If a call opens soon, so many of the first steps are each cut into a block, and then so many of those.
-Today's state may lie at the boundary, where a Bermudan's error does not extrapolate."""
+_GRADED = ((1, 16), (8, 4))
+"""If a call opens soon, the first of the first level's steps is cut in 16, and the rest of the first eight in
+4. Today's state may lie at the boundary, where a Bermudan's error does not extrapolate."""
 INSTANT = 100 * SAME_TIME
 """The length of the step that ends as a breach of today falls due."""
 _IMMINENT = 0.1
 """In years. A right that opens sooner may be all but certain to be exercised."""
 _SOONEST = 1 / 500
 """A right that opens sooner than this, in years, gets no finer states around today's."""
+_MOST_STEPS = 400_000
 
-_Steps = list[tuple[float, int]]
-"""Times, each with how many of the Bermudans may be called at it."""
+
+def options_of(problem: Problem) -> Options:
+    assert isinstance(problem.contract, BondContract)
+    assert problem.contract.options
+    return problem.contract.options
+
+
+def barrier_of(problem: Problem) -> Barrier | None:
+    return problem.rule if isinstance(problem, FirmProblem) and isinstance(problem.rule, Barrier) else None
+
+
+def has_credit(problem: Problem) -> bool:
+    """Whether the issuer's credit has more than one state."""
+    return isinstance(problem, FirmProblem) or bool(problem.hazard.lognormal.volatility)
 
 
 class Rights:
@@ -71,7 +86,52 @@ class TimeGrid(NamedTuple):
     is_check: Ints
 
 
-def step_lengths(rights: Rights, rule: Barrier | None, refinement: int) -> tuple[float, float]:
+def time_grid(problem: Problem, rights: Rights, refinement: int) -> TimeGrid | None:
+    """None if it would have too many steps."""
+    maturity, rule = rights.maturity, barrier_of(problem)
+    step, idle_step = _step_lengths(rights, rule, refinement)
+    if maturity / idle_step > _MOST_STEPS:
+        return None
+    per_year = rule and rule.checks_per_year
+    checks = (np.arange(1, maturity * per_year) / per_year).tolist() if per_year else []
+    far_step = 2 * step if maturity > _FAR and 2 * step <= idle_step else step
+    zones = [(_FAR, step), (math.inf, far_step)]  # The end of each, and its step.
+    if rights.opens < _GRADED[-1][0] * refinement * step:
+        zones[:0] = [(rights.opens + count * refinement * step, step / parts) for count, parts in _GRADED]
+    # Checks that are as frequent as the steps take turns as the times of a block do.
+    checks_from = max([0.0, *(end for end, _ in zones[:-2])]) if step == idle_step and checks else maturity
+    changes = [*_changes(problem, rights), *(end for end, _ in zones[:-2])]
+    knots = _knots(rights, [*changes, *(check for check in checks if check < checks_from)])
+    # Up to the first decision both bonds get the same, so only a clock or a moving hazard rate needs steps.
+    is_exact = not rule.caution_time if rule else not has_credit(problem)
+    idle_from = rights.decisions[0] if is_exact and not rights.is_imminent else 0.0
+
+    steps = [(knot, BERMUDANS) for knot in knots]
+    for start, end in pairwise(knots):
+        if start > checks_from - SAME_TIME:
+            own = range(bisect_left(checks, start + SAME_TIME), bisect_left(checks, end - SAME_TIME))
+            steps += [(checks[index], _CALLERS[(index + 1) % 4]) for index in own]
+        elif rights.opens - SAME_TIME <= start < rights.closes - SAME_TIME:
+            steps += _blocks(start, end, next(own for last, own in zones if start < last - SAME_TIME))
+        elif end > idle_from:
+            count = math.ceil((end - start - SAME_TIME) / idle_step)
+            steps += [(start + index * idle_step, 0) for index in range(1, count)]
+    times, callers = map(np.array, zip(*sorted(steps), strict=True))
+
+    if rights.is_american:
+        callers *= _is_open(times, rights, checks, step)
+    else:
+        callers[:] = 0
+        callers[times.searchsorted(np.subtract(rights.calls, SAME_TIME))] = 1
+    default_times, is_check = times.copy(), np.zeros(len(times), np.int64)
+    if per_year:
+        is_check[1:] = np.diff(np.floor((times + SAME_TIME) * per_year))
+    else:
+        default_times[:-1] = (times[:-1] + times[1:]) / 2
+    return TimeGrid(times, callers, far_step if rights.is_american else idle_step, default_times, is_check)
+
+
+def _step_lengths(rights: Rights, rule: Barrier | None, refinement: int) -> tuple[float, float]:
     """While an American call is open, and at other times."""
     step, idle_step = rights.step, min(_IDLE * rights.step, rights.maturity / _IDLE)
     if rule and rule.checks_per_year:
@@ -85,62 +145,22 @@ def step_lengths(rights: Rights, rule: Barrier | None, refinement: int) -> tuple
     return step / refinement, idle_step / refinement
 
 
-def time_grid(
-    rights: Rights, rule: Barrier | None, changes: list[float], refinement: int, is_exact: bool
-) -> TimeGrid:
-    """`changes` are the times at which the issuer's dynamics change."""
-    maturity, (step, idle_step) = rights.maturity, step_lengths(rights, rule, refinement)
-    far_step = 2 * step if maturity > _FAR and 2 * step <= idle_step else step
-    per_year = rule.checks_per_year if rule else None
-    checks = (
-        [each / per_year for each in range(1, math.ceil((maturity - SAME_TIME) * per_year))]
-        if per_year
-        else []
-    )
-    are_checks_steps = bool(checks) and step == idle_step
-    knots = _knots(
-        rights, [*changes, *_covenant_knots(rule, maturity), *([] if are_checks_steps else checks)]
-    )
-
-    steps = [(knot, BERMUDANS) for knot in knots]
-    for start, end in pairwise(knots):
-        if are_checks_steps:
-            own = range(bisect_left(checks, start + SAME_TIME), bisect_left(checks, end - SAME_TIME))
-            steps += [(checks[index], _CALLERS[(index + 1) % 4]) for index in own]
-        elif rights.opens - SAME_TIME <= start < rights.closes - SAME_TIME:
-            steps += _blocks(start, end, far_step if start > _FAR else step)
-        elif rights.is_imminent or end > rights.decisions[0] or not is_exact:
-            count = math.ceil((end - start - SAME_TIME) / idle_step)
-            steps += [(start + index * idle_step, 0) for index in range(1, count)]
-    steps.sort()
-    if rights.opens < _GRADED[0] * refinement * step:
-        for count in _GRADED:
-            steps = _graded(steps, rights, count * refinement)
-
-    times, callers = map(np.array, zip(*steps, strict=True))
-    default_times, is_check = np.append((times[1:] + times[:-1]) / 2, maturity), np.zeros_like(callers)
-    if per_year:
-        default_times, cycles = times, times * per_year
-        is_check[:] = (np.abs(cycles - cycles.round()) <= SAME_TIME * per_year) & (cycles > 0.5)
-    if rights.is_american:
-        callers *= _is_open(times, rights, checks, step)
-    else:
-        callers[:] = 0
-        callers[times.searchsorted(np.subtract(rights.calls, SAME_TIME))] = 1
-    return TimeGrid(times, callers, far_step if rights.is_american else idle_step, default_times, is_check)
+def _changes(problem: Problem, rights: Rights) -> list[float]:
+    """Where the issuer's dynamics change, and the last moment at which a new breach could still fall due.
+    Many issuers call then."""
+    if not isinstance(problem, FirmProblem):  # A step is exact across these, but a call may be best on one.
+        return [*knots_of(problem.rates), *problem.hazard.ends] if rights.is_american else []
+    changes, rule = [*(each.end for each in problem.process.periods), *knots_of(problem.rates)], problem.rule
+    assert isinstance(rule, Barrier)
+    if rule.checks_per_year:
+        last = math.floor((rights.maturity + SAME_TIME) * rule.checks_per_year)
+        changes.append((last + 1 - (rule.breaches_to_default() or 1)) / rule.checks_per_year)
+    elif rule.caution_time:
+        changes += [rule.caution_time - INSTANT, rule.caution_time, rights.maturity - rule.caution_time]
+    return changes
 
 
-def _covenant_knots(rule: Barrier | None, maturity: float) -> list[float]:
-    """Many issuers call at the last moment when a new breach could still fall due."""
-    if rule and rule.checks_per_year:
-        last = math.floor((maturity + SAME_TIME) * rule.checks_per_year)
-        return [(last + 1 - (rule.breaches_to_default() or 1)) / rule.checks_per_year]
-    if rule and rule.caution_time:
-        return [rule.caution_time - INSTANT, rule.caution_time, maturity - rule.caution_time]
-    return []
-
-
-def _knots(rights: Rights, others: Iterable[float]) -> list[float]:
+def _knots(rights: Rights, others: list[float]) -> list[float]:
     """The times that must end a step. Of two that differ only by rounding, the first named is kept."""
     options = rights.options
     notices = [time - options.notice for time in options.knots if time - options.notice > rights.opens]
@@ -154,14 +174,8 @@ def _knots(rights: Rights, others: Iterable[float]) -> list[float]:
     return knots
 
 
-def _block(start: float, end: float) -> _Steps:
-    """The times within one block."""
-    parts = (1, 2, 3) if end - start > 2 * INSTANT else ()
-    return [(start + (end - start) * part / 4, _CALLERS[part]) for part in parts]
-
-
-def _blocks(start: float, end: float, step: float) -> _Steps:
-    """The times between two knots.
+def _blocks(start: float, end: float, step: float) -> list[tuple[float, int]]:
+    """The times between two knots, each with how many of the Bermudans may be called at it.
 
     The one short block is in the middle, as calls gather just after a knot and just before maturity. Its
     steps are whole eighths of the usual one, which are quick to take, and one more step takes the rest.
@@ -169,23 +183,11 @@ def _blocks(start: float, end: float, step: float) -> _Steps:
     whole = math.floor((end - start + SAME_TIME) / (4 * step))
     early, late = 4 * ((whole + 1) // 2), 4 * (whole // 2)
     low, high = start + early * step, end - late * step
-    steps = [(start + index * step, _CALLERS[index % 4]) for index in range(1, early)]
-    steps += [(end - index * step, _CALLERS[index % 4]) for index in range(1, late + 1)]
-    if high - low <= SAME_TIME:
-        return steps
-    if whole:
-        steps.append((low, BERMUDANS))
-        middle = low + step / 2 * math.floor(2 * (high - low) / step)
-        if low < middle < high - SAME_TIME:
-            return [*steps, *_block(low, middle), (middle, BERMUDANS)]
-    return steps + _block(low, high)
-
-
-def _graded(steps: _Steps, rights: Rights, count: int) -> _Steps:
-    """Makes a block of each of the first so many steps of an American call."""
-    edges = [time for time, _ in steps if rights.opens <= time <= rights.closes][: count + 1]
-    steps = [(time, BERMUDANS if time in edges[:-1] else callers) for time, callers in steps]
-    return sorted([*steps, *(each for start, end in pairwise(edges) for each in _block(start, end))])
+    short = step / 8 * math.floor(2 * (high - low) / step) if whole else (high - low) / 4
+    steps = [(start + index * step, _CALLERS[index % 4]) for index in range(1, early + 1)]
+    steps += [(low + index * short, _CALLERS[index % 4]) for index in range(1, 5) if short > INSTANT]
+    steps = [each for each in steps if each[0] < high - SAME_TIME]
+    return steps + [(end - index * step, _CALLERS[index % 4]) for index in range(late, 0, -1)]
 
 
 def _is_open(times: Floats, rights: Rights, checks: list[float], step: float) -> Ints:
