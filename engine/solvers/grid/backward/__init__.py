@@ -11,7 +11,7 @@ For derivatives, the pass carries a copy of the values for each parameter, shift
 of exercise stands still. A copy shares the matrices of every stretch of time that its shift leaves alone.
 
     times, mesher    the times and the states at each level of refinement, and the limits on size
-    factors, firm    the operators: the short rate, and a hazard rate or a firm
+    operators        the short rate, and a hazard rate or a firm
     payoffs          the amounts for the step conditions, which are in `kernels.conditions`
     induction        one pass, by the scheme in `kernels.backward`
     refine           the error and the derivatives, from several passes

@@ -11,12 +11,11 @@ from engine.model.recovery import Recovery, RecoveryTerms
 from engine.numerics.arrays import Floats
 from engine.numerics.compiled.simd import aligned
 from engine.numerics.progress import pulse
-from engine.solvers.grid.backward.factors import HazardOperator, short_rate
-from engine.solvers.grid.backward.firm import FirmOperator
-from engine.solvers.grid.backward.mesher import LEVELS, BackwardMesh, Mesher, barrier_of, firm_of, height_of
+from engine.solvers.grid.backward.mesher import LEVELS, BackwardMesh, Mesher, firm_of, height_of
+from engine.solvers.grid.backward.operators import FirmOperator, HazardOperator, short_rate
 from engine.solvers.grid.backward.payoffs import BondPayoffs, is_fixed
-from engine.solvers.grid.backward.times import Rights
-from engine.solvers.grid.kernels.backward import Sweep, roll_back
+from engine.solvers.grid.backward.times import Rights, barrier_of
+from engine.solvers.grid.kernels.backward import ShortRate, Sweep, roll_back
 from engine.solvers.grid.kernels.conditions import CALL, PAYMENT, PUT, BondCopy, Workspace
 from engine.solvers.grid.operators import Elements
 from engine.solvers.problem import FirmProblem, Problem
@@ -35,11 +34,11 @@ _PRODUCTS_A_PULSE = 1e9
 _TODAY = np.zeros(1)
 
 
-def terms_of(problem: Problem) -> object:
+def _terms(problem: Problem) -> object:
     """What an induction is built from, beside its mesher. It serves each problem that has the same."""
-    has_jumps = isinstance(problem, FirmProblem) and any(period.jumps for period in problem.process.periods)
-    jumps = problem.process.jump_sizes if has_jumps and isinstance(problem, FirmProblem) else None
-    recovery = None if is_fixed(problem.recovery) else problem.recovery
+    recovery, jumps = None if is_fixed(problem.recovery) else problem.recovery, None
+    if isinstance(problem, FirmProblem) and any(period.jumps for period in problem.process.periods):
+        jumps = problem.process.jump_sizes
     return barrier_of(problem), jumps, recovery, problem.contract, problem.hull_white
 
 
@@ -54,7 +53,7 @@ class BackwardSolver:
     def induction(self, problem: Problem, level: int) -> "BackwardInduction":
         """Raises `RequestError` beyond the limits on size."""
         known = self._inductions.get(level)
-        if known and known.terms == terms_of(problem):
+        if known and _terms(known.problem) == _terms(problem):
             return known
         mesh, recovery = self.mesher.mesh(problem, LEVELS[level]), problem.recovery
         if is_fixed(recovery):
@@ -67,17 +66,19 @@ class BackwardSolver:
             operator: FirmOperator | HazardOperator = FirmOperator(firm, recovery, mesh, self._elements[key])
         else:
             operator = HazardOperator(problem.hazard, recovery, mesh)
-        induction = BackwardInduction(problem, self.mesher.rights, mesh, operator)
+        payoffs, rate = BondPayoffs(problem, self.mesher.rights, mesh), short_rate(problem, mesh)
+        induction = BackwardInduction(problem, self.mesher.rights, mesh, operator, rate, payoffs)
         self._inductions.setdefault(level, induction)
         return induction
 
 
-class BackwardInduction:
-    def __init__(
-        self, problem: Problem, rights: Rights, mesh: BackwardMesh, operator: FirmOperator | HazardOperator
-    ) -> None:
-        self.terms, self.rights, self.mesh, self.operator = terms_of(problem), rights, mesh, operator
-        self.payoffs, self._rate = BondPayoffs(problem, rights, mesh), short_rate(problem, mesh)
+class BackwardInduction(NamedTuple):
+    problem: Problem
+    rights: Rights
+    mesh: BackwardMesh
+    operator: FirmOperator | HazardOperator
+    rate: ShortRate
+    payoffs: BondPayoffs
 
     def run(self, problem: Problem, parameters: Sequence[Parameter] = ()) -> "Rollback":
         """With a copy of the bond for each of some parameters that travel, shifted by `SHIFT`."""
@@ -100,7 +101,7 @@ class BackwardInduction:
             scratch=aligned((2 * counts * rows * nodes + credit.parts.shape[1],)),
         )
         generators = self.operator.generators(problem, parameters)  # type: ignore[arg-type]
-        sweep = Sweep(credit, generators, self._rate, bond, work, np.empty((len(times), nodes)))
+        sweep = Sweep(credit, generators, self.rate, bond, work, np.empty((len(times), nodes)))
         stride = math.ceil(len(times) * _PRODUCTS_A_PULSE / (len(amounts) * self.mesh.products))
         for last in range(len(times) - 1, 0, -stride):
             pulse()

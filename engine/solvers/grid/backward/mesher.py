@@ -102,8 +102,9 @@ class Mesher:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.rights, self._scales = problem, Rights(options_of(problem)), _scales(problem)
-        self.deviation, self._stretches = 0.0, 1
-        """The first is of a firm's height up to the first wait. The options' value is curved over it."""
+        self._stretches = 1
+        self.deviation = 0.0
+        """Of a firm's height up to the first wait. The options' value is curved over this distance."""
         if isinstance(problem, FirmProblem):
             firm = firm_of(problem)
             self.deviation = math.sqrt(problem.process.variance(0.0, self.rights.first_wait))
@@ -144,9 +145,8 @@ class Mesher:
         numbers = steps * (3 * nodes + 10 * states) + matrices * nodes**2 + (5 + cure_steps) * rows * nodes
         if products > _MOST_PRODUCTS or numbers > _MOST_NUMBERS:
             raise self.refusal(_TOO_LARGE)
-        return BackwardMesh(
-            grid, rates, hazards, edges, level.degree, counts, products, int(_MOST_NUMBERS / numbers)
-        )
+        most_copies = int(_MOST_NUMBERS / numbers)
+        return BackwardMesh(grid, rates, hazards, edges, level.degree, counts, products, most_copies)
 
     def refusal(self, reason: str) -> RequestError:
         """Names the field that is the likeliest reason why no level will do."""
@@ -180,11 +180,9 @@ class Mesher:
         """The forward march's mesh is fine only near the barrier and the debt. Exercise leaves a kink at
         its boundary, so this one is also fine wherever the firm is likely to be while a right is open."""
         rights, maturity, puts = self.rights, self.rights.maturity, self.rights.options.puts
-        first = rights.first_wait
-        last = maturity if rights.is_american else max(rights.decisions[-1], first)
-        volatility = min(
-            own.volatility for start, end, own in firm.stretches if start <= last and end >= first
-        )
+        last = maturity if rights.is_american else max(rights.decisions[-1], rights.first_wait)
+        while_open = [each for each in firm.stretches if each.start <= last and each.end >= rights.first_wait]
+        volatility = min(each.motion.volatility for each in while_open)
         usual = _AMERICAN_WIDTH * volatility * min(1.0, 2 * math.sqrt(maturity))
         if not rights.is_american:
             wait = min(b - a for a, b in pairwise(sorted({0.0, *rights.decisions, maturity})))

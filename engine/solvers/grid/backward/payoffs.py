@@ -15,8 +15,8 @@ from engine.contracts.options import Options
 from engine.model.parameters import Parameter, knots_of
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats, Ints
-from engine.solvers.grid.backward.mesher import SHIFT, BackwardMesh, barrier_of, duration, options_of
-from engine.solvers.grid.backward.times import Rights
+from engine.solvers.grid.backward.mesher import SHIFT, BackwardMesh, duration
+from engine.solvers.grid.backward.times import Rights, barrier_of, options_of
 from engine.solvers.grid.kernels.conditions import BRINK, CALL, PAYMENT, PUT, RECOVERY, Payoffs
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
@@ -54,11 +54,9 @@ class BondPayoffs:
         self._amounts, self._is_kinked = self._promised()
         shapes = self._shapes() if len(self._states) > 1 else np.ones((len(times), 5, 1))
         straight = rights.bermudans * len(self._states)
-        notice_rows, paid, at_risk = self._notices(straight + 1)
-        self.rows = max(straight, int(notice_rows.max())) + 1
-        self.tables = Payoffs(
-            times, mesh.grid.callers, self._is_kinked, shapes, straight, notice_rows, paid, at_risk
-        )
+        notices = self._notices(straight + 1)
+        self.tables = Payoffs(times, mesh.grid.callers, self._is_kinked, shapes, straight, *notices)
+        self.rows = max(straight, int(self.tables.notice_rows.max())) + 1
 
     def discounted(self, problem: Problem, parameters: Sequence[Parameter]) -> Floats:
         """The amounts in today's money, and then a copy of them for each parameter's shift."""
@@ -76,14 +74,10 @@ class BondPayoffs:
 
     def _promised(self) -> tuple[Floats, Ints]:
         """The amounts, of which the recovery's is the face, and whether exercise leaves a kink."""
-        options, flows, times, callers = (
-            self._options,
-            self._problem.flows,
-            self._grid.times,
-            self._grid.callers,
-        )
+        options, flows = self._options, self._problem.flows
+        times, callers, defaults = self._grid.times, self._grid.callers, self._grid.default_times
         due, promised, faces = np.array([flows.times, flows.amounts, flows.exposures])
-        redeemed, defaults = times + options.notice, self._grid.default_times
+        redeemed = times + options.notice
         moments = np.array([times, redeemed, defaults])
         following = due[:-1].searchsorted(moments - SAME_TIME)
         payments = promised[following] * (np.abs(due[following] - moments) <= SAME_TIME)

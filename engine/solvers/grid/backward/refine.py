@@ -53,7 +53,8 @@ class OptionPricer:
         if not self._solvers or self._solvers[0].mesher.problem != problem:
             self._solvers = [BackwardSolver(problem)]
         scale = max(math.exp(problem.rates.log_discount(problem.maturity)), 1.0)
-        rollback, values, error = self._refine(self._solvers[0], problem, scale)
+        tolerance = TOLERANCE if has_credit(problem) else _RATES_TOLERANCE * max(problem.maturity / 10, 1.0)
+        rollback, values, error = self._refine(problem, scale * min(tolerance, TOLERANCE))
         if not error <= scale * _USELESS:
             raise self._solvers[0].mesher.refusal(f"The grid cannot reach {_USELESS:g} of face here")
         warnings = straight.warnings + _floating_warnings(problem)
@@ -68,19 +69,14 @@ class OptionPricer:
         sources = error * np.eye(1, len(expected), _FORGONE)
         if straight.uncertainty:
             sources = np.concatenate([straight.uncertainty.sources, sources])
-        expected, boundary = expected._replace(forgone=expected.forgone + value), rollback.call_boundary()
-        return Solution(
-            "lattice", expected, warnings, Uncertainty(sources), option_value=value, call_boundary=boundary
-        )
+        forgone = expected._replace(forgone=expected.forgone + value)
+        solution = Solution("lattice", forgone, warnings, Uncertainty(sources), option_value=value)
+        return solution._replace(call_boundary=rollback.call_boundary())
 
-    def _refine(
-        self, solver: BackwardSolver, problem: Problem, scale: float
-    ) -> tuple[Rollback, BondValues, float]:
+    def _refine(self, problem: Problem, tolerance: float) -> tuple[Rollback, BondValues, float]:
         """The first level that is accurate enough, or else the last within the limits on size."""
-        tolerance, moves = TOLERANCE, solver.mesher.deviation * _PROBES
-        if not has_credit(problem):
-            tolerance = min(_RATES_TOLERANCE * max(problem.maturity / 10, 1.0), TOLERANCE)
-        self._level, induction = 1, solver.induction(problem, 1)
+        solver = self._solvers[0]
+        self._level, induction, moves = 1, solver.induction(problem, 1), solver.mesher.deviation * _PROBES
         fine = solver.induction(problem, 0).run(problem).values(moves)
         while True:
             rollback = induction.run(problem)
@@ -88,7 +84,7 @@ class OptionPricer:
             certainty = rollback.certainty(fine)
             difference = np.abs(fine.net(certainty) - coarse.net(certainty)).max()
             error = float(_FLOOR + _DIFFERENCE_SHARE * difference + fine.american_error)
-            if error <= scale * tolerance or self._level + 1 == len(LEVELS):
+            if error <= tolerance or self._level + 1 == len(LEVELS):
                 return rollback, fine, error
             try:
                 induction = solver.induction(problem, self._level + 1)
@@ -111,17 +107,14 @@ class OptionPricer:
         solver, level = self._solver_for(problem), self._level - coarser
         induction = solver.induction(problem, level)
         rows = {each: row for row, each in enumerate(parameters, 1) if _matters(problem, each)}
-        travelling, most = (
-            [each for each in rows if _travels(problem, each)],
-            induction.mesh.most_copies,
-        )
-        for first in range(0, max(len(travelling), 1), most):
-            rollback = induction.run(problem, own := travelling[first : first + most])
-            certainty = rollback.certainty(values := rollback.values())
-            copies = values.net(certainty)[:, 0]
-            if not np.isfinite(copies).all():
-                raise solver.mesher.refusal("The grid cannot price this")
-            net[0], net[[rows.pop(each) for each in own]] = copies[0], (copies[1:] - copies[0]) / SHIFT
+        travelling = [each for each in rows if _travels(problem, each)][: induction.mesh.most_copies - 1]
+        rollback = induction.run(problem, travelling)
+        certainty = rollback.certainty(values := rollback.values())
+        net[0], *shifted = values.net(certainty)[:, 0].tolist()
+        if not math.isfinite(net[0] + sum(shifted)):
+            raise solver.mesher.refusal("The grid cannot price this")
+        for parameter, value in zip(travelling, shifted, strict=True):
+            net[rows.pop(parameter)] = (value - net[0]) / SHIFT
 
         def priced(point: Shifts) -> Floats:
             # Moving the shifted problem would project its floating coupons with the discount spread in them.
@@ -129,8 +122,7 @@ class OptionPricer:
             (other,) = moved([self._problem], {**shifts, **summed})
             if other.defaults_today():
                 return np.zeros(1)
-            is_far = Parameter("caution_time") in point and not solver.mesher.serves(other)
-            own_solver = BackwardSolver(other) if is_far else solver
+            own_solver = self._solver_for(other) if Parameter("caution_time") in point else solver
             return np.ravel(own_solver.induction(other, level).run(other).values().net(certainty))
 
         def repriced(points: Sequence[Shifts]) -> list[Legs]:

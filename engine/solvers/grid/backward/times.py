@@ -95,13 +95,14 @@ def time_grid(problem: Problem, rights: Rights, refinement: int) -> TimeGrid | N
     per_year = rule and rule.checks_per_year
     checks = (np.arange(1, maturity * per_year) / per_year).tolist() if per_year else []
     far_step = 2 * step if maturity > _FAR and 2 * step <= idle_step else step
-    zones = [(_FAR, step), (math.inf, far_step)]  # The end of each, and its step.
-    if rights.opens < _GRADED[-1][0] * refinement * step:
-        zones[:0] = [(rights.opens + count * refinement * step, step / parts) for count, parts in _GRADED]
-    # Checks that are as frequent as the steps take turns as the times of a block do.
-    checks_from = max([0.0, *(end for end, _ in zones[:-2])]) if step == idle_step and checks else maturity
-    changes = [*_changes(problem, rights), *(end for end, _ in zones[:-2])]
-    knots = _knots(rights, [*changes, *(check for check in checks if check < checks_from)])
+    graded = {rights.opens + count * refinement * step: step / parts for count, parts in _GRADED}
+    if rights.opens >= _GRADED[-1][0] * refinement * step:
+        graded = {}
+    step_until = {**graded, _FAR: step, math.inf: far_step}
+    # Checks that are as frequent as the steps are no knots, but take turns as the times of a block do.
+    checks_from = max(graded, default=0.0) if step == idle_step and checks else maturity
+    early_checks = [check for check in checks if check < checks_from]
+    knots = _knots(rights, [*_changes(problem, rights), *graded, *early_checks])
     # Up to the first decision both bonds get the same, so only a clock or a moving hazard rate needs steps.
     is_exact = not rule.caution_time if rule else not has_credit(problem)
     idle_from = rights.decisions[0] if is_exact and not rights.is_imminent else 0.0
@@ -112,7 +113,8 @@ def time_grid(problem: Problem, rights: Rights, refinement: int) -> TimeGrid | N
             own = range(bisect_left(checks, start + SAME_TIME), bisect_left(checks, end - SAME_TIME))
             steps += [(checks[index], _CALLERS[(index + 1) % 4]) for index in own]
         elif rights.opens - SAME_TIME <= start < rights.closes - SAME_TIME:
-            steps += _blocks(start, end, next(own for last, own in zones if start < last - SAME_TIME))
+            zone = next(last for last in step_until if start < last - SAME_TIME)
+            steps += _blocks(start, end, step_until[zone])
         elif end > idle_from:
             count = math.ceil((end - start - SAME_TIME) / idle_step)
             steps += [(start + index * idle_step, 0) for index in range(1, count)]

@@ -17,7 +17,16 @@ import numpy as np
 from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import entry, inline, kernel
 from engine.solvers.grid.kernels import conditions
-from engine.solvers.grid.kernels.conditions import BRINK, CALL, PAYMENT, PUT, RECOVERY, BondCopy, Payoffs, Workspace
+from engine.solvers.grid.kernels.conditions import (
+    BRINK,
+    CALL,
+    PAYMENT,
+    PUT,
+    RECOVERY,
+    BondCopy,
+    Payoffs,
+    Workspace,
+)
 from engine.solvers.grid.kernels.exponential import square
 from engine.solvers.grid.kernels.powers import Exponential, advance, advance_columns, longest_power
 
@@ -221,12 +230,7 @@ def _remember_half(rows: Floats, faces: Floats, recoveries: Floats, history: Flo
 def _fall_due(start: float, end: float, following: int, motions: Ints, history: Floats, sweep: Sweep) -> None:
     """Finds exp(G₋₋ w) (R − u₋)(t + w), on average from one time t to another, and makes it a source."""
     times, starts, period = sweep.bond.times, sweep.credit.starts, sweep.credit.cure_period
-    stays, due, sources, scratch = (
-        sweep.generators.stays,
-        sweep.work.due,
-        sweep.work.sources,
-        sweep.work.scratch,
-    )
+    stays, work, due = sweep.generators.stays, sweep.work, sweep.work.due
     due.fill(0.0)
     lag = -start
     for k in range(following, min(following + len(history), len(times) - 1)):
@@ -238,11 +242,11 @@ def _fall_due(start: float, end: float, following: int, motions: Ints, history: 
     for stretch in range(len(motions) - 1, -1, -1):
         spent = min(middle + period, times[starts[stretch + 1]]) - max(middle, times[starts[stretch]])
         if spent > 0:
-            advance(Exponential(stays[motions[stretch]], unit), spent, due, due, scratch)
-    _move_rates(sweep.rate.over_cure, lag, due[: sweep.bond.straight], scratch)
+            advance(Exponential(stays[motions[stretch]], unit), spent, due, due, work.scratch)
+    _move_rates(sweep.rate.over_cure, lag, due[: sweep.bond.straight], work.scratch)
     for row in range(len(due)):
-        for back in range(1, sources.shape[1] - sweep.credit.past_end.shape[1]):
-            sources[row, -1 - back] = due[row, -back]
+        for back in range(1, work.sources.shape[1] - sweep.credit.past_end.shape[1]):
+            work.sources[row, -1 - back] = due[row, -back]
 
 
 @kernel

@@ -137,10 +137,9 @@ def value_call(k: int, copy: BondCopy, bond: Payoffs, axis: ExerciseAxis, called
     if put > -math.inf:
         for count in range(len(values)):
             for row in range(bond.straight + 1, values.shape[1]):
-                for node in range(values.shape[2]):
-                    values[count, row, node] += axis.above[node] * max(
-                        put - values[count, row, node], 0
-                    )
+                own = values[count, row]
+                for node in range(len(own)):
+                    own[node] += axis.above[node] * max(put - own[node], 0.0)
 
 
 @kernel
@@ -183,7 +182,9 @@ def check(k: int, values: Floats, faces: Floats, recoveries: Floats, checks: Che
 
 
 @inline
-def exercise(k: int, values: Floats, put: float, above: Floats, bond: Payoffs, axis: ExerciseAxis, work: Workspace) -> None:
+def exercise(
+    k: int, values: Floats, put: float, above: Floats, bond: Payoffs, axis: ExerciseAxis, work: Workspace
+) -> None:
     """Applies the call and the put to the Bermudans of one count."""
     rates, lines = len(work.called), work.gains.reshape(2, -1, len(axis.masses))
     flat, called, by_call = values.reshape(-1), work.called.reshape(-1), work.gains.reshape(-1)
@@ -204,7 +205,9 @@ def exercise(k: int, values: Floats, put: float, above: Floats, bond: Payoffs, a
 
 
 @kernel
-def _add_positive(sign: float, gains: Floats, above: Floats, is_integrated: bool, axis: ExerciseAxis, out: Floats) -> None:
+def _add_positive(
+    sign: float, gains: Floats, above: Floats, is_integrated: bool, axis: ExerciseAxis, out: Floats
+) -> None:
     """Adds sign · max(gain, 0) above the barrier. `out` has the lines of `gains` one after another."""
     for line in range(len(gains)):
         values = out[line * gains.shape[1] :]

@@ -9,22 +9,16 @@ from engine.solvers.grid.kernels.powers import Exponential, advance
 
 @entry
 def fit_hazard(
-    step: Exponential,
-    times: Floats,
-    targets: Floats,
-    factors: Floats,
-    density: Floats,
-    out: Floats,
-    work: Floats,
+    step: Exponential, times: Floats, targets: Floats, factors: Floats, out: Floats, work: Floats
 ) -> None:
     """Finds each state's chance of surviving each half of each step, so that their mean is exp(−target).
 
-    `factors` are e^z. `density` is a row that starts as today's, and goes forward given survival.
+    `factors` are e^z. The first row of `work` is the density given survival, which starts as today's.
     """
-    level = 1.0
+    level, density, scratch = 1.0, work[:1], work[1:].reshape(-1)
     for half in range(len(targets)):
         if half % 2:
-            advance(step, times[half // 2 + 1] - times[half // 2], density, density, work)
+            advance(step, times[half // 2 + 1] - times[half // 2], density, density, scratch)
         level = _fit_level(level, targets[half], factors, density[0], out[half])
 
 
