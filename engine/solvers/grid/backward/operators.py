@@ -22,11 +22,17 @@ from engine.solvers.grid.backward.times import INSTANT, barrier_of
 from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.backward import Credit, Generators, ShortRate
 from engine.solvers.grid.kernels.conditions import SMOOTHING, Checks, ExerciseAxis
-from engine.solvers.grid.kernels.exponential import square
 from engine.solvers.grid.kernels.hazard import fit_hazard
-from engine.solvers.grid.kernels.powers import Exponential
+from engine.solvers.grid.kernels.powers import Exponential, exponentiate
 from engine.solvers.grid.mesh import GridFirm
-from engine.solvers.grid.operators import DefaultLevels, Elements, Space, coefficients, recovery_terms
+from engine.solvers.grid.operators import (
+    DefaultLevels,
+    Elements,
+    Space,
+    basis_series,
+    coefficients,
+    recovery_terms,
+)
 from engine.solvers.grid.shifts import StretchTable
 from engine.solvers.problem import FirmProblem, HazardProblem, Problem
 from engine.terms.base import SAME_TIME
@@ -73,9 +79,8 @@ def short_rate(problem: Problem, mesh: BackwardMesh) -> ShortRate:
     if len(mesh.rates.values) == 1:
         return ShortRate(_STILL, _STILL, 0)
     generator = _generator(mesh.rates, factor) - np.diag(factor.volatility * mesh.rates.values)
-    over_step = Exponential.of(
-        generator if rule or len(mesh.hazards.values) > 1 else generator.T, mesh.grid.step
-    )
+    moves_columns = rule or len(mesh.hazards.values) > 1
+    over_step = Exponential.of(generator if moves_columns else generator.T, mesh.grid.step)
     over_cure = Exponential.of(generator, rule.caution_time) if rule and rule.caution_time else over_step
     return ShortRate(over_step, over_cure, mesh.rates.centre)
 
@@ -92,13 +97,13 @@ class HazardOperator:
         halves = np.array([self._times, mesh.grid.default_times]).T.ravel()[:-1]
         self._overlaps = np.diff(time_in_periods((0.0, *hazard.ends[:-1]), halves))
         """The time that each half of a step spends in each piece of the curve."""
-        generator, self._forward, along = np.zeros((self.size, self.size)), _STILL, len(mesh.rates.values)
+        parts, self._forward, nodes = np.zeros((4, self.size, self.size)), _STILL, len(mesh.rates.values)
         if count > 1:
-            generator[:count, :count] = _generator(self._states, hazard.lognormal)
-            self._forward, along = Exponential.of(generator, mesh.grid.step), count
-        weights, ones = np.full((max(along - 5, 0), 6), 1 / 6), np.ones(self.size if count > 1 else along)
+            parts[0, :count, :count] = _generator(self._states, hazard.lognormal).T
+            self._forward, nodes = Exponential.of(parts[0].T, mesh.grid.step), count
+        weights, ones = np.full((max(nodes - 5, 0), 6), 1 / 6), np.ones(self.size if count > 1 else nodes)
         self.tables = Credit(
-            parts=generator.T[None].copy(),
+            parts=parts,
             starts=np.array([0, len(self._times) - 1]),
             recoveries=np.full((len(self._times), 1), recovery.at(0.0)),
             repaid=np.ones((1, count)),
@@ -122,7 +127,7 @@ class HazardOperator:
                 work[0, self._states.centre] = 1.0
                 fit_hazard(self._forward, self._times, own, factors, out, work)
         room = self._forward._replace(squares=aligned((2, *self._forward.squares.shape)))
-        return Generators(motions, np.ones((len(curves), 1)), survivals, np.zeros((0, 0, 0, 0)), room)
+        return Generators(motions, np.ones((len(curves), 4)), survivals, np.zeros((0, 0, 0, 0)), room)
 
     def interpolate(self, rows: Floats, heights: Floats) -> Floats:
         """Today's state, whatever the height."""
@@ -131,12 +136,7 @@ class HazardOperator:
 
 def _basis(points: Floats, degree: int) -> Floats:
     """One element's basis at points from 0 to 1, along a new last axis."""
-    return product(legendre(points, degree + 1), _series(degree))
-
-
-@cache
-def _series(degree: int) -> Floats:
-    return np.asarray(np.linalg.inv(legendre(lobatto(degree + 1).nodes, degree + 1)), np.float64)
+    return product(legendre(points, degree + 1), basis_series(degree)[0].T)
 
 
 @cache
@@ -193,10 +193,10 @@ class FirmOperator:
             weights = np.vstack([weights, weights[stretches] + SHIFT * slopes[stretches, copies]])
         stays = np.zeros((0, 0, 0, 0))
         if period:
-            below = np.einsum("mp,pij->mij", weights, parts[:, : self._barrier, : self._barrier])
-            stays, unit = Exponential.empty(len(below), below.shape[1:], period, norm, fewest=8)
-            for generator, squares in zip(below, stays, strict=True):
-                square(generator, unit, squares, np.empty(self._barrier))
+            below = parts[:, : self._barrier, : self._barrier].copy()
+            stays, unit = Exponential.empty(len(weights), below.shape[1:], period, norm, fewest=8)
+            for own, squares in zip(weights, stays, strict=True):
+                exponentiate(below, own[None], unit, squares[None], np.empty(self._barrier))
         room = Exponential.empty(2 if parameters else 1, parts.shape[1:], self._grid.step, norm)
         return Generators(motions, weights, np.zeros((len(weights), 0, 0)), stays, room)
 

@@ -106,7 +106,8 @@ class OptionPricer:
             return net, 0.0
         solver, level = self._solver_for(problem), self._level - coarser
         induction = solver.induction(problem, level)
-        rows = {each: row for row, each in enumerate(parameters, 1) if _matters(problem, each)}
+        rows = {each: row for row, each in enumerate(parameters, 1)}
+        rows = {each: row for each, row in rows.items() if interval_of(problem, each)[0] < problem.maturity}
         travelling = [each for each in rows if _travels(problem, each)][: induction.mesh.most_copies - 1]
         rollback = induction.run(problem, travelling)
         certainty = rollback.certainty(values := rollback.values())
@@ -150,15 +151,6 @@ class OptionPricer:
                 return solver
         self._solvers[1:] = [BackwardSolver(problem)]
         return self._solvers[-1]
-
-
-def _matters(problem: Problem, parameter: Parameter) -> bool:
-    """A period after maturity does not. Nor does a volatility of zero, as the price is even in it."""
-    if parameter.name == "rate_volatility":
-        return bool(problem.hull_white.volatility)
-    if parameter.name == "hazard_volatility":
-        return not isinstance(problem, FirmProblem) and bool(problem.hazard.lognormal.volatility)
-    return interval_of(problem, parameter)[0] < problem.maturity
 
 
 def _travels(problem: Problem, parameter: Parameter) -> bool:

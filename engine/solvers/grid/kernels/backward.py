@@ -27,8 +27,13 @@ from engine.solvers.grid.kernels.conditions import (
     Payoffs,
     Workspace,
 )
-from engine.solvers.grid.kernels.exponential import square
-from engine.solvers.grid.kernels.powers import Exponential, advance, advance_columns, longest_power
+from engine.solvers.grid.kernels.powers import (
+    Exponential,
+    advance,
+    advance_columns,
+    exponentiate,
+    longest_power,
+)
 
 
 class Credit(NamedTuple):
@@ -91,34 +96,29 @@ class Sweep(NamedTuple):
 @entry
 def roll_back(first: int, last: int, copies: BondCopy, sweep: Sweep) -> None:
     """Takes a stack of copies from just before time `last` to just before `first`, or just after today."""
-    credit, generators = sweep.credit, sweep.generators
+    credit, generators, work = sweep.credit, sweep.generators, sweep.work
+    squares, unit = generators.exponentials
     for stretch in range(len(credit.starts) - 2, -1, -1):
         low, high = max(credit.starts[stretch], first), min(credit.starts[stretch + 1], last)
-        for index in range(len(copies.values) if low < high else 0):
+        if low >= high:
+            continue
+        for index in range(len(copies.values)):
             copy = BondCopy(copies.amounts[index], copies.values[index], copies.history[index])
             motions = generators.motions[index]
-            is_shifted = motions[stretch] != generators.motions[0, stretch]
-            step = Exponential(generators.exponentials.squares[int(is_shifted)], generators.exponentials.unit)
+            motion, is_shifted = motions[stretch], motions[stretch] != generators.motions[0, stretch]
+            own = squares[1:] if is_shifted else squares[:1]
             if index == 0 or is_shifted:
-                _exponentiate(credit.parts, generators.weights[motions[stretch]], step, sweep.work.scratch)
+                exponentiate(credit.parts, generators.weights[motion : motion + 1], unit, own, work.scratch)
+            step = Exponential(own[0], unit)
             if high == credit.starts[-1]:
                 conditions.mature(copy, sweep.bond, credit.repaid, credit.recovered, credit.axis)
             for k in range(high - 1, low - 1, -1):
-                _step(k, step, generators.survivals[motions[stretch]], motions, copy, sweep)
+                _step(k, step, generators.survivals[motion], motions, copy, sweep)
                 _apply_conditions(k, step, copy, sweep)
             if low == 0 and credit.cure_period:  # A breach of today has only just begun.
                 _fall_due(-credit.instant, 0.0, low, motions, copy.history, sweep)
-                for row in range(len(sweep.work.due)):
-                    _add_rows(1.0, sweep.work.due[row : row + 1], copy.values[0, row:])
-
-
-@kernel
-def _exponentiate(parts: Floats, weights: Floats, step: Exponential, scratch: Floats) -> None:
-    generator = step.squares[-1]
-    generator.fill(0.0)
-    for part in range(len(parts)):
-        _add_rows(weights[part], parts[part], generator)
-    square(generator, step.unit, step.squares, scratch)
+                for row in range(len(work.due)):
+                    _add_rows(1.0, work.due[row : row + 1], copy.values[0, row:])
 
 
 @kernel

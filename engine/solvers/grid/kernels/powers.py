@@ -9,7 +9,7 @@ from engine.numerics.arrays import Floats
 from engine.numerics.compiled.jit import inline, kernel
 from engine.numerics.compiled.matrices import multiply_add
 from engine.numerics.compiled.simd import aligned
-from engine.solvers.grid.kernels.exponential import square
+from engine.solvers.grid.kernels.exponential import _exponentiate as exponentiate
 
 _ROUNDING = 1e-6
 
@@ -27,9 +27,11 @@ class Exponential(NamedTuple):
 
     @classmethod
     def of(cls, generator: Floats, span: float) -> Self:
-        (squares,), unit = cls.empty(1, generator.shape, span, np.abs(generator).sum(axis=0).max())
-        square(np.ascontiguousarray(generator), unit, squares, np.empty(len(generator)))
-        return cls(squares, unit)
+        squares, unit = cls.empty(1, generator.shape, span, np.abs(generator).sum(axis=0).max())
+        exponentiate(
+            np.array([generator] * 4, order="C"), np.eye(1, 4), unit, squares, np.empty(len(generator))
+        )
+        return cls(squares[0], unit)
 
 
 @inline
