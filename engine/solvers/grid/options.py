@@ -7,7 +7,7 @@ import numpy as np
 from engine.model.default_rules import Barrier
 from engine.model.parameters import Parameter, Shifts
 from engine.model.rates.deterministic import ForwardCurve
-from engine.numerics.progress import Progress
+from engine.numerics.progress import Progress, stage
 from engine.solvers.grid.backward.mesher import LEVELS, Mesher
 from engine.solvers.interface import PAYMENTS, RECOVERY, Legs, Pricer, Solution
 from engine.solvers.problem import FirmProblem, Problem
@@ -56,7 +56,8 @@ class WithOptions:
         self._bonds = {row: OptionPricer(problem) for row, problem in problems.items()}
 
     def solve(self, shifts: Shifts) -> list[Solution]:
-        solutions = self._straight.solve(shifts)
+        with stage(0.0, 0.0):  # It takes little of the time.
+            solutions = self._straight.solve(shifts)
         for done, (row, bond) in enumerate(self._bonds.items(), 1):
             solutions[row] = bond.solve(shifts, solutions[row])
             self._progress(done / len(self._bonds))

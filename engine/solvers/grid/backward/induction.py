@@ -88,6 +88,7 @@ class BackwardInduction(NamedTuple):
         if credit.cure_period:
             remembered = (times.searchsorted(times + credit.cure_period) - np.arange(len(times))).max()
             below = credit.axis.barrier
+        generators = self.operator.generators(problem, parameters)  # type: ignore[arg-type]
         amounts = self.payoffs.discounted(problem, parameters)
         values = aligned((len(amounts), counts, rows, nodes))
         values.fill(0.0)
@@ -98,9 +99,9 @@ class BackwardInduction(NamedTuple):
             gains=np.empty((2, bond.shapes.shape[2], nodes)),
             sources=np.zeros((counts * rows, credit.parts.shape[1] - nodes)),
             due=np.empty((rows, below)),
+            squares=aligned((min(len(amounts), 2), generators.halvings.max() + 1, *credit.parts.shape[1:])),
             scratch=aligned((2 * counts * rows * nodes + credit.parts.shape[1],)),
         )
-        generators = self.operator.generators(problem, parameters)  # type: ignore[arg-type]
         sweep = Sweep(credit, generators, self.rate, bond, work, np.empty((len(times), nodes)))
         stride = math.ceil(len(times) * _PRODUCTS_A_PULSE / (len(amounts) * self.mesh.products))
         for last in range(len(times) - 1, 0, -stride):

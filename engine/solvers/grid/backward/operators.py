@@ -15,7 +15,7 @@ from engine.model.parameters import Parameter, time_in_periods
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats
 from engine.numerics.compiled.matrices import product
-from engine.numerics.compiled.simd import WIDTH, aligned
+from engine.numerics.compiled.simd import WIDTH
 from engine.numerics.legendre import gauss, lobatto
 from engine.solvers.grid.backward.mesher import SHIFT, BackwardMesh, FactorStates, firm_of
 from engine.solvers.grid.backward.times import INSTANT, barrier_of
@@ -23,7 +23,7 @@ from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.backward import Credit, Generators, ShortRate
 from engine.solvers.grid.kernels.conditions import SMOOTHING, Checks, ExerciseAxis
 from engine.solvers.grid.kernels.hazard import fit_hazard
-from engine.solvers.grid.kernels.powers import Exponential, exponentiate
+from engine.solvers.grid.kernels.powers import Exponential, exponential, exponentiate, halvings_of
 from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.grid.operators import (
     DefaultLevels,
@@ -80,8 +80,8 @@ def short_rate(problem: Problem, mesh: BackwardMesh) -> ShortRate:
         return ShortRate(_STILL, _STILL, 0)
     generator = _generator(mesh.rates, factor) - np.diag(factor.volatility * mesh.rates.values)
     moves_columns = rule or len(mesh.hazards.values) > 1
-    over_step = Exponential.of(generator if moves_columns else generator.T, mesh.grid.step)
-    over_cure = Exponential.of(generator, rule.caution_time) if rule and rule.caution_time else over_step
+    over_step = exponential(generator if moves_columns else generator.T, mesh.grid.step)
+    over_cure = exponential(generator, rule.caution_time) if rule and rule.caution_time else over_step
     return ShortRate(over_step, over_cure, mesh.rates.centre)
 
 
@@ -100,7 +100,7 @@ class HazardOperator:
         parts, self._forward, nodes = np.zeros((4, self.size, self.size)), _STILL, len(mesh.rates.values)
         if count > 1:
             parts[0, :count, :count] = _generator(self._states, hazard.lognormal).T
-            self._forward, nodes = Exponential.of(parts[0].T, mesh.grid.step), count
+            self._forward, nodes = exponential(parts[0].T, mesh.grid.step), count
         weights, ones = np.full((max(nodes - 5, 0), 6), 1 / 6), np.ones(self.size if count > 1 else nodes)
         self.tables = Credit(
             parts=parts,
@@ -126,8 +126,8 @@ class HazardOperator:
                 work = np.zeros((3, self.size))
                 work[0, self._states.centre] = 1.0
                 fit_hazard(self._forward, self._times, own, factors, out, work)
-        room = self._forward._replace(squares=aligned((2, *self._forward.squares.shape)))
-        return Generators(motions, np.ones((len(curves), 4)), survivals, np.zeros((0, 0, 0, 0)), room)
+        halvings = np.array([len(self._forward.squares) - 1])
+        return Generators(motions, np.ones((len(curves), 4)), survivals, np.zeros((0, 0, 0, 0)), halvings)
 
     def interpolate(self, rows: Floats, heights: Floats) -> Floats:
         """Today's state, whatever the height."""
@@ -185,7 +185,7 @@ class FirmOperator:
         firm, parts, period = firm_of(problem), self.tables.parts, self.tables.cure_period
         weights = np.array([coefficients(motion) for _, _, motion in firm.stretches])
         motions = np.arange(len(weights))[None].repeat(1 + len(parameters), axis=0)
-        norm = np.abs(weights).dot(self._norms).max()
+        norms = np.abs(weights).dot(self._norms)
         if parameters:
             slopes = StretchTable(problem.process, firm).with_tangents(weights, parameters)[:, 1:]
             stretches, copies = np.nonzero(slopes.any(axis=2))
@@ -194,11 +194,12 @@ class FirmOperator:
         stays = np.zeros((0, 0, 0, 0))
         if period:
             below = parts[:, : self._barrier, : self._barrier].copy()
-            stays, unit = Exponential.empty(len(weights), below.shape[1:], period, norm, fewest=8)
+            most = max(halvings_of(period * norms).max(), 8)
+            stays = np.empty((len(weights), most + 1, *below.shape[1:]))
             for own, squares in zip(weights, stays, strict=True):
-                exponentiate(below, own[None], unit, squares[None], np.empty(self._barrier))
-        room = Exponential.empty(2 if parameters else 1, parts.shape[1:], self._grid.step, norm)
-        return Generators(motions, weights, np.zeros((len(weights), 0, 0)), stays, room)
+                exponentiate(below, own[None], period / 2**most, squares[None], np.empty(self._barrier))
+        halvings = halvings_of(self._grid.step * norms)
+        return Generators(motions, weights, np.zeros((len(weights), 0, 0)), stays, halvings)
 
     def interpolate(self, rows: Floats, heights: Floats) -> Floats:
         """Takes functions at the nodes, along the last axis, to some heights."""
@@ -206,7 +207,7 @@ class FirmOperator:
         own = elements.edges[1:-1].searchsorted(heights, "right")
         points = np.minimum(np.maximum((heights - elements.edges[own]) / elements.widths[own], 0.0), 1.0)
         nodes = degree * own[:, None] + np.arange(degree + 1)
-        return np.asarray((rows.take(nodes, axis=-1) * _basis(points, degree)).sum(axis=-1))
+        return np.asarray(np.einsum("...hn,hn->...h", rows.take(nodes, axis=-1), _basis(points, degree)))
 
     def _parts(self, past_end: Floats, in_cure: int) -> Floats:
         """Given the rates of jumping past the lower end, and the number of nodes at which a clock runs."""

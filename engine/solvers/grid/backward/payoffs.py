@@ -46,7 +46,8 @@ class BondPayoffs:
     def __init__(self, problem: Problem, rights: Rights, mesh: BackwardMesh) -> None:
         self._problem, self._options, self._grid = problem, options_of(problem), mesh.grid
         self._states = problem.hull_white.volatility * mesh.rates.values
-        times, defaults, notice = mesh.grid.times, mesh.grid.default_times, rights.options.notice
+        times, callers, step, defaults, _ = mesh.grid
+        notice = rights.options.notice
         redeemed = np.minimum(times + notice, rights.maturity - 2 * SAME_TIME) if notice else times
         recovered = np.full(len(times), rights.maturity) if problem.recovery.paid_at_maturity else defaults
         self._dates = np.array([times, redeemed, times, recovered, defaults])
@@ -55,7 +56,7 @@ class BondPayoffs:
         shapes = self._shapes() if len(self._states) > 1 else np.ones((len(times), 5, 1))
         straight = rights.bermudans * len(self._states)
         notices = self._notices(straight + 1)
-        self.tables = Payoffs(times, mesh.grid.callers, self._is_kinked, shapes, straight, *notices)
+        self.tables = Payoffs(times, step, callers, self._is_kinked, shapes, straight, *notices)
         self.rows = max(straight, int(self.tables.notice_rows.max())) + 1
 
     def discounted(self, problem: Problem, parameters: Sequence[Parameter]) -> Floats:

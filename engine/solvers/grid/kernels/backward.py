@@ -70,8 +70,8 @@ class Generators(NamedTuple):
     """Under a hazard rate, the chance of surviving each half of each step in each state."""
     stays: Floats
     """The squares of exp(G₋₋ w), which keeps the paths that stay below the barrier."""
-    exponentials: Exponential
-    """Room for two sets of squares: the first copy's, and the latest other one."""
+    halvings: Ints
+    """Of the usual step, for each stretch's exponential."""
 
 
 class ShortRate(NamedTuple):
@@ -96,8 +96,7 @@ class Sweep(NamedTuple):
 @entry
 def roll_back(first: int, last: int, copies: BondCopy, sweep: Sweep) -> None:
     """Takes a stack of copies from just before time `last` to just before `first`, or just after today."""
-    credit, generators, work = sweep.credit, sweep.generators, sweep.work
-    squares, unit = generators.exponentials
+    credit, generators, bond, work = sweep.credit, sweep.generators, sweep.bond, sweep.work
     for stretch in range(len(credit.starts) - 2, -1, -1):
         low, high = max(credit.starts[stretch], first), min(credit.starts[stretch + 1], last)
         if low >= high:
@@ -106,12 +105,16 @@ def roll_back(first: int, last: int, copies: BondCopy, sweep: Sweep) -> None:
             copy = BondCopy(copies.amounts[index], copies.values[index], copies.history[index])
             motions = generators.motions[index]
             motion, is_shifted = motions[stretch], motions[stretch] != generators.motions[0, stretch]
-            own = squares[1:] if is_shifted else squares[:1]
+            halvings = generators.halvings[stretch]
+            step = Exponential(work.squares[int(is_shifted), : halvings + 1], bond.step / (1 << halvings))
             if index == 0 or is_shifted:
-                exponentiate(credit.parts, generators.weights[motion : motion + 1], unit, own, work.scratch)
-            step = Exponential(own[0], unit)
+                weights, squares = (
+                    generators.weights[motion : motion + 1],
+                    step.squares.reshape(1, *step.squares.shape),
+                )
+                exponentiate(credit.parts, weights, step.unit, squares, work.scratch)
             if high == credit.starts[-1]:
-                conditions.mature(copy, sweep.bond, credit.repaid, credit.recovered, credit.axis)
+                conditions.mature(copy, bond, credit.repaid, credit.recovered, credit.axis)
             for k in range(high - 1, low - 1, -1):
                 _step(k, step, generators.survivals[motion], motions, copy, sweep)
                 _apply_conditions(k, step, copy, sweep)

@@ -23,6 +23,8 @@ class Payoffs(NamedTuple):
     """A bond's terms at each time. A call is known by the index of the time at which it is decided."""
 
     times: Floats
+    step: float
+    """The usual length of one."""
     callers: Ints
     """How many of the Bermudans may be called."""
     is_kinked: Ints
@@ -87,6 +89,8 @@ class Workspace(NamedTuple):
     """In the same states, what the issuer gains by a call, and then what the holder gains by a put."""
     sources: Floats
     due: Floats
+    squares: Floats
+    """Of the first copy's exponential, and of the latest other one."""
     scratch: Floats
 
 

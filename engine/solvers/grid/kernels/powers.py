@@ -1,11 +1,10 @@
 """Moves values by any time, as a sum of the powers of two whose exponentials are known."""
 
-import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.numerics.arrays import Floats
+from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import inline, kernel
 from engine.numerics.compiled.matrices import multiply_add
 from engine.numerics.compiled.simd import aligned
@@ -19,19 +18,17 @@ class Exponential(NamedTuple):
     """exp(G · unit · 2ᵏ) for each k, less the identity."""
     unit: float
 
-    @classmethod
-    def empty(cls, count: int, shape: tuple[int, ...], span: float, norm: float, fewest: int = 4) -> Self:
-        """Room for so many sets of squares. The span is halved until Taylor's series is stable."""
-        halvings = max(math.frexp(span * norm)[1], fewest)
-        return cls(aligned((count, halvings + 1, *shape)), span / 2**halvings)
 
-    @classmethod
-    def of(cls, generator: Floats, span: float) -> Self:
-        squares, unit = cls.empty(1, generator.shape, span, np.abs(generator).sum(axis=0).max())
-        exponentiate(
-            np.array([generator] * 4, order="C"), np.eye(1, 4), unit, squares, np.empty(len(generator))
-        )
-        return cls(squares[0], unit)
+def halvings_of(norms: Floats) -> Ints:
+    """Of a span over which generators have these norms, until two terms of Taylor's series are ample."""
+    return np.maximum(np.frexp(norms)[1], 4).astype(np.int64)
+
+
+def exponential(generator: Floats, span: float) -> Exponential:
+    halvings = halvings_of(span * np.abs(generator).sum(axis=0).max())
+    squares, unit = aligned((1, halvings + 1, *generator.shape)), span / 2**halvings
+    exponentiate(np.array([generator] * 4, order="C"), np.eye(1, 4), unit, squares, np.empty(len(generator)))
+    return Exponential(squares[0], unit)
 
 
 @inline
