@@ -15,11 +15,15 @@ _ONES = np.ones(1024)
 
 def product(left: Floats, right: Floats) -> Floats:
     """left @ right, where `right` is a matrix and `left` has any number of axes."""
-    rows, columns = math.prod(left.shape[:-1]), right.shape[1]
-    out = np.zeros((rows, columns))
-    flat = np.ascontiguousarray(left).reshape(rows, len(right))
-    multiply_add(out, out, _ONES if rows <= len(_ONES) else np.ones(rows), flat, np.ascontiguousarray(right))
-    return out.reshape(*left.shape[:-1], columns)
+    if left.ndim != 2:
+        rows = left.reshape(math.prod(left.shape[:-1]), len(right))
+        return product(rows, right).reshape(*left.shape[:-1], right.shape[1])
+    out, ones = (
+        np.zeros((len(left), right.shape[1])),
+        _ONES if len(left) <= len(_ONES) else np.ones(len(left)),
+    )
+    multiply_add(out, out, ones, np.ascontiguousarray(left), np.ascontiguousarray(right))
+    return out
 
 
 @entry

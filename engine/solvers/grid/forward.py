@@ -24,12 +24,12 @@ import numpy as np
 from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.matrices import product
 from engine.numerics.compiled.simd import WIDTH, aligned
-from engine.numerics.legendre import analysis, composite, gauss
+from engine.numerics.legendre import analysis, gauss
 from engine.numerics.progress import pulse
 from engine.solvers.grid import steps
-from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.exponential import Propagator
 from engine.solvers.grid.kernels.galerkin import scheme
+from engine.solvers.grid.kernels.legs import DefaultTimes, divide
 from engine.solvers.grid.kernels.march import Chain, Clock, Workspace, carry_over, march
 from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.grid.operators import DefaultLevels, Space
@@ -41,6 +41,7 @@ _SAME_CUT = 1e-6
 """Times within this part of a cure period share a cut between panels."""
 _LONG_MARCH = 1e7
 """In steps times nodes squared. A longer one can be stopped after each run."""
+_NO_RATES = np.zeros((4, 0, 0))
 _NO_CLOCK = Clock(0.0, 0, 0, np.zeros(0, np.int64), *(np.zeros((0,) * axes) for axes in (4, 3, 3, 1)))
 
 
@@ -62,17 +63,13 @@ class Outcome(NamedTuple):
 
 
 class March(ABC):
-    """One resolution of one mesh. Its defaults come in panels, each with a vector of `times`."""
+    """One resolution of one mesh, whose defaults are read at some dates."""
 
-    times: Floats
+    when: DefaultTimes
 
     def __init__(self, firm: GridFirm, space: Space) -> None:
         self.firm, self.space = firm, space
         self.levels = DefaultLevels(space.elements, firm.rule, firm.kinks, firm.maturities[-1])
-
-    @abstractmethod
-    def locate(self, dates: Floats) -> tuple[Ints, Floats]:
-        """The panel that holds each date, and the part of each of its defaults that counts by then."""
 
     @abstractmethod
     def run(self, weights: Floats, start: Floats) -> Outcome:
@@ -87,40 +84,35 @@ class Continuous(March):
     another those of a firm that is in breach today and is never cured.
     """
 
-    def __init__(self, firm: GridFirm, space: Space, order: int, runs: list[steps.EqualSteps]) -> None:
+    def __init__(
+        self, firm: GridFirm, space: Space, dates: Floats, order: int, runs: list[steps.EqualSteps]
+    ) -> None:
         super().__init__(firm, space)
-        self._cure_period, self._tested = steps.cure_period(firm), steps.tested_maturities(firm)
-        table, openings, count = [], dict[int, int](), 0
-        for run in runs:
-            table.append((run.stretch, count, openings.setdefault(run.stretch, count)))
-            count += run.steps
-        self._runs, self._ends = np.array([*table, (0, count, 0)]), [run.end for run in runs]
-        edges = np.interp(np.arange(count + 1), self._runs[:, 1], [0.0, *self._ends])
-        cuts = _cuts(firm, edges, order) if self._cure_period else np.concatenate([[0.0], edges])
-        self.times = composite(cuts, WIDTH).nodes.reshape(-1, WIDTH)
+        cure_period, self._tested = steps.cure_period(firm), steps.tested_maturities(firm)
+        table, openings, starts = [], dict[int, int](), [0.0]
+        for start, end, count, stretch in runs:
+            table.append((stretch, len(starts) - 1, openings.setdefault(stretch, len(starts) - 1)))
+            starts += [start + (end - start) * step / count for step in range(count)]
+        self._runs, self._ends = np.array([*table, (0, len(starts) - 1, 0)]), [run.end for run in runs]
+        cuts = np.array([*starts, runs[-1].end])
+        edges = cuts[1:]
+        if cure_period:
+            cuts = _cuts(firm, edges, order)
+            dates = np.where(np.abs(dates - cure_period) <= SAME_TIME, cure_period, dates)
+        times = np.empty((len(cuts) - 1, WIDTH))
+        self.when = DefaultTimes(times, np.empty(len(dates), np.int64), np.empty((len(dates), WIDTH)))
+        divide(cuts, dates, _panel_rule(), self.when)
 
         self._absorbs = space.edges[0] == -firm.rule.liquidation_depth
         reach = space.size - 1 if firm.jumps else space.degree
-        self._chain = Chain(
-            scheme=scheme(order),
-            parts=space.parts,
-            absorption=space.absorption(self.levels.levels)[:, : reach + 1 if self._absorbs else 0].copy(),
-            band=_band(space.size, reach),
-            edges=edges,
-            panels=self.times[:, WIDTH // 2].searchsorted(edges),
-            cuts=cuts,
-            times=self.times,
+        absorption = (
+            space.absorption(self.levels.levels)[:, : reach + 1].copy() if self._absorbs else _NO_RATES
         )
-        self._breaches = _Breaches(self, self._chain) if self._cure_period else None
-        is_long = count * space.size * reach > _LONG_MARCH
-        self._stops = range(len(runs) + 1) if self._breaches or self._tested or is_long else (0, len(runs))
-
-    def locate(self, dates: Floats) -> tuple[Ints, Floats]:
-        if self._cure_period:
-            dates = np.where(np.abs(dates - self._cure_period) <= SAME_TIME, self._cure_period, dates)
-        places = np.interp(dates, self._chain.cuts, np.arange(len(self.times) + 1))
-        panels = np.minimum(places.astype(np.int64), len(self.times) - 1)
-        return panels, product(legendre(places - panels, WIDTH + 1), _shares())
+        band, panels = _band(space.size, reach), times[:, WIDTH // 2].searchsorted(edges)
+        self._chain = Chain(scheme(order), space.parts, absorption, band, edges, panels, cuts, times)
+        self._breaches = _Breaches(self, self._chain) if cure_period else None
+        is_long = len(edges) * space.size * reach > _LONG_MARCH
+        self._stops = range(len(runs) + 1) if cure_period or self._tested or is_long else (0, len(runs))
 
     def run(self, weights: Floats, start: Floats) -> Outcome:
         alive, (tangents, size), levels = start, start.shape, self.levels.levels
@@ -131,7 +123,7 @@ class Continuous(March):
             maps=np.empty((3, WIDTH, WIDTH)),
             active=np.empty(tangents, np.int64),
         )
-        defaults = np.zeros((tangents, len(self.times), 2 * len(levels), WIDTH))
+        defaults = np.zeros((tangents, len(self.when.times), 2 * len(levels), WIDTH))
         if self._absorbs and self.firm.height <= self.space.edges[1]:
             defaults[:, 0, :, 0] = alive[:, :1] * self.space.at_lower_end(levels)
         breaches, survivors, tested = self._breaches, [], list(self._tested)
@@ -235,16 +227,16 @@ def _band(nodes: int, degree: int) -> Ints:
 
 
 @cache
-def _shares() -> Floats:
-    """Takes the Legendre polynomials at u to the weights of an integral up to u, as parts of Gauss's own."""
-    integrals = np.polynomial.legendre.legint(analysis(WIDTH), lbnd=-1, scl=0.5)
-    return np.ascontiguousarray(integrals / gauss(WIDTH).weights)
+def _panel_rule() -> Floats:
+    """The `rule` of `divide`. A share is the weight in an integral up to some time, over Gauss's own."""
+    nodes, weights = gauss(WIDTH)
+    return np.vstack([nodes, np.polynomial.legendre.legint(analysis(WIDTH), lbnd=-1, scl=0.5) / weights])
 
 
 class Dated(March):
     """A march under a barrier that is checked on dates. A panel holds the defaults of several checks."""
 
-    def __init__(self, firm: GridFirm, space: Space) -> None:
+    def __init__(self, firm: GridFirm, space: Space, dates: Floats) -> None:
         super().__init__(firm, space)
         assert firm.rule.checks_per_year
         self._per_year, self._liquidation = firm.rule.checks_per_year, -firm.rule.liquidation_depth
@@ -252,19 +244,18 @@ class Dated(March):
         breached, liquidated = (space.below(np.minimum(levels, top)) for top in (0.0, self._liquidation))
         self._columns = np.vstack([liquidated, breached])
         self._cured, self._warned = 1 - breached[:, -2], breached[:, -2] - liquidated[:, -2]
-        panels = self._checks_by(firm.maturities[-1]) // WIDTH + 1
-        self.times = np.arange(1, panels * WIDTH + 1).reshape(-1, WIDTH) / self._per_year
-
-    def locate(self, dates: Floats) -> tuple[Ints, Floats]:
-        panels, counted = np.divmod(self.times.ravel().searchsorted(dates + SAME_TIME, "right"), WIDTH)
-        return panels, (np.arange(WIDTH) < counted[:, None]).astype(np.float64)
+        count = self._checks_by(firm.maturities[-1]) // WIDTH + 1
+        checks = np.arange(1, count * WIDTH + 1) / self._per_year
+        panels, counted = np.divmod(checks.searchsorted(dates + SAME_TIME, "right"), WIDTH)
+        shares = (np.arange(WIDTH) < counted[:, None]).astype(np.float64)
+        self.when = DefaultTimes(checks.reshape(-1, WIDTH), panels, shares)
 
     def run(self, weights: Floats, start: Floats) -> Outcome:
         firm, (tangents, size), interval = self.firm, start.shape, 1 / self._per_year
         alive = np.zeros((tangents, steps.counts(firm), size))
         alive[:, 0] = start
         propagator = Propagator(self.space.parts, weights, interval, alive.shape[1])
-        defaults = np.zeros((tangents, len(self.times), self._columns.shape[1], WIDTH))
+        defaults = np.zeros((tangents, len(self.when.times), self._columns.shape[1], WIDTH))
         survivors, tested = [], list(firm.maturities) if firm.rule.tests_maturity else []
 
         def after(time: float) -> Floats:

@@ -32,6 +32,7 @@ ends allow for the first. With the second they are still good to 1e-7, which wil
 reported."""
 _POWERS = CHERNOFF_POWERS[(CHERNOFF_POWERS > 3e-3) & (CHERNOFF_POWERS < 1e6)]
 _BOTH_WAYS = np.array([_POWERS, -_POWERS])
+_HALF_SQUARES = ((1 + SLACK) * _BOTH_WAYS) ** 2 / 2
 _PAIRS = 1 / (_POWERS[:, None] + np.append(0.0, _POWERS))
 _NARROW = 1e-7
 """A volatility of jumps this small is taken as zero, which changes their variance by 1e-14."""
@@ -91,7 +92,8 @@ class GridFirm(NamedTuple):
         recoveries: Iterable[Recovery] = (),
     ) -> Self:
         rates, horizon = process.rates, maturities[-1]
-        knots, forwards = rates[:2] if isinstance(rates, ForwardCurve) else ((0.0,), (rates.short_rate(),))
+        assert isinstance(rates, ForwardCurve)
+        knots, forwards = rates.knots, rates.forwards
         stretches, start, jumps = list[Stretch](), 0.0, None
         for end, volatility, law, drift in process.periods:
             end = horizon if end >= horizon - SAME_TIME else end
@@ -129,14 +131,12 @@ class Layout(NamedTuple):
     """The firm's, if it has a pin to itself."""
 
     def moved(self, height: float) -> Self | None:
-        """The layout stretched to meet a height close by, so that prices are smooth in it. None if it is
-        far."""
+        """The layout stretched to meet a new height, so that prices are smooth in it. None if it is far."""
         if self.height is None:
             return None
         index, pins = self.pins.index(self.height), list(self.pins)
-        if abs(height - self.height) > SLACK * min(
-            self.height - pins[index - 1], pins[index + 1] - self.height
-        ):
+        room = min(self.height - pins[index - 1], pins[index + 1] - self.height)
+        if abs(height - self.height) > SLACK * room:
             return None
         pins[index] = height
         samples = np.union1d(self.samples, self.pins)
@@ -159,9 +159,7 @@ class Layout(NamedTuple):
     def _spans(self, fineness: float) -> list[tuple[float, float, int]]:
         """The counts at each pin and the next, and the elements between. Those may be a little too few."""
         counts = pairwise(np.interp(self.pins, self.samples, self.counts).tolist())
-        return [
-            (low, high, max(1, math.ceil(fineness * (high - low) - _SPARE_SHARE))) for low, high in counts
-        ]
+        return [(a, b, math.ceil(max(fineness * (b - a) - _SPARE_SHARE, 1))) for a, b in counts]
 
 
 def layout(firm: GridFirm) -> Layout:
@@ -183,6 +181,7 @@ def layout(firm: GridFirm) -> Layout:
     widths |= dict.fromkeys(kinks if rule.growth else (), 2 * usual) | echoes | levels
     samples, counts = _counts(firm, widths, list(levels), extent)
 
+    # A wish for an edge is met unless it lies within some share of an element of an earlier one.
     pins = {low: 0.0, 0.0: 0.0, high: 0.0}
     wishes = [(point, _SLIVER / 10) for point in levels]
     wishes += [(point, 10 * _SLIVER) for point in (*echoes, *(() if rule.growth else kinks))]
@@ -209,10 +208,8 @@ def _usual_width(firm: GridFirm) -> float:
             width = min(width, 3.2 / steepness)
     later = (volatility * math.sqrt(max(lasts, first)) for volatility, lasts in durations.items())
     # A coupon is a small part of a price, and is safe until the deviation nears the firm's height.
-    coupon = max(
-        2 * firm.stretches[0].motion.volatility * math.sqrt(firm.first_payment), 0.3 * abs(firm.height)
-    )
-    return min(width, math.sqrt(variance), coupon, *later)
+    coupon = 2 * firm.stretches[0].motion.volatility * math.sqrt(firm.first_payment)
+    return min(width, math.sqrt(variance), max(coupon, 0.3 * abs(firm.height)), *later)
 
 
 def _jump_scales(firm: GridFirm, width: float) -> tuple[float, list[float]]:
@@ -262,28 +259,23 @@ def _extent(firm: GridFirm, top_level: float, margin: float) -> _Extent:
     moving up by a with e^(K(θ) − θa), for any θ ≥ 0, and likewise downwards.
     """
     rule, height, horizon, rarity = firm.rule, firm.height, firm.maturities[-1], -math.log(NEGLIGIBLE)
-    terms = [
-        (end - start, ((1 + SLACK) * volatility) ** 2 / 2, drift, intensity)
-        for start, end, (volatility, drift, intensity) in firm.stretches
-    ]
-    table = np.array(terms).T[..., None, None]
-    yearly = _BOTH_WAYS * (table[2] + table[1] * _BOTH_WAYS)
+    table = np.array([(end - start, *motion) for start, end, motion in firm.stretches])
+    durations, volatilities, drifts, intensities = table.T[..., None, None]
+    yearly = drifts * _BOTH_WAYS + volatilities**2 * _HALF_SQUARES
     if firm.jumps is not None:
         # E[e^(θY)] is convex in θ, so a chord between the powers that a law offers lies above it.
         moments = [
             np.interp(_POWERS, *firm.jumps.exponential_moments(way), right=LARGEST_MOMENT) for way in (1, -1)
         ]
-        yearly += table[3] * (np.array(moments) - 1)
+        yearly += intensities * (np.array(moments) - 1)
     yearly = np.maximum(yearly, 0.0)
-    total = (table[0] * yearly).sum(axis=0)
+    total = (durations * yearly).sum(axis=0)
 
     # The firm must rise to the end and then fall to a level. With a power of 0 the fall is taken as certain.
-    rise, fall = total[0] + _POWERS * height, np.zeros(len(_POWERS) + 1)
-    fall[1:] = total[1] + _POWERS * top_level
+    rise, fall = total[0] + _POWERS * height, np.concatenate([[0.0], total[1] + _POWERS * top_level])
     round_trips = rise[:, None] + fall
     high, likely = (float(((round_trips + each) * _PAIRS).min()) for each in (rarity, 6.0))
-    least = max(0.0, height)
-    high, likely = max(high, least + margin), max(likely, least)
+    high, likely = max(high, max(height, 0.0) + margin), max(likely, height, 0.0)
 
     stay = rule.caution_time + 2 / (rule.checks_per_year or math.inf)
     low = -math.inf if rule.checks_per_year else 0.0 - rule.liquidation_depth
@@ -311,11 +303,8 @@ def _counts(firm: GridFirm, widths: _Widths, levels: list[float], extent: _Exten
         speed, reach, length = 0.0, 0.0, math.inf
         for start, end, (volatility, drift, _) in firm.stretches:
             if (own := -upstream * drift) > 0:
-                speed, reach, length = (
-                    max(speed, own),
-                    reach + (end - start) * own,
-                    min(length, volatility**2 / own),
-                )
+                speed, length = max(speed, own), min(length, volatility**2 / own)
+                reach += (end - start) * own
         if reach > length:
             distances = upstream * (middles - np.array(levels)[:, None])
             on_path = np.sqrt(length * (distances.clip(0.0, reach) + length))

@@ -88,20 +88,18 @@ class Space:
     def __init__(self, elements: Elements, degree: int) -> None:
         self.elements, self.degree = elements, degree
         self.edges: list[float] = elements.edges.tolist()
-        self.size = size = degree * len(elements.widths) + 1
+        count = len(elements.widths)
+        self.size = size = degree * count + 1
         self.mass, self.parts = np.zeros(size), np.zeros((4, size, size))
         """The generator of a unit of variance, of drift below the upper end, of drift there, and of jumps."""
-        projection, weights = (
-            np.zeros((size, len(elements.widths), elements.modes)),
-            lobatto(degree + 1).weights,
-        )
-        assemble(elements.edges, weights, _unit_element(degree), self.mass, self.parts, projection)
-        self._projection = projection = projection.reshape(size, -1)
+        self._weights, projection = lobatto(degree + 1).weights, np.zeros((size, count, elements.modes))
+        assemble(elements.edges, self._weights, _unit_element(degree), self.mass, self.parts, projection)
+        self._projection = projection.reshape(size, -1)
         """Takes a function's integrals against each ψ to its nearest values at the nodes."""
         if elements.jumps:
-            jumps = self.parts[3]
-            jumps[1:] = product(product(projection[1:], elements.overlaps), projection.T) * self.mass + TINY
-            jumps[1:, 0] += product(projection[1:], elements.tails(self.edges[0]))[:, 0]
+            jumps, leaving = self.parts[3, 1:], self._projection[1:]
+            jumps += product(product(leaving, elements.overlaps), self._projection.T) * self.mass + TINY
+            jumps[:, 0] += product(leaving, elements.tails(self.edges[0]))[:, 0]
             jumps[:, -1] -= jumps.sum(axis=1)
 
     def nodes(self) -> Floats:
@@ -131,10 +129,9 @@ class Space:
         if not element or point != self.edges[element]:
             return np.asarray(right[1])
         left = self._derivatives_at(point, element - 1)
-        before, after = self.elements.widths[element - 1 : element + 1] * lobatto(self.degree + 1).weights[0]
-        return np.asarray(
-            left[1] + before / (before + after) * (right[1] - left[1] + after * (right[2] - left[2]))
-        )
+        before, after = self.elements.widths[element - 1 : element + 1] * self._weights[0]
+        gap = right[1] - left[1] + after * (right[2] - left[2])
+        return np.asarray(left[1] + before / (before + after) * gap)
 
     def below(self, levels: Sequence[float] | Floats) -> Floats:
         """The functions 1 and e^y, cut off above each level and projected, with a pair of columns for each.
@@ -205,21 +202,20 @@ class DefaultLevels:
     def weights(self, recovery: Recovery, times: Floats) -> Floats:
         """For a default at each time, the weight in E[R] of A and of B at each level in turn."""
         barriers = self._rule.start + self._rule.growth * times
-        found, scales = np.zeros((len(times), len(self.levels), 2)), np.exp(barriers)
+        found = np.zeros((len(times), len(self.levels), 2))
         for x, fixed, proportional in recovery_terms(recovery):
             is_static = not self._rule.growth and x < self._rule.start
-            column = self.levels.index(x - self._rule.start) if is_static else -1
-            still: slice | Ints = slice(None)
+            term = found[:, self.levels.index(x - self._rule.start) if is_static else -1]
+            whole: slice | Ints = slice(None)
             if len(self._panels) and x < math.inf:
                 # A kink's whole term is smoother in its height than A or B is, as recovery is continuous.
-                still, rows = np.flatnonzero(x >= barriers), np.flatnonzero(x < barriers)
-                chosen, shares = self._interpolation(x - barriers[rows])
-                found[rows[:, None], chosen, 0] += fixed * shares
-                found[rows[:, None], chosen, 1] += (
-                    proportional * np.exp(x - np.take(self.levels, chosen)) * shares
-                )
-            found[still, column, 0] += fixed
-            found[still, column, 1] += proportional * scales[still]
+                whole, rows = np.flatnonzero(x >= barriers), np.flatnonzero(x < barriers)[:, None]
+                chosen, shares = self._interpolation(x - barriers[rows[:, 0]])
+                found[rows, chosen, 0] += fixed * shares
+                found[rows, chosen, 1] += proportional * np.exp(x - np.take(self.levels, chosen)) * shares
+            term[whole, 0] += fixed
+            if proportional:
+                term[whole, 1] += proportional * np.exp(barriers[whole])
         return found.reshape(len(times), -1)
 
     def _interpolation(self, heights: Floats) -> tuple[Ints, Floats]:

@@ -1,7 +1,7 @@
 """The grid's `Pricer`. Problems that share a rule share one march, whatever their contracts."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +106,6 @@ class _Grid:
     def __init__(self, problems: Sequence[FirmProblem]) -> None:
         self._problems, self._process = problems, problems[0].process
         self._cashflows, self._projected_on = CashflowWeights(problems), self._process.rates
-        self._floats = any(problem.contract.floats for problem in problems)
         self._firm = steps.firm_of(problems)
         self._table = StretchTable(self._process, self._firm)
         self.meshes: list[_Mesh] = []
@@ -114,27 +113,27 @@ class _Grid:
         """The index of the resolution that the last `solve` found to be accurate."""
 
     def point(self, shifts: Shifts) -> _Point:
-        process, recoveries, table = self._process, self._cashflows.recoveries, self._table
-        if table.jump_sizes and (
-            sizes := {key: shifts[key] for key in shifts if key.name.startswith("jumps.")}
-        ):
+        process, table = self._process, self._table
+        if table.jump_sizes and any(key.name.startswith("jumps.") for key in shifts):
+            sizes = {key: shift for key, shift in shifts.items() if key.name.startswith("jumps.")}
             resized = model.moved_process(process, sizes)
             table = StretchTable(resized, GridFirm.of(resized, self._firm.rule, self._firm.maturities))
-        if shift := model.shift_of(shifts, "recovery"):
-            recoveries = tuple([each.shifted(shift) for each in recoveries])
         curve = model.moved_curve(process.rates, shifts)
-        if self._floats and curve != self._projected_on:
+        if self._cashflows.floats and curve != self._projected_on:
             projected = [each._replace(contract=each.contract.on_curve(curve)) for each in self._problems]
             self._cashflows, self._projected_on = CashflowWeights(projected), curve
-        if spread := model.shift_of(shifts, "discount_spread"):
-            curve = curve.shifted(spread)
-        start, rule = (
-            process.start + model.shift_of(shifts, "value"),
-            model.moved_rule(self._firm.rule, shifts),
-        )
+        rule = model.moved_rule(self._firm.rule, shifts)
         assert isinstance(rule, Barrier)
+        recovery, spread = model.shift_of(shifts, "recovery"), model.shift_of(shifts, "discount_spread")
         return _Point(
-            shifts, start, rule, table, table.coefficients(shifts), recoveries, self._cashflows, curve
+            shifts=shifts,
+            start=process.start + model.shift_of(shifts, "value"),
+            rule=rule,
+            table=table,
+            coefficients=table.coefficients(shifts),
+            recoveries=tuple([each.shifted(recovery) for each in self._cashflows.recoveries]),
+            cashflows=self._cashflows,
+            curve=curve.shifted(spread) if spread else curve,
         )
 
     def solve(self, shifts: Shifts) -> list[Solution]:
@@ -199,8 +198,9 @@ class _Mesh:
 
     def __init__(self, point: _Point, firm: GridFirm, own: Layout) -> None:
         self.point, self.firm, self.layout = point, firm, own
-        self._readings = sorted({*point.cashflows.ends.tolist(), *[each / 2 for each in firm.maturities]})
+        self._readings = np.sort(point.cashflows.table.dates).tolist()
         self.plans: dict[int, tuple[list[steps.EqualSteps], steps.Size]] = {}
+        self._edges = cache(own.edges)
         self._elements: dict[float, Elements] = {}
         self._weights: dict[int, MarchWeights] = {}
 
@@ -224,7 +224,7 @@ class _Mesh:
 
     def plan(self, level: int) -> tuple[list[steps.EqualSteps], steps.Size]:
         if level not in self.plans:
-            elements = self.layout.size(RESOLUTIONS[level].fineness)
+            elements = len(self._edges(RESOLUTIONS[level].fineness)) - 1
             self.plans[level] = steps.plan(self.firm, self._readings, elements, RESOLUTIONS[level])
         return self.plans[level]
 
@@ -235,7 +235,7 @@ class _Mesh:
         """Those of `MarchWeights`, from one march."""
         weights = self._weights.get(level)
         if not weights or weights.cashflows is not point.cashflows:
-            march = weights.march if weights else self._march(level)
+            march = self._march(level, point.cashflows.table.dates)
             weights = self._weights[level] = MarchWeights(point.cashflows, march)
         space = weights.march.space
         start = np.zeros((1 + len(parameters), space.size))
@@ -246,16 +246,14 @@ class _Mesh:
         outcome = weights.march.run(point.table.with_tangents(point.coefficients, parameters), start)
         return weights.figures(outcome, point.recoveries, point.curve, parameters)
 
-    def _march(self, level: int) -> March:
+    def _march(self, level: int, dates: Floats) -> March:
         (runs, size), (degree, fineness, order, _, _) = self.plan(level), RESOLUTIONS[level]
         if not size.is_allowed():
             raise steps.too_large(self.point.cashflows.problems, self.firm, size.nodes)
         if fineness not in self._elements:
             highest = RESOLUTIONS[max(level, 1)].degree
-            self._elements[fineness] = Elements(self.layout.edges(fineness), highest, self.firm.jumps)
+            self._elements[fineness] = Elements(self._edges(fineness), highest, self.firm.jumps)
         space = Space(self._elements[fineness], degree)
-        return (
-            Dated(self.firm, space)
-            if self.firm.rule.checks_per_year
-            else Continuous(self.firm, space, order, runs)
-        )
+        if self.firm.rule.checks_per_year:
+            return Dated(self.firm, space, dates)
+        return Continuous(self.firm, space, dates, order, runs)

@@ -1,19 +1,18 @@
 """How parameters move the firm's generator. One table gives both the shifted generator and its tangents."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
 
-from engine.model.parameters import Parameter, Shifts, knots_of
+from engine.model.parameters import Parameter, Shifts, knots_of, loadings
 from engine.model.process import Process
 from engine.numerics.arrays import Floats
 from engine.solvers.grid.mesh import GridFirm
 
-_VOLATILITY, _CARRY, _INTENSITY = range(3)
-_COLUMNS = {"volatility": _VOLATILITY, "forward_rate": _CARRY, "payout": _CARRY, "intensity": _INTENSITY}
 _LOWEST = np.array([0.0, -math.inf, 0.0])
+"""Of a row of the table."""
 _HIGHEST = np.array([math.inf, math.inf, 0.0, math.inf])
 """Of the generator's `coefficients`. The third is the drift only where that is downwards."""
 
@@ -26,33 +25,24 @@ class StretchTable:
     """
 
     def __init__(self, process: Process, firm: GridFirm) -> None:
-        self._process, self._moves = process, dict[tuple[Parameter, ...], Floats]()
-        self._middles = [(start + end) / 2 for start, end, _ in firm.stretches]
-        self.jump_sizes, by_variance, by_intensity = process.jump_sizes, 0.0, 0.0
-        if process.earns_rate:
-            by_variance, by_intensity = -0.5, 1 - self.jump_sizes.moment(1.0) if self.jump_sizes else 0.0
-        self._to_coefficients = np.array(
-            [
-                [1.0, by_variance, by_variance, 0.0],
-                [0.0, 1.0, 1.0, 0.0],
-                [0.0, by_intensity, by_intensity, 1.0],
-            ]
-        )
+        self._process, self._firm, self.jump_sizes = process, firm, process.jump_sizes
+        self._moves: dict[tuple[Parameter, ...], Floats] = {}
+        half = 0.5 if process.earns_rate else 0.0
+        growth = self.jump_sizes.moment(1.0) - 1 if self.jump_sizes and process.earns_rate else 0.0
+        self._to_coefficients = np.array([[1, -half, -half, 0], [0, 1, 1, 0], [0, -growth, -growth, 1]])
         """Takes variance, carry and intensity to variance, drift, drift again and intensity."""
         self._rows = np.array(
             [
-                (volatility, drift - by_variance * volatility**2 - by_intensity * intensity, intensity)
+                (volatility, drift + half * volatility**2 + growth * intensity, intensity)
                 for _, _, (volatility, drift, intensity) in firm.stretches
             ]
         )
 
     def coefficients(self, shifts: Shifts) -> Floats:
         """Those of each stretch's generator after some shifts. It ignores those of the sizes of jumps."""
-        rows = self._rows
-        if shifts:
-            rows = rows + np.fromiter(shifts.values(), np.float64) @ self._moves_of(tuple(shifts))
-        rows = np.maximum(rows, _LOWEST)
-        rows[:, _VOLATILITY] **= 2
+        moves = np.fromiter(shifts.values(), np.float64) @ self._moves_of(tuple(shifts)) if shifts else 0.0
+        rows = np.maximum(self._rows + moves, _LOWEST)
+        rows[:, 0] **= 2
         return np.asarray(np.minimum(rows @ self._to_coefficients, _HIGHEST))
 
     def with_tangents(self, coefficients: Floats, parameters: Sequence[Parameter]) -> Floats:
@@ -60,7 +50,7 @@ class StretchTable:
         if not parameters:
             return coefficients[:, None]
         moves = self._moves_of(tuple(parameters)).copy()
-        moves[..., _VOLATILITY] *= 2 * np.sqrt(coefficients[:, :1])
+        moves[..., 0] *= 2 * np.sqrt(coefficients[:, :1])
         slopes = moves @ self._to_coefficients
         slopes[..., 2] *= coefficients[:, 2:3] < 0
         return np.concatenate([coefficients[:, None], slopes], axis=1)
@@ -69,14 +59,13 @@ class StretchTable:
         """What a unit of each does to the table, with axes (stretch, parameter, column)."""
         if (moves := self._moves.get(parameters)) is None:
             moves = self._moves[parameters] = np.zeros((len(self._rows), len(parameters), 3))
-            knots = (*knots_of(self._process.rates), math.inf)
-            ends = (0.0, *(period.end for period in self._process.periods))
-            for index, (name, period, _) in enumerate(parameters):
-                column = _COLUMNS.get(name)
-                if column is None or (column == _CARRY and not self._process.earns_rate):
-                    continue
-                edges = knots if name == "forward_rate" else ends
-                start, end = (0.0, math.inf) if period is None else edges[period : period + 2]
-                stretches = slice(bisect_right(self._middles, start), bisect_right(self._middles, end))
-                moves[stretches, index, column] = -1.0 if name == "payout" else 1.0
+            middles = [(start + end) / 2 for start, end, _ in self._firm.stretches]
+            ends, knots = [period.end for period in self._process.periods], knots_of(self._process.rates)
+            periods = [bisect_left(ends, middle) for middle in middles]
+            moves[..., 0] = loadings(parameters, "volatility", len(ends)).T[periods]
+            moves[..., 2] = loadings(parameters, "intensity", len(ends)).T[periods]
+            if self._process.earns_rate:
+                pieces = [bisect_left(knots, middle) - 1 for middle in middles]
+                moves[..., 1] = loadings(parameters, "forward_rate", len(knots)).T[pieces]
+                moves[..., 1] -= loadings(parameters, "payout", 1).T
         return moves

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from engine.contracts.bond import BondContract
-from engine.model.parameters import Parameter, knots_of, time_in_periods
+from engine.model.parameters import Name, Parameter, knots_of, loadings, time_in_periods
 from engine.model.rates import Curve
 from engine.model.recovery import Piece, Recovery
 from engine.numerics.arrays import Floats
@@ -18,35 +19,34 @@ from engine.solvers.grid.operators import recovery_terms
 from engine.solvers.problem import FirmProblem
 
 _Recoveries = tuple[Recovery, ...]
+_DISCOUNTING: tuple[Name, ...] = ("forward_rate", "discount_spread")
 
 
 class CashflowWeights:
-    """The periods of some problems, one after another. A period ends with its payment."""
+    """Some problems as a `CashflowTable`, and the `times` and `amounts` of what they pay."""
 
     def __init__(self, problems: Sequence[FirmProblem]) -> None:
         self.problems, self.maturities = problems, [problem.maturity for problem in problems]
+        self.floats = any(problem.contract.floats for problem in problems)
         numbers: dict[Recovery, int] = {}
-        firsts, payoffs, rows = [0], [], [list[float]() for _ in range(6)]
+        firsts, payoffs, periods = [0], [], []
         for problem in problems:
             flows, recovery = problem.flows, problem.recovery
             firsts.append(firsts[-1] + len(flows.times))
             payoffs.append((numbers.setdefault(recovery, len(numbers) + 1), recovery.paid_at_maturity))
-            accruals = zip(*flows.accrual_lines(), strict=True)
-            own = flows.times, flows.payment_times, flows.amounts, flows.exposures, *accruals
-            for row, values in zip(rows, own, strict=True):
-                row += values
-        self.recoveries, self.firsts, self.payoffs = tuple(numbers), np.array(firsts), np.array(payoffs)
-        table = np.array(rows, np.float64)
-        self.ends, self.payment_times, self.amounts = table[:3]
-        self.falls = table[3:].copy()
-        """As `CashflowTable` takes them. After an instrument's last period nothing is left."""
-        table[3:, firsts[:-1]] = 0.0
-        self.falls[:, :-1] -= table[3:, 1:]
+            lines = zip(*flows.accrual_lines(), strict=True)
+            periods.append((flows.times, flows.payment_times, flows.amounts, flows.exposures, *lines))
+        table = np.array([list(chain(*row)) for row in zip(*periods, strict=True)], np.float64)
+        self.recoveries, (ends, self.times, self.amounts), falls = tuple(numbers), table[:3], table[3:].copy()
+        table[3:, firsts[:-1]] = 0.0  # Nothing is left after the last period of the instrument before.
+        falls[:, :-1] -= table[3:, 1:]
+        dates = np.concatenate([ends, [maturity / 2 for maturity in self.maturities]])
+        self.table = CashflowTable(np.array(firsts), np.array(payoffs), falls, dates)
 
     def coupon_slopes(self, knots: Sequence[float]) -> Floats:
         """How the forward rate from each knot to the next moves each payment."""
         slopes = np.zeros((len(knots), len(self.amounts)))
-        for first, (_, _, _, bond, *_) in zip(self.firsts, self.problems, strict=False):
+        for first, (_, _, _, bond, *_) in zip(self.table.firsts, self.problems, strict=False):
             if isinstance(bond, BondContract) and bond.floats:
                 slopes[:, first : first + len(bond.flows.times)] = bond.coupon_slopes(knots)
         return slopes
@@ -57,15 +57,11 @@ class MarchWeights:
 
     def __init__(self, cashflows: CashflowWeights, march: March) -> None:
         self.cashflows, self.march = cashflows, march
-        maturities = np.array(cashflows.maturities)
-        places = march.locate(np.concatenate([cashflows.ends, maturities / 2]))
-        self._table = CashflowTable(
-            cashflows.firsts, cashflows.payoffs, cashflows.falls, maturities, march.times, *places
-        )
-        self._times = np.concatenate([march.times.ravel(), cashflows.payment_times, maturities])
+        times = march.when.times
+        self._times = np.concatenate([times.ravel(), cashflows.times, cashflows.maturities])
         """Those at which the kernel needs a discount factor."""
-        self._payments = slice(march.times.size, -len(maturities))
-        self._sums = np.zeros((len(march.times) + 1, 3, WIDTH))
+        self._payments = slice(times.size, -len(cashflows.maturities))
+        self._sums = np.zeros((len(times) + 1, 3, WIDTH))
         self._curve: Curve | None = None
         self._payoffs: dict[_Recoveries, Floats] = {}
         self._tests: dict[tuple[float, float, float, Recovery], Floats] = {}
@@ -78,14 +74,12 @@ class MarchWeights:
             self._curve, self._discounts = curve, np.exp(curve.log_discounts(self._times))[None]
             self._discounts[:, self._payments] *= self.cashflows.amounts
         figures = self._settled(outcome, len(outcome.defaults), recoveries, self._discounts)
-        names = [parameter.name for parameter in parameters]
-        if "forward_rate" in names or "discount_spread" in names:
-            rows = [row for row, name in enumerate(names, 1) if name in ("forward_rate", "discount_spread")]
-            slopes = self._discount_slopes(curve, [parameters[row - 1] for row in rows])
+        if rows := [row for row, each in enumerate(parameters, 1) if each.name in _DISCOUNTING]:
+            slopes = self._discount_slopes(curve, tuple([parameters[row - 1] for row in rows]))
             figures[rows] += self._settled(outcome, 1, recoveries, slopes)
-        if "recovery" in names:
+        if rows := [row for row, each in enumerate(parameters, 1) if each.name == "recovery"]:
             moves = self._settled(outcome, 1, tuple(map(_slope_of, recoveries)), self._discounts)
-            figures[1:][np.equal(names, "recovery"), :, RECOVERY_VALUE] = moves[..., RECOVERY_VALUE]
+            figures[rows, :, RECOVERY_VALUE] = moves[..., RECOVERY_VALUE]
         return figures
 
     def _settled(self, outcome: Outcome, tangents: int, recoveries: _Recoveries, discounts: Floats) -> Floats:
@@ -94,30 +88,36 @@ class MarchWeights:
         at_maturity = np.zeros((tangents, len(maturities), 2))
         for survivors in outcome.survivors:
             for row in [row for row, maturity in enumerate(maturities) if maturity == survivors.maturity]:
-                test = self._test(survivors, recoveries[self.cashflows.payoffs[row, 0] - 1])
+                test = self._test(survivors, recoveries[self.cashflows.table.payoffs[row, 0] - 1])
                 at_maturity[:, row] += product(survivors.probabilities[:tangents], test)
         figures = np.empty((max(tangents, len(discounts)), len(maturities), RECEIVED + 1))
         defaults, payoffs = outcome.defaults[:tangents], self._payoffs_of(recoveries)
-        settle(self._table, defaults, at_maturity, payoffs, discounts, self._sums, figures)
+        settle(
+            self.cashflows.table,
+            self.march.when,
+            defaults,
+            at_maturity,
+            payoffs,
+            discounts,
+            self._sums,
+            figures,
+        )
         return figures
 
-    def _discount_slopes(self, curve: Curve, parameters: Sequence[Parameter]) -> Floats:
+    def _discount_slopes(self, curve: Curve, parameters: tuple[Parameter, ...]) -> Floats:
         """The tangents of the discounts, in forward rates and in the discount spread."""
         knots = knots_of(curve)
-        pieces = np.zeros((len(parameters), len(knots)))
-        for row, parameter in zip(pieces, parameters, strict=True):
-            row[slice(None) if parameter.period is None else parameter.period] = 1.0
-        slopes = product(-pieces, time_in_periods(knots, self._times)) * self._discounts
-        if any(problem.contract.floats for problem in self.cashflows.problems):
-            pieces[[parameter.name == "discount_spread" for parameter in parameters]] = 0.0
-            factors = np.exp(curve.log_discounts(self.cashflows.payment_times))
-            slopes[:, self._payments] += product(pieces, self.cashflows.coupon_slopes(knots)) * factors
+        forwards, spreads = (loadings(parameters, name, len(knots)) for name in _DISCOUNTING)
+        slopes = product(-forwards - spreads, time_in_periods(knots, self._times)) * self._discounts
+        if self.cashflows.floats:
+            factors = np.exp(curve.log_discounts(self.cashflows.times))
+            slopes[:, self._payments] += product(forwards, self.cashflows.coupon_slopes(knots)) * factors
         return slopes
 
     def _payoffs_of(self, recoveries: _Recoveries) -> Floats:
         """The weight of each column of defaults in their probability, and in each recovery."""
         if (payoffs := self._payoffs.get(recoveries)) is None:
-            times = self._table.times.ravel() if self.march.firm.rule.growth else self._table.times[0]
+            times = self.march.when.times[: None if self.march.firm.rule.growth else 1].ravel()
             payoffs = np.zeros((1 + len(recoveries), 2 * len(self.march.levels.levels), len(times)))
             payoffs[0, -2] = 1.0
             for index, recovery in enumerate(recoveries, 1):

@@ -26,11 +26,11 @@ def _fill(values: Floats, point: float) -> None:
     before, last = 0.0, 1.0
     for degree in range(len(values)):
         values[degree] = last
-        before, last = last, _next_legendre(degree, 2 * point - 1, before, last)
+        before, last = last, next_legendre(degree, 2 * point - 1, before, last)
 
 
 @inline
-def _next_legendre(degree: int, centred: float, before: float, last: float) -> float:
+def next_legendre(degree: int, centred: float, before: float, last: float) -> float:
     return centred * last + degree / (degree + 1) * (centred * last - before)
 
 
@@ -48,7 +48,7 @@ def integrate(edges: Floats, points: Floats, weights: Floats, values: Floats, mo
             own = moments[element, degree]
             for function in range(len(row)):
                 own[function] += last * row[function]
-            before, last = last, _next_legendre(degree, centred, before, last)
+            before, last = last, next_legendre(degree, centred, before, last)
 
 
 @entry
@@ -64,7 +64,7 @@ def integrate_below(edges: Floats, levels: Floats, nodes: Floats, weights: Float
                 for degree in range(len(own)):
                     own[degree, 2 * level] += last
                     own[degree, 2 * level + 1] += last * value
-                    before, last = last, _next_legendre(degree, 2 * height / width - 1, before, last)
+                    before, last = last, next_legendre(degree, 2 * height / width - 1, before, last)
 
 
 @entry
