@@ -107,9 +107,8 @@ def _solutions(problems: Sequence[FirmProblem], sample: PathSample) -> list[Solu
         means, noise = sample.estimate(position)
         largest_weight = sample.largest_weights[position]
         expectations = DefaultExpectations(*means[:_EXPECTATIONS].tolist())
-        sources = np.vstack(
-            [noise[:, :_EXPECTATIONS], _one_default(problem, means, largest_weight) / sample.paths]
-        )
+        unseen = _one_default(problem, means, largest_weight) / sample.paths
+        sources = np.vstack([noise[:, :_EXPECTATIONS], unseen])
         uncertainty = Uncertainty(sources, sample.paths, problems[0].method.seed, sample.replicate)
         warnings = _warnings(problem, means, sample.paths, largest_weight)
         warnings += _near_worthless(problem, expectations, uncertainty)

@@ -10,7 +10,6 @@ Source: exponential tilting, as in Glasserman (2004), §4.6.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -33,12 +32,6 @@ _SLACK = 0.12
 """Few defaults come near the bound, so the variance is least a little beyond the tilt that minimises it."""
 
 
-class Tilt(NamedTuple):
-    strength: float = 0.0
-    """k."""
-    largest_weight: float = 1.0
-
-
 def cumulant(process: Process, strength: float, times: Floats) -> Floats:
     """∫ψ(k) dt from today to each time."""
     law = process.average(0.0, float(times.max())).jumps
@@ -48,14 +41,14 @@ def cumulant(process: Process, strength: float, times: Floats) -> Floats:
     )
 
 
-def best_tilt(problems: Sequence[FirmProblem], grid: TimeGrid, centre: Floats) -> Tilt:
-    """`centre` is x at each node, had the firm only drifted. The bound needs the firm alone to be random."""
+def best_tilt(problems: Sequence[FirmProblem], grid: TimeGrid, centre: Floats) -> tuple[float, float]:
+    """k, and the most that a default then weighs. `centre` is x at each node, had the firm only drifted."""
     problem = problems[0]
     if not isinstance(problem.process.rates, ForwardCurve) or isinstance(problem.rule, StationaryLeverage):
-        return Tilt()
+        return 0.0, 1.0  # the bound needs the firm alone to be random
     times, margins = _nearest_defaults(problem, grid, [each.maturity for each in problems], centre)
     if not len(times):
-        return Tilt()
+        return 0.0, 1.0
     horizon = float(grid.times[-1])
     limit = _limit(problem.process.average(0.0, horizon).jumps, horizon)
 
@@ -64,22 +57,16 @@ def best_tilt(problems: Sequence[FirmProblem], grid: TimeGrid, centre: Floats) -
 
     least = optimize.minimize_scalar(log_bound, bounds=(0, limit), method="bounded")  # it is convex
     if least.fun >= 0:
-        return Tilt()
+        return 0.0, 1.0
     strength, allowed = limit, min(least.fun + _SLACK, 0.0)
     if log_bound(limit) > allowed:
         strength = optimize.brentq(lambda k: log_bound(k) - allowed, least.x, limit, xtol=1e-6, disp=False)
-    return Tilt(strength, math.exp(log_bound(strength)))
+    return strength, math.exp(log_bound(strength))
 
 
-def first_jump_boost(problem: FirmProblem, expected_jumps: float, horizon: float) -> float:
-    """How many times as likely to make a first jump, where jumps are rare and little else brings default.
-
-    A tilt cannot do this for a heavy tail, which it only lengthens.
-    """
-    process, rule = problem.process, problem.rule
-    level = max(rule.start, rule.level_at(horizon), 0) if isinstance(rule, Barrier) else 0
-    is_remote = process.start - level > 2 * math.sqrt(process.variance(0.0, horizon))
-    return max(_FIRST_JUMP_CHANCE / max(expected_jumps, 1e-100), 1.0) if is_remote else 1.0
+def first_jump_boost(expected_jumps: float) -> float:
+    """How many times as likely to make a rare first jump. A tilt would only lengthen a heavy tail."""
+    return max(_FIRST_JUMP_CHANCE / max(expected_jumps, 1e-100), 1.0)
 
 
 def _nearest_defaults(

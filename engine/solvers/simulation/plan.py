@@ -18,7 +18,7 @@ from engine.model.written_call import WrittenCall
 from engine.numerics.arrays import Floats
 from engine.numerics.progress import pulse
 from engine.solvers.problem import FirmProblem
-from engine.solvers.simulation.importance import Tilt, best_tilt, cumulant, first_jump_boost
+from engine.solvers.simulation.importance import best_tilt, cumulant, first_jump_boost
 from engine.solvers.simulation.kernels import tables
 from engine.solvers.simulation.kernels.tables import BridgePoint, Records, records
 from engine.solvers.simulation.time_grid import TimeGrid, integral, node_at
@@ -39,33 +39,28 @@ def plan(problems: Sequence[FirmProblem], grid: TimeGrid) -> tables.Tables:
     centre = process.start + integral(process, lambda period: period.drift, times)
     if process.earns_rate:
         centre -= log_discounts
-    tilt = best_tilt(problems, grid, centre)
-    intervals = _intervals(process, grid, log_discounts, centre, tilt.strength)
+    tilt, largest_weight = best_tilt(problems, grid, centre)
+    intervals = _intervals(problems[0], grid, log_discounts, centre, tilt)
 
     jumps, horizon = tables.JumpTable(), float(times[-1])
     if intervals["intensity"].any() and (law := process.average(0.0, horizon).jumps):
-        jumps = _jumps(law.tilted(-tilt.strength))
-        intervals["intensity"] *= law.moment(-tilt.strength)
+        jumps = _jumps(law.tilted(-tilt))
+        intervals["intensity"] *= law.moment(-tilt)
         if np.ptp(intervals["intensity"]) == 0:
             expected_jumps = float(intervals["intensity"][0]) * horizon
-            boost = first_jump_boost(problems[0], expected_jumps, horizon)
-            jumps = jumps._replace(boost=boost, horizon=horizon)
-            tilt = tilt._replace(largest_weight=tilt.largest_weight * math.exp((boost - 1) * expected_jumps))
+            jumps = jumps._replace(boost=first_jump_boost(expected_jumps), horizon=horizon)
+            largest_weight *= math.exp((jumps.boost - 1) * expected_jumps)
 
-    covenant, leverage, call = _covenant(rule), tables.LeverageTable(), tables.CallTable()
+    covenant, call = _covenant(rule), tables.CallTable()
     knots = steps = records(BridgePoint)
-    if isinstance(rule, StationaryLeverage):
-        carries = -np.diff(_at_each(rule.rates.log_discount, times))
-        leverage = tables.LeverageTable(
-            rule.speed, rule.offset, rule.rate_sensitivity, rule.debt_protection, carries
-        )
-        if rule.call:
-            to_expiry = times[: node_at(times, [rule.call.expiry])[0] + 1]
-            knots, call_steps = _bridge_construction(to_expiry, tables.MOST_ASSET_KNOTS, knots)
-            call = _call(rule.call, rule.rates, to_expiry, call_steps)
+    if isinstance(rule, StationaryLeverage) and rule.call:
+        to_expiry = times[: node_at(times, [rule.call.expiry])[0] + 1]
+        knots, call_steps = _bridge_construction(to_expiry, tables.MOST_ASSET_KNOTS, knots)
+        call = _call(rule.call, rule.rates, to_expiry, call_steps)
     if covenant.kind not in (tables.FIRST_PASSAGE, tables.PARISIAN):
         knots, steps = _bridge_construction(times, tables.MOST_FIRM_KNOTS, knots)
-    rates, payoff = _rates(process, times, log_discounts), _payoff(problems, times, covenant, tilt)
+    rates, leverage = _rates(process, times, log_discounts), _leverage(rule, times)
+    payoff = _payoff(problems, times, covenant.tests_maturity, tilt, largest_weight)
     return tables.Tables(
         process.start, intervals, knots, steps, jumps, covenant, rates, leverage, call, payoff
     )
@@ -80,13 +75,18 @@ def _at_each(function: Callable[[float], float], times: Floats) -> Floats:
 
 
 def _intervals(
-    process: Process, grid: TimeGrid, log_discounts: Floats, centre: Floats, tilt: float
+    problem: FirmProblem, grid: TimeGrid, log_discounts: Floats, centre: Floats, tilt: float
 ) -> Records:
     """`centre` is x at each node, had the firm only drifted. The intensities are not yet tilted."""
+    process, rule = problem.process, problem.rule
     times, lengths = grid.times, np.diff(grid.times)
     periods = np.searchsorted([period.end for period in process.periods], times[:-1] + lengths / 2)
     volatilities = np.array([period.volatility for period in process.periods])[periods]
     log_weights = cumulant(process, tilt, times) - tilt * centre
+    safe = np.full(len(lengths), np.inf)
+    # A stochastic rate would still move the firm after it has crossed the last interval.
+    if isinstance(rule, Barrier) and isinstance(process.rates, ForwardCurve):
+        safe[-1] = -rule.level_at(times[-1]) if rule.tests_maturity else 0.0
     return records(
         tables.Interval,
         number=np.arange(len(lengths)),
@@ -100,6 +100,7 @@ def _intervals(
         forward_rate=-np.diff(log_discounts) / lengths,
         log_weight=log_weights[1:],
         log_weight_slope=np.diff(log_weights) / lengths,
+        safe=safe,
     )
 
 
@@ -118,9 +119,8 @@ def _bridge_construction(times: Floats, most_knots: int, drawn: Records) -> tupl
         if right - left > 1:
             middle = (left + right) // 2
             share = (times[middle] - times[left]) / (times[right] - times[left])
-            points.append(
-                (knot_at[left], knot_at[right], share, math.sqrt(share * (times[right] - times[middle])))
-            )
+            deviation = math.sqrt(share * (times[right] - times[middle]))
+            points.append((knot_at[left], knot_at[right], share, deviation))
             knot_at[middle] = len(drawn) + len(points)
             spans += [(left, middle), (middle, right)]
 
@@ -207,6 +207,13 @@ def _rates(process: Process, times: Floats, log_discounts: Floats) -> tables.Rat
             assert_never(rates)
 
 
+def _leverage(rule: DefaultRule, times: Floats) -> tables.LeverageTable:
+    if not isinstance(rule, StationaryLeverage):
+        return tables.LeverageTable()
+    carries = -np.diff(_at_each(rule.rates.log_discount, times))
+    return tables.LeverageTable(rule.speed, rule.offset, rule.rate_sensitivity, rule.debt_protection, carries)
+
+
 def _call(call: WrittenCall, rates: Curve, times: Floats, steps: Records) -> tables.CallTable:
     """`times` are the nodes up to its expiry."""
     # Regress the asset's Brownian motion on the firm's and the rate's.
@@ -257,7 +264,7 @@ def _bond_to_expiry(rates: Curve, times: Floats) -> tuple[Floats, Floats]:
 
 
 def _payoff(
-    problems: Sequence[FirmProblem], times: Floats, covenant: tables.CovenantTable, tilt: Tilt
+    problems: Sequence[FirmProblem], times: Floats, repays_debt: bool, tilt: float, largest_weight: float
 ) -> tables.PayoffTable:
     problem, rates = problems[0], problems[0].process.rates
     by_instrument = [_payments(instrument, each) for instrument, each in enumerate(problems)]
@@ -274,11 +281,11 @@ def _payoff(
         first_coupon=np.searchsorted(coupons["deadline"], times + 2 * SAME_TIME),
         recovery=np.array(problem.recovery.pieces),
         paid_at_maturity=problem.recovery.paid_at_maturity,
-        repays_debt=covenant.tests_maturity,
+        repays_debt=repays_debt,
         is_stochastic=is_stochastic,
         taylor_rate=rates.short_rate() if problem.method.discounting == "taylor" else 0.0,
-        tilt=tilt.strength,
-        largest_weight=tilt.largest_weight,
+        tilt=tilt,
+        largest_weight=largest_weight,
     )
 
 

@@ -17,8 +17,6 @@ _BATCHES = 256
 """The scatter of so many sums gives the error to about 4%."""
 _CHUNK_SECONDS = 0.05
 """Long enough to hide the cost of a call, and short enough for a cancelled job to stop promptly."""
-_CHUNK_BYTES = 1 << 20
-"""Of the sums that one chunk returns, which bounds memory for a long curve."""
 _THREADED_SECONDS = 0.01
 """Less work than this is done before threads have started."""
 _CHUNKS_A_THREAD = 64
@@ -75,7 +73,6 @@ class PathSample:
         jumps = max(np.sum(each["intensity"] * (each["end"] - each["start"])) for each in intervals)
         size = min(
             _CHUNK_SECONDS / max(*seconds, JUMP_SECONDS * jumps * self.replicate),
-            _CHUNK_BYTES / self._sums[:, 0].nbytes,
             replicates if threads == 1 else replicates / (2 * threads),
         )
         return threads, self.replicate * math.ceil(size)

@@ -64,9 +64,8 @@ def _rate_step(problem: FirmProblem) -> Step:
         case VasicekCurve():
             step = Step(min(_LONGEST_STEP, _RATE_REVERSION_A_STEP / max(rates.speed, 1e-9)), "rates.speed")
             if isinstance(rule, Barrier) and not rule.checks_per_year:
-                calmest = min(
-                    period.volatility for *_, period in problem.process.spans(0.0, problem.maturity)
-                )
+                spans = problem.process.spans(0.0, problem.maturity)
+                calmest = min(period.volatility for *_, period in spans)
                 length = _RATE_SHARE_OF_VOLATILITY * calmest / max(rates.volatility, 1e-9)
                 step = min(step, Step(length, "rates.volatility"))
             return step

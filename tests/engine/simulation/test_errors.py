@@ -64,6 +64,18 @@ def test_a_safe_name_or_a_short_bond_gets_a_usable_estimate(name, changes):
     assert len(result.warnings) == len(exact.warnings)
 
 
+@pytest.mark.parametrize(
+    ("name", "error_bp"),
+    [
+        pytest.param("merton", 0.00055, id="the folded lattice, and a tilt a little past the least bound"),
+        pytest.param("chang-lee-15-days", 0.42, id="conditioning on a touch"),
+        pytest.param("stationary-65", 0.65, id="knots that are drawn before the steps between them"),
+    ],
+)
+def test_variance_is_reduced(name, error_bp):
+    assert simulated(name, 200_000).spread_error_bp < error_bp
+
+
 def test_hastened_jumps_leave_the_claims_unbiased():
     """Debt that never moves is worth its discounted face, if the weights of the paths average 1."""
     changes = {"instrument__maturity": 0.25, "covenant__speed": 0}
@@ -82,6 +94,16 @@ def test_no_default_seen_is_not_a_confident_zero():
 
 def test_few_defaults_seen_is_a_warning():
     assert "so it is rough" in simulated("stationary-15", 300).warnings[0]
+
+
+def test_widely_scattered_discount_factors_are_a_warning():
+    result = simulated("merton", 1000, rates=VASICEK | {"speed": 0}, instrument__maturity=20)
+    assert any("may be understated" in warning for warning in result.warnings)
+
+
+def test_a_call_under_regimes_is_said_to_be_approximate():
+    result = simulated("stationary-65-written-call", 1000, rates=REGIMES, instrument__maturity=0.5)
+    assert any("valued approximately" in warning for warning in result.warnings)
 
 
 def test_rates_too_wild_to_simulate_are_refused():

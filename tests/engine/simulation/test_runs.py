@@ -1,11 +1,14 @@
 """How a run behaves: threads, seeds, memory, progress and targets."""
 
+import threading
 import tracemalloc
+from types import SimpleNamespace
 
 import pytest
 
 import engine
 from engine.analytics.work import estimated_seconds, risk_seconds
+from engine.solvers.simulation import sample
 from tests.cases import body, request
 from tests.simulated import REGIMES, VASICEK, assert_agrees, numbers, simulated
 
@@ -50,6 +53,60 @@ def test_progress_rises_to_the_end(method):
     assert seen == sorted(seen)
     assert len(set(seen)) > 5
     assert 0.9 < seen[-1] <= 1
+
+
+@pytest.fixture
+def chunks(monkeypatch):
+    """Each call to the kernels, between which a run can stop."""
+    calls, replicate_sums = [], sample.replicate_sums
+
+    def noted(plan, seed, replicate, paths):
+        sums = replicate_sums(plan, seed, replicate, paths)
+        lengths = plan.intervals["end"] - plan.intervals["start"]
+        call = SimpleNamespace(paths=len(paths), replicate=replicate, steps=len(lengths))
+        call.jumps, call.thread = plan.intervals["intensity"] @ lengths, threading.current_thread()
+        calls.append(call)
+        return sums
+
+    monkeypatch.setattr(sample, "replicate_sums", noted)
+    return calls
+
+
+def stopped_at_once(terms):
+    def stop(fraction):
+        if fraction:
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        engine.price(terms, threads=1, progress=stop)
+
+
+def test_paths_of_many_steps_come_in_short_chunks(chunks):
+    method = {"type": "monte_carlo", "paths": 10**7}
+    stopped_at_once(request("black-cox", covenant__checks_per_year=5000, method=method))
+    assert chunks[0].paths * chunks[0].steps < 5e7
+
+
+def test_a_tilt_adds_few_jumps_and_they_shorten_the_chunks(chunks):
+    jumps = {"type": "empirical", "intensity": 0.2, "sizes": [-0.002]}
+    firm = {"value": 100, "debt": 5, "volatility": 0.02, "jumps": jumps}
+    stopped_at_once(request("black-cox", firm=firm, method={"type": "monte_carlo", "paths": 10**7}))
+    assert 5 < chunks[0].jumps <= 32
+    assert chunks[0].paths * chunks[0].jumps < 6e6
+
+
+def test_only_a_long_run_starts_threads(chunks):
+    for paths, is_threaded in ((10_000, False), (1_000_000, True)):
+        engine.price(request("black-cox", method={"type": "monte_carlo", "paths": paths}), threads=2)
+        assert (chunks[-1].thread is not threading.current_thread()) == is_threaded
+
+
+def test_a_tighter_target_takes_longer_replicates(chunks):
+    lengths = []
+    for target in (2, 0.15):
+        engine.price(request("chang-lee-15-days", method={"target_error_bp": target}))
+        lengths.append(chunks[-1].replicate)
+    assert lengths[1] >= 16 * lengths[0]
 
 
 def test_progress_can_stop_a_run():

@@ -25,9 +25,9 @@ from engine.solvers.simulation.kernels.tile import Tile, bring_forward, choose_b
 # What became of a lane's last step.
 _TOUCHED, _DEFAULTED, _ARRIVED, _MOVING, _JUMPING = 0.0, 1.0, 2.0, 3.0, 4.0
 # The rows of a tile that can differ between living paths.
-_FIRST_PASSAGE_ROWS = rows_before(Tile, "clock")
-_PARISIAN_ROWS = rows_before(Tile, "default_time")
-_ALL_ROWS = rows_before(Tile, "excess")
+_FIRST_PASSAGE_ROWS = rows_before("clock")
+_PARISIAN_ROWS = rows_before("default_time")
+_ALL_ROWS = rows_before("excess")
 _LEAST_WEIGHT = 0.5
 """Paths are conditioned on a less likely hit only some of the time, so little work goes to light ones."""
 
@@ -37,13 +37,12 @@ def watch_barrier(
     covenant: CovenantTable,
     jumps: JumpTable,
     interval: Interval,
-    is_last: bool,
     is_stochastic: bool,
     tile: Tile,
     entered: int,
 ) -> int:
     """Takes through an interval those of the first `entered` paths that are alive. Returns their number."""
-    alive = bring_forward(tile.default_time, np.inf, tile.number, _ALL_ROWS, tile, entered)
+    alive = bring_forward(tile.default_time, np.inf, _ALL_ROWS, tile, entered)
     start, level = interval.start, covenant.start + covenant.growth * interval.start
     for i in range(alive):
         tile.x[i] -= level
@@ -53,12 +52,8 @@ def watch_barrier(
         rows = _ALL_ROWS if is_stochastic else _FIRST_PASSAGE_ROWS
         _first_passage(covenant, jumps, interval, tile, rows, alive)
     else:
-        safe = np.inf
-        if is_last and not is_stochastic:
-            safe = -(covenant.start + covenant.growth * interval.end) if covenant.tests_maturity else 0.0
-        _parisian(
-            covenant, jumps, interval, safe, tile, _ALL_ROWS if is_stochastic else _PARISIAN_ROWS, alive
-        )
+        rows = _ALL_ROWS if is_stochastic else _PARISIAN_ROWS
+        _parisian(covenant, jumps, interval, tile, rows, alive)
 
     for i in range(alive):
         time = tile.time[i]
@@ -83,7 +78,7 @@ def _first_passage(
         draws.exponentials(tile, draw + 3, tile.number, tile.uniform, moving)
         draw += 4
         _step_to_jump(covenant, interval, tile, moving)
-        moving = bring_forward(tile.fate, _MOVING, tile.number, rows, tile, moving)
+        moving = bring_forward(tile.fate, _MOVING, rows, tile, moving)
 
     # The lanes that touched the barrier move on to the moment when they did.
     draws.normals(tile, touch_draw, tile.number, tile.normal, alive)
@@ -123,32 +118,24 @@ def _step_to_jump(covenant: CovenantTable, interval: Interval, tile: Tile, count
 
 @kernel
 def _parisian(
-    covenant: CovenantTable,
-    jumps: JumpTable,
-    interval: Interval,
-    safe: float,
-    tile: Tile,
-    rows: int,
-    alive: int,
+    covenant: CovenantTable, jumps: JumpTable, interval: Interval, tile: Tile, rows: int, alive: int
 ) -> None:
-    """A path that arrives above `safe` costs the holder nothing, and need not be sampled. So a step that
-    would end there is conditioned on a barrier hit instead, and weighted by the probability of one."""
     for i in range(alive):
         _land(covenant, tile, i, tile.x[i])
-    moving = bring_forward(tile.fate, _MOVING, tile.number, rows, tile, alive)
+    moving = bring_forward(tile.fate, _MOVING, rows, tile, alive)
     draw = interval.number * draws.INTERVAL_DRAWS + 1  # the first jump's time comes before
     while moving:
         draws.normals(tile, draw, tile.number, tile.normal, moving)
         draws.uniforms(tile, draw + 1, tile.number, tile.uniform, moving)
         draws.normals(tile, draw + 2, tile.number, tile.other_normal, moving)
         draws.uniforms(tile, draw + 3, tile.number, tile.other_uniform, moving)
-        _step_with_clock(covenant, interval, safe, tile, moving)
+        _step_with_clock(covenant, interval, tile, moving)
         if covenant.liquidation_depth < np.inf:
             _liquidate(covenant.liquidation_depth, interval, tile, draw + draws.COVENANT_DRAW, moving)
         if interval.intensity > 0:
             _jump(covenant, jumps, interval.intensity, tile, draw + 4, moving)
         draw += 6
-        moving = bring_forward(tile.fate, _MOVING, tile.number, rows, tile, moving)
+        moving = bring_forward(tile.fate, _MOVING, rows, tile, moving)
 
 
 @inline
@@ -161,11 +148,12 @@ def _land(covenant: CovenantTable, tile: Tile, i: int, y: float) -> None:
 
 
 @kernel
-def _step_with_clock(
-    covenant: CovenantTable, interval: Interval, safe: float, tile: Tile, count: int
-) -> None:
-    """Moves each lane to its next touch from above, deadline or jump, or to the end."""
-    variance = interval.volatility * interval.volatility
+def _step_with_clock(covenant: CovenantTable, interval: Interval, tile: Tile, count: int) -> None:
+    """Moves each lane to its next touch from above, deadline or jump, or to the end.
+
+    A step that would end in safety is conditioned on a touch instead, and weighted by the probability of one.
+    """
+    variance, safe = interval.volatility * interval.volatility, interval.safe
     drift, end = interval.drift - covenant.growth, interval.end
     for i in range(count):
         a, time, deadline, next_jump = tile.x[i], tile.time[i], tile.clock[i], tile.next_jump[i]

@@ -9,21 +9,16 @@ import math
 import numpy as np
 
 from engine.numerics.compiled.jit import kernel
-from engine.solvers.simulation.kernels import draws
-from engine.solvers.simulation.kernels.tables import (
-    BridgePoint,
-    CallTable,
-    CovenantTable,
-    Interval,
-    JumpTable,
-    LeverageTable,
-)
+from engine.solvers.simulation.kernels import draws, tables
+from engine.solvers.simulation.kernels.tables import CallTable, CovenantTable, Interval, JumpTable
 from engine.solvers.simulation.kernels.tile import Tile, choose_by_margin, padded
 from engine.solvers.simulation.kernels.vecmath import exp
 
 
 @kernel
-def advance_firm(jumps: JumpTable, interval: Interval, step: BridgePoint, knots: int, tile: Tile) -> None:
+def advance_firm(
+    jumps: JumpTable, interval: Interval, step: tables.BridgePoint, knots: int, tile: Tile
+) -> None:
     """The jumps take the draws that follow those of the first jump's time and of so many knots."""
     draw = interval.number * draws.INTERVAL_DRAWS
     draws.draw_shocks(step, tile, draw + draws.SHOCK_DRAW, tile.brownian, tile.shock)
@@ -64,7 +59,7 @@ def start_liabilities(call: CallTable, tile: Tile) -> None:
 
 
 @kernel
-def advance_debt(leverage: LeverageTable, interval: Interval, tile: Tile) -> None:
+def advance_debt(leverage: tables.LeverageTable, interval: Interval, tile: Tile) -> None:
     """Debt relaxes towards the interval's mean target. Then finds the firms that could not cover it."""
     length, carry = interval.end - interval.start, leverage.carries[interval.number]
     reversion = -math.expm1(-leverage.speed * length)

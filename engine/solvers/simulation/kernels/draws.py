@@ -16,22 +16,10 @@ import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import inline, kernel
-from engine.solvers.simulation.kernels.tables import (
-    DOUBLE_EXPONENTIAL,
-    LOGNORMAL,
-    BridgePoint,
-    JumpTable,
-    Records,
-)
+from engine.solvers.simulation.kernels import tables, vecmath
+from engine.solvers.simulation.kernels.tables import BridgePoint, JumpTable, Records
 from engine.solvers.simulation.kernels.tile import Tile, choose, padded, search
-from engine.solvers.simulation.kernels.vecmath import (
-    as_float,
-    exp,
-    log,
-    normal_quantile,
-    reverse_bits,
-    sin_pi,
-)
+from engine.solvers.simulation.kernels.vecmath import exp, log, normal_quantile, sin_pi
 
 # Draw d of point n is frac(φ(n) · GENERATING_VECTOR[d]), where φ mirrors n's bits about the binary point.
 # scripts/generating_vector.py has the search that finds such a vector.
@@ -59,7 +47,7 @@ def _hash(key: np.uint64, counter: int) -> np.uint64:
 @inline
 def _uniform(bits: np.uint64) -> float:
     """The top 52 bits as the midpoint of one of 2⁵² equal parts of (0, 1)."""
-    one_to_two: float = as_float((bits >> np.uint64(12)) | _ONE_BITS)
+    one_to_two: float = vecmath.as_float((bits >> np.uint64(12)) | _ONE_BITS)
     return one_to_two - (1.0 - 2.0**-53)
 
 
@@ -76,7 +64,7 @@ def uniforms(tile: Tile, draw: int, numbers: Ints, out: Floats, count: int) -> N
     if draw < len(GENERATING_VECTOR):
         first, step, shift = tile.first_point, GENERATING_VECTOR[draw], _hash(tile.replicate_key, draw)
         for i in range(padded(count)):
-            point = reverse_bits(first + numbers[i]) * step + shift
+            point = vecmath.reverse_bits(first + numbers[i]) * step + shift
             # Folding the unit interval in two joins a payoff's ends, which the rule integrates better.
             out[i] = _uniform((point << np.uint64(1)) ^ np.uint64(np.int64(point) >> 63))
     else:
@@ -144,11 +132,11 @@ def draw_shocks(step: BridgePoint, tile: Tile, draw: int, brownian: Floats, shoc
 def jump_sizes(jumps: JumpTable, tile: Tile, draw: int, numbers: Ints, count: int) -> None:
     """Fills `tile.jump` by inverting the law, which keeps quasi-random points evenly spread."""
     uniforms(tile, draw, numbers, tile.jump, count)
-    if jumps.law == LOGNORMAL:
+    if jumps.law == tables.LOGNORMAL:
         mean, volatility = jumps.values[0], jumps.values[1]
         for i in range(padded(count)):
             tile.jump[i] = mean + volatility * normal_quantile(tile.jump[i])
-    elif jumps.law == DOUBLE_EXPONENTIAL:
+    elif jumps.law == tables.DOUBLE_EXPONENTIAL:
         up_probability, up_mean, down_mean = jumps.values[0], 1 / jumps.values[1], 1 / jumps.values[2]
         per_up, per_down = 1 / up_probability, 1 / (1 - up_probability)
         for i in range(padded(count)):

@@ -10,12 +10,12 @@ from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import inline, kernel, reduction
 from engine.solvers.simulation.kernels import tables
 from engine.solvers.simulation.kernels.tables import Interval, PayoffTable, Records
-from engine.solvers.simulation.kernels.tile import Tile, bring_forward, padded, rows_before, search
+from engine.solvers.simulation.kernels.tile import Tile, choose, padded, search
 from engine.solvers.simulation.kernels.vecmath import exp
 
 
 class Defaulted:
-    """The paths that default by an instrument's maturity, at the front. Any other there has no weight."""
+    """The paths that default by an instrument's maturity."""
 
     lane: Ints
     time: Floats
@@ -30,19 +30,13 @@ class Defaulted:
     forgone: Floats
 
 
-_MARKED_ROWS = rows_before(Defaulted, "discount")
-
-
 @kernel
 def settle(
     payoff: PayoffTable, instrument: int, intervals: Records, tile: Tile, defaults: Defaulted, sums: Floats
 ) -> int:
-    """Adds the expectations of an instrument that matures after these intervals. Returns the lanes in use."""
-    last, total = intervals[-1], tile.count
+    """Adds the expectations of an instrument that matures after these intervals. Returns its defaults."""
     payments = payoff.payments[payoff.first_payment[instrument] : payoff.first_payment[instrument + 1]]
-    # Under a tilt most paths default, and the rest are cheaper to carry along than to move aside.
-    if _mark(last.end, payoff.repays_debt, tile, defaults) < 0.75 * total:
-        total = bring_forward(defaults.weight, 1e-300, defaults.lane, _MARKED_ROWS, tile, total)
+    total = _gather(intervals[-1].end, payoff.repays_debt, tile, defaults)
     _discount(payoff, intervals, tile, defaults, total)
     _recover(payoff.recovery, defaults, total)
     _forgo(payments, tile, defaults, total)
@@ -57,18 +51,18 @@ def settle(
 
 
 @kernel
-def _mark(maturity: float, repays_debt: bool, tile: Tile, defaults: Defaulted) -> int:
-    """Weighs and counts only the paths that have defaulted, and those that fail the test at maturity."""
-    total = 0
+def _gather(maturity: float, repays_debt: bool, tile: Tile, defaults: Defaulted) -> int:
+    """Lists the paths that have defaulted, and those that fail the test at maturity. Returns how many."""
     for i in range(tile.count):
-        x, earlier, ratio = tile.x[i], tile.default_time[i], tile.default_ratio[i]
-        defaulted = (earlier < np.inf) | (tile.failing[i] > 0) | (repays_debt & (x < 0))
-        ratio = x if repays_debt & (earlier == np.inf) else ratio
-        defaults.lane[i] = i
-        defaults.time[i] = min(earlier, maturity)
-        defaults.ratio[i] = ratio if defaulted else 0.0
-        defaults.weight[i] = tile.weight[i] if defaulted else 0.0
-        total += defaulted
+        x, ratio, is_alive = tile.x[i], tile.default_ratio[i], tile.default_time[i] == np.inf
+        fails = (tile.failing[i] > 0) | (repays_debt & (x < 0))
+        tile.default_ratio[i] = x if repays_debt & is_alive else ratio
+        tile.margin[i] = 1.0 if is_alive & (not fails) else -1.0
+    total = choose(tile.margin, 0.0, True, defaults.lane, 0, tile.count)
+    for i in range(total):
+        lane = np.uint64(defaults.lane[i])
+        defaults.time[i] = min(tile.default_time[lane], maturity)
+        defaults.ratio[i], defaults.weight[i] = tile.default_ratio[lane], tile.weight[lane]
     return total
 
 

@@ -49,6 +49,8 @@ class Interval:
     log_weight: float
     """A default at x at the end counts for exp(tilt · x + log_weight), which undoes the tilt."""
     log_weight_slope: float
+    safe: float
+    """A path that ends with ln(V / H) above this costs nothing, and need not be sampled. Often infinite."""
 
 
 class BridgePoint:

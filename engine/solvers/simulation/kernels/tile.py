@@ -108,8 +108,8 @@ def allocate(kind: type[_Record]) -> _Record:
     return cast(_Record, memory[-memory.ctypes.data % 64 :][: layout.itemsize].view(layout)[0])
 
 
-def rows_before(kind: type, name: str) -> int:
-    return int(_layout(kind).fields[name][1]) // (8 * _LENGTH)
+def rows_before(name: str) -> int:
+    return int(_layout(Tile).fields[name][1]) // (8 * _LENGTH)
 
 
 @cache
@@ -157,11 +157,11 @@ def choose_by_margin(tile: Tile, count: int) -> int:
 
 
 @kernel
-def bring_forward(values: Floats, least: float, first_row: Ints, rows: int, tile: Tile, count: int) -> int:
+def bring_forward(values: Floats, least: float, rows: int, tile: Tile, count: int) -> int:
     """Swaps the lanes whose value is at least that to the front, and returns how many there are.
 
-    Only the lanes on the wrong side move, in the first `rows` arrays of a record. Those lie end to end, and
-    are reached by indexing past the end of the first.
+    Only the lanes on the wrong side move, in the tile's first `rows` arrays. Those lie end to end, and are
+    reached by indexing past the end of the first.
     """
     kept = 0
     for i in range(count):
@@ -173,7 +173,7 @@ def bring_forward(values: Floats, least: float, first_row: Ints, rows: int, tile
     for start in range(0, rows * _LENGTH, _LENGTH):
         for j in range(swaps):
             front, back = np.uint64(start + tile.chosen[j]), np.uint64(start + tile.found[j])
-            first_row[front], first_row[back] = first_row[back], first_row[front]
+            tile.number[front], tile.number[back] = tile.number[back], tile.number[front]
     return kept
 
 

@@ -58,8 +58,7 @@ def _walk(
             if is_watched:
                 if payoff.is_stochastic:
                     short_rate.forecast_rates(rates, interval, tile)
-                is_last = k + 1 == len(intervals)
-                alive = watch_barrier(covenant, jumps, interval, is_last, payoff.is_stochastic, tile, alive)
+                alive = watch_barrier(covenant, jumps, interval, payoff.is_stochastic, tile, alive)
             else:
                 dated.advance_firm(jumps, interval, steps[k], len(knots), tile)
             if payoff.is_stochastic:
