@@ -135,7 +135,7 @@ def test_a_perpetual_is_priced_as_a_long_bond_is():
 def test_the_derivatives_that_one_pass_carries_are_those_of_separate_passes(issuer, names):
     pricer = Run().prepare([resolve(engine.PriceRequest(**body_of(NOTICE | PUT, MOVING, issuer)))])
     parameters = [Parameter(name, period) for name in (*names, "forward_rate") for period in (0, 1)]
-    parameters += [Parameter("payout"), Parameter("discount_spread")]
+    parameters += [Parameter("payout"), Parameter("discount_spread"), Parameter("recovery")]
     for parameter, slopes in zip(parameters, pricer.jacobian({}, parameters)[1].values, strict=True):
         up, down = (pricer.value({parameter: step}).values for step in (1e-5, -1e-5))
         assert slopes == pytest.approx((up - down) / 2e-5, rel=1e-3, abs=2e-5), parameter

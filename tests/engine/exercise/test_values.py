@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 import engine
 from benchmarks.callable import KINDS, option_value, ordinary
-from engine.solvers.grid.backward import refine
+from engine.solvers.grid.backward import mesher
 from tests.engine.exercise.bonds import CALLS, callable_body, priced
 
 POINTS = {0.25: 0.053, 0.5: 0.052, 1: 0.05, 2: 0.044, 3: 0.041, 5: 0.04, 7: 0.0405, 10: 0.042}
@@ -187,8 +187,8 @@ def test_the_reported_error_covers_the_true_one_on_drawn_bonds(kind, count):
 
 
 def test_a_price_that_misses_the_tolerance_says_so(monkeypatch):
-    """Default pays far more than the call, so this needs more refining than it is given."""
-    monkeypatch.setattr(refine, "LEVELS", refine.LEVELS[:3])
+    """Default pays far more than the call, so this needs a pass beyond the limit on size."""
+    monkeypatch.setattr(mesher, "_MOST_PRODUCTS", 3e8)
     bond = {"maturity": 0.14, "coupon_rate": 0, "calls": [{"date": 0, "price": 77}]}
     covenant = {"type": "first_passage", "rolling_debt": True, "checks_per_year": 12}
     result = priced(bond, {"debt": 104, "volatility": 0.064}, covenant=covenant, recovery={"fixed": 1})

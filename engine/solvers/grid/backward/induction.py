@@ -60,9 +60,9 @@ class BackwardSolver:
             recovery = Recovery.of(RecoveryTerms(1.0), recovery.paid_at_maturity)
         if isinstance(problem, FirmProblem):
             firm = firm_of(problem)
-            key = LEVELS[level].fineness, firm.jumps  # A lower degree can share the elements' integrals.
-            if key not in self._elements or self._elements[key].modes <= mesh.degree:
-                self._elements = {key: Elements(mesh.edges, mesh.degree, firm.jumps)}
+            key = max(level, 1), firm.jumps  # The first two levels have the same elements.
+            if key not in self._elements:
+                self._elements = {key: Elements(mesh.edges, LEVELS[max(level, 1)].degree, firm.jumps)}
             operator: FirmOperator | HazardOperator = FirmOperator(firm, recovery, mesh, self._elements[key])
         else:
             operator = HazardOperator(problem.hazard, recovery, mesh)

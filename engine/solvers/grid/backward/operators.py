@@ -22,8 +22,9 @@ from engine.solvers.grid.backward.times import INSTANT, barrier_of
 from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.backward import Credit, Generators, ShortRate
 from engine.solvers.grid.kernels.conditions import SMOOTHING, Checks, ExerciseAxis
+from engine.solvers.grid.kernels.exponential import _exponentiate as exponentiate
 from engine.solvers.grid.kernels.hazard import fit_hazard
-from engine.solvers.grid.kernels.powers import Exponential, exponential, exponentiate, halvings_of
+from engine.solvers.grid.kernels.powers import Exponential, exponential, halvings_of
 from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.grid.operators import (
     DefaultLevels,
@@ -121,11 +122,11 @@ class HazardOperator:
         targets = product(np.array(curves), self._overlaps)
         survivals = np.exp(-targets)[..., None].repeat(len(self._states.values), axis=2)
         if self.size > 1:
-            factors = np.exp(problem.hazard.lognormal.volatility * self._states.values)
             for own, out in zip(targets, survivals, strict=True):
-                work = np.zeros((3, self.size))
-                work[0, self._states.centre] = 1.0
-                fit_hazard(self._forward, self._times, own, factors, out, work)
+                work = np.zeros((4, self.size))
+                work[0, : out.shape[1]] = np.exp(problem.hazard.lognormal.volatility * self._states.values)
+                work[1, self._states.centre] = 1.0
+                fit_hazard(self._forward, self._times, own, out, work)
         halvings = np.array([len(self._forward.squares) - 1])
         return Generators(motions, np.ones((len(curves), 4)), survivals, np.zeros((0, 0, 0, 0)), halvings)
 

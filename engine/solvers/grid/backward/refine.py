@@ -101,21 +101,18 @@ class OptionPricer:
         pass do so, and the others are left to finite differences.
         """
         (problem,) = moved([self._problem], shifts)
-        net = np.zeros(1 + len(parameters))
         if problem.defaults_today():
-            return net, 0.0
+            return np.zeros(1 + len(parameters)), 0.0
         solver, level = self._solver_for(problem), self._level - coarser
         induction = solver.induction(problem, level)
-        rows = {each: row for row, each in enumerate(parameters, 1)}
-        rows = {each: row for each, row in rows.items() if interval_of(problem, each)[0] < problem.maturity}
-        travelling = [each for each in rows if _travels(problem, each)][: induction.mesh.most_copies - 1]
+        acting = [each for each in parameters if interval_of(problem, each)[0] < problem.maturity]
+        travelling = [each for each in acting if _travels(problem, each)][: induction.mesh.most_copies - 1]
         rollback = induction.run(problem, travelling)
         certainty = rollback.certainty(values := rollback.values())
-        net[0], *shifted = values.net(certainty)[:, 0].tolist()
-        if not math.isfinite(net[0] + sum(shifted)):
+        net, *shifted = values.net(certainty)[:, 0].tolist()
+        if not math.isfinite(net + sum(shifted)):
             raise solver.mesher.refusal("The grid cannot price this")
-        for parameter, value in zip(travelling, shifted, strict=True):
-            net[rows.pop(parameter)] = (value - net[0]) / SHIFT
+        slopes = {each: (value - net) / SHIFT for each, value in zip(travelling, shifted, strict=True)}
 
         def priced(point: Shifts) -> Floats:
             # Moving the shifted problem would project its floating coupons with the discount spread in them.
@@ -127,23 +124,24 @@ class OptionPricer:
             return np.ravel(own_solver.induction(other, level).run(other).values().net(certainty))
 
         def repriced(points: Sequence[Shifts]) -> list[Legs]:
-            return [Legs(priced(point) if point else net[:1]) for point in points]
+            return [Legs(priced(point) if point else np.array([net])) for point in points]
 
         def interpolated(points: Sequence[Shifts]) -> list[Legs]:
             moves = np.array([sum(point.values(), 0.0) for point in points])
             return list(map(Legs, rollback.values(moves).net(certainty)[:1].T))
 
-        for name in {each.name for each in rows}:
-            own = [each for each in rows if each.name == name]
+        for name in sorted({each.name for each in acting if each not in slopes}):
+            own = [each for each in acting if each.name == name and each not in slopes]
             prices, width = repriced, NARROW if any(each.order == 2 for each in own) else TINY
             if name == "caution_time":  # It moves the times.
                 width = WIDE
             elif name == "value":  # The curvature in it depends on the wait for a right.
                 wait = solver.mesher.rights.first_wait / problem.maturity
                 prices, width = interpolated, WIDE * math.sqrt(max(wait, 0.01))
-            _, slopes = finite_differences(prices, [problem], {}, own, width)
-            net[[rows[each] for each in own]] = slopes.values[:, 0]
-        return net - certainty * straight, certainty
+            _, found = finite_differences(prices, [problem], {}, own, width)
+            slopes.update(zip(own, found.values[:, 0], strict=True))
+        figures = np.array([net, *(slopes.get(each, 0.0) for each in parameters)])
+        return figures - certainty * straight, certainty
 
     def _solver_for(self, problem: Problem) -> BackwardSolver:
         for solver in self._solvers:

@@ -95,9 +95,8 @@ def time_grid(problem: Problem, rights: Rights, refinement: int) -> TimeGrid | N
     per_year = rule and rule.checks_per_year
     checks = (np.arange(1, maturity * per_year) / per_year).tolist() if per_year else []
     far_step = 2 * step if maturity > _FAR and 2 * step <= idle_step else step
-    graded = {rights.opens + count * refinement * step: step / parts for count, parts in _GRADED}
-    if rights.opens >= _GRADED[-1][0] * refinement * step:
-        graded = {}
+    is_graded = rights.opens < _GRADED[-1][0] * refinement * step
+    graded = {rights.opens + count * refinement * step: step / parts for count, parts in _GRADED if is_graded}
     step_until = {**graded, _FAR: step, math.inf: far_step}
     # Checks that are as frequent as the steps are no knots, but take turns as the times of a block do.
     checks_from = max(graded, default=0.0) if step == idle_step and checks else maturity

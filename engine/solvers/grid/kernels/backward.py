@@ -17,23 +17,9 @@ import numpy as np
 from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import entry, inline, kernel
 from engine.solvers.grid.kernels import conditions
-from engine.solvers.grid.kernels.conditions import (
-    BRINK,
-    CALL,
-    PAYMENT,
-    PUT,
-    RECOVERY,
-    BondCopy,
-    Payoffs,
-    Workspace,
-)
-from engine.solvers.grid.kernels.powers import (
-    Exponential,
-    advance,
-    advance_columns,
-    exponentiate,
-    longest_power,
-)
+from engine.solvers.grid.kernels.conditions import BRINK, CALL, PAYMENT, PUT, RECOVERY, BondCopy, Payoffs
+from engine.solvers.grid.kernels.exponential import _exponentiate as exponentiate
+from engine.solvers.grid.kernels.powers import Exponential, advance, advance_columns, longest_power
 
 
 class Credit(NamedTuple):
@@ -88,7 +74,7 @@ class Sweep(NamedTuple):
     generators: Generators
     rate: ShortRate
     bond: Payoffs
-    work: Workspace
+    work: conditions.Workspace
     call_gains: Floats
     """Gets what a call gains at each time and in each state of credit, if the short rate is at its mean."""
 
@@ -103,15 +89,13 @@ def roll_back(first: int, last: int, copies: BondCopy, sweep: Sweep) -> None:
             continue
         for index in range(len(copies.values)):
             copy = BondCopy(copies.amounts[index], copies.values[index], copies.history[index])
-            motions = generators.motions[index]
-            motion, is_shifted = motions[stretch], motions[stretch] != generators.motions[0, stretch]
-            halvings = generators.halvings[stretch]
+            motions, halvings = generators.motions[index], generators.halvings[stretch]
+            motion = motions[stretch]
+            is_shifted = motion != generators.motions[0, stretch]
             step = Exponential(work.squares[int(is_shifted), : halvings + 1], bond.step / (1 << halvings))
             if index == 0 or is_shifted:
-                weights, squares = (
-                    generators.weights[motion : motion + 1],
-                    step.squares.reshape(1, *step.squares.shape),
-                )
+                weights = generators.weights[motion : motion + 1]
+                squares = step.squares.reshape(1, *step.squares.shape)
                 exponentiate(credit.parts, weights, step.unit, squares, work.scratch)
             if high == credit.starts[-1]:
                 conditions.mature(copy, bond, credit.repaid, credit.recovered, credit.axis)
@@ -135,20 +119,21 @@ def _step(k: int, step: Exponential, survivals: Floats, motions: Ints, copy: Bon
         _move_rates(sweep.rate.over_step, end - start, copy.values[count, : bond.straight], work.scratch)
     conditions.spread_over_rows(copy.amounts[RECOVERY, k], bond.shapes[k, RECOVERY], bond.straight, faces)
 
-    if len(survivals):
-        _survive(rows, survivals[2 * k + 1], faces, credit.recoveries[k, 0])
     if credit.absorbs:
         _absorb(k, rows, copy.amounts[BRINK, k], sweep)
-    if credit.cure_period:
+    if len(survivals):
+        _survive(rows, survivals[2 * k + 1], faces, credit.recoveries[k, 0])
+        if rows.shape[1] > 1:
+            advance(step, end - start, rows, work.sources, work.scratch)
+        _survive(rows, survivals[2 * k], faces, credit.recoveries[k, 0])
+    elif credit.cure_period:
         _fall_due(start, end, k + 1, motions, copy.history, sweep)
         history.fill(0.0)
         _remember_half(rows, faces, credit.recoveries[k], history)
-    if rows.shape[1] > 1:
         advance(step, end - start, rows, work.sources, work.scratch)
-    if credit.cure_period:
         _remember_half(rows, faces, credit.recoveries[k], history)
-    if len(survivals):
-        _survive(rows, survivals[2 * k], faces, credit.recoveries[k, 0])
+    else:
+        advance(step, end - start, rows, work.sources, work.scratch)
 
     # A call that is paid within the step has lost only a part of what the whole step took.
     for call in range(bond.paid[2 * k + 1], bond.paid[2 * k + 2]):
@@ -248,8 +233,9 @@ def _fall_due(start: float, end: float, following: int, motions: Ints, history: 
             advance(Exponential(stays[motions[stretch]], unit), spent, due, due, work.scratch)
     _move_rates(sweep.rate.over_cure, lag, due[: sweep.bond.straight], work.scratch)
     for row in range(len(due)):
-        for back in range(1, work.sources.shape[1] - sweep.credit.past_end.shape[1]):
-            work.sources[row, -1 - back] = due[row, -back]
+        breaches = work.sources[row, sweep.credit.past_end.shape[1] : -1]
+        for source in range(len(breaches)):
+            breaches[source] = due[row, source - len(breaches)]
 
 
 @kernel

@@ -8,14 +8,13 @@ from engine.solvers.grid.kernels.powers import Exponential, advance
 
 
 @entry
-def fit_hazard(
-    step: Exponential, times: Floats, targets: Floats, factors: Floats, out: Floats, work: Floats
-) -> None:
+def fit_hazard(step: Exponential, times: Floats, targets: Floats, out: Floats, work: Floats) -> None:
     """Finds each state's chance of surviving each half of each step, so that their mean is exp(−target).
 
-    `factors` are e^z. The first row of `work` is the density given survival, which starts as today's.
+    The first row of `work` is each state's e^z. The second is the density given survival, at first today's.
     """
-    level, density, scratch = 1.0, work[:1], work[1:].reshape(-1)
+    factors, density, scratch = work[0], work[1:2], work[2:].reshape(-1)
+    level = 1.0
     for half in range(len(targets)):
         if half % 2:
             advance(step, times[half // 2 + 1] - times[half // 2], density, density, scratch)

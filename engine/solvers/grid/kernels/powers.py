@@ -11,6 +11,7 @@ from engine.numerics.compiled.simd import aligned
 from engine.solvers.grid.kernels.exponential import _exponentiate as exponentiate
 
 _ROUNDING = 1e-6
+"""A part of the unit that is no time at all."""
 
 
 class Exponential(NamedTuple):
@@ -25,7 +26,8 @@ def halvings_of(norms: Floats) -> Ints:
 
 
 def exponential(generator: Floats, span: float) -> Exponential:
-    halvings = halvings_of(span * np.abs(generator).sum(axis=0).max())
+    """Of one generator, which is given as the first of the four parts that `exponentiate` weighs."""
+    halvings = int(halvings_of(span * np.abs(generator).sum(axis=0).max()))
     squares, unit = aligned((1, halvings + 1, *generator.shape)), span / 2**halvings
     exponentiate(np.array([generator] * 4, order="C"), np.eye(1, 4), unit, squares, np.empty(len(generator)))
     return Exponential(squares[0], unit)
