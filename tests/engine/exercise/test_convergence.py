@@ -70,10 +70,10 @@ HARD = {
     ),
     "a call as the last breach could fall due": (
         callable_body(
-            bond(9.75, 0.063, [(5.75, 103.15), (6.75, 101.6), (7.75, 100)], call_notice_days=30),
-            firm(31.3, 0.35),
-            covenant={"type": "parisian", "caution_time": 0.25, "rolling_debt": True},
-            rates=flat(0.0585),
+            bond(5, 0.09, [(2, 102), (3, 100)]),
+            firm(40, 0.35),
+            covenant={"type": "parisian", "caution_time": 0.08, "rolling_debt": True},
+            rates=flat(0.055),
         ),
         2e-4,
     ),
