@@ -126,6 +126,24 @@ def test_a_firm_without_volatility_is_handed_over_on_the_first_date():
     assert result.price == pytest.approx(100 * math.exp(-0.1), abs=1e-3)
 
 
+def test_a_firm_without_volatility_defaults_below_all_that_it_owes():
+    """Short series ripple about the boundary, and spread round the circle if it leaves no margin."""
+    firm = {"value": 100, "debt": 70, "volatility": 1e-8}
+    changes = {"instrument__maturity": 2, "instrument__coupon_rate": 0.1, "covenant__tax_rate": 0.9}
+    result = engine.price(request(CASE, firm=firm, rates__rate=0, **changes))
+    assert result.price == pytest.approx(102, abs=1e-3)
+    assert result.default_boundary[0].firm_value == pytest.approx(70 * (0.05 + 3 * 0.005 + 1), abs=0.007)
+
+
+def test_in_the_real_world_shareholders_keep_their_boundary():
+    bond = {"type": "bond", "maturity": 2, "coupon_rate": 0.1, "frequency": 1}
+    firm = {"value": 100, "debt": 80, "volatility": 0.3, "expected_return": 0.2}
+    result = engine.price(request(CASE, instrument=bond, firm=firm))
+    distances = [math.log(100 / at.firm_value) + (0.2 - 0.045) * at.time for at in result.default_boundary]
+    survival = stats.multivariate_normal.cdf(distances, cov=0.09 * np.array([[1, 1], [1, 2]]))
+    assert result.real_world_default_probability == pytest.approx(1 - survival, abs=1e-6)
+
+
 def test_frequent_small_jumps_are_a_diffusion():
     jumps = {"type": "empirical", "intensity": 1000, "sizes": [-0.005, 0.005]}
     jumpy = engine.price(request(CASE, firm__jumps=jumps))

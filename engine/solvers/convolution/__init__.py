@@ -15,6 +15,8 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from engine.model.default_rules import CouponDates
 from engine.numerics.progress import Progress, stage
 from engine.solvers.accuracy import vetted
@@ -94,14 +96,11 @@ def _solve(problem: FirmProblem) -> Solution:
                 continue
             if forward is not backward:
                 transitions = forward.transitions(limit)
-            expected = expectations(forward, transitions, rule.tax_rate, problem, boundary).on_face(
-                outstanding
-            )
+            expected = expectations(forward, transitions, rule.tax_rate, problem, boundary)
+        expected = expected.on_face(outstanding)
         error = NOISE * len(needed)
         if not is_complete:
-            change = (
-                max(abs(a - b) for a, b in zip(expected, previous, strict=True)) if previous else math.inf
-            )
+            change = float(np.abs(np.subtract(expected, previous)).max()) if previous else math.inf
             error += change / max(1.0, problem.final_discount())
         if error <= _TOLERANCE:
             points = [

@@ -110,7 +110,7 @@ def _periods(process: Process, flows: Cashflows) -> list[PaymentPeriod]:
             payment=payment,
             coupon=payment - flows.principals[index] * delay,
             exposure=flows.exposures[index],
-            ceiling=math.log(payment + most) + 0.01,
+            ceiling=math.log(payment + most),
         )
         periods.append(period)
         most = period.discount * max(payment + most, 1.0)

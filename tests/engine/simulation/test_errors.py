@@ -65,15 +65,16 @@ def test_a_safe_name_or_a_short_bond_gets_a_usable_estimate(name, changes):
 
 
 @pytest.mark.parametrize(
-    ("name", "error_bp"),
+    ("name", "changes", "error_bp"),
     [
-        pytest.param("merton", 0.00055, id="the folded lattice, and a tilt a little past the least bound"),
-        pytest.param("chang-lee-15-days", 0.42, id="conditioning on a touch"),
-        pytest.param("stationary-65", 0.65, id="knots that are drawn before the steps between them"),
+        pytest.param("merton", {}, 5e-5, id="the lattice, and the slack of the tilt"),
+        pytest.param("chang-lee-15-days", {}, 0.139, id="conditioning on a touch, and folding the lattice"),
+        pytest.param("black-cox", {"covenant__checks_per_year": 4}, 0.13, id="the bridge construction"),
     ],
 )
-def test_variance_is_reduced(name, error_bp):
-    assert simulated(name, 200_000).spread_error_bp < error_bp
+def test_variance_is_reduced(name, changes, error_bp):
+    errors = [simulated(name, 10**6, seed, **changes).spread_error_bp for seed in range(6)]
+    assert np.mean(errors) < error_bp
 
 
 def test_hastened_jumps_leave_the_claims_unbiased():

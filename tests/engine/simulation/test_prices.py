@@ -183,6 +183,16 @@ def test_a_call_that_recovers_nothing_from_a_doomed_firm_is_worthless():
     assert claims.call_value_error < 0.002 * claims.risk_free_call_value
 
 
+def test_a_call_under_regimes_that_are_certain_is_valued_exactly():
+    """The same cancellation, while the rate falls from 30% along its forward curve."""
+    factor = {"start": 0.3, "regimes": [{"speed": 1, "mean": 0.02, "volatility": 0}] * 2}
+    call = CALL | {"recovery": 0, "maturity": 3}
+    covenant = LEVERAGE | {"speed": 0, "checks_per_year": 1, "written_call": call}
+    parts = {"firm__debt": 1e4, "instrument__maturity": 0.5, "rates": REGIMES | {"factors": [factor]}}
+    claims = simulated("stationary-65", 20_000, covenant=covenant, **parts).claims
+    assert claims.call_value == pytest.approx(0, abs=4 * claims.call_value_error)
+
+
 def test_taylor_discounting_expands_the_discount_to_second_order():
     rate, distance, drift, volatility = 0.2, math.log(100 / 80), -0.03, 0.25  # a rate at which it shows
 

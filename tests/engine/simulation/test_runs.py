@@ -89,7 +89,7 @@ def test_paths_of_many_steps_come_in_short_chunks(chunks):
 
 def test_a_tilt_adds_few_jumps_and_they_shorten_the_chunks(chunks):
     jumps = {"type": "empirical", "intensity": 0.2, "sizes": [-0.002]}
-    firm = {"value": 100, "debt": 5, "volatility": 0.02, "jumps": jumps}
+    firm = {"value": 100, "debt": 5, "volatility": 0.002, "jumps": jumps}
     stopped_at_once(request("black-cox", firm=firm, method={"type": "monte_carlo", "paths": 10**7}))
     assert 5 < chunks[0].jumps <= 32
     assert chunks[0].paths * chunks[0].jumps < 6e6
@@ -99,6 +99,20 @@ def test_only_a_long_run_starts_threads(chunks):
     for paths, is_threaded in ((10_000, False), (1_000_000, True)):
         engine.price(request("black-cox", method={"type": "monte_carlo", "paths": paths}), threads=2)
         assert (chunks[-1].thread is not threading.current_thread()) == is_threaded
+
+
+def test_steps_fall_on_the_checks_and_stay_when_a_parameter_moves_a_little(chunks):
+    for speed in (0.3, 0.31):
+        changes = {"covenant__speed": speed, "covenant__checks_per_year": 5, "instrument__maturity": 1}
+        simulated("stationary-65", 100, **changes)
+        assert chunks[-1].steps == 25  # 1/24 of a year, shortened to fit five times between two checks
+
+
+def test_the_loosest_target_still_costs_its_pilot():
+    def seconds(method):
+        return estimated_seconds(request("stationary-65", method=method))
+
+    assert seconds({"target_error_bp": 1000}) > 0.001 * seconds({"paths": 10**6})
 
 
 def test_a_tighter_target_takes_longer_replicates(chunks):

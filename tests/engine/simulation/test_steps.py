@@ -67,12 +67,12 @@ def test_a_firm_that_is_calm_beside_its_rate_takes_short_steps_but_not_too_many(
 
 
 def test_a_firm_that_does_not_earn_the_rate_is_not_moved_by_it():
-    firm = {"value": 100, "debt": 97, "volatility": 0.03, "expected_return": 0.0}
-    changes = {"firm": firm, "instrument__maturity": 2}
-    exact = engine.price(request("black-cox", **changes)).real_world_default_probability
-    rates = VASICEK | {"volatility": 0.3, "correlation": 0}
-    result = simulated("black-cox", 20_000, rates=rates, **changes)
-    allowed = 4 * result.real_world_default_probability_error
+    """In the real world only the debt feels the rate, and this debt never moves."""
+    firm = {"value": 100, "debt": 90, "volatility": 0.1, "expected_return": 0.005}
+    covenant = {"type": "stationary_leverage", "speed": 0, "buffer": 0, "checks_per_year": 1}
+    changes = {"firm": firm, "covenant": covenant, "rates": VASICEK | {"volatility": 0.1}}
+    result = simulated("merton", 20_000, instrument__maturity=1, **changes)
+    exact, allowed = norm.cdf(math.log(0.9) / 0.1), 4 * result.real_world_default_probability_error
     assert result.real_world_default_probability == pytest.approx(exact, abs=allowed)
 
 

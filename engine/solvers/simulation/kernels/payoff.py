@@ -34,13 +34,13 @@ class Defaulted:
 def settle(
     payoff: PayoffTable, instrument: int, intervals: Records, tile: Tile, defaults: Defaulted, sums: Floats
 ) -> int:
-    """Adds the expectations of an instrument that matures after these intervals. Returns its defaults."""
+    """Adds the expectations of an instrument that lasts for these intervals. Returns how many default."""
     payments = payoff.payments[payoff.first_payment[instrument] : payoff.first_payment[instrument + 1]]
     total = _gather(intervals[-1].end, payoff.repays_debt, tile, defaults)
     _discount(payoff, intervals, tile, defaults, total)
     _recover(payoff.recovery, defaults, total)
     _forgo(payments, tile, defaults, total)
-    if payoff.is_stochastic:
+    if payoff.is_stochastic:  # every default cancels the last payment, whose date has now come
         final_value = payments[-1].value
         for i in range(total):
             surprise = exp(tile.surprise[np.uint64(defaults.lane[i])])
