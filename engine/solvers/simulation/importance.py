@@ -20,7 +20,7 @@ from engine.model.process import Process
 from engine.model.rates.deterministic import ForwardCurve
 from engine.numerics.arrays import Floats
 from engine.solvers.problem import FirmProblem
-from engine.solvers.simulation.time_grid import TimeGrid, integral
+from engine.solvers.simulation.time_grid import Nodes, integral
 
 _STRONGEST = 1e4
 """A tilt that only a firm with next to no volatility would want. It bounds the search."""
@@ -41,7 +41,7 @@ def cumulant(process: Process, strength: float, times: Floats) -> Floats:
     )
 
 
-def best_tilt(problems: Sequence[FirmProblem], grid: TimeGrid, centre: Floats) -> tuple[float, float]:
+def best_tilt(problems: Sequence[FirmProblem], grid: Nodes, centre: Floats) -> tuple[float, float]:
     """k, and the most that a default then weighs. `centre` is x at each node, had the firm only drifted."""
     problem = problems[0]
     if not isinstance(problem.process.rates, ForwardCurve) or isinstance(problem.rule, StationaryLeverage):
@@ -70,7 +70,7 @@ def first_jump_boost(expected_jumps: float) -> float:
 
 
 def _nearest_defaults(
-    problem: FirmProblem, grid: TimeGrid, maturities: list[float], centre: Floats
+    problem: FirmProblem, grid: Nodes, maturities: list[float], centre: Floats
 ) -> tuple[Floats, Floats]:
     """The corners of the region of default: their times, and how far L must have fallen by each."""
     times, barrier = np.array(maturities), problem.rule

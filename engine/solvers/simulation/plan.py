@@ -21,7 +21,7 @@ from engine.solvers.problem import FirmProblem
 from engine.solvers.simulation.importance import best_tilt, cumulant, first_jump_boost
 from engine.solvers.simulation.kernels import tables
 from engine.solvers.simulation.kernels.tables import BridgePoint, Records, records
-from engine.solvers.simulation.time_grid import TimeGrid, integral, node_at
+from engine.solvers.simulation.time_grid import Nodes, integral, node_at
 from engine.terms.base import SAME_TIME
 
 _SHORTEST_CURE = 1e-12
@@ -32,7 +32,7 @@ _BETWEEN_PULSES = 4096
 """Values of a curve that take some tens of milliseconds, so that a cancelled job stops promptly."""
 
 
-def plan(problems: Sequence[FirmProblem], grid: TimeGrid) -> tables.Tables:
+def plan(problems: Sequence[FirmProblem], grid: Nodes) -> tables.Tables:
     """The tables for problems in order of maturity."""
     process, rule, times = problems[0].process, problems[0].rule, grid.times
     log_discounts = _at_each(process.rates.log_discount, times)
@@ -75,7 +75,7 @@ def _at_each(function: Callable[[float], float], times: Floats) -> Floats:
 
 
 def _intervals(
-    problem: FirmProblem, grid: TimeGrid, log_discounts: Floats, centre: Floats, tilt: float
+    problem: FirmProblem, grid: Nodes, log_discounts: Floats, centre: Floats, tilt: float
 ) -> Records:
     """`centre` is x at each node, had the firm only drifted. The intensities are not yet tilted."""
     process, rule = problem.process, problem.rule

@@ -14,7 +14,7 @@ from engine.model.default_rules import Barrier, StationaryLeverage
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.model.rates.vasicek import VasicekCurve
 from engine.solvers.problem import FirmProblem
-from engine.solvers.simulation.time_grid import TimeGrid, longest_step, time_grid
+from engine.solvers.simulation.time_grid import Nodes, longest_step, time_grid
 from engine.terms.base import MAX_PATHS
 from engine.terms.errors import RequestError
 from engine.terms.method import DEFAULT_PATHS
@@ -43,7 +43,7 @@ _IDLE_LANES = 50
 class PathGroup(NamedTuple):
     positions: list[int]
     """The indexes of its problems among all that are simulated, by rising maturity."""
-    grid: TimeGrid
+    grid: Nodes
     seconds_a_path: float
 
     def seconds(self, replicate: int) -> float:
@@ -108,7 +108,7 @@ def power_of_two(limit: float) -> int:
     return 1 << max(0, int(limit).bit_length() - 1)
 
 
-def _seconds_a_path(problems: Sequence[FirmProblem], grid: TimeGrid) -> float:
+def _seconds_a_path(problems: Sequence[FirmProblem], grid: Nodes) -> float:
     """A rough cost on one core, in a long replicate. The figures within are nanoseconds."""
     process, rule, horizon = problems[0].process, problems[0].rule, float(grid.times[-1])
     step = 3.0

@@ -32,7 +32,7 @@ _RATE_SHARE_OF_VOLATILITY = 0.01
 """The bridge between two nodes leaves out the rate's share of the variance, so that share must be small."""
 
 
-class TimeGrid(NamedTuple):
+class Nodes(NamedTuple):
     times: Floats
     """The nodes, rising from zero."""
     is_check: NDArray[np.bool_]
@@ -95,7 +95,7 @@ def check_dates(rule: DefaultRule) -> tuple[int | None, list[float]]:
             assert_never(rule)
 
 
-def time_grid(problems: Sequence[FirmProblem], longest: Step) -> TimeGrid:
+def time_grid(problems: Sequence[FirmProblem], longest: Step) -> Nodes:
     """The nodes of problems that differ only in their contracts."""
     process, step = problems[0].process, longest.length
     per_year, expiries = check_dates(problems[0].rule)
@@ -127,7 +127,7 @@ def time_grid(problems: Sequence[FirmProblem], longest: Step) -> TimeGrid:
     times = times[np.diff(times, prepend=-1.0) > SAME_TIME]
     is_check = np.zeros(len(times), np.bool_)
     is_check[node_at(times, checks)] = True
-    return TimeGrid(times, is_check)
+    return Nodes(times, is_check)
 
 
 def node_at(times: Floats, moments: Floats | Sequence[float]) -> NDArray[np.int64]:
