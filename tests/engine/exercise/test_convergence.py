@@ -77,6 +77,15 @@ HARD = {
         ),
         2e-4,
     ),
+    "a call that costs less than a default at maturity": (
+        callable_body(
+            bond(1, 0, [(0.5, 90)]),
+            firm(95, 0.22),
+            covenant={"type": "first_passage", "barrier": 50},
+            recovery={"fixed": 1},
+        ),
+        1e-4,
+    ),
     "a call where the forward rate changes": (
         {
             "instrument": {"type": "bond"} | bond(1.05, 0.0805, [(0.26, 100)]),

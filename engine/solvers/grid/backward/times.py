@@ -37,7 +37,8 @@ _IMMINENT = 0.1
 """In years. A right that opens sooner may be all but certain to be exercised."""
 _SOONEST = 1 / 500
 """A right that opens sooner than this, in years, gets no finer states around today's."""
-_MOST_STEPS = 400_000
+_MOST_STEPS = 150_000
+"""A limit on size, which is checked before the times are listed."""
 
 
 def options_of(problem: Problem) -> Options:

@@ -96,14 +96,16 @@ class Workspace(NamedTuple):
 
 @kernel
 def mature(copy: BondCopy, bond: Payoffs, repaid: Floats, recovered: Floats, axis: ExerciseAxis) -> None:
-    """For each count and node, a share is `repaid` or else called a moment sooner. The rest defaults."""
+    """For each count and node, a share is `repaid` and the rest defaults. Above the barrier the issuer may
+    call a moment sooner, if that costs less."""
     amounts, shapes = copy.amounts[:, -1], bond.shapes[-1]
     for count in range(len(repaid)):
         for node in range(repaid.shape[1]):
-            payment = amounts[PAYMENT] * repaid[count, node]
-            recovery = amounts[RECOVERY] * recovered[count, node]
-            callable_share = min(repaid[count, node], axis.above[node])
-            saving = callable_share * max(amounts[PAYMENT] - amounts[CALL], 0.0)
+            share, above = repaid[count, node], axis.above[node]
+            payment, recovery = amounts[PAYMENT] * share, amounts[RECOVERY] * recovered[count, node]
+            saving = min(share, above) * max(amounts[PAYMENT] - amounts[CALL], 0.0)
+            if above > share:
+                saving += (above - share) * max(recovery / (1 - share) - amounts[CALL], 0.0)
             for row in range(copy.values.shape[1]):
                 rate = row % shapes.shape[1]
                 with_options = payment * shapes[PAYMENT, rate] + (recovery - saving) * shapes[RECOVERY, rate]
