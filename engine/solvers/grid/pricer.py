@@ -1,7 +1,6 @@
 """The grid's `Pricer`. Problems that share a rule share one march, whatever their contracts."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from engine.numerics.progress import report
 from engine.solvers.differences import NARROW, finite_differences
 from engine.solvers.grid import steps
 from engine.solvers.grid.forward import Continuous, Dated, March
+from engine.solvers.grid.kernels.coefficients import are_near
 from engine.solvers.grid.kernels.legs import DEFAULT_VALUE, RECEIVED, RECOVERY_VALUE
 from engine.solvers.grid.mesh import SLACK, WIDE_SLACK, GridFirm, Layout, kinks_of, layout
 from engine.solvers.grid.operators import Elements, Space
@@ -200,31 +200,21 @@ class _Mesh:
         self.point, self.firm, self.layout = point, firm, own
         self._readings = np.sort(point.cashflows.table.dates).tolist()
         self.plans: dict[int, tuple[list[steps.EqualSteps], steps.Size]] = {}
-        self._edges = cache(own.edges)
         self._elements: dict[float, Elements] = {}
         self._weights: dict[int, MarchWeights] = {}
 
     def serves(self, point: _Point, slack: float) -> bool:
-        """Whether it suits another point, but for its height. Its dynamics may use a share of `_room`."""
+        """Whether it suits another point, but for its height."""
         own = self.point
         if point.rule != own.rule or point.table.jump_sizes != own.table.jump_sizes:
             return False
         if point.recoveries != own.recoveries and kinks_of(point.recoveries) != self.firm.kinks:
             return False
-        moves = point.coefficients - own.coefficients
-        moves[:, 0] -= slack**2 * own.coefficients[:, 0]
-        return bool((np.abs(moves) <= slack * self._room).all())
-
-    @cached_property
-    def _room(self) -> Floats:
-        """The volatility and the intensity themselves, and a drift of two deviations by maturity."""
-        room = self.point.coefficients * (2.0, 0.0, 0.0, 1.0)
-        room[:, 1:3] = np.sqrt(room[:, :1] * (2 / self.firm.maturities[-1]))
-        return room
+        return are_near(own.coefficients, point.coefficients, slack, self.firm.maturities[-1])
 
     def plan(self, level: int) -> tuple[list[steps.EqualSteps], steps.Size]:
         if level not in self.plans:
-            elements = len(self._edges(RESOLUTIONS[level].fineness)) - 1
+            elements = self.layout.size(RESOLUTIONS[level].fineness)
             self.plans[level] = steps.plan(self.firm, self._readings, elements, RESOLUTIONS[level])
         return self.plans[level]
 
@@ -252,7 +242,7 @@ class _Mesh:
             raise steps.too_large(self.point.cashflows.problems, self.firm, size.nodes)
         if fineness not in self._elements:
             highest = RESOLUTIONS[max(level, 1)].degree
-            self._elements[fineness] = Elements(self._edges(fineness), highest, self.firm.jumps)
+            self._elements[fineness] = Elements(self.layout.edges(fineness), highest, self.firm.jumps)
         space = Space(self._elements[fineness], degree)
         if self.firm.rule.checks_per_year:
             return Dated(self.firm, space, dates)

@@ -167,17 +167,14 @@ def _changes(firm: GridFirm) -> Iterator[tuple[float, float]]:
     cure, variance = cure_period(firm), 0.0
     for (since, _, before), (start, end, motion) in pairwise(firm.stretches):
         variance += before.volatility**2 * (start - since)
-        # A change of volatility alone is a change of clock, and is smooth. What is rough is a change in the
-        # drift, the jumps or the cure period as that clock measures them.
-        ratio = motion.volatility / before.volatility
-        kink = abs(motion.drift - before.drift * ratio**2) / motion.volatility + _LEAST_KINK
-        if cure or firm.jumps:
-            kink += 3 * abs(math.log(ratio)) + abs(motion.intensity - before.intensity)
-        # A step of length h then errs by about kink · h^(3/2) times the rate of default, or 1 / t.
-        harmless = (_HARMLESS * start / kink) ** (2 / 3)
+        wait = min(_wait(start, firm.maturities, cure), end - start)
+        if not (cure or firm.jumps):
+            # To a plain diffusion a new volatility is only a new clock. What is rough is the change of drift
+            # on that clock. A step h then errs by about kink · h^(3/2) times the rate of default, or 1 / t.
+            kink = abs(motion.drift - before.drift * (motion.volatility / before.volatility) ** 2)
+            wait = max(wait, (_HARMLESS * start / (kink / motion.volatility + _LEAST_KINK)) ** (2 / 3))
         # After a calm period the probabilities are still narrow, and a higher volatility soon spreads them.
-        spreading = max(4 * variance / motion.volatility**2, 1e-3 * (end - start))
-        yield start, min(max(min(_wait(start, firm.maturities, cure), end - start), harmless), spreading)
+        yield start, min(wait, max(4 * variance / motion.volatility**2, 1e-3 * (end - start)))
 
 
 class Size(NamedTuple):

@@ -52,7 +52,7 @@ class Propagator:
     def enter(self, stretch: int) -> None:
         """Takes up the generator of a stretch."""
         self._own = self._weights[stretch]
-        _exponentiate(self._parts, self._own, self._unit, self._squares, self._scales)
+        exponentiate(self._parts, self._own, self._unit, self._squares, self._scales)
 
     def advance(self, rows: Floats, times: Floats) -> None:
         """Multiplies each row by exp(G · its time), in place. This uses the times up."""
@@ -76,41 +76,29 @@ def weigh_row(out: Floats, parts: Floats, weights: Floats, row: int, low: int, h
 
 
 @entry
-def _exponentiate(parts: Floats, weights: Floats, unit: float, squares: Floats, scales: Floats) -> None:
-    """Finds the squares, and their tangents where the generator has one. Its own waits in the last."""
-    for tangent in range(len(weights)):
-        if changes_generator(weights, tangent):
-            for row in range(parts.shape[1]):
-                weigh_row(squares[tangent, -1], parts, weights[tangent], row, ZERO, parts.shape[2])
-    for power in range(squares.shape[1]):
-        base = squares[0, power - 1]
-        for tangent in range(len(weights)):
-            if changes_generator(weights, tangent):
-                out, last = squares[tangent, power], squares[tangent, power - 1]
-                _double(out, last, base, power, unit, scales)
-                if tangent:
-                    multiply_add(out, out, scales, base, last)
-
-
-@entry
-def square(generator: Floats, unit: float, squares: Floats, scales: Floats) -> None:
-    """Finds exp(G · unit · 2ᵏ) less the identity for each k. G may be in the last of the `squares`.
+def exponentiate(parts: Floats, weights: Floats, unit: float, squares: Floats, scales: Floats) -> None:
+    """Finds exp(G · unit · 2ᵏ) less the identity for each k, and its tangents where G has them.
 
     It is for rows that obey u′ = (u, f) G. Rows of G beyond its width belong to constant sources f.
     """
-    for power in range(len(squares)):
-        last = squares[power - 1] if power else generator
-        _double(squares[power], last, last, power, unit, scales)
-
-
-@kernel
-def _double(out: Floats, last: Floats, base: Floats, power: int, unit: float, scales: Floats) -> None:
-    """2 L + L B, which squares I + L if B is L. The first power is u L + u² L B / 2, from Taylor's series."""
-    for row in range(len(out)):
-        scales[row] = 1.0 if power else unit * unit / 2
-        for column in range(out.shape[1]):
-            out[row, column] = (2.0 if power else unit) * last[row, column] + TINY
-    multiply_add(out, out, scales, last, base[: out.shape[1]])
+    size = squares.shape[3]
+    for tangent in range(len(weights)):
+        for row in range(parts.shape[1] if changes_generator(weights, tangent) else 0):
+            weigh_row(squares[tangent, -1], parts, weights[tangent], row, ZERO, size)
+    # G waits in the last square. From L comes 2 L + L², but the first is Taylor's u G + u² G² / 2.
+    for power in range(squares.shape[1]):
+        base = squares[0, power - 1]
+        scales[: len(base)] = 1.0 if power else unit * unit / 2
+        for tangent in range(len(weights)):
+            if not changes_generator(weights, tangent):
+                continue
+            out, last = squares[tangent, power], squares[tangent, power - 1]
+            for row in range(len(out)):
+                for column in range(size):
+                    out[row, column] = (2.0 if power else unit) * last[row, column] + TINY
+            multiply_add(out, out, scales, last, base[:size])
+            if tangent:
+                multiply_add(out, out, scales, base, last[:size])
 
 
 @entry

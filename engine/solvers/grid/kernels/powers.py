@@ -8,7 +8,7 @@ from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import inline, kernel
 from engine.numerics.compiled.matrices import multiply_add
 from engine.numerics.compiled.simd import aligned
-from engine.solvers.grid.kernels.exponential import _exponentiate as exponentiate
+from engine.solvers.grid.kernels.exponential import exponentiate
 
 _ROUNDING = 1e-6
 """A part of the unit that is no time at all."""
