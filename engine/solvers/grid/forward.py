@@ -203,14 +203,15 @@ class _Breaches:
 def _cuts(firm: GridFirm, edges: Floats, order: int) -> Floats:
     """Panels that lie within one step, and that did so a cure period before."""
     cure_period, graded = steps.cure_period(firm), []
-    # A breach's fate varies as the root of its time before a change of dynamics, so panels shrink towards
-    # one. Where volatility falls, they must shrink further by the ratio of the variances.
+    # A breach's fate varies as the root of the time that it spends on each side of a change of dynamics. So
+    # panels shrink towards the breaches that begin at one, and further where volatility falls, by the ratio
+    # of the variances. Where it rises, they shrink by that ratio towards the breaches that fall due then.
     for (_, change, before), (_, _, after) in pairwise(firm.stretches):
         width = change - float(edges[edges.searchsorted(change - SAME_TIME) - 1])
-        fall = max(before.volatility / after.volatility, 1.0)
-        depth = order // 2 - 2 + int(2 * math.log(fall, _GRADING))
-        gaps = [width * _GRADING**-power for power in range(1, depth + 1)]
+        rise = int(2 * math.log(after.volatility / before.volatility, _GRADING))
+        gaps = [width / _GRADING**power for power in range(1, order // 2 - 1 + max(-rise, 0))]
         graded += [change - gap for gap in gaps if gap > 2 * _SAME_CUT * cure_period]
+        graded += [change - cure_period + width / _GRADING**power for power in range(1, rise + 1)]
     starts = np.concatenate([edges, edges - cure_period, graded])
     starts = np.sort(starts.clip(0.0, max(edges[-1] - cure_period, 0.0)))
     starts = starts[np.append(True, starts[1:] - starts[:-1] > _SAME_CUT * cure_period)]

@@ -25,7 +25,7 @@ def bond(value, volatility, drift, maturity, coupon=0.0, paid="at_default"):
     }
 
 
-def swap(value, volatilities, maturity, rate):
+def cds(value, volatilities, maturity, rate):
     periods = [
         {"maturity": end, "volatility": each} for end, each in zip((0.5, 1, 3, 5), volatilities, strict=True)
     ]
@@ -36,6 +36,10 @@ def swap(value, volatilities, maturity, rate):
         "recovery": {"fixed": 0.4},
         "rates": {"type": "flat", "rate": rate},
     }
+
+
+def plain_cds(*terms):
+    return cds(*terms) | {"covenant": {"type": "first_passage"}}
 
 
 def solved(terms):
@@ -53,20 +57,40 @@ BLACK_COX = {
 }
 WITHOUT_FORMULA = {
     "panels that shrink before a change of dynamics": covenant_body(2312),
-    "and further where volatility falls": swap(230, (0.53, 0.016, 0.024, 0.13), 11, 0.04),
-    "short steps after a calm period": swap(103.1, (0.026, 0.36, 0.013, 0.15), 3.5, 0),
+    "and further where volatility falls": cds(230, (0.53, 0.016, 0.024, 0.13), 11, 0.04),
+    "short steps after a calm period": cds(103.1, (0.026, 0.36, 0.013, 0.15), 3.5, 0),
     "edges one jump from the barrier": covenant_body(2118),
     "elements that resolve the first coupon": covenant_body(2440),
 }
+SWINGS = {0.74: 0.082, 1.24: 0.51, 2.24: 0.156, 3.24: 0.172, 5.24: 0.5, 7.24: 0.11, 10.24: 0.62}
+ZEROS = {0.25: 0.0314, 0.5: 0.0484, 1: 0.0415, 2: 0.034, 3: 0.0439, 5: 0.0425, 7: 0.0418, 10: 0.041}
+HIDDEN_FROM_BOTH_RESOLUTIONS = {
+    "panels that shrink after a rise in volatility": cds(176, (0.1, 0.66, 0.09, 0.8), 3.5, 0),
+    "short steps after a large change of drift": plain_cds(146, (0.17, 0.47, 0.09, 0.76), 1.3, 0.04),
+    "which stay short through a small change": {
+        "instrument": {"type": "bond", "maturity": 9.61, "coupon_rate": 0.06},
+        "firm": {
+            "value": 100,
+            "debt": 46.2,
+            "volatility": 0.2,
+            "term_structure": [{"maturity": end, "volatility": each} for end, each in SWINGS.items()],
+        },
+        "covenant": {"type": "first_passage", "rolling_debt": True},
+        "recovery": {"fixed": 0.4},
+        "rates": {
+            "type": "zero_curve",
+            "points": [{"maturity": at, "rate": rate} for at, rate in ZEROS.items()],
+        },
+    },
+}
 WITHOUT_REFINING = {
-    "a step's end at the first caution time": covenant_body(2162),
+    "a step's end at the first cure period": covenant_body(2162),
     "a step's end where a recovery's kink passes the barrier": covenant_body(2478),
     "edges at a recovery's kinks": covenant_body(2183),
     "narrow elements for small jumps": covenant_body(2169),
     "narrow elements for a check just before maturity": covenant_body(2009),
     "narrow elements around a firm in breach": covenant_body(2033),
-    "narrow elements for a calm period": swap(175, (0.41, 0.02, 0.09, 0.34), 10, 0)
-    | {"covenant": {"type": "first_passage"}},
+    "narrow elements for a calm period": plain_cds(175, (0.41, 0.02, 0.09, 0.34), 10, 0),
 }
 
 
@@ -84,6 +108,13 @@ def test_a_finer_grid_is_within_the_reported_error(name, monkeypatch):
     )
     finer, own_errors = solved(WITHOUT_FORMULA[name])
     assert (np.abs(found - finer) <= errors + own_errors).all()
+
+
+@pytest.mark.parametrize("name", HIDDEN_FROM_BOTH_RESOLUTIONS)
+def test_a_much_finer_grid_is_within_the_reported_error(name, monkeypatch):
+    found, errors = solved(HIDDEN_FROM_BOTH_RESOLUTIONS[name])
+    monkeypatch.setattr(pricer, "RESOLUTIONS", RESOLUTIONS[2:])
+    assert (np.abs(found - solved(HIDDEN_FROM_BOTH_RESOLUTIONS[name])[0]) <= errors).all()
 
 
 @pytest.mark.parametrize("name", WITHOUT_REFINING)
@@ -107,7 +138,7 @@ def test_no_mode_grows_where_drift_presses_on_the_upper_end():
 
 
 def test_refining_for_a_spread_does_not_end_in_a_refusal():
-    """The firm cannot be cured, so it defaults at its caution time, having earned the rate until then."""
+    """The firm cannot be cured, so it earns the rate until its cure period ends, and defaults."""
     terms = covenant_body(2313, wild=True)
     firm, recovery = terms["firm"], terms["recovery"]
     value = firm["value"] / firm["debt"] * np.exp(terms["rates"]["rate"] * terms["covenant"]["caution_time"])

@@ -11,6 +11,7 @@ from engine.solvers.differences import NARROW, Repricer
 from engine.solvers.grid import GRID
 from engine.solvers.interface import legs_of
 from engine.solvers.problem import moved
+from tests.cases import request
 from tests.engine.grid.drawn import covenant_body
 from tests.engine.grid.issuers import desk_issuer
 
@@ -77,3 +78,9 @@ def test_values_follow_a_firm_far_from_the_one_that_was_prepared(covenant):
             name,
             shift,
         )
+
+
+def test_shifted_sizes_of_jumps_move_the_drift_and_its_tangents():
+    problem = resolve(request("chang-lee-no-caution"))
+    shifts = {Parameter("jumps.down_rate"): 0.7, Parameter("intensity"): 0.2}
+    check([problem], [Parameter("intensity"), Parameter("jumps.up_rate"), Parameter("volatility")], shifts)
