@@ -64,9 +64,15 @@ def best_tilt(problems: Sequence[FirmProblem], grid: Nodes, centre: Floats) -> t
     return strength, math.exp(log_bound(strength))
 
 
-def first_jump_boost(expected_jumps: float) -> float:
-    """How many times as likely to make a rare first jump. A tilt would only lengthen a heavy tail."""
-    return max(_FIRST_JUMP_CHANCE / max(expected_jumps, 1e-100), 1.0)
+def first_jump_boost(problem: FirmProblem, expected_jumps: float, horizon: float) -> float:
+    """How many times as likely to make a first jump, where jumps are rare and little else brings default.
+
+    A tilt cannot do this for a heavy tail, which it only lengthens.
+    """
+    process, rule = problem.process, problem.rule
+    level = max(rule.start, rule.level_at(horizon), 0) if isinstance(rule, Barrier) else 0
+    is_remote = process.start - level > 2 * math.sqrt(process.variance(0.0, horizon))
+    return max(_FIRST_JUMP_CHANCE / max(expected_jumps, 1e-100), 1.0) if is_remote else 1.0
 
 
 def _nearest_defaults(

@@ -48,8 +48,9 @@ def plan(problems: Sequence[FirmProblem], grid: Nodes) -> tables.Tables:
         intervals["intensity"] *= law.moment(-tilt)
         if np.ptp(intervals["intensity"]) == 0:
             expected_jumps = float(intervals["intensity"][0]) * horizon
-            jumps = jumps._replace(boost=first_jump_boost(expected_jumps), horizon=horizon)
-            largest_weight *= math.exp((jumps.boost - 1) * expected_jumps)
+            boost = first_jump_boost(problems[0], expected_jumps, horizon)
+            jumps = jumps._replace(boost=boost, horizon=horizon)
+            largest_weight *= math.exp((boost - 1) * expected_jumps)
 
     covenant, call = _covenant(rule), tables.CallTable()
     knots = steps = records(BridgePoint)

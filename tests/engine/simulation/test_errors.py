@@ -77,6 +77,16 @@ def test_variance_is_reduced(name, changes, error_bp):
     assert np.mean(errors) < error_bp
 
 
+def test_rare_jumps_are_not_hastened_where_default_is_likely_without_them():
+    """The weights would only add noise."""
+    rare = {"type": "lognormal", "intensity": 0.01, "mean": -0.1, "volatility": 0.2}
+    without, with_jumps = (
+        simulated("chang-lee-15-days", 20_000, firm__debt=130, firm__jumps=jumps, instrument__maturity=1)
+        for jumps in (None, rare)
+    )
+    assert with_jumps.default_probability_error < 2 * without.default_probability_error
+
+
 def test_hastened_jumps_leave_the_claims_unbiased():
     """Debt that never moves is worth its discounted face, if the weights of the paths average 1."""
     changes = {"instrument__maturity": 0.25, "covenant__speed": 0}
