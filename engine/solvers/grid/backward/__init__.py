@@ -10,9 +10,10 @@ fourth. Richardson's extrapolation takes them to continuous exercise.
 For derivatives, the pass carries a copy of the values for each parameter, shifted so little that the policy
 of exercise stands still. A copy shares the matrices of every stretch of time that its shift leaves alone.
 
-    times, mesher    the times and the states at each level of refinement, and the limits on size
-    operators        the short rate, and a hazard rate or a firm
-    payoffs          the amounts for the step conditions, which are in `kernels.conditions`
-    induction        one pass, by the scheme in `kernels.backward`
-    refine           the error and the derivatives, from several passes
+    times      the time grid at each level of refinement
+    mesher     the states at each level, and the limits on size
+    operators  the short rate, and a hazard rate or a firm
+    payoffs    the amounts for the step conditions, which are in `kernels.conditions`
+    induction  one pass, by the scheme in `kernels.backward`
+    refine     the error and the derivatives, from several passes
 """

@@ -14,9 +14,9 @@ from engine.numerics.progress import pulse
 from engine.solvers.grid.backward.mesher import LEVELS, BackwardMesh, Mesher, firm_of, height_of
 from engine.solvers.grid.backward.operators import FirmOperator, HazardOperator, short_rate
 from engine.solvers.grid.backward.payoffs import BondPayoffs, is_fixed
-from engine.solvers.grid.backward.times import Rights, barrier_of
+from engine.solvers.grid.backward.times import BondRights, barrier_of
 from engine.solvers.grid.kernels.backward import ShortRate, Sweep, roll_back
-from engine.solvers.grid.kernels.conditions import CALL, PAYMENT, PUT, BondCopy, Workspace
+from engine.solvers.grid.kernels.conditions import CALL, PAYMENT, PUT, BondCopy, Buffers
 from engine.solvers.grid.operators import Elements
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
@@ -74,7 +74,7 @@ class BackwardSolver:
 
 class BackwardInduction(NamedTuple):
     problem: Problem
-    rights: Rights
+    rights: BondRights
     mesh: BackwardMesh
     operator: FirmOperator | HazardOperator
     rate: ShortRate
@@ -84,16 +84,16 @@ class BackwardInduction(NamedTuple):
         """With a copy of the bond for each of some parameters that travel, shifted by `SHIFT`."""
         credit, bond, times = self.operator.tables, self.payoffs.tables, self.mesh.grid.times
         counts, rows, nodes = self.mesh.counts, self.payoffs.rows, self.operator.size
-        remembered = below = 0
-        if credit.cure_period:
-            remembered = (times.searchsorted(times + credit.cure_period) - np.arange(len(times))).max()
+        remembered, below = 1, 0
+        if credit.cure_period:  # The history holds the steps of one, and a few more for its ends.
+            remembered = (times.searchsorted(times + credit.cure_period) - np.arange(len(times))).max() + 3
             below = credit.axis.barrier
         generators = self.operator.generators(problem, parameters)  # type: ignore[arg-type]
         amounts = self.payoffs.discounted(problem, parameters)
         values = aligned((len(amounts), counts, rows, nodes))
         values.fill(0.0)
-        copies = BondCopy(amounts, values, np.zeros((len(amounts), remembered + 3, rows, below)))
-        work = Workspace(
+        copies = BondCopy(amounts, values, np.zeros((len(amounts), remembered, rows, below)))
+        work = Buffers(
             cash=np.empty(rows),
             called=np.empty((bond.shapes.shape[2], nodes)),
             gains=np.empty((2, bond.shapes.shape[2], nodes)),

@@ -12,7 +12,8 @@ import numpy as np
 from engine.model.default_rules import Barrier
 from engine.model.hazard import Volatility
 from engine.numerics.arrays import Floats
-from engine.solvers.grid.backward.times import Rights, TimeGrid, barrier_of, has_credit, options_of, time_grid
+from engine.solvers.grid.backward import times
+from engine.solvers.grid.backward.times import BondRights, barrier_of, has_credit, options_of
 from engine.solvers.grid.mesh import GridFirm, Layout, layout
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.errors import RequestError
@@ -67,7 +68,7 @@ class FactorStates(NamedTuple):
 
 
 class BackwardMesh(NamedTuple):
-    grid: TimeGrid
+    grid: times.TimeGrid
     rates: FactorStates
     hazards: FactorStates
     edges: Floats
@@ -101,7 +102,7 @@ class Mesher:
     """For one problem that is not in default, and for those that small shifts make of it."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.rights, self._scales = problem, Rights(options_of(problem)), _scales(problem)
+        self.problem, self.rights, self._scales = problem, BondRights(options_of(problem)), _scales(problem)
         self._stretches = 1
         self.deviation = 0.0
         """Of a firm's height up to the first wait. The options' value is curved over this distance."""
@@ -122,7 +123,7 @@ class Mesher:
     def mesh(self, problem: Problem, level: Level) -> BackwardMesh:
         """Only the times follow the shifted problem. Raises `RequestError` beyond the limits on size."""
         own, rights, rule = self.problem, self.rights, barrier_of(problem)
-        if not (grid := time_grid(problem, rights, level.refinement)):
+        if not (grid := times.time_grid(problem, rights, level.refinement)):
             raise self.refusal(_TOO_LARGE)
         rates, hazards, edges = self._states(own.hull_white, 1.0, level), FactorStates(), np.zeros(0)
         if isinstance(own, FirmProblem):
@@ -208,7 +209,7 @@ class Mesher:
         low, top = base.pins[0], base.pins[-1] + 2 * deviation
         evenly = np.arange(100) * (min(top, highest + 4 * deviation) / 100)
         samples = np.concatenate([base.samples, evenly, [top], *(centres + widths * _OFFSETS)])
-        samples = np.unique(samples.clip(low, top))
+        samples = np.sort(samples.clip(low, top))
         middles, lengths = (samples[1:] + samples[:-1]) / 2, samples[1:] - samples[:-1]
         away = np.maximum(np.maximum(lowest - middles, middles - highest), 0.0) / (1.5 * deviation)
         wanted = np.where(middles > 0, usual * (1 + away**2), np.inf)

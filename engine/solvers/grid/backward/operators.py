@@ -20,9 +20,9 @@ from engine.numerics.legendre import gauss, lobatto
 from engine.solvers.grid.backward.mesher import SHIFT, BackwardMesh, FactorStates, firm_of
 from engine.solvers.grid.backward.times import INSTANT, barrier_of
 from engine.solvers.grid.kernels.algebra import legendre
-from engine.solvers.grid.kernels.backward import Credit, Generators, ShortRate
+from engine.solvers.grid.kernels.backward import CreditTables, Generators, ShortRate
 from engine.solvers.grid.kernels.conditions import SMOOTHING, Checks, ExerciseAxis
-from engine.solvers.grid.kernels.exponential import _exponentiate as exponentiate
+from engine.solvers.grid.kernels.exponential import exponentiate
 from engine.solvers.grid.kernels.hazard import fit_hazard
 from engine.solvers.grid.kernels.powers import Exponential, exponential, halvings_of
 from engine.solvers.grid.mesh import GridFirm
@@ -103,7 +103,7 @@ class HazardOperator:
             parts[0, :count, :count] = _generator(self._states, hazard.lognormal).T
             self._forward, nodes = exponential(parts[0].T, mesh.grid.step), count
         weights, ones = np.full((max(nodes - 5, 0), 6), 1 / 6), np.ones(self.size if count > 1 else nodes)
-        self.tables = Credit(
+        self.tables = CreditTables(
             parts=parts,
             starts=np.array([0, len(self._times) - 1]),
             recoveries=np.full((len(self._times), 1), recovery.at(0.0)),
@@ -165,9 +165,11 @@ class FirmOperator:
             in_breach, in_cure = defaulted[-2] - liquidated[-2], 0
             checks = Checks(grid.is_check, np.ceil(axis.above), in_breach, product(weights, liquidated))
         absorbs = not rule.checks_per_year and space.edges[0] == -rule.liquidation_depth
-        past_end = space.absorption(levels)[3].T if absorbs and firm.jumps else np.zeros((0, space.size))
+        past_end = np.zeros((0, space.size))
+        if absorbs and firm.jumps and recovery.terms.proportional:
+            past_end = space.absorption(levels)[3].T
         repaid, recovered = self._at_maturity(recovery, mesh.counts)
-        self.tables = Credit(
+        self.tables = CreditTables(
             parts=self._parts(past_end, in_cure),
             starts=grid.times.searchsorted([-1.0, *(stretch.end - SAME_TIME for stretch in firm.stretches)]),
             recoveries=product(weights, defaulted),

@@ -16,7 +16,7 @@ from engine.model.parameters import Parameter, knots_of
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats, Ints
 from engine.solvers.grid.backward.mesher import SHIFT, BackwardMesh, duration
-from engine.solvers.grid.backward.times import Rights, barrier_of, options_of
+from engine.solvers.grid.backward.times import BondRights, barrier_of, options_of
 from engine.solvers.grid.kernels.conditions import BRINK, CALL, PAYMENT, PUT, RECOVERY, Payoffs
 from engine.solvers.problem import FirmProblem, Problem
 from engine.terms.base import SAME_TIME
@@ -43,7 +43,7 @@ def interval_of(problem: Problem, parameter: Parameter) -> tuple[float, float]:
 
 
 class BondPayoffs:
-    def __init__(self, problem: Problem, rights: Rights, mesh: BackwardMesh) -> None:
+    def __init__(self, problem: Problem, rights: BondRights, mesh: BackwardMesh) -> None:
         self._problem, self._options, self._grid = problem, options_of(problem), mesh.grid
         self._states = problem.hull_white.volatility * mesh.rates.values
         times, callers, step, defaults, _ = mesh.grid

@@ -56,7 +56,7 @@ def has_credit(problem: Problem) -> bool:
     return isinstance(problem, FirmProblem) or bool(problem.hazard.lognormal.volatility)
 
 
-class Rights:
+class BondRights:
     """When the issuer and the holder decide on a bond's calls and puts."""
 
     def __init__(self, options: Options) -> None:
@@ -87,7 +87,7 @@ class TimeGrid(NamedTuple):
     is_check: Ints
 
 
-def time_grid(problem: Problem, rights: Rights, refinement: int) -> TimeGrid | None:
+def time_grid(problem: Problem, rights: BondRights, refinement: int) -> TimeGrid | None:
     """None if it would have too many steps."""
     maturity, rule = rights.maturity, barrier_of(problem)
     step, idle_step = _step_lengths(rights, rule, refinement)
@@ -133,7 +133,7 @@ def time_grid(problem: Problem, rights: Rights, refinement: int) -> TimeGrid | N
     return TimeGrid(times, callers, far_step if rights.is_american else idle_step, default_times, is_check)
 
 
-def _step_lengths(rights: Rights, rule: Barrier | None, refinement: int) -> tuple[float, float]:
+def _step_lengths(rights: BondRights, rule: Barrier | None, refinement: int) -> tuple[float, float]:
     """While an American call is open, and at other times."""
     step, idle_step = rights.step, min(_IDLE * rights.step, rights.maturity / _IDLE)
     if rule and rule.checks_per_year:
@@ -147,7 +147,7 @@ def _step_lengths(rights: Rights, rule: Barrier | None, refinement: int) -> tupl
     return step / refinement, idle_step / refinement
 
 
-def _changes(problem: Problem, rights: Rights) -> list[float]:
+def _changes(problem: Problem, rights: BondRights) -> list[float]:
     """Where the issuer's dynamics change, and the last moment at which a new breach could still fall due.
     Many issuers call then."""
     if not isinstance(problem, FirmProblem):  # A step is exact across these, but a call may be best on one.
@@ -162,7 +162,7 @@ def _changes(problem: Problem, rights: Rights) -> list[float]:
     return changes
 
 
-def _knots(rights: Rights, others: list[float]) -> list[float]:
+def _knots(rights: BondRights, others: list[float]) -> list[float]:
     """The times that must end a step. Of two that differ only by rounding, the first named is kept."""
     options = rights.options
     notices = [time - options.notice for time in options.knots if time - options.notice > rights.opens]
@@ -192,7 +192,7 @@ def _blocks(start: float, end: float, step: float) -> list[tuple[float, int]]:
     return steps + [(end - index * step, _CALLERS[index % 4]) for index in range(late, 0, -1)]
 
 
-def _is_open(times: Floats, rights: Rights, checks: list[float], step: float) -> Ints:
+def _is_open(times: Floats, rights: BondRights, checks: list[float], step: float) -> Ints:
     """Whether an American call may be decided at each time.
 
     The value jumps at maturity, at a put and at a check. A mesh cannot resolve the last sliver of a step

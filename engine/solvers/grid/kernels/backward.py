@@ -18,11 +18,11 @@ from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import entry, inline, kernel
 from engine.solvers.grid.kernels import conditions
 from engine.solvers.grid.kernels.conditions import BRINK, CALL, PAYMENT, PUT, RECOVERY, BondCopy, Payoffs
-from engine.solvers.grid.kernels.exponential import _exponentiate as exponentiate
+from engine.solvers.grid.kernels.exponential import exponentiate
 from engine.solvers.grid.kernels.powers import Exponential, advance, advance_columns, longest_power
 
 
-class Credit(NamedTuple):
+class CreditTables(NamedTuple):
     """An issuer on one mesh. Recoveries are for a face of 1."""
 
     parts: Floats
@@ -70,11 +70,11 @@ class ShortRate(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    credit: Credit
+    credit: CreditTables
     generators: Generators
     rate: ShortRate
     bond: Payoffs
-    work: conditions.Workspace
+    work: conditions.Buffers
     call_gains: Floats
     """Gets what a call gains at each time and in each state of credit, if the short rate is at its mean."""
 
@@ -105,7 +105,8 @@ def roll_back(first: int, last: int, copies: BondCopy, sweep: Sweep) -> None:
             if low == 0 and credit.cure_period:  # A breach of today has only just begun.
                 _fall_due(-credit.instant, 0.0, low, motions, copy.history, sweep)
                 for row in range(len(work.due)):
-                    _add_rows(1.0, work.due[row : row + 1], copy.values[0, row:])
+                    for node in range(work.due.shape[1]):
+                        copy.values[0, row, node] += work.due[row, node]
 
 
 @kernel
@@ -224,7 +225,9 @@ def _fall_due(start: float, end: float, following: int, motions: Ints, history: 
     for k in range(following, min(following + len(history), len(times) - 1)):
         weight = (min(times[k + 1], end + period) - max(times[k], start + period)) / (end - start)
         if weight > 0:
-            _add_rows(weight, history[k % len(history)], due)
+            later, sums = history[k % len(history)].reshape(-1), due.reshape(-1)
+            for index in range(len(sums)):
+                sums[index] += weight * later[index]
             lag += weight * times[k]
     middle, unit = (start + end) / 2, period / (1 << stays.shape[1] - 1)
     for stretch in range(len(motions) - 1, -1, -1):
@@ -236,11 +239,3 @@ def _fall_due(start: float, end: float, following: int, motions: Ints, history: 
         breaches = work.sources[row, sweep.credit.past_end.shape[1] : -1]
         for source in range(len(breaches)):
             breaches[source] = due[row, source - len(breaches)]
-
-
-@kernel
-def _add_rows(scale: float, rows: Floats, out: Floats) -> None:
-    """Adds a multiple of some rows to the start of others."""
-    terms, sums = rows.reshape(-1), out.reshape(-1)
-    for index in range(len(terms)):
-        sums[index] += scale * terms[index]

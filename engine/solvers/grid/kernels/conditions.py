@@ -80,7 +80,7 @@ class BondCopy(NamedTuple):
     """Under a cure period, the recovery less the mean value below the barrier, for the latest steps."""
 
 
-class Workspace(NamedTuple):
+class Buffers(NamedTuple):
     cash: Floats
     """What each row receives of an amount."""
     called: Floats
@@ -189,7 +189,7 @@ def check(k: int, values: Floats, faces: Floats, recoveries: Floats, checks: Che
 
 @inline
 def exercise(
-    k: int, values: Floats, put: float, above: Floats, bond: Payoffs, axis: ExerciseAxis, work: Workspace
+    k: int, values: Floats, put: float, above: Floats, bond: Payoffs, axis: ExerciseAxis, work: Buffers
 ) -> None:
     """Applies the call and the put to the Bermudans of one count."""
     rates, lines = len(work.called), work.gains.reshape(2, -1, len(axis.masses))
