@@ -40,8 +40,7 @@ _GRADING = 6.0
 _SAME_CUT = 1e-6
 """Times within this part of a cure period share a cut between panels."""
 _LONG_MARCH = 1e7
-"""In steps times nodes squared. A longer one can be stopped after each run."""
-_NO_RATES = np.zeros((4, 0, 0))
+"""In steps times entries of the generator. A longer one can be stopped after each run."""
 _NO_CLOCK = Clock(0.0, 0, 0, np.zeros(0, np.int64), *(np.zeros((0,) * axes) for axes in (4, 3, 3, 1)))
 
 
@@ -58,7 +57,7 @@ class Outcome(NamedTuple):
     """What a march finds. Each array has a first axis of tangents."""
 
     defaults: Floats
-    """At the march's `times`, in the columns of `Space.below`, with axes (tangent, panel, column, time)."""
+    """At the march's times, in the columns of `Space.below`, with axes (tangent, panel, column, time)."""
     survivors: list[Survivors]
 
 
@@ -88,13 +87,13 @@ class Continuous(March):
         self, firm: GridFirm, space: Space, dates: Floats, order: int, runs: list[steps.EqualSteps]
     ) -> None:
         super().__init__(firm, space)
-        cure_period, self._tested = steps.cure_period(firm), steps.tested_maturities(firm)
-        table, openings, starts = [], dict[int, int](), [0.0]
+        self.cure_period = cure_period = steps.cure_period(firm)
+        table, openings, starts = [], dict[int, int](), list[float]()
         for start, end, count, stretch in runs:
-            table.append((stretch, len(starts) - 1, openings.setdefault(stretch, len(starts) - 1)))
+            table.append((stretch, len(starts), openings.setdefault(stretch, len(starts))))
             starts += [start + (end - start) * step / count for step in range(count)]
-        self._runs, self._ends = np.array([*table, (0, len(starts) - 1, 0)]), [run.end for run in runs]
-        cuts = np.array([*starts, runs[-1].end])
+        self._runs, self._ends = np.array([*table, (0, len(starts), 0)]), [run.end for run in runs]
+        cuts = np.array([0.0, *starts, runs[-1].end])
         edges = cuts[1:]
         if cure_period:
             cuts = _cuts(firm, edges, order)
@@ -103,100 +102,97 @@ class Continuous(March):
         self.when = DefaultTimes(times, np.empty(len(dates), np.int64), np.empty((len(dates), WIDTH)))
         divide(cuts, dates, _panel_rule(), self.when)
 
-        self._absorbs = space.edges[0] == -firm.rule.liquidation_depth
+        self.absorbs, absorption = space.edges[0] == -firm.rule.liquidation_depth, np.zeros((4, 0, 0))
         reach = space.size - 1 if firm.jumps else space.degree
-        absorption = (
-            space.absorption(self.levels.levels)[:, : reach + 1].copy() if self._absorbs else _NO_RATES
-        )
+        if self.absorbs:
+            absorption = space.absorption(self.levels.levels)[:, : reach + 1].copy()
         band, panels = _band(space.size, reach), times[:, WIDTH // 2].searchsorted(edges)
-        self._chain = Chain(scheme(order), space.parts, absorption, band, edges, panels, cuts, times)
-        self._breaches = _Breaches(self, self._chain) if cure_period else None
-        is_long = len(edges) * space.size * reach > _LONG_MARCH
+        self.chain = Chain(scheme(order), space.parts, absorption, band, edges, panels, cuts, times)
+        self._tested, is_long = steps.tested_maturities(firm), len(edges) * space.size * reach > _LONG_MARCH
         self._stops = range(len(runs) + 1) if cure_period or self._tested or is_long else (0, len(runs))
+        """The runs before which the kernel returns."""
 
     def run(self, weights: Floats, start: Floats) -> Outcome:
         alive, (tangents, size), levels = start, start.shape, self.levels.levels
         work = Workspace(
             generators=np.empty((tangents, size, size)),
-            absorption=np.empty((tangents, *self._chain.absorption.shape[1:])),
+            absorption=np.empty((tangents, *self.chain.absorption.shape[1:])),
             vectors=aligned((2 * tangents + size, max(size, WIDTH), WIDTH)),
             maps=np.empty((3, WIDTH, WIDTH)),
             active=np.empty(tangents, np.int64),
         )
         defaults = np.zeros((tangents, len(self.when.times), 2 * len(levels), WIDTH))
-        if self._absorbs and self.firm.height <= self.space.edges[1]:
+        if self.absorbs and self.firm.height <= self.space.edges[1]:
             defaults[:, 0, :, 0] = alive[:, :1] * self.space.at_lower_end(levels)
-        breaches, survivors, tested = self._breaches, [], list(self._tested)
-        clock = breaches.start(weights, alive) if breaches else _NO_CLOCK
+        breaches = _Breaches(self, weights, alive) if self.cure_period else None
+        clock, survivors, tested = breaches.clock if breaches else _NO_CLOCK, [], list(self._tested)
         for first, last in pairwise(self._stops):
             pulse()
+            stretch, step, opening = self._runs[first].tolist()
+            if breaches and step == opening:
+                breaches.enter(stretch, step)
+            march(self.chain, clock, work, weights, self._runs[first : last + 1], alive, defaults)
             if breaches:
-                breaches.before(*self._runs[first, :2].tolist())
-            march(self._chain, clock, work, weights, self._runs[first : last + 1], alive, defaults)
-            if breaches:
-                breaches.after(self._ends[first], alive, defaults)
+                breaches.reach(self._ends[first], alive, defaults)
             while tested and tested[0] <= self._ends[first] + SAME_TIME:
-                if self._absorbs:
+                if self.absorbs:
                     alive[:, 0] = 0.0
                 survivors.append(Survivors(tested.pop(0), alive.copy()))
         return Outcome(defaults, survivors)
 
 
 class _Breaches:
-    """Keeps a `Clock` in step with a march. Where the dynamics change, it moves the open breaches on."""
+    """Keeps a `Clock` in step with one march. Where the dynamics change, it moves the open breaches on."""
 
-    def __init__(self, own: March, chain: Chain) -> None:
-        firm, space, barrier = own.firm, own.space, own.space.node_at(0.0)
-        self._stretches, self._chain, self._cure_period = firm.stretches, chain, steps.cure_period(firm)
-        self._below = below = slice(min(chain.absorption.shape[1], 1), barrier)
-        self._within = space.parts[:, below, below].copy()
+    def __init__(self, own: Continuous, weights: Floats, alive: Floats) -> None:
+        firm, space, chain, cure_period = own.firm, own.space, own.chain, own.cure_period
+        self._march, self._weights, barrier = own, weights, space.node_at(0.0)
+        self._below = below = slice(1 if own.absorbs else 0, barrier)
         self._into = space.parts[:, barrier : space.size if firm.jumps else barrier + 1, below].copy()
         self._columns = space.below(own.levels.levels)[below]
-        self._begun = (chain.times[:, WIDTH // 2] - self._cure_period).searchsorted(chain.edges, "right")
-        self._todays = self._begun[0] - 1
-        """The panel of today's breach."""
-        self._slots = int((self._begun[1:] - np.maximum(chain.panels[:-1], self._todays)).max())
 
-    def start(self, weights: Floats, alive: Floats) -> Clock:
+        begun = (chain.times[:, WIDTH // 2] - cure_period).searchsorted(chain.edges, "right")
+        self._todays = begun[0] - 1
+        """The panel of today's breach."""
+        slots = int((begun[1:] - np.maximum(chain.panels[:-1], self._todays)).max())
         tangents, (_, sources, size) = len(alive), self._into.shape
-        rows = sources + WIDTH * self._slots
-        self._clock = clock = Clock(
-            cure_period=self._cure_period,
-            below=self._below.start,
+        rows = sources + WIDTH * slots
+        self.clock = Clock(
+            cure_period=cure_period,
+            below=below.start,
             sources=sources,
-            begun=self._begun,
-            amounts=np.zeros((self._slots, tangents, max(sources, WIDTH), WIDTH)),
+            begun=begun,
+            amounts=np.zeros((slots, tangents, max(sources, WIDTH), WIDTH)),
             fates=np.zeros((tangents, rows, size)),
             defaults=np.zeros((tangents, rows, self._columns.shape[1])),
             due=np.zeros(rows),
         )
-        self._propagator = Propagator(self._within, weights, self._cure_period, rows)
-        self._rates = product(weights, self._into.reshape(4, -1)).reshape(-1, tangents, sources, size)
-        self._stretch, self._first_step = -1, 0
-        self._row: int | None = sources + WIDTH * (self._todays % self._slots)
-        clock.fates[:, self._row], clock.due[self._row] = alive[:, self._below], self._cure_period
-        return clock
+        self._propagator = Propagator(space.parts[:, below, below].copy(), weights, cure_period, rows)
+        self._first_step, self._rates = 0, np.zeros(0)
+        """The present stretch's first step, and its rates into breach."""
+        self._row: int | None = sources + WIDTH * (self._todays % slots)
+        self.clock.fates[:, self._row], self.clock.due[self._row] = alive[:, below], cure_period
 
-    def before(self, stretch: int, step: int) -> None:
-        if stretch == self._stretch:
-            return
-        clock, times = self._clock, np.zeros(len(self._clock.due))
+    def enter(self, stretch: int, step: int) -> None:
+        """Moves the open breaches to the start of a stretch, and then on until they fall due or it ends."""
+        clock, (start, end, _) = self.clock, self._march.firm.stretches[stretch]
         if stretch:
-            carry_over(self._chain, clock, self._first_step, step, self._rates[self._stretch], times)
-            self._propagator.advance(clock.fates, times)
-        self._stretch, self._first_step = stretch, step
-        start, end, _ = self._stretches[stretch]
+            ages = np.zeros(len(clock.due))
+            carry_over(self._march.chain, clock, self._first_step, step, self._rates, ages)
+            self._propagator.advance(clock.fates, ages)
+        rates = product(self._weights[stretch], self._into.reshape(4, -1))
+        self._first_step, self._rates = step, rates.reshape(-1, *self._into.shape[1:])
         times = np.minimum(clock.due, end) - start
-        clock.fates[:, : clock.sources], times[: clock.sources] = self._rates[stretch], self._cure_period
+        clock.fates[:, : clock.sources], times[: clock.sources] = self._rates, clock.cure_period
         self._propagator.enter(stretch)
         self._propagator.advance(clock.fates, times)
         clock.defaults[:] = product(clock.fates, self._columns)
 
-    def after(self, time: float, alive: Floats, defaults: Floats) -> None:
+    def reach(self, time: float, alive: Floats, defaults: Floats) -> None:
         """Today's breach falls due all at once, at the end of a run."""
-        if self._row is not None and time >= self._cure_period - SAME_TIME:
-            alive[:, self._below] -= self._clock.fates[:, self._row]
-            defaults[:, self._todays, :, 0] = self._clock.defaults[:, self._row]
+        if self._row is not None and time >= self.clock.cure_period - SAME_TIME:
+            alive[:, self._below] -= self.clock.fates[:, self._row]
+            defaults[:, self._todays, :, 0] = self.clock.defaults[:, self._row]
             self._row = None
 
 

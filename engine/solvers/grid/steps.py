@@ -81,10 +81,8 @@ def firm_of(problems: Sequence[FirmProblem]) -> GridFirm:
     """That of problems which share a march."""
     process, rule = problems[0].process, problems[0].rule
     assert isinstance(rule, Barrier)
-    maturities, first = (
-        sorted({each.maturity for each in problems}),
-        min(each.flows.times[0] for each in problems),
-    )
+    maturities = sorted({each.maturity for each in problems})
+    first = min(each.flows.times[0] for each in problems)
     return GridFirm.of(process, rule, maturities, first, dict.fromkeys(each.recovery for each in problems))
 
 
@@ -96,10 +94,8 @@ def cure_period(firm: GridFirm) -> float:
 
 def counts(firm: GridFirm) -> int:
     """How many counts of failed checks a firm can have. One that there is no time to reach is never fatal."""
-    rule = firm.rule
-    return min(
-        rule.breaches_to_default() or 1, math.floor(firm.maturities[-1] * (rule.checks_per_year or 0)) + 3
-    )
+    checks = math.floor(firm.maturities[-1] * (firm.rule.checks_per_year or 0))
+    return min(firm.rule.breaches_to_default() or 1, checks + 3)
 
 
 def tested_maturities(firm: GridFirm) -> list[float]:
@@ -126,6 +122,7 @@ def _runs(firm: GridFirm, readings: Sequence[float], resolution: Resolution) -> 
     inner = [(time, wait) for time, wait in halts.items() if 0 < time < horizon - SAME_TIME]
     moments = sorted([*inner, *_changes(firm), (horizon, math.inf)])
 
+    # The steps follow one rough moment at a time: the one that asks for the shortest.
     start, stretch, rough, settling = 0.0, 0, 0.0, first
     for halt, wait in moments:
         while start < halt - SAME_TIME or (start == 0 and halt == horizon):

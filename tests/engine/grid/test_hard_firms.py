@@ -5,6 +5,7 @@ import pytest
 
 import engine
 from engine.analytics.resolve import resolve
+from engine.model.parameters import Parameter
 from engine.numerics.progress import ignore
 from engine.solvers.grid import GRID, pricer
 from engine.solvers.grid.mesh import Motion
@@ -42,6 +43,23 @@ def plain_cds(*terms):
     return cds(*terms) | {"covenant": {"type": "first_passage"}}
 
 
+def fitted(debt, maturity, volatilities, percents):
+    """A bond of a firm whose volatility changes at the maturities of quoted CDS, on a zero curve."""
+    periods = zip((0.74, 1.24, 2.24, 3.24, 5.24, 7.24, 10.24), volatilities, strict=True)
+    points = zip((0.25, 0.5, 1, 2, 3, 5, 7, 10), percents, strict=True)
+    structure = [{"maturity": end, "volatility": each} for end, each in periods]
+    return {
+        "instrument": {"type": "bond", "maturity": maturity, "coupon_rate": 0.06},
+        "firm": {"value": 100, "debt": debt, "volatility": 0.2, "term_structure": structure},
+        "covenant": {"type": "first_passage", "rolling_debt": True},
+        "recovery": {"fixed": 0.4},
+        "rates": {
+            "type": "zero_curve",
+            "points": [{"maturity": at, "rate": each / 100} for at, each in points],
+        },
+    }
+
+
 def solved(terms):
     """The expectations, and the error of each."""
     (solution,) = GRID.prepare([resolve(engine.PriceRequest(**terms))], 1, ignore).solve({})
@@ -62,26 +80,28 @@ WITHOUT_FORMULA = {
     "edges one jump from the barrier": covenant_body(2118),
     "elements that resolve the first coupon": covenant_body(2440),
 }
-SWINGS = {0.74: 0.082, 1.24: 0.51, 2.24: 0.156, 3.24: 0.172, 5.24: 0.5, 7.24: 0.11, 10.24: 0.62}
-ZEROS = {0.25: 0.0314, 0.5: 0.0484, 1: 0.0415, 2: 0.034, 3: 0.0439, 5: 0.0425, 7: 0.0418, 10: 0.041}
 HIDDEN_FROM_BOTH_RESOLUTIONS = {
     "panels that shrink after a rise in volatility": cds(176, (0.1, 0.66, 0.09, 0.8), 3.5, 0),
     "short steps after a large change of drift": plain_cds(146, (0.17, 0.47, 0.09, 0.76), 1.3, 0.04),
-    "which stay short through a small change": {
-        "instrument": {"type": "bond", "maturity": 9.61, "coupon_rate": 0.06},
-        "firm": {
-            "value": 100,
-            "debt": 46.2,
-            "volatility": 0.2,
-            "term_structure": [{"maturity": end, "volatility": each} for end, each in SWINGS.items()],
-        },
-        "covenant": {"type": "first_passage", "rolling_debt": True},
-        "recovery": {"fixed": 0.4},
-        "rates": {
-            "type": "zero_curve",
-            "points": [{"maturity": at, "rate": rate} for at, rate in ZEROS.items()],
-        },
-    },
+    "which stay short through a small change": fitted(
+        46.2,
+        9.61,
+        (0.082, 0.51, 0.156, 0.172, 0.5, 0.11, 0.62),
+        (3.14, 4.84, 4.15, 3.4, 4.39, 4.25, 4.18, 4.1),
+    ),
+    "short steps while a higher volatility spreads the firm": fitted(
+        61.29,
+        6.927,
+        (0.19, 0.4047, 0.92, 0.206, 0.0995, 0.197, 0.2),
+        (4.76, 3.78, 4.06, 4.7, 3.84, 3.6, 4.11, 3.97),
+    ),
+    "short steps after any change under a cure period": fitted(
+        69.52,
+        9.935,
+        (0.0757, 0.0622, 0.1172, 0.4542, 0.0556, 0.448, 0.053),
+        (4.83, 4.98, 3.59, 4.05, 3.45, 3.55, 4.12, 3.92),
+    )
+    | {"covenant": {"type": "parisian", "caution_time": 0.25}},
 }
 WITHOUT_REFINING = {
     "a step's end at the first cure period": covenant_body(2162),
@@ -122,6 +142,16 @@ def test_the_first_two_resolutions_are_enough(name, monkeypatch):
     found, _ = solved(WITHOUT_REFINING[name])
     monkeypatch.setattr("engine.solvers.grid.refine.RESOLUTIONS", RESOLUTIONS[:2])
     assert (solved(WITHOUT_REFINING[name])[0] == found).all()
+
+
+def test_steps_for_equal_periods_also_serve_unequal_ones(monkeypatch):
+    problems = [resolve(engine.PriceRequest(**plain_cds(110, (0.25,) * 4, 4, 0.08)))]
+    shifts = {Parameter("volatility", 1): 0.05, Parameter("volatility", 2): -0.05}
+    prepared = GRID.prepare(problems, 1, ignore)
+    prepared.solve({})
+    found = prepared.value(shifts).values
+    monkeypatch.setattr(pricer, "RESOLUTIONS", RESOLUTIONS[2:])
+    assert found == pytest.approx(GRID.prepare(problems, 1, ignore).value(shifts).values, abs=2e-8)
 
 
 def test_gamma_is_taken_on_one_mesh_that_stretches_with_the_firm():
