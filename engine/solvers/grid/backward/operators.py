@@ -26,14 +26,7 @@ from engine.solvers.grid.kernels.exponential import exponentiate
 from engine.solvers.grid.kernels.hazard import fit_hazard
 from engine.solvers.grid.kernels.powers import Exponential, exponential, halvings_of
 from engine.solvers.grid.mesh import GridFirm
-from engine.solvers.grid.operators import (
-    DefaultLevels,
-    Elements,
-    Space,
-    basis_series,
-    coefficients,
-    recovery_terms,
-)
+from engine.solvers.grid.operators import DefaultLevels, Elements, Space, basis_series, recovery_terms
 from engine.solvers.grid.shifts import StretchTable
 from engine.solvers.problem import FirmProblem, HazardProblem, Problem
 from engine.terms.base import SAME_TIME
@@ -185,18 +178,18 @@ class FirmOperator:
 
     def generators(self, problem: FirmProblem, parameters: Sequence[Parameter]) -> Generators:
         """One for each stretch, and another for each stretch that a parameter's shift changes."""
-        firm, parts, period = firm_of(problem), self.tables.parts, self.tables.cure_period
-        weights = np.array([coefficients(motion) for _, _, motion in firm.stretches])
+        table = StretchTable(problem.process, firm_of(problem))
+        weights = table.coefficients({})
         motions = np.arange(len(weights))[None].repeat(1 + len(parameters), axis=0)
         norms = np.abs(weights).dot(self._norms)
         if parameters:
-            slopes = StretchTable(problem.process, firm).with_tangents(weights, parameters)[:, 1:]
+            slopes = table.with_tangents(weights, parameters)[:, 1:]
             stretches, copies = np.nonzero(slopes.any(axis=2))
             motions[1 + copies, stretches] = len(weights) + np.arange(len(copies))
             weights = np.vstack([weights, weights[stretches] + SHIFT * slopes[stretches, copies]])
         stays = np.zeros((0, 0, 0, 0))
-        if period:
-            below = parts[:, : self._barrier, : self._barrier].copy()
+        if period := self.tables.cure_period:
+            below = self.tables.parts[:, : self._barrier, : self._barrier].copy()
             most = max(halvings_of(period * norms).max(), 8)
             stays = np.empty((len(weights), most + 1, *below.shape[1:]))
             for own, squares in zip(weights, stays, strict=True):
