@@ -2,9 +2,8 @@
 
     mesh        where the elements' edges go
     steps       the resolutions, their time steps, and the limits on a march
-    operators   the generator on a mesh, with `jumps` for its integrals
+    operators   the generator on a mesh and how parameters move it, with `jumps` for its integrals
     forward     one march, which finds when the firm defaults and at what value
-    shifts      how parameters move the generator, which gives its tangents too
     weights     instruments as weights on the defaults
     refine      the error, from the difference between two resolutions
     pricer      all of these, prepared once for an issuer's instruments

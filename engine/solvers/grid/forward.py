@@ -28,9 +28,8 @@ from engine.numerics.legendre import analysis, gauss
 from engine.numerics.progress import pulse
 from engine.solvers.grid import steps
 from engine.solvers.grid.kernels.exponential import Propagator
-from engine.solvers.grid.kernels.galerkin import scheme
 from engine.solvers.grid.kernels.legs import DefaultTimes, divide
-from engine.solvers.grid.kernels.march import Chain, Clock, Workspace, carry_over, march
+from engine.solvers.grid.kernels.march import Chain, Clock, Workspace, carry_over, march, scheme
 from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.grid.operators import DefaultLevels, Space
 from engine.terms.base import SAME_TIME

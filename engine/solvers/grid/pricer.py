@@ -15,12 +15,11 @@ from engine.numerics.progress import report
 from engine.solvers.differences import NARROW, finite_differences
 from engine.solvers.grid import steps
 from engine.solvers.grid.forward import Continuous, Dated, March
-from engine.solvers.grid.kernels.coefficients import are_near
+from engine.solvers.grid.kernels.algebra import are_near
 from engine.solvers.grid.kernels.legs import DEFAULT_VALUE, RECEIVED, RECOVERY_VALUE
 from engine.solvers.grid.mesh import SLACK, WIDE_SLACK, GridFirm, Layout, kinks_of, layout
-from engine.solvers.grid.operators import Elements, Space
+from engine.solvers.grid.operators import Elements, Space, StretchTable
 from engine.solvers.grid.refine import defaulted, refine, with_errors_of
-from engine.solvers.grid.shifts import StretchTable
 from engine.solvers.grid.steps import RESOLUTIONS
 from engine.solvers.grid.weights import CashflowWeights, MarchWeights
 from engine.solvers.interface import Legs, Solution, legs_of

@@ -1,10 +1,23 @@
-"""The march under a barrier that is watched continuously, in the steps of `galerkin`.
+"""The march of p′ = p G − q, in time steps of the discontinuous Galerkin method.
+
+On a step of length h, p is a polynomial with Legendre coefficients cₖ, which satisfy
+
+    Σₖ Dₗₖ cₖ / h − cₗ G = (2l + 1)(−1)ˡ p(start) / h − qₗ
+
+With n coefficients the end of a step has order 2n − 1 and stiff modes are damped, as in Radau's methods. The
+eigenvalues z of D come in conjugate pairs, so the system splits into n/2 complex ones, x (z / h − G) = b. One
+`Vector` holds all of them at a node. Each z has a positive real part and G dissipates, so none needs pivots.
 
 A tangent obeys the same step with x dG added to b, and so shares the factors. Defaults are recorded at the
 Gauss nodes of panels of time, each of which lies within one step. A vector holds one panel.
+
+Source: Lesaint and Raviart (1974).
 """
 
+from functools import cache
 from typing import NamedTuple
+
+import numpy as np
 
 from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import entry, inline, kernel
@@ -12,15 +25,49 @@ from engine.numerics.compiled.simd import (
     WIDTH,
     Vector,
     broadcast,
+    imaginary,
     keep_loops_rolled,
     load,
     load_one,
+    real,
     store,
+    times_i,
     total,
 )
-from engine.solvers.grid.kernels import galerkin
 from engine.solvers.grid.kernels.exponential import ZERO, changes_generator, weigh_row
-from engine.solvers.grid.kernels.galerkin import FORCING, FROM_START, SPENT, TO_END, VECTORS
+
+_VECTORS, _TO_LEGENDRE, _FROM_FORCING = range(3)
+"""The matrices of a `scheme`. The second takes x to the coefficients c. The third takes the integrals of q
+against the Legendre polynomials to what they add to h b."""
+_POLES, _ONE, _FROM_START, _TO_END, _GAUSS_WEIGHTS = range(5)
+"""Its vectors: z, complex ones, what the start adds to h b, and what gives the end as a dot product."""
+_LEGENDRE, _SPENT, _FORCING = range(3)
+"""The matrices of a panel of time: the step's Legendre polynomials at its Gauss nodes, the one that takes x
+at a node to the time spent there, and the one that takes probabilities of default to what they add to b."""
+
+
+@cache
+def scheme(order: int) -> Floats:
+    """The constants of a step with an even number of coefficients, up to eight."""
+    rows, columns = np.indices((order, order))
+    matrix = (2 * rows + 1) * np.where(columns <= rows, (-1.0) ** (rows + columns), 1.0)
+    values, vectors = np.linalg.eig(matrix)
+    upper = values.imag > 0
+    inverse, outputs = np.linalg.inv(vectors)[upper], 2 * vectors[:, upper].conj()
+
+    table, used = np.zeros((3, WIDTH, WIDTH // 2), np.complex128), slice(order // 2)
+    table[_VECTORS, [_POLES, _ONE]] = 1.0
+    table[_VECTORS, [_POLES, _FROM_START, _TO_END], used] = (
+        values[upper],
+        inverse @ matrix[:, 0],
+        outputs.sum(0),
+    )
+    table[_TO_LEGENDRE, :order, used] = outputs
+    table[_FROM_FORCING, :order, used] = -(2 * rows[:, :1] + 1) * inverse.T
+    floats = table.view(np.float64)
+    floats[_TO_LEGENDRE] = floats[_TO_LEGENDRE].T.copy()
+    floats[_VECTORS, _GAUSS_WEIGHTS] = np.polynomial.legendre.leggauss(WIDTH)[1] / 2
+    return floats
 
 
 class Chain(NamedTuple):
@@ -32,6 +79,7 @@ class Chain(NamedTuple):
     absorption: Floats
     """For each part, the rates from the first nodes into each column of defaults."""
     band: Ints
+    """For each row of G, the first column that may not be zero, and the one after the last."""
     edges: Floats
     """Of the steps."""
     panels: Ints
@@ -89,13 +137,13 @@ def march(
     """
     keep_loops_rolled()
     x, factors = work.vectors, work.vectors[2 * len(alive) :]
-    band, to_end = chain.band, load(chain.scheme, (VECTORS, TO_END))
+    band, to_end = chain.band, load(chain.scheme, (_VECTORS, _TO_END))
     for run in range(len(runs) - 1):
         own, first, last = weights[runs[run, 0]], runs[run, 1], runs[run + 1, 1]
         length = (chain.edges[last] - chain.edges[first]) / (last - first)
-        from_start = load(chain.scheme, (VECTORS, FROM_START)) / broadcast(length)
+        from_start = load(chain.scheme, (_VECTORS, _FROM_START)) / broadcast(length)
         active = work.active[: _weigh(chain, work, own, alive)]
-        galerkin.factorise(factors, work.generators[0], band, chain.scheme, length)
+        _factorise(factors, work.generators[0], band, chain.scheme, length)
         for step in range(first, last):
             for tangent in active:
                 for node in range(len(band)):
@@ -107,7 +155,7 @@ def march(
                     for node in range(len(band)):
                         known, low, high = load(x, (0, node)), band[node, 0], band[node, 1]
                         _add_row(x[tangent], work.generators[tangent], node, low, high, known)
-                galerkin.solve(x[tangent], factors, band)
+                _solve(x[tangent], factors, band)
                 for node in range(len(band)):
                     alive[tangent, node] = total(load(x, (tangent, node)) * to_end)
             _record(chain, clock, work, active, step, defaults)
@@ -140,7 +188,7 @@ def _record(chain: Chain, clock: Clock, work: Workspace, active: Ints, step: int
     if nodes:
         for panel in range(chain.panels[step], chain.panels[step + 1]):
             _map_panel(chain, work.maps, panel, step, 0.0)
-            _transform(spent, x, ZERO, nodes, active, work.maps[SPENT])
+            _transform(spent, x, ZERO, nodes, active, work.maps[_SPENT])
             for tangent in active:
                 _add_product(defaults[tangent, panel], spent, work.absorption, tangent, ZERO, nodes)
     if clock.cure_period:
@@ -148,7 +196,7 @@ def _record(chain: Chain, clock: Clock, work: Workspace, active: Ints, step: int
         for panel in range(clock.begun[step], clock.begun[step + 1]):
             _map_panel(chain, work.maps, panel, step, clock.cure_period)
             amounts = clock.amounts[panel % len(clock.amounts)]
-            _transform(amounts, x, barrier, clock.sources, active, work.maps[SPENT])
+            _transform(amounts, x, barrier, clock.sources, active, work.maps[_SPENT])
 
 
 @kernel
@@ -164,7 +212,7 @@ def _fall_due(
         slot = panel % len(clock.amounts)
         first, terms = (0, clock.sources) if panel >= fresh else (clock.sources + WIDTH * slot, WIDTH)
         _map_panel(chain, work.maps, panel, step, 0.0)
-        _transform(forcing, clock.amounts[slot], ZERO, terms, active, work.maps[FORCING])
+        _transform(forcing, clock.amounts[slot], ZERO, terms, active, work.maps[_FORCING])
         for tangent in active:
             _add_product(x[tangent][clock.below :], forcing, clock.fates, tangent, first, terms)
             _add_product(defaults[tangent, panel], clock.amounts[slot], clock.defaults, tangent, first, terms)
@@ -202,19 +250,11 @@ def carry_over(chain: Chain, clock: Clock, first: int, last: int, rates: Floats,
                     amounts[tangent, term, point] = amount if term == point else 0.0
 
 
-@inline
-def _map_panel(chain: Chain, maps: Floats, panel: int, step: int, delay: float) -> None:
-    """For a panel that lies in a step after some delay."""
-    times = load(chain.times, (panel,)) - broadcast(delay + chain.edges[step])
-    width, length = chain.cuts[panel + 1] - chain.cuts[panel], chain.edges[step + 1] - chain.edges[step]
-    galerkin.map_panel(maps, chain.scheme, times, width, length)
-
-
 @kernel
 def _transform(out: Floats, vectors: Floats, first: int, count: int, active: Ints, matrix: Floats) -> None:
     for tangent in active:
         for term in range(count):
-            store(out, (tangent, term), galerkin.transformed(vectors[tangent], first + term, matrix))
+            store(out, (tangent, term), _transformed(vectors[tangent], first + term, matrix))
 
 
 @kernel
@@ -231,3 +271,88 @@ def _add_product(out: Floats, amounts: Floats, rows: Floats, tangent: int, first
 def _add_row(out: Floats, matrix: Floats, row: int, low: int, high: int, multiple: Vector) -> None:
     for column in range(low, high):
         store(out, (column,), load(out, (column,)) + load_one(matrix, (row, column)) * multiple)
+
+
+@kernel
+def _factorise(factors: Floats, generator: Floats, band: Ints, scheme: Floats, length: float) -> None:
+    """z / h − G = L D U. Both L and U have ones on their diagonals, where 1 / D is kept."""
+    keep_loops_rolled()
+    one, poles = load(scheme, (_VECTORS, _ONE)), load(scheme, (_VECTORS, _POLES)) / broadcast(length)
+    for row in range(len(band)):
+        for column in range(band[row, 0], band[row, 1]):
+            store(factors, (row, column), broadcast(0.0) - load_one(generator, (row, column)) * one)
+    for row in range(len(band)):
+        pivot, high = load(factors, (row, row)) + poles, band[row, 1]
+        a, b = real(pivot), imaginary(pivot)
+        inverse = (a * one - b * times_i(one)) / (a * a + b * b)
+        store(factors, (row, row), inverse)
+        for below in range(row + 1, high):
+            multiple = _times(load(factors, (below, row)), inverse)
+            store(factors, (below, row), multiple)
+            _eliminate(factors[below], factors, row, row + 1, high, multiple)
+        for column in range(row + 1, high):
+            store(factors, (row, column), _times(load(factors, (row, column)), inverse))
+
+
+@kernel
+def _solve(x: Floats, factors: Floats, band: Ints) -> None:
+    """Takes b to x, in place. Each row must wait for the one before it, so that one stays in a register."""
+    keep_loops_rolled()
+    known, last = load(x, (0,)), len(band) - 1
+    for row in range(last):
+        following = _less(load(x, (row + 1,)), load(factors, (row, row + 1)), known)
+        _eliminate(x, factors, row, row + 2, band[row, 1], known)
+        store(x, (row,), _times(known, load(factors, (row, row))))
+        known = following
+    known = _times(known, load(factors, (last, last)))
+    for row in range(last, 0, -1):
+        store(x, (row,), known)
+        following = _less(load(x, (row - 1,)), load(factors, (row, row - 1)), known)
+        _eliminate(x, factors, row, band[row, 0], row - 1, known)
+        known = following
+    store(x, (0,), known)
+
+
+@kernel
+def _map_panel(chain: Chain, maps: Floats, panel: int, step: int, delay: float) -> None:
+    """Finds the matrices of a panel that lies in a step after some delay."""
+    scheme, length = chain.scheme, chain.edges[step + 1] - chain.edges[step]
+    times = load(chain.times, (panel,)) - broadcast(delay + chain.edges[step])
+    centred, before, last = times * broadcast(2 / length) - broadcast(1.0), broadcast(0.0), broadcast(1.0)
+    for degree in range(WIDTH):
+        store(maps, (_LEGENDRE, degree), last)
+        before, last = last, centred * last + broadcast(degree / (degree + 1)) * (centred * last - before)
+    durations = broadcast(chain.cuts[panel + 1] - chain.cuts[panel]) * load(
+        scheme, (_VECTORS, _GAUSS_WEIGHTS)
+    )
+    for row in range(WIDTH):
+        store(maps, (_SPENT, row), durations * _transformed(scheme[_TO_LEGENDRE], row, maps[_LEGENDRE]))
+        forcing = broadcast(0.0)
+        for degree in range(WIDTH):
+            forcing += load_one(maps, (_LEGENDRE, degree, row)) * load(scheme, (_FROM_FORCING, degree))
+        store(maps, (_FORCING, row), forcing * broadcast(1 / length))
+
+
+@inline
+def _transformed(vectors: Floats, row: int, matrix: Floats) -> Vector:
+    """One vector times a square matrix."""
+    found = broadcast(0.0)
+    for index in range(WIDTH):
+        found += load_one(vectors, (row, index)) * load(matrix, (index,))
+    return found
+
+
+@inline
+def _times(left: Vector, right: Vector) -> Vector:
+    return left * real(right) + times_i(left) * imaginary(right)
+
+
+@inline
+def _less(base: Vector, factor: Vector, multiple: Vector) -> Vector:
+    return base - real(factor) * multiple - imaginary(factor) * times_i(multiple)
+
+
+@inline
+def _eliminate(out: Floats, factors: Floats, row: int, low: int, high: int, multiple: Vector) -> None:
+    for column in range(low, high):
+        store(out, (column,), _less(load(out, (column,)), load(factors, (row, column)), multiple))
