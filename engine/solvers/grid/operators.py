@@ -31,7 +31,7 @@ from engine.numerics.legendre import analysis, composite, gauss, lobatto
 from engine.solvers.grid.jumps import overlaps, tails
 from engine.solvers.grid.kernels.algebra import assemble, differentiate, integrate_below, legendre, shift
 from engine.solvers.grid.kernels.exponential import TINY
-from engine.solvers.grid.mesh import GridFirm, Motion
+from engine.solvers.grid.mesh import GridFirm
 
 # A march takes a megabyte or two. glibc would hand that back to the system after each, and faulting it in
 # again costs a third of the time. Once it has freed a large block, it keeps up to twice that size.
@@ -72,13 +72,6 @@ def _unit_element(degree: int) -> Floats:
     values, slopes, _ = basis_series(degree)
     tested = (slopes / np.arange(1, 2 * degree + 2, 2)).T
     return np.array([-0.5 * slopes @ tested, values @ tested, values])
-
-
-def coefficients(motion: Motion) -> tuple[float, float, float, float]:
-    """The weights of a space's `parts` in the generator."""
-    volatility, drift, intensity = motion
-    # Drift cannot carry the firm through the upper end. If it did, errors would grow there.
-    return volatility**2, drift, min(drift, 0.0), intensity
 
 
 class Space:

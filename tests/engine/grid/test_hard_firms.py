@@ -8,9 +8,8 @@ from engine.analytics.resolve import resolve
 from engine.model.parameters import Parameter
 from engine.numerics.progress import ignore
 from engine.solvers.grid import GRID, pricer
-from engine.solvers.grid.mesh import Motion
-from engine.solvers.grid.operators import Elements, Space, coefficients
-from engine.solvers.grid.steps import RESOLUTIONS
+from engine.solvers.grid.operators import Elements, Space, StretchTable
+from engine.solvers.grid.steps import RESOLUTIONS, firm_of
 from tests.cases import request
 from tests.draws import by_formula
 from tests.engine.grid.drawn import LATTICE, covenant_body
@@ -163,7 +162,9 @@ def test_gamma_is_taken_on_one_mesh_that_stretches_with_the_firm():
 
 def test_no_mode_grows_where_drift_presses_on_the_upper_end():
     space = Space(Elements(np.array([0, 0.001, 0.01, 0.1, 0.5]), 8, None), 8)
-    generator = np.tensordot(coefficients(Motion(0.01, 0.3, 0.0)), space.parts, 1)
+    problem = resolve(engine.PriceRequest(**bond(110, 0.01, 0.3, 1)))
+    (coefficients,) = StretchTable(problem.process, firm_of([problem])).coefficients({})
+    generator = np.tensordot(coefficients, space.parts, 1)
     assert np.linalg.eigvals(generator).real.max() < 0.01
 
 

@@ -91,16 +91,18 @@ def settle(
         for payoff in range(len(payoffs)):
             _accumulate(defaults[own], when.times, payoffs[payoff], factors, sums)
             for index in range(len(table.payoffs)):
-                out, failed = figures[row, index], at_maturity[own, index]
-                if not payoff:
-                    out[PROBABILITY], out[DEFAULT_VALUE] = _on_face(
-                        table, when, index, sums, values, failed[0]
-                    )
-                    promised, out[FORGONE] = _payments(table, when, index, sums, values, failed[0])
+                if payoff and payoff != table.payoffs[index, 0]:
+                    continue
+                out, failed = figures[row, index], at_maturity[own, index, min(payoff, 1)]
+                expected, value = _on_face(table, when, index, sums, values, failed)
+                if payoff:
+                    out[RECOVERY], out[RECOVERY_VALUE] = expected, value
+                else:
+                    out[PROBABILITY], out[DEFAULT_VALUE] = expected, value
+                    promised, out[FORGONE] = _payments(table, when, index, sums, values, failed)
+                    # What is promised does not depend on the defaults, so their tangents have none of it.
                     out[RECEIVED] = (0.0 if own else promised) - out[FORGONE]
                     out[HALFWAY] = total(_by(when, sums, table.firsts[-1] + index, _PLAIN))
-                elif payoff == table.payoffs[index, 0]:
-                    out[RECOVERY], out[RECOVERY_VALUE] = _on_face(table, when, index, sums, values, failed[1])
 
 
 @inline
