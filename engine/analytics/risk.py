@@ -2,7 +2,6 @@
 
 import math
 import time
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from engine.solvers.problem import FirmProblem, Problem, moved
 from engine.terms.base import DAYS_A_YEAR
 from engine.terms.covenant import BarrierCovenant, Parisian, StationaryLeverage
 from engine.terms.request import PriceRequest
-from engine.terms.risk import RiskResult, Sensitivities
+from engine.terms.risk import RiskResult, Sensitivities, Sensitivity
 from engine.version import ENGINE_VERSION
 
 _VALUE = Parameter("value")
@@ -65,7 +64,7 @@ def risk(
         found |= _sensitivities(problem, *other.jacobian({}, own, with_errors=True), own, {name: move})
 
     jump = problem.defaulted_price() - base.price
-    found["jump_to_default"] = {"price": jump, "spread_bp": None, "standard_error": base.standard_error}
+    found["jump_to_default"] = Sensitivity(price=jump, spread_bp=None, standard_error=base.standard_error)
     if request.instrument.type == "bond":
         warnings += windfall(jump, request.instrument.face)
     price = prices_of(legs_of(problems, solutions), problems)
@@ -100,17 +99,20 @@ def _moves(request: PriceRequest, problem: Problem, traded: TradedRisk) -> dict[
 
 def _sensitivities(
     problem: Problem, legs: Legs, slopes: Legs, parameters: list[Parameter], moves: dict[str, Shifts]
-) -> dict[str, Any]:
-    """The fields of each move's `Sensitivity`."""
-    found: dict[str, Any] = {name: {"spread_bp": None} for name in moves}
-    figures = {("price", "standard_error"): prices_of(slopes, [problem])}
-    if spreads := _spread_slopes(problem, legs, slopes, parameters):
-        figures["spread_bp", "spread_error_bp"] = spreads
-    for (field, error_field), by_parameter in figures.items():
-        changes = along(moves.values(), parameters) @ by_parameter
-        errors = changes.errors()
-        for row, name in enumerate(moves):
-            found[name] |= {field: changes.values[row, 0] + 0.0, error_field: errors and errors[row]}
+) -> dict[str, Sensitivity]:
+    prices, spreads = prices_of(slopes, [problem]), _spread_slopes(problem, legs, slopes, parameters)
+
+    def change(move: Shifts, by_parameter: Noisy) -> tuple[float, float | None]:
+        found = along([move], parameters) @ by_parameter
+        return found.values.item() + 0.0, errors[0] if (errors := found.errors()) else None
+
+    found = {}
+    for name, move in moves.items():
+        price, error = change(move, prices)
+        spread_bp, error_bp = change(move, spreads) if spreads else (None, None)
+        found[name] = Sensitivity(
+            price=price, spread_bp=spread_bp, standard_error=error, spread_error_bp=error_bp
+        )
     return found
 
 

@@ -52,7 +52,7 @@ class Run(NamedTuple):
             formula: Solver[Any] = FORMULAS if isinstance(problems[0], FirmProblem) else HAZARD
             return formula.prepare(problems, self.threads, report)
         straight, with_options = _parts(problems)
-        pricer = _InTurn(self, straight, _solvers(straight, parameters), 0.0 if with_options else 1.0)
+        pricer = _InTurn(self, straight, _solvers(straight, parameters))
         return options.WithOptions(pricer, with_options, report) if with_options else pricer
 
 
@@ -160,8 +160,8 @@ class _InTurn:
     That happens only at a point that is solved in full. A trial that a solver cannot price just fails.
     """
 
-    def __init__(self, run: Run, problems: _Problems, solvers: Sequence[Solver[Any]], share: float) -> None:
-        self._run, self._problems, self._report = run, problems, lambda done: report(share * done)
+    def __init__(self, run: Run, problems: _Problems, solvers: Sequence[Solver[Any]]) -> None:
+        self._run, self._problems = run, problems
         self._solver, *self._later = solvers if run.hands_over else solvers[:1]
         self._solved: Shifts | None = None
         self._pricer: Pricer | None = None
@@ -188,9 +188,7 @@ class _InTurn:
         while True:
             count_work(prices * self._unforeseen)
             try:
-                self._pricer = self._pricer or self._solver.prepare(
-                    self._problems, self._run.threads, self._report
-                )
+                self._pricer = self._pricer or self._solver.prepare(self._problems, self._run.threads, report)
                 return ask(self._pricer)
             except RequestError:
                 if self._pricer and shifts != self._solved:
