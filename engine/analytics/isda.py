@@ -8,7 +8,7 @@ import numpy as np
 from engine.contracts.expectations import BP
 from engine.contracts.swap import SwapValuer
 from engine.model.hazard import NO_DEFAULT
-from engine.model.parameters import Parameter, knots_of, loadings
+from engine.model.parameters import Parameter, by_parameter
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats
 from engine.solvers.choice import Run
@@ -58,8 +58,7 @@ class FlatHazard:
         (rate, legs), parameters = found, (_RATE, *parameters)
         slopes = self._pricer.jacobian({_RATE: rate}, parameters)[1].values[:, 0]
         of_price, of_spread = slopes @ self._weights, slopes @ valuer.spread(legs.tolist())[1]
-        pieces = loadings(parameters, "forward_rate", len(knots_of(valuer.curve)))
-        of_spread += pieces @ valuer.rate_slopes(legs.tolist())
+        of_spread += by_parameter(parameters, "forward_rate", valuer.rate_slopes(legs.tolist()))
         # The hazard rate moves with each parameter, so that the par spread stays.
         per_bp = of_price[0] / of_spread[0]
         return np.array([legs @ self._weights, per_bp, *(of_price - per_bp * of_spread)[1:]])

@@ -70,4 +70,6 @@ class IssuerModel:
         fixed = isda.fixed_recovery(self.fit.objective.problems[0]).terms.fixed
         recovery = self._given.recovery.model_copy(update={"fixed": fixed, "proportional": 0.0})
         no_firm = {"firm": None, "covenant": None, "free": None, "recovery": recovery}
-        return resolve(Fit(self._given.model_copy(update=no_firm), self._run).request)
+        fit = Fit(self._given.model_copy(update=no_firm), self._run)
+        fit.outcome.check()
+        return resolve(fit.request)

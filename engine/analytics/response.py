@@ -61,7 +61,8 @@ class Response:
         if today.is_met():
             self._to_residuals[is_free], self.is_unique = _inverse(jacobian)
         else:
-            curvatures = np.array([self._curvature(axis) for axis in np.eye(count)])[is_free]
+            by_free_field = [self._curvature(axis) for axis in np.eye(count)[is_free]]
+            curvatures = np.reshape(by_free_field, (-1, len(self._slopes.values)))
             inverse, self.is_unique = _inverse(jacobian.T @ jacobian + curvatures[:, :count][:, is_free])
             self._to_residuals[is_free] = inverse @ jacobian.T
             self._to_market[is_free] = -inverse @ curvatures[:, count:]
@@ -122,7 +123,7 @@ class Response:
         if not trial.is_priced:
             raise objective.refusal()
         pairs = zip(objective.quotes, trial.legs.values.tolist(), strict=True)
-        own = np.transpose([quote.own_slopes(legs, tuple(parameters)) for quote, legs in pairs])
+        own = np.transpose([quote.own_slopes(legs, parameters) for quote, legs in pairs])
         return own[0], stacked([slopes[:count], shifts @ (slopes[count:] + Noisy(own[1:]))])
 
     def _curvature(self, axis: Floats) -> Floats:

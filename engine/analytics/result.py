@@ -80,7 +80,7 @@ def _model_fields(request: PriceRequest, problem: Problem, solution: Solution) -
     if problem.defaults_today():
         warnings.append("The firm is already in breach of its covenant, and is priced as defaulted today.")
     if valuation.spread_bp is None:
-        warnings.append("The spread does not exist: the bond, or the swap's premium leg, is worth nothing.")
+        warnings.append("The spread does not exist: the bond, or the CDS's premium leg, is worth nothing.")
     if isinstance(problem, HazardProblem):
         recovery = problem.recovery.at(0.0)
         if problem.method.type == "monte_carlo" or problem.method.sizes_simulation():

@@ -11,7 +11,7 @@ from engine.analytics.resolve import resolve
 from engine.analytics.result import as_result, result_fields
 from engine.analytics.sensitivities import TradedRisk, along, risk_fields
 from engine.analytics.units import windfall
-from engine.model.parameters import Parameter, Shifts, loadings
+from engine.model.parameters import Parameter, Shifts, by_parameter
 from engine.numerics.progress import Progress, pulsing, stage
 from engine.solvers.choice import Run, first_choice
 from engine.solvers.interface import Legs, legs_of
@@ -102,8 +102,8 @@ def _sensitivities(
 ) -> dict[str, Sensitivity]:
     prices, spreads = prices_of(slopes, [problem]), _spread_slopes(problem, legs, slopes, parameters)
 
-    def change(move: Shifts, by_parameter: Noisy) -> tuple[float, float | None]:
-        found = along([move], parameters) @ by_parameter
+    def change(move: Shifts, figure: Noisy) -> tuple[float, float | None]:
+        found = along([move], parameters) @ figure
         return found.values.item() + 0.0, errors[0] if (errors := found.errors()) else None
 
     found = {}
@@ -117,7 +117,11 @@ def _sensitivities(
 
 
 def _spread_slopes(problem: Problem, legs: Legs, slopes: Legs, parameters: list[Parameter]) -> Noisy | None:
-    """The spread is curved in the legs. That adds to its gamma, and makes its gradient feel their errors."""
+    """The spread's derivative in each parameter, by the chain rule.
+
+    With s the spread and ℓ the legs, the first is ∇s · ℓ′ and the second is ∇s · ℓ″ + ℓ′ · ∇²s · ℓ′. An error
+    in the legs themselves changes ∇s, and so shows in the derivatives too.
+    """
     valuer, today = problem.valuer(), legs.values[0]
     spread_bp, gradient = valuer.spread(today.tolist())
     if math.isnan(spread_bp):
@@ -127,8 +131,7 @@ def _spread_slopes(problem: Problem, legs: Legs, slopes: Legs, parameters: list[
     gradient_slopes = slopes.values @ np.subtract(up, down) / (2 * steps[0, 0])
     firsts = [{each._replace(order=1): float(each.order == 2)} for each in parameters]
     gamma: Noisy = along(firsts, parameters) @ weighted(slopes, gradient_slopes)
-    by_piece = valuer.rate_slopes(today.tolist())
-    by_rates = Noisy(loadings(tuple(parameters), "forward_rate", len(by_piece)) @ by_piece[:, None])
+    by_rates = Noisy(by_parameter(parameters, "forward_rate", valuer.rate_slopes(today.tolist())[:, None]))
     # Gamma's term is a square, so an error in its root counts twice.
     errors = gamma.only_noise() + weighted(legs, gradient_slopes).only_noise()
     return weighted(slopes, np.array(gradient)) + by_rates + gamma + errors

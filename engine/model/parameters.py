@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import Any, Literal, NamedTuple, cast, get_args
 
@@ -62,10 +61,11 @@ def by_period(shifts: Shifts, name: Name, count: int) -> list[float]:
     return found
 
 
-@lru_cache(maxsize=64)
-def loadings(parameters: tuple[Parameter, ...], name: Name, count: int) -> Floats:
-    """What a unit of each parameter (a row) adds to one name in each of so many periods (a column)."""
-    return np.reshape([by_period({each: 1.0}, name, count) for each in parameters], (-1, count))
+def by_parameter(parameters: Sequence[Parameter], name: Name, slopes: Floats) -> Floats:
+    """From a row of slopes for each period of one name, a row for each of the parameters."""
+    whole, unmoved = len(slopes), len(slopes) + 1
+    rows = [unmoved if own != name else whole if period is None else period for own, period, _ in parameters]
+    return np.concatenate([slopes, [slopes.sum(axis=0), 0 * slopes[0]]]).take(rows, axis=0)
 
 
 def shift_of(shifts: Shifts, name: Name) -> float:

@@ -32,8 +32,8 @@ class HoldingResult(Terms):
 
     result: PriceResult
     figures: list[float | None]
-    """Its value, its risk as `sensitivities.Risk` lays that out, and its change under each of the piece's
-    shocks. A figure is None where it does not exist."""
+    """Its value, its market value, its change under each of the piece's shocks, and then the rows of
+    `TradedRisk.risk`. A figure is None where it does not exist."""
     noise: dict[str, str] = Field(default_factory=dict)
     """For each stream of random numbers that it was simulated with, the figures' deviations, packed as
     text."""

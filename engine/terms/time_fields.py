@@ -154,7 +154,7 @@ def check_distinct(field: str, entries: Sequence[object], name: str, keys: Seque
     for index, key in enumerate(keys):
         if (first := firsts.setdefault(key, index)) != index:
             given, entry = spelled(getattr(entries[index], name)), field.split(".")[-1].removesuffix("s")
-            refuse(f"{field}.{index}.{name}", f"The {name} {given} is repeated: {entry} {first} has the same")
+            refuse(f"{field}.{index}.{name}", f"The {name} {given} is repeated from {entry} {first}")
 
 
 def check_year(field: str, day: date) -> None:

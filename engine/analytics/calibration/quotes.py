@@ -11,7 +11,7 @@ from engine.contracts.bond import BondValuer
 from engine.contracts.expectations import BP
 from engine.contracts.market import Trade
 from engine.contracts.swap import SwapValuer
-from engine.model.parameters import Parameter, loadings
+from engine.model.parameters import Parameter, by_parameter
 from engine.numerics.arrays import Floats
 from engine.solvers.problem import Problem
 from engine.terms.errors import RequestError
@@ -65,13 +65,12 @@ class Quote:
             by_payments += BP * self.upfront / annuity**2
         return model_bp, quoted_bp, by_payments, by_default, by_recovery
 
-    def own_slopes(self, legs: Sequence[float], parameters: tuple[Parameter, ...]) -> Floats:
+    def own_slopes(self, legs: Sequence[float], parameters: Sequence[Parameter]) -> Floats:
         """With the legs held, the residual's slope in the quote, and then in each parameter."""
         valuer = self.valuer
         if self.form == "quoted_spread_bp" and isinstance(valuer, SwapValuer):
             return self._converted(parameters)[1:] * -BP / (valuer.contract.notional * valuer.annuity(legs))
-        slopes = valuer.rate_slopes(legs)
-        return np.append(-1.0, loadings(parameters, "forward_rate", len(slopes)) @ slopes)
+        return np.append(-1.0, by_parameter(parameters, "forward_rate", valuer.rate_slopes(legs)))
 
     def in_own_form(self, legs: Sequence[float]) -> float:
         """The model's figure in the form of the quote. It is NaN if there is none."""

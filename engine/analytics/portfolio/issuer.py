@@ -186,15 +186,17 @@ class _Exposure:
         ]
         rows = [prices - traded.fit_noise @ hedge, Noisy(np.array([market_values]))]
         failures: list[dict[int, str]] = [{} for _ in problems]
+        share = 0.5 / max(1, len(self._scenarios))
         for index, (shocks, model) in enumerate(self._scenarios):
             change, what = Noisy(np.zeros((1, count))), "The position cannot be priced"
             faults = [_guarded(check_shocked_recovery, request, shocks) for request in requests]
-            if isinstance(model, list):
-                faults, what = [model] * count, "The issuer has no model"
-            elif isinstance(shocked := _shocked(pricer, problems, model[0], run), list):
-                faults = [shocked]
-            else:
-                change = shocked - today - model[1] @ hedge
+            with stage(0.5 + index * share, 0.5 + (index + 1) * share):
+                if isinstance(model, list):
+                    faults, what = [model] * count, "The issuer has no model"
+                elif isinstance(shocked := _shocked(pricer, problems, model[0], run), list):
+                    faults = [shocked]
+                else:
+                    change = shocked - today - model[1] @ hedge
             for column, own_faults in enumerate(faults):
                 if own_faults:
                     failures[column][index] = f"{what} in this scenario. {described(own_faults[0])}"

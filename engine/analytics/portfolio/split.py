@@ -75,11 +75,12 @@ def divide(portfolio: CheckedPortfolio) -> Division:
     def shocks_of(applies: tuple[bool, ...], has_quotes: bool, has_firm: bool) -> _DistinctShocks:
         scenarios = zip(portfolio.scenarios, applies, strict=True)
         found = [_shocks(each, has_quotes, has_firm) if is_on else None for each, is_on in scenarios]
-        distinct, _ = _distinct([each for each in found if each])
-        return distinct, [distinct.index(each) if each else None for each in found]
+        distinct, indexes = _distinct([each for each in found if each])
+        places = iter(indexes)
+        return distinct, [next(places) if each else None for each in found]
 
     for issuer in portfolio.issuers:
-        own, shocks = held[issuer.name], list[int | None]()
+        own, shocks = held.pop(issuer.name, {}), list[int | None]()
         holdings, indexes = _distinct(list(own.values()))
         piece: IssuerPiece | list[FieldError]
         if isinstance(issuer, RejectedIssuer):

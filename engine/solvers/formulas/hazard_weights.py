@@ -9,13 +9,14 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.contracts.bond import BondContract
 from engine.contracts.cashflows import Cashflows
-from engine.model.parameters import Parameter, loadings, time_in_periods
+from engine.model.parameters import Parameter, by_parameter, time_in_periods
 from engine.numerics.arrays import Floats
 from engine.solvers.problem import Contract
 from engine.terms.base import DAYS_A_YEAR
@@ -24,9 +25,21 @@ _HALF_DAY = 0.5 / DAYS_A_YEAR
 _MOST_CACHED = 12
 """Weights are kept for up to so many CDS, as every issuer is quoted on the same few."""
 
-_Term = tuple[float, ...]
-"""Its start, its end, when it is paid and its instrument's maturity; its amount and its exposure; the level
-and the slope of its accrual; and the index of its period, with the part of that coupon that it pays."""
+
+class _Term(NamedTuple):
+    start: float
+    end: float
+    paid: float
+    maturity: float
+    """Its instrument's."""
+    amount: float
+    exposure: float
+    period: int
+    coupon_share: float = 1.0
+    """The part of that period's coupon that it pays."""
+    accrual: float = 0.0
+    accrual_rate: float = 0.0
+    """A default at the time t pays the seller of a CDS the accrual, plus t times its rate."""
 
 
 class Rights(NamedTuple):
@@ -66,39 +79,40 @@ class HazardWeights:
             self.bounds += [first := len(terms), first + len(contract.flows.times)]
             terms += _periods(contract.flows)
             if isinstance(contract, BondContract) and (chances := list(_chances(contract, breakpoints))):
-                before, is_put = [int(term[-2]) for term, _ in chances], [put for _, put in chances]
+                before, is_put = [term.period for term, _ in chances], [put for _, put in chances]
                 self.rights[row] = Rights(range(first, len(terms)), before, is_put)
                 terms += [term for term, _ in chances]
-        table = np.array([*terms, (0.0,) * len(terms[0])]).T.copy()  # An empty term closes the last bound.
-        times, self._amounts, self.exposures, self.accruals = table[:4], table[4], table[5], table[6:8]
+        terms.append(_Term(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0))  # A sum must end before some term.
+        table = np.fromiter(chain(*terms), np.float64).reshape(len(terms), -1).T.copy()
+        times, (self._amounts, self.exposures, periods, shares, *self.accruals) = table[:4], table[4:]
         horizon = times.max()
         self.times = np.union1d(times[1:3], [0.0, *(time for time in breakpoints if time < horizon)])
         self.steps = self.times[1:] - self.times[:-1]
         self.starts, self.ends, self.paid, self.maturities = self.times.searchsorted(times)
         self.in_periods = time_in_periods((0.0, *ends[:-1]), self.times)
         self.in_pieces = time_in_periods(knots, self.times)
-        self.counts = np.diff([*self.bounds[::2], table.shape[1]])
+        self.counts = np.diff([*self.bounds[::2], len(terms)])
         """Of each instrument's terms."""
         # A floating coupon moves with the forward rates, and so does the part of it that an exercise pays.
         self._coupon_slopes = []
         for contract, first, count in zip(contracts, self.bounds[::2], self.counts, strict=True):
             if isinstance(contract, BondContract) and contract.floats:
-                periods, shares = table[8:, first : first + count]
-                slopes = contract.coupon_slopes(knots)[:, periods.astype(int)] * shares
-                self._coupon_slopes.append((slice(first, first + count), slopes))
+                own = slice(first, first + count)
+                slopes = contract.coupon_slopes(knots)[:, periods[own].astype(int)] * shares[own]
+                self._coupon_slopes.append((own, slopes))
         self._tangents: dict[tuple[Parameter, ...], CurveTangents] = {}
 
     def tangents(self, parameters: tuple[Parameter, ...]) -> CurveTangents:
         if found := self._tangents.get(parameters):
             return found
-        forwards = loadings(parameters, "forward_rate", len(self.in_pieces))
         survivals, discounts = np.zeros((2, 1 + len(parameters), len(self.times)))
         survivals[0] = 1.0
-        survivals[1:] = -loadings(parameters, "hazard_rate", len(self.in_periods)) @ self.in_periods
-        discounts[1:] = -(forwards + loadings(parameters, "discount_spread", 1)) @ self.in_pieces
+        survivals[1:] -= by_parameter(parameters, "hazard_rate", self.in_periods)
+        discounts[1:] -= by_parameter(parameters, "forward_rate", self.in_pieces)
+        discounts[1:] -= by_parameter(parameters, "discount_spread", self.times[None])
         amounts = self._amounts * (survivals.take(self.ends, axis=1) + discounts.take(self.paid, axis=1))
         for terms, slopes in self._coupon_slopes:
-            amounts[1:, terms] += forwards @ slopes
+            amounts[1:, terms] += by_parameter(parameters, "forward_rate", slopes)
         logs = (survivals + discounts)[:, None]
         hazards, decays = survivals[:, None, :-1] - survivals[:, None, 1:], logs[..., :-1] - logs[..., 1:]
         found = CurveTangents(survivals, discounts, hazards, logs[..., :-1], decays, amounts)
@@ -131,18 +145,8 @@ def _periods(flows: Cashflows) -> Iterator[_Term]:
     periods = zip(flows.times, flows.payment_times, flows.amounts, flows.exposures, strict=True)
     for index, (level, slope) in enumerate(flows.accrual_lines()):
         end, paid, amount, exposure = next(periods)
-        yield (
-            starts[index],
-            end,
-            paid,
-            maturity,
-            amount,
-            exposure,
-            level + _HALF_DAY * slope,
-            slope,
-            index,
-            1.0,
-        )
+        accrual = level + _HALF_DAY * slope
+        yield _Term(starts[index], end, paid, maturity, amount, exposure, index, 1.0, accrual, slope)
 
 
 def _chances(bond: BondContract, breakpoints: set[float]) -> Iterator[tuple[_Term, bool]]:
@@ -158,7 +162,7 @@ def _chances(bond: BondContract, breakpoints: set[float]) -> Iterator[tuple[_Ter
         unearned = flows.coupons[index] - earned
         share = (options.amount(0.0, time, before) - earned) / unearned if bond.floats and unearned else 0.0
         amount = options.amount(price, time, before)
-        return start, time, time, maturity, amount, flows.exposures[index], 0.0, 0.0, index, share
+        return _Term(start, time, time, maturity, amount, flows.exposures[index], index, share)
 
     for time in sorted({*options.knots, *(at for at in breakpoints if options.american and at < maturity)}):
         price = options.call_price(time) if time < maturity else None

@@ -22,7 +22,7 @@ from numpy.polynomial.legendre import legder
 
 from engine.model.default_rules import Barrier
 from engine.model.jumps import JumpLaw
-from engine.model.parameters import Parameter, Shifts, knots_of, loadings
+from engine.model.parameters import Parameter, Shifts, by_parameter, knots_of
 from engine.model.process import Process
 from engine.model.recovery import Recovery
 from engine.numerics.arrays import Floats, Ints
@@ -211,10 +211,11 @@ def _moves(
     earns_rate: bool,
 ) -> Floats:
     """What a unit of each parameter does to a table, given each stretch's period and piece of the curve."""
-    volatility = loadings(parameters, "volatility", period_count).take(periods, axis=1)
-    intensity = loadings(parameters, "intensity", period_count).take(periods, axis=1)
-    carry = loadings(parameters, "forward_rate", piece_count).take(pieces, axis=1)
-    carry = earns_rate * (carry - loadings(parameters, "payout", 1))
+    in_period, in_piece = np.eye(period_count).take(periods, axis=1), np.eye(piece_count).take(pieces, axis=1)
+    volatility = by_parameter(parameters, "volatility", in_period)
+    intensity = by_parameter(parameters, "intensity", in_period)
+    payout = by_parameter(parameters, "payout", np.ones((1, 1)))
+    carry = earns_rate * (by_parameter(parameters, "forward_rate", in_piece) - payout)
     return np.stack([volatility, carry, intensity], axis=2)
 
 

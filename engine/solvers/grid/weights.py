@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from engine.contracts.bond import BondContract
-from engine.model.parameters import Name, Parameter, knots_of, loadings, time_in_periods
+from engine.model.parameters import Name, Parameter, by_parameter, knots_of, time_in_periods
 from engine.model.rates import Curve
 from engine.model.recovery import Piece, Recovery
 from engine.numerics.arrays import Floats
@@ -107,11 +107,13 @@ class MarchWeights:
     def _discount_slopes(self, curve: Curve, parameters: tuple[Parameter, ...]) -> Floats:
         """The tangents of the discounts, in forward rates and in the discount spread."""
         knots = knots_of(curve)
-        forwards, spreads = (loadings(parameters, name, len(knots)) for name in _DISCOUNTING)
-        slopes = product(-forwards - spreads, time_in_periods(knots, self._times)) * self._discounts
+        falls = by_parameter(parameters, "forward_rate", time_in_periods(knots, self._times))
+        falls += by_parameter(parameters, "discount_spread", self._times[None])
+        slopes = -falls * self._discounts
         if self.cashflows.floats:
             factors = np.exp(curve.log_discounts(self.cashflows.times))
-            slopes[:, self._payments] += product(forwards, self.cashflows.coupon_slopes(knots)) * factors
+            coupons = by_parameter(parameters, "forward_rate", self.cashflows.coupon_slopes(knots))
+            slopes[:, self._payments] += coupons * factors
         return slopes
 
     def _payoffs_of(self, recoveries: _Recoveries) -> Floats:

@@ -40,6 +40,13 @@ def test_the_market_shocks_come_before_the_refit_and_the_firm_shocks_after_it():
     assert changes(run(body)) == pytest.approx(np.subtract(shocked, values(body, model(body))), abs=2e-3)
 
 
+def test_scenarios_that_differ_only_in_the_sign_of_a_zero_have_the_same_change():
+    scenarios = [{"name": str(zero), "rates_bp": 50, "recovery": zero} for zero in (0.0, -0.0)]
+    result = run(portfolio_of([position(BOND)], scenarios=scenarios))
+    assert changes(result, 1) == pytest.approx(changes(result, 0))
+    assert changes(result)[0] == pytest.approx(50 * result.positions[0].risk.dv01, rel=0.02)
+
+
 def test_a_scenario_moves_only_the_issuers_that_it_names():
     scenarios = [{"name": "one", "issuers": ["B"], "rates_bp": 50}, {"name": "nothing"}]
     result = run(

@@ -26,8 +26,14 @@ from engine.solvers.grid.kernels.exponential import exponentiate
 from engine.solvers.grid.kernels.hazard import fit_hazard
 from engine.solvers.grid.kernels.powers import Exponential, exponential, halvings_of
 from engine.solvers.grid.mesh import GridFirm
-from engine.solvers.grid.operators import DefaultLevels, Elements, Space, basis_series, recovery_terms
-from engine.solvers.grid.shifts import StretchTable
+from engine.solvers.grid.operators import (
+    DefaultLevels,
+    Elements,
+    Space,
+    StretchTable,
+    basis_series,
+    recovery_terms,
+)
 from engine.solvers.problem import FirmProblem, HazardProblem, Problem
 from engine.terms.base import SAME_TIME
 

@@ -1,3 +1,0 @@
-from engine.solvers.grid.operators import StretchTable
-
-__all__ = ["StretchTable"]
