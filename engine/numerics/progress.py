@@ -46,10 +46,6 @@ _meter: ContextVar[_Meter | None] = ContextVar("meter", default=None)
 _UNWATCHED = nullcontext()
 
 
-def ignore(_fraction: float) -> None:
-    """The `Progress` of a caller who does not ask for any."""
-
-
 def report(fraction: float) -> None:
     """Says that so much of the current stage is done."""
     if meter := _meter.get():

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, TypeVar
 
 from engine.contracts.bond import BondContract
 from engine.model.parameters import Parameter, Shifts
-from engine.numerics.progress import report
 from engine.solvers.convolution import CONVOLUTION
 from engine.solvers.differences import probe
 from engine.solvers.formulas import FORMULAS
@@ -50,10 +49,10 @@ class Run(NamedTuple):
             if refusal := formula_refusal(problems, parameters):
                 raise refusal
             formula: Solver[Any] = FORMULAS if isinstance(problems[0], FirmProblem) else HAZARD
-            return formula.prepare(problems, self.threads, report)
+            return formula.prepare(problems, self.threads)
         straight, with_options = _parts(problems)
         pricer = _InTurn(self, straight, _solvers(straight, parameters))
-        return options.WithOptions(pricer, with_options, report) if with_options else pricer
+        return options.WithOptions(pricer, with_options) if with_options else pricer
 
 
 def seconds(problems: _Problems, copies: int = 1, parameters: _Parameters = ()) -> float:
@@ -188,7 +187,7 @@ class _InTurn:
         while True:
             count_work(prices * self._unforeseen)
             try:
-                self._pricer = self._pricer or self._solver.prepare(self._problems, self._run.threads, report)
+                self._pricer = self._pricer or self._solver.prepare(self._problems, self._run.threads)
                 return ask(self._pricer)
             except RequestError:
                 if self._pricer and shifts != self._solved:

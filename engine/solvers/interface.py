@@ -9,7 +9,6 @@ import numpy as np
 from engine.contracts.expectations import DefaultExpectations, Valuation, Weights
 from engine.model.parameters import Parameter, Shifts
 from engine.numerics.arrays import Floats
-from engine.numerics.progress import Progress
 from engine.solvers.problem import Problem
 from engine.terms.errors import RequestError
 from engine.terms.results import BoundaryPoint, CallPoint, Claims, MethodName
@@ -104,7 +103,7 @@ class Solver(Protocol[_Problem]):
     def seconds(self, problems: Sequence[_Problem], copies: int) -> float:
         """A rough time on one core to price them so many times. Raises `RequestError` if it would give up."""
 
-    def prepare(self, problems: Sequence[_Problem], threads: int | None, progress: Progress) -> Pricer:
+    def prepare(self, problems: Sequence[_Problem], threads: int | None) -> Pricer:
         """Does once the work that does not depend on the parameters, for problems that it did not refuse."""
 
 

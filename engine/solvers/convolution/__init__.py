@@ -18,7 +18,7 @@ from itertools import pairwise
 import numpy as np
 
 from engine.model.default_rules import CouponDates
-from engine.numerics.progress import Progress, stage
+from engine.numerics.progress import stage
 from engine.solvers.accuracy import vetted
 from engine.solvers.convolution.domain import domain
 from engine.solvers.convolution.induction import NOISE, default_boundary, expectations
@@ -56,7 +56,7 @@ class Convolution:
     def seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
         return copies * _SECONDS_A_DATE * sum(len(problem.flows.times) for problem in problems)
 
-    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None) -> Pricer:
         return Repricer(problems, _solve_all, WIDE)
 
 

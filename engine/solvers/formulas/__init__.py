@@ -8,7 +8,7 @@ from engine.model.jumps import DoubleExponential, Lognormal
 from engine.model.rates.deterministic import ForwardCurve
 from engine.model.rates.regime_cir import RegimeCurve
 from engine.numerics.errors import AccuracyError
-from engine.numerics.progress import Progress, report
+from engine.numerics.progress import report
 from engine.solvers.accuracy import vetted
 from engine.solvers.differences import NARROW, Repricer
 from engine.solvers.formulas import at_maturity, passage
@@ -46,7 +46,7 @@ class Formulas:
             * (_SECONDS + _SECONDS_A_JUMP_SIZE * (sizes.transform_cost() if sizes else 1))
         )
 
-    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None) -> Pricer:
         return Repricer(problems, _solve_all, NARROW)
 
     def is_instant(self, problem: FirmProblem) -> bool:

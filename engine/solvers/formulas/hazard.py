@@ -22,7 +22,6 @@ from engine.contracts.expectations import DefaultExpectations
 from engine.model.parameters import Parameter, Shifts, by_period, knots_of, shift_of
 from engine.numerics.arrays import Floats
 from engine.numerics.legendre import gauss
-from engine.numerics.progress import Progress
 from engine.solvers.formulas.hazard_weights import Rights, weights_for
 from engine.solvers.interface import DEFAULT, PAYMENTS, RECOVERY, Legs, Pricer, Solution
 from engine.solvers.problem import HazardProblem, moved
@@ -47,7 +46,7 @@ class HazardFormula:
     def seconds(self, problems: Sequence[HazardProblem], copies: int) -> float:
         return _SECONDS * copies * len(problems)
 
-    def prepare(self, problems: Sequence[HazardProblem], threads: int | None, progress: Progress) -> Pricer:
+    def prepare(self, problems: Sequence[HazardProblem], threads: int | None) -> Pricer:
         return HazardPricer(problems)
 
 

@@ -17,7 +17,6 @@ from collections.abc import Sequence
 
 from engine.model.default_rules import Barrier
 from engine.model.rates.deterministic import ForwardCurve
-from engine.numerics.progress import Progress, ignore
 from engine.solvers.grid import steps
 from engine.solvers.grid.mesh import layout
 from engine.solvers.interface import Pricer
@@ -52,10 +51,10 @@ class GridSolver:
         # A request for the grid has nothing to fall back on, so it should be refused before it is queued.
         may_fail = problems[0].method.type == "lattice" and elements > _SAFE_ELEMENTS
         if may_fail and copies == 1 and seconds <= _TRIAL_SECONDS:
-            self.prepare(problems, 1, ignore).solve({})
+            self.prepare(problems, 1).solve({})
         return copies * seconds
 
-    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None) -> Pricer:
         from engine.solvers.grid import pricer  # It loads the compiler.
 
         return pricer.GridPricer(problems)

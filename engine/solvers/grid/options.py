@@ -7,7 +7,7 @@ import numpy as np
 from engine.model.default_rules import Barrier
 from engine.model.parameters import Parameter, Shifts
 from engine.model.rates.deterministic import ForwardCurve
-from engine.numerics.progress import Progress, stage
+from engine.numerics.progress import report, stage
 from engine.solvers.grid.backward.mesher import LEVELS, Mesher
 from engine.solvers.interface import PAYMENTS, RECOVERY, Legs, Pricer, Solution
 from engine.solvers.problem import FirmProblem, Problem
@@ -49,10 +49,10 @@ def seconds(problem: Problem) -> float:
 class WithOptions:
     """The `Pricer` that adds calls and puts to some rows of one which leaves them out."""
 
-    def __init__(self, straight: Pricer, problems: dict[int, Problem], progress: Progress) -> None:
+    def __init__(self, straight: Pricer, problems: dict[int, Problem]) -> None:
         from engine.solvers.grid.backward.refine import OptionPricer  # It loads the compiler.
 
-        self._straight, self._progress = straight, progress
+        self._straight = straight
         self._bonds = {row: OptionPricer(problem) for row, problem in problems.items()}
 
     def solve(self, shifts: Shifts) -> list[Solution]:
@@ -60,7 +60,7 @@ class WithOptions:
             solutions = self._straight.solve(shifts)
         for done, (row, bond) in enumerate(self._bonds.items(), 1):
             solutions[row] = bond.solve(shifts, solutions[row])
-            self._progress(done / len(self._bonds))
+            report(done / len(self._bonds))
         return solutions
 
     def value(self, shifts: Shifts) -> Legs:

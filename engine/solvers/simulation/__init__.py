@@ -14,7 +14,6 @@ numba is loaded only when paths are drawn, so the API can size a run without it.
 from collections.abc import Sequence
 
 from engine.model.default_rules import CouponDates
-from engine.numerics.progress import Progress
 from engine.solvers.differences import WIDE, Repricer
 from engine.solvers.interface import Pricer
 from engine.solvers.problem import FirmProblem
@@ -33,7 +32,7 @@ class Simulation:
     def seconds(self, problems: Sequence[FirmProblem], copies: int) -> float:
         return copies * sizing(problems, copies).seconds()
 
-    def prepare(self, problems: Sequence[FirmProblem], threads: int | None, progress: Progress) -> Pricer:
+    def prepare(self, problems: Sequence[FirmProblem], threads: int | None) -> Pricer:
         from engine.solvers.simulation.estimator import simulate
 
         return Repricer(problems, lambda each: simulate(each, threads), WIDE)

@@ -6,7 +6,6 @@ import pytest
 import engine
 from engine.analytics.resolve import resolve
 from engine.model.parameters import Parameter
-from engine.numerics.progress import ignore
 from engine.solvers.grid import GRID, pricer
 from engine.solvers.grid.operators import Elements, Space, StretchTable
 from engine.solvers.grid.steps import RESOLUTIONS, firm_of
@@ -61,7 +60,7 @@ def fitted(debt, maturity, volatilities, percents):
 
 def solved(terms):
     """The expectations, and the error of each."""
-    (solution,) = GRID.prepare([resolve(engine.PriceRequest(**terms))], 1, ignore).solve({})
+    (solution,) = GRID.prepare([resolve(engine.PriceRequest(**terms))], 1).solve({})
     return np.array(solution.expectations), np.linalg.norm(solution.uncertainty.sources, axis=0)
 
 
@@ -146,11 +145,11 @@ def test_the_first_two_resolutions_are_enough(name, monkeypatch):
 def test_steps_for_equal_periods_also_serve_unequal_ones(monkeypatch):
     problems = [resolve(engine.PriceRequest(**plain_cds(110, (0.25,) * 4, 4, 0.08)))]
     shifts = {Parameter("volatility", 1): 0.05, Parameter("volatility", 2): -0.05}
-    prepared = GRID.prepare(problems, 1, ignore)
+    prepared = GRID.prepare(problems, 1)
     prepared.solve({})
     found = prepared.value(shifts).values
     monkeypatch.setattr(pricer, "RESOLUTIONS", RESOLUTIONS[2:])
-    assert found == pytest.approx(GRID.prepare(problems, 1, ignore).value(shifts).values, abs=2e-8)
+    assert found == pytest.approx(GRID.prepare(problems, 1).value(shifts).values, abs=2e-8)
 
 
 def test_gamma_is_taken_on_one_mesh_that_stretches_with_the_firm():

@@ -14,7 +14,6 @@ import engine
 from engine.analytics.resolve import resolve
 from engine.analytics.work import estimated_seconds
 from engine.contracts.expectations import Weights
-from engine.numerics.progress import ignore
 from engine.solvers.grid import GRID, pricer
 from engine.solvers.grid.steps import RESOLUTIONS
 from tests.cases import body, request
@@ -25,7 +24,7 @@ PARISIAN = "chang-lee-126-days"
 
 
 def solved(problem):
-    return GRID.prepare([problem], 1, ignore).solve({})[0]
+    return GRID.prepare([problem], 1).solve({})[0]
 
 
 @pytest.mark.parametrize(

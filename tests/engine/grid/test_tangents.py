@@ -6,7 +6,6 @@ import pytest
 import engine
 from engine.analytics.resolve import resolve
 from engine.model.parameters import Parameter
-from engine.numerics.progress import ignore
 from engine.solvers.differences import NARROW, Repricer
 from engine.solvers.grid import GRID
 from engine.solvers.interface import legs_of
@@ -19,11 +18,11 @@ FIRST_PASSAGE, CURE_PERIOD = {"type": "first_passage"}, {"type": "parisian", "ca
 
 
 def afresh(problems):
-    return [GRID.prepare([problem], 1, ignore).solve({})[0] for problem in problems]
+    return [GRID.prepare([problem], 1).solve({})[0] for problem in problems]
 
 
 def check(problems, parameters, shifts):
-    pricer = GRID.prepare(problems, 1, ignore)
+    pricer = GRID.prepare(problems, 1)
     pricer.solve(shifts)
     values, slopes = pricer.jacobian(shifts, parameters)
     base, differences = Repricer(problems, afresh, NARROW / 4).jacobian(shifts, parameters)
@@ -63,7 +62,7 @@ def test_a_floating_coupon_follows_the_curve():
 @pytest.mark.parametrize("covenant", [FIRST_PASSAGE, CURE_PERIOD])
 def test_values_follow_a_firm_far_from_the_one_that_was_prepared(covenant):
     problems = desk_issuer(covenant)[4:7]
-    pricer = GRID.prepare(problems, 1, ignore)
+    pricer = GRID.prepare(problems, 1)
     pricer.solve({})
     for name, shift in [
         ("volatility", 0.02),

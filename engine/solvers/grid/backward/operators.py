@@ -22,9 +22,8 @@ from engine.solvers.grid.backward.times import INSTANT, barrier_of
 from engine.solvers.grid.kernels.algebra import legendre
 from engine.solvers.grid.kernels.backward import CreditTables, Generators, ShortRate
 from engine.solvers.grid.kernels.conditions import SMOOTHING, Checks, ExerciseAxis
-from engine.solvers.grid.kernels.exponential import exponentiate
+from engine.solvers.grid.kernels.exponential import Exponential, exponential, exponentiate, halvings_of
 from engine.solvers.grid.kernels.hazard import fit_hazard
-from engine.solvers.grid.kernels.powers import Exponential, exponential, halvings_of
 from engine.solvers.grid.mesh import GridFirm
 from engine.solvers.grid.operators import (
     DefaultLevels,

@@ -18,8 +18,13 @@ from engine.numerics.arrays import Floats, Ints
 from engine.numerics.compiled.jit import entry, inline, kernel
 from engine.solvers.grid.kernels import conditions
 from engine.solvers.grid.kernels.conditions import BRINK, CALL, PAYMENT, PUT, RECOVERY, BondCopy, Payoffs
-from engine.solvers.grid.kernels.exponential import exponentiate
-from engine.solvers.grid.kernels.powers import Exponential, advance, advance_columns, longest_power
+from engine.solvers.grid.kernels.exponential import (
+    Exponential,
+    advance,
+    advance_columns,
+    exponentiate,
+    longest_power,
+)
 
 
 class CreditTables(NamedTuple):

@@ -4,7 +4,7 @@ import math
 
 from engine.numerics.arrays import Floats
 from engine.numerics.compiled.jit import entry, reduction
-from engine.solvers.grid.kernels.powers import Exponential, advance
+from engine.solvers.grid.kernels.exponential import Exponential, advance
 
 
 @entry
