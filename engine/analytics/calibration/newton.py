@@ -16,6 +16,7 @@ from engine.analytics.calibration.periods import Periods, Scale
 from engine.analytics.isda import fixed_recovery
 from engine.contracts.expectations import BP
 from engine.contracts.swap import SwapContract
+from engine.model.default_rules import Barrier
 from engine.numerics.arrays import Floats
 from engine.solvers.problem import FirmProblem
 
@@ -38,7 +39,7 @@ def first_guess(objective: Objective[Periods]) -> Floats:
     if isinstance(problem, FirmProblem) and space.field == "volatility":
         if (distance := problem.process.start - problem.rule.default_point()) <= 0:
             return np.full(len(totals), space.scale.usual)
-        totals = [(distance / _deviations(min(total, 2.0))) ** 2 for total in totals]
+        totals = list(map(partial(_variance, problem, distance), space.ends, totals))
     yearly = np.diff([0.0, *totals]) / space.lengths
     return np.array(list(map(partial(_value, space.scale), yearly, np.divide(totals, space.ends) / 9)))
 
@@ -135,6 +136,27 @@ def _cumulative_hazards(objective: Objective[Periods]) -> list[float]:
         start, annuity, protection = end, annuity + own, protection + loss * rate * own
         totals.append(total := total + rate * length)
     return totals
+
+
+def _variance(problem: FirmProblem, distance: float, years: float, hazard: float) -> float:
+    """Roughly the total at which a firm so far from default has a total hazard by some time.
+
+    A diffusion's drift is allowed for by Black and Cox's formula, as if its volatility were constant.
+    """
+    process, rule, wanted = problem.process, problem.rule, _deviations(min(hazard, 2.0))
+    variance, first = (distance / wanted) ** 2, process.periods[0]
+    if not isinstance(rule, Barrier) or first.jumps:
+        return variance
+    carry = (first.drift + first.volatility**2 / 2 - rule.growth) * years
+    carry -= process.rates.log_discount(years) if process.earns_rate else 0.0
+    for _ in range(2):
+        drift, scale = carry - variance / 2, math.sqrt(2 * variance)
+        reflection = math.exp(min(-2 * drift * distance / variance, 50.0))
+        touched = (
+            math.erfc((distance + drift) / scale) + reflection * math.erfc((distance - drift) / scale)
+        ) / 2
+        variance *= min(max(_deviations(-math.log1p(-min(max(touched, 1e-12), 0.9))) / wanted, 0.7), 1.4) ** 2
+    return variance
 
 
 def _loss(objective: Objective[Periods]) -> float:
