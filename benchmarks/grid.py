@@ -1,8 +1,8 @@
 """The grid beside a plain loop and the simulation, on one thread.
 
 Each of our times is a whole call: validating the request, both marches, the error estimate and the result.
-Between calls the engine keeps what issuers share, such as a bond's cash flows and its recovery's pieces, but no
-mesh. The contenders of a row get as many tries, and each keeps its best time. Name sections to run only those:
+Between calls the engine keeps what issuers share, such as a bond's cash flows and its recovery's pieces. The
+contenders of a row get as many tries, and each keeps its best time. Name sections to run only those:
 `python -m benchmarks.grid aims`.
 """
 
