@@ -4,7 +4,7 @@ A difference usually means that a term was misread or is missing. Files round th
 to two decimals, and the tolerances allow for that.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from engine.terms.portfolio import CheckedPortfolio, Position
@@ -33,15 +33,15 @@ class _Check(NamedTuple):
 
 
 def compare_with_files(
-    portfolio: CheckedPortfolio, results: Sequence[PriceResult | None]
+    portfolio: CheckedPortfolio, price_of: Callable[[int], PriceResult | None]
 ) -> tuple[ReadingReport | None, list[str]]:
-    """The result's `reading`, and its warnings. `results` has each position's price, or None."""
+    """The result's `reading`, and its warnings. `price_of` fetches a position's price by its index."""
     reading = portfolio.reading
     if not reading.tables:
         return None, []
     checks = []
     for stated in reading.stated:
-        position, result = portfolio.positions[stated.position], results[stated.position]
+        position, result = portfolio.positions[stated.position], price_of(stated.position)
         if isinstance(position, Position) and isinstance(result, BondResult):
             checks += [(stated.position, check) for check in _checks(stated, position, result)]
     differences = [

@@ -50,8 +50,6 @@ class IssuerResult(Terms):
     warnings: list[str] = Field(default_factory=list)
     tenors: list[Tenor] = Field(default_factory=list)
     """Those of the quotes, rising."""
-    rate_tenors: int = 0
-    """How many points of the rates have a figure: all that can move, or none."""
     holdings: list[HoldingResult | list[FieldError]] = Field(default_factory=list)
     """In the piece's order."""
     seconds: float = 0.0

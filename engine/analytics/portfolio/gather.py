@@ -25,13 +25,6 @@ Keep = Callable[[Any], Callable[[], Any]]
 """Takes a price or a fit that is not needed until later, and returns a function that gives it back."""
 
 
-class _Prices(dict[int, Callable[[], PriceResult]]):
-    """Each position's price, fetched only when it is asked for."""
-
-    def __getitem__(self, index: int) -> Any:
-        return fetch() if (fetch := self.get(index)) else None
-
-
 def gather_lazily(
     portfolio: CheckedPortfolio,
     outcomes: Iterable[IssuerResult | list[FieldError]],
@@ -45,7 +38,8 @@ def gather_lazily(
     """
     (shares, faults), found, totals = division or divide(portfolio), iter(outcomes), Totals(portfolio)
     figures: list[Figures | None] = [None] * len(portfolio.positions)
-    prices, issuers, seconds, failed, loose = _Prices(), [], 0.0, 0, 0
+    prices: dict[int, Callable[[], PriceResult]] = {}
+    issuers, seconds, failed, loose = [], 0.0, 0, 0
     for issuer, share in zip(portfolio.issuers, shares, strict=True):
         outcome = share.piece if isinstance(share.piece, list) else next(found)
         result = IssuerResult(errors=outcome) if isinstance(outcome, list) else outcome
@@ -71,6 +65,9 @@ def gather_lazily(
                 }
                 figures[index] = Figures(_scaled(holding, share, position), tenors, failures, issuer)
 
+    def price_of(index: int) -> PriceResult | None:
+        return prices[index]() if index in prices else None
+
     def position_item(index: int) -> PositionItem:
         position, own = portfolio.positions[index], figures[index]
         fields: dict[str, Any] = {"quantity": None, "value": None, "risk": None, "scenarios": []}
@@ -80,13 +77,13 @@ def gather_lazily(
             id=str(index + 1) if position.id is None else position.id,
             issuer=position.issuer,
             tags=dict(sorted(position.tags.items())),
-            result=prices[index],
+            result=price_of(index),
             errors=faults.get(index, []),
             **fields | (totals.fields(own.vector, own.tenors, own.failures) if own else {}),
         )
 
     total = Total(**totals.summed(figures))
-    report, differences = compare_with_files(portfolio, prices)  # type: ignore[arg-type]
+    report, differences = compare_with_files(portfolio, price_of)
     warnings = [*portfolio.reading.notes, *differences, *_warnings(portfolio, failed, loose), *total.warnings]
     return {
         "engine_version": ENGINE_VERSION,
